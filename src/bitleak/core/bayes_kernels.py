@@ -1,0 +1,218 @@
+"""BayesFilter's compiled loops: one query at a time, and a block at a time on its Gram matrix."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from bitleak.core.arrays import Floats
+from bitleak.core.jit import inlined, kernel
+from bitleak.core.learner import dither
+from bitleak.core.likelihood import match_moments, tail
+
+# The rule: fixed facts about the secret, the noise and the thresholds that may be asked.
+MIDDLE, RANGE, MEDIAN, VARIANCE, DITHER, STEP, OFFSET, LOWEST, USE_EDGE, CAUTION = range(10)
+# For the lower edge of the noise and then the upper: its distance from the median, and how
+# narrow the belief must be before it tells more than the median does.
+EDGE, EDGE_BELOW = 10, 12
+RULE_SIZE = 14
+
+# The tally. ALARM is 0, then 1 while a mismatch waits to be handled, then 2.
+REPLIES, TOO_FEW, TOO_MANY, ALARM, LAST_VARIANCE, EVIDENCE = range(6)
+TALLY_SIZE = 6
+
+EDGE_DEPTH = 2.0  # In belief sds. Much less can lock onto a wrong value for good.
+_ALARM_AT = 18.0  # A log likelihood ratio: chance reaches it about once in 10⁸ tries.
+_BLUR = 0.3  # After an alarm, the share of the noise's sd by which its edges are softened.
+
+
+@inlined
+def _edge_cut(rule: Floats, count: float, s2: float) -> tuple[float, float]:
+    """A cut just inside one edge of the noise, from the median, and its side (0: no edge)."""
+    turns = count * math.sqrt(2)  # Irrational, so that no cycle of queries keeps to one side.
+    part = 2 * (turns - math.floor(turns))
+    upper, s = int(part), math.sqrt(s2)
+    if s >= rule[EDGE_BELOW + upper]:
+        upper = 1 - upper
+    if s >= rule[EDGE_BELOW + upper]:
+        return 0.0, 0.0
+    reach, depth = rule[EDGE + upper], EDGE_DEPTH * s
+    if part % 1 < 1 / 16:  # Now and then look deeper: noise that is too narrow shows there.
+        depth = max(depth, math.sqrt(s * reach))
+    side = 2.0 * upper - 1
+    return side * max(0.0, reach - depth), side
+
+
+@inlined
+def _watch(tally: Floats, predicted: float, seen: bool) -> None:
+    """Two CUSUM tests: replies beyond the cut have a third, or three times, the predicted odds."""
+    for slot, odds in ((TOO_FEW, 1 / 3), (TOO_MANY, 3.0)):
+        ratio = (odds if seen else 1.0) / (1 + (odds - 1) * predicted)
+        tally[slot] = max(0.0, tally[slot] + math.log(ratio))
+        if tally[slot] > _ALARM_AT:
+            tally[ALARM] = 1
+
+
+@inlined
+def _turn(
+    rule: Floats,
+    knots: Floats,
+    tally: Floats,
+    m: float,
+    s2: float,
+    scale: float,
+    stray_sum: float,
+    stray_square: float,
+    choose: bool,
+    first: float,
+    second: float,
+) -> tuple[float, float, float, float]:
+    """One query, whose answer is believed to be N(m, s2): (answer, threshold, a, b).
+
+    If `choose`, the reply is whether `first + second` is above our threshold. Otherwise it is
+    that the noisy answer lies in (first, second].
+    """
+    answer = m + rule[MIDDLE] * stray_sum
+    # Rounding makes a variance below this meaningless, and would cost P its definiteness.
+    floor = 1e-11 * scale + 1e-26 * m * m + 1e-60 * rule[RANGE] ** 2
+    blurred = max(s2, 0.0) + floor + rule[RANGE] ** 2 * (stray_square / 4 + stray_sum**2 / 12)
+    centre, cut, side = answer + rule[MEDIAN], 0.0, 0.0
+    if tally[ALARM]:
+        blurred += _BLUR**2 * rule[VARIANCE]
+    elif rule[USE_EDGE] if choose else first == second and not rule[DITHER]:
+        cut, side = _edge_cut(rule, tally[REPLIES], blurred)
+
+    if choose:
+        if rule[STEP]:
+            steps = math.floor((centre + cut - rule[OFFSET]) / rule[STEP] + 0.5)
+            cut = rule[OFFSET] + steps * rule[STEP] - centre
+        cut = max(cut, rule[LOWEST] - centre)
+        threshold = centre + cut
+        if rule[DITHER]:
+            threshold += dither(tally[REPLIES])
+        low, high = (cut, math.inf) if first + second > threshold else (-math.inf, cut)
+    else:
+        threshold, low, high = math.nan, first - centre, second - centre
+    if math.isnan(first):
+        return answer, threshold, 0.0, 0.0
+
+    a, b, likelihood = match_moments(knots, rule[VARIANCE], low, high, blurred)
+    if high - low == math.inf:
+        # Where noise is slight, a belief that narrows at the full rate can outrun the truth.
+        b *= 1 - rule[CAUTION] * (s2 / (blurred + rule[VARIANCE])) ** 2
+    b = min(b, (s2 - floor) / (s2 * s2)) if s2 > floor else 0.0
+    if side:
+        predicted = tail(knots, rule[VARIANCE], side * cut, blurred, side)[0]
+        _watch(tally, predicted, low >= cut if side > 0 else high <= cut)
+        tally[LAST_VARIANCE] = s2
+    if not choose:
+        tally[EVIDENCE] += math.log(likelihood)
+    tally[REPLIES] += 1
+    return answer, threshold, a, b
+
+
+@kernel
+def filter_rows(
+    mean: Floats,
+    P: Floats,
+    tally: Floats,
+    rule: Floats,
+    knots: Floats,
+    X: Floats,
+    strays: Floats,
+    choose: bool,
+    first: Floats,
+    second: Floats,
+    turns: Floats,
+    start: int,
+) -> int:
+    """Update the belief query by query from `start`. Returns where it stopped: early on an alarm."""
+    d = len(mean)
+    Px = np.empty(d)
+    for t in range(start, len(X)):
+        Px[:] = 0
+        for i in range(d):
+            for j in range(d):
+                Px[j] += P[i, j] * X[t, i]
+        m = s2 = scale = 0.0
+        for i in range(d):
+            m += mean[i] * X[t, i]
+            s2 += Px[i] * X[t, i]
+            scale += P[i, i] * X[t, i] * X[t, i]
+        turns[0, t], turns[1, t], a, b = _turn(
+            rule,
+            knots,
+            tally,
+            m,
+            s2,
+            scale,
+            strays[t, 0],
+            strays[t, 1],
+            choose,
+            first[t],
+            second[t],
+        )
+        if a == 0 and b == 0:
+            continue
+        root = math.sqrt(abs(b))
+        for i in range(d):
+            mean[i] += a * Px[i]
+            Px[i] *= root  # Both factors alike, so that P stays exactly symmetric.
+        for i in range(d):
+            signed = Px[i] if b > 0 else -Px[i]
+            for j in range(d):
+                P[i, j] -= signed * Px[j]
+        if tally[ALARM] == 1:
+            return t + 1
+    return len(X)
+
+
+@kernel
+def filter_gram(
+    m: Floats,
+    G: Floats,
+    scale: Floats,
+    tally: Floats,
+    rule: Floats,
+    knots: Floats,
+    strays: Floats,
+    choose: bool,
+    first: Floats,
+    second: Floats,
+    turns: Floats,
+    start: int,
+) -> tuple[Floats, Floats, Floats]:
+    """The same updates on a block's means m = Xμ and Gram matrix G = XPXᵀ, which it overwrites.
+
+    Returns (W, a, b) for the queries that it took: row t of W·XP is Px as query t found it.
+    """
+    k = len(m)
+    W, a, b = np.eye(k), np.zeros(k), np.zeros(k)
+    for t in range(k):
+        row, weights = G[t, t:], W[t]
+        for j in range(t):
+            overlap, earlier, earlier_weights = b[j] * G[j, t], G[j, t:], W[j]
+            for i in range(k - t):
+                row[i] -= overlap * earlier[i]
+            for i in range(j + 1):
+                weights[i] -= overlap * earlier_weights[i]
+        n = start + t
+        turns[0, n], turns[1, n], a[t], b[t] = _turn(
+            rule,
+            knots,
+            tally,
+            m[t],
+            row[0],
+            scale[t],
+            strays[n, 0],
+            strays[n, 1],
+            choose,
+            first[n],
+            second[n],
+        )
+        for i in range(1, k - t):
+            m[t + i] += a[t] * row[i]
+        if tally[ALARM] == 1:
+            return W[: t + 1], a[: t + 1], b[: t + 1]
+    return W[:k], a, b

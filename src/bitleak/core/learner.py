@@ -1,0 +1,154 @@
+"""What all learners share: the ask/tell protocol, and answering new queries once frozen."""
+
+from __future__ import annotations
+
+import copy
+import math
+import warnings
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bitleak.core.arrays import Bounds, Floats, checked_bounds, floats
+from bitleak.core.jit import inlined
+from bitleak.core.noise import as_noise
+from bitleak.core.subspace import Batch, Subspace
+from bitleak.errors import InputError, NoiseMismatchWarning
+
+_YES, _NO, _NOTHING, _ZERO = (np.array([value]) for value in (math.inf, -math.inf, math.nan, 0.0))
+
+
+class Turn(NamedTuple):
+    """The learner's answer to a query, and the threshold for the oracle (None: no reply wanted)."""
+
+    answer: float
+    threshold: float | None
+
+
+class Learner(ABC):
+    """The adversary. It answers each query first, and then takes in at most one reply."""
+
+    name: ClassVar[str]
+    #: The attributes that change as it learns. With `_settings` they are the whole learner.
+    _state: ClassVar[tuple[str, ...]]
+
+    def __init__(self, space: Subspace, noise: object, bounds: Bounds) -> None:
+        if not isinstance(space, Subspace):
+            raise InputError("A learner needs a Subspace: wrap the basis as Subspace(basis).")
+        self.space, self.noise, self.bounds = space, as_noise(noise), checked_bounds(bounds)
+        self._middle, self._range = sum(self.bounds) / 2, self.bounds[1] - self.bounds[0]
+        self._waiting: Batch | None = None
+
+    def ask(self, query: ArrayLike) -> Turn:
+        """Answer a query of length D. A turn that was still waiting for its reply is dropped."""
+        row = floats("query", query)
+        if row.ndim != 1:
+            raise InputError(f"A query is one weight for each record, not of shape {row.shape}.")
+        # A copy, as the caller may reuse its array before `tell`.
+        batch = self.space._project(self.space._checked(row[None].copy()))
+        answers, thresholds = self._learn_bits(batch, _NOTHING, _ZERO).tolist()
+        wanted = not math.isnan(thresholds[0])
+        self._waiting = batch if wanted else None
+        return Turn(answers[0], thresholds[0] if wanted else None)
+
+    def tell(self, above: bool) -> None:
+        """Take in whether the noisy answer to the last query was above its threshold."""
+        if self._waiting is None:
+            raise InputError("tell() must follow an ask() whose turn has a threshold, once only.")
+        if not (isinstance(above, int | np.bool_ | np.integer) and above in (0, 1)):
+            raise InputError(f"A reply must be True or False, not {above!r}.")
+        batch, self._waiting, before = self._waiting, None, self._mismatch
+        self._learn_bits(batch, _YES if above else _NO, _ZERO)
+        self._announce(before)
+
+    @property
+    def estimate(self) -> Floats:
+        """The secret as learned so far: one value for each record."""
+        return self.space._lift(self._centre, self._middle)
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """What has held the learner back so far."""
+        return (self._mismatch,) if self._mismatch else ()
+
+    def freeze(self) -> Predictor:
+        """A snapshot that answers new queries, each with an interval, and learns no more."""
+        frozen = copy.copy(self)
+        frozen._restore(self._snapshot())
+        return Predictor(frozen)
+
+    @property
+    def _mismatch(self) -> str:
+        """A warning, once the replies have contradicted the declared noise."""
+        return ""
+
+    def _announce(self, before: str) -> None:
+        if self._mismatch != before:
+            warnings.warn(self._mismatch, NoiseMismatchWarning, stacklevel=3)
+
+    def _settings(self) -> dict[str, Any]:
+        return {"noise": str(self.noise), "bounds": self.bounds}
+
+    def _snapshot(self) -> dict[str, Floats]:
+        return {name: getattr(self, f"_{name}").copy() for name in self._state}
+
+    def _restore(self, snapshot: dict[str, Floats]) -> None:
+        for name in self._state:
+            setattr(self, f"_{name}", snapshot[name])
+
+    @property
+    @abstractmethod
+    def _centre(self) -> Floats:
+        """The estimate's coordinates."""
+
+    @abstractmethod
+    def _learn_bits(self, batch: Batch, exact: Floats, draws: Floats) -> Floats:
+        """Take a turn for each query, and return two rows: the answers and the thresholds.
+
+        This is the oracle compiled in: the reply to query t is whether `exact[t]` plus the next
+        unused draw is above the threshold, and nothing else of either reaches the learner.
+        NaN stands for no reply in `exact`, and for no threshold in the result.
+        """
+
+    @abstractmethod
+    def _margins(self, batch: Batch, level: float) -> tuple[Floats, float]:
+        """Half-widths of the intervals, and the chance that one misses."""
+
+
+@dataclass(frozen=True)
+class Prediction:
+    """Answers with their intervals: certified by a cube, or credible under a filter's belief."""
+
+    answer: Floats
+    low: Floats
+    high: Floats
+    failure_probability: float
+
+
+class Predictor:
+    """A frozen learner: the paper's batch setting."""
+
+    def __init__(self, learner: Learner) -> None:
+        self._learner = learner
+
+    def predict(self, queries: ArrayLike, level: float = 0.95) -> Prediction:
+        """Answer one query, or an n x D array. `level` applies to credible intervals only."""
+        if not 0 < level < 1:
+            raise InputError(f"The level must lie between 0 and 1, not {level!r}.")
+        learner, array = self._learner, floats("query", queries)
+        batch = learner.space._project(learner.space._checked(np.atleast_2d(array)))
+        answer = batch.coordinates @ learner._centre + learner._middle * batch.strays[:, 0]
+        margin, failure = learner._margins(batch, level)
+        if array.ndim == 1:
+            answer, margin = answer[0], margin[0]
+        return Prediction(answer, answer - margin, answer + margin, failure)
+
+
+@inlined
+def dither(count: float) -> float:
+    """An offset in [-1/2, 1/2) that spreads evenly over successive replies, and needs no seed."""
+    turns = (count + 1) * 0.6180339887498949
+    return turns - math.floor(turns) - 0.5

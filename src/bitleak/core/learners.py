@@ -1,0 +1,21 @@
+"""The learners by name."""
+
+from __future__ import annotations
+
+from bitleak.core.arrays import Bounds
+from bitleak.core.bayes import BayesFilter
+from bitleak.core.bisection import OnlineBisection
+from bitleak.core.learner import Learner
+from bitleak.core.noise import Noise
+from bitleak.core.subspace import Subspace
+from bitleak.errors import choose
+
+LEARNERS: dict[str, type[Learner]] = {kind.name: kind for kind in (BayesFilter, OnlineBisection)}
+
+
+def make_learner(
+    name: str, space: Subspace, noise: Noise, horizon: int, thresholds: str, bounds: Bounds = (0, 1)
+) -> Learner:
+    if choose("learner", name, LEARNERS) is OnlineBisection:
+        return OnlineBisection(space, noise, horizon, bounds=bounds)
+    return BayesFilter(space, noise, thresholds, bounds=bounds)

@@ -1,0 +1,48 @@
+"""What bitleak raises and warns of."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from difflib import get_close_matches
+from typing import Any, TypeVar
+
+T = TypeVar("T")
+
+
+class InputError(ValueError):
+    """Something that the caller passed cannot be used. Nothing was changed."""
+
+
+class OracleError(RuntimeError):
+    """A live oracle refused or misbehaved. `result` holds the audit up to that call."""
+
+    result: Any = None
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C stopped an audit. `result` holds what it had found."""
+
+    result: Any = None
+
+
+class NoiseMismatchWarning(UserWarning):
+    """The replies do not fit the noise that was declared."""
+
+
+def choose(kind: str, name: str, options: Mapping[str, T]) -> T:
+    """Look up `name`, or say what would have worked."""
+    if name in options:
+        return options[name]
+    near = get_close_matches(str(name), list(options), n=1)
+    hint = f" Did you mean {near[0]!r}?" if near else ""
+    raise InputError(f"Unknown {kind} {name!r}.{hint} Choose from: {', '.join(options)}.")
+
+
+def whole_number(name: str, value: Any, least: int = 1) -> int:
+    """Check a count, which may be written as 1e6."""
+    try:
+        if int(value) == value and value >= least:
+            return int(value)
+    except (TypeError, ValueError, OverflowError):
+        pass
+    raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}.")
