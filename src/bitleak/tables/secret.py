@@ -1,0 +1,88 @@
+"""The secret column as numbers: 0/1, one value of a category, or numeric within bounds."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from bitleak.core.arrays import Bounds, Floats, Ints, checked_bounds
+from bitleak.errors import InputError
+from bitleak.tables.column import Column
+from bitleak.tables.raw import folded, suggestions
+from bitleak.tables.values import MISSING_WORDS, as_moment, as_number
+
+_TRUTH = {
+    **dict.fromkeys(("1", "1.0", "yes", "y", "true", "t", "oui", "ja", "sí", "si"), 1.0),
+    **dict.fromkeys(("0", "0.0", "no", "n", "false", "f", "non", "nein"), 0.0),
+    **{"vrai": 1.0, "faux": 0.0, "wahr": 1.0, "falsch": 0.0},
+    **dict.fromkeys(MISSING_WORDS, math.nan),
+}
+
+
+@dataclass(frozen=True)
+class Scale:
+    """What everyone, the adversary included, knows of the secret."""
+
+    bounds: Bounds = (0.0, 1.0)
+    #: How near a guess must be. 0 marks a 0/1 secret.
+    tolerance: float = 0.0
+    #: Whether the values, and so all sums, are whole numbers.
+    whole: bool = True
+
+
+def secret_values(column: Column, category: str | None, rows: Ints) -> Floats:
+    """One number for each record, and NaN where the secret is missing."""
+    if category is not None:
+        same = folded(category), as_number(category, "."), as_moment(category, "dmy")
+        levels = [
+            math.nan if level is None else float(level in same or folded(str(level)) in same)
+            for level in column.levels
+        ]
+        if 1.0 not in levels:
+            options = [str(level) for level in column.levels if level is not None]
+            hint = suggestions(category, options) if len(options) <= 50 else ""
+            raise InputError(f"No record has {column.name} = {category!r}. {hint}".strip())
+    elif column.kind == "number":
+        levels = [math.nan if level is None else float(level) for level in column.levels]
+    else:
+        words = [folded(str(level)) for level in column.levels]
+        odd = [code for code, word in enumerate(words) if word not in _TRUTH]
+        if odd:
+            code = next((c for c in odd if as_number(words[c], ".") is None), odd[0])
+            raise InputError(
+                f"The secret {column.name!r} is neither 0/1 nor numeric: row "
+                f"{rows[np.argmax(column.codes == code)]} holds {str(column.levels[code])!r}. "
+                f"Mend that, or audit one of its values with --secret '{column.name}=VALUE'."
+            )
+        levels = [_TRUTH[word] for word in words]
+    return np.array(levels)[column.codes]
+
+
+def scale_of(
+    name: str, values: Floats, bounds: Bounds | None, tolerance: float | None, notes: list[str]
+) -> Scale:
+    least, most = float(values.min()), float(values.max())
+    if least == most:
+        raise InputError(f"The secret {name!r} is constant, so there is nothing to learn.")
+    if np.isin(values, (0, 1)).all() and tuple(bounds or (0, 1)) == (0, 1):
+        return Scale()
+    if bounds is None:
+        bounds = least, most
+        notes.append(
+            f"The secret {name!r} is numeric, and its bounds were taken from the data, which a real "
+            "adversary would not know so closely. State them with --bounds."
+        )
+    low, high = checked_bounds(bounds)
+    outside = int(np.sum((values < low) | (values > high)))
+    if outside:
+        raise InputError(
+            f"The secret {name!r} is outside --bounds {low:g},{high:g} in {outside:,} of the rows."
+        )
+    tolerance = 0.05 * (high - low) if tolerance is None else tolerance
+    if not 0 < tolerance < (high - low) / 2:
+        raise InputError(
+            f"--tolerance must be above 0 and under half the secret's range, not {tolerance:g}."
+        )
+    return Scale((low, high), float(tolerance), bool((values == values.round()).all()))
