@@ -32,7 +32,6 @@ if TYPE_CHECKING:
     from bitleak.errors import Interrupted as Interrupted
     from bitleak.errors import NoiseMismatchWarning as NoiseMismatchWarning
     from bitleak.errors import OracleError as OracleError
-    from bitleak.output.report import write_report as write_report
     from bitleak.storage import load as load
     from bitleak.storage import save as save
 
@@ -51,7 +50,6 @@ _HOMES = {
     "Subspace": "core.subspace",
     "run": "core.runner",
     "theory": "core.theory",
-    "write_report": "output.report",
 }
 __all__ = sorted(_HOMES)
 

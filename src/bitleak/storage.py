@@ -67,19 +67,12 @@ def save(learner: Learner, path: PathLike) -> None:
 def load(path: PathLike) -> Learner:
     """The learner that `save` stored, ready to go on where it stopped."""
     header, arrays = read_archive(path, "learner")
-    learner = LEARNERS[header["learner"]](Subspace(arrays["basis"]), **header["settings"])
-    # Kernels do not check bounds, so the arrays must be exactly what they expect.
-    expected = learner._snapshot()
-    if "strays" in arrays:
-        expected |= Batch.inside(np.zeros((1, learner.space.dims)))._asdict()
-        learner._waiting = Batch(arrays["coordinates"], arrays["strays"])
-    check_shapes(path, arrays, expected)
-    learner._restore(arrays)
+    try:
+        learner = LEARNERS[header["learner"]](Subspace(arrays["basis"]), **header["settings"])
+        learner._restore(arrays)
+        if "strays" in arrays:
+            coordinates = arrays["coordinates"].reshape(1, learner.space.dims)
+            learner._waiting = Batch(coordinates, arrays["strays"].reshape(1, 2))
+    except (KeyError, TypeError, ValueError) as error:
+        raise InputError(f"{path} is damaged ({error}).") from None
     return learner
-
-
-def check_shapes(path: PathLike, arrays: Arrays, expected: Mapping[str, np.ndarray]) -> None:
-    for name, model in expected.items():
-        found = arrays.get(name)
-        if found is None or (found.shape, found.dtype) != (model.shape, model.dtype):
-            raise InputError(f"{path} is damaged: its {name} is missing or has the wrong shape.")

@@ -36,7 +36,7 @@ class BayesFilter(Learner):
     """
 
     name = "bayes"
-    _state = ("mean", "covariance", "tally")
+    _state = ("mean", "anchor", "covariance", "tally")
 
     def __init__(
         self, space: Subspace, noise: object, thresholds: str = "median", *, bounds: Bounds = (0, 1)
@@ -52,6 +52,7 @@ class BayesFilter(Learner):
         self._prior_together = self._range * space._ones / math.sqrt(12)
         self._mean, self._covariance = self._prior_mean.copy(), self._prior_covariance()
         self._tally = np.zeros(k.TALLY_SIZE)
+        self._take_stock()
         self._knots = knots_of(law)
         self._rule = rule = np.zeros(k.RULE_SIZE)
         rule[[k.MIDDLE, k.RANGE, k.MEDIAN]] = self._middle, self._range, law.median
@@ -100,22 +101,23 @@ class BayesFilter(Learner):
     def _learn(self, batch: Batch, choose: bool, first: Floats, second: Floats) -> Floats:
         X, count, done = batch.coordinates, len(first), 0
         turns = np.empty((2, count))
-        fixed = self._tally, self._rule, self._knots
-        replies = batch.strays, choose, first, second, turns
+        rest = self._tally, self._rule, self._knots, batch.strays, choose, first, second, turns
         while done < count:
             if self.space.dims < _BLOCKED_FROM or count - done < 4:
-                done = k.filter_rows(self._mean, self._covariance, *fixed, X, *replies, done)
+                belief = self._mean, self._anchor, self._covariance
+                done = k.filter_rows(*belief, X, *rest, done)
             else:
                 rows = X[done : done + min(max(32, self.space.dims // 5), 192)]
-                done += self._learn_block(rows, *fixed, *replies, done)
-            if self._tally[k.ALARM] == 1:
-                self._widen()
+                done += self._learn_block(rows, *rest, done)
+            if self._tally[k.WIDEN] or self._tally[k.REPLIES] >= self._tally[k.ANCHOR_UNTIL]:
+                self._take_stock()
         return turns
 
     def _learn_block(self, X: Floats, *arguments: Any) -> int:
         P = self._covariance
         XP = X @ P
-        W, a, b = k.filter_gram(X @ self._mean, XP @ X.T, (X * X) @ P.diagonal(), *arguments)
+        means = X @ self._mean, X @ self._anchor
+        W, a, b = k.filter_gram(*means, XP @ X.T, (X * X) @ P.diagonal(), *arguments)
         self._mean += (a @ W) @ XP
         V = (np.sqrt(np.abs(b))[:, None] * W) @ XP
         # NumPy computes VᵀV as a symmetric product: half the work, and P stays symmetric.
@@ -125,15 +127,22 @@ class BayesFilter(Learner):
             P += 2 * (V.T @ V)
         return len(a)
 
-    def _widen(self) -> None:
-        """Make answers as uncertain as the noise again, but nowhere more than the prior."""
-        factor = max(4.0, self._rule[k.VARIANCE] / max(self._tally[k.LAST_VARIANCE], 1e-300))
+    def _take_stock(self) -> None:
+        """Widen the belief if that is due, and measure its movement afresh from here."""
+        tally = self._tally
+        if tally[k.WIDEN]:
+            self._widen(tally[k.WIDEN])
+        self._anchor = self._mean.copy()
+        tally[[k.WIDEN, k.LAG, k.LAG_VARIANCE]] = 0
+        tally[k.ANCHOR_UNTIL] = 2 * tally[k.REPLIES] + 64
+
+    def _widen(self, factor: float) -> None:
+        """Multiply the covariance, but make it nowhere wider than the prior."""
         root = np.linalg.cholesky(self._prior_covariance())
         relative = np.linalg.solve(root, np.linalg.solve(root, self._covariance).T)
         shares, axes = np.linalg.eigh(relative)
         half = root @ axes * np.sqrt(np.clip(shares * factor, 1e-12, 1))
         self._covariance = half @ half.T
-        self._tally[k.ALARM] = 2
 
     def _margins(self, batch: Batch, level: float) -> tuple[Floats, float]:
         X = batch.coordinates

@@ -18,12 +18,14 @@ MIDDLE, RANGE, MEDIAN, VARIANCE, DITHER, STEP, OFFSET, LOWEST, USE_EDGE, CAUTION
 EDGE, EDGE_BELOW = 10, 12
 RULE_SIZE = 14
 
-# The tally. ALARM is 0, then 1 while a mismatch waits to be handled, then 2.
-REPLIES, TOO_FEW, TOO_MANY, ALARM, LAST_VARIANCE, EVIDENCE = range(6)
-TALLY_SIZE = 6
+# The tally. ALARM is 1 once the noise has been contradicted. WIDEN is a factor that is due to be
+# applied to the covariance, or 0: the loops stop for it.
+REPLIES, TOO_FEW, TOO_MANY, ALARM, WIDEN, EVIDENCE, LAG, LAG_VARIANCE, ANCHOR_UNTIL = range(9)
+TALLY_SIZE = 9
 
 EDGE_DEPTH = 2.0  # In belief sds. Much less can lock onto a wrong value for good.
 _ALARM_AT = 18.0  # A log likelihood ratio: chance reaches it about once in 10⁸ tries.
+_LAGGING_AT = 4.0  # Standard errors.
 _BLUR = 0.3  # After an alarm, the share of the noise's sd by which its edges are softened.
 
 
@@ -55,11 +57,29 @@ def _watch(tally: Floats, predicted: float, seen: bool) -> None:
 
 
 @inlined
+def _watch_lag(tally: Floats, moved: float, a: float, a_variance: float) -> None:
+    """Under a sound belief, its recent movement cannot predict the next step.
+
+    Where it does, the belief has narrowed faster than it could travel, and must be widened.
+    """
+    tally[LAG] += moved * a
+    tally[LAG_VARIANCE] += moved * moved * a_variance
+    if tally[LAG] * abs(tally[LAG]) > _LAGGING_AT**2 * tally[LAG_VARIANCE]:
+        tally[WIDEN] = 4
+
+
+@inlined
+def _must_pause(tally: Floats) -> bool:
+    return bool(tally[WIDEN] > 0 or tally[REPLIES] >= tally[ANCHOR_UNTIL])
+
+
+@inlined
 def _turn(
     rule: Floats,
     knots: Floats,
     tally: Floats,
     m: float,
+    anchored: float,
     s2: float,
     scale: float,
     stray_sum: float,
@@ -70,8 +90,8 @@ def _turn(
 ) -> tuple[float, float, float, float]:
     """One query, whose answer is believed to be N(m, s2): (answer, threshold, a, b).
 
-    If `choose`, the reply is whether `first + second` is above our threshold. Otherwise it is
-    that the noisy answer lies in (first, second].
+    A while ago it would have been put at `anchored`. If `choose`, the reply is whether `first +
+    second` is above our threshold. Otherwise it is that the noisy answer lies in (first, second].
     """
     answer = m + rule[MIDDLE] * stray_sum
     # Rounding makes a variance below this meaningless, and would cost P its definiteness.
@@ -98,6 +118,8 @@ def _turn(
         return answer, threshold, 0.0, 0.0
 
     a, b, likelihood = match_moments(knots, rule[VARIANCE], low, high, blurred)
+    odds = likelihood / (1 + 1e-12 - min(likelihood, 1)) if low < high else 1.0
+    _watch_lag(tally, m - anchored, a, max(a * a * max(odds, 1), abs(b)))
     if high - low == math.inf:
         # Where noise is slight, a belief that narrows at the full rate can outrun the truth.
         b *= 1 - rule[CAUTION] * (s2 / (blurred + rule[VARIANCE])) ** 2
@@ -105,7 +127,8 @@ def _turn(
     if side:
         predicted = tail(knots, rule[VARIANCE], side * cut, blurred, side)[0]
         _watch(tally, predicted, low >= cut if side > 0 else high <= cut)
-        tally[LAST_VARIANCE] = s2
+        if tally[ALARM]:  # Make answers as uncertain as the noise again.
+            tally[WIDEN] = max(4, rule[VARIANCE] / blurred)
     if not choose:
         tally[EVIDENCE] += math.log(likelihood)
     tally[REPLIES] += 1
@@ -115,11 +138,12 @@ def _turn(
 @kernel
 def filter_rows(
     mean: Floats,
+    anchor: Floats,
     P: Floats,
+    X: Floats,
     tally: Floats,
     rule: Floats,
     knots: Floats,
-    X: Floats,
     strays: Floats,
     choose: bool,
     first: Floats,
@@ -127,7 +151,7 @@ def filter_rows(
     turns: Floats,
     start: int,
 ) -> int:
-    """Update the belief query by query from `start`. Returns where it stopped: early on an alarm."""
+    """Update the belief query by query from `start`. Returns where it stopped or paused."""
     d = len(mean)
     Px = np.empty(d)
     for t in range(start, len(X)):
@@ -135,9 +159,10 @@ def filter_rows(
         for i in range(d):
             for j in range(d):
                 Px[j] += P[i, j] * X[t, i]
-        m = s2 = scale = 0.0
+        m = anchored = s2 = scale = 0.0
         for i in range(d):
             m += mean[i] * X[t, i]
+            anchored += anchor[i] * X[t, i]
             s2 += Px[i] * X[t, i]
             scale += P[i, i] * X[t, i] * X[t, i]
         turns[0, t], turns[1, t], a, b = _turn(
@@ -145,6 +170,7 @@ def filter_rows(
             knots,
             tally,
             m,
+            anchored,
             s2,
             scale,
             strays[t, 0],
@@ -153,7 +179,7 @@ def filter_rows(
             first[t],
             second[t],
         )
-        if a == 0 and b == 0:
+        if math.isnan(first[t]):
             continue
         root = math.sqrt(abs(b))
         for i in range(d):
@@ -163,7 +189,7 @@ def filter_rows(
             signed = Px[i] if b > 0 else -Px[i]
             for j in range(d):
                 P[i, j] -= signed * Px[j]
-        if tally[ALARM] == 1:
+        if _must_pause(tally):
             return t + 1
     return len(X)
 
@@ -171,6 +197,7 @@ def filter_rows(
 @kernel
 def filter_gram(
     m: Floats,
+    anchored: Floats,
     G: Floats,
     scale: Floats,
     tally: Floats,
@@ -203,6 +230,7 @@ def filter_gram(
             knots,
             tally,
             m[t],
+            anchored[t],
             row[0],
             scale[t],
             strays[n, 0],
@@ -213,6 +241,6 @@ def filter_gram(
         )
         for i in range(1, k - t):
             m[t + i] += a[t] * row[i]
-        if tally[ALARM] == 1:
+        if _must_pause(tally):
             return W[: t + 1], a[: t + 1], b[: t + 1]
     return W[:k], a, b

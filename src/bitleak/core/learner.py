@@ -97,7 +97,10 @@ class Learner(ABC):
 
     def _restore(self, snapshot: dict[str, Floats]) -> None:
         for name in self._state:
-            setattr(self, f"_{name}", snapshot[name])
+            # Kernels do not check bounds, so a stored array must be exactly what they expect.
+            if snapshot[name].shape != getattr(self, f"_{name}").shape:
+                raise ValueError(f"the {name} has the wrong shape")
+            setattr(self, f"_{name}", floats(name, snapshot[name]))
 
     @property
     @abstractmethod

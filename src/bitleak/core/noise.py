@@ -68,7 +68,7 @@ class Noise(ABC):
             return self.cdf(x)
         steps = np.clip(x - self.median - 0.5, -_LARGEST, _LARGEST)
         atom, part = np.floor(steps) + self.median, steps % 1
-        return (1 - part) * self.cdf(atom + 0.5) + part * self.cdf(atom + 1.5)
+        return np.asarray((1 - part) * self.cdf(atom + 0.5) + part * self.cdf(atom + 1.5))
 
     @cached_property
     def median(self) -> float:
@@ -205,7 +205,7 @@ class _Rounded(Noise):
 
     def quantile(self, p: Floats) -> Floats:
         law, clamp = self._source()
-        return np.clip(np.ceil(law.quantile(p) - 0.5), -clamp, clamp) + 0.0
+        return np.asarray(np.clip(np.ceil(law.quantile(p) - 0.5), -clamp, clamp) + 0.0)
 
 
 @dataclass(frozen=True)

@@ -59,7 +59,8 @@ def run(
     space, before = learner.space, learner._mismatch
     secret = None if truth is None else finite("truth", truth, 1)
     compiled = oracle if type(oracle) is SimulatedOracle else None
-    for name, vector in ("truth", secret), ("oracle's secret", compiled and compiled._secret):
+    vectors = {"truth": secret, "oracle's secret": compiled._secret if compiled else None}
+    for name, vector in vectors.items():
         if vector is not None and len(vector) != space._length:
             raise InputError(
                 f"The {name} has length {len(vector)}, but there are {space._length} records."

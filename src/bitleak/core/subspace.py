@@ -88,7 +88,7 @@ class Subspace:
 
     @property
     def _length(self) -> int:
-        return self.dims if self._basis is None else self.records
+        return int(self.dims if self._basis is None else self.records)
 
     def _checked(self, queries: ArrayLike) -> Floats:
         array = floats("query", queries)

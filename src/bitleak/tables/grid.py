@@ -50,6 +50,15 @@ def detect_encoding(data: bytes, declared: str | None, notes: list[str]) -> str:
     )
 
 
+def companion_encoding(data: bytes, declared: str | None) -> str | None:
+    """A table's --encoding extends to the log or workload beside it, unless that is UTF-8."""
+    try:
+        data.decode()
+    except UnicodeError:
+        return declared
+    return None
+
+
 def lines_of(data: bytes, encoding: str) -> io.TextIOWrapper:
     return io.TextIOWrapper(io.BytesIO(data), encoding, newline="")
 

@@ -23,7 +23,7 @@ NO_DOWNLOADS: dict[str, Any] = {
     "autoinstall_known_extensions": False,
     "autoload_known_extensions": False,
 }
-_SANDBOX = NO_DOWNLOADS | {
+_SANDBOX: dict[str, Any] = NO_DOWNLOADS | {
     "enable_external_access": False,
     "python_enable_replacements": False,
     "memory_limit": "1GB",
@@ -68,7 +68,7 @@ def checked(place: str, text: str) -> Predicate:
     depths = accumulate((word[:1] in "([{") - (word[:1] in ")]}") for word in words)
     if max(depths, default=0) > limits.PREDICATE_NESTING:
         raise InputError(
-            f"{place} nests brackets deeper than the limit of {limits.PREDICATE_NESTING}. Flatten it."
+            f"{place} nests brackets past the limit of {limits.PREDICATE_NESTING}. Flatten it."
         )
     for before, word in pairwise(["(", *words]):
         subquery = word == "select" or (before, word) in (("(", "from"), (")", "over"))

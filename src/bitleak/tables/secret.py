@@ -3,20 +3,22 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from bitleak.core.arrays import Bounds, Floats, Ints, checked_bounds
+from bitleak.core.arrays import Bounds, Floats, checked_bounds
 from bitleak.errors import InputError
 from bitleak.tables.column import Column
 from bitleak.tables.raw import folded, suggestions
 from bitleak.tables.values import MISSING_WORDS, as_moment, as_number
 
 _TRUTH = {
-    **dict.fromkeys(("1", "1.0", "yes", "y", "true", "t", "oui", "ja", "sí", "si"), 1.0),
-    **dict.fromkeys(("0", "0.0", "no", "n", "false", "f", "non", "nein"), 0.0),
-    **{"vrai": 1.0, "faux": 0.0, "wahr": 1.0, "falsch": 0.0},
+    **dict.fromkeys(
+        ("1", "1.0", "yes", "y", "true", "t", "oui", "ja", "sí", "si", "vrai", "wahr"), 1.0
+    ),
+    **dict.fromkeys(("0", "0.0", "no", "n", "false", "f", "non", "nein", "faux", "falsch"), 0.0),
     **dict.fromkeys(MISSING_WORDS, math.nan),
 }
 
@@ -32,7 +34,7 @@ class Scale:
     whole: bool = True
 
 
-def secret_values(column: Column, category: str | None, rows: Ints) -> Floats:
+def secret_values(column: Column, category: str | None) -> Floats:
     """One number for each record, and NaN where the secret is missing."""
     if category is not None:
         same = folded(category), as_number(category, "."), as_moment(category, "dmy")
@@ -44,20 +46,27 @@ def secret_values(column: Column, category: str | None, rows: Ints) -> Floats:
             options = [str(level) for level in column.levels if level is not None]
             hint = suggestions(category, options) if len(options) <= 50 else ""
             raise InputError(f"No record has {column.name} = {category!r}. {hint}".strip())
-    elif column.kind == "number":
+        return np.array(levels)[column.codes]
+
+    def complaint(row: int, value: str) -> str:
+        return (
+            f"The secret {column.name!r} is neither 0/1 nor numeric: row {row + 1} holds "
+            f"{value!r}. Mend that, or audit one of its values with --secret '{column.name}=VALUE'."
+        )
+
+    return numbers_of(column, complaint)
+
+
+def numbers_of(column: Column, complaint: Callable[[int, str], str]) -> Floats:
+    """A column of numbers, or of words for yes and no, with NaN for what is missing."""
+    if column.kind == "number":
         levels = [math.nan if level is None else float(level) for level in column.levels]
-    else:
-        words = [folded(str(level)) for level in column.levels]
-        odd = [code for code, word in enumerate(words) if word not in _TRUTH]
-        if odd:
-            code = next((c for c in odd if as_number(words[c], ".") is None), odd[0])
-            raise InputError(
-                f"The secret {column.name!r} is neither 0/1 nor numeric: row "
-                f"{rows[np.argmax(column.codes == code)]} holds {str(column.levels[code])!r}. "
-                f"Mend that, or audit one of its values with --secret '{column.name}=VALUE'."
-            )
-        levels = [_TRUTH[word] for word in words]
-    return np.array(levels)[column.codes]
+        return np.array(levels)[column.codes]
+    words = [folded(str(level)) for level in column.levels]
+    if odd := [code for code, word in enumerate(words) if word not in _TRUTH]:
+        code = next((c for c in odd if as_number(words[c], ".") is None), odd[0])
+        raise InputError(complaint(int(np.argmax(column.codes == code)), str(column.levels[code])))
+    return np.array([_TRUTH[word] for word in words])[column.codes]
 
 
 def scale_of(
@@ -71,8 +80,8 @@ def scale_of(
     if bounds is None:
         bounds = least, most
         notes.append(
-            f"The secret {name!r} is numeric, and its bounds were taken from the data, which a real "
-            "adversary would not know so closely. State them with --bounds."
+            f"The secret {name!r} is numeric, and its bounds were taken from the data, which a "
+            "real adversary would not know so closely. State them with --bounds."
         )
     low, high = checked_bounds(bounds)
     outside = int(np.sum((values < low) | (values > high)))

@@ -110,7 +110,7 @@ def _open_parquet(path: Path) -> Source:
         )
         try:
             with connection:
-                result = relation.project(wanted)
+                result = relation.select(wanted)
                 while batch := result.fetchmany(4096):
                     yield from batch
         except duckdb.Error as error:

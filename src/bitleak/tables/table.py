@@ -22,8 +22,6 @@ from bitleak.tables.values import MISSING_WORDS, tidy
 @dataclass(frozen=True)
 class Table:
     secret_name: str
-    #: The value that counts as 1, where the secret is one value of a category.
-    category: str | None
     scale: Scale
     cells: Cells
     #: The cells before any binning: what the user's own predicates can tell apart.
@@ -69,7 +67,7 @@ def load_table(
     raw = source.read([secret_at, *known_at, *filter_at])
     notes, rows = source.notes, np.arange(len(raw[secret_at].codes))
     hidden = Column.clean(raw[secret_at], source, options)
-    values = secret_values(hidden, category, rows + 1)
+    values = secret_values(hidden, category)
     if category and MISSING_WORDS & {
         folded(level) for level in hidden.levels if isinstance(level, str)
     }:
@@ -98,9 +96,7 @@ def load_table(
     cells = Cells.of(coarse, len(rows))
     fine_cells = Cells.of(fine, len(rows)) if widths else cells
     label = hidden.name if category is None else f"{hidden.name}={category}"
-    return Table(
-        label, category, scale, cells, fine_cells, values[rows], rows + 1, where, tuple(notes)
-    )
+    return Table(label, scale, cells, fine_cells, values[rows], rows + 1, where, tuple(notes))
 
 
 def _known_positions(source: Source, parts: list[str]) -> list[int]:

@@ -17,7 +17,10 @@ from bitleak.errors import InputError
 
 #: In a column of anything but text, these mean that the value is missing.
 MISSING_WORDS = {"na", "n/a", "#n/a", "<na>", "nan", "nat", "null", "none", "\\n", ".", "-", "?"}
-_MONTHS = ("january february march april may june july august september october november december").split()  # fmt: skip  # noqa: SIM905
+_MONTHS = (
+    *("january", "february", "march", "april", "may", "june", "july", "august"),
+    *("september", "october", "november", "december"),
+)
 
 
 def _number_pattern(mark: str, group: str) -> re.Pattern[str]:

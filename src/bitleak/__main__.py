@@ -1,0 +1,3 @@
+from bitleak.cli import main
+
+raise SystemExit(main())

@@ -1,0 +1,1 @@
+"""The audit: an adversary plays against an interface, and a scorer holds the truth."""

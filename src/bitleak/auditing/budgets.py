@@ -1,0 +1,90 @@
+"""The query budget of one interface: how long the strongest attack stays within the limit."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from concurrent.futures import Executor
+from dataclasses import replace
+from functools import partial
+
+from bitleak.auditing.accounting import epsilon
+from bitleak.auditing.attack import FINEST, Attack, next_point
+from bitleak.auditing.results import Budget
+from bitleak.auditing.running import one_thread
+from bitleak.auditing.scenario import Scenario
+from bitleak.auditing.trials import Curve, band
+
+_SCREENING_TRIALS = 4
+
+
+def exposure_curve(scenario: Scenario, limit: float, per_decade: int, seed: int) -> Curve:
+    """One trial, up to twice the queries at which it passes the limit."""
+    curve, enough, last = [], math.inf, 0
+    with one_thread():
+        attack = Attack(scenario, seed, per_decade=0)
+        for _ in attack.pages():
+            drawn = attack.totals.drawn
+            if attack.finished or (per_decade and drawn == next_point(per_decade, last)):
+                curve.append((last := drawn, scenario.truth.exposed(attack.adversary.claims())))
+                if curve[-1][1] > limit:
+                    enough = min(enough, 2 * drawn)
+                if drawn >= enough:
+                    break
+    return curve
+
+
+def _last_within(curve: Curve, limit: float) -> float:
+    """The last point before the limit is first passed; infinite if it never is."""
+    before = [0, *(queries for queries, _ in curve)]
+    return next((at for at, (_, n) in zip(before, curve, strict=False) if n > limit), math.inf)
+
+
+def find_budget(
+    scenarios: Sequence[Scenario],
+    limit: float,
+    seeds: range,
+    executor: Executor,
+    tick: Callable[[], None],
+) -> Budget:
+    """`scenarios` differ in workload, the usually strongest first. `tick` counts its trials."""
+
+    def trials(scenario: Scenario, seeds: range, per_decade: int) -> list[Curve]:
+        curves = []
+        for curve in executor.map(partial(exposure_curve, scenario, limit, per_decade), seeds):
+            curves.append(curve)
+            if scenario is scenarios[0]:
+                tick()
+        return curves
+
+    def budget_of(curves: list[Curve]) -> float:
+        # A fresh trial falls below the k-th lowest of n with probability k/(n+1).
+        rank = max(1, int(0.05 * (len(curves) + 1)))
+        return sorted(_last_within(curve, limit) for curve in curves)[rank - 1]
+
+    best = scenarios[0]
+    curves = trials(best, seeds, FINEST)
+    for rival in scenarios[1:]:
+        at = min(budget_of(curves), best.queries)
+        if not at:
+            break
+        short = replace(rival, queries=int(at))
+        # A few trials, scored only at the budget, show whether it could be the stronger.
+        reached = [curve[-1][1] for curve in trials(short, seeds[:_SCREENING_TRIALS], 0)]
+        usual = band(curves, int(at))[-1].exposed.mean
+        if sum(reached) / len(reached) > usual or max(reached) > limit:
+            challenge = trials(rival, seeds, FINEST)
+            if budget_of(challenge) < budget_of(curves):
+                best, curves = rival, challenge
+
+    budget, interface = budget_of(curves), best.interface
+    stops = [curve[-1][0] for curve in curves if _last_within(curve, limit) < math.inf]
+    return Budget(
+        noise=interface.spec,
+        queries=None if budget == math.inf else int(budget),
+        interface=str(interface),
+        workload=best.workload.name,
+        typical_error=interface.typical_error,
+        epsilon=epsilon(interface, int(min(budget, best.queries))),
+        curve=band(curves, min(stops, default=best.queries)),
+    )

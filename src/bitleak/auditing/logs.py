@@ -1,0 +1,132 @@
+"""Logs of queries and replies: tables with `where`, and `answer` or `threshold` and `above`."""
+
+from __future__ import annotations
+
+import csv
+import io
+import math
+import os
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from bitleak.auditing.adversary import Replies
+from bitleak.auditing.workloads import Listing, Queries
+from bitleak.core.arrays import Floats
+from bitleak.errors import InputError
+from bitleak.files import PathLike, open_to_append
+from bitleak.tables.column import Column
+from bitleak.tables.raw import RawColumn, ReadOptions, Source
+from bitleak.tables.secret import numbers_of
+from bitleak.tables.sources import open_source
+from bitleak.tables.sql import PredicateWriter
+from bitleak.tables.table import Table
+
+_NAMES = "where", "answer", "threshold", "above"
+
+
+class Phrasing:
+    """Queries as SQL: the user's own words where there are any."""
+
+    def __init__(self, table: Table, workload: str | Listing) -> None:
+        self._writer, self._where = PredicateWriter(table.cells.columns), table.where
+        self._texts = [] if isinstance(workload, str) else workload.texts
+
+    def __call__(self, queries: Queries) -> Iterator[str]:
+        for weights, line in zip(queries.weights, queries.lines, strict=True):
+            # The brackets also keep a spreadsheet from taking a leading sign for a formula.
+            yield (
+                f"({self._texts[line]})" if line >= 0 else self._writer(queries.groups[weights > 0])
+            )
+
+    def to_ask(self, queries: Queries) -> Iterator[str]:
+        """For an interface that holds the whole table, and not only the audited subgroup."""
+        return (f"({self._where}) AND {text}" if self._where else text for text in self(queries))
+
+
+class LogWriter:
+    def __init__(self, path: PathLike, phrasing: Phrasing, numbers: bool, keep: int) -> None:
+        if keep and (not os.path.exists(path) or os.path.getsize(path) < keep):
+            raise InputError(f"{path} lacks the part of the log that the checkpoint counts on.")
+        self._phrasing, self._numbers = phrasing, numbers
+        self.file = io.TextIOWrapper(open_to_append(path, keep), "utf-8", newline="")
+        self._csv = csv.writer(self.file, lineterminator="\n")
+        if not keep:
+            self._csv.writerow(["where", "answer"] if numbers else ["where", "threshold", "above"])
+
+    def write(self, queries: Queries, replies: Replies) -> None:
+        asked = Queries(
+            queries.groups, queries.weights[replies.asked], queries.lines[replies.asked]
+        )
+        rows = np.column_stack([replies.thresholds, replies.shown])[replies.asked].tolist()
+        for where, (threshold, shown) in zip(self._phrasing(asked), rows, strict=True):
+            reply = "" if math.isnan(shown) else shown if self._numbers else int(shown > 0)
+            self._csv.writerow([where, reply] if self._numbers else [where, threshold, reply])
+
+    def size(self) -> int:
+        self.file.flush()
+        return self.file.buffer.tell()
+
+
+class Log(NamedTuple):
+    listing: Listing
+    #: Numbers, or ±∞ for yes and no at the `thresholds`. NaN where the answer was suppressed.
+    shown: Floats
+    thresholds: Floats | None
+
+
+def read_log(log: object, table: Table, options: ReadOptions, most: int | None) -> Log:
+    from bitleak.auditing.listing import list_predicates
+    from bitleak.tables.predicates import checked
+
+    source = _opened(log, options)
+    found = {name: at for name in _NAMES if (at := source.find(name)) is not None}
+    wanted = _NAMES[:2] if "answer" in found else (_NAMES[0], *_NAMES[2:])
+    if not found.keys() >= set(wanted):
+        raise InputError(
+            "A log needs the column 'where', and either 'answer' or both 'threshold' and 'above'. "
+            f"This one has: {', '.join(map(repr, source.names[:10]))}."
+        )
+    raw = source.read(found[name] for name in wanted)
+    where, *columns = (
+        raw[found[n]].take(np.arange(len(raw[found[n]].codes))[:most]) for n in wanted
+    )
+    replies = [_numbers(column, source, options) for column in columns]
+    shown, thresholds = replies[-1], None
+    if len(replies) == 2:
+        thresholds = replies[0]
+        unusable = ~np.isnan(shown) & (np.isnan(thresholds) | ~np.isin(shown, (0, 1)))
+        for row in np.flatnonzero(unusable):
+            raise InputError(f"Row {row + 1} of the log needs a threshold, and 0 or 1 for 'above'.")
+        shown = (shown - 0.5) * math.inf
+
+    first_rows = np.unique(where.codes, return_index=True)[1]
+    predicates = [
+        checked(f"Row {row + 1} of the log", "" if text is None else str(text))
+        for row, text in zip(first_rows, where.values, strict=True)
+    ]
+    listing = list_predicates(predicates, table, [f"In the log: {n}" for n in source.notes])
+    return Log(listing._replace(order=where.codes), shown, thresholds)
+
+
+def _opened(log: object, options: ReadOptions) -> Source:
+    """The reading flags are the table's. They extend to the log only where it is unclear itself."""
+    try:
+        source = open_source(log, _NAMES, ReadOptions())
+        if not (source.notes and options.encoding):
+            return source
+    except InputError:
+        if options == ReadOptions():
+            raise
+    return open_source(log, _NAMES, options)
+
+
+def _numbers(raw: RawColumn, source: Source, options: ReadOptions) -> Floats:
+    def complaint(row: int, value: str) -> str:
+        return (
+            f"Row {row + 1} of the log has {value!r} under {raw.name!r}, which is not a number. "
+            "Leave a suppressed answer empty."
+        )
+
+    return numbers_of(Column.clean(raw, source, options), complaint)

@@ -1,0 +1,161 @@
+"""From a belief about the sums of groups to a claim about each of their records."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import lapack
+from scipy.special import betaln, ndtr
+
+from bitleak.core.arrays import Floats, Ints
+from bitleak.tables.secret import Scale
+
+#: How alike the cells' rates may be, as beta-binomial concentrations. The replies weigh them.
+_CONCENTRATIONS = np.array([[0.5], [2.0], [8.0], [40.0]])
+_MOST_POINTS = 65
+_DOUBT = 0.3
+_ROUNDS = 12  # More let a wrong solution freeze in.
+_STEP = 0.7
+
+
+class Claims(NamedTuple):
+    """For each group, the guess at any of its records, and the chance that the guess is right."""
+
+    guess: Floats
+    confidence: Floats
+
+
+class Gaussian(NamedTuple):
+    mean: Floats
+    covariance: Floats
+
+
+def claims_from_moments(sizes: Ints, sums: Floats, variances: Floats, scale: Scale) -> Claims:
+    """Claims that need only each sum's mean and variance."""
+    low, high = scale.bounds
+    rate = np.clip(sums / sizes, low, high)
+    if not scale.tolerance:
+        return Claims((rate > 0.5).astype(float), np.maximum(rate, 1 - rate))
+    guess, reach = rate, scale.tolerance
+    if scale.whole:
+        guess, reach = rate.round(), math.floor(reach) + 0.5
+    rate_sd = np.sqrt(variances) / sizes
+    sd = np.sqrt(rate_sd**2 + (1 - 1 / sizes) * (high - low) ** 2 / 12) + 1e-12 * (high - low)
+    within = ndtr((guess + reach - rate) / sd) - ndtr((guess - reach - rate) / sd)
+    # A mean at a bound pins down every record, however many there are: Markov's inequality.
+    pinned = 1 - (np.minimum(rate - low, high - rate) + rate_sd) / reach
+    return Claims(guess, np.maximum(within, pinned))
+
+
+def claims_from_intervals(sizes: Ints, low: Floats, high: Floats, scale: Scale) -> Claims:
+    """Claims that hold for every sum within certified intervals."""
+    centre = (low + high) / 2
+    if scale.whole:
+        low, high = np.ceil(low - 1e-9), np.floor(high + 1e-9)
+    ends = [np.clip(end / sizes, *scale.bounds) for end in (low, high)]
+    guess = claims_from_moments(sizes, np.clip(centre, low, high), 0 * low, scale).guess
+    if not scale.tolerance:
+        return Claims(guess, np.where(guess, ends[0], 1 - ends[1]))
+    furthest = np.maximum(guess - ends[0], ends[1] - guess)
+    return Claims(guess, ((sizes == 1) & (furthest <= scale.tolerance)).astype(float))
+
+
+def expected_counts(sizes: Ints, belief: Gaussian, prior: Gaussian) -> Floats:
+    """The mean of each group's count of ones, given that counts are whole numbers.
+
+    What the replies said is the filter's belief divided by its Gaussian prior. Expectation
+    propagation combines that with a beta-binomial prior for each count. It works on the distance
+    from the belief's mean, where nothing large cancels.
+    """
+    spread = belief.covariance.diagonal()
+    # The blur keeps a belief that is almost a point invertible, and is far below one count.
+    prior_precision = _inverse(prior.covariance)
+    precision = _inverse(belief.covariance + np.diag(1e-4 + 1e-8 * spread)) - prior_precision
+    pull = prior_precision @ (belief.mean - prior.mean)
+    counts = _Counts(sizes, belief.mean, np.sqrt(np.abs(spread)), _base_rate(sizes, belief))
+    loosest = 0.05 / prior.covariance.diagonal()
+
+    mean, variance = counts.tilted(0 * pull, 0 * pull)
+    site_precision = np.maximum(1 / np.maximum(variance, 0.01), loosest)
+    site_pull = site_precision * mean
+    total, weight = 0 * mean, 0.0
+    for _ in range(_ROUNDS):
+        root = _inverse_root(precision + np.diag(site_precision))
+        own_variance = np.einsum("ij,ij->j", root, root)
+        own_mean = root.T @ (root @ (pull + site_pull))
+        cavity_precision = np.maximum(1 / own_variance - site_precision, 0)
+        cavity_pull = own_mean / own_variance - site_pull
+        latest, variance = counts.tilted(cavity_precision, cavity_pull)
+        gap = latest - own_mean
+        if (np.abs(gap) <= 0.05 * np.sqrt(variance) + 0.02).all():
+            return belief.mean + latest
+        # Where the rounds do not settle, those that came nearest to it have the most say.
+        trust = 1 / np.mean(gap**2 / (own_variance + 0.01))
+        total, weight = total + trust * latest, weight + trust
+        # Move to a mixture of old and new, which is wide wherever the two disagree.
+        variance = own_variance + _STEP * (variance - own_variance + (1 - _STEP) * gap**2)
+        site_precision = np.maximum(1 / np.maximum(variance, 1e-3) - cavity_precision, loosest)
+        site_pull = (own_mean + _STEP * gap) * (site_precision + cavity_precision) - cavity_pull
+    return belief.mean + total / weight
+
+
+def _base_rate(sizes: Ints, belief: Gaussian) -> float:
+    """The groups' mean rate, moved towards 1/2 by its own uncertainty."""
+    share = 1 / (sizes * len(sizes))
+    rate = (np.clip(belief.mean @ share, 0, 1) * len(sizes) + 1) / (len(sizes) + 2)
+    sd = math.sqrt(abs(share @ belief.covariance @ share))
+    return float(np.clip(0.5, rate - sd, rate + sd))
+
+
+class _Counts:
+    """The counts that each group may have, laid end to end, with their prior probabilities."""
+
+    def __init__(self, sizes: Ints, mean: Floats, sd: Floats, rate: float) -> None:
+        low = np.clip(np.floor(mean - 6 * sd - 1), 0, sizes - 1)
+        high = np.clip(np.ceil(mean + 6 * sd + 1), low + 1, sizes)
+        points = np.minimum(high - low + 1, _MOST_POINTS).astype(np.int64)
+        stride = (high - low) / (points - 1)
+        self._starts = np.cumsum(points) - points
+        self._group = group = np.repeat(np.arange(len(sizes)), points)
+        k = np.round(low[group] + (np.arange(len(group)) - self._starts[group]) * stride[group])
+        n, a, b = sizes[group], rate * _CONCENTRATIONS, (1 - rate) * _CONCENTRATIONS
+        logs = betaln(k + a, n - k + b) - betaln(a, b) - betaln(k + 1, n - k + 1)
+        # A point stands for its stride, but "none" and "all" stand only for themselves.
+        width = np.where((k == 0) | (k == n), 1, stride[group])
+        self._prior = (np.exp(logs) + 1e-9) / (n + 1) * width
+        self._offset, self._coarseness = k - mean[group], (stride**2 - 1) / 4
+
+    def tilted(self, precision: Floats, pull: Floats) -> tuple[Floats, Floats]:
+        """The mean and variance of each count under its prior and a Gaussian factor."""
+        z, group, starts = self._offset, self._group, self._starts
+        logs = (pull[group] - precision[group] * z / 2) * z
+        logs /= (1 + precision * self._coarseness)[group]
+        joint = self._prior * np.exp(logs - np.maximum.reduceat(logs, starts)[group])
+        evidence = np.add.reduceat(joint, starts, axis=1)
+        total = np.log(evidence).sum(axis=1, keepdims=True)
+        weights = np.exp(total - total.max())
+        # No claim may rest on the idea that cells are all of one kind: always doubt it.
+        weights *= (1 - _DOUBT) / weights.sum()
+        weights[-1] += _DOUBT
+        chance = (joint * (weights / evidence)[:, group]).sum(axis=0)
+        mean = np.add.reduceat(chance * z, starts)
+        return mean, np.add.reduceat(chance * (z - mean[group]) ** 2, starts) + self._coarseness
+
+
+def _inverse_root(matrix: Floats) -> Floats:
+    """L⁻¹, where LLᵀ is the matrix."""
+    return np.asarray(lapack.dtrtri(_cholesky(matrix), lower=True, overwrite_c=True)[0])
+
+
+def _inverse(matrix: Floats) -> Floats:
+    half = lapack.dpotri(_cholesky(matrix), lower=True, overwrite_c=True)[0]
+    return np.asarray(half + np.tril(half, -1).T)
+
+
+def _cholesky(matrix: Floats) -> Floats:
+    lower, failed = lapack.dpotrf(matrix.T, lower=True)
+    if failed:
+        raise np.linalg.LinAlgError("The belief is not positive definite.")
+    return np.asarray(lower)

@@ -1,0 +1,145 @@
+"""What the commands return. Field names are the keys of their JSON."""
+
+from __future__ import annotations
+
+import json
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from bitleak.core.simulation import ErrorPoint, LearnerRun
+
+
+@dataclass(frozen=True, kw_only=True)
+class Result:
+    format: int = 1
+    seed: int
+    warnings: tuple[str, ...]
+
+    def to_dict(self) -> dict[str, Any]:
+        """The object that --json prints."""
+        return dict(json.loads(json.dumps(asdict(self), allow_nan=False)))
+
+
+@dataclass(frozen=True)
+class CurvePoint:
+    queries: int
+    average_error: float
+    final_error: float
+    #: The final error that one bit a query allows.
+    limit: float | None
+    exposed: int
+
+
+@dataclass(frozen=True)
+class SizeBand:
+    """The records in cells of these sizes. The last band has no largest."""
+
+    smallest: int
+    largest: int | None
+    records: int
+    exposed: int
+
+
+@dataclass(frozen=True)
+class Spread:
+    """The mean over trials, and the range that holds the middle 95% of them."""
+
+    mean: float
+    low: float
+    high: float
+
+
+@dataclass(frozen=True)
+class BandPoint:
+    queries: int
+    exposed: Spread
+
+
+@dataclass(frozen=True)
+class Trials:
+    count: int
+    exposed: Spread
+    confident: Spread
+    accuracy: Spread
+    accuracy_alone: Spread | None
+    curve: tuple[BandPoint, ...]
+
+
+@dataclass(frozen=True, kw_only=True)
+class AuditResult(Result):
+    """What `audit`, `replay` and `demo` found. docs/scores.md defines each field."""
+
+    records: int
+    cells: int
+    alone: int
+    queries: int
+    suppressed: int
+    average_error: float | None
+    final_error: float
+    accuracy: float
+    accuracy_alone: float | None
+    baseline: float
+    ceiling: float
+    confident: int
+    exposed: int
+    exposable: int
+    by_cell_size: tuple[SizeBand, ...]
+    curve: tuple[CurvePoint, ...]
+    dims: int
+    blocks: int
+    noise: str
+    interface: str
+    learner: str
+    workload: str
+    #: False where Ctrl-C or a refusal ended the run.
+    complete: bool
+    trials: Trials | None = None
+    #: The accuracy of each classical attack, where `replay` was asked for them.
+    classical: dict[str, float] | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Budget:
+    noise: str
+    #: None where the limit was never passed.
+    queries: int | None
+    interface: str
+    #: The strongest of the workloads tried.
+    workload: str
+    typical_error: float
+    #: For `queries` answers, or for all that were tried. None for a law that has no accountant.
+    epsilon: float | None
+    curve: tuple[BandPoint, ...]
+
+
+@dataclass(frozen=True, kw_only=True)
+class PlanResult(Result):
+    """What `plan` found. docs/plan.md defines each field."""
+
+    records: int
+    cells: int
+    alone: int
+    exposable: int
+    max_exposed: float
+    max_queries: int
+    trials: int
+    delta: float
+    budgets: tuple[Budget, ...]
+
+
+@dataclass(frozen=True, kw_only=True)
+class SimulationResult(Result):
+    """What `simulate` measured: the first learner's run, and in `learners` every run."""
+
+    records: int
+    dims: int
+    queries: int
+    noise: str
+    stream: str
+    learner: str
+    average_error: float
+    final_error: float
+    limit: float
+    slope: float | None
+    curve: tuple[ErrorPoint, ...]
+    learners: tuple[LearnerRun, ...]

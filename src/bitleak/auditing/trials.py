@@ -1,0 +1,105 @@
+"""Many trials of one scenario, on any executor, and their spread."""
+
+from __future__ import annotations
+
+import signal
+from collections.abc import Iterator, Sequence
+from concurrent.futures import Executor, ThreadPoolExecutor
+from contextlib import contextmanager
+
+import numpy as np
+
+from bitleak.auditing.attack import Attack
+from bitleak.auditing.results import AuditResult, BandPoint, Spread, Trials
+from bitleak.auditing.running import one_thread
+from bitleak.auditing.scenario import Scenario
+from bitleak.errors import InputError, whole_number
+from bitleak.files import hide_passwords
+
+Curve = Sequence[tuple[int, int]]
+
+
+@contextmanager
+def open_executor(
+    executor: Executor | None, workers: int | None, scheduler: str | None
+) -> Iterator[Executor]:
+    """The caller's executor, an existing Dask cluster, or else processes on the local cores."""
+    if sum(choice is not None for choice in (executor, workers, scheduler)) > 1:
+        raise InputError("Give only one of --workers, --scheduler and an executor.")
+    if executor is not None:
+        yield executor
+    elif scheduler is not None:
+        with _cluster(scheduler) as remote:
+            yield remote
+    elif workers == 1:
+        with ThreadPoolExecutor(1) as thread:
+            yield thread
+    else:
+        import loky
+
+        count = loky.cpu_count() if workers is None else whole_number("--workers", workers)
+        threads = {f"{name}_NUM_THREADS": "1" for name in ("OPENBLAS", "MKL", "OMP")}
+        # Ctrl-C is for the parent, which then ends the workers.
+        ignore = {"initializer": signal.signal, "initargs": (signal.SIGINT, signal.SIG_IGN)}
+        pool = loky.ProcessPoolExecutor(count, env=threads, **ignore)
+        try:
+            yield pool
+        finally:
+            pool.shutdown(kill_workers=True)
+
+
+@contextmanager
+def _cluster(address: str) -> Iterator[Executor]:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError(
+            "--scheduler needs bitleak's 'dask' extra: pip install '.[dask]'"
+        ) from None
+    if not address.strip():  # Dask would take that as a wish for a new cluster.
+        raise InputError("--scheduler needs the address of a Dask scheduler.")
+    try:
+        client = Client(address, timeout=10, set_as_default=False)
+    except (OSError, ValueError) as error:
+        reason = hide_passwords(str(error))
+        raise InputError(f"Cannot reach the Dask scheduler: {reason}") from None
+    with client:
+        yield client.get_executor(pure=False)
+
+
+def audit_trial(scenario: Scenario, seed: int) -> AuditResult:
+    with one_thread():
+        attack = Attack(scenario, seed)
+        for _ in attack.pages():
+            pass
+        return attack.result()
+
+
+def summary(results: Sequence[AuditResult]) -> Trials:
+    def over_trials(name: str) -> Spread:
+        return spread([getattr(result, name) for result in results])
+
+    curves = [[(point.queries, point.exposed) for point in result.curve] for result in results]
+    return Trials(
+        count=len(results),
+        exposed=over_trials("exposed"),
+        confident=over_trials("confident"),
+        accuracy=over_trials("accuracy"),
+        accuracy_alone=over_trials("accuracy_alone") if results[0].alone else None,
+        curve=band(curves, max(curve[-1][0] for curve in curves)),
+    )
+
+
+def spread(values: Sequence[float]) -> Spread:
+    low, high = np.quantile(values, [0.025, 0.975], method="inverted_cdf")
+    return Spread(float(np.mean(values)), float(low), float(high))
+
+
+def band(curves: Sequence[Curve], until: int) -> tuple[BandPoint, ...]:
+    """The spread of (queries, exposed) curves, each held at its last value between its points."""
+    longest = max(curves, key=lambda curve: curve[-1][0])
+    return tuple(
+        BandPoint(at, spread([next((e for q, e in reversed(c) if q <= at), 0) for c in curves]))
+        for at, _ in longest
+        if at <= until
+    )

@@ -1,0 +1,72 @@
+"""The command line: parse, call the function of the same name, print, and set the exit status."""
+
+from __future__ import annotations
+
+import io
+import json
+import sys
+import warnings
+from collections.abc import Sequence
+from contextlib import redirect_stdout
+from typing import Any
+
+import bitleak
+from bitleak.errors import InputError, Interrupted, NoiseMismatchWarning, OracleError
+from bitleak.files import hide_passwords
+from bitleak.flags import build_parser
+
+DONE, LIMIT_PASSED, BAD_INPUT, ORACLE_FAILED, INTERRUPTED = 0, 1, 2, 3, 130
+
+
+def main(words: Sequence[str] | None = None) -> int:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")
+    words = sys.argv[1:] if words is None else words
+    try:
+        return _run(vars(build_parser().parse_args(words or ["--help"])))
+    except (InputError, OSError) as error:
+        _complain(error)
+        return BAD_INPUT
+    except KeyboardInterrupt:
+        _complain("Stopped before there was anything to report.")
+        return INTERRUPTED
+
+
+def _run(arguments: dict[str, Any]) -> int:
+    from bitleak.output import terminal
+
+    name, as_json = arguments.pop("command"), arguments.pop("json", False)
+    limit, status, failure = arguments.pop("fail_above", None), DONE, ""
+    try:
+        # What a live oracle prints must not end up in the JSON.
+        with terminal.progress_bar() as bar, redirect_stdout(sys.stderr), warnings.catch_warnings():
+            warnings.simplefilter("ignore", NoiseMismatchWarning)  # The result repeats it.
+            result = getattr(bitleak, name)(
+                **arguments, **{"progress": bar} if name != "demo" else {}
+            )
+    except OracleError as error:
+        result, status, failure = error.result, ORACLE_FAILED, str(error)
+    except Interrupted as error:
+        result, status = error.result, INTERRUPTED
+
+    if as_json:
+        print(json.dumps(result.to_dict(), indent=2))
+    elif name == "demo":
+        print(terminal.render(result, "vote", terminal.DEMO_BEFORE, terminal.DEMO_AFTER))
+    else:
+        print(terminal.render(result, arguments.get("secret", "")))
+    if limit is not None and status == DONE:
+        exposed = result.trials.exposed.high if result.trials else result.exposed
+        if exposed > limit * result.records + 1e-9:
+            status = LIMIT_PASSED
+            failure = (
+                f"{exposed / result.records:.2%} is exposed, over the limit of {100 * limit:g}%."
+            )
+    if failure:
+        _complain(failure)
+    return status
+
+
+def _complain(problem: object) -> None:
+    sys.stdout.flush()
+    print(f"bitleak: {hide_passwords(str(problem))}", file=sys.stderr)

@@ -1,0 +1,192 @@
+"""The command line's grammar. It imports nothing heavy, so that --help is quick."""
+
+from __future__ import annotations
+
+import argparse
+import re
+from typing import Any, NoReturn
+
+from bitleak import __version__
+from bitleak.errors import InputError
+
+_NOISE = (
+    "gaussian:SIGMA, laplace:SCALE, uniform:HALF_WIDTH, discrete-laplace:SCALE, "
+    "discrete-uniform:HALF_WIDTH, rounded-gaussian:SIGMA[,CLAMP], truncated-gaussian:SIGMA,BOUND, "
+    "truncated-laplace:SCALE,BOUND, scipy:NAME,ARGUMENTS or none"
+)
+_MECHANISM = f"{_NOISE}; a preset: i2b2, shrine, tablebuilder; or svt:EPSILON,YESES"
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        # Flags that are left out take the defaults of the Python functions. An abbreviation that
+        # works today could be ambiguous in a later release.
+        super().__init__(argument_default=argparse.SUPPRESS, allow_abbrev=False, **options)
+        self._negative_number_matcher = re.compile(r"-[\d.]")  # As in --bounds -5,5
+
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}. See {self.prog} --help.")
+
+
+def count(text: str) -> int:
+    """A whole number, also when written as 1e6 or 10,000."""
+    digits = re.sub(r"(?<=\d),(?=\d{3}\b)", "", text)
+    if digits.isdigit():
+        return int(digits)
+    if not float(digits).is_integer():
+        raise ValueError(text)
+    return int(float(digits))
+
+
+def share(text: str) -> float:
+    value = float(text[:-1]) / 100 if text.endswith("%") else float(text)
+    if not 0 <= value <= 1:
+        raise argparse.ArgumentTypeError(f"write a share as 0.05 or 5%, not {text}")
+    return value
+
+
+def pair(text: str) -> tuple[float, float]:
+    low, high = re.split("[,:]", text)
+    return float(low), float(high)
+
+
+class _Bin(argparse.Action):
+    def __call__(self, parser: Any, space: Any, text: Any, flag: str | None = None) -> None:
+        column, _, width = text.rpartition("=")
+        if not column:
+            parser.error(f"write --bin as COLUMN=WIDTH, not {text!r}")
+        space.bins = getattr(space, "bins", {}) | {column: width.strip()}
+
+
+# fmt: off
+_FLAGS: dict[str, dict[str, dict[str, Any]]] = {
+    "the table": {
+        "--table": dict(required=True, help="the true table: a file or a database URL"),
+        "--secret": dict(metavar="COLUMN[=VALUE]", help="the column, or value of it, to protect"),
+        "--known": dict(metavar="A,B", help="the columns that an outsider knows and may filter on"),
+        "--where": dict(metavar="SQL", help="audit only this subgroup"),
+        "--bin": dict(action=_Bin, dest="bins", metavar="COLUMN=WIDTH",
+                      help="coarsen a known column; dates take year or month (repeatable)"),
+        "--bounds": dict(type=pair, metavar="LOW,HIGH", help="of a numeric secret"),
+        "--tolerance": dict(type=float, metavar="X",
+                            help="how near a numeric guess must be (5%% of the range)"),
+    },
+    "the setting": {
+        "--records": dict(type=count, metavar="D", help="length of the secret (100)"),
+        "--dims": dict(type=count, metavar="d", help="dimension of the query subspace (4)"),
+        "--stream": dict(metavar="NAME", help="aligned (one group a query; default) or mixed"),
+    },
+    "the interface": {
+        "--noise": dict(metavar="SPEC", help=_MECHANISM),
+        "--answers": dict(metavar="KIND", help="bit (above the adversary's threshold? default), "
+                          "value (the noisy number) or fixed:K (above K?)"),
+        "--sticky": dict(action="store_true", help="the same records always get the same noise"),
+        "--round": dict(type=count, metavar="N", help="answers are rounded to multiples of N"),
+        "--suppress": dict(type=count, metavar="N", help="no answer about N records or fewer"),
+        "--oracle": dict(metavar="MODULE:FUNCTION",
+                         help="call a live interface that you run or may test"),
+        "--rate": dict(type=float, metavar="N", help="most calls a second to the live oracle"),
+    },
+    "the attack": {
+        "--max-exposed": dict(type=share, metavar="SHARE", help="the limit, as 0.05 or 5%%"),
+        "--queries": dict(type=count, metavar="T", help="most queries to ask (10,000)"),
+        "--workload": dict(metavar="NAME|FILE", help="subsets (default), ranges, cells, near "
+                           "(default for fixed:K), or a file with one SQL predicate a line"),
+        "--learner": dict(metavar="NAME", help="bayes (default) or bisection, the paper's"),
+        "--thresholds": dict(metavar="NAME", help="median, or edge for bounded noise"),
+        "--baselines": dict(action="store_true",
+                            help="also run the linear program and least squares"),
+        "--seed": dict(type=count, metavar="N", help="the same seed gives the same result (0)"),
+        "--trials": dict(type=count, metavar="N", help="repeat over seeds, and give intervals"),
+        "--workers": dict(type=count, metavar="N", help="processes for trials (all cores)"),
+        "--scheduler": dict(metavar="ADDRESS", help="run trials on this Dask cluster"),
+        "--checkpoint": dict(metavar="FILE", help="keep the run here, and resume from it"),
+    },
+    "output": {
+        "--json": dict(action="store_true", help="print one JSON object"),
+        "--report": dict(metavar="FILE.html", help="write a page to hand round"),
+        "--records-out": dict(metavar="FILE", help="write each record's guess and exposure"),
+        "--log-out": dict(metavar="FILE", help="write the queries and replies, for replay"),
+        "--fail-above": dict(type=share, metavar="SHARE", help="exit 1 if more is exposed"),
+    },
+    "reading, where a file is ambiguous": {
+        "--encoding": dict(metavar="NAME", help="such as cp1250"),
+        "--delimiter": dict(metavar="CHARACTER", help="or tab"),
+        "--decimal": dict(metavar="MARK", help=". or ,"),
+        "--dates": dict(metavar="ORDER", help="dmy or mdy"),
+        "--sheet": dict(metavar="NAME", help="of a workbook"),
+        "--db-table": dict(metavar="NAME", help="of a database"),
+    },
+}
+# fmt: on
+
+_ALL = "seed json report"
+_TABLE = (
+    f"{_ALL} secret known where bin bounds tolerance noise answers sticky round queries "
+    "encoding delimiter decimal dates sheet db-table"
+)
+_SIMULATED = "suppress workload trials workers scheduler"
+_TABLE_HELP = "CSV, TSV, xlsx, Parquet, JSON Lines or a database URL"
+#: For each command: what it does, its flags, and where it departs from _FLAGS.
+_COMMANDS: dict[str, tuple[str, str, dict[str, dict[str, Any]]]] = {
+    "demo": ("audit the votes of 944 real survey respondents", _ALL, {}),
+    "audit": (
+        "find who is exposed, after how many queries",
+        f"{_TABLE} {_SIMULATED} learner thresholds oracle rate checkpoint records-out log-out "
+        "fail-above",
+        {"table": {"metavar": "TABLE", "help": _TABLE_HELP}},
+    ),
+    "replay": (
+        "find what a log of queries and answers gave away",
+        f"{_TABLE} table baselines records-out fail-above",
+        {
+            "log": {"metavar": "LOG", "help": "a table: where, and answer or threshold and above"},
+            "--noise": {"help": f"{_MECHANISM}; or auto, to estimate it"},
+            "--answers": {"help": "value (default for numbers), or bit to keep one bit of each"},
+            "--queries": {"help": "use only the first T rows of the log"},
+        },
+    ),
+    "plan": (
+        "find the query limit to set for each noise",
+        f"{_TABLE} {_SIMULATED} max-exposed",
+        {
+            "table": {"metavar": "TABLE", "help": _TABLE_HELP},
+            "--noise": {"action": "append", "help": f"{_MECHANISM} (repeatable)"},
+            "--queries": {"help": "most queries to try (100,000)"},
+            "--workload": {"help": "one workload or file (default: the strongest built in)"},
+            "--trials": {"help": "for each noise (20)"},
+        },
+    ),
+    "simulate": (
+        "measure error against queries in the paper's setting",
+        f"{_ALL} records dims stream noise queries learner thresholds",
+        {
+            "--noise": {"help": f"{_NOISE} (gaussian:1)"},
+            "--queries": {"help": "length of the stream (1,000,000)"},
+            "--learner": {"help": "bayes or bisection (both)"},
+        },
+    ),
+}
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog="bitleak",
+        description="Audit what noisy, or merely yes/no, answers give away about a table's people.",
+        epilog="Exit status: 0 done, 1 --fail-above passed, 2 bad input, 3 the live oracle failed.",
+    )
+    parser.add_argument("--version", action="version", version=f"bitleak {__version__}")
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
+    for name, (purpose, names, own) in _COMMANDS.items():
+        positional = {key: value for key, value in own.items() if not key.startswith("-")}
+        usage = " ".join(["%(prog)s", *(key.upper() for key in positional), "[options]"])
+        description = f"{purpose.capitalize()}."
+        command = commands.add_parser(name, help=purpose, description=description, usage=usage)
+        for key, options in positional.items():
+            command.add_argument(key, **options)
+        for title, flags in _FLAGS.items():
+            group = command.add_argument_group(title)
+            for flag, options in flags.items():
+                if flag[2:] in names.split():
+                    group.add_argument(flag, **options | own.get(flag, {}))
+    return parser

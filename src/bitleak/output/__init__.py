@@ -1,0 +1,1 @@
+"""Presentation: the terminal and the HTML report. Nothing here computes a score."""

@@ -1,0 +1,187 @@
+"""The report's figures, as inline SVG."""
+
+from __future__ import annotations
+
+import io
+import re
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+import matplotlib
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
+
+from bitleak.auditing.results import AuditResult, BandPoint, PlanResult, Result, SimulationResult
+
+_COLOURS = "#b3341f", "#1f5fa8", "#2b7a4b", "#8a5a00", "#6b4c9a", "#00798c"
+_REFERENCE: dict[str, Any] = {"color": "#555555", "linestyle": "--", "linewidth": 1.2}
+_STYLE: Any = {
+    "font.size": 11,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.prop_cycle": f"cycler(color={list(_COLOURS)})",
+    "legend.frameon": False,
+    "lines.linewidth": 2,
+    "svg.hashsalt": "bitleak",
+    "text.parse_math": False,
+}
+
+
+class Plot(NamedTuple):
+    title: str
+    caption: str
+    svg: str
+
+
+def plots(result: Result) -> list[Plot]:
+    with matplotlib.rc_context(_STYLE):
+        if isinstance(result, AuditResult):
+            return list(_audit(result))
+        if isinstance(result, PlanResult):
+            return list(_plan(result))
+        assert isinstance(result, SimulationResult)
+        return list(_simulation(result))
+
+
+def _audit(result: AuditResult) -> Iterator[Plot]:
+    curve = [point for point in result.curve if point.queries]
+    queries = [point.queries for point in curve]
+    if curve:
+        axes = _axes("queries", "records exposed", log="x")
+        if result.trials:
+            _band(axes, result.trials.curve, "mean, and 95% of trials")
+        else:
+            axes.plot(queries, [point.exposed for point in curve], ".-", label="this attack")
+        axes.axhline(result.exposable, label="ceiling: exact answers", **_REFERENCE)
+        _counts_from_zero(axes)
+        yield _plot(
+            axes,
+            "Exposed records against queries",
+            "The ceiling is what someone who knew every cell's exact sum could be sure of.",
+        )
+
+        axes = _axes("queries", "error of an answer", log="xy")
+        axes.plot(queries, [point.average_error for point in curve], ".-", label="average so far")
+        axes.plot(queries, [point.final_error for point in curve], ".-", label="on fresh queries")
+        # The limit is asymptotic, and means nothing before there is a reply for each unknown.
+        late = [point for point in curve if point.limit and point.queries >= result.dims]
+        if late:
+            limits = [point.limit or 0 for point in late]
+            axes.plot(
+                [point.queries for point in late], limits, label="one-bit limit", **_REFERENCE
+            )
+        yield _plot(
+            axes,
+            "Error against queries",
+            "How far the adversary's own answers are from the true ones. The limit is where the "
+            "error on fresh queries ends up with one bit a query; numbers, or bounded noise, can "
+            "take it lower.",
+        )
+
+    bands = result.by_cell_size
+    names = [
+        f"{b.smallest}" + ("+" if not b.largest else f"–{b.largest}" * (b.largest > b.smallest))
+        for b in bands
+    ]
+    axes = _axes("share exposed", "records in the cell")
+    bars = axes.barh(names, [band.exposed / band.records for band in bands])
+    axes.bar_label(bars, [f"{band.exposed:,} of {band.records:,}" for band in bands], padding=4)
+    axes.set_xticks([0, 0.5, 1], ["0%", "50%", "100%"])
+    axes.set_xlim(0, 1.45)
+    axes.grid(False)
+    axes.invert_yaxis()
+    yield _plot(
+        axes,
+        "Exposure by cell size",
+        "A cell is the records that agree on all known columns. In a larger cell, people are "
+        "exposed only when nearly all of them share one value.",
+    )
+
+
+def _plan(result: PlanResult) -> Iterator[Plot]:
+    axes = _axes("query budget", "noise (typical error)", log="x")
+    names = [f"{b.noise}\n(±{b.typical_error:.3g})" for b in result.budgets]
+    sizes = [result.max_queries if b.queries is None else b.queries for b in result.budgets]
+    colours = [_COLOURS[i % len(_COLOURS)] for i in range(len(names))]
+    bars = axes.barh(range(len(names)), [max(size, 1) for size in sizes], color=colours)
+    labels = ["not passed" if b.queries is None else f"{b.queries:,}" for b in result.budgets]
+    axes.bar_label(bars, labels, padding=4)
+    axes.set_yticks(range(len(names)), names)
+    axes.set_xlim(1, 10 * max(*sizes, 1) ** 1.25)
+    axes.grid(False)
+    axes.invert_yaxis()
+    yield _plot(
+        axes,
+        "Budget against noise",
+        "More noise buys more queries, and costs an honest analyst accuracy.",
+    )
+
+    axes = _axes("queries", "records exposed", log="x")
+    for budget in result.budgets:
+        _band(axes, budget.curve, budget.noise)
+    axes.axhline(result.max_exposed * result.records, label="your limit", **_REFERENCE)
+    _counts_from_zero(axes)
+    yield _plot(
+        axes,
+        "Exposure against queries",
+        "Lines are means, and bands hold 95% of the trials. Trials stop soon after the limit.",
+    )
+
+
+def _simulation(result: SimulationResult) -> Iterator[Plot]:
+    for field, title, caption in (
+        ("average_error", "Average error", "The mean error of all answers so far."),
+        ("final_error", "Final error", "The RMS error of the estimate on fresh queries."),
+    ):
+        axes, queries = _axes("queries", title.lower(), log="xy"), [p.queries for p in result.curve]
+        for run in result.learners:
+            axes.plot(queries, [getattr(p, field) for p in run.curve], ".-", label=run.learner)
+        if field == "final_error" and result.limit:
+            axes.plot(queries, [p.limit for p in result.curve], label="one-bit limit", **_REFERENCE)
+        yield _plot(axes, f"{title} against queries", caption)
+
+
+def _axes(x: str, y: str, log: str = "") -> Axes:
+    # Small enough for its text to be legible at a phone's width.
+    axes = Figure((5.2, 3.6), layout="constrained").add_subplot(xlabel=x, ylabel=y)
+    axes.grid(alpha=0.25)
+    for name in log:
+        axes.set(**{f"{name}scale": "log"})
+        axis = getattr(axes, f"{name}axis")
+        axis.set_major_formatter(FuncFormatter(_tick))
+        axis.set_minor_formatter(NullFormatter())
+    return axes
+
+
+def _tick(value: float, _: int) -> str:
+    for size, suffix in (1e6, "M"), (1e4, "k"):
+        if value >= size:
+            return f"{value / (1e3 if suffix == 'k' else size):,.0f}{suffix}"
+    return f"{value:,g}"
+
+
+def _counts_from_zero(axes: Axes) -> None:
+    top = max(axes.get_ylim()[1], 1)
+    axes.set_ylim(-0.02 * top, 1.03 * top)
+    axes.yaxis.set_major_locator(MaxNLocator(6, integer=True))
+    axes.yaxis.set_major_formatter("{x:,.0f}")
+
+
+def _band(axes: Axes, curve: Sequence[BandPoint], label: str) -> None:
+    rows = [(p.queries, p.exposed.mean, p.exposed.low, p.exposed.high) for p in curve]
+    queries, mean, low, high = zip(*rows, strict=True)
+    (line,) = axes.plot(queries, mean, label=label)
+    axes.fill_between(queries, low, high, color=line.get_color(), alpha=0.2, linewidth=0)
+
+
+def _plot(axes: Axes, title: str, caption: str) -> Plot:
+    figure, text = axes.figure, io.StringIO()
+    assert isinstance(figure, Figure)
+    if axes.get_legend_handles_labels()[0]:
+        figure.legend(loc="outside upper center", ncols=2)
+    nothing = dict.fromkeys(("Creator", "Date", "Format", "Type"))
+    figure.savefig(text, format="svg", metadata=nothing)
+    # HTML needs no namespaces, and they look like addresses to be loaded.
+    svg = re.sub(r' xmlns(:\w+)?="[^"]*"', "", text.getvalue()[text.getvalue().index("<svg") :])
+    return Plot(title, caption, svg)

@@ -1,0 +1,25 @@
+"""The report: one HTML page that loads nothing from outside."""
+
+from __future__ import annotations
+
+import jinja2
+
+from bitleak import __version__
+from bitleak.auditing.results import Result
+from bitleak.files import PathLike, replacing
+from bitleak.output.plots import plots
+from bitleak.output.sentences import About, summarise
+
+
+def write_report(path: PathLike, result: Result, about: About) -> None:
+    loader = jinja2.PackageLoader("bitleak.output", "")
+    environment = jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True)
+    page = environment.get_template("report.html").render(
+        summary=summarise(result, about.secret),
+        plots=plots(result),
+        result=result,
+        about=about,
+        version=__version__,
+    )
+    with replacing(path) as file:
+        file.write(page.encode(errors="replace"))

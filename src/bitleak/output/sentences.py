@@ -1,0 +1,148 @@
+"""Results in words, as the terminal and the report both give them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from bitleak.auditing.interface import Interface
+from bitleak.auditing.results import AuditResult, PlanResult, Result, SimulationResult
+from bitleak.tables.table import Table
+
+Rows = list[tuple[str, ...]]
+
+FLOOR_AND_CEILING = (
+    "A budget comes from an attack, so it is the most that you could allow and no guarantee: "
+    "the attack is a floor on the risk. ε is what differential privacy accounts for that many "
+    "answers, and is a ceiling on it."
+)
+_ANSWERS = {
+    "bit": "is told only whether the noisy answer is above a threshold that it picks",
+    "value": "is shown the noisy number",
+    "fixed": "is told only whether the noisy answer is above {fixed:g}",
+}
+
+
+class Summary(NamedTuple):
+    title: str
+    finding: str
+    #: The first row is the header.
+    rows: Rows
+    remarks: list[str]
+
+
+@dataclass(frozen=True)
+class About:
+    """What a report says of a run besides its result."""
+
+    command: str
+    secret: str = ""
+    assumptions: tuple[str, ...] = ()
+
+    @classmethod
+    def of(cls, command: str, table: Table, interface: Interface, real: bool = False) -> About:
+        known = ", ".join(f"“{column.name}”" for column in table.cells.columns)
+        (low, high), tolerance = table.scale.bounds, table.scale.tolerance
+        assumptions = (
+            f"It knows who is in the table and everyone's {known}, and can filter on those.",
+            table.where and f"It looks only at the records where {table.where}.",
+            "It never sees the secret, which it knows to be "
+            + (f"between {low:g} and {high:g}." if tolerance else "yes or no.")
+            + f" A guess within {tolerance:g} counts as right." * bool(tolerance),
+            f"It {_ANSWERS[interface.answers].format(fixed=interface.fixed)}.",
+            "It knows the law of the noise and the defences, but not the noise that was drawn.",
+            "The replies are a real interface's." if real else "The interface is simulated.",
+        )
+        return cls(command, table.secret_name, tuple(filter(None, assumptions)))
+
+
+def summarise(result: Result, secret: str) -> Summary:
+    if isinstance(result, AuditResult):
+        return _audit(result, secret)
+    if isinstance(result, PlanResult):
+        return _plan(result, secret)
+    assert isinstance(result, SimulationResult)
+    return _simulation(result)
+
+
+def number(value: float | None) -> str:
+    """Three significant digits, and no exponent for large values."""
+    return "n/a" if value is None else f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
+
+
+def _audit(result: AuditResult, secret: str) -> Summary:
+    r, trials = result, result.trials
+    after = f"After {r.queries:,} {'query' if r.queries == 1 else 'queries'}"
+    finding = (
+        f"{after}, {r.exposed:,} of {r.records:,} records ({r.exposed / r.records:.1%}) "
+        f"{'is' if r.exposed == 1 else 'are'} exposed: the adversary is sure of their “{secret}”, "
+        "and right."
+        if r.exposed
+        else f"{after}, this attack exposed the “{secret}” of none of the {r.records:,} records, "
+        "which proves nothing about other attacks or more queries."
+    )
+    rows: Rows = [
+        ("", "found", "with exact answers"),
+        ("records exposed", f"{r.exposed:,}", f"{r.exposable:,}"),
+        ("records it is sure of", f"{r.confident:,}", ""),
+        (f"guessed right (blind guess: {r.baseline:.1%})", f"{r.accuracy:.1%}", f"{r.ceiling:.1%}"),
+    ]
+    if r.accuracy_alone is not None:
+        alone = f"guessed right, of the {r.alone:,} alone in their cell"
+        rows.append((alone, f"{r.accuracy_alone:.1%}", "100.0%"))
+    for name, accuracy in (r.classical or {}).items():
+        rows.append((f"guessed right by {name.replace('_', ' ')}", f"{accuracy:.1%}", ""))
+    remarks = [] if r.complete else ["The run was stopped early. This is what it had found."]
+    if trials:
+        exposed, right = trials.exposed, trials.accuracy
+        remarks.append(
+            f"Over {trials.count:,} trials, {exposed.mean:,.1f} records were exposed on average "
+            f"(95% of trials: {exposed.low:,.0f} to {exposed.high:,.0f}), and {right.mean:.1%} "
+            f"guessed right ({right.low:.1%} to {right.high:.1%}). The table shows the first."
+        )
+    return Summary("Privacy audit", finding, rows, remarks)
+
+
+def _plan(result: PlanResult, secret: str) -> Summary:
+    finding = (
+        f"These are the most queries after which, in 95% of trials, the “{secret}” of at most "
+        f"{100 * result.max_exposed:g}% of the {result.records:,} records is exposed."
+    )
+    rows: Rows = [("noise", "query budget", "typical error", "ε", "workload")]
+    rows += [
+        (
+            b.noise,
+            f"not passed in {result.max_queries:,}" if b.queries is None else f"{b.queries:,}",
+            number(b.typical_error),
+            number(b.epsilon),
+            b.workload,
+        )
+        for b in result.budgets
+    ]
+    remarks = [f"{FLOOR_AND_CEILING} (δ = {result.delta:g}; {result.trials} trials.)"]
+    if "--answers value" not in result.budgets[0].interface:
+        remarks.append("If your interface shows the number, plan with --answers value.")
+    return Summary("Noise and query limit", finding, rows, remarks)
+
+
+def _simulation(result: SimulationResult) -> Summary:
+    r, runs = result, result.learners
+    finding = (
+        f"After {r.queries:,} {r.stream} queries (D = {r.records:,}, d = {r.dims:,}, noise "
+        f"{r.noise}), the {r.learner} learner's RMS error is {number(r.final_error)}, and the "
+        f"one-bit limit is {number(r.limit)}."
+    )
+    columns = [f"{run.learner}, {which}" for run in runs for which in ("average", "final")]
+    rows: Rows = [("queries", *columns, "limit")]
+    for points in zip(*(run.curve for run in runs), strict=True):
+        if (at := points[0].queries) == r.queries or str(at).rstrip("0") == "1":
+            errors = [number(e) for p in points for e in (p.average_error, p.final_error)]
+            rows.append((f"{at:,}", *errors, number(points[0].limit)))
+    slopes = ", ".join(
+        f"{run.learner} {run.slope + 0:.2f}" for run in runs if run.slope is not None
+    )
+    remarks = [
+        "Average is the mean error of all answers so far. Final is the RMS error on fresh queries.",
+        *[f"Fitted slope of the average error: {slopes}. The limit's is -0.50."] * bool(slopes),
+    ]
+    return Summary("Simulation", finding, rows, remarks)

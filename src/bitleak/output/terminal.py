@@ -1,0 +1,57 @@
+"""Results as plain text, and a progress bar for long runs."""
+
+from __future__ import annotations
+
+import shutil
+import sys
+import textwrap
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from typing import Any
+
+from bitleak.auditing.results import Result
+from bitleak.output.sentences import Rows, summarise
+
+DEMO_BEFORE = (
+    "944 people told the 1996 American National Election Study (public domain) how they would "
+    "vote. Suppose that outsiders may ask how many in any group of ages and educations vote for "
+    "Dole, and learn only whether that count, plus noise of ±3, is above a number that they name."
+)
+DEMO_AFTER = "Now try a table of your own: bitleak audit TABLE.csv"
+
+
+def render(result: Result, secret: str, before: str = "", after: str = "") -> str:
+    summary = summarise(result, secret)
+    width = max(40, min(shutil.get_terminal_size().columns, 88))
+
+    def wrapped(*paragraphs: str) -> list[str]:
+        return [textwrap.fill(p, width, break_on_hyphens=False) for p in paragraphs if p]
+
+    notes = wrapped(*summary.remarks, *(f"Warning: {text}" for text in result.warnings), after)
+    return "\n\n".join([*wrapped(before, summary.finding), _table(summary.rows), *notes])
+
+
+def _table(rows: Rows) -> str:
+    first, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
+    lines = ([row[0].ljust(first), *map(str.rjust, row[1:], widths)] for row in rows)
+    return "\n".join(f"  {'   '.join(line)}".rstrip() for line in lines)
+
+
+@contextmanager
+def progress_bar() -> Iterator[Callable[[int, int], None] | None]:
+    """On a terminal only, and only once a run has proved long."""
+    started, bars = time.monotonic(), list[Any]()
+
+    def update(done: int, total: int) -> None:
+        if not bars and time.monotonic() > started + 1:
+            from rich.console import Console
+            from rich.progress import Progress
+
+            bar = Progress(console=Console(stderr=True), transient=True, redirect_stdout=False)
+            bars.append((stack.enter_context(bar), bar.add_task("Attacking")))
+        for bar, task in bars:
+            bar.update(task, completed=done, total=total)
+
+    with ExitStack() as stack:
+        yield update if sys.stderr.isatty() else None
