@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import io
 import json
 import sys
@@ -33,7 +34,11 @@ def main(words: Sequence[str] | None = None) -> int:
 
 
 def _run(arguments: dict[str, Any]) -> int:
+    gc.disable()  # Imports leave no garbage, and looking for it is a fifth of a short run.
     from bitleak.output import terminal
+
+    gc.freeze()
+    gc.enable()
 
     name, as_json = arguments.pop("command"), arguments.pop("json", False)
     limit, status, failure = arguments.pop("fail_above", None), DONE, ""

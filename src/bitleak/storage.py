@@ -15,7 +15,7 @@ import numpy as np
 from bitleak.core.learner import Learner
 from bitleak.core.learners import LEARNERS
 from bitleak.core.noise import as_noise
-from bitleak.core.subspace import Batch, Subspace
+from bitleak.core.subspace import Subspace
 from bitleak.errors import InputError
 from bitleak.files import PathLike, replacing
 
@@ -60,7 +60,7 @@ def save(learner: Learner, path: PathLike) -> None:
         raise InputError("Only noise laws that bitleak or SciPy name can be saved.") from None
     arrays = learner._snapshot() | {"basis": learner.space.basis}
     if learner._waiting:
-        arrays |= learner._waiting._asdict()
+        arrays["waiting"] = learner._query
     write_archive(path, "learner", {"learner": learner.name, "settings": settings}, arrays)
 
 
@@ -70,9 +70,8 @@ def load(path: PathLike) -> Learner:
     try:
         learner = LEARNERS[header["learner"]](Subspace(arrays["basis"]), **header["settings"])
         learner._restore(arrays)
-        if "strays" in arrays:
-            coordinates = arrays["coordinates"].reshape(1, learner.space.dims)
-            learner._waiting = Batch(coordinates, arrays["strays"].reshape(1, 2))
+        if "waiting" in arrays:
+            learner._query[:], learner._waiting = arrays["waiting"], True
     except (KeyError, TypeError, ValueError) as error:
         raise InputError(f"{path} is damaged ({error}).") from None
     return learner

@@ -9,7 +9,7 @@ import numpy as np
 
 from bitleak.auditing import posterior
 from bitleak.auditing.interface import Interface
-from bitleak.auditing.posterior import Claims, Gaussian
+from bitleak.auditing.posterior import Claims, Gaussian, Prior
 from bitleak.auditing.workloads import Queries
 from bitleak.core.arrays import Bools, Floats, Ints
 from bitleak.core.bayes import BayesFilter
@@ -141,11 +141,14 @@ class Adversary:
             low, high = learner.intervals.T * root
             return posterior.claims_from_intervals(sizes, low, high, scale)
         assert isinstance(learner, BayesFilter)
-        to_sums = np.outer(root, root)
-        belief = Gaussian(learner._mean * root, learner._covariance * to_sums)
+        belief = Gaussian(learner._mean * root, learner._covariance * root * root[:, None])
         sums = belief.mean
         if not scale.tolerance:
-            prior = Gaussian(learner._prior_mean * root, learner._prior_covariance() * to_sums)
+            prior = Prior(
+                learner._prior_mean * root,
+                learner._prior_apart * root**2,
+                learner._prior_together * root,
+            )
             sums = posterior.expected_counts(sizes, belief, prior)
         return posterior.claims_from_moments(sizes, sums, abs(belief.covariance.diagonal()), scale)
 

@@ -14,6 +14,7 @@ from bitleak.core.noise import Gaussian, Noise
 _ENOUGH = 20_000
 _EVIDENCE = 11.5  # A log likelihood ratio that two fitted parameters reach once in 10⁵ by chance.
 _IMPOSSIBLE = 1e-13
+_TOLERATED = np.array([0.3, math.log(1.2)])  # A bias in standard deviations, and a ratio of them.
 
 
 class NoiseCheck:
@@ -58,11 +59,11 @@ class NoiseCheck:
         }
         law = min(fits, key=lambda law: fits[law].fun)
         bias, sd = fits[law].x[0] * unit, law.sd * math.exp(min(fits[law].x[1], 50))
-        gain = misfit(np.zeros(2), declared) - fits[law].fun
         impossible = int(np.sum(chances(declared) == _IMPOSSIBLE))
         # Thousands of replies show differences that are too small to matter.
-        matters = impossible or not 1 / 1.2 < sd / unit < 1.2 or abs(bias) > 0.3 * unit
-        if gain < _EVIDENCE or not matters:
+        nearest = np.clip(fits[law].x, -_TOLERATED, _TOLERATED)
+        matters = impossible or misfit(nearest, law) - fits[law].fun > 3
+        if misfit(np.zeros(2), declared) - fits[law].fun < _EVIDENCE or not matters:
             return ""
         return (
             f"The replies do not fit the declared noise {self._interface.spec}, whose standard "

@@ -32,6 +32,18 @@ class Gaussian(NamedTuple):
     covariance: Floats
 
 
+class Prior(NamedTuple):
+    """A Gaussian whose covariance is diag(apart) + together·togetherᵀ."""
+
+    mean: Floats
+    apart: Floats
+    together: Floats
+
+    def precision(self) -> Floats:
+        scaled = self.together / self.apart
+        return np.diag(1 / self.apart) - np.outer(scaled, scaled / (1 + scaled @ self.together))
+
+
 def claims_from_moments(sizes: Ints, sums: Floats, variances: Floats, scale: Scale) -> Claims:
     """Claims that need only each sum's mean and variance."""
     low, high = scale.bounds
@@ -62,7 +74,7 @@ def claims_from_intervals(sizes: Ints, low: Floats, high: Floats, scale: Scale) 
     return Claims(guess, ((sizes == 1) & (furthest <= scale.tolerance)).astype(float))
 
 
-def expected_counts(sizes: Ints, belief: Gaussian, prior: Gaussian) -> Floats:
+def expected_counts(sizes: Ints, belief: Gaussian, prior: Prior) -> Floats:
     """The mean of each group's count of ones, given that counts are whole numbers.
 
     What the replies said is the filter's belief divided by its Gaussian prior. Expectation
@@ -70,19 +82,20 @@ def expected_counts(sizes: Ints, belief: Gaussian, prior: Gaussian) -> Floats:
     from the belief's mean, where nothing large cancels.
     """
     spread = belief.covariance.diagonal()
+    prior_precision = prior.precision()
     # The blur keeps a belief that is almost a point invertible, and is far below one count.
-    prior_precision = _inverse(prior.covariance)
-    precision = _inverse(belief.covariance + np.diag(1e-4 + 1e-8 * spread)) - prior_precision
+    blurred = _cholesky(belief.covariance, 1e-4 + 1e-8 * spread)
+    precision = lapack.dpotri(blurred, lower=True, overwrite_c=True)[0] - prior_precision.T
     pull = prior_precision @ (belief.mean - prior.mean)
     counts = _Counts(sizes, belief.mean, np.sqrt(np.abs(spread)), _base_rate(sizes, belief))
-    loosest = 0.05 / prior.covariance.diagonal()
+    loosest = 0.05 / (prior.apart + prior.together**2)
 
     mean, variance = counts.tilted(0 * pull, 0 * pull)
     site_precision = np.maximum(1 / np.maximum(variance, 0.01), loosest)
     site_pull = site_precision * mean
     total, weight = 0 * mean, 0.0
     for _ in range(_ROUNDS):
-        root = _inverse_root(precision + np.diag(site_precision))
+        root = lapack.dtrtri(_cholesky(precision, site_precision), lower=True, overwrite_c=True)[0]
         own_variance = np.einsum("ij,ij->j", root, root)
         own_mean = root.T @ (root @ (pull + site_pull))
         cavity_precision = np.maximum(1 / own_variance - site_precision, 0)
@@ -144,18 +157,11 @@ class _Counts:
         return mean, np.add.reduceat(chance * (z - mean[group]) ** 2, starts) + self._coarseness
 
 
-def _inverse_root(matrix: Floats) -> Floats:
-    """L⁻¹, where LLᵀ is the matrix."""
-    return np.asarray(lapack.dtrtri(_cholesky(matrix), lower=True, overwrite_c=True)[0])
-
-
-def _inverse(matrix: Floats) -> Floats:
-    half = lapack.dpotri(_cholesky(matrix), lower=True, overwrite_c=True)[0]
-    return np.asarray(half + np.tril(half, -1).T)
-
-
-def _cholesky(matrix: Floats) -> Floats:
-    lower, failed = lapack.dpotrf(matrix.T, lower=True)
+def _cholesky(matrix: Floats, diagonal: Floats) -> Floats:
+    """Of the matrix plus a diagonal. Only the lower triangle is read."""
+    total = np.array(matrix, order="F")
+    np.fill_diagonal(total, matrix.diagonal() + diagonal)
+    lower, failed = lapack.dpotrf(total, lower=True, overwrite_a=True)
     if failed:
         raise np.linalg.LinAlgError("The belief is not positive definite.")
     return np.asarray(lower)

@@ -91,6 +91,22 @@ class BayesFilter(Learner):
     def _settings(self) -> dict[str, Any]:
         return super()._settings() | {"thresholds": self.thresholds}
 
+    def _step(self, exact: float) -> tuple[float, float]:
+        answer, threshold, paused = k.filter_one(
+            self._mean,
+            self._anchor,
+            self._covariance,
+            self._query,
+            self._tally,
+            self._rule,
+            self._knots,
+            exact,
+        )
+        if paused:
+            self._take_stock()
+            self._announce()
+        return answer, threshold
+
     def _learn_bits(self, batch: Batch, exact: Floats, draws: Floats) -> Floats:
         return self._learn(batch, True, exact, draws)
 
@@ -104,8 +120,7 @@ class BayesFilter(Learner):
         rest = self._tally, self._rule, self._knots, batch.strays, choose, first, second, turns
         while done < count:
             if self.space.dims < _BLOCKED_FROM or count - done < 4:
-                belief = self._mean, self._anchor, self._covariance
-                done = k.filter_rows(*belief, X, *rest, done)
+                done = k.filter_rows(self._mean, self._anchor, self._covariance, X, *rest, done)
             else:
                 rows = X[done : done + min(max(32, self.space.dims // 5), 192)]
                 done += self._learn_block(rows, *rest, done)

@@ -155,12 +155,12 @@ def filter_rows(
     d = len(mean)
     Px = np.empty(d)
     for t in range(start, len(X)):
-        Px[:] = 0
-        for i in range(d):
-            for j in range(d):
-                Px[j] += P[i, j] * X[t, i]
         m = anchored = s2 = scale = 0.0
         for i in range(d):
+            total = 0.0
+            for j in range(d):
+                total += P[i, j] * X[t, j]
+            Px[i] = total
             m += mean[i] * X[t, i]
             anchored += anchor[i] * X[t, i]
             s2 += Px[i] * X[t, i]
@@ -192,6 +192,24 @@ def filter_rows(
         if _must_pause(tally):
             return t + 1
     return len(X)
+
+
+@kernel
+def filter_one(
+    mean: Floats,
+    anchor: Floats,
+    P: Floats,
+    query: Floats,
+    tally: Floats,
+    rule: Floats,
+    knots: Floats,
+    exact: float,
+) -> tuple[float, float, bool]:
+    """`filter_rows` for `ask` and `tell`, where passing the arguments costs more than the work."""
+    X, strays, turns = query[:-2].reshape(1, -1), query[-2:].reshape(1, 2), np.empty((2, 1))
+    first, second = np.full(1, exact), np.zeros(1)
+    filter_rows(mean, anchor, P, X, tally, rule, knots, strays, True, first, second, turns, 0)
+    return turns[0, 0], turns[1, 0], _must_pause(tally)
 
 
 @kernel

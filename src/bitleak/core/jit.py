@@ -10,7 +10,8 @@ import numba
 F = TypeVar("F", bound=Callable[..., object])
 
 # Sums may be reordered so that they vectorise. NaN and infinity keep their meaning.
-_OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"reassoc", "contract", "nsz"}}
+_FAST = {"reassoc", "contract", "nsz", "arcp"}
+_OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": _FAST}
 
 
 def kernel(function: F) -> F:
@@ -22,5 +23,6 @@ def kernel(function: F) -> F:
 
 
 def inlined(function: F) -> F:
-    """A helper that is compiled into each kernel that calls it."""
-    return cast(F, numba.njit(forceinline=True, **_OPTIONS)(function))
+    """A helper that is compiled into each kernel that calls it. It may not allocate."""
+    # Without the runtime, its arrays are not reference-counted at every call.
+    return cast(F, numba.njit(forceinline=True, _nrt=False, **_OPTIONS)(function))

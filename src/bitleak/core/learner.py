@@ -18,7 +18,7 @@ from bitleak.core.noise import as_noise
 from bitleak.core.subspace import Batch, Subspace
 from bitleak.errors import InputError, NoiseMismatchWarning
 
-_YES, _NO, _NOTHING, _ZERO = (np.array([value]) for value in (math.inf, -math.inf, math.nan, 0.0))
+_WHOLE = int, np.bool_, np.integer
 
 
 class Turn(NamedTuple):
@@ -40,29 +40,25 @@ class Learner(ABC):
             raise InputError("A learner needs a Subspace: wrap the basis as Subspace(basis).")
         self.space, self.noise, self.bounds = space, as_noise(noise), checked_bounds(bounds)
         self._middle, self._range = sum(self.bounds) / 2, self.bounds[1] - self.bounds[0]
-        self._waiting: Batch | None = None
+        #: The last query: its coordinates, then its strays.
+        self._query = np.zeros(space.dims + 2)
+        self._waiting = self._announced = False
 
     def ask(self, query: ArrayLike) -> Turn:
         """Answer a query of length D. A turn that was still waiting for its reply is dropped."""
-        row = floats("query", query)
-        if row.ndim != 1:
-            raise InputError(f"A query is one weight for each record, not of shape {row.shape}.")
-        # A copy, as the caller may reuse its array before `tell`.
-        batch = self.space._project(self.space._checked(row[None].copy()))
-        answers, thresholds = self._learn_bits(batch, _NOTHING, _ZERO).tolist()
-        wanted = not math.isnan(thresholds[0])
-        self._waiting = batch if wanted else None
-        return Turn(answers[0], thresholds[0] if wanted else None)
+        self.space._project_one(query, self._query)
+        answer, threshold = self._step(math.nan)
+        self._waiting = wanted = not math.isnan(threshold)
+        return Turn(answer, threshold if wanted else None)
 
     def tell(self, above: bool) -> None:
         """Take in whether the noisy answer to the last query was above its threshold."""
-        if self._waiting is None:
+        if not self._waiting:
             raise InputError("tell() must follow an ask() whose turn has a threshold, once only.")
-        if not (isinstance(above, int | np.bool_ | np.integer) and above in (0, 1)):
+        if not (isinstance(above, _WHOLE) and above in (0, 1)):
             raise InputError(f"A reply must be True or False, not {above!r}.")
-        batch, self._waiting, before = self._waiting, None, self._mismatch
-        self._learn_bits(batch, _YES if above else _NO, _ZERO)
-        self._announce(before)
+        self._waiting = False
+        self._step(math.inf if above else -math.inf)
 
     @property
     def estimate(self) -> Floats:
@@ -85,9 +81,16 @@ class Learner(ABC):
         """A warning, once the replies have contradicted the declared noise."""
         return ""
 
-    def _announce(self, before: str) -> None:
-        if self._mismatch != before:
+    def _announce(self) -> None:
+        if self._mismatch and not self._announced:
+            self._announced = True
             warnings.warn(self._mismatch, NoiseMismatchWarning, stacklevel=3)
+
+    def _step(self, exact: float) -> tuple[float, float]:
+        """`_learn_bits` for the last query alone."""
+        batch = Batch(self._query[None, :-2], self._query[None, -2:])
+        (answer,), (threshold,) = self._learn_bits(batch, np.array([exact]), np.zeros(1)).tolist()
+        return answer, threshold
 
     def _settings(self) -> dict[str, Any]:
         return {"noise": str(self.noise), "bounds": self.bounds}

@@ -56,7 +56,7 @@ def run(
     >>> run(learner, queries, bl.SimulatedOracle(secret, noise), truth=secret).average_error < 0.2
     True
     """
-    space, before = learner.space, learner._mismatch
+    space = learner.space
     secret = None if truth is None else finite("truth", truth, 1)
     compiled = oracle if type(oracle) is SimulatedOracle else None
     vectors = {"truth": secret, "oracle's secret": compiled._secret if compiled else None}
@@ -77,8 +77,7 @@ def run(
             _run_by_turns(learner, array, oracle, secret, score)
     if not score.queries:
         raise InputError("The stream held no queries.")
-    if compiled:
-        learner._announce(before)
+    learner._announce()
     return score.result(learner, scored=secret is not None)
 
 
@@ -114,7 +113,7 @@ def _run_compiled(
         if truth is not None:
             answers -= exact if truth is oracle._secret else piece @ truth
         score.add(batch, answers, calls)
-    learner._waiting = None
+    learner._waiting = False
 
 
 def _run_by_turns(

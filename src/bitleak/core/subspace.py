@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bitleak.core.arrays import Floats, finite, floats
-from bitleak.core.jit import kernel
+from bitleak.core.jit import inlined, kernel
 from bitleak.errors import InputError
 
 
@@ -102,7 +102,8 @@ class Subspace:
 
     def _project(self, queries: Floats, first_row: int = 0) -> Batch:
         """Coordinates of `_checked` queries. One that is not finite, or all zero, is an error."""
-        coordinates = queries if self._basis is None else queries @ self._basis
+        with np.errstate(invalid="ignore", over="ignore"):
+            coordinates = queries if self._basis is None else queries @ self._basis
         strays = np.empty((len(queries), 2))
         bad = _measure(queries, coordinates, self._ones, strays)
         if bad >= 0:
@@ -114,6 +115,14 @@ class Subspace:
             raise InputError(f"{which} is all zero, so it asks about nobody.")
         return Batch(coordinates, strays)
 
+    def _project_one(self, query: ArrayLike, out: Floats) -> None:
+        """Write one query's coordinates and strays to `out`, unless the query is bad."""
+        row = floats("query", query)
+        if row.ndim != 1:
+            raise InputError(f"A query is one weight for each record, not of shape {row.shape}.")
+        if not _measure_one(row, self._basis, self._ones, out):
+            self._project(self._checked(row[None]))  # This names the fault.
+
     def _lift(self, coordinates: Floats, middle: float) -> Floats:
         """The vector over records that has these coordinates, and `middle` outside the space."""
         if self._basis is None:
@@ -121,22 +130,41 @@ class Subspace:
         return middle + self._basis @ (coordinates - middle * self._ones)
 
 
+@inlined
+def _strays(query: Floats, coordinates: Floats, ones: Floats) -> tuple[bool, float, float]:
+    """Whether the query is usable, then the sum and squared length of its part outside."""
+    total = square = 0.0
+    for j in range(len(query)):
+        total += query[j]
+        square += query[j] * query[j]
+    usable, outside = 0 < square < math.inf, square
+    if len(coordinates) < len(query):
+        for i in range(len(ones)):
+            total -= coordinates[i] * ones[i]
+            outside -= coordinates[i] * coordinates[i]
+        if outside > 1e-12 * square:  # Anything less is rounding.
+            return usable, total, outside
+    return usable, 0.0, 0.0
+
+
 @kernel
 def _measure(queries: Floats, coordinates: Floats, ones: Floats, strays: Floats) -> int:
     """Fill in `strays`. Returns the first unusable row, or -1."""
     for t in range(len(queries)):
-        total = square = 0.0
-        for j in range(queries.shape[1]):
-            total += queries[t, j]
-            square += queries[t, j] * queries[t, j]
-        if not 0 < square < math.inf:
+        usable, strays[t, 0], strays[t, 1] = _strays(queries[t], coordinates[t], ones)
+        if not usable:
             return t
-        strays[t, 0] = strays[t, 1] = 0.0
-        if coordinates.shape[1] < queries.shape[1]:
-            outside = square
-            for i in range(len(ones)):
-                total -= coordinates[t, i] * ones[i]
-                outside -= coordinates[t, i] * coordinates[t, i]
-            if outside > 1e-12 * square:  # Anything less is rounding.
-                strays[t, 0], strays[t, 1] = total, outside
     return -1
+
+
+@kernel
+def _measure_one(query: Floats, basis: Floats | None, ones: Floats, out: Floats) -> bool:
+    if len(query) != (len(ones) if basis is None else len(basis)):
+        return False
+    coordinates = query if basis is None else np.dot(query, basis)
+    usable, total, outside = _strays(query, coordinates, ones)
+    if usable:
+        for i in range(len(ones)):
+            out[i] = coordinates[i]
+        out[-2], out[-1] = total, outside
+    return usable

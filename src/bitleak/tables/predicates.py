@@ -6,7 +6,7 @@ import json
 import re
 from collections.abc import Iterator, Sequence
 from datetime import datetime
-from itertools import accumulate, pairwise
+from itertools import accumulate
 from typing import Any, NamedTuple
 
 import duckdb
@@ -31,9 +31,15 @@ _SANDBOX: dict[str, Any] = NO_DOWNLOADS | {
     "threads": 1,
     "lock_configuration": True,
 }
-#: Functions whose result does not follow from one record's values.
+#: What does not follow from one record's values: subqueries, windows and some functions.
 _NOT_OF_ONE_RECORD = re.compile(
-    r"random|.*uuid.*|sleep_ms|nextval|setseed|unnest|unlist|columns|current_setting|getenv"
+    r"(?i)\b(select)\b|\(\s*(from)\b|\)\s*(over)\b|\b(?:name_)?"
+    r"(random|\w*uuid\w*|sleep_ms|nextval|setseed|unnest|unlist|columns|current_setting|getenv)\s*\("
+)
+_QUOTED_OR_COMMENT = re.compile(
+    r"""(?P<comment>--[^\r\n]*|/\*.*?\*/)|"(?P<name>(?:[^"]|"")*+)"|\b[eE]'(?:[^'\\]|\\.|'')*+'"""
+    r"""|'[^']*+'|\$(?P<tag>\w*)\$.*?\$(?P=tag)\$""",
+    re.DOTALL,
 )
 
 
@@ -43,16 +49,18 @@ class Predicate(NamedTuple):
     text: str
 
 
-def _tokens(text: str) -> list[str]:
-    data = text.encode(errors="replace")
-    starts = [start for start, _ in duckdb.tokenize(text)]
-    return [data[a:b].decode(errors="replace") for a, b in pairwise([*starts, len(data)])]
+def _skeleton(text: str) -> str:
+    """The text with nothing left in quotes that could be taken for SQL."""
+    return _QUOTED_OR_COMMENT.sub(
+        lambda match: " name_" + re.sub(r"\W", "", match["name"]) if match["name"] else " ", text
+    )
 
 
 def names_in(text: str) -> set[str]:
     """Every word and quoted name that could be a column."""
-    words = (token.strip() for token in _tokens(text))
-    return {w[1:-1].replace('""', '"') if w.startswith('"') else w for w in words if w}
+    quoted = (match["name"] for match in _QUOTED_OR_COMMENT.finditer(text))
+    bare = re.findall(r"\w+", _QUOTED_OR_COMMENT.sub(" ", text))
+    return {*bare, *(name.replace('""', '"') for name in quoted if name)}
 
 
 def checked(place: str, text: str) -> Predicate:
@@ -62,25 +70,23 @@ def checked(place: str, text: str) -> Predicate:
             f"{place} is over the limit of {limits.PREDICATE_CHARACTERS:,} characters. "
             "Shorten it with ranges or IN lists."
         )
-    kept = "".join(" " if t.startswith(("--", "/*")) else t for t in _tokens(text))
-    text = re.sub(r"(?i)^\s*where\s+|[\s;]+$", "", kept).strip()
-    words = [token.strip().lower() for token in _tokens(text)]
-    depths = accumulate((word[:1] in "([{") - (word[:1] in ")]}") for word in words)
-    if max(depths, default=0) > limits.PREDICATE_NESTING:
+    text = _QUOTED_OR_COMMENT.sub(lambda match: " " if match["comment"] else match[0], text)
+    text = re.sub(r"(?i)^where\s+", "", text.strip().rstrip("; \t\r\n"))
+    skeleton = _skeleton(text)
+    depths = [0, *accumulate(1 if b in "([{" else -1 for b in re.findall(r"[][(){}]", skeleton))]
+    # With brackets and quotes closed, nothing can reach outside the brackets that it is put in.
+    if not text or depths[-1] or min(depths) or re.search(r"""['";]|/\*""", skeleton):
+        problem = "has an unmatched bracket or quote, or a semicolon" if text else "is empty"
+        raise InputError(f"{place} is not one SQL predicate: it {problem}.")
+    if max(depths) > limits.PREDICATE_NESTING:
         raise InputError(
             f"{place} nests brackets past the limit of {limits.PREDICATE_NESTING}. Flatten it."
         )
-    for before, word in pairwise(["(", *words]):
-        subquery = word == "select" or (before, word) in (("(", "from"), (")", "over"))
-        if subquery or (word == "(" and _NOT_OF_ONE_RECORD.fullmatch(before.strip('"'))):
-            raise InputError(
-                f"{place} must be a condition on one record's columns, such as age > 40, "
-                f"and cannot use {(word if subquery else before).upper()}."
-            )
-    try:
-        duckdb.SQLExpression(text)
-    except duckdb.Error as error:
-        raise InputError(f"{place} is not a SQL predicate: {_first_line(error)}") from None
+    if found := _NOT_OF_ONE_RECORD.search(f"({skeleton}"):
+        raise InputError(
+            f"{place} must be a condition on one record's columns, such as age > 40, "
+            f"and cannot use {found[found.lastindex or 0].upper()}."
+        )
     return Predicate(place, text)
 
 

@@ -96,7 +96,7 @@ def _open_parquet(path: Path) -> Source:
 
     connection = duckdb.connect(config=NO_DOWNLOADS)
     try:
-        relation = connection.read_parquet(
+        relation: Any = connection.read_parquet(
             glob.escape(str(path.resolve())), hive_partitioning=False
         )
     except duckdb.Error as error:

@@ -1,0 +1,15 @@
+"""Run every benchmark, or those named, and print its tables as Markdown."""
+
+import os
+import platform
+import sys
+from importlib import import_module
+
+NAMES = ("speed", "accuracy", "logs", "interfaces", "scale")
+
+if unknown := set(sys.argv[1:]) - set(NAMES):
+    sys.exit(f"Unknown benchmark {unknown.pop()!r}. Choose from: {', '.join(NAMES)}.")
+print(f"Python {platform.python_version()}, {platform.machine()}, {os.cpu_count()} cores")
+for name in sys.argv[1:] or NAMES:
+    print(f"\n## {name}")
+    import_module(f"benchmarks.{name}").main()
