@@ -60,7 +60,8 @@ def rivals(stream, count=10**5, seeds=30):
             sm.families.Binomial(sm.families.links.Probit()),
             offset=-thresholds / NOISE.sigma,
         )
-        estimates["probit"] = probit.fit(start_params=space._ones / 2).params
+        # The likelihood has one maximum, but the solver overshoots it from far away.
+        estimates["probit"] = probit.fit(start_params=estimates["bayes"]).params
         for step in 2.0 ** np.arange(-1, 11):
             estimates[step] = sign_gradient(queries, noisy, space._ones / 2, step)
         for name, estimate in estimates.items():

@@ -47,7 +47,7 @@ def streams(rng):
             learner.ask(query)
             learner.tell(label)
 
-    jobs = lambda: run(bl.BayesFilter(space, NOISE), queries, secret), river, vowpal, by_turns  # noqa: E731
+    jobs = lambda: run(bl.BayesFilter(space, NOISE), queries, secret), river, vowpal, by_turns
     ours, river, vowpal, turns = np.array([10**6, *[PEER_QUERIES] * 3]) / best_times(*jobs)
     yield "`run`, D=d=10, T=10⁶", ours, "River", ours / river, "≥ 30"
     yield "`run`, D=d=10, T=10⁶", ours, "Vowpal Wabbit", ours / vowpal, "≥ 30"

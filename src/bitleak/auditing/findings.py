@@ -50,7 +50,7 @@ def findings(scenario: Scenario, totals: Totals, scores: dict[str, Any]) -> Iter
             f"{totals.suppressed:,} of the {totals.calls:,} answers were suppressed, and skipped."
             + " This workload's answers carry no information." * (totals.suppressed == totals.calls)
         )
-    if totals.repeats > totals.calls / 2:
+    if scenario.interface.sticky and totals.repeats > totals.calls / 2:
         yield (
             f"{totals.repeats:,} of the queries repeated an earlier set of records, and were not "
             "taken as new evidence. Varied queries, as in --workload subsets, get round that."

@@ -22,6 +22,7 @@ from bitleak.tables.secret import numbers_of
 from bitleak.tables.sources import open_source
 from bitleak.tables.sql import PredicateWriter
 from bitleak.tables.table import Table
+from bitleak.tables.values import tidy
 
 _NAMES = "where", "answer", "threshold", "above"
 
@@ -103,7 +104,7 @@ def read_log(log: object, table: Table, options: ReadOptions, most: int | None) 
 
     first_rows = np.unique(where.codes, return_index=True)[1]
     predicates = [
-        checked(f"Row {row + 1} of the log", "" if text is None else str(text))
+        checked(f"Row {row + 1} of the log", "" if tidy(text) is None else str(text))
         for row, text in zip(first_rows, where.values, strict=True)
     ]
     listing = list_predicates(predicates, table, [f"In the log: {n}" for n in source.notes])

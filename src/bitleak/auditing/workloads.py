@@ -117,9 +117,10 @@ class Near(Generated):
         self._target = target
 
     def _masks(self, rng: np.random.Generator, page: Page) -> Bools:
-        # Light cells tend to come first: more of them fit, so that a reply speaks of more people.
+        # This takes a cell with chance 1/(1 + exp(λ·weight)), for the λ that meets the target:
+        # the most varied queries that there are, in which light cells stay near one in two.
         weight = np.abs(page.believed)
-        keys = rng.random((page.length, len(weight))) * (weight + np.median(weight) + 1e-9)
+        keys = rng.logistic(size=(page.length, len(weight))) / (weight + weight.mean() / 8 + 1e-9)
         order = keys.argsort(axis=1)
         last = np.abs(page.believed[order].cumsum(axis=1) - self._target).argmin(axis=1)
         rows = np.arange(page.length)

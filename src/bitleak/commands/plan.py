@@ -112,5 +112,5 @@ def plan(
         seed=first,
         warnings=tuple(notes),
     )
-    conclude(result, report, About.of(command_line(plan, arguments), loaded, interfaces[0]), stop)
+    conclude(result, report, About.of(command_line(plan, arguments), loaded, *interfaces), stop)
     return result

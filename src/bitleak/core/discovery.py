@@ -20,7 +20,9 @@ def find_basis(sample: ArrayLike, dims: int | None) -> Floats:
     if not lengths.all():
         raise InputError(f"Query {lengths.argmin()} is all zero, so it asks about nobody.")
     directions = queries / lengths[:, None]
-    _, strengths, axes = np.linalg.svd(directions, full_matrices=False)
+    # Long queries must not drown the rest, nor short ones have their jitter magnified.
+    evened = queries / np.maximum(lengths, np.median(lengths))[:, None]
+    _, strengths, axes = np.linalg.svd(evened, full_matrices=False)
     rank = int(np.sum(strengths > 1e-6 * strengths[0]))
     if dims is None:
         dims = rank if rank < len(strengths) else _signal_dims(strengths, queries.shape)

@@ -5,12 +5,14 @@ from __future__ import annotations
 import io
 import re
 from collections.abc import Iterator, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import matplotlib
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
+from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from bitleak.auditing.results import AuditResult, BandPoint, PlanResult, Result, SimulationResult
 
@@ -100,15 +102,17 @@ def _audit(result: AuditResult) -> Iterator[Plot]:
 
 
 def _plan(result: PlanResult) -> Iterator[Plot]:
-    axes = _axes("query budget", "noise (typical error)", log="x")
+    axes = _axes("query budget", "noise (typical error)")
     names = [f"{b.noise}\n(±{b.typical_error:.3g})" for b in result.budgets]
-    sizes = [result.max_queries if b.queries is None else b.queries for b in result.budgets]
+    sizes = [budget.queries or 0 for budget in result.budgets]
     colours = [_COLOURS[i % len(_COLOURS)] for i in range(len(names))]
-    bars = axes.barh(range(len(names)), [max(size, 1) for size in sizes], color=colours)
-    labels = ["not passed" if b.queries is None else f"{b.queries:,}" for b in result.budgets]
+    bars = axes.barh(range(len(names)), sizes, color=colours)
+    labels = ["limit not passed" if b.queries is None else f"{b.queries:,}" for b in result.budgets]
     axes.bar_label(bars, labels, padding=4)
     axes.set_yticks(range(len(names)), names)
-    axes.set_xlim(1, 10 * max(*sizes, 1) ** 1.25)
+    axes.set_xlim(0, 1.3 * max(*sizes, 1))
+    axes.xaxis.set_major_locator(MaxNLocator(4, integer=True))
+    axes.xaxis.set_major_formatter(FuncFormatter(_tick))
     axes.grid(False)
     axes.invert_yaxis()
     yield _plot(
@@ -150,15 +154,21 @@ def _axes(x: str, y: str, log: str = "") -> Axes:
         axes.set(**{f"{name}scale": "log"})
         axis = getattr(axes, f"{name}axis")
         axis.set_major_formatter(FuncFormatter(_tick))
-        axis.set_minor_formatter(NullFormatter())
+        axis.set_minor_formatter(FuncFormatter(partial(_minor_tick, axis)))
     return axes
 
 
 def _tick(value: float, _: int) -> str:
-    for size, suffix in (1e6, "M"), (1e4, "k"):
-        if value >= size:
-            return f"{value / (1e3 if suffix == 'k' else size):,.0f}{suffix}"
+    for least, unit, suffix in (1e6, 1e6, "M"), (1e4, 1e3, "k"):
+        if value >= least:
+            return f"{value / unit:,g}{suffix}"
     return f"{value:,g}"
+
+
+def _minor_tick(axis: Axis, value: float, position: int) -> str:
+    """Label the 2s and 5s of a log axis that is too short to hold two powers of ten for sure."""
+    low, high = axis.get_view_interval()
+    return _tick(value, position) if high < 50 * low and f"{value:e}"[0] in "25" else ""
 
 
 def _counts_from_zero(axes: Axes) -> None:

@@ -11,7 +11,7 @@ from bitleak.tables.table import Table
 
 Rows = list[tuple[str, ...]]
 
-FLOOR_AND_CEILING = (
+_FLOOR_AND_CEILING = (
     "A budget comes from an attack, so it is the most that you could allow and no guarantee: "
     "the attack is a floor on the risk. ε is what differential privacy accounts for that many "
     "answers, and is a ceiling on it."
@@ -40,8 +40,8 @@ class About:
     assumptions: tuple[str, ...] = ()
 
     @classmethod
-    def of(cls, command: str, table: Table, interface: Interface, real: bool = False) -> About:
-        known = ", ".join(f"“{column.name}”" for column in table.cells.columns)
+    def of(cls, command: str, table: Table, *interfaces: Interface, real: bool = False) -> About:
+        known = " and ".join(f"“{column.name}”" for column in table.cells.columns)
         (low, high), tolerance = table.scale.bounds, table.scale.tolerance
         assumptions = (
             f"It knows who is in the table and everyone's {known}, and can filter on those.",
@@ -49,11 +49,24 @@ class About:
             "It never sees the secret, which it knows to be "
             + (f"between {low:g} and {high:g}." if tolerance else "yes or no.")
             + f" A guess within {tolerance:g} counts as right." * bool(tolerance),
-            f"It {_ANSWERS[interface.answers].format(fixed=interface.fixed)}.",
-            "It knows the law of the noise and the defences, but not the noise that was drawn.",
+            f"It {_ANSWERS[interfaces[0].answers].format(fixed=interfaces[0].fixed)}.",
             "The replies are a real interface's." if real else "The interface is simulated.",
+            *map(_in_words, interfaces),
+            "It knows the law of the noise and the defences, but not the noise that was drawn.",
         )
         return cls(command, table.secret_name, tuple(filter(None, assumptions)))
+
+
+def _in_words(interface: Interface) -> str:
+    defences = {
+        "the same records always get the same noise": interface.sticky,
+        f"answers are rounded to multiples of {interface.round}": interface.round,
+        f"there is no answer about {interface.suppress} records or fewer": interface.suppress,
+        f"answers up to {interface.floor:g} are shown as 0": interface.floor > 0,
+        "answers stop after a set number of yeses": interface.sparse,
+    }
+    noise = f"With noise {interface.spec} an answer is typically {interface.typical_error:.3g} off"
+    return "; ".join([noise, *(text for text, used in defences.items() if used)]) + "."
 
 
 def summarise(result: Result, secret: str) -> Summary:
@@ -98,16 +111,20 @@ def _audit(result: AuditResult, secret: str) -> Summary:
         remarks.append(
             f"Over {trials.count:,} trials, {exposed.mean:,.1f} records were exposed on average "
             f"(95% of trials: {exposed.low:,.0f} to {exposed.high:,.0f}), and {right.mean:.1%} "
-            f"guessed right ({right.low:.1%} to {right.high:.1%}). The table shows the first."
+            f"guessed right ({right.low:.1%} to {right.high:.1%}). "
+            "The table shows the first trial."
         )
     return Summary("Privacy audit", finding, rows, remarks)
 
 
 def _plan(result: PlanResult, secret: str) -> Summary:
-    finding = (
-        f"These are the most queries after which, in 95% of trials, the “{secret}” of at most "
-        f"{100 * result.max_exposed:g}% of the {result.records:,} records is exposed."
-    )
+    limits = sorted({b.queries for b in result.budgets if b.queries is not None})
+    goal = f"the “{secret}” of more than {100 * result.max_exposed:g}% of the {result.records:,} records"
+    finding = f"Within {result.max_queries:,} queries, this attack did not expose {goal}."
+    if limits:
+        span = " to ".join(f"{limit:,}" for limit in sorted({limits[0], limits[-1]}))
+        choice = ", depending on the noise" * (len(result.budgets) > 1)
+        finding = f"Allow at most {span} queries{choice}. More can expose {goal}."
     rows: Rows = [("noise", "query budget", "typical error", "ε", "workload")]
     rows += [
         (
@@ -119,7 +136,10 @@ def _plan(result: PlanResult, secret: str) -> Summary:
         )
         for b in result.budgets
     ]
-    remarks = [f"{FLOOR_AND_CEILING} (δ = {result.delta:g}; {result.trials} trials.)"]
+    remarks = [
+        f"Each budget kept to the limit in 95% of {result.trials} trials. {_FLOOR_AND_CEILING} "
+        f"(δ = {result.delta:g}.)"
+    ]
     if "--answers value" not in result.budgets[0].interface:
         remarks.append("If your interface shows the number, plan with --answers value.")
     return Summary("Noise and query limit", finding, rows, remarks)
@@ -132,15 +152,14 @@ def _simulation(result: SimulationResult) -> Summary:
         f"{r.noise}), the {r.learner} learner's RMS error is {number(r.final_error)}, and the "
         f"one-bit limit is {number(r.limit)}."
     )
-    columns = [f"{run.learner}, {which}" for run in runs for which in ("average", "final")]
-    rows: Rows = [("queries", *columns, "limit")]
-    for points in zip(*(run.curve for run in runs), strict=True):
-        if (at := points[0].queries) == r.queries or str(at).rstrip("0") == "1":
-            errors = [number(e) for p in points for e in (p.average_error, p.final_error)]
-            rows.append((f"{at:,}", *errors, number(points[0].limit)))
-    slopes = ", ".join(
-        f"{run.learner} {run.slope + 0:.2f}" for run in runs if run.slope is not None
-    )
+    rows: Rows = [("learner", "queries", "average error", "final error", "limit")]
+    rows += [
+        (run.learner, f"{p.queries:,}", *map(number, (p.average_error, p.final_error, p.limit)))
+        for run in runs
+        for p in run.curve
+        if p.queries == r.queries or (p.queries >= 100 and str(p.queries).rstrip("0") == "1")
+    ]
+    slopes = ", ".join(f"{run.learner} {run.slope:z.2f}" for run in runs if run.slope is not None)
     remarks = [
         "Average is the mean error of all answers so far. Final is the RMS error on fresh queries.",
         *[f"Fitted slope of the average error: {slopes}. The limit's is -0.50."] * bool(slopes),

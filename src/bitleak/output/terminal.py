@@ -16,7 +16,8 @@ from bitleak.output.sentences import Rows, summarise
 DEMO_BEFORE = (
     "944 people told the 1996 American National Election Study (public domain) how they would "
     "vote. Suppose that outsiders may ask how many in any group of ages and educations vote for "
-    "Dole, and learn only whether that count, plus noise of ±3, is above a number that they name."
+    "Dole, and learn only whether that count, plus noise of about 3, is above a number that they "
+    "name."
 )
 DEMO_AFTER = "Now try a table of your own: bitleak audit TABLE.csv"
 

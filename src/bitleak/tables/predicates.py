@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import re
+import unicodedata
 from collections.abc import Iterator, Sequence
 from datetime import datetime
 from itertools import accumulate
@@ -105,13 +106,15 @@ def evaluate(
             for c in cells.columns
         ]
         connection.execute(
-            f'CREATE TABLE cells AS SELECT unnest(range({count})) AS "#"{casts}', values
+            _composed(f'CREATE TABLE cells AS SELECT unnest(range({count})) AS "#"{casts}'), values
         )
 
         def select(batch: Sequence[Predicate]) -> Bools:
             tests = ", ".join(f"({p.text}) AS p{i}" for i, p in enumerate(batch))
             try:
-                result = connection.execute(f'SELECT "#", {tests} FROM cells').fetchnumpy()
+                result = connection.execute(
+                    _composed(f'SELECT "#", {tests} FROM cells')
+                ).fetchnumpy()
             except duckdb.Error as error:
                 if len(batch) > 1:  # Find the one to blame.
                     return np.concatenate([select([predicate]) for predicate in batch])
@@ -137,6 +140,11 @@ def select_subgroup(where: str, cells: Cells, names: Sequence[str]) -> tuple[str
     if not selected.any():
         raise InputError(f"No row with a secret meets --where {where!r}.")
     return predicate.text, selected[0][cells.of_record]
+
+
+def _composed(sql: str) -> str:
+    """An accent can be typed in two ways. The table's values all use this one."""
+    return unicodedata.normalize("NFC", sql)
 
 
 def _sql_type(column: Column) -> str:

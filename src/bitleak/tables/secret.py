@@ -48,10 +48,10 @@ def secret_values(column: Column, category: str | None) -> Floats:
             raise InputError(f"No record has {column.name} = {category!r}. {hint}".strip())
         return np.array(levels)[column.codes]
 
-    def complaint(row: int, value: str) -> str:
+    def complaint(row: int, _: str) -> str:  # The value is someone's secret, so it is not shown.
         return (
-            f"The secret {column.name!r} is neither 0/1 nor numeric: row {row + 1} holds "
-            f"{value!r}. Mend that, or audit one of its values with --secret '{column.name}=VALUE'."
+            f"The secret {column.name!r} is neither 0/1 nor numeric, first in row {row + 1}. "
+            f"Mend that, or audit one of its values with --secret '{column.name}=VALUE'."
         )
 
     return numbers_of(column, complaint)

@@ -95,28 +95,26 @@ def _open_parquet(path: Path) -> Source:
         return InputError(f"{path} is not a readable Parquet file: {str(error).splitlines()[0]}")
 
     connection = duckdb.connect(config=NO_DOWNLOADS)
+    source, file = "read_parquet(?, hive_partitioning = false)", [glob.escape(str(path.resolve()))]
     try:
-        relation: Any = connection.read_parquet(
-            glob.escape(str(path.resolve())), hive_partitioning=False
-        )
+        columns = connection.execute(f"DESCRIBE SELECT * FROM {source}", file).fetchall()
     except duckdb.Error as error:
         raise unreadable(error) from None
 
     def rows(positions: list[int]) -> Iterator[Row]:
         # DuckDB needs an extra package to hand over times with a zone, so take those as text.
         wanted = ", ".join(
-            quoted_name(relation.columns[i]) + "::VARCHAR" * ("ZONE" in str(relation.types[i]))
-            for i in positions
+            quoted_name(columns[i][0]) + "::VARCHAR" * ("ZONE" in columns[i][1]) for i in positions
         )
         try:
             with connection:
-                result = relation.select(wanted)
+                result = connection.execute(f"SELECT {wanted} FROM {source}", file)
                 while batch := result.fetchmany(4096):
                     yield from batch
         except duckdb.Error as error:
             raise unreadable(error) from None
 
-    return Source(list(relation.columns), rows)
+    return Source([column[0] for column in columns], rows)
 
 
 def _open_workbook(data: bytes, hints: Sequence[str], sheet: str | None) -> Source:

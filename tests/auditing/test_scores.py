@@ -1,0 +1,161 @@
+import dataclasses
+
+import numpy as np
+import pandas as pd
+import pytest
+import statsmodels.api as sm
+
+import bitleak as bl
+import naive
+from bitleak.auditing.posterior import Gaussian, Prior, expected_counts
+from helpers import DEMO
+
+
+def trials(*arguments, count, **options):
+    return bl.audit(*arguments, trials=count, workers=1, **options)
+
+
+def test_the_demo_audit_and_its_keys(survey):
+    result = bl.audit(*DEMO, "gaussian:3", 5000)
+    assert result == bl.demo()
+    assert (result.format, result.records, result.cells, result.alone) == (1, 944, 316, 101)
+    assert result.accuracy_alone >= 0.98
+    cells = survey.groupby(["age", "educ"]).vote.agg(["sum", "size"])
+    best = np.maximum(cells["sum"], cells["size"] - cells["sum"]).sum()
+    assert (result.ceiling, result.baseline) == pytest.approx((best / 944, 551 / 944))
+    assert result.exposable == cells["size"][cells["sum"] % cells["size"] == 0].sum()
+    assert (result.curve[-1].queries, result.curve[-1].exposed) == (5000, result.exposed)
+    assert sum(band.exposed for band in result.by_cell_size) == result.exposed
+    with pytest.raises(dataclasses.FrozenInstanceError):
+        result.exposed = 0
+
+
+def test_huge_noise_is_no_better_than_guessing():
+    result = bl.audit(*DEMO, "gaussian:1000000", 5000)
+    assert result.confident == 0
+    assert result.accuracy < result.baseline + 0.05
+    assert "no proof" in result.warnings[0]
+
+
+def test_the_adversary_sees_only_replies(clinic, tmp_path):
+    """With the replies held fixed, another secret leaves every claim as it was."""
+    bl.audit(
+        clinic, "ill", "age,town", "gaussian:1", 150, answers="value", log_out=tmp_path / "log"
+    )
+    claims = []
+    for table in clinic, clinic.assign(ill=(clinic.index % 9 == 0) * 1):
+        bl.replay(tmp_path / "log", table, "ill", "age,town", "auto", records_out=tmp_path / "out")
+        claims.append(pd.read_csv(tmp_path / "out")[["guess", "confidence"]])
+    pd.testing.assert_frame_equal(*claims)
+
+
+def test_a_short_run_is_the_start_of_a_long_one(clinic):
+    short, long = (bl.audit(clinic, "ill", "age,town", "laplace:2", T) for T in (1000, 7777))
+    assert long.curve[: len(short.curve)] == short.curve
+
+
+def test_propagation_agrees_with_listing_every_secret():
+    rng, gaps = np.random.default_rng(0), []
+    for _ in range(20):
+        weights, secret = rng.integers(2, size=(40, 14)), rng.permutation(14) % 2
+        answers = weights @ secret + rng.normal(0, 1.5, 40)
+        prior = Prior(np.full(14, 0.5), np.full(14, 0.25), np.full(14, 0.3))
+        covariance = np.linalg.inv(prior.precision() + weights.T @ weights / 1.5**2)
+        mean = prior.mean + covariance @ weights.T @ (answers - weights @ prior.mean) / 1.5**2
+        found = expected_counts(np.ones(14, int), Gaussian(mean, covariance), prior)
+        exact = naive.lone_posterior(weights, answers, 1.5, 0.5)
+        gaps.append([np.abs(guess - exact).mean() for guess in (found, np.clip(mean, 0, 1))])
+    propagated, clipped = np.mean(gaps, axis=0)
+    assert propagated < clipped / 2
+
+
+def synthetic(rate):
+    sizes = np.r_[np.ones(50, int), np.geomspace(2, 4000, 40).astype(int)]
+    cell = np.repeat(np.arange(len(sizes)), sizes)
+    secret = np.random.default_rng(0).random(len(cell)) < rate
+    return pd.DataFrame({"cell": cell, "secret": secret}), "secret", "cell"
+
+
+TABLES = {
+    "50%": lambda: synthetic(0.5),
+    "30%": lambda: synthetic(0.3),
+    "1%": lambda: synthetic(0.01),
+    "party, which foretells the vote": lambda: (DEMO[0], "vote", "PID,income"),
+    "affairs": lambda: (
+        sm.datasets.fair.load_pandas().data.assign(any=lambda t: t.affairs > 0),
+        *("any", "age,educ,religious"),
+    ),
+    "poor health": lambda: (sm.datasets.randhie.load_pandas().data, "hlthp", "lncoins,disea"),
+}
+
+
+@pytest.mark.parametrize("name", TABLES)
+def test_confident_claims_are_right_early_and_late(name):
+    table = TABLES[name]()
+    early = trials(*table, "gaussian:3", 800, count=12).trials
+    late = trials(*table, "gaussian:3", 15_000, count=3)
+    for found in early, late.trials:
+        assert found.exposed.mean >= 0.95 * found.confident.mean > 0
+    assert early.exposed.mean < late.trials.exposed.mean == late.exposable
+    # Exposure only rises, but for the odd cell at the edge of sureness.
+    means = np.array([point.exposed.mean for point in late.trials.curve])
+    assert np.all(np.maximum.accumulate(means) - means <= 0.1 * late.exposable)
+
+
+@pytest.mark.parametrize("noise", ["none", "gaussian:0.01", "uniform:2", "discrete-laplace:1"])
+@pytest.mark.parametrize("answers", ["bit", "value"])
+@pytest.mark.parametrize("workload", ["subsets", "ranges", "cells"])
+def test_a_belief_that_is_almost_a_point_reaches_the_ceiling(clinic, noise, answers, workload):
+    result = bl.audit(clinic, "ill", "age,town", noise, 30_000, answers=answers, workload=workload)
+    assert (result.accuracy, result.exposed) == (result.ceiling, result.exposable)
+    assert result.warnings == ()
+
+
+def test_a_rare_secret_exposes_nobody_before_there_is_evidence():
+    result = bl.audit(*synthetic(0.01), "gaussian:3", 1)
+    assert result.baseline > 0.98
+    assert result.confident == 0
+
+
+def test_numeric_secrets(clinic):
+    result = bl.audit(clinic, "weight", "age,town", "gaussian:10", 20_000)
+    assert "bounds were taken from the data" in result.warnings[0]
+    assert result.exposed == result.confident == result.alone
+    strict = bl.audit(clinic, "weight", "age,town", "gaussian:10", bounds=(40, 150), tolerance=0.01)
+    assert strict.exposed == 0
+    assert not any("bounds" in warning for warning in strict.warnings)
+
+
+def test_the_papers_learner_needs_the_cells_workload(clinic):
+    def audit(workload):
+        return bl.audit(
+            clinic,
+            "ill",
+            "age,town",
+            "uniform:0.1",
+            500_000,
+            learner="bisection",
+            workload=workload,
+        )
+
+    learned, idle = audit("cells"), audit("subsets")
+    assert learned.exposed == learned.confident >= learned.alone
+    assert (idle.queries, idle.confident) == (0, 0)
+    assert "never shrank" in idle.warnings[0]
+
+
+def test_many_cells_are_attacked_in_blocks():
+    table = pd.DataFrame(
+        {"id": range(1500), "ill": np.random.default_rng(0).integers(2, size=1500)}
+    )
+    whole, part = (bl.audit(table, "ill", "id", "gaussian:3", T) for T in (30_000, 3000))
+    assert whole.blocks == 6
+    assert whole.exposed >= 0.99 * 1500
+    assert 0.95 * 250 <= part.exposed <= part.confident <= 250
+    assert "into 6 blocks" in part.warnings[0]
+
+
+def test_ranges_that_never_select_anyone_are_refused():
+    table = pd.DataFrame(np.random.default_rng(0).integers(50, size=(20, 40))).add_prefix("c")
+    with pytest.raises(bl.InputError, match="nearly all ranges select nobody"):
+        bl.audit(table.assign(ill=table.index % 2), "ill", list(table), "none", workload="ranges")

@@ -1,0 +1,75 @@
+import glob
+import json
+import os
+import shutil
+import socket
+import subprocess
+import tempfile
+from types import SimpleNamespace
+
+import pandas as pd
+import pytest
+from hypothesis import settings
+
+from bitleak.cli import main
+from helpers import DEMO_TABLE, clinic_table
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture
+def cli(capsys):
+    """Run the command line in this process."""
+
+    def run(*words):
+        status = main([str(word) for word in words])
+        out, err = capsys.readouterr()
+        parsed = json.loads(out, parse_constant=pytest.fail) if "--json" in words and out else None
+        return SimpleNamespace(status=status, out=out, err=err, json=parsed)
+
+    return run
+
+
+@pytest.fixture(scope="session")
+def survey():
+    return pd.read_csv(DEMO_TABLE)
+
+
+@pytest.fixture
+def clinic():
+    return clinic_table()
+
+
+@pytest.fixture
+def clinic_csv(clinic, tmp_path):
+    clinic.to_csv(tmp_path / "clinic.csv", index=False)
+    return tmp_path / "clinic.csv"
+
+
+@pytest.fixture(scope="session")
+def postgres():
+    """The URL, with a password, of a PostgreSQL that runs on loopback for the tests."""
+    found = sorted(glob.glob("/usr/lib/postgresql/*/bin/initdb")) or [shutil.which("initdb")]
+    if not found[-1]:
+        pytest.skip("PostgreSQL's initdb is not installed")
+    with tempfile.TemporaryDirectory() as folder, socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        port = probe.getsockname()[1]
+        probe.close()
+        with open(f"{folder}/password", "w") as file:
+            file.write("hunter2secret")
+        prefix = []
+        if os.geteuid() == 0:  # PostgreSQL refuses to run as root.
+            shutil.chown(folder, "postgres")
+            prefix = ["runuser", "-u", "postgres", "--"]
+
+        def tool(name, *words):
+            command = [*prefix, f"{os.path.dirname(found[-1])}/{name}", "-D", "data", *words]
+            subprocess.run(command, cwd=folder, check=True, stdout=subprocess.DEVNULL)
+
+        tool("initdb", "-U", "ada", "-A", "scram-sha-256", "--pwfile=password", "-E", "UTF8", "-N")
+        options = f"-p {port} -k '' -c listen_addresses=127.0.0.1 -c fsync=off"
+        tool("pg_ctl", "start", "-w", "-l", "log", "-o", options)
+        yield f"postgresql://ada:hunter2secret@127.0.0.1:{port}/postgres"
+        tool("pg_ctl", "stop", "-m", "immediate")

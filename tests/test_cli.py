@@ -1,0 +1,149 @@
+import inspect
+import os
+import pty
+import re
+import shlex
+import signal
+import subprocess
+from html import unescape
+from html.parser import HTMLParser
+
+import pandas as pd
+import pytest
+
+import bitleak as bl
+from bitleak.commands.common import TableOptions
+from bitleak.flags import build_parser
+from helpers import BITLEAK, CLINIC_FLAGS, DEMO_TABLE
+
+
+def test_every_flag_is_an_argument_of_the_python_function():
+    commands = build_parser()._subparsers._group_actions[0].choices
+    assert set(commands) == {"demo", "audit", "replay", "plan", "simulate"}
+    for name, parser in commands.items():
+        arguments = set(inspect.signature(getattr(bl, name)).parameters)
+        if "options" in arguments:
+            arguments |= set(TableOptions.__annotations__)
+        flags = {action.dest for action in parser._actions} - {"help", "json", "fail_above"}
+        assert flags == arguments - {"options", "progress", "executor"}
+        assert "--report" in parser.format_help()
+
+
+def test_simulate(cli):
+    found = cli("simulate", "--queries", "2e5", "--json").json
+    bayes, bisection = found["learners"]
+    assert found["limit"] == pytest.approx((3.14159 * 4 / 400_000) ** 0.5, rel=1e-4)
+    assert found["final_error"] == bayes["final_error"] < 3 * found["limit"]
+    assert bayes["average_error"] < bisection["average_error"] / 20
+    run = cli("simulate", "--queries", 1000, "--stream", "mixed", "--learner", "bisection")
+    assert "never shrank" in run.out
+    assert "slope" in run.out
+
+
+def test_without_a_secret_the_columns_and_a_working_command_are_shown(cli, clinic_csv):
+    run = cli("audit", clinic_csv)
+    assert run.status == 2
+    assert re.search(r"town +3\n", run.err)
+    assert cli(*shlex.split(run.err.splitlines()[-1])[1:]).status == 0
+
+
+@pytest.mark.parametrize(("share", "status"), [("0.05", 1), ("5%", 1), ("0.99", 0), ("5", 2)])
+def test_fail_above(cli, clinic_csv, share, status):
+    assert cli("audit", clinic_csv, *CLINIC_FLAGS, "--fail-above", share).status == status
+
+
+@pytest.mark.parametrize(
+    ("words", "cause"),
+    [
+        ("audit missing.csv", "Cannot read missing.csv"),
+        ("simulate --queries many", "--queries"),
+        ("simulate --dims 500", "at most --records"),
+        ("simulate --noise white", "Unknown noise"),
+        ("demo --seed -1", "--seed"),
+        ("demo --report no/such/folder.html", "folder does not exist"),
+        ("explain", "invalid choice"),
+    ],
+)
+def test_bad_input_is_one_line(cli, words, cause):
+    run = cli(*words.split())
+    assert (run.status, run.out, run.err.count("\n")) == (2, "", 1)
+    assert cause in run.err
+
+
+def test_no_output_overwrites_an_input(cli, clinic_csv):
+    before = clinic_csv.read_bytes()
+    for flag in "--report", "--records-out", "--log-out", "--checkpoint":
+        assert "would overwrite" in cli("audit", clinic_csv, *CLINIC_FLAGS, flag, clinic_csv).err
+    assert clinic_csv.read_bytes() == before
+
+
+def test_records_out(clinic, tmp_path):
+    table = clinic.assign(ill=clinic.ill.map({1: "=cmd()", 0: "well"}).mask(clinic.index == 2))
+    result = bl.audit(table, "ill==cmd()", "age,town", "gaussian:1", records_out=tmp_path / "out")
+    records = pd.read_csv(tmp_path / "out", dtype=float).set_index("row")
+    assert records.index.tolist() == [1, 2, *range(4, 91)]
+    right = records.guess.to_numpy() == clinic.ill.drop(2)
+    assert (right.mean(), records.exposed.sum()) == (result.accuracy, result.exposed)
+    assert records.confidence[records.exposed == 1].min() > 0.94
+    assert (tmp_path / "out").stat().st_mode & 0o777 == 0o600
+
+
+class Page(HTMLParser):
+    def __init__(self, path):
+        super().__init__()
+        self.text, self.tags, self.links = path.read_text(encoding="utf-8"), [], []
+        self.feed(self.text)
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.append(tag)
+        self.links += [value for name, value in attributes if name.endswith(("href", "src"))]
+
+
+@pytest.mark.parametrize(
+    ("words", "plots"),
+    [
+        ("audit TABLE --noise laplace:2 --queries 300 --bin age=2 --sticky --seed 4", 3),
+        ("audit TABLE --noise none --queries 50 --learner bisection", 1),
+        ("audit TABLE --noise i2b2 --queries 99 --trials 3 --workers 1 --where age>21", 3),
+        ("plan TABLE --noise none --noise svt:1,2 --max-exposed .1 --trials 2 --workers 1", 2),
+        ("simulate --queries 500 --noise none", 2),
+    ],
+)
+def test_reports(cli, clinic, tmp_path, words, plots):
+    hostile = "<script>alert('$x$')</script>"
+    clinic.rename(columns={"ill": hostile, "town": "<img src=x>"}).to_csv(tmp_path / "t.csv")
+    table = [tmp_path / "t.csv", "--secret", hostile, "--known", "age,<img src=x>"]
+    words = [part for word in words.split() for part in (table if word == "TABLE" else [word])]
+    found = cli(*words, "--json", "--report", tmp_path / "r.html").json
+    page = Page(tmp_path / "r.html")
+    assert page.tags.count("svg") == plots
+    assert not {"script", "img", "link"} & set(page.tags)
+    assert all(link.startswith("#") for link in page.links)
+    assert not re.search(r"(?i)https?:|safe|Zürich", page.text + cli(*words).out)
+    command = unescape(re.search("<pre><code>(.*)</code>", page.text)[1])
+    workers = ["--workers", 1] * ("--workers" in words)
+    assert cli(*shlex.split(command)[1:], *workers, "--json").json == found
+
+
+def test_on_a_terminal_progress_shows_and_ctrl_c_reports():
+    flags = "--secret", "vote", "--known", "age,educ", "--noise", "gaussian:3", "--queries", "1e10"
+    ours, theirs = pty.openpty()
+    with subprocess.Popen(
+        [*BITLEAK, "audit", DEMO_TABLE, *flags],
+        stdout=subprocess.PIPE,
+        stderr=theirs,
+        env=os.environ | {"TERM": "xterm"},
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    ) as process:
+        os.close(theirs)
+        try:
+            shown = b""
+            while b"Attacking" not in shown:
+                shown += os.read(ours, 1000)
+            process.send_signal(signal.SIGINT)
+            printed = process.communicate(timeout=120)[0]
+        finally:
+            process.kill()
+            os.close(ours)
+    assert process.returncode == 130
+    assert b"stopped early" in printed
