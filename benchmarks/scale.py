@@ -34,6 +34,7 @@ def streams():
 
 
 def tables(folder):
+    in_own_process("import bitleak; bitleak.demo()")
     rng, path = np.random.default_rng(0), Path(folder) / "table.csv"
     for rows, cells, queries in (
         (10**5, 300, 10**4),

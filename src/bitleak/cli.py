@@ -5,6 +5,7 @@ from __future__ import annotations
 import gc
 import io
 import json
+import os
 import sys
 import warnings
 from collections.abc import Sequence
@@ -16,7 +17,7 @@ from bitleak.errors import InputError, Interrupted, NoiseMismatchWarning, Oracle
 from bitleak.files import hide_passwords
 from bitleak.flags import build_parser
 
-DONE, LIMIT_PASSED, BAD_INPUT, ORACLE_FAILED, INTERRUPTED = 0, 1, 2, 3, 130
+DONE, LIMIT_PASSED, BAD_INPUT, ORACLE_FAILED, INTERRUPTED, PIPE_CLOSED = 0, 1, 2, 3, 130, 141
 
 
 def main(words: Sequence[str] | None = None) -> int:
@@ -25,6 +26,9 @@ def main(words: Sequence[str] | None = None) -> int:
     words = sys.argv[1:] if words is None else words
     try:
         return _run(vars(build_parser().parse_args(words or ["--help"])))
+    except BrokenPipeError:  # The reader, such as `head`, has seen enough.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return PIPE_CLOSED
     except (InputError, OSError) as error:
         _complain(error)
         return BAD_INPUT
@@ -67,11 +71,11 @@ def _run(arguments: dict[str, Any]) -> int:
             failure = (
                 f"{exposed / result.records:.2%} is exposed, over the limit of {100 * limit:g}%."
             )
+    sys.stdout.flush()
     if failure:
         _complain(failure)
     return status
 
 
 def _complain(problem: object) -> None:
-    sys.stdout.flush()
     print(f"bitleak: {hide_passwords(str(problem))}", file=sys.stderr)

@@ -111,6 +111,13 @@ def test_a_belief_that_is_almost_a_point_reaches_the_ceiling(clinic, noise, answ
     assert result.warnings == ()
 
 
+def test_a_belief_wider_than_the_prior_is_no_evidence():
+    prior = Prior(np.full(2, 0.5), np.full(2, 0.25), np.zeros(2))
+    found = expected_counts(np.ones(2, int), Gaussian(np.r_[0.5, 1], np.diag([9, 0.01])), prior)
+    assert 0.3 < found[0] < 0.7
+    assert found[1] > 0.999
+
+
 def test_a_rare_secret_exposes_nobody_before_there_is_evidence():
     result = bl.audit(*synthetic(0.01), "gaussian:3", 1)
     assert result.baseline > 0.98

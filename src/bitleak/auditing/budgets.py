@@ -18,19 +18,23 @@ from bitleak.auditing.trials import Curve, band
 _SCREENING_TRIALS = 4
 
 
-def exposure_curve(scenario: Scenario, limit: float, per_decade: int, seed: int) -> Curve:
-    """One trial, up to twice the queries at which it passes the limit."""
-    curve, enough, last = [], math.inf, 0
+def exposure_curve(scenario: Scenario, limit: float, whole: bool, seed: int) -> Curve:
+    """One trial, up to twice the queries at which it passes the limit; or only its last point."""
+    curve, due, enough = [], 1 if whole else math.inf, math.inf
     with one_thread():
         attack = Attack(scenario, seed, per_decade=0)
         for _ in attack.pages():
             drawn = attack.totals.drawn
-            if attack.finished or (per_decade and drawn == next_point(per_decade, last)):
-                curve.append((last := drawn, scenario.truth.exposed(attack.adversary.claims())))
+            if drawn == due or attack.finished:
+                claims = attack.adversary.claims()
+                curve.append((drawn, scenario.truth.exposed(claims)))
                 if curve[-1][1] > limit:
                     enough = min(enough, 2 * drawn)
                 if drawn >= enough:
                     break
+                # Scoring is most of the cost, so it is sparse until some claim is nearly sure.
+                near = scenario.truth.doubt(claims).min() < 0.3
+                due = next_point(FINEST if near else FINEST // 3, drawn)
     return curve
 
 
@@ -49,9 +53,9 @@ def find_budget(
 ) -> Budget:
     """`scenarios` differ in workload, the usually strongest first. `tick` counts its trials."""
 
-    def trials(scenario: Scenario, seeds: range, per_decade: int) -> list[Curve]:
+    def trials(scenario: Scenario, seeds: range, whole: bool = True) -> list[Curve]:
         curves = []
-        for curve in executor.map(partial(exposure_curve, scenario, limit, per_decade), seeds):
+        for curve in executor.map(partial(exposure_curve, scenario, limit, whole), seeds):
             curves.append(curve)
             if scenario is scenarios[0]:
                 tick()
@@ -63,17 +67,18 @@ def find_budget(
         return sorted(_last_within(curve, limit) for curve in curves)[rank - 1]
 
     best = scenarios[0]
-    curves = trials(best, seeds, FINEST)
+    curves = trials(best, seeds)
     for rival in scenarios[1:]:
-        at = min(budget_of(curves), best.queries)
+        # Other workloads can be ahead only early, while each cell has had few replies.
+        at = min(budget_of(curves), best.queries, 20 * best.dims)
         if not at:
             break
         short = replace(rival, queries=int(at))
-        # A few trials, scored only at the budget, show whether it could be the stronger.
-        reached = [curve[-1][1] for curve in trials(short, seeds[:_SCREENING_TRIALS], 0)]
+        # A few trials, scored only there, show whether it could be the stronger.
+        reached = [curve[-1][1] for curve in trials(short, seeds[:_SCREENING_TRIALS], whole=False)]
         usual = band(curves, int(at))[-1].exposed.mean
         if sum(reached) / len(reached) > usual or max(reached) > limit:
-            challenge = trials(rival, seeds, FINEST)
+            challenge = trials(rival, seeds)
             if budget_of(challenge) < budget_of(curves):
                 best, curves = rival, challenge
 

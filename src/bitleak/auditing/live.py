@@ -16,8 +16,8 @@ from typing import Any
 import numpy as np
 
 from bitleak.auditing.adversary import Adversary, Replies
-from bitleak.auditing.checkpoint import Journal
 from bitleak.auditing.interrupts import CtrlC
+from bitleak.auditing.journal import Journal
 from bitleak.auditing.logs import Phrasing
 from bitleak.auditing.respondents import Respondent
 from bitleak.auditing.scenario import Scenario

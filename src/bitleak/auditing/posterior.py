@@ -163,5 +163,7 @@ def _cholesky(matrix: Floats, diagonal: Floats) -> Floats:
     np.fill_diagonal(total, matrix.diagonal() + diagonal)
     lower, failed = lapack.dpotrf(total, lower=True, overwrite_a=True)
     if failed:
-        raise np.linalg.LinAlgError("The belief is not positive definite.")
+        # Under noise that is not log-concave, replies can widen a belief. Take that as no evidence.
+        strengths, axes = np.linalg.eigh(matrix)
+        return np.linalg.cholesky(axes * np.maximum(strengths, 0) @ axes.T + np.diag(diagonal))
     return np.asarray(lower)

@@ -43,8 +43,13 @@ class Truth:
 
     def judge(self, claims: Claims, groups: Ints, values: Floats) -> tuple[Bools, Bools]:
         """For records in these groups with these values: (guessed right, adversary is sure)."""
-        sure = 1 - claims.confidence <= (1 - self._share(claims.guess)) / 10 + 1e-12
+        sure = self.doubt(claims) <= 1 / 10
         return np.abs(claims.guess[groups] - values) <= self._reach, sure[groups]
+
+    def doubt(self, claims: Claims) -> Floats:
+        """Each claim's chance of being wrong, over the chance that its value's share leaves."""
+        blind = 1 - self._share(claims.guess)
+        return np.asarray((1 - claims.confidence - 1e-12) / np.maximum(blind, 1e-12))
 
     def exposed(self, claims: Claims) -> int:
         right, sure = self.judge(claims, self._group, self._value)

@@ -6,14 +6,16 @@ import signal
 from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import contextmanager
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from bitleak.auditing.attack import Attack
 from bitleak.auditing.results import AuditResult, BandPoint, Spread, Trials
-from bitleak.auditing.running import one_thread
+from bitleak.auditing.running import Progress, one_thread
 from bitleak.auditing.scenario import Scenario
-from bitleak.errors import InputError, whole_number
+from bitleak.errors import InputError, Interrupted, whole_number
 from bitleak.files import hide_passwords
 
 Curve = Sequence[tuple[int, int]]
@@ -75,7 +77,22 @@ def audit_trial(scenario: Scenario, seed: int) -> AuditResult:
         return attack.result()
 
 
-def summary(results: Sequence[AuditResult]) -> Trials:
+def with_more_trials(
+    first: AuditResult, scenario: Scenario, count: int, executor: Executor, progress: Progress
+) -> tuple[AuditResult, Interrupted | None]:
+    """Add the spread over `count` seeds, from the first's on; after Ctrl-C, over those done."""
+    results, stop = [first], None
+    try:
+        seeds = range(first.seed + 1, first.seed + count)
+        for result in executor.map(partial(audit_trial, scenario), seeds):
+            results.append(result)
+            progress(len(results) * scenario.queries, count * scenario.queries)
+    except KeyboardInterrupt:
+        stop = Interrupted()
+    return replace(first, trials=_summary(results), complete=not stop), stop
+
+
+def _summary(results: Sequence[AuditResult]) -> Trials:
     def over_trials(name: str) -> Spread:
         return spread([getattr(result, name) for result in results])
 

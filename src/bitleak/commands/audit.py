@@ -4,30 +4,24 @@ from __future__ import annotations
 
 from concurrent.futures import Executor
 from contextlib import ExitStack
-from dataclasses import replace
-from functools import partial
 from typing import Unpack
 
 from bitleak.auditing.attack import Attack
-from bitleak.auditing.checkpoint import Checkpoint, Journal, identity
+from bitleak.auditing.checkpoint import Checkpoint, identity
 from bitleak.auditing.interface import Interface
 from bitleak.auditing.interrupts import CtrlC
+from bitleak.auditing.journal import Journal
 from bitleak.auditing.live import Ask, Live, find_oracle, name_of
 from bitleak.auditing.logs import LogWriter, Phrasing
+from bitleak.auditing.records import write_records
 from bitleak.auditing.results import AuditResult
 from bitleak.auditing.running import Progress, carry_out, one_thread
 from bitleak.auditing.scenario import Scenario, groups_of, open_workload
-from bitleak.auditing.trials import audit_trial, open_executor, summary
-from bitleak.commands.common import (
-    Known,
-    TableOptions,
-    command_line,
-    conclude,
-    open_table,
-    write_records,
-)
-from bitleak.errors import InputError, Interrupted, whole_number
+from bitleak.auditing.trials import open_executor, with_more_trials
+from bitleak.commands.common import Known, TableOptions, conclude, open_table
+from bitleak.errors import InputError, whole_number
 from bitleak.files import PathLike, check_outputs
+from bitleak.output.command import command_line
 from bitleak.output.sentences import About
 
 
@@ -100,16 +94,7 @@ def audit(
         stack.enter_context(one_thread())
         keeper = saved = log = None
         if checkpoint is not None:
-            settings = {
-                "interface": interface,
-                "--queries": scenario.queries,
-                "--seed": attack.seed,
-                "--learner": learner,
-                "--thresholds": scenario.strategy.thresholds,
-                "--oracle": arguments["oracle"] or "none",
-                "--log-out": "none" if log_out is None else "one",
-            }
-            keeper = Checkpoint(checkpoint, identity(loaded, source, **settings))
+            keeper = Checkpoint(checkpoint, identity(loaded, source, attack, arguments))
             saved = keeper.resume(attack)
             if live:
                 live.journal = stack.enter_context(Journal(checkpoint, saved is not None))
@@ -118,20 +103,12 @@ def audit(
         stop = carry_out(attack, ctrl_c, advance, keeper, log)
         if live and live.journal and not stop:
             live.journal.discard()
-        results = [attack.result()]
+        result = attack.result()
         if records_out is not None:
             write_records(records_out, attack, loaded, groups_of(loaded, source))
         if trials > 1 and not stop:
-            try:
-                for other in pool.map(
-                    partial(audit_trial, scenario), range(seed + 1, seed + trials)
-                ):
-                    results.append(other)
-                    advance(len(results) * scenario.queries, 0)
-            except KeyboardInterrupt:
-                stop = Interrupted()
-            results[0] = replace(results[0], trials=summary(results), complete=not stop)
+            result, stop = with_more_trials(result, scenario, trials, pool, advance)
 
     about = About.of(command_line(audit, arguments), loaded, interface, real=live is not None)
-    conclude(results[0], report, about, stop)
-    return results[0]
+    conclude(result, report, about, stop)
+    return result

@@ -8,8 +8,9 @@ from bitleak.auditing.interface import Interface
 from bitleak.auditing.results import AuditResult
 from bitleak.auditing.scenario import Scenario
 from bitleak.auditing.trials import audit_trial
-from bitleak.commands.common import command_line, conclude, open_table
+from bitleak.commands.common import conclude, open_table
 from bitleak.files import PathLike, check_outputs
+from bitleak.output.command import command_line
 from bitleak.output.sentences import About
 
 TABLE = Path(__file__).parent.parent / "data" / "anes96.csv"

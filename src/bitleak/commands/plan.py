@@ -13,9 +13,10 @@ from bitleak.auditing.results import PlanResult
 from bitleak.auditing.running import Progress
 from bitleak.auditing.scenario import Scenario, open_workload
 from bitleak.auditing.trials import open_executor
-from bitleak.commands.common import Known, TableOptions, command_line, conclude, open_table
+from bitleak.commands.common import Known, TableOptions, conclude, open_table
 from bitleak.errors import InputError, Interrupted, whole_number
 from bitleak.files import PathLike, check_outputs
+from bitleak.output.command import command_line
 from bitleak.output.sentences import About
 
 
@@ -63,7 +64,9 @@ def plan(
     arguments["noise"] = [interface.spec for interface in interfaces]
     sources = [open_workload(workload, loaded, interfaces[0], reading.encoding)]
     if workload is None:
-        sources += [name for name in ("subsets", "cells", "ranges") if name not in sources]
+        # On many columns, ranges select next to nobody.
+        others = ["subsets", "cells", *["ranges"] * (len(loaded.cells.columns) <= 4)]
+        sources += [name for name in others if name not in sources]
     rivals = [
         [Scenario.of(loaded, interface, source, queries, thresholds="auto") for source in sources]
         for interface in interfaces

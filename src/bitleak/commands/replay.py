@@ -12,22 +12,17 @@ from bitleak.auditing.interface import Interface
 from bitleak.auditing.interrupts import CtrlC
 from bitleak.auditing.logs import Log, read_log
 from bitleak.auditing.posterior import claims_from_moments
+from bitleak.auditing.records import write_records
 from bitleak.auditing.respondents import Recorded
 from bitleak.auditing.results import AuditResult
 from bitleak.auditing.running import Progress, carry_out, one_thread
 from bitleak.auditing.scenario import Scenario
 from bitleak.auditing.scoring import Truth
-from bitleak.commands.common import (
-    Known,
-    TableOptions,
-    command_line,
-    conclude,
-    open_table,
-    write_records,
-)
+from bitleak.commands.common import Known, TableOptions, conclude, open_table
 from bitleak.core.arrays import Floats
 from bitleak.errors import InputError, whole_number
 from bitleak.files import PathLike, check_outputs
+from bitleak.output.command import command_line
 from bitleak.output.sentences import About
 
 

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from bitleak.auditing.results import SimulationResult
 from bitleak.auditing.running import Progress
-from bitleak.commands.common import command_line, conclude
+from bitleak.commands.common import conclude
 from bitleak.core.learners import LEARNERS
 from bitleak.core.noise import as_noise
 from bitleak.core.simulation import Simulation
 from bitleak.errors import choose
 from bitleak.files import PathLike, check_outputs
+from bitleak.output.command import command_line
 from bitleak.output.sentences import About
 
 

@@ -119,7 +119,8 @@ def _audit(result: AuditResult, secret: str) -> Summary:
 
 def _plan(result: PlanResult, secret: str) -> Summary:
     limits = sorted({b.queries for b in result.budgets if b.queries is not None})
-    goal = f"the “{secret}” of more than {100 * result.max_exposed:g}% of the {result.records:,} records"
+    share = f"more than {100 * result.max_exposed:g}%" if result.max_exposed else "one or more"
+    goal = f"the “{secret}” of {share} of the {result.records:,} records"
     finding = f"Within {result.max_queries:,} queries, this attack did not expose {goal}."
     if limits:
         span = " to ".join(f"{limit:,}" for limit in sorted({limits[0], limits[-1]}))
