@@ -1,0 +1,69 @@
+"""The README's examples run, and the manual names only what exists."""
+
+import re
+import shlex
+import shutil
+
+import pytest
+
+import bitleak as bl
+from bitleak.flags import build_parser
+from helpers import DEMO_TABLE, ROOT
+
+README = ROOT / "README.md"
+PAGES = [README, *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
+
+
+def commands(text):
+    lines = re.findall(r"^(?:\w+=\w+ )?bitleak (.*)", text.replace("\\\n", ""), re.MULTILINE)
+    return [shlex.split(line, comments=True) for line in lines]
+
+
+@pytest.fixture(autouse=True)
+def in_a_copy_of_the_checkout(tmp_path, monkeypatch):
+    shutil.copytree(DEMO_TABLE.parent, tmp_path / "src" / "bitleak" / "data")
+    monkeypatch.chdir(tmp_path)
+
+
+def test_the_readme_shows_the_demos_output(cli, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "80")
+    assert cli("demo").out == blocks(README, "text")[0]
+
+
+@pytest.mark.parametrize("words", commands("".join(blocks(README, "sh"))), ids=" ".join)
+def test_the_readmes_commands_run(cli, words):
+    assert cli(*words).status == 0
+
+
+@pytest.mark.parametrize("code", [code for page in PAGES for code in blocks(page, "python")])
+def test_python_examples_run(code):
+    assert "assert" in code
+    exec(code, {})
+
+
+def test_the_manuals_commands_parse():
+    texts = [text for page in PAGES for text in blocks(page, "sh")]
+    texts += [path.read_text() for path in (ROOT / "examples").glob("*.py")]
+    parsed = [build_parser().parse_args(words) for text in texts for words in commands(text)]
+    assert {arguments.command for arguments in parsed} >= {"audit", "replay", "plan", "simulate"}
+
+
+def test_links_lead_somewhere():
+    for page in PAGES:
+        for path, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+            target = page.parent / path if path else page
+            assert target.exists(), (page, path)
+            if anchor:
+                heading = f"# {anchor.replace('-', ' ')}\n"
+                assert heading in target.read_text("utf-8").lower(), (page, anchor)
+
+
+def test_every_public_name_and_key_is_documented():
+    manual = " ".join(page.read_text(encoding="utf-8") for page in PAGES)
+    for name in (*bl.__all__, *bl.demo().to_dict()):
+        assert getattr(bl, name, name)
+        assert re.search(rf"[`.]{name}\b", manual), name
