@@ -47,6 +47,12 @@ def test_without_a_secret_the_columns_and_a_working_command_are_shown(cli, clini
     assert cli(*shlex.split(run.err.splitlines()[-1])[1:]).status == 0
 
 
+def test_known_columns_add_up_over_repeated_flags(cli):
+    words = "audit", DEMO_TABLE, "--secret", "vote", "--noise", "none", "--queries", 10, "--json"
+    apart = cli(*words, "--known", "age", "--known", "educ")
+    assert apart.json == cli(*words, "--known", "age,educ").json
+
+
 @pytest.mark.parametrize(("share", "status"), [("0.05", 1), ("5%", 1), ("0.99", 0), ("5", 2)])
 def test_fail_above(cli, clinic_csv, share, status):
     assert cli("audit", clinic_csv, *CLINIC_FLAGS, "--fail-above", share).status == status

@@ -64,6 +64,6 @@ def test_links_lead_somewhere():
 
 def test_every_public_name_and_key_is_documented():
     manual = " ".join(page.read_text(encoding="utf-8") for page in PAGES)
+    assert all(hasattr(bl, name) for name in bl.__all__)
     for name in (*bl.__all__, *bl.demo().to_dict()):
-        assert getattr(bl, name, name)
         assert re.search(rf"[`.]{name}\b", manual), name

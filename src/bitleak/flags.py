@@ -63,7 +63,8 @@ _FLAGS: dict[str, dict[str, dict[str, Any]]] = {
     "the table": {
         "--table": dict(required=True, help="the true table: a file or a database URL"),
         "--secret": dict(metavar="COLUMN[=VALUE]", help="the column, or value of it, to protect"),
-        "--known": dict(metavar="A,B", help="the columns that an outsider knows and may filter on"),
+        "--known": dict(action="extend", type=lambda text: text.split(","), metavar="A,B",
+                        help="the columns that an outsider knows and may filter on"),
         "--where": dict(metavar="SQL", help="audit only this subgroup"),
         "--bin": dict(action=_Bin, dest="bins", metavar="COLUMN=WIDTH",
                       help="coarsen a known column; dates take year or month (repeatable)"),

@@ -13,7 +13,6 @@ from bitleak.auditing.posterior import Claims, Gaussian, Prior
 from bitleak.auditing.workloads import Queries
 from bitleak.core.arrays import Bools, Floats, Ints
 from bitleak.core.bayes import BayesFilter
-from bitleak.core.bisection import OnlineBisection
 from bitleak.core.learner import Learner
 from bitleak.core.learners import make_learner
 from bitleak.core.subspace import Batch, Subspace
@@ -137,10 +136,10 @@ class Adversary:
 
     def _claims_of(self, learner: Learner, groups: Ints) -> Claims:
         sizes, scale, root = self._sizes[groups], self._interface.scale, learner.space._ones
-        if isinstance(learner, OnlineBisection):
-            low, high = learner.intervals.T * root
-            return posterior.claims_from_intervals(sizes, low, high, scale)
-        assert isinstance(learner, BayesFilter)
+        if not isinstance(learner, BayesFilter):
+            margins = learner._margins(Batch.inside(np.diag(root)), level=0.999)[0]
+            centres = learner._centre * root
+            return posterior.claims_from_intervals(sizes, centres, margins, scale)
         belief = Gaussian(learner._mean * root, learner._covariance * root * root[:, None])
         sums = belief.mean
         if not scale.tolerance:

@@ -61,9 +61,9 @@ def claims_from_moments(sizes: Ints, sums: Floats, variances: Floats, scale: Sca
     return Claims(guess, np.maximum(within, pinned))
 
 
-def claims_from_intervals(sizes: Ints, low: Floats, high: Floats, scale: Scale) -> Claims:
+def claims_from_intervals(sizes: Ints, centre: Floats, margin: Floats, scale: Scale) -> Claims:
     """Claims that hold for every sum within certified intervals."""
-    centre = (low + high) / 2
+    low, high = centre - margin, centre + margin
     if scale.whole:
         low, high = np.ceil(low - 1e-9), np.floor(high + 1e-9)
     ends = [np.clip(end / sizes, *scale.bounds) for end in (low, high)]

@@ -1,4 +1,4 @@
-"""Everything that one trial needs: what a worker is sent. It holds no names and no known values."""
+"""Everything that one trial needs: what a worker is sent. Known values are only ranks in it."""
 
 from __future__ import annotations
 

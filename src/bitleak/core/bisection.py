@@ -121,7 +121,7 @@ class OnlineBisection(Learner):
 
     def _margins(self, batch: Batch, level: float) -> tuple[Floats, float]:
         inside = np.abs(batch.coordinates) @ np.diff(self._intervals)[:, 0] / 2
-        # Lemma 1 bounds each axis's chance of a wrong cut by T⁻³.
+        # With N_crit replies, the binomial tails put each axis's chance of a wrong cut below T⁻³.
         failure = self.shrinks * self.space.dims * math.pow(max(self.horizon, 2), -3)
         return inside + self._stray_reach * np.sqrt(batch.strays[:, 1]), min(1.0, failure)
 

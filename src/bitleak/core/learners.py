@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from inspect import signature
+from typing import Any
+
 from bitleak.core.arrays import Bounds
 from bitleak.core.bayes import BayesFilter
 from bitleak.core.bisection import OnlineBisection
@@ -16,6 +19,8 @@ LEARNERS: dict[str, type[Learner]] = {kind.name: kind for kind in (BayesFilter, 
 def make_learner(
     name: str, space: Subspace, noise: Noise, horizon: int, thresholds: str, bounds: Bounds = (0, 1)
 ) -> Learner:
-    if choose("learner", name, LEARNERS) is OnlineBisection:
-        return OnlineBisection(space, noise, horizon, bounds=bounds)
-    return BayesFilter(space, noise, thresholds, bounds=bounds)
+    """The named learner, given those of the settings that it takes."""
+    kind = choose("learner", name, LEARNERS)
+    offered: dict[str, Any] = {"horizon": horizon, "thresholds": thresholds, "bounds": bounds}
+    taken = offered.keys() & signature(kind).parameters
+    return kind(space, noise, **{setting: offered[setting] for setting in taken})
