@@ -34,9 +34,10 @@ def test_the_readme_shows_the_demos_output(cli, monkeypatch):
     assert cli("demo").out == blocks(README, "text")[0]
 
 
-@pytest.mark.parametrize("words", commands("".join(blocks(README, "sh"))), ids=" ".join)
-def test_the_readmes_commands_run(cli, words):
-    assert cli(*words).status == 0
+@pytest.mark.parametrize("block", [block for block in blocks(README, "sh") if commands(block)])
+def test_the_readmes_commands_run(cli, block):
+    for words in commands(block):
+        assert cli(*words).status == 0
 
 
 @pytest.mark.parametrize("code", [code for page in PAGES for code in blocks(page, "python")])
