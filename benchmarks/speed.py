@@ -48,7 +48,8 @@ def streams(rng):
             learner.tell(label)
 
     jobs = lambda: run(bl.BayesFilter(space, NOISE), queries, secret), river, vowpal, by_turns
-    ours, river, vowpal, turns = np.array([10**6, *[PEER_QUERIES] * 3]) / best_times(*jobs)
+    counts = np.array([10**6, *[PEER_QUERIES] * 3])
+    ours, river, vowpal, turns = counts / best_times(*jobs, repeats=25)
     yield "`run`, D=d=10, T=10⁶", ours, "River", ours / river, "≥ 30"
     yield "`run`, D=d=10, T=10⁶", ours, "Vowpal Wabbit", ours / vowpal, "≥ 30"
     yield "`ask` + `tell`, d=10", turns, "River", turns / river, "≥ 1"

@@ -51,7 +51,7 @@ class BayesFilter(Learner):
         self._prior_apart = self._range**2 * (1 / 4 + 0.05 * (space._reach**2 - 1))
         self._prior_together = self._range * space._ones / math.sqrt(12)
         self._mean, self._covariance = self._prior_mean.copy(), self._prior_covariance()
-        self._tally = np.zeros(k.TALLY_SIZE)
+        self._tally, self._scratch = np.zeros(k.TALLY_SIZE), np.empty(space.dims)
         self._take_stock()
         self._knots = knots_of(law)
         self._rule = rule = np.zeros(k.RULE_SIZE)
@@ -96,6 +96,7 @@ class BayesFilter(Learner):
             self._mean,
             self._anchor,
             self._covariance,
+            self._scratch,
             self._query,
             self._tally,
             self._rule,

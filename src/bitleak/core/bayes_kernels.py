@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from bitleak.core.arrays import Floats
-from bitleak.core.jit import inlined, kernel
+from bitleak.core.jit import brief_kernel, inlined, inlined_in_order, kernel
 from bitleak.core.learner import dither
 from bitleak.core.likelihood import match_moments, tail
 
@@ -135,6 +135,50 @@ def _turn(
     return answer, threshold, a, b
 
 
+@inlined_in_order
+def _update(mean: Floats, P: Floats, Px: Floats, a: float, b: float) -> None:
+    for i in range(len(Px)):
+        along = Px[i]
+        mean[i] += a * along
+        for j in range(len(Px)):
+            P[i, j] -= b * (along * Px[j])  # Bracketed so that P stays exactly symmetric.
+
+
+@inlined
+def _filter(
+    mean: Floats,
+    anchor: Floats,
+    P: Floats,
+    Px: Floats,
+    x: Floats,
+    tally: Floats,
+    rule: Floats,
+    knots: Floats,
+    strays: Floats,
+    choose: bool,
+    first: float,
+    second: float,
+) -> tuple[float, float]:
+    """Take one query's `_turn`, and update the belief. `Px` is room to work in."""
+    d = len(mean)
+    m = anchored = s2 = scale = 0.0
+    for i in range(d):
+        total = 0.0
+        for j in range(d):
+            total += P[i, j] * x[j]
+        Px[i] = total
+        m += mean[i] * x[i]
+        anchored += anchor[i] * x[i]
+        s2 += total * x[i]
+        scale += P[i, i] * x[i] * x[i]
+    answer, threshold, a, b = _turn(
+        rule, knots, tally, m, anchored, s2, scale, strays[0], strays[1], choose, first, second
+    )
+    if not math.isnan(first):
+        _update(mean, P, Px, a, b)
+    return answer, threshold
+
+
 @kernel
 def filter_rows(
     mean: Floats,
@@ -152,64 +196,33 @@ def filter_rows(
     start: int,
 ) -> int:
     """Update the belief query by query from `start`. Returns where it stopped or paused."""
-    d = len(mean)
-    Px = np.empty(d)
+    Px = np.empty(len(mean))
     for t in range(start, len(X)):
-        m = anchored = s2 = scale = 0.0
-        for i in range(d):
-            total = 0.0
-            for j in range(d):
-                total += P[i, j] * X[t, j]
-            Px[i] = total
-            m += mean[i] * X[t, i]
-            anchored += anchor[i] * X[t, i]
-            s2 += Px[i] * X[t, i]
-            scale += P[i, i] * X[t, i] * X[t, i]
-        turns[0, t], turns[1, t], a, b = _turn(
-            rule,
-            knots,
-            tally,
-            m,
-            anchored,
-            s2,
-            scale,
-            strays[t, 0],
-            strays[t, 1],
-            choose,
-            first[t],
-            second[t],
+        turns[0, t], turns[1, t] = _filter(
+            mean, anchor, P, Px, X[t], tally, rule, knots, strays[t], choose, first[t], second[t]
         )
-        if math.isnan(first[t]):
-            continue
-        root = math.sqrt(abs(b))
-        for i in range(d):
-            mean[i] += a * Px[i]
-            Px[i] *= root  # Both factors alike, so that P stays exactly symmetric.
-        for i in range(d):
-            signed = Px[i] if b > 0 else -Px[i]
-            for j in range(d):
-                P[i, j] -= signed * Px[j]
         if _must_pause(tally):
             return t + 1
     return len(X)
 
 
-@kernel
+@brief_kernel
 def filter_one(
     mean: Floats,
     anchor: Floats,
     P: Floats,
+    Px: Floats,
     query: Floats,
     tally: Floats,
     rule: Floats,
     knots: Floats,
     exact: float,
 ) -> tuple[float, float, bool]:
-    """`filter_rows` for `ask` and `tell`, where passing the arguments costs more than the work."""
-    X, strays, turns = query[:-2].reshape(1, -1), query[-2:].reshape(1, 2), np.empty((2, 1))
-    first, second = np.full(1, exact), np.zeros(1)
-    filter_rows(mean, anchor, P, X, tally, rule, knots, strays, True, first, second, turns, 0)
-    return turns[0, 0], turns[1, 0], _must_pause(tally)
+    """`filter_rows` for `ask` and `tell`: the answer, the threshold, and whether to pause."""
+    answer, threshold = _filter(
+        mean, anchor, P, Px, query, tally, rule, knots, query[-2:], True, exact, 0.0
+    )
+    return answer, threshold, _must_pause(tally)
 
 
 @kernel

@@ -18,7 +18,7 @@ from bitleak.core.noise import as_noise
 from bitleak.core.subspace import Batch, Subspace
 from bitleak.errors import InputError, NoiseMismatchWarning
 
-_WHOLE = int, np.bool_, np.integer
+_BOOLEAN, _WHOLE = (bool, np.bool_), (int, np.integer)
 
 
 class Turn(NamedTuple):
@@ -49,13 +49,14 @@ class Learner(ABC):
         self.space._project_one(query, self._query)
         answer, threshold = self._step(math.nan)
         self._waiting = wanted = not math.isnan(threshold)
-        return Turn(answer, threshold if wanted else None)
+        # Turn(...) itself runs Python code, which would be a tenth of the whole turn.
+        return tuple.__new__(Turn, (answer, threshold if wanted else None))
 
     def tell(self, above: bool) -> None:
         """Take in whether the noisy answer to the last query was above its threshold."""
         if not self._waiting:
             raise InputError("tell() must follow an ask() whose turn has a threshold, once only.")
-        if not (isinstance(above, _WHOLE) and above in (0, 1)):
+        if not (isinstance(above, _BOOLEAN) or (isinstance(above, _WHOLE) and above in (0, 1))):
             raise InputError(f"A reply must be True or False, not {above!r}.")
         self._waiting = False
         self._step(math.inf if above else -math.inf)
