@@ -49,9 +49,7 @@ def subsets(draws=200):
     for name in NAMES:
         table = load_table(DATA / f"loans_{name}.csv", "status", "client_id", ReadOptions())
         log = read_log(DATA / f"log_{name}.csv", table, ReadOptions(), None)
-        listing = log.listing
-        weights = np.unpackbits(listing.packed[listing.order], axis=1, count=listing.asked)
-        logs.append((weights.astype(float), log.shown, Truth(table, listing.group_of_cell)))
+        logs.append((*log.answered(), Truth(table, log.listing.group_of_cell)))
     rng = np.random.default_rng(0)
     for size in 300, 500, 1000, 3000:
         wrong, seconds = np.zeros(3), np.zeros(3)

@@ -4,6 +4,8 @@ import time
 
 import numpy as np
 
+from bitleak.output.sentences import number
+
 BITLEAK = [sys.executable, "-m", "bitleak"]
 
 
@@ -35,6 +37,4 @@ def show(header, rows):
 
 
 def _cell(value):
-    if isinstance(value, str):
-        return value
-    return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
+    return value if isinstance(value, str) else number(value)

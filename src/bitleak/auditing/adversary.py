@@ -87,7 +87,7 @@ class Adversary:
 
     def leave(self, block: int) -> None:
         """Keep only the claims of a block that will get no more queries."""
-        self.claims()
+        self._update_claims()
         self._warnings = self.warnings
         del self._learners[block]
 
@@ -121,11 +121,14 @@ class Adversary:
                     self._seen.add(mark)
         return replied
 
-    def claims(self) -> Claims:
+    def _update_claims(self) -> None:
         for block in self._changed:
             groups = self._strategy.blocks[block]
             self._claims[:, groups] = self._claims_of(self._learners[block], groups)
         self._changed.clear()
+
+    def claims(self) -> Claims:
+        self._update_claims()
         guess, confidence = self._claims
         asked, scale = ~np.isnan(guess), self._interface.scale
         # Of people it never asked about, it knows only what the others are like.

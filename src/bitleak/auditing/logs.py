@@ -57,9 +57,7 @@ class LogWriter:
             self._csv.writerow(["where", "answer"] if numbers else ["where", "threshold", "above"])
 
     def write(self, queries: Queries, replies: Replies) -> None:
-        asked = Queries(
-            queries.groups, queries.weights[replies.asked], queries.lines[replies.asked]
-        )
+        asked = queries.rows(replies.asked)
         rows = np.column_stack([replies.thresholds, replies.shown])[replies.asked].tolist()
         for where, (threshold, shown) in zip(self._phrasing(asked), rows, strict=True):
             reply = "" if math.isnan(shown) else shown if self._numbers else int(shown > 0)
@@ -75,6 +73,15 @@ class Log(NamedTuple):
     #: Numbers, or ±∞ for yes and no at the `thresholds`. NaN where the answer was suppressed.
     shown: Floats
     thresholds: Floats | None
+
+    def answered(self, most: int | None = None) -> tuple[Floats, Floats]:
+        """The weights and the numbers of the queries that got one."""
+        rows, listing = np.flatnonzero(~np.isnan(self.shown))[:most], self.listing
+        if not len(rows):
+            raise InputError("Every answer in the log is empty, so nothing can be fitted to it.")
+        assert listing.order is not None
+        masks = np.unpackbits(listing.packed[listing.order[rows]], axis=1, count=listing.asked)
+        return masks.astype(float), self.shown[rows]
 
 
 def read_log(log: object, table: Table, options: ReadOptions, most: int | None) -> Log:

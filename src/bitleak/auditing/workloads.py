@@ -30,7 +30,7 @@ class Queries(NamedTuple):
     #: Which of the user's own predicates each query is, or -1.
     lines: Ints
 
-    def rows(self, which: slice) -> Queries:
+    def rows(self, which: slice | Bools) -> Queries:
         return Queries(self.groups, self.weights[which], self.lines[which])
 
 

@@ -19,7 +19,6 @@ from bitleak.auditing.running import Progress, carry_out, one_thread
 from bitleak.auditing.scenario import Scenario
 from bitleak.auditing.scoring import Truth
 from bitleak.commands.common import Known, TableOptions, conclude, open_table
-from bitleak.core.arrays import Floats
 from bitleak.errors import InputError, whole_number
 from bitleak.files import PathLike, check_outputs
 from bitleak.output.command import command_line
@@ -86,21 +85,11 @@ def replay(
     return result
 
 
-def _answered(log: Log, most: int | None = None) -> tuple[Floats, Floats]:
-    """The weights and the numbers of the queries that got one."""
-    rows, listing = np.flatnonzero(~np.isnan(log.shown))[:most], log.listing
-    if not len(rows):
-        raise InputError("Every answer in the log is empty, so nothing can be fitted to it.")
-    assert listing.order is not None
-    masks = np.unpackbits(listing.packed[listing.order[rows]], axis=1, count=listing.asked)
-    return masks.astype(float), log.shown[rows]
-
-
 def _with_fitted_noise(scenario: Scenario, log: Log) -> Scenario:
     from bitleak.auditing.offline import fit_noise
 
     sizes, interface = scenario.truth.sizes[: log.listing.asked], scenario.interface
-    weights, numbers = _answered(log, max(5000, 4 * len(sizes)))
+    weights, numbers = log.answered(max(5000, 4 * len(sizes)))
     if interface.sticky:
         weights, first = np.unique(weights, axis=0, return_index=True)
         numbers = numbers[first]
@@ -114,8 +103,9 @@ def _classical(truth: Truth, log: Log) -> dict[str, float]:
     from bitleak.auditing.offline import CLASSICAL
 
     asked, scale, accuracies = log.listing.asked, truth.scale, {}
+    weights, numbers = log.answered()
     for name, attack in CLASSICAL.items():
-        sums = attack(*_answered(log), truth.sizes[:asked], scale.bounds)
+        sums = attack(weights, numbers, truth.sizes[:asked], scale.bounds)
         rest = truth.sizes[asked:] * sums.sum() / truth.sizes[:asked].sum()
         claims = claims_from_moments(truth.sizes, np.r_[sums, rest], np.zeros(1), scale)
         accuracies[name] = truth.score(claims)["accuracy"]

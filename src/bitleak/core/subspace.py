@@ -24,9 +24,6 @@ class Batch(NamedTuple):
     def inside(cls, coordinates: Floats) -> Batch:
         return cls(coordinates, np.zeros((len(coordinates), 2)))
 
-    def rows(self, which: slice) -> Batch:
-        return Batch(self.coordinates[which], self.strays[which])
-
 
 class Subspace:
     """A d-dimensional space of queries over D records, given by a D x d orthonormal basis.
