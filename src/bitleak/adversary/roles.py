@@ -52,6 +52,8 @@ class Briefing:
     targets: Ints | None = None
     #: Whose exposure it seeks: of those with the secret ("yes"), without ("no"), or "both".
     protect: str = "both"
+    #: What a limit counts: "leaked", "exposed", or "" where there is none.
+    goal: str = ""
     #: In a plan, it is to expose more records than this as early as it can.
     enough: float | None = None
     #: Whether the run began under format 1, and so keeps that release's inference.
