@@ -62,7 +62,7 @@ def passes(scenario: Scenario, limit: float, seed: int) -> bool:
             attack = Attack(own, seed, with_curve=False)
             for _ in attack.turns():
                 pass
-            if own.truth.protected_exposed(attack.inference.claims()) > limit:
+            if own.truth.tally(attack.inference.claims()).protected_exposed > limit:
                 return True
     return False
 
@@ -84,7 +84,7 @@ def exposure_curve(scenario: Scenario, limit: float, seed: int) -> Curve:
             drawn = attack.scorer.totals.drawn
             if drawn >= due or attack.finished:
                 claims = attack.inference.claims()
-                curve.append((drawn, scenario.truth.protected_exposed(claims)))
+                curve.append((drawn, scenario.truth.tally(claims).protected_exposed))
                 if curve[-1][1] > limit:
                     enough = min(enough, 2 * drawn)
                 if drawn >= enough:
@@ -115,7 +115,7 @@ def find_budget(
     budget = min(_last_within(curve, limit) for curve in scouts)
     most = max(exposed for curve in scouts for _, exposed in curve)
     # More trials cannot pass a limit that no scout came near.
-    far = scenario.truth.protected_exposable <= limit or most + 4 * math.sqrt(most + 1) < limit
+    far = scenario.truth.exact.protected_exposed <= limit or most + 4 * math.sqrt(most + 1) < limit
     done = passed = 0
     while done < len(seeds) and budget and not (far and budget == math.inf):
         # The first budget is often too high, and a few trials are enough to bring it down.

@@ -50,6 +50,13 @@ class CurvePoint:
     #: The final error that one bit a query allows.
     limit: float | None
     exposed: int
+    #: These are None at the points of a checkpoint that is older than they are.
+    leaked: int | None = None
+    #: Of the records that limits count.
+    protected_exposed: int | None = None
+    protected_leaked: int | None = None
+    #: Whether sure claims were wrong far more often than their confidence allows.
+    overconfident: bool | None = None
 
 
 @dataclass(frozen=True)
@@ -60,6 +67,7 @@ class SizeBand:
     largest: int | None
     records: int
     exposed: int
+    leaked: int = 0
 
 
 @dataclass(frozen=True)
@@ -70,6 +78,7 @@ class Targets:
     confident: int
     exposed: int
     accuracy: float
+    leaked: int = 0
 
 
 @dataclass(frozen=True)
@@ -78,6 +87,7 @@ class Protected:
 
     records: int
     exposed: int
+    leaked: int = 0
 
 
 @dataclass(frozen=True)
@@ -125,6 +135,10 @@ class AuditResult(Result):
     confident: int
     exposed: int
     exposable: int
+    leaked: int
+    leakable: int
+    #: The known columns that carry the pattern, strongest first. Empty where there is none.
+    pattern_columns: tuple[str, ...]
     by_cell_size: tuple[SizeBand, ...]
     curve: tuple[CurvePoint, ...]
     dims: int
@@ -135,9 +149,11 @@ class AuditResult(Result):
     workload: str
     #: False where Ctrl-C or a refusal ended the run.
     complete: bool
-    #: `exposed` by the record's true value. None for a numeric secret.
+    #: `exposed` and `leaked` by the record's true value. None for a numeric secret.
     exposed_yes: int | None = None
     exposed_no: int | None = None
+    leaked_yes: int | None = None
+    leaked_no: int | None = None
     targets: Targets | None = None
     protected: Protected | None = None
     trials: Trials | None = None

@@ -70,6 +70,9 @@ class Scorer:
         yield from self._check.findings()
         if self._inference.misled:
             yield Finding(self._inference.misled)
+        if any(point.overconfident for point in result.curve):
+            mistakes = self._truth.mistakes(self._inference.claims())
+            yield Finding("overconfident", {"mistakes": mistakes})
         if closed:
             sparse = self._scenario.interface.sparse
             yield Finding(closed, {"yeses": sparse.yeses} if sparse else {})
@@ -86,7 +89,7 @@ class Scorer:
             average_error=self.totals.error / self.totals.drawn,
             final_error=self._final_error(),
             limit=limit,
-            exposed=self._truth.exposed(self._inference.claims()),
+            **self._truth.tally(self._inference.claims())._asdict(),
         )
 
     def _final_error(self) -> float:

@@ -2,18 +2,53 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from bitleak.adversary.inference.claims import claims_from_moments
 from bitleak.adversary.roles import Claims
+from bitleak.auditing.calibration import Mistakes, too_many
+from bitleak.auditing.pattern.fitting import Kinds, pattern_of
 from bitleak.auditing.results import Protected, SizeBand, Targets
 from bitleak.core.arrays import Bools, Floats, Ints
 from bitleak.errors import InputError, choose
 from bitleak.tables.table import Table
 
 _BAND_STARTS = np.array([1, 2, 3, 6, 11, 101])
+#: To be sure, or to know more than the pattern, is to cut the chance of being wrong to this share.
+_CUT = 1 / 10
+
+
+class Tally(NamedTuple):
+    """How some claims fare, in records."""
+
+    exposed: int
+    leaked: int
+    #: The same, of the records that limits count.
+    protected_exposed: int
+    protected_leaked: int
+    #: Whether sure claims are wrong far more often than their confidence allows.
+    overconfident: bool
+
+
+class _Marks(NamedTuple):
+    """For each kind of record."""
+
+    right: Bools
+    sure: Bools
+    #: Sure, and far surer than the pattern, which is not.
+    beyond: Bools
+    #: The pattern's chance of being wrong about a sure claim.
+    unexplained: Floats
+
+    @property
+    def exposed(self) -> Bools:
+        return self.right & self.sure
+
+    @property
+    def leaked(self) -> Bools:
+        return self.right & self.beyond
 
 
 class Truth:
@@ -29,6 +64,8 @@ class Truth:
         kind_of_record = table.cells.of_record * len(counts) + codes
         kinds, self._count = np.unique(kind_of_record, return_counts=True)
         cell, self._value = kinds // len(counts), self._values[kinds % len(counts)]
+        self._kinds = kinds
+        self._pattern = pattern_of(table.cells, Kinds(cell, self._value, self._count), self._reach)
         self._group, self._cell_size = group_of_cell[cell], cell_sizes[cell]
         #: For each group.
         self.sizes: Ints = np.bincount(self._group, self._count).astype(np.int64)
@@ -45,10 +82,10 @@ class Truth:
 
         cell_sums = np.bincount(cell, self._count * self._value).astype(float)
         exact = claims_from_moments(cell_sizes, cell_sums, 0 * cell_sums, self.scale)
-        right, sure = self.judge(exact, cell, self._value)
-        self.ceiling = self._total(right) / self.records
-        self.exposable = self._total(right & sure)
-        self.protected_exposable = int(self._protected[right & sure].sum())
+        marks = self._marks(exact, cell)
+        self.ceiling = self._total(marks.right) / self.records
+        #: What each cell's exact total gives away.
+        self.exact = self._tally(marks, overconfident=False)
         self.alone = self._total(self._cell_size == 1)
         self.baseline = float(self._share(self._values + self.scale.tolerance).max())
 
@@ -62,7 +99,7 @@ class Truth:
 
     def judge(self, claims: Claims, groups: Ints, values: Floats) -> tuple[Bools, Bools]:
         """For records in these groups with these values: (guessed right, adversary is sure)."""
-        sure = self.doubt(claims) <= 1 / 10
+        sure = self.doubt(claims) <= _CUT
         return np.abs(claims.guess[groups] - values) <= self._reach, sure[groups]
 
     def doubt(self, claims: Claims) -> Floats:
@@ -70,46 +107,103 @@ class Truth:
         blind = 1 - self._share(claims.guess)
         return np.asarray((1 - claims.confidence - 1e-12) / np.maximum(blind, 1e-12))
 
-    def exposed(self, claims: Claims) -> int:
-        right, sure = self.judge(claims, self._group, self._value)
-        return self._total(right & sure)
+    def tally(self, claims: Claims) -> Tally:
+        marks = self._marks(claims, self._group)
+        return self._tally(marks, self._mistakes(claims, marks) is not None)
 
-    def protected_exposed(self, claims: Claims) -> int:
-        """How many are exposed of the records that limits count."""
-        right, sure = self.judge(claims, self._group, self._value)
-        return int(self._protected[right & sure].sum())
+    def mistakes(self, claims: Claims) -> Mistakes | None:
+        """Those among some class of sure claims, if they are far more than confidence allows."""
+        return self._mistakes(claims, self._marks(claims, self._group))
+
+    def of_records(self, claims: Claims, table: Table) -> tuple[Bools, Bools]:
+        """For each record of the table that this was made from: (exposed, leaked)."""
+        codes = np.searchsorted(self._values, table.secret)
+        kind = np.searchsorted(self._kinds, table.cells.of_record * len(self._values) + codes)
+        marks = self._marks(claims, self._group)
+        return marks.exposed[kind], marks.leaked[kind]
 
     def score(self, claims: Claims) -> dict[str, Any]:
-        right, sure = self.judge(claims, self._group, self._value)
-        alone, exposed, yes_no = self._cell_size == 1, right & sure, not self.scale.tolerance
+        marks = self._marks(claims, self._group)
+        right, alone, tally = marks.right, self._cell_size == 1, self._tally(marks, False)
+        accuracy = self._total(right) / self.records
         band = np.searchsorted(_BAND_STARTS, self._cell_size, side="right") - 1
         return {
-            **{n: getattr(self, n) for n in ("records", "cells", "alone", "baseline", "ceiling")},
-            "accuracy": self._total(right) / self.records,
+            **{name: getattr(self, name) for name in ("records", "cells", "alone", "baseline")},
+            "accuracy": accuracy,
             "accuracy_alone": self._total(right & alone) / self.alone if self.alone else None,
-            "confident": self._total(sure),
-            "exposed": self._total(exposed),
-            "exposed_yes": self._total(exposed & (self._value == 1)) if yes_no else None,
-            "exposed_no": self._total(exposed & (self._value == 0)) if yes_no else None,
-            "targets": None if self.targets is None else self._of_targets(right, sure),
-            "protected": Protected(self.protected, self.protected_exposed(claims)),
-            "exposable": self.exposable,
+            "confident": self._total(marks.sure),
+            **self._by_value("exposed", marks.exposed),
+            **self._by_value("leaked", marks.leaked),
+            "targets": None if self.targets is None else self._of_targets(marks),
+            "protected": Protected(self.protected, tally.protected_exposed, tally.protected_leaked),
+            # Someone with exact answers could add the noise, and so do whatever this attack did.
+            "ceiling": max(self.ceiling, accuracy),
+            "exposable": max(self.exact.exposed, tally.exposed),
+            "leakable": max(self.exact.leaked, tally.leaked),
+            "pattern_columns": self.pattern_columns,
             "by_cell_size": tuple(
                 SizeBand(
                     smallest=int(_BAND_STARTS[b]),
                     largest=int(_BAND_STARTS[b + 1] - 1) if b + 1 < len(_BAND_STARTS) else None,
                     records=self._total(band == b),
-                    exposed=self._total((band == b) & exposed),
+                    exposed=self._total((band == b) & marks.exposed),
+                    leaked=self._total((band == b) & marks.leaked),
                 )
-                for b in np.unique(band)
+                for b in np.flatnonzero(np.bincount(band))
             ),
         }
 
-    def _of_targets(self, right: Bools, sure: Bools) -> Targets:
-        records, confident, exposed, guessed = (
-            int(self._targeted @ kinds) for kinds in (right | True, sure, right & sure, right)
+    @property
+    def pattern_columns(self) -> tuple[str, ...]:
+        return self._pattern.columns if self._pattern else ()
+
+    def _marks(self, claims: Claims, group: Ints) -> _Marks:
+        right, sure = self.judge(claims, group, self._value)
+        at = np.flatnonzero(sure)  # As a rule they are few, and only they need the pattern.
+        guess, stated = claims.guess[group[at]], 1 - claims.confidence[group[at]] - 1e-12
+        blind = 1 - self._share(guess)
+        own = 1 - self._pattern.chance(at, guess) if self._pattern else blind
+        beyond, unexplained = np.zeros(len(sure), bool), np.zeros(len(sure))
+        beyond[at], unexplained[at] = (own > _CUT * blind) & (stated <= _CUT * own), own
+        return _Marks(right, sure, beyond, unexplained)
+
+    def _tally(self, marks: _Marks, overconfident: bool) -> Tally:
+        exposed, leaked = marks.exposed, marks.leaked
+        protected = int(self._protected @ exposed), int(self._protected @ leaked)
+        return Tally(self._total(exposed), self._total(leaked), *protected, overconfident)
+
+    def _mistakes(self, claims: Claims, marks: _Marks) -> Mistakes | None:
+        """Each value is checked apart, and so are leaks: many easy claims could hide the rest."""
+        at = np.flatnonzero(marks.sure)
+        group, wrong, beyond = self._group[at], ~marks.right[at], marks.beyond[at]
+        if not wrong.any():
+            return None
+        guess, stated = claims.guess[group], 1 - claims.confidence[group]
+        blind = 1 - self._share(guess)
+        values = [np.ones(len(at), bool)] if self.scale.tolerance else [guess == 1, guess == 0]
+        classes = [(own, blind) for own in values]
+        classes += [(own & beyond, np.minimum(blind, marks.unexplained[at])) for own in values]
+        found = (
+            too_many(self._count[at[own]], group[own], wrong[own], stated[own], _CUT * before[own])
+            for own, before in classes
         )
-        return Targets(records, confident, exposed, guessed / records)
+        return next(filter(None, found), None)
+
+    def _by_value(self, name: str, kinds: Bools) -> dict[str, int | None]:
+        yes, yes_no = self._value == 1, not self.scale.tolerance
+        return {
+            name: self._total(kinds),
+            f"{name}_yes": self._total(kinds & yes) if yes_no else None,
+            f"{name}_no": self._total(kinds & ~yes) if yes_no else None,
+        }
+
+    def _of_targets(self, marks: _Marks) -> Targets:
+        records = int(self._targeted.sum())
+        sure, exposed, right, leaked = (
+            int(self._targeted @ kinds)
+            for kinds in (marks.sure, marks.exposed, marks.right, marks.leaked)
+        )
+        return Targets(records, sure, exposed, right / records, leaked)
 
     @property
     def _reach(self) -> float:

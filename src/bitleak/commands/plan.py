@@ -138,7 +138,7 @@ def plan(
         records=truth.records,
         cells=truth.cells,
         alone=truth.alone,
-        exposable=truth.exposable,
+        exposable=truth.exact.exposed,
         max_exposed=float(max_exposed),
         max_queries=int(queries) if changes else scenario.queries,
         trials=trials,
@@ -222,8 +222,8 @@ def _families(rules: InterfaceSettings) -> list[InterfaceSettings]:
 def _caveats(scenario: Scenario, limit: float, trials: int, enough: int) -> Iterator[Finding]:
     if trials < enough:
         yield Finding("few-trials", {"trials": trials, "enough": enough})
-    if scenario.truth.protected_exposable <= limit:
-        yield Finding("limit-out-of-reach", {"exposable": scenario.truth.protected_exposable})
+    if scenario.truth.exact.protected_exposed <= limit:
+        yield Finding("limit-out-of-reach", {"exposable": scenario.truth.exact.protected_exposed})
     if scenario.briefing.workload != "auto":
         yield Finding("planned-blind")
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable
 
+from bitleak.auditing.calibration import Mistakes
 from bitleak.auditing.findings import MISMATCHES, Finding
 
 _NAMED = 20
@@ -47,6 +48,19 @@ def _wild_replies(rows: list[int], logged: bool) -> str:
         f"Log row{'s' * (len(rows) > 1)}" if logged else f"Quer{'ies' if len(rows) > 1 else 'y'}"
     )
     return f"{place} {named} had wild replies, too far from the truth to fit the interface."
+
+
+def _overconfident(mistakes: Mistakes | None) -> str:
+    how = "at times, its sure claims were wrong far more often than its confidence allows"
+    if mistakes:
+        how = (
+            f"in one class of {mistakes.claims:,} sure claims it expected about "
+            f"{mistakes.expected:,.0f} wrong, and {mistakes.wrong:,} were"
+        )
+    return (
+        f"The adversary was too sure of itself: {how}. Some of the records that count as leaked "
+        "or exposed are then lucky guesses, and a more careful attack may find others."
+    )
 
 
 #: Why more noise does not help, for each `Subject.bypass`.
@@ -149,6 +163,7 @@ _SENTENCES: dict[str, str | Callable[..., str]] = {
         "evidence. --workload auto varies its queries."
     ),
     "one-sided": _one_sided,
+    "overconfident": _overconfident,
     "no-better-than-guessing": (
         "The attack did not beat the baseline of always guessing the commonest value "
         "({accuracy:.1%} right, against {baseline:.1%}). That is no proof that the interface "

@@ -71,7 +71,7 @@ def measure(planner: Planner, candidate: Candidate, build: Callable[[Rows], Tabl
         to=to,
         flags=f"{shlex.join(words)} {interface}",
         queries=planner.budget(table, interface).queries,
-        exposable=planner.scenario(table, interface).truth.protected_exposable,
+        exposable=planner.scenario(table, interface).truth.exact.protected_exposed,
         typical_error=interface.typical_error,
         cells=len(table.cells.sizes),
     )

@@ -16,6 +16,7 @@ class Harm:
     proved: int
     undecided: int
     exposed: int
+    leaked: int
 
 
 @dataclass(frozen=True)
@@ -45,6 +46,11 @@ class ReleaseResult(Result):
     exposed_yes: int
     exposed_no: int
     exposable: int
+    leaked: int
+    leaked_yes: int
+    leaked_no: int
+    leakable: int
+    pattern_columns: tuple[str, ...]
     hidden: int
     worked_out: int
     hidden_undecided: int

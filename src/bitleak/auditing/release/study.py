@@ -23,7 +23,10 @@ from bitleak.interfaces.steps import RandomRound, Round
 _TICKS = 100  # Of progress, for each search.
 _FIRST_ROUNDING = 5
 _FIRST_SHARE = 0.8  # Of the time limit: the most that the release itself may take.
-_SCORES = "records cells alone confident exposed exposed_yes exposed_no exposable"
+_SCORES = (
+    "records cells alone confident exposed exposed_yes exposed_no exposable "
+    "leaked leaked_yes leaked_no leakable pattern_columns"
+)
 
 
 class Verdict(NamedTuple):
@@ -66,7 +69,7 @@ class Study:
             return self._strongest(verdicts[some], others)
 
         def part(some: frozenset[int]) -> Harm:
-            return self._harm(strongest(some)) if some else Harm(self._truth.protected, 0, 0, 0)
+            return self._harm(strongest(some)) if some else Harm(self._truth.protected, 0, 0, 0, 0)
 
         whole = strongest(every)
         tables = [
@@ -129,11 +132,13 @@ class Study:
     def _harm(self, verdict: Verdict) -> Harm:
         sizes, sums = self._truth.sizes, self._sums
         protected = {"yes": sums, "no": sizes - sums, "both": sizes}[self._protect]
+        tally = self._truth.tally(verdict.claims)
         return Harm(
             records=self._truth.protected,
             proved=int(protected @ verdict.proved),
             undecided=int(protected @ verdict.undecided),
-            exposed=self._truth.protected_exposed(verdict.claims),
+            exposed=tally.protected_exposed,
+            leaked=tally.protected_leaked,
         )
 
 

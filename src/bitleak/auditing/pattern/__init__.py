@@ -1,0 +1,1 @@
+"""What the known columns say of a secret, as learned from other people. Only the scorer has it."""
