@@ -21,7 +21,7 @@ from bitleak.errors import InputError, Interrupted, NoiseMismatchWarning, Oracle
 from bitleak.files import described, hide_passwords
 from bitleak.flags import build_parser
 
-DONE, LIMIT_PASSED, BAD_INPUT, ORACLE_FAILED, UNDECIDED = 0, 1, 2, 3, 4
+DONE, OVER, BAD_INPUT, ORACLE_FAILED, UNDECIDED = 0, 1, 2, 3, 4
 CRASHED, INTERRUPTED, PIPE_CLOSED = 70, 130, 141
 
 
@@ -40,7 +40,7 @@ def main(words: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         _complain("Stopped before there was anything to report.")
         return INTERRUPTED
-    except Exception as error:  # Python's own status, 1, would read as a limit that was passed.
+    except Exception as error:  # Python's own status, 1, would read as being over a limit.
         if os.environ.get("BITLEAK_TRACEBACK"):
             traceback.print_exc()
         what = "A worker process died" if isinstance(error, BrokenExecutor) else "It crashed"
@@ -52,13 +52,14 @@ def _run(arguments: dict[str, Any]) -> int:
     gc.disable()  # Imports leave no garbage, and looking for it is a fifth of a short run.
     from bitleak.auditing.findings import Finding
     from bitleak.output import terminal
+    from bitleak.output.leaks import gate_in_words
     from bitleak.output.warnings import sentences
 
     gc.freeze()
     gc.enable()
 
     name, as_json = arguments.pop("command"), arguments.pop("json", False)
-    limit, status, failure = arguments.pop("fail_above", None), DONE, ""
+    status, failure = DONE, ""
     overridden = [
         Finding("overridden", {"flag": flag, "lost": hide_passwords(repr(lost))})
         for flag, lost in arguments.pop("overridden", [])
@@ -81,30 +82,14 @@ def _run(arguments: dict[str, Any]) -> int:
         print(terminal.render(result, terminal.DEMO_BEFORE, terminal.DEMO_AFTER))
     else:
         print(terminal.render(result))
-    if limit is not None and status == DONE:
-        status, failure = _gate(result, limit)
+    if (gate := getattr(result, "gate", None)) and status == DONE:
+        status = {"within": DONE, "over": OVER, "undecided": UNDECIDED}[gate.outcome]
+        if status != DONE or gate.overconfident:
+            failure = gate_in_words(result)
     sys.stdout.flush()
     if failure:
         _complain(failure)
     return status
-
-
-def _gate(result: Any, limit: float) -> tuple[int, str]:
-    """A limit that was passed outweighs any doubt about the replies."""
-    from bitleak.output.warnings import UNTESTED
-
-    records = result.protected.records
-    exposed = result.trials.protected.high if result.trials else result.protected.exposed
-    if exposed > limit * records + 1e-9:
-        return (
-            LIMIT_PASSED,
-            f"{exposed / records:.2%} is exposed, over the limit of {100 * limit:g}%.",
-        )
-    if reason := getattr(result, "untested", None):
-        return UNDECIDED, f"--fail-above cannot decide, as {UNTESTED[reason]}."
-    if exposed + getattr(result.protected, "undecided", 0) > limit * records + 1e-9:
-        return UNDECIDED, "--fail-above cannot decide, as proofs are open. Raise --time-limit."
-    return DONE, ""
 
 
 @contextmanager

@@ -131,8 +131,15 @@ _FLAGS: dict[str, dict[str, dict[str, Any]]] = {
                          help="call a live interface that you run or may test"),
         "--rate": dict(type=float, metavar="N", help="most calls a second to the live oracle"),
     },
+    "the limit": {
+        "--max-leaked": dict(type=share, metavar="SHARE",
+                             help="the share of the records that may leak, as 0.01 or 1%%"),
+        "--max-exposed": dict(type=share, metavar="SHARE", help="in its place, the share that may "
+                              "be exposed, which also counts what general patterns give away"),
+        "--fail-above": dict(type=share, dest="max_exposed", metavar="SHARE",
+                             help="the same as --max-exposed"),
+    },
     "the attack": {
-        "--max-exposed": dict(type=share, metavar="SHARE", help="the limit, as 0.05 or 5%%"),
         "--allow": dict(type=count, metavar="N",
                         help="find the narrowest noise of each family that allows N queries"),
         "--changes": dict(action="store_true",
@@ -159,7 +166,6 @@ _FLAGS: dict[str, dict[str, dict[str, Any]]] = {
         "--records-out": dict(metavar="FILE", help="write each record's guess and exposure"),
         "--id": dict(metavar="COLUMN", help="a column to copy into --records-out"),
         "--log-out": dict(metavar="FILE", help="write the queries and replies, for replay"),
-        "--fail-above": dict(type=share, metavar="SHARE", help="exit 1 if more is exposed"),
     },
     "reading, where a file is ambiguous": {
         "--encoding": dict(metavar="NAME", help="such as cp1250"),
@@ -180,14 +186,15 @@ _TABLE = (
     "encoding delimiter decimal dates sheet db-table names missing person frequency dialect"
 )
 _SIMULATED = "population suppress filters counts workload target protect trials workers scheduler"
+_GATE = "max-leaked max-exposed fail-above"
 _TABLE_HELP = "CSV, xlsx, Parquet, JSON, Stata, SPSS, SAS or a database URL"
 #: For each command: what it does, its flags, and where it departs from _FLAGS.
 _COMMANDS: dict[str, tuple[str, str, dict[str, dict[str, Any]]]] = {
     "demo": ("audit the votes of 944 real survey respondents", f"{_ALL} workload", {}),
     "audit": (
-        "find who is exposed, after how many queries",
+        "find whose secret leaks, after how many queries",
         f"{_TABLE} {_SIMULATED} learner thresholds oracle rate checkpoint records-out log-out "
-        "id fail-above",
+        f"id {_GATE}",
         {
             "table": {"metavar": "TABLE", "help": _TABLE_HELP},
             "--secret": {"action": _Secrets, "help": "the column, or value of it (repeatable)"},
@@ -195,7 +202,7 @@ _COMMANDS: dict[str, tuple[str, str, dict[str, dict[str, Any]]]] = {
     ),
     "replay": (
         "find what a log of queries and answers gave away",
-        f"{_TABLE} table baselines records-out id fail-above",
+        f"{_TABLE} table baselines records-out id {_GATE}",
         {
             "log": {"metavar": "LOG", "help": "a table: where, and answer or threshold and above"},
             "--noise": {"help": f"{_MECHANISM}; or auto, to estimate it"},
@@ -205,7 +212,7 @@ _COMMANDS: dict[str, tuple[str, str, dict[str, dict[str, Any]]]] = {
     ),
     "plan": (
         "find the query limit or the noise to set, and what to change",
-        f"{_TABLE} {_SIMULATED} max-exposed allow changes",
+        f"{_TABLE} {_SIMULATED} max-leaked max-exposed allow changes",
         {
             "table": {"metavar": "TABLE", "help": _TABLE_HELP},
             "--noise": {"action": "append", "help": f"{_MECHANISM} (repeatable)"},
@@ -219,7 +226,7 @@ _COMMANDS: dict[str, tuple[str, str, dict[str, dict[str, Any]]]] = {
     "release": (
         "prove what a set of published tables gives away",
         f"{_ALL} secret known where bin interface publish time-limit tables-out hidden-out protect "
-        "records-out id fail-above encoding delimiter decimal dates sheet db-table names missing "
+        f"records-out id {_GATE} encoding delimiter decimal dates sheet db-table names missing "
         "person frequency dialect",
         {
             "table": {"metavar": "TABLE", "help": _TABLE_HELP},
@@ -243,8 +250,8 @@ def build_parser() -> argparse.ArgumentParser:
     parser = _Parser(
         prog="bitleak",
         description="Audit what noisy, or merely yes/no, answers give away about a table's people.",
-        epilog="Exit status: 0 done, 1 --fail-above passed, 2 bad input, 3 the live oracle failed, "
-        "4 --fail-above could not decide, 70 bitleak crashed, 130 Ctrl-C.",
+        epilog="Exit status: 0 done, 1 over the limit, 2 bad input, 3 the live oracle failed, "
+        "4 the gate could not decide, 70 bitleak crashed, 130 Ctrl-C.",
     )
     parser.add_argument("--version", action="version", version=f"bitleak {__version__}")
     commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)

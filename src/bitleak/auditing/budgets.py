@@ -9,18 +9,20 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from concurrent.futures import Executor
+from dataclasses import replace
 from functools import partial
 from itertools import islice
 
 from scipy.special import bdtr
 
+from bitleak.adversary.roles import Claims
 from bitleak.adversary.strategies.probing import FEW
 from bitleak.auditing.attack import Attack
 from bitleak.auditing.results import Budget
 from bitleak.auditing.running import one_thread
 from bitleak.auditing.scenario import Scenario
-from bitleak.auditing.scorer import FINEST, next_point
-from bitleak.auditing.trials import Curve, band
+from bitleak.auditing.scorer import FINEST, FIRST_POINT, PER_DECADE, next_point
+from bitleak.auditing.trials import Curve, Look, band
 from bitleak.interfaces.accounting import epsilon
 
 #: The share of fresh attacks that may pass the limit within a budget.
@@ -53,18 +55,46 @@ def _excused(trials: int) -> int:
     return max(int(sum(bdtr(range(trials), trials, RISK) <= 0.01)) - 1, 0)
 
 
-def passes(scenario: Scenario, limit: float, seed: int) -> bool:
-    """Whether an audit passes the limit, or else an attack that is after only a few people does."""
+def _look(attack: Attack, claims: Claims) -> Look:
+    """Of the records that limits count."""
+    tally, drawn = attack.scenario.truth.tally(claims), attack.scorer.totals.drawn
+    return Look(drawn, tally.protected_exposed, tally.protected_leaked, tally.overconfident)
+
+
+def gated_curve(scenario: Scenario, limit: float, seed: int) -> Curve:
+    """The points that a gate on this audit would count, up to the first that is over the limit."""
+    curve, due = [], next_point(PER_DECADE, FIRST_POINT - 1)
+    with one_thread():
+        attack = Attack(scenario, seed, with_curve=False)
+        for _ in attack.turns():
+            if attack.scorer.totals.drawn >= due or attack.finished:
+                curve.append(_look(attack, attack.inference.claims()))
+                if curve[-1].counted(scenario.briefing.goal) > limit:
+                    break
+                due = next_point(PER_DECADE, curve[-1].queries)
+    return curve
+
+
+def first_over(curve: Curve, limit: float, goal: str) -> Look | None:
+    return next((look for look in curve if look.counted(goal) > limit), None)
+
+
+def goes_over(scenario: Scenario, limit: float, seed: int) -> Look | None:
+    """Where an audit goes over the limit, or else an attack that is after only a few people."""
     # Going straight for them can be quicker if they are very few, or if the whole run is short.
     hurry_too = limit < FEW and (limit < FEW / 4 or scenario.queries <= _PRELUDE)
     for own in [scenario, scenario.briefed(enough=limit)][: 1 + hurry_too]:
-        with one_thread():
-            attack = Attack(own, seed, with_curve=False)
-            for _ in attack.turns():
-                pass
-            if own.truth.tally(attack.inference.claims()).protected_exposed > limit:
-                return True
-    return False
+        if over := first_over(gated_curve(own, limit, seed), limit, own.briefing.goal):
+            return over
+    return None
+
+
+def decided_by(budget: Budget, over: Look | None, goal: str) -> Budget:
+    """With what is to be said of the point, over the limit, that set it."""
+    if over is None:
+        return budget
+    by_pattern = goal != "leaked" and 2 * over.leaked < over.exposed
+    return replace(budget, by_pattern=by_pattern, overconfident=over.overconfident)
 
 
 def strategy_of(scenario: Scenario, seed: int) -> str:
@@ -84,8 +114,8 @@ def exposure_curve(scenario: Scenario, limit: float, seed: int) -> Curve:
             drawn = attack.scorer.totals.drawn
             if drawn >= due or attack.finished:
                 claims = attack.inference.claims()
-                curve.append((drawn, scenario.truth.tally(claims).protected_exposed))
-                if curve[-1][1] > limit:
+                curve.append(_look(attack, claims))
+                if curve[-1].counted(scenario.briefing.goal) > limit:
                     enough = min(enough, 2 * drawn)
                 if drawn >= enough:
                     break
@@ -100,10 +130,11 @@ def _next_look(scenario: Scenario, drawn: int, nearly_sure: bool) -> int:
     return next_point(FINEST if nearly_sure else FINEST // 3, drawn)
 
 
-def _last_within(curve: Curve, limit: float) -> float:
-    """The last point before the limit is first passed; infinite if it never is."""
-    before = [0, *(queries for queries, _ in curve)]
-    return next((at for at, (_, n) in zip(before, curve, strict=False) if n > limit), math.inf)
+def _last_within(curve: Curve, limit: float, goal: str) -> float:
+    """The last point before the first that is over the limit; infinite if none is."""
+    before = [0, *(look.queries for look in curve)]
+    pairs = zip(before, curve, strict=False)
+    return next((at for at, look in pairs if look.counted(goal) > limit), math.inf)
 
 
 def find_budget(
@@ -112,10 +143,12 @@ def find_budget(
     """`limit` is in records, of those that are protected. `tick` is called after each trial."""
     interface, aiming = scenario.interface, scenario.briefed(enough=limit)
     scouts = list(executor.map(partial(exposure_curve, aiming, limit), seeds[:_SCOUTS]))
-    budget = min(_last_within(curve, limit) for curve in scouts)
-    most = max(exposed for curve in scouts for _, exposed in curve)
+    goal = scenario.briefing.goal
+    quickest = min(scouts, key=lambda curve: _last_within(curve, limit, goal))
+    budget, decider = _last_within(quickest, limit, goal), first_over(quickest, limit, goal)
+    most = max(look.counted(goal) for curve in scouts for look in curve)
     # More trials cannot pass a limit that no scout came near.
-    far = scenario.truth.exact.protected_exposed <= limit or most + 4 * math.sqrt(most + 1) < limit
+    far = scenario.truth.at_stake(goal) <= limit or most + 4 * math.sqrt(most + 1) < limit
     done = passed = 0
     while done < len(seeds) and budget and not (far and budget == math.inf):
         # The first budget is often too high, and a few trials are enough to bring it down.
@@ -125,16 +158,17 @@ def find_budget(
             tick()
         while trying and budget:
             allowed = scenario.briefed(horizon=int(min(budget, scenario.queries)))
-            found = executor.map(partial(passes, allowed, limit), trying)
+            found = list(executor.map(partial(goes_over, allowed, limit), trying))
             trying = [seed for seed, over in zip(trying, found, strict=True) if over]
             if passed + len(trying) <= _excused(done):
                 passed += len(trying)
                 break
+            decider = next(filter(None, found))
             budget = math.floor(allowed.queries * _STEP ** math.sqrt(len(trying)))
 
     budget = budget if budget == math.inf else math.ceil(budget * (1 - margin(limit)))
-    stops = [curve[-1][0] for curve in scouts if _last_within(curve, limit) < math.inf]
-    return Budget(
+    stops = [curve[-1].queries for curve in scouts if first_over(curve, limit, goal)]
+    planned = Budget(
         noise=interface.spec,
         queries=None if budget == math.inf else int(budget),
         interface=str(interface),
@@ -144,3 +178,4 @@ def find_budget(
         curve=band(scouts, min(stops, default=scenario.queries)),
         trials=max(done, len(scouts)),
     )
+    return decided_by(planned, decider, goal)

@@ -103,6 +103,7 @@ class Spread:
 class BandPoint:
     queries: int
     exposed: Spread
+    leaked: Spread | None = None
 
 
 @dataclass(frozen=True)
@@ -115,6 +116,31 @@ class Trials:
     curve: tuple[BandPoint, ...]
     #: How many were exposed of the records that limits count.
     protected: Spread | None = None
+    leaked: Spread | None = None
+    protected_leaked: Spread | None = None
+    #: Of those records, at the highest point of each trial's curve.
+    highest_exposed: Spread | None = None
+    highest_leaked: Spread | None = None
+    #: The trials in which the adversary was too sure of itself.
+    overconfident: int = 0
+
+
+@dataclass(frozen=True, kw_only=True)
+class Gate:
+    """How a result stands to --max-leaked or --max-exposed."""
+
+    #: "leaked" or "exposed", and the share of the `records` that may be.
+    counts: str
+    limit: float
+    records: int
+    #: How many are, at the curve's highest point. Its `queries` are None for trials or a release.
+    found: int
+    queries: int | None = None
+    #: "over", "within" or "undecided".
+    outcome: str
+    #: Whether exposure is over the limit, though leaks are within it.
+    by_pattern: bool
+    overconfident: bool
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -157,6 +183,7 @@ class AuditResult(Result):
     targets: Targets | None = None
     protected: Protected | None = None
     trials: Trials | None = None
+    gate: Gate | None = None
     #: The accuracy of each classical attack, where `replay` was asked for them.
     classical: dict[str, float] | None = None
     #: Why a live interface's or a log's replies tested nothing, as the code of a finding.
@@ -167,18 +194,28 @@ class AuditResult(Result):
 
     @property
     def harm(self) -> float:
-        """The share that a limit is held against; with trials, at the high end of their range."""
+        """The share that the gate counts, or with no gate the share that --max-leaked would."""
         if not (self.protected and self.protected.records):
             return 0.0
-        spread = self.trials and self.trials.protected
-        return (spread.high if spread else self.protected.exposed) / self.protected.records
+        spread = self.trials and self.trials.highest_leaked
+        leaked = spread.high if spread else self.highest("leaked")[0]
+        return (self.gate.found if self.gate else leaked) / self.protected.records
+
+    def highest(self, counts: str) -> tuple[int, int]:
+        """The most protected records "leaked" or "exposed" at any point, and after what queries."""
+        points = [(getattr(self.protected, counts, 0), self.queries)]
+        everyone = self.protected is None or self.protected.records == self.records
+        for point in reversed(self.curve):
+            found = getattr(point, counts if everyone else f"protected_{counts}")
+            points.append((found or 0, point.queries))
+        return max(points, key=lambda point: point[0])
 
 
 @dataclass(frozen=True, kw_only=True)
 class Budget:
     #: None, as is the error, where --allow found that no noise is enough.
     noise: str | None
-    #: None where the limit was never passed.
+    #: None where no trial went over the limit.
     queries: int | None
     interface: str
     workload: str
@@ -188,6 +225,10 @@ class Budget:
     curve: tuple[BandPoint, ...]
     #: Fewer than were asked for, where more could not change the budget.
     trials: int = 0
+    #: Of the attack that set the budget: whether under half of those it exposed had leaked, and
+    #: whether it was too sure of itself.
+    by_pattern: bool = False
+    overconfident: bool = False
 
 
 @dataclass(frozen=True)
@@ -207,9 +248,10 @@ class Change:
     column: str | None
     to: str | None
     flags: str
-    #: What it buys: the budget, None where the limit was never passed; and the most at stake.
+    #: What it buys: the budget, None where no trial went over the limit; and the most at stake.
     queries: int | None
     exposable: int
+    leakable: int
     #: What it leaves an honest analyst.
     typical_error: float
     cells: int
@@ -223,14 +265,18 @@ class PlanResult(Result):
     cells: int
     alone: int
     exposable: int
-    max_exposed: float
+    leakable: int
+    pattern_columns: tuple[str, ...]
+    #: One of the two is the limit, and the other is None.
+    max_leaked: float | None
+    max_exposed: float | None
     max_queries: int
     trials: int
     delta: float
     budgets: tuple[Budget, ...]
-    #: The records that `max_exposed` is a share of.
+    #: The records that the limit is a share of.
     protected: int = 0
-    #: That at most 5% of fresh attacks pass the limit within a budget, by the trials alone.
+    #: That at most 5% of fresh attacks go over the limit within a budget, by the trials alone.
     confidence: float = 0.0
     #: The share that was taken off each budget besides.
     margin: float = 0.0
@@ -238,6 +284,15 @@ class PlanResult(Result):
     allow: int | None = None
     columns: tuple[SinglingOut, ...] = ()
     changes: tuple[Change, ...] | None = None
+
+    @property
+    def counts(self) -> str:
+        """What the limit counts: "leaked" or "exposed"."""
+        return "exposed" if self.max_leaked is None else "leaked"
+
+    @property
+    def limit(self) -> float:
+        return self.max_leaked or self.max_exposed or 0.0
 
 
 @dataclass(frozen=True, kw_only=True)

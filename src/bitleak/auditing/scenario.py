@@ -31,6 +31,8 @@ class AttackSettings:
     thresholds: str = "auto"
     seed: int = 0
     protect: str = "both"
+    #: What the limit counts, as in a `Briefing`.
+    goal: str = ""
 
 
 @dataclass(frozen=True)
@@ -71,6 +73,7 @@ class Scenario:
             horizon=whole_number("--queries", settings.queries),
             targets=truth.targets,
             protect=settings.protect,
+            goal=settings.goal,
         )
         if source != "auto":
             workload_of(briefing)  # It may refuse this interface.

@@ -22,6 +22,7 @@ from bitleak.interfaces.exchange import Queries
 
 #: Pages end at this many points a decade. The curve uses every second of them, or fewer.
 FINEST = 12
+PER_DECADE, FIRST_POINT = FINEST // 2, 10
 
 
 class Scorer:
@@ -40,7 +41,7 @@ class Scorer:
         self._real, self._check = real, NoiseCheck(scenario.briefing)
         # Claims about d groups at once cost d³, and the user's own queries are not split up.
         large = not isinstance(scenario.briefing.workload, str) and len(self._truth.sizes) > 1024
-        self._per_decade = 0 if not with_curve else 2 if large else FINEST // 2
+        self._per_decade = 0 if not with_curve else 2 if large else PER_DECADE
 
     def watch(self, turns: Turns) -> None:
         start = self.totals.drawn
@@ -48,7 +49,8 @@ class Scorer:
         self.totals.add(turns, exact)
         if self._real:
             self._check.add(turns, exact, start)
-        if self._per_decade and 10 <= self.totals.drawn == next_point(self._per_decade, start):
+        drawn = self.totals.drawn
+        if self._per_decade and FIRST_POINT <= drawn == next_point(self._per_decade, start):
             self._curve.append(self._point())
 
     def scores(self) -> dict[str, Any]:

@@ -8,6 +8,7 @@ from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,7 +20,20 @@ from bitleak.auditing.scenario import Scenario
 from bitleak.errors import InputError, Interrupted, whole_number
 from bitleak.files import hide_passwords
 
-Curve = Sequence[tuple[int, int]]
+
+class Look(NamedTuple):
+    """A point of a trial's curve."""
+
+    queries: int
+    exposed: int
+    leaked: int
+    overconfident: bool = False
+
+    def counted(self, goal: str) -> int:
+        return self.leaked if goal == "leaked" else self.exposed
+
+
+Curve = Sequence[Look]
 
 
 @dataclass(frozen=True)
@@ -115,11 +129,18 @@ def with_more_trials(
     return replace(first, trials=_summary(results), complete=not stop), stop
 
 
+def of_trials(result: AuditResult) -> Iterator[Finding]:
+    """What the first trial's own findings leave unsaid."""
+    trials, first = result.trials, any(point.overconfident for point in result.curve)
+    if trials and trials.overconfident > first:
+        yield Finding("overconfident-trials", {"some": trials.overconfident, "all": trials.count})
+
+
 def _summary(results: Sequence[AuditResult]) -> Trials:
     def over_trials(name: str) -> Spread:
         return spread([getattr(result, name) for result in results])
 
-    curves = [[(point.queries, point.exposed) for point in result.curve] for result in results]
+    curves = [[Look(p.queries, p.exposed, p.leaked or 0) for p in r.curve] for r in results]
     return Trials(
         count=len(results),
         exposed=over_trials("exposed"),
@@ -128,6 +149,11 @@ def _summary(results: Sequence[AuditResult]) -> Trials:
         accuracy_alone=over_trials("accuracy_alone") if results[0].alone else None,
         curve=band(curves, max(curve[-1][0] for curve in curves)),
         protected=spread([r.protected.exposed for r in results if r.protected]),
+        leaked=over_trials("leaked"),
+        protected_leaked=spread([r.protected.leaked for r in results if r.protected]),
+        highest_exposed=spread([result.highest("exposed")[0] for result in results]),
+        highest_leaked=spread([result.highest("leaked")[0] for result in results]),
+        overconfident=sum(any(point.overconfident for point in r.curve) for r in results),
     )
 
 
@@ -137,10 +163,11 @@ def spread(values: Sequence[float]) -> Spread:
 
 
 def band(curves: Sequence[Curve], until: int) -> tuple[BandPoint, ...]:
-    """The spread of (queries, exposed) curves, each held at its last value between its points."""
-    longest = max(curves, key=lambda curve: curve[-1][0])
-    return tuple(
-        BandPoint(at, spread([next((e for q, e in reversed(c) if q <= at), 0) for c in curves]))
-        for at, _ in longest
-        if at <= until
-    )
+    """The spread of some curves, each held at its last value between its points."""
+
+    def point(at: int) -> BandPoint:
+        looks = [next((p for p in reversed(c) if p.queries <= at), Look(0, 0, 0)) for c in curves]
+        return BandPoint(at, spread([p.exposed for p in looks]), spread([p.leaked for p in looks]))
+
+    longest = max(curves, key=lambda curve: curve[-1].queries)
+    return tuple(point(look.queries) for look in longest if look.queries <= until)

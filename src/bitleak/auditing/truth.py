@@ -153,6 +153,10 @@ class Truth:
             ),
         }
 
+    def at_stake(self, goal: str) -> int:
+        """How many protected records would be "leaked", or "exposed", by exact answers."""
+        return self.exact.protected_leaked if goal == "leaked" else self.exact.protected_exposed
+
     @property
     def pattern_columns(self) -> tuple[str, ...]:
         return self._pattern.columns if self._pattern else ()

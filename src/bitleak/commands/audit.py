@@ -9,13 +9,14 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple, Unpack
 
 from bitleak.auditing.findings import Finding
+from bitleak.auditing.limit import Limit, gated, goal_of
 from bitleak.auditing.outcome.discretion import of_few_people
 from bitleak.auditing.outcome.records import Verdicts, write_records
 from bitleak.auditing.results import AuditResult
 from bitleak.auditing.running import Progress, one_thread
 from bitleak.auditing.scenario import AttackSettings, Scenario, groups_of, open_workload
 from bitleak.auditing.session import LiveSettings, Session
-from bitleak.auditing.trials import TrialSettings, open_executor, with_more_trials
+from bitleak.auditing.trials import TrialSettings, of_trials, open_executor, with_more_trials
 from bitleak.commands.common import conclude, judged, open_interface
 from bitleak.commands.source import Known, Reader, TableOptions, TableSettings, check_id
 from bitleak.errors import InputError, Interrupted, OracleError
@@ -78,6 +79,8 @@ def audit(
     thresholds: str = "auto",
     oracle: str | Ask | None = None,
     rate: float | None = None,
+    max_leaked: float | None = None,
+    max_exposed: float | None = None,
     seed: int = 0,
     trials: int = 1,
     executor: Executor | None = None,
@@ -128,6 +131,10 @@ def audit(
         executor, workers, scheduler: where trials run: on any `concurrent.futures` executor, in
             this many local processes, or on the Dask cluster at this address.
 
+    The limit (docs/scores.md), which the result's `gate` is over or within:
+        max_leaked: the share of the protected records that may leak. The attack goes for leaks.
+        max_exposed: in its place, the share that may be exposed, by general patterns too.
+
     Output:
         checkpoint: a file that keeps the run, so that the same call resumes it.
         log_out, records_out, report: files for the queries and replies, for each record's guess,
@@ -140,16 +147,18 @@ def audit(
 
     >>> import pandas as pd
     >>> people = pd.DataFrame({"age": range(20, 60), "ill": [0, 0, 0, 1] * 10})
-    >>> audit(people, secret="ill", known=["age"], noise="laplace:2", queries=5000).exposed
+    >>> audit(people, secret="ill", known=["age"], noise="laplace:2", queries=5000).leaked
     40
     """
+    limit = Limit.of(max_leaked, max_exposed)
     return _Audit(
         TableSettings(table, secret, known, options, target, population, id),
         InterfaceSettings(noise, interface, answers, sticky, round, suppress, filters, counts),
-        AttackSettings(queries, workload, learner, thresholds, seed, protect),
+        AttackSettings(queries, workload, learner, thresholds, seed, protect, goal_of(limit)),
         LiveSettings(oracle, rate),
         TrialSettings(trials, executor, workers, scheduler),
         _Files(checkpoint, log_out, records_out, report),
+        limit,
         progress,
     ).run()
 
@@ -162,12 +171,14 @@ class _Audit:
     live: LiveSettings
     repeating: TrialSettings
     files: _Files
+    limit: Limit | None
     progress: Progress | None
 
     def run(self) -> AuditResult:
         source, files = self.source, self.files
         self._check()
-        command = command_line(audit, source, self.rules, self.attacking, self.live, self.repeating)
+        settings = source, self.rules, self.attacking, self.live, self.repeating
+        command = command_line(audit, *settings, self.limit.keyword if self.limit else {})
         with ExitStack() as stack:
             checkpoint = pool = None
             if files.checkpoint is not None:
@@ -186,7 +197,7 @@ class _Audit:
                 if stop := outcomes[-1].stop:
                     break
 
-        outcomes.sort(key=lambda each: (-each.result.harm, -(each.result.exposed_yes or 0)))
+        outcomes.sort(key=lambda each: (-each.result.harm, -(each.result.leaked_yes or 0)))
         if files.records_out is not None:
             verdicts = {each.case.secret: each.verdicts for each in outcomes if each.verdicts}
             write_records(files.records_out, verdicts, reader.ids)
@@ -202,7 +213,7 @@ class _Audit:
             options=source.options,
             population=source.population is not None,
         )
-        return conclude(result, findings, files.report, about, stop)
+        return conclude(gated(result, self.limit), findings, files.report, about, stop)
 
     def _check(self) -> None:
         source, files, real = self.source, self.files, self.live.oracle is not None
@@ -263,10 +274,12 @@ class _Audit:
         attack, stop = session.run(advance)
         result, findings = judged(attack)
         if files.records_out is not None:
-            verdicts = Verdicts.of(attack, table, groups_of(table, workload))
+            claims = attack.inference.claims()
+            verdicts = Verdicts.of(claims, scenario.truth, table, groups_of(table, workload))
         if pool and not stop:
             result, stop = with_more_trials(result, scenario, self.repeating.count, pool, advance)
-        return _Outcome(case, result, findings, verdicts, stop)
+            findings += of_trials(result)
+        return _Outcome(case, gated(result, self.limit), findings, verdicts, stop)
 
 
 def _ranked(outcomes: list[_Outcome], not_reached: list[str]) -> tuple[AuditResult, list[Finding]]:

@@ -10,6 +10,7 @@ from typing import Unpack
 
 from bitleak.auditing.budgets import confidence, enough_trials, margin
 from bitleak.auditing.findings import Finding
+from bitleak.auditing.limit import Limit
 from bitleak.auditing.outcome.discretion import blurred, of_few_people
 from bitleak.auditing.planning.allowance import narrowest
 from bitleak.auditing.planning.changes import candidates, measure, ranked
@@ -46,6 +47,7 @@ def plan(
     noise: object = None,
     max_exposed: float | None = None,
     *,
+    max_leaked: float | None = None,
     population: object = None,
     allow: int | None = None,
     changes: bool = False,
@@ -69,11 +71,12 @@ def plan(
     progress: Progress | None = None,
     **options: Unpack[TableOptions],
 ) -> PlanResult:
-    """For each noise, the most queries in which 95% of attacks expose at most `max_exposed`.
+    """For each noise, the most queries in which 95% of attacks leak at most `max_leaked`.
 
-    `noise` and `interface` are each one or a list. `max_exposed` is a share of the records, or of
-    those that `target` and `protect` leave. `audit` explains the other keywords. A budget is the
-    most that could be allowed, not a guarantee.
+    `noise` and `interface` are each one or a list. `max_leaked` is a share of the records, or of
+    those that `target` and `protect` leave. `max_exposed`, in its place, also counts those whom
+    general patterns give away. `audit` explains the other keywords. A budget is the most that
+    could be allowed, not a guarantee.
 
     trials: by default 20, or 60 for a limit of under 20 people or with `allow`.
     allow: find instead the narrowest noise of each family, such as "gaussian", that keeps to the
@@ -82,7 +85,8 @@ def plan(
 
     >>> import pandas as pd
     >>> people = pd.DataFrame({"age": range(20, 60), "ill": [0, 1] * 20})
-    >>> found = plan(people, "ill", "age", ["gaussian:1", "gaussian:3"], 0.2, trials=2, workers=1)
+    >>> noises = ["gaussian:1", "gaussian:3"]
+    >>> found = plan(people, "ill", "age", noises, max_leaked=0.2, trials=2, workers=1)
     >>> found.budgets[0].queries < found.budgets[1].queries
     True
     """
@@ -91,11 +95,19 @@ def plan(
     check_outputs({"--report": report}, table, population, workload)
     reader = Reader(source)
     loaded, encoding = reader.table(), reader.options.encoding
-    if max_exposed is None or not 0 <= max_exposed < 1:
-        raise InputError("--max-exposed must be a share of the records below 1, such as 0.05.")
+    given = Limit.of(max_leaked, max_exposed)
+    if given is None:
+        raise InputError(
+            "Say what share of the records may leak, as in --max-leaked 1%. Or give --max-exposed, "
+            "which also counts what general patterns give away."
+        )
+    if given.share == 1:
+        raise InputError(f"--max-{given.counts} must be a share below 1, such as 0.05.")
     first = whole_number("--seed", seed, least=0)
     allow = None if allow is None else whole_number("--allow", allow)
-    attacking = AttackSettings(allow or queries, workload, seed=seed, protect=protect)
+    attacking = AttackSettings(
+        allow or queries, workload, seed=seed, protect=protect, goal=given.counts
+    )
     opened = [
         open_interface(each, loaded) for each in (_families(rules) if allow else rules.each())
     ]
@@ -105,7 +117,7 @@ def plan(
     scenario, *_ = [Scenario.of(loaded, found, listed, attacking) for found in interfaces]
     for found in interfaces if allow else ():
         width_of(found)
-    limit = max_exposed * scenario.truth.protected + 1e-9
+    limit = given.in_records(scenario.truth.protected)
     spared = 0.0 if allow else margin(limit)
     repeating = TrialSettings(
         enough_trials(spared) if trials is None else trials, executor, workers, scheduler
@@ -113,7 +125,7 @@ def plan(
     attack = {"workload": workload, "protect": protect, "seed": seed, "trials": trials}
     trials = repeating.count
     findings = [*scenario.findings, *(finding for _, own in opened for finding in own)]
-    findings += [*of_few_people(loaded), *_caveats(scenario, limit, trials, enough_trials(spared))]
+    findings += [*of_few_people(loaded), *_caveats(scenario, trials, enough_trials(spared))]
     if allow and queries != _QUERIES and not changes:
         findings.append(Finding("queries-with-allow"))
 
@@ -134,12 +146,16 @@ def plan(
         findings.append(Finding("plan-stopped"))
 
     truth = scenario.truth
+    findings += _of_budgets(work.budgets, scenario, limit, bool(allow))
     result = PlanResult(
         records=truth.records,
         cells=truth.cells,
         alone=truth.alone,
         exposable=truth.exact.exposed,
-        max_exposed=float(max_exposed),
+        leakable=truth.exact.leaked,
+        pattern_columns=truth.pattern_columns,
+        max_leaked=given.keyword.get("max_leaked"),
+        max_exposed=given.keyword.get("max_exposed"),
         max_queries=int(queries) if changes else scenario.queries,
         trials=trials,
         delta=DELTA,
@@ -149,12 +165,12 @@ def plan(
         margin=spared,
         allow=allow,
         columns=singling_out(loaded.cells),
-        changes=ranked(work.changes, limit) if changes else None,
+        changes=ranked(work.changes, limit, given.counts) if changes else None,
         seed=first,
     )
     if loaded.scale.tolerance and options.get("bounds") is None:
         result = _without_range(result, sparse=any(found.sparse for found in interfaces))
-    limits = {"max_exposed": max_exposed, "allow": allow, "changes": changes, "queries": queries}
+    limits = {**given.keyword, "allow": allow, "changes": changes, "queries": queries}
     about = About.of(
         command_line(plan, source, rules, limits, repeating, attack),
         loaded,
@@ -219,13 +235,25 @@ def _families(rules: InterfaceSettings) -> list[InterfaceSettings]:
     return [replace(r, noise=filled(r.noise), interface=filled(r.interface)) for r in rules.each()]
 
 
-def _caveats(scenario: Scenario, limit: float, trials: int, enough: int) -> Iterator[Finding]:
+def _caveats(scenario: Scenario, trials: int, enough: int) -> Iterator[Finding]:
     if trials < enough:
         yield Finding("few-trials", {"trials": trials, "enough": enough})
-    if scenario.truth.exact.protected_exposed <= limit:
-        yield Finding("limit-out-of-reach", {"exposable": scenario.truth.exact.protected_exposed})
     if scenario.briefing.workload != "auto":
         yield Finding("planned-blind")
+
+
+def _of_budgets(
+    budgets: list[Budget], scenario: Scenario, limit: float, seeking: bool
+) -> Iterator[Finding]:
+    goal, truth = scenario.briefing.goal, scenario.truth
+    # Noisy answers can make an attack sure of more people than the exact totals of cells do.
+    reached = any(b.typical_error != 0 if seeking else b.queries is not None for b in budgets)
+    if truth.at_stake(goal) <= limit and not reached:
+        yield Finding("limit-out-of-reach", {"records": truth.at_stake(goal), "goal": goal})
+    if any(budget.by_pattern for budget in budgets):
+        yield Finding("planned-by-pattern", {"columns": truth.pattern_columns})
+    if any(budget.overconfident for budget in budgets):
+        yield Finding("planned-overconfident")
 
 
 def _without_range(result: PlanResult, sparse: bool) -> PlanResult:

@@ -6,7 +6,9 @@ from collections.abc import Iterator, Sequence
 from typing import Unpack
 
 from bitleak.auditing.findings import Finding
+from bitleak.auditing.limit import Limit, gated_release
 from bitleak.auditing.outcome.discretion import of_few_people
+from bitleak.auditing.outcome.records import Verdicts, write_records
 from bitleak.auditing.release import sheets
 from bitleak.auditing.release.publication import Layout, Publication
 from bitleak.auditing.release.result import ReleaseResult
@@ -32,6 +34,8 @@ def release(
     *,
     known: Known = None,
     protect: str = "both",
+    max_leaked: float | None = None,
+    max_exposed: float | None = None,
     time_limit: float = 60,
     seed: int = 0,
     tables_out: PathLike | None = None,
@@ -49,6 +53,7 @@ def release(
     interface: the steps or preset that each count goes through, or "none".
     known: the columns that an outsider knows. The default is the published ones.
     protect: whose exposure counts: "yes" (those who have the secret), "no" or "both".
+    max_leaked, max_exposed: a share of those, which the result's `gate` is over or within.
     time_limit: seconds for all the proofs. Records that are open by then are `undecided`.
     seed: for the random steps.
     tables_out: a folder for the tables as they would be published.
@@ -64,6 +69,7 @@ def release(
     """
     published = [listed(own) for own in ([publish] if isinstance(publish, str) else publish or [])]
     _check(secret, published, interface, time_limit)
+    limit = Limit.of(max_leaked, max_exposed)
     seed = whole_number("--seed", seed, least=0)
     outputs = {"--hidden-out": hidden_out, "--records-out": records_out, "--report": report}
     check_outputs(outputs, table)
@@ -92,14 +98,21 @@ def release(
         sheets.write_tables(files, publication, loaded.secret_name)
     if hidden_out is not None:
         sheets.write_hidden(hidden_out, found.hidden, layout)
+    proved, undecided, claims = found.verdict
     if records_out is not None:
-        sheets.write_records(records_out, found.verdict, loaded, layout, truth, reader.ids)
+        marks = {"proved": proved, "undecided": undecided}
+        verdicts = Verdicts.of(claims, truth, loaded, layout.group_of_cell, **marks)
+        write_records(records_out, {loaded.secret_name: verdicts}, reader.ids)
+    if mistakes := truth.mistakes(claims):
+        findings.append(Finding("overconfident", {"mistakes": mistakes}))
     findings += [*map(Finding.note, loaded.notes), *of_few_people(loaded)]
     findings += _caveats(publication, written=bool(files))
     own = {"publish": [",".join(names) for names in published], "interface": interface}
     rest = {"protect": protect, "time_limit": time_limit, "seed": seed}
+    rest |= limit.keyword if limit else {}
     command = command_line(release, TableSettings(table, secret, known, options), own, rest)
-    return conclude(found.result, findings, report, about_release(command, loaded, rules))
+    result = gated_release(found.result, limit, overconfident=mistakes is not None)
+    return conclude(result, findings, report, about_release(command, loaded, rules, protect))
 
 
 def _check(

@@ -10,6 +10,7 @@ import numpy as np
 from bitleak.adversary.inference.claims import claims_from_moments
 from bitleak.auditing.attack import Attack
 from bitleak.auditing.findings import Finding
+from bitleak.auditing.limit import Limit, gated, goal_of
 from bitleak.auditing.outcome.discretion import of_few_people
 from bitleak.auditing.outcome.records import Verdicts, write_records
 from bitleak.auditing.results import AuditResult
@@ -41,6 +42,8 @@ def replay(
     sticky: bool = False,
     round: int | None = None,
     baselines: bool = False,
+    max_leaked: float | None = None,
+    max_exposed: float | None = None,
     seed: int = 0,
     records_out: PathLike | None = None,
     id: str | None = None,
@@ -50,7 +53,8 @@ def replay(
 ) -> AuditResult:
     """What the person who asked the queries in `log` could have learned of `table`.
 
-    Both are paths, database URLs or data frames. `noise="auto"` estimates the noise.
+    Both are paths, database URLs or data frames. `noise="auto"` estimates the noise. `audit`
+    explains the other keywords.
 
     >>> import pandas as pd
     >>> people = pd.DataFrame({"age": [30, 40, 50], "ill": [1, 0, 1]})
@@ -60,6 +64,7 @@ def replay(
     """
     source = TableSettings(table, secret, known, options, id=id)
     rules = InterfaceSettings(noise, interface, answers, sticky, round)
+    limit = Limit.of(max_leaked, max_exposed)
     check_outputs({"--records-out": records_out, "--report": report}, log, table)
     check_id(id, records_out)
     reader = Reader(source)
@@ -75,7 +80,7 @@ def replay(
         raise InputError(f"{flag} needs a log of numbers, and this one holds only yes and no.")
 
     with one_thread():
-        attacking = AttackSettings(len(recorded.shown), thresholds="median")
+        attacking = AttackSettings(len(recorded.shown), thresholds="median", goal=goal_of(limit))
         scenario = Scenario.of(loaded, declared, recorded.listing, attacking).noting(*findings)
         scenario = scenario.noting(*of_few_people(loaded)).briefed(real=True)
         if auto:
@@ -87,12 +92,13 @@ def replay(
         if baselines and not stop:
             result = replace(result, classical=_classical(scenario.truth, recorded))
     if records_out is not None:
-        verdicts = Verdicts.of(attack, loaded, recorded.listing.group_of_cell)
+        claims = attack.inference.claims()
+        verdicts = Verdicts.of(claims, scenario.truth, loaded, recorded.listing.group_of_cell)
         write_records(records_out, {loaded.secret_name: verdicts}, reader.ids)
     own = {"queries": queries, "baselines": baselines, "seed": seed}
-    command = command_line(replay, {"log": log}, source, rules, own)
+    command = command_line(replay, {"log": log}, source, rules, own, limit.keyword if limit else {})
     about = About.of(command, loaded, scenario.interface, real=True, options=options)
-    return conclude(result, findings, report, about, stop)
+    return conclude(gated(result, limit), findings, report, about, stop)
 
 
 def _with_fitted_noise(scenario: Scenario, log: Log) -> Scenario:

@@ -6,9 +6,12 @@ from collections.abc import Iterator
 
 from bitleak.auditing.release.result import ReleaseResult
 from bitleak.auditing.results import AuditResult, PlanResult, Result
+from bitleak.output.leaks import gate_in_words, leaks_in_words
 from bitleak.output.sentences import Rows, Section, Summary, counted, protected_in_words
 from bitleak.output.warnings import BYPASSES, UNTESTED
 
+#: An earlier point of the curve is mentioned if it is this many times as high as the last.
+_NOTABLE = 1.25
 _AVERAGING = (
     "Each answer is blurred, but each person is counted in many of them, so the noise averages out."
 )
@@ -45,7 +48,8 @@ def attack_in_words(result: Result) -> str:
 
 
 def summarise_audit(result: AuditResult) -> Summary:
-    r, finding, sections = result, _finding(result), []
+    r, sections = result, []
+    finding = f"After {counted(r.queries, 'query', 'queries')}, {leaks_in_words(r)}"
     if r.secrets and len(r.secrets) > 1:
         finding = f"Of {len(r.secrets)} secrets, “{r.subject.secret}” fares worst. {finding}"
         sections.append(_ranking(r.secrets))
@@ -54,30 +58,10 @@ def summarise_audit(result: AuditResult) -> Summary:
     return Summary("Privacy audit", finding, _rows(r), [*_remarks(r)], [*_advice(r)], sections)
 
 
-def _finding(r: AuditResult) -> str:
-    after, secret = f"After {counted(r.queries, 'query', 'queries')}", r.subject.secret
-    if not r.exposed:
-        return (
-            f"{after}, this attack exposed the “{secret}” of none of the {r.records:,} records, "
-            "which proves nothing about other attacks or more queries."
-        )
-    in_all = f"{r.exposed:,} of {r.records:,} records ({r.exposed / r.records:.1%})"
-    if r.exposed_yes is None or not r.subject.having:
-        return f"{after}, the “{secret}” of {in_all} is exposed."
-    yes, no = f"having “{secret}”", "not having it"
-    if r.subject.membership:
-        yes, no = "being in the table", "not being in it"
-    return (
-        f"{after}, {counted(r.exposed_yes, 'person is', 'people are')} exposed as {yes} "
-        f"({r.exposed_yes / r.subject.having:.1%} of the {r.subject.having:,} who "
-        f"{'are' if r.subject.membership else 'have it'}), and {r.exposed_no:,} as {no}: "
-        f"{in_all} in all."
-    )
-
-
 def _rows(r: AuditResult) -> Rows:
     rows: Rows = [
         ("", "found", "with exact answers"),
+        ("records leaked", f"{r.leaked:,}", f"{r.leakable:,}"),
         ("records exposed", f"{r.exposed:,}", f"{r.exposable:,}"),
         ("records it is sure of", f"{r.confident:,}", ""),
         (f"guessed right (blind guess: {r.baseline:.1%})", f"{r.accuracy:.1%}", f"{r.ceiling:.1%}"),
@@ -86,7 +70,8 @@ def _rows(r: AuditResult) -> Rows:
         alone = f"guessed right, of the {r.alone:,} with no look-alike"
         rows.append((alone, f"{r.accuracy_alone:.1%}", "100.0%"))
     if targets := r.targets:
-        rows.append((f"exposed, of the {targets.records:,} targets", f"{targets.exposed:,}", ""))
+        rows.append((f"leaked, of the {targets.records:,} targets", f"{targets.leaked:,}", ""))
+        rows.append(("exposed, of the targets", f"{targets.exposed:,}", ""))
         rows.append(("guessed right, of the targets", f"{targets.accuracy:.1%}", ""))
     for name, accuracy in (r.classical or {}).items():
         rows.append((f"guessed right by {name.replace('_', ' ')}", f"{accuracy:.1%}", ""))
@@ -94,22 +79,36 @@ def _rows(r: AuditResult) -> Rows:
 
 
 def _remarks(r: AuditResult) -> Iterator[str]:
+    if r.gate:
+        yield gate_in_words(r)
     if not r.complete:
         yield "The run was stopped early. This is what it had found."
     if r.exposed:
-        first = next((point.queries for point in r.curve if point.exposed), r.queries)
+        first = next((point.queries for point in r.curve if point.leaked), r.queries)
+        when = f" The first leak came within {counted(first, 'query', 'queries')}."
         yield (
-            "Exposed means that the adversary is sure of someone's secret, and right. That first "
-            f"happened within {counted(first, 'query', 'queries')}."
+            "Exposed means that the adversary is sure of someone's secret, and right. Leaked means "
+            "that it is also far surer than other people's records could make it."
+            + (when if r.leaked else "")
+        )
+    most, at = r.highest("leaked")
+    if r.protected and not r.gate and most > _NOTABLE * r.protected.leaked:
+        yield (
+            f"Earlier, after {counted(at, 'query', 'queries')}, {most:,} had leaked. Later replies "
+            "made the adversary less sure, but a limit counts the highest point."
         )
     if r.protected and (r.subject.targeted or r.subject.protect != "both"):
         whom = protected_in_words(r.subject, r.protected.records)
-        yield f"A limit counts only {whom}. Exposed among them: {r.protected.exposed:,}."
-    if r.trials:
+        yield (
+            f"A limit counts only {whom}. Leaked among them: {r.protected.leaked:,}. "
+            f"Exposed among them: {r.protected.exposed:,}."
+        )
+    if r.trials and (leaked := r.trials.leaked):
         exposed, right = r.trials.exposed, r.trials.accuracy
         yield (
-            f"Over {r.trials.count:,} trials, {exposed.mean:,.1f} records were exposed on average "
-            f"(95% of trials: {exposed.low:,.0f} to {exposed.high:,.0f}), and {right.mean:.1%} "
+            f"Over {r.trials.count:,} trials, {leaked.mean:,.1f} records leaked on average "
+            f"(95% of trials: {leaked.low:,.0f} to {leaked.high:,.0f}), {exposed.mean:,.1f} were "
+            f"exposed ({exposed.low:,.0f} to {exposed.high:,.0f}), and {right.mean:.1%} were "
             f"guessed right ({right.low:.1%} to {right.high:.1%}). "
             "The table shows the first trial."
         )
@@ -118,28 +117,32 @@ def _remarks(r: AuditResult) -> Iterator[str]:
 def _advice(r: AuditResult) -> Iterator[str]:
     if r.untested:
         yield "Check the connection, the table and the declared noise, and then run this again."
-    elif not (r.exposed or r.harm):
+    elif not (r.leaked or r.harm) or (r.gate and r.gate.outcome == "within"):
         yield (
             "Try all the queries that outsiders could pool, and every column that they could know."
-            + (f" Exact answers would expose {r.exposable:,} people." if r.exposable else "")
+            + (f" With exact answers, {r.leakable:,} would leak." if r.leakable else "")
         )
     else:
         if r.subject.bypass:
             yield f"More noise will not mend this interface. {BYPASSES[r.subject.bypass]}"
         yield (
-            "Decide what share may be exposed, and give it to “bitleak plan” as --max-exposed. "
+            "Decide what share may leak, and give it to “bitleak plan” as --max-leaked. "
             "That finds how many queries to allow; with --allow N, the noise that N queries "
             "need; and with --changes, what else would help."
         )
 
 
 def _ranking(results: tuple[AuditResult, ...]) -> Section:
-    rows: Rows = [("secret", "share exposed", "exposed", "as having it", "as not having it")]
+    counts = results[0].gate.counts if results[0].gate else "leaked"
+    rows: Rows = [
+        ("secret", f"share {counts}", "leaked", "as having it", "as not having it", "exposed")
+    ]
     for r in results:
-        split = ("" if n is None else f"{n:,}" for n in (r.exposed_yes, r.exposed_no))
-        rows.append((r.secret or "", f"{r.harm:.1%}", f"{r.exposed:,}", *split))
+        figures = r.leaked, r.leaked_yes, r.leaked_no, r.exposed
+        shown = ("" if n is None else f"{n:,}" for n in figures)
+        rows.append((r.secret or "", f"{r.harm:.1%}", *shown))
     text = (
         "Each secret was attacked with all the queries. They are ranked by the share that "
-        "--fail-above would count, and the other figures are for the worst."
+        f"--max-{counts} counts, and the other figures are for the worst."
     )
     return Section("The secrets, worst first", text, rows)

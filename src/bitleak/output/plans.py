@@ -5,6 +5,7 @@ from __future__ import annotations
 import shlex
 from collections.abc import Iterator
 
+from bitleak.auditing.planning.changes import at_stake
 from bitleak.auditing.results import Budget, Change, PlanResult
 from bitleak.output.sentences import (
     Rows,
@@ -13,6 +14,7 @@ from bitleak.output.sentences import (
     counted,
     listing,
     number,
+    patterns_in_words,
     protected_in_words,
 )
 
@@ -58,31 +60,34 @@ def summarise_plan(result: PlanResult) -> Summary:
 
 
 def _goal(r: PlanResult) -> str:
-    share = f"more than {100 * r.max_exposed:g}%" if r.max_exposed else "one or more"
-    return f"the “{r.subject.secret}” of {share} of {protected_in_words(r.subject, r.protected)}"
+    """What an attack must not do. It can follow "can"."""
+    share = f"more than {100 * r.limit:g}%" if r.limit else "one or more"
+    verb = "leak" if r.counts == "leaked" else "expose"
+    whom = protected_in_words(r.subject, r.protected)
+    return f"{verb} the “{r.subject.secret}” of {share} of {whom}"
 
 
 def _of_queries(r: PlanResult) -> str:
     limits = sorted({b.queries for b in r.budgets if b.queries is not None})
     if not limits:
-        return f"Within {r.max_queries:,} queries, this attack did not expose {_goal(r)}."
+        return f"Within {r.max_queries:,} queries, this attack did not {_goal(r)}."
     span = " to ".join(f"{limit:,}" for limit in sorted({limits[0], limits[-1]}))
     choice = ", depending on the noise" if len(r.budgets) > 1 else ""
     queries = "query" if span == "1" else "queries"
-    return f"Allow at most {span} {queries}{choice}. More can expose {_goal(r)}."
+    return f"Allow at most {span} {queries}{choice}. More can {_goal(r)}."
 
 
 def _of_noise(r: PlanResult) -> str:
     queries = counted(r.allow or 0, "query", "queries")
     found = [budget for budget in r.budgets if budget.noise]
     if not found:
-        return f"No noise is enough for {queries}: however wide it is, they can expose {_goal(r)}."
+        return f"No noise is enough for {queries}: however wide it is, they can {_goal(r)}."
     best = min(found, key=lambda budget: budget.typical_error or 0)
     if not best.typical_error:
-        return f"Even with no noise, this attack did not expose {_goal(r)} in {queries}."
+        return f"Even with no noise, this attack did not {_goal(r)} in {queries}."
     return (
         f"For {queries}, use at least {best.noise}, which puts an answer about "
-        f"{number(best.typical_error)} off. Less noise can expose {_goal(r)}."
+        f"{number(best.typical_error)} off. Less noise can {_goal(r)}."
     )
 
 
@@ -92,10 +97,15 @@ def _remarks(r: PlanResult) -> Iterator[str]:
     )
     yield (
         f"Each line is a cautious bound from {r.trials} trials, {caution}, meant to leave at most "
-        "5% of such attacks passing the limit within those queries. It comes "
+        "5% of such attacks over the limit within those queries. It comes "
         "from an attack, so it is a floor on the risk and no guarantee: a cleverer outsider may "
         "do better. The typical error is how far off an honest analyst's answer is."
     )
+    if r.counts == "leaked" and r.pattern_columns:
+        yield (
+            f"The limit does not count what {patterns_in_words(r.pattern_columns)} give away. "
+            "Anyone could learn those from other people's records, and no noise can hide them."
+        )
     if known := [f"{number(b.epsilon)} for {b.noise}" for b in r.budgets if b.epsilon is not None]:
         yield (
             "Differential privacy puts a ceiling on what any attack can learn of one person, as a "
@@ -124,7 +134,7 @@ def _named(change: Change) -> str:
 
 
 def _bought(change: Change, r: PlanResult) -> str:
-    if change.queries is None and change.exposable <= r.max_exposed * r.protected + 1e-9:
+    if change.queries is None and at_stake(change, r.counts) <= r.limit * r.protected + 1e-9:
         return f"{allowed(None, r)} *"
     return allowed(change.queries, r)
 

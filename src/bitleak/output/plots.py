@@ -6,6 +6,7 @@ import io
 import re
 import textwrap
 from collections.abc import Iterator, Sequence
+from dataclasses import astuple
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -56,18 +57,7 @@ def _audit(result: AuditResult) -> Iterator[Plot]:
     curve = [point for point in result.curve if point.queries]
     queries = [point.queries for point in curve]
     if curve:
-        axes = _axes("queries", "records exposed", log="x")
-        if result.trials:
-            _band(axes, result.trials.curve, "mean, and 95% of trials")
-        else:
-            axes.plot(queries, [point.exposed for point in curve], ".-", label="this attack")
-        axes.axhline(result.exposable, label="ceiling: exact answers", **_REFERENCE)
-        _counts_from_zero(axes)
-        yield _plot(
-            axes,
-            "Exposed records against queries",
-            "The ceiling is what someone who was given exact answers could be sure of.",
-        )
+        yield _leaks(result)
 
         axes = _axes("queries", "error of an answer", log="xy")
         axes.plot(queries, [point.average_error for point in curve], ".-", label="average so far")
@@ -91,19 +81,38 @@ def _audit(result: AuditResult) -> Iterator[Plot]:
         f"{b.smallest}" + ("+" if not b.largest else f"–{b.largest}" * (b.largest > b.smallest))
         for b in bands
     ]
-    axes = _axes("share exposed", "people with the same known values")
-    bars = axes.barh(names, [band.exposed / band.records for band in bands])
-    axes.bar_label(bars, [f"{band.exposed:,} of {band.records:,}" for band in bands], padding=4)
+    axes = _axes("share leaked", "people with the same known values")
+    bars = axes.barh(names, [band.leaked / band.records for band in bands])
+    axes.bar_label(bars, [f"{band.leaked:,} of {band.records:,}" for band in bands], padding=4)
     axes.set_xticks([0, 0.5, 1], ["0%", "50%", "100%"])
     axes.set_xlim(0, 1.45)
     axes.grid(False)
     axes.invert_yaxis()
     yield _plot(
         axes,
-        "Who is exposed",
-        "Someone whose known values nobody shares is easiest to expose. Those who share theirs "
-        "with others are exposed only when nearly all of them have the same secret.",
+        "Who leaks",
+        "Someone whose known values nobody shares leaks most easily. Those who share theirs "
+        "with others leak only when nearly all of them have the same secret.",
     )
+
+
+def _leaks(result: AuditResult) -> Plot:
+    axes = _axes("queries", "records", log="x")
+    for counts in "leaked", "exposed":
+        if result.trials:
+            _band(axes, result.trials.curve, counts, counts)
+        else:
+            points = [p for p in result.curve if p.queries and getattr(p, counts) is not None]
+            found = [getattr(point, counts) for point in points]
+            axes.plot([point.queries for point in points], found, ".-", label=counts)
+    axes.lines[0].set_zorder(3)  # Where the two are the same, the leaks show.
+    if (gate := result.gate) and gate.records == result.records:
+        axes.axhline(gate.limit * gate.records, label=f"limit on {gate.counts}", **_REFERENCE)
+    _counts_from_zero(axes)
+    caption = "The gap between the two, if there is one, is what general patterns give away."
+    if result.trials:
+        caption += " Lines are means, and bands hold 95% of the trials."
+    return _plot(axes, "Leaked and exposed records against queries", caption)
 
 
 def _plan(result: PlanResult) -> Iterator[Plot]:
@@ -131,14 +140,15 @@ def _plan(result: PlanResult) -> Iterator[Plot]:
         "More noise buys more queries, and costs an honest analyst accuracy.",
     )
 
-    axes = _axes("queries", "records exposed", log="x")
+    axes = _axes("queries", f"records {result.counts}", log="x")
     for budget in result.budgets:
-        _band(axes, budget.curve, textwrap.shorten(noise_of(budget), 28, placeholder=" …"))
-    axes.axhline(result.max_exposed * result.protected, label="your limit", **_REFERENCE)
+        name = textwrap.shorten(noise_of(budget), 28, placeholder=" …")
+        _band(axes, budget.curve, result.counts, name)
+    axes.axhline(result.limit * result.protected, label="your limit", **_REFERENCE)
     _counts_from_zero(axes)
     yield _plot(
         axes,
-        "Exposure against queries",
+        f"Records {result.counts}, against queries",
         "Lines are means, and bands hold 95% of the trials. Trials stop soon after the limit.",
     )
 
@@ -188,8 +198,8 @@ def _counts_from_zero(axes: Axes) -> None:
     axes.yaxis.set_major_formatter("{x:,.0f}")
 
 
-def _band(axes: Axes, curve: Sequence[BandPoint], label: str) -> None:
-    rows = [(p.queries, p.exposed.mean, p.exposed.low, p.exposed.high) for p in curve]
+def _band(axes: Axes, curve: Sequence[BandPoint], counts: str, label: str) -> None:
+    rows = [(point.queries, *astuple(getattr(point, counts))) for point in curve]
     queries, mean, low, high = zip(*rows, strict=True)
     (line,) = axes.plot(queries, mean, label=label)
     axes.fill_between(queries, low, high, color=line.get_color(), alpha=0.2, linewidth=0)

@@ -5,14 +5,16 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from bitleak.auditing.release.result import Harm, PublishedTable, ReleaseResult
+from bitleak.auditing.results import Subject
 from bitleak.interfaces.description import Interface
+from bitleak.output.leaks import gate_in_words, leaks_in_words
 from bitleak.output.sentences import About, Rows, Summary, listing, rules_in_words
 from bitleak.tables.table import Table
 
 _WHO = {"yes": "with the secret", "no": "without the secret"}
 
 
-def about_release(command: str, table: Table, interface: Interface) -> About:
+def about_release(command: str, table: Table, interface: Interface, protect: str) -> About:
     known = listing(f"“{column.name}”" for column in table.cells.columns)
     assumptions = (
         f"It knows who is in the table and everyone's {known}, and so how many people each row "
@@ -29,23 +31,12 @@ def about_release(command: str, table: Table, interface: Interface) -> About:
         f"{interface.spec}."
     )
     listed = tuple(filter(None, assumptions))
-    return About(command, table.secret_name, listed, table.reading, tested)
+    subject = Subject(table.secret_name, int(table.secret.sum()), protect=protect)
+    return About(command, table.secret_name, listed, table.reading, tested, subject=subject)
 
 
 def summarise_release(result: ReleaseResult) -> Summary:
     r, tables = result, len(result.tables)
-    subject = f"These {tables} tables prove"
-    if tables == 1:
-        subject = f"The table of {_name(r.tables[0])} proves"
-    share = f"{r.proved:,} of {r.records:,} records ({r.proved / r.records:.1%})"
-    if r.undecided:
-        share = f"at least {share}, and {r.undecided:,} more are undecided"
-    finding = f"{subject} the “{r.subject.secret}” of {share}."
-    if r.exposed > r.proved:
-        finding += f" With inference, {r.exposed:,} ({r.exposed / r.records:.1%}) are exposed."
-    elif not r.exposed:
-        finding += " Inference exposed none, which proves nothing about other attacks."
-
     harms = {"as published": r.protected}
     numbered = [(f"{n} ({_name(table)})", table) for n, table in enumerate(r.tables, 1)]
     if tables > 1:
@@ -53,18 +44,31 @@ def summarise_release(result: ReleaseResult) -> Summary:
     if tables > 2:  # Of two, each alone is the release without the other.
         harms |= {f"only table {name}": table.only for name, table in numbered}
     harms[f"with {r.coarser.interface}"] = r.coarser
-    rows: Rows = [(f"records {_WHO.get(r.protect, '')}".strip(), "proved", "exposed")]
-    rows += [(label, _proved(harm), f"{harm.exposed:,}") for label, harm in harms.items()]
+    rows: Rows = [(f"records {_WHO.get(r.protect, '')}".strip(), "leaked", "exposed", "proved")]
+    rows += [(name, f"{h.leaked:,}", f"{h.exposed:,}", _proved(h)) for name, h in harms.items()]
     remarks = list(_remarks(r))
     if r.undecided or r.hidden_undecided or any(harm.undecided for harm in harms.values()):
         remarks.append(
             "The time limit left some questions open. Undecided records are not counted as "
             "proved, but any of them may be provable: raise --time-limit."
         )
-    return Summary("Audit of published tables", finding, rows, remarks)
+    return Summary("Audit of published tables", _finding(r), rows, remarks)
+
+
+def _finding(r: ReleaseResult) -> str:
+    source, verb = f"these {len(r.tables)} tables", "The tables prove"
+    if len(r.tables) == 1:
+        source, verb = f"the table of {_name(r.tables[0])}", "The table proves"
+    share = f"{r.proved:,} of {r.records:,} records ({r.proved / r.records:.1%})"
+    if r.undecided:
+        share = f"at least {share}, and {r.undecided:,} more are undecided"
+    proof = f"{verb} the “{r.subject.secret}” of {share}."
+    return f"From {source}, {leaks_in_words(r)} {proof}"
 
 
 def _remarks(r: ReleaseResult) -> Iterator[str]:
+    if r.gate:
+        yield gate_in_words(r)
     if r.exposed:
         yield (
             f"Those with the secret make up {r.proved_yes:,} of the proved, and "
@@ -81,17 +85,20 @@ def _remarks(r: ReleaseResult) -> Iterator[str]:
 
 
 def _about_the_tables(r: ReleaseResult) -> Iterator[str]:
-    left = [table.without.proved + table.without.undecided for table in r.tables]
+    counts = r.gate.counts if r.gate else "leaked"
     if r.protected.proved and not any(t.only.proved + t.only.undecided for t in r.tables):
         yield "No table proves any of these alone. The harm comes from reading them together."
-    if min(left) < r.protected.proved and left.count(min(left)) == 1:
+    whole = getattr(r.protected, counts)
+    left = [getattr(table.without, counts) + table.without.undecided for table in r.tables]
+    if min(left) < whole and left.count(min(left)) == 1:
         best = left.index(min(left))
         yield f"Leaving out table {best + 1} ({_name(r.tables[best])}) helps most."
-    most = max(harm.exposed for table in r.tables for harm in (table.only, table.without))
-    if most > r.protected.exposed:
+    most = max(getattr(harm, counts) for table in r.tables for harm in (table.only, table.without))
+    if most > whole:
         yield (
-            f"Fewer tables expose more here ({most:,}), as the adversary is close to sure of some "
-            "groups either way. An outsider can ignore a table, so go by the larger figure."
+            f"With fewer tables, more are {counts} here ({most:,}), as the adversary is close to "
+            "sure of some groups either way. An outsider can ignore a table, so go by the larger "
+            "figure."
         )
 
 

@@ -185,6 +185,11 @@ def counted(count: int, one: str, many: str) -> str:
     return f"{count:,} {one if count == 1 else many}"
 
 
+def patterns_in_words(columns: Sequence[str]) -> str:
+    where = f" in {listing(f'“{name}”' for name in columns)}" if columns else ""
+    return f"general patterns{where}"
+
+
 def protected_in_words(subject: Subject, records: int) -> str:
     """The records that a limit is a share of."""
     has = {"yes": " who have it", "no": " who do not have it"}

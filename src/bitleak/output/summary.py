@@ -22,7 +22,10 @@ def summarise(result: Result) -> Summary:
     if isinstance(result, PlanResult):
         return summarise_plan(result)
     if isinstance(result, ReleaseResult):
-        advice = _MEND_TABLES if result.exposed or result.undecided else _WIDEN_AUDIT
+        harmful = bool(result.leaked or result.undecided)
+        if result.gate:
+            harmful = result.gate.outcome != "within"
+        advice = _MEND_TABLES if harmful else _WIDEN_AUDIT
         return summarise_release(result)._replace(advice=[advice])
     assert isinstance(result, SimulationResult)
     return _simulation(result)

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable
 
 from bitleak.auditing.calibration import Mistakes
 from bitleak.auditing.findings import MISMATCHES, Finding
+from bitleak.output.sentences import patterns_in_words
 
 _NAMED = 20
 
@@ -63,6 +64,22 @@ def _overconfident(mistakes: Mistakes | None) -> str:
     )
 
 
+def _out_of_reach(records: int, goal: str) -> str:
+    verb = "leak" if goal == "leaked" else "expose"
+    return (
+        f"Even exact answers would {verb} only {records:,} records, which is within the limit. "
+        f"To an outsider who knows more columns, they could {verb} more."
+    )
+
+
+def _planned_by_pattern(columns: tuple[str, ...]) -> str:
+    return (
+        f"This plan is decided by {patterns_in_words(columns)}: most of those whom the attack "
+        "exposed had not leaked, as anyone could guess their secret from other people's records. "
+        "No noise can hide a pattern. Plan with --max-leaked instead."
+    )
+
+
 #: Why more noise does not help, for each `Subject.bypass`.
 BYPASSES = {
     "true-count": (
@@ -75,13 +92,13 @@ BYPASSES = {
         "the same people. That gives away about one person a query, whatever the noise. Draw "
         "fresh noise for each query, and limit the queries."
     ),
-    "": "Allow fewer queries, raise --max-exposed, or try --changes.",
+    "": "Allow fewer queries, raise the limit, or try --changes.",
 }
 
 
 def _no_noise(spec: str, queries: int, cause: str, widest: str) -> str:
     return (
-        f"No noise is enough for {queries:,} queries with {spec}: the limit was passed even with "
+        f"No noise is enough for {queries:,} queries with {spec}: an attack went over the limit even with "
         f"{widest}, the widest tried. {BYPASSES[cause]}"
     )
 
@@ -164,6 +181,11 @@ _SENTENCES: dict[str, str | Callable[..., str]] = {
     ),
     "one-sided": _one_sided,
     "overconfident": _overconfident,
+    "overconfident-trials": (
+        "The adversary was too sure of itself in {some:,} of the {all:,} trials: its sure claims "
+        "were wrong far more often than its confidence allows. Some of the records that count as "
+        "leaked or exposed are then lucky guesses."
+    ),
     "no-better-than-guessing": (
         "The attack did not beat the baseline of always guessing the commonest value "
         "({accuracy:.1%} right, against {baseline:.1%}). That is no proof that the interface "
@@ -186,9 +208,12 @@ _SENTENCES: dict[str, str | Callable[..., str]] = {
         "Table {number} has so many combinations that only those which hold someone were written."
     ),
     "few-trials": "{trials} trials are few. For a budget to enforce, use at least {enough}.",
-    "limit-out-of-reach": (
-        "Even exact answers would expose only {exposable:,} records, which is within the limit. "
-        "An outsider who knows more columns could expose more."
+    "limit-out-of-reach": _out_of_reach,
+    "planned-by-pattern": _planned_by_pattern,
+    "planned-overconfident": (
+        "A line of this plan was set by a trial in which the adversary was too sure of itself: its "
+        "sure claims were wrong far more often than its confidence allows. That line may be "
+        "stricter than it needs to be."
     ),
     "planned-blind": (
         "These budgets hold only against the queries that --workload names, and can be many times "

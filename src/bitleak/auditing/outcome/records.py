@@ -3,58 +3,76 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
 
-from bitleak.auditing.attack import Attack
+from bitleak.adversary.roles import Claims
+from bitleak.auditing.truth import Truth
 from bitleak.core.arrays import Bools, Ints
 from bitleak.files import PathLike, replacing
 from bitleak.tables.raw import RawColumn, folded
 from bitleak.tables.table import Table
 from bitleak.tables.values import tidy
 
-_HEADER = "row", "guess", "confidence", "exposed"
 #: Where a spreadsheet may start a formula. Some split a line at semicolons or tabs.
 _FORMULA = re.compile(r"(^|[;\t\r\n])(?=[\s\"]*[=+\-@＝＋－＠])")
 
 
 class Verdicts(NamedTuple):
-    """What an attack claims of each group, and for each record its row, group and exposure."""
+    """What is claimed of each group, and for each record its row, its group and how it fares."""
 
     claims: list[str]
     rows: Ints
     groups: Ints
-    exposed: Bools
+    #: By their headings: "exposed", and any more that stand beside it.
+    marks: dict[str, Bools]
+    leaked: Bools
 
     @classmethod
-    def of(cls, attack: Attack, table: Table, group_of_cell: Ints) -> Verdicts:
-        claims, groups = attack.inference.claims(), group_of_cell[table.cells.of_record]
-        right, sure = attack.scenario.truth.judge(claims, groups, table.secret)
+    def of(
+        cls, claims: Claims, truth: Truth, table: Table, group_of_cell: Ints, **of_groups: Bools
+    ) -> Verdicts:
+        groups = group_of_cell[table.cells.of_record]
+        exposed, leaked = truth.of_records(claims, table)
+        marks = {"exposed": exposed} | {name: own[groups] for name, own in of_groups.items()}
         texts = [f"{g + 0:.12g},{c:.6f}" for g, c in zip(*claims, strict=True)]
-        return cls(texts, table.rows, groups, right & sure)
+        return cls(texts, table.rows, groups, marks, leaked)
 
 
 def write_records(path: PathLike, secrets: Mapping[str, Verdicts], ids: RawColumn | None) -> None:
-    """A line for each record and secret. Only where there are several is the secret named."""
-    header = [*_HEADER, "secret"] if len(secrets) > 1 else list(_HEADER)
+    """A line for each record and secret. Only where there are several is the secret named.
+
+    `leaked` comes last, as programs may count on the places of the older columns.
+    """
+    header = ["row", "guess", "confidence", *next(iter(secrets.values())).marks]
+    if len(secrets) > 1:
+        header.append("secret")
     if ids:
-        header.append(_field(id_heading(ids, header)))
+        header.append(_field(id_heading(ids, [*header, "leaked"])))
 
     def lines(secret: str, found: Verdicts) -> Iterator[str]:
-        named = f",{_field(secret)}" if len(secrets) > 1 else ""
-        whose = (
-            [f",{_field(v)}" for v in ids_of(ids, found.rows)] if ids else [""] * len(found.rows)
-        )
-        columns = found.rows.tolist(), found.groups.tolist(), found.exposed.tolist(), whose
-        for row, group, exposed, who in zip(*columns, strict=True):
-            yield f"{row},{found.claims[group]},{exposed:d}{named}{who}\n"
+        columns: list[Iterable[str]] = [
+            map(str, found.rows.tolist()),
+            (found.claims[group] for group in found.groups.tolist()),
+            *map(_digits, found.marks.values()),
+        ]
+        if len(secrets) > 1:
+            columns.append([_field(secret)] * len(found.rows))
+        if ids:
+            columns.append(map(_field, ids_of(ids, found.rows)))
+        for fields in zip(*columns, _digits(found.leaked), strict=True):
+            yield ",".join(fields) + "\n"
 
     with replacing(path) as file:
-        file.write(f"{','.join(header)}\n".encode(errors="replace"))
+        file.write(f"{','.join(header)},leaked\n".encode(errors="replace"))
         for secret, found in secrets.items():
             file.writelines(line.encode(errors="replace") for line in lines(secret, found))
+
+
+def _digits(marks: Bools) -> Iterator[str]:
+    return ("1" if mark else "0" for mark in marks.tolist())
 
 
 def id_heading(ids: RawColumn, taken: list[str]) -> str:

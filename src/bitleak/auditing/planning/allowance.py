@@ -10,12 +10,12 @@ from bisect import bisect_left
 from dataclasses import replace
 from functools import cache, partial
 
-from bitleak.auditing.budgets import strategy_of
+from bitleak.auditing.budgets import decided_by, strategy_of
 from bitleak.auditing.findings import Finding
 from bitleak.auditing.planning.planner import Planner
 from bitleak.auditing.planning.remaking import at_width, bypass
 from bitleak.auditing.results import Budget
-from bitleak.auditing.trials import Curve, band
+from bitleak.auditing.trials import Curve, Look, band
 from bitleak.errors import InputError
 from bitleak.interfaces.accounting import epsilon
 from bitleak.interfaces.description import Interface
@@ -36,10 +36,13 @@ def narrowest(
     queries, trials = int(planner.attacking.queries), len(planner.seeds)
     ladder = _ladder(table, family, queries)
 
+    overs: dict[int, Look | None] = {}
+
     @cache
-    def holds(rung: int, trials: int) -> list[Curve] | None:
+    def holds(rung: int, trials: int) -> list[Curve]:
         scenario = planner.scenario(table, at_width(family, ladder[rung]))
-        return planner.curves_within(scenario, trials)
+        curves, overs[rung] = planner.audits(scenario, trials)
+        return curves
 
     top, curves = len(ladder) - 1, None
     if holds(top, _SCOUTS):
@@ -72,6 +75,8 @@ def narrowest(
         curve=band(curves, queries),
         trials=trials,
     )
+    narrower = [overs[at] for at in sorted(overs, reverse=True) if at < rung]
+    budget = decided_by(budget, next(filter(None, narrower), None), planner.attacking.goal)
     return budget, found, [Finding("noise-is-bypassed", facts)] if facts["cause"] else []
 
 

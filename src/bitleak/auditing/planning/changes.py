@@ -65,19 +65,26 @@ def measure(planner: Planner, candidate: Candidate, build: Callable[[Rows], Tabl
     words = ["--known", ",".join(names[at] for at in rows.known)]
     for at, width in rows.widths.items():
         words += ["--bin", f"{names[at]}={width}"]
+    exact = planner.scenario(table, interface).truth.exact
     return Change(
         kind=kind,
         column=column,
         to=to,
         flags=f"{shlex.join(words)} {interface}",
         queries=planner.budget(table, interface).queries,
-        exposable=planner.scenario(table, interface).truth.exact.protected_exposed,
+        exposable=exact.protected_exposed,
+        leakable=exact.protected_leaked,
         typical_error=interface.typical_error,
         cells=len(table.cells.sizes),
     )
 
 
-def ranked(changes: Iterable[Change], limit: float) -> tuple[Change, ...]:
+def at_stake(change: Change, goal: str) -> int:
+    """How many of those whom the limit counts would leak, or be exposed, by exact answers."""
+    return change.leakable if goal == "leaked" else change.exposable
+
+
+def ranked(changes: Iterable[Change], limit: float, goal: str) -> tuple[Change, ...]:
     """Most queries first, and before all those under which even exact answers keep to the limit.
 
     Of equals, the one that leaves analysts most detail for their error comes first.
@@ -86,7 +93,7 @@ def ranked(changes: Iterable[Change], limit: float) -> tuple[Change, ...]:
     def place(change: Change) -> tuple[float, bool, bool, float]:
         queries = math.inf if change.queries is None else change.queries
         cost = (change.typical_error + 1e-9) / change.cells
-        slowed = change.queries is not None or change.exposable > limit
+        slowed = change.queries is not None or at_stake(change, goal) > limit
         return -queries, slowed, change.kind != "none", cost
 
     return tuple(sorted(changes, key=place))

@@ -7,10 +7,10 @@ from concurrent.futures import Executor
 from dataclasses import dataclass
 from functools import partial
 
-from bitleak.auditing.budgets import exposure_curve, find_budget
+from bitleak.auditing.budgets import find_budget, first_over, gated_curve
 from bitleak.auditing.results import Budget
 from bitleak.auditing.scenario import AttackSettings, Scenario, open_workload
-from bitleak.auditing.trials import Curve
+from bitleak.auditing.trials import Curve, Look
 from bitleak.interfaces.description import Interface
 from bitleak.tables.table import Table
 
@@ -36,17 +36,17 @@ class Planner:
         scenario = self.scenario(table, interface)
         return find_budget(scenario, self.limit, self.seeds, self.executor, self.tick)
 
-    def curves_within(self, scenario: Scenario, trials: int) -> list[Curve] | None:
-        """The curves of this many trials, or None as soon as one of them passes the limit."""
-        trial = partial(exposure_curve, scenario, self.limit)
+    def audits(self, scenario: Scenario, trials: int) -> tuple[list[Curve], Look | None]:
+        """The curves of this many trials, or none and the first point that is over the limit."""
+        trial = partial(gated_curve, scenario, self.limit)
         curves = []
         for seeds in _batches(self.seeds[:trials]):
             for curve in self.executor.map(trial, seeds):
                 self.tick()
-                if any(exposed > self.limit for _, exposed in curve):
-                    return None
+                if over := first_over(curve, self.limit, self.attacking.goal):
+                    return [], over
                 curves.append(curve)
-        return curves
+        return curves, None
 
 
 def _batches(seeds: range) -> Iterator[range]:

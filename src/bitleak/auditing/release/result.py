@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import ClassVar
 
-from bitleak.auditing.results import Result
+from bitleak.auditing.results import Gate, Result
 
 
 @dataclass(frozen=True)
@@ -59,5 +59,6 @@ class ReleaseResult(Result):
     tables: tuple[PublishedTable, ...]
     coarser: Coarser
     interface: str
+    gate: Gate | None = None
     #: A release goes out once.
     trials: ClassVar[None] = None

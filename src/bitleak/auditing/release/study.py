@@ -126,7 +126,9 @@ class Study:
             claimed = sure & (guesses == value)
             best = np.argmax((claimed * confidences) @ self._truth.sizes)
             dropped = claimed[0] & (claims.guess == value) & ~sure[best]
-            claims = _overlaid(claims, attacks[best], claimed[best] | dropped)
+            # Where all the tables make it surer still, that may be what makes the claim a leak.
+            surer = claimed[0] & claimed[best] & (confidences[0] > confidences[best])
+            claims = _overlaid(claims, attacks[best], (claimed[best] | dropped) & ~surer)
         return own._replace(claims=claims)
 
     def _harm(self, verdict: Verdict) -> Harm:

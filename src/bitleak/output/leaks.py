@@ -1,0 +1,78 @@
+"""Leaks, the pattern and the gate in words, for an audit or a release."""
+
+from __future__ import annotations
+
+from bitleak.auditing.release.result import ReleaseResult
+from bitleak.auditing.results import AuditResult
+from bitleak.output.sentences import counted, patterns_in_words, protected_in_words
+from bitleak.output.warnings import UNTESTED
+
+
+def leaks_in_words(r: AuditResult | ReleaseResult) -> str:
+    """Who leaks, and then how many more the pattern exposes. It starts in lower case."""
+    return f"{_leaks(r)}. {_pattern(r)}".strip()
+
+
+def _leaks(r: AuditResult | ReleaseResult) -> str:
+    in_all = f"{r.leaked:,} of {r.records:,} records ({r.leaked / r.records:.1%})"
+    subject = r.subject
+    if not r.leaked:
+        return (
+            f"this attack found no leak of “{subject.secret}” among the {r.records:,} records, "
+            "which proves nothing about other attacks"
+        )
+    if r.leaked_yes is None or not subject.having:
+        return f"the “{subject.secret}” of {in_all} leaks"
+    yes, no, who = f"having “{subject.secret}”", "not having it", "have it"
+    if subject.membership:
+        yes, no, who = "being in the table", "not being in it", "are"
+    return (
+        f"{counted(r.leaked_yes, 'person leaks', 'people leak')} as {yes} "
+        f"({r.leaked_yes / subject.having:.1%} of the {subject.having:,} who {who}), and "
+        f"{r.leaked_no:,} as {no}: {in_all} in all"
+    )
+
+
+def _pattern(r: AuditResult | ReleaseResult) -> str:
+    if r.exposed == r.leaked:
+        return ""
+    some = counted(r.exposed - r.leaked, "record is", "records are")
+    if r.leaked:
+        some = counted(r.exposed - r.leaked, "more is", "more are")
+    if not r.pattern_columns:
+        return f"{some} exposed only because nearly everyone has the same value."
+    return (
+        f"{some} exposed by {patterns_in_words(r.pattern_columns)}, which anyone could learn "
+        "from other people's records."
+    )
+
+
+def gate_in_words(r: AuditResult | ReleaseResult) -> str:
+    """Empty where no limit was given."""
+    if (gate := r.gate) is None:
+        return ""
+    limit = f"the limit of {100 * gate.limit:g}%"
+    whom = protected_in_words(r.subject, gate.records)
+    found = f"{gate.found:,} of {whom} {gate.counts} ({gate.found / max(gate.records, 1):.2%})"
+    if r.trials:
+        found += ", at the high end of the trials"
+    elif isinstance(r, AuditResult) and gate.found > getattr(r.protected, gate.counts):
+        after = counted(gate.queries or 0, "query", "queries")
+        found += f" after {after}, where an outsider could have stopped"
+    said = [f"With {found}, this is {gate.outcome} {limit}."]
+    if gate.outcome == "undecided":
+        said = [f"The gate cannot decide on {limit}, as {_why_undecided(r)}."]
+    if gate.by_pattern:
+        said.append(
+            "General patterns decide that: the leaks alone are within the limit. No noise can "
+            "hide a pattern, so consider --max-leaked."
+        )
+    if gate.overconfident:
+        said.append("This rests on an adversary that was too sure of itself: see the warning.")
+    return " ".join(said)
+
+
+def _why_undecided(r: AuditResult | ReleaseResult) -> str:
+    if isinstance(r, ReleaseResult):
+        return "proofs are open. Raise --time-limit"
+    return UNTESTED[r.untested] if r.untested else "the run was stopped early"
