@@ -2,24 +2,16 @@
 
 from __future__ import annotations
 
-from bitleak.adversary.inference.belief import Belief
-from bitleak.adversary.inference.blocks import BlockFilter
+from bitleak.adversary.inference.learners import Learners
+from bitleak.adversary.player import Player
 from bitleak.adversary.roles import Briefing, Inference, Strategy
 from bitleak.adversary.strategies.auto import Auto
-from bitleak.adversary.strategies.blind import Blind, Blocks
+from bitleak.adversary.strategies.blind import Blind
 
 
 def adversary_for(briefing: Briefing) -> tuple[Strategy, Inference]:
+    inference = Learners(briefing) if briefing.by_learners else Player(briefing)
     if briefing.workload == "auto":
-        belief = Belief(briefing)
-        return Auto(briefing, belief), belief
-    # The library's learners are quickest, but take the declared noise on trust and know no steps.
-    plain = (
-        briefing.interface.additive and not briefing.real and briefing.interface.filters == "any"
-    )
-    inference: Inference
-    if plain or briefing.format1 or briefing.learner != "bayes":
-        inference = BlockFilter(briefing, Blocks.of(briefing).groups)
-    else:
-        inference = Belief(briefing)
+        assert isinstance(inference, Player)
+        return Auto(briefing, inference), inference
     return Blind(briefing, inference), inference

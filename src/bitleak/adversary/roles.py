@@ -26,9 +26,11 @@ class KnownColumn(NamedTuple):
 class Listed(NamedTuple):
     """The user's own predicates."""
 
-    #: For each predicate, one bit for each of the first `asked` groups.
+    #: For each predicate, one bit for each set of groups that the predicates tell apart.
     packed: np.ndarray
-    asked: int
+    #: The groups that any of them selects, and the bit of each.
+    groups: Ints
+    bits: Ints
     #: For a log, the predicate of each of its rows.
     order: Ints | None
 
@@ -56,14 +58,9 @@ class Briefing:
     goal: str = ""
     #: In a plan, it is to expose more records than this as early as it can.
     enough: float | None = None
-    #: Whether the run began under format 1, and so keeps that release's inference.
-    format1: bool = False
-
-    @property
-    def sought(self) -> float:
-        """How many people it has to expose."""
-        everyone = float((self.sizes if self.targets is None else self.targets).sum())
-        return everyone if self.enough is None else min(self.enough, everyone)
+    #: Whether the library's learners take the posterior's place. They serve `--learner bisection`,
+    #: and finish the runs that an earlier release began with them.
+    by_learners: bool = False
 
     @property
     def replays(self) -> bool:
@@ -93,7 +90,7 @@ class Turns(NamedTuple):
 
 
 class Inference(Protocol):
-    """Takes in replies, and gives a belief and claims."""
+    """Takes in replies, and gives claims."""
 
     @property
     def sums(self) -> Floats:
@@ -106,8 +103,11 @@ class Inference(Protocol):
     def misled(self) -> str:
         """The code of a finding, if the replies contradicted a rule that it relied on."""
 
-    def focus(self, groups: Ints, for_good: bool = False) -> None:
-        """The next queries are about these groups. `for_good`: no more are about the last ones."""
+    def room(self, start: int) -> int:
+        """How many queries it takes, from number `start` on, before it thinks again."""
+
+    def expect(self, page: Queries, start: int) -> None:
+        """These queries come next, all at once or one at a time."""
 
     def aim(self, query: Queries) -> Queries:
         """One query with the threshold to ask at, for an interface that goes by turns."""
@@ -115,15 +115,14 @@ class Inference(Protocol):
     def take(self, exchange: Exchange) -> Turns:
         """Answer each query, and then learn from its reply."""
 
+    def finish(self) -> None:
+        """No more replies will come."""
+
     def claims(self) -> Claims: ...
-
-    def snapshot(self) -> State: ...
-
-    def restore(self, header: dict[str, Any], arrays: Arrays) -> None: ...
 
 
 class Strategy(Protocol):
-    """Proposes the next queries, from the belief of the inference that it was made with."""
+    """Proposes the next queries. It reads the belief and the transcript, and stores nothing."""
 
     @property
     def name(self) -> str: ...
@@ -137,7 +136,3 @@ class Strategy(Protocol):
 
     def typical(self, rng: np.random.Generator) -> list[Queries]:
         """Queries of its kind that will not be asked: the scorer measures the belief on them."""
-
-    def snapshot(self) -> State: ...
-
-    def restore(self, header: dict[str, Any], arrays: Arrays) -> None: ...

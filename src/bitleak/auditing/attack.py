@@ -16,7 +16,7 @@ from bitleak.adversary.roles import State, Turns
 from bitleak.auditing.findings import Finding
 from bitleak.auditing.results import AuditResult
 from bitleak.auditing.scenario import Scenario
-from bitleak.auditing.scorer import FINEST, Scorer, next_point
+from bitleak.auditing.scorer import Scorer
 from bitleak.core.arrays import Arrays
 from bitleak.errors import whole_number
 from bitleak.interfaces.exchange import Queries, Respondent
@@ -72,9 +72,10 @@ class Attack:
     def _next_queries(self) -> Queries:
         if not self._waiting:
             start = self.scorer.totals.drawn
-            most = min(next_point(FINEST, start) - start, self.respondent.page_rows)
+            most = self.inference.room(start)
             page = self.strategy.propose(start, most, self._rng(_QUERIES, start))
             page = page.rows(slice(self.scenario.queries - start))
+            self.inference.expect(page, start)
             self._noise = self._rng(_NOISE, start)
             if not self.respondent.by_turns:
                 return page
@@ -84,6 +85,7 @@ class Attack:
     def result(self) -> tuple[AuditResult, list[Finding]]:
         """The result has no warnings yet: those are the findings, once they are put into words."""
         scenario = self.scenario
+        self.inference.finish()
         result = AuditResult(
             **self.scorer.scores(),
             dims=scenario.dims,

@@ -16,7 +16,6 @@ from itertools import islice
 from scipy.special import bdtr
 
 from bitleak.adversary.roles import Claims
-from bitleak.adversary.strategies.probing import FEW
 from bitleak.auditing.attack import Attack
 from bitleak.auditing.results import Budget
 from bitleak.auditing.running import one_thread
@@ -29,6 +28,7 @@ from bitleak.interfaces.accounting import epsilon
 RISK = 0.05
 #: A limit of this many people is passed at much the same point in every trial.
 _MANY = 20
+FEW = 40
 _SCOUTS = 4
 _BATCH = 10  # The most trials at once. It is fixed, so that any executor gives the same budget.
 _STEP = 0.95

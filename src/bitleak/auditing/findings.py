@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from bitleak.adversary.blocks import Blocks
 from bitleak.adversary.roles import Briefing, Turns
-from bitleak.adversary.strategies.blind import Blocks
 from bitleak.auditing.results import AuditResult
 from bitleak.core.arrays import Floats
 

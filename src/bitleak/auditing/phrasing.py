@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from bitleak.adversary.filters import EQUALS, RANGE, Filters
+from bitleak.adversary.forms import EQUALS, RANGE, Filters
 from bitleak.adversary.roles import Briefing
 from bitleak.core.arrays import Ints
 from bitleak.interfaces.exchange import Queries

@@ -12,7 +12,6 @@ from bitleak.adversary.roles import Briefing, KnownColumn, Listed
 from bitleak.adversary.strategies.workloads import WORKLOADS, workload_of
 from bitleak.auditing.findings import Finding
 from bitleak.auditing.truth import Truth
-from bitleak.core.arrays import Ints
 from bitleak.core.learners import LEARNERS
 from bitleak.errors import InputError, choose, whole_number
 from bitleak.files import PathLike
@@ -46,15 +45,26 @@ class Scenario:
 
     @classmethod
     def of(
-        cls, table: Table, interface: Interface, workload: str | Listing, settings: AttackSettings
+        cls,
+        table: Table,
+        interface: Interface,
+        workload: str | Listing,
+        settings: AttackSettings,
+        by_learners: bool = False,
     ) -> Scenario:
         """`workload` is what `open_workload` made of the one in the settings."""
         _check_learner(settings.learner, interface)
-        truth = Truth(table, groups_of(table, workload), settings.protect)
+        by_learners = by_learners or settings.learner != "bayes"
+        groups = np.arange(len(table.cells.sizes))
+        if by_learners and isinstance(workload, Listing):  # They need not tell all cells apart.
+            groups = workload.group_of_cell
+        truth = Truth(table, groups, settings.protect)
         findings = list(map(Finding.note, table.notes))
         source: str | Listed
         if isinstance(workload, Listing):
-            source, dims = Listed(workload.packed, workload.asked, workload.order), workload.dims
+            bits = np.arange(workload.asked) if by_learners else workload.group_of_cell
+            asked = np.flatnonzero(bits < workload.asked)
+            source, dims = Listed(workload.packed, asked, bits[asked], workload.order), workload.dims
             findings += map(Finding.note, workload.notes)
             if interface.filters != "any":
                 raise InputError(
@@ -74,6 +84,7 @@ class Scenario:
             targets=truth.targets,
             protect=settings.protect,
             goal=settings.goal,
+            by_learners=by_learners,
         )
         if source != "auto":
             workload_of(briefing)  # It may refuse this interface.
@@ -101,13 +112,6 @@ class Scenario:
 
     def noting(self, *findings: Finding) -> Scenario:
         return replace(self, findings=(*self.findings, *findings))
-
-
-def groups_of(table: Table, workload: str | Listing) -> Ints:
-    """For each cell, its group."""
-    if isinstance(workload, Listing):
-        return workload.group_of_cell
-    return np.arange(len(table.cells.sizes))
 
 
 def open_workload(

@@ -5,8 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import asdict, astuple
-from functools import lru_cache
-from itertools import dropwhile
 from typing import Any
 
 import numpy as np
@@ -16,7 +14,7 @@ from bitleak.auditing.findings import Finding, Totals, of_run
 from bitleak.auditing.noise_check import NoiseCheck
 from bitleak.auditing.results import AuditResult, CurvePoint
 from bitleak.auditing.scenario import Scenario
-from bitleak.core.arrays import Arrays, log_spaced
+from bitleak.core.arrays import Arrays, next_point
 from bitleak.core.theory import one_bit_limit
 from bitleak.interfaces.exchange import Queries
 
@@ -107,8 +105,3 @@ class Scorer:
         self.totals = Totals(**header["totals"])
         self._curve = [CurvePoint(*point) for point in header["curve"]]
         self._check.replies = arrays["replies"]
-
-
-@lru_cache(maxsize=4096)
-def next_point(per_decade: int, after: int) -> int:
-    return next(dropwhile(lambda point: point <= after, log_spaced(per_decade)))

@@ -14,7 +14,7 @@ from bitleak.auditing.outcome.discretion import of_few_people
 from bitleak.auditing.outcome.records import Verdicts, write_records
 from bitleak.auditing.results import AuditResult
 from bitleak.auditing.running import Progress, one_thread
-from bitleak.auditing.scenario import AttackSettings, Scenario, groups_of, open_workload
+from bitleak.auditing.scenario import AttackSettings, Scenario, open_workload
 from bitleak.auditing.session import LiveSettings, Session
 from bitleak.auditing.trials import TrialSettings, of_trials, open_executor, with_more_trials
 from bitleak.commands.common import conclude, judged, open_interface
@@ -244,7 +244,7 @@ class _Audit:
             if real and attacking.thresholds == "auto":  # Real noise's edges are only declared.
                 attacking = replace(attacking, thresholds="median")
             workload = open_workload(attacking, table, interface, encoding)
-            scenario = Scenario.of(table, interface, workload, attacking)
+            scenario = Scenario.of(table, interface, workload, attacking, old)
         except InputError as error:
             if len(self.source.secrets) > 1:
                 raise InputError(f"For the secret {secret!r}: {error}") from None
@@ -252,7 +252,7 @@ class _Audit:
         findings += of_few_people(table)
         if self.repeating.count == 1:
             findings += self.repeating.unused()
-        scenario = scenario.noting(*findings).briefed(real=real, format1=old)
+        scenario = scenario.noting(*findings).briefed(real=real)
         return _Case(secret, table, workload, scenario)
 
     def _advance(self, at: int, cases: list[_Case]) -> Progress:
@@ -275,7 +275,7 @@ class _Audit:
         result, findings = judged(attack)
         if files.records_out is not None:
             claims = attack.inference.claims()
-            verdicts = Verdicts.of(claims, scenario.truth, table, groups_of(table, workload))
+            verdicts = Verdicts.of(claims, scenario.truth, table, None)
         if pool and not stop:
             result, stop = with_more_trials(result, scenario, self.repeating.count, pool, advance)
             findings += of_trials(result)

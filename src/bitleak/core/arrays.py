@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from itertools import count
+from functools import lru_cache
+from itertools import count, dropwhile
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -54,3 +55,9 @@ def log_spaced(per_decade: int) -> Iterator[int]:
         if point > last:
             yield point
             last = point
+
+
+@lru_cache(maxsize=4096)
+def next_point(per_decade: int, after: int) -> int:
+    """The first of `log_spaced` that is greater than `after`."""
+    return next(dropwhile(lambda point: point <= after, log_spaced(per_decade)))

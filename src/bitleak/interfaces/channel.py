@@ -30,8 +30,8 @@ class Channel(NamedTuple):
     grain: float
 
     @classmethod
-    def of(cls, steps: Sequence[Step]) -> Channel:
-        period = math.lcm(*(step.period for step in steps))
+    def of(cls, steps: Sequence[Step], period: int = 1) -> Channel:
+        period = math.lcm(period, *(step.period for step in steps))
         # Far enough up, no step can bring a count back down to where a later one is special.
         top, fall = 0.0, 0.0
         for step in steps:

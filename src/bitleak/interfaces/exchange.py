@@ -64,8 +64,6 @@ class Respondent(Protocol):
 
     #: Whether it takes one query at a time, with its threshold.
     by_turns: bool
-    #: The most queries to propose at once. A run can be stored only between such pages.
-    page_rows: int
     #: Whether its rules are only declared, and so worth checking.
     real: bool
     #: What it must remember across a checkpoint: calls made, rows replayed or yeses given.

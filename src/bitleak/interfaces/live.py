@@ -34,7 +34,6 @@ class Memory(Protocol):
 
 class Live:
     by_turns, real, spent, closed = True, True, 0, ""
-    page_rows = 16
 
     def __init__(
         self,

@@ -10,7 +10,6 @@ from bitleak.interfaces.exchange import Exchange, Queries
 
 class Recorded:
     by_turns, real, spent, closed = False, True, 0, ""
-    page_rows = 2**14
 
     def __init__(self, shown: Floats, thresholds: Floats | None, counted: Ints) -> None:
         self._shown, self._counted = shown, counted

@@ -17,7 +17,6 @@ _GOLDEN_GAMMA = np.uint64(0x9E3779B97F4A7C15)  # SplitMix64's step from one stat
 
 class Simulated:
     real, spent, closed = False, 0, ""
-    page_rows = 2**14
 
     def __init__(
         self, interface: Interface, sums: Floats, sizes: Ints, rng: np.random.Generator

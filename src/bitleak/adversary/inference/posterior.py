@@ -1,115 +1,300 @@
-"""Sharpening a learner's normal belief by the fact that counts are whole numbers."""
+"""What the adversary believes. It depends on the briefing and the transcript, and on nothing else.
+
+One joint normal law ties the cells to each other and to the pattern. Expectation propagation gives
+each reply and each cell a normal factor in it. A query that differs little from an earlier one is
+linked to that in whole numbers instead, wherever the interface is sharp enough for that to matter.
+"""
 
 from __future__ import annotations
 
 import math
 
 import numpy as np
-from scipy.linalg import lapack
-from scipy.special import betaln
 
-from bitleak.core.arrays import Floats, Ints
-from bitleak.core.cells import Normal, Prior
-
-#: How alike the cells' rates may be, as beta-binomial concentrations. The replies weigh them.
-_CONCENTRATIONS = np.array([[0.5], [2.0], [8.0], [40.0]])
-_MOST_POINTS = 65
-# These three were set so that the calibration table of docs/figures.md stays above 95%.
-_DOUBT = 0.3
-_ROUNDS = 12  # More let a wrong solution freeze in.
-_STEP = 0.7
-
-
-def expected_counts(sizes: Ints, belief: Normal, prior: Prior) -> Floats:
-    """The mean of each group's count of ones, given that counts are whole numbers.
-
-    What the replies said is the filter's belief divided by its Gaussian prior. Expectation
-    propagation (Minka 2001) combines that with a beta-binomial prior for each count. It works on
-    the distance from the belief's mean, where nothing large cancels.
-    """
-    spread = belief.covariance.diagonal()
-    prior_precision = prior.precision()
-    # The blur keeps a belief that is almost a point invertible, and is far below one count.
-    blurred = _cholesky(belief.covariance, 1e-4 + 1e-8 * spread)
-    precision = lapack.dpotri(blurred, lower=True, overwrite_c=True)[0] - prior_precision.T
-    pull = prior_precision @ (belief.mean - prior.mean)
-    counts = _Counts(sizes, belief.mean, np.sqrt(np.abs(spread)), _base_rate(sizes, belief))
-    loosest = 0.05 / (prior.apart + prior.together**2)
-
-    mean, variance = counts.tilted(0 * pull, 0 * pull)
-    site_precision = np.maximum(1 / np.maximum(variance, 0.01), loosest)
-    site_pull = site_precision * mean
-    total, weight = 0 * mean, 0.0
-    for _ in range(_ROUNDS):
-        root = lapack.dtrtri(_cholesky(precision, site_precision), lower=True, overwrite_c=True)[0]
-        own_variance = np.einsum("ij,ij->j", root, root)
-        own_mean = root.T @ (root @ (pull + site_pull))
-        cavity_precision = np.maximum(1 / own_variance - site_precision, 0)
-        cavity_pull = own_mean / own_variance - site_pull
-        latest, variance = counts.tilted(cavity_precision, cavity_pull)
-        gap = latest - own_mean
-        if (np.abs(gap) <= 0.05 * np.sqrt(variance) + 0.02).all():
-            return belief.mean + latest
-        # Where the rounds do not settle, those that came nearest to it have the most say.
-        trust = 1 / np.mean(gap**2 / (own_variance + 0.01))
-        total, weight = total + trust * latest, weight + trust
-        # Move to a mixture of old and new, which is wide wherever the two disagree.
-        variance = own_variance + _STEP * (variance - own_variance + (1 - _STEP) * gap**2)
-        site_precision = np.maximum(1 / np.maximum(variance, 1e-3) - cavity_precision, loosest)
-        site_pull = (own_mean + _STEP * gap) * (site_precision + cavity_precision) - cavity_pull
-    return belief.mean + total / weight
+from bitleak.adversary import tuning
+from bitleak.adversary.inference import schedule
+from bitleak.adversary.inference.cells import Cells
+from bitleak.adversary.inference.edges import edges_of
+from bitleak.adversary.inference.joint import Joint, Linear, Rows
+from bitleak.adversary.inference.links import Links, Node
+from bitleak.adversary.inference.messages import SPAN
+from bitleak.adversary.inference.misfit import Misfit
+from bitleak.adversary.inference.pattern import Pattern
+from bitleak.adversary.inference.repeats import Repeats
+from bitleak.adversary.inference.replies import (
+    HIGH,
+    LEAST,
+    LOW,
+    MOST,
+    PRECISION,
+    PULL,
+    ReplyModel,
+    find_counts,
+    replies_of,
+)
+from bitleak.adversary.inference.shares import MEAN
+from bitleak.adversary.inference.window import BASE, NUMBER, Window
+from bitleak.adversary.roles import Briefing
+from bitleak.core.arrays import Bools, Floats, Ints, next_point
+from bitleak.interfaces.exchange import Exchange, Queries
 
 
-def _base_rate(sizes: Ints, belief: Normal) -> float:
-    """The groups' mean rate, moved towards 1/2 by its own uncertainty."""
-    share = 1 / (sizes * len(sizes))
-    rate = (np.clip(belief.mean @ share, 0, 1) * len(sizes) + 1) / (len(sizes) + 2)
-    sd = math.sqrt(abs(share @ belief.covariance @ share))
-    return float(np.clip(0.5, rate - sd, rate + sd))
+class Posterior:
+    def __init__(self, briefing: Briefing, carried: Floats | None = None, blur: float = 0) -> None:
+        """With a `blur`, it takes replies to be that much noisier, and no step to be sharp."""
+        self._briefing, self._interface, sizes = briefing, briefing.interface, briefing.sizes
+        interface, self._unruly = briefing.interface, bool(blur)
+        self.model, self.edges = ReplyModel.of(interface), edges_of(interface)
+        sharp = bool(self.edges.strength) and not blur
+        self.cells = Cells(sizes, interface.scale, sharp)
+        keyed = interface.keyed == "counted" and not interface.deterministic
+        self.links = Links(self.model, self.edges, self.cells, keyed) if sharp else None
+        self.repeats = Repeats(interface, len(sizes))
+        self._pattern, self._window = Pattern(sizes, briefing.columns), Window(len(sizes))
+        self._misfit = Misfit(interface, self.model, blur * self.model.unit**2)
+        terms = self._pattern.features.shape[1]
+        #: The precision and pull on the pattern's terms, from the cells and from rows that left.
+        self._on_terms, self._pull_on_terms = np.zeros((terms, terms)), np.zeros(terms)
+        self.taken, self._due, self._swept = 0, 1, 0
+        self._waiting: list[tuple[Queries, Floats, Floats]] = []
+        self._every = np.arange(len(sizes))
+        if carried is not None:
+            self.cells.keep(self._every, *carried)
+        self._solve()
+        self._review(self._every, 1.0)
+        self._iterate(self._every, 1 if carried is None else tuning.MOST_ROUNDS)
+
+    @property
+    def room(self) -> int:
+        """How many replies it takes before it is refined."""
+        return max(self._due - self.taken, 1)
+
+    @property
+    def blur(self) -> float:
+        return float(self._misfit.blur)
+
+    @property
+    def sums(self) -> Floats:
+        return self.cells.summary[:, MEAN] + self._interface.scale.bounds[0] * self.cells.sizes
+
+    @property
+    def contradictions(self) -> int:
+        """How many replies broke a rule that it relies on."""
+        return self.repeats.contradictions + (self.links.contradictions if self.links else 0)
+
+    @property
+    def contradicted(self) -> bool:
+        allowed = tuning.CONTRADICTIONS + tuning.CONTRADICTED_SHARE * self.taken
+        return not self._unruly and self.contradictions > allowed
+
+    @property
+    def misled(self) -> str:
+        return "rules-mismatch" if self._unruly else "noise-repeats" * self.repeats.suspected
+
+    def expected(self, queries: Queries, by_joint: bool = False) -> Floats:
+        """What it takes each query's true answer to be."""
+        groups = queries.groups
+        means = self.joint.means(groups) if by_joint else self.cells.summary[groups, MEAN]
+        return self.answers(queries, queries.weights @ means)
+
+    def answers(self, queries: Queries, sums: Floats) -> Floats:
+        """The true answers, if the queries' cells had these sums above the least possible."""
+        return self._bases(queries) + (2 * queries.counted - 1) * sums
+
+    def take(self, exchange: Exchange) -> Bools:
+        """Gives which replies were new evidence."""
+        fresh, done = np.zeros(len(exchange.shown), bool), 0
+        while done < len(fresh):
+            part = slice(done, done + self.room)
+            fresh[part] = self._note(exchange.queries.rows(part), exchange.shown[part])
+            done = part.stop
+            if self.taken >= self._due:
+                self._refine(self.taken >= self._briefing.horizon)
+        return fresh
+
+    def settle(self) -> None:
+        """Take in the last replies of a run that ends early."""
+        if self._swept < self.taken:
+            self._refine(True)
+
+    def _bases(self, queries: Queries) -> Floats:
+        """Each query's answer if all sums were the least that they can be."""
+        selected = queries.weights @ self.cells.sizes[queries.groups]
+        return np.where(queries.counted, self._interface.scale.bounds[0] * selected, selected)
+
+    def _note(self, queries: Queries, shown: Floats) -> Bools:
+        interface, model = self._interface, self.model
+        replies, bases = replies_of(interface, shown, queries.thresholds), self._bases(queries)
+        selected = queries.weights @ self.cells.sizes[queries.groups]
+        usable = ~np.isnan(shown) | (interface.withholds & (selected > interface.suppress))
+        # No table at all could give a reply that is far out of range.
+        low, high = np.outer(interface.scale.bounds, selected)
+        reach = tuning.OUT_OF_RANGE * math.sqrt(interface.error[1] + model.unit**2)
+        usable &= ~np.isfinite(shown) | ((low - reach < shown) & (shown < high + reach))
+        numbers = self.repeats.sift(queries, replies, self.taken, usable)
+        find_counts(model, replies)
+        fresh = ~np.isnan(numbers)
+        self._waiting.append((queries.rows(fresh), np.c_[replies, bases, numbers][fresh], shown[fresh]))
+        self.taken += len(shown)
+        return fresh
+
+    def _refine(self, last: bool) -> None:
+        window, page = self._window, _joined(self._waiting)
+        self._waiting = []
+        self._admit(*page)
+        linked = self.links.open_cells if self.links else self._every[:0]
+        active = np.union1d(window.members, linked)
+        on_curve = self.taken >= next_point(schedule.PER_DECADE, self._swept)
+        if last or on_curve or 2 * len(active) + tuning.WINDOWS[0] >= len(self._every):
+            active, self._swept = self._every, self.taken
+        news = tuning.ROUNDS_FOR_NEWS * len(page[1]) / min(window.atoms, self.taken + 8)
+        rounds = min(int(tuning.ROUNDS + news), tuning.MOST_ROUNDS)
+        self._iterate(active, tuning.MOST_ROUNDS if last else rounds)
+        window.fold_old()
+        if not last and (leaving := window.idle(self.taken)).any():
+            self._dismiss(leaving)
+        width = int(page[0].weights.any(axis=0).sum())
+        self._due = schedule.next_refinement(
+            self._briefing, self.taken, window.atoms, width, bool(self.edges.strength)
+        )
+
+    def _admit(self, queries: Queries, replies: Floats, shown: Floats) -> None:
+        """Give each new reply to a link, to the row that it narrows, or to a row of its own."""
+        if not len(replies):
+            return
+        window, signs = self._window, 2.0 * queries.counted - 1
+        law = self.joint.law(queries.groups, queries.weights)
+        means, variances = replies[:, BASE] + signs * law.mean, law.variance
+        numbers = replies[:, NUMBER]
+        own = numbers > np.maximum.accumulate(np.r_[self._last_number, numbers])[:-1]
+        self._last_number, narrowing = max(self._last_number, numbers.max()), replies[~own]
+        for t in np.flatnonzero(own) if self.links else ():
+            assert self.links
+            cells, counted = queries.groups[queries.weights[t] > 0], int(queries.counted[t])
+            node = Node(int(numbers[t]), cells, counted, replies[t].copy(), shown[t])
+            own[t] = not self.links.take(node, means[t], variances[t] + self.blur)
+        if own.any():
+            rows = replies[own]
+            self._misfit.correct(rows, means[own], variances[own], 1.0)
+            window.add(queries.groups, (signs[:, None] * queries.weights)[own], rows)
+        for reply in narrowing:
+            ends = np.ix_(window.replies[:, NUMBER] == reply[NUMBER], [LOW, HIGH, LEAST, MOST])
+            window.replies[ends] = reply[[LOW, HIGH, LEAST, MOST]]
+
+    _last_number = -1.0
+
+    def _iterate(self, active: Ints, rounds: int) -> None:
+        """Correct every factor in the light of the others, until they agree or the rounds end."""
+        self._rows = None
+        self._solve()
+        for done in range(tuning.MOST_ROUNDS):
+            if done % tuning.ROUNDS_A_REWEIGHING == 0:
+                self._reweigh(done == 0)
+            if self.links:
+                self.links.propagate()
+            agreed, moving = self._review(active, tuning.STEP)
+            self._pattern.learn(self.joint.terms, np.einsum("ij,ij->j", *[self.joint.root] * 2))
+            self.cells.learn_spread()
+            self._solve()
+            if not moving and (agreed or done + 1 >= rounds):
+                break
+        if len(active) == len(self._every):
+            self._learn_share()
+        self._review(active, 0.0)
+
+    _rows: Rows | None = None
+
+    def _solve(self) -> None:
+        window, pattern = self._window, self._pattern
+        self._rows = self._rows or window.rows()
+        prior = self._on_terms + np.diag(pattern.precision), self._pull_on_terms
+        self.joint = Joint(
+            self._rows,
+            window.atom_of,
+            window.members,
+            self.cells.linear,
+            pattern.features,
+            prior,
+            self._misfit.offset_variance,
+        )
+
+    def _review(self, active: Ints, step: float) -> tuple[bool, bool]:
+        agreed, moving, (precision, pull) = self.cells.review(active, self.joint.marginals(active), step)
+        if step:
+            features = self._pattern.features[active]
+            self._on_terms += (features.T * precision) @ features
+            self._pull_on_terms += pull @ features
+        return agreed, moving
+
+    def _reweigh(self, learn: bool) -> None:
+        window, misfit = self._window, self._misfit
+        replies, law = window.replies, self.joint.law_of_atoms(window.weights)
+        if not len(replies):
+            return
+        # Divide each reply's own factor out of the law of its count.
+        own = law.variance
+        rest = np.maximum(1 - replies[:, PRECISION] * own, 1e-10)
+        means, variances = (replies[:, BASE] + law.mean - replies[:, PULL] * own) / rest, own / rest
+        if learn:
+            before = misfit.blur
+            misfit.learn_blur(replies, means, variances)
+            misfit.learn_offset(*self.joint.offset_evidence)
+            usual = self.model.variance + self.model.unit**2 / 8
+            window.weaken_folded(min((usual + before) / (usual + misfit.blur), 1))
+        factors = replies[:, [PRECISION, PULL]]
+        misfit.correct(replies, means, variances, tuning.REPLY_STEP)
+        row_of = dict(zip(replies[:, NUMBER].tolist(), range(len(replies)), strict=True)) if self.links else {}
+        for node in self.links.nodes if self.links else ():
+            assert self.links
+            if (t := row_of.get(node.number)) is None:
+                continue
+            self.links.root(node, means[t], variances[t] + misfit.blur)
+            if node.heard.any() and variances[t] < (SPAN / 8) ** 2:  # Its children say more of it.
+                mean, variance = node.moments
+                precision = 1 / (variance + self.model.least_variance) - 1 / variances[t]
+                if precision > factors[t, 0] / 2:
+                    pull = mean * (precision + 1 / variances[t]) - means[t] / variances[t]
+                    replies[t, [PRECISION, PULL]] = precision, pull
+        self._rows = None
+
+    def _learn_share(self) -> None:
+        law, top = self.joint.law(self._every, np.ones((1, len(self._every)))), self.cells.tops.sum()
+        share = float(np.clip(law.mean[0] / top, 0.5 / len(self._every), 1 - 0.5 / len(self._every)))
+        #: The standard deviation of the log odds of the table's overall share.
+        self.share_doubt = math.sqrt(law.variance[0]) / top / (share * (1 - share))
+        least = math.exp(-min(self.share_doubt, 1))
+        self.cells.share = (share * least ** (1 - share), (1 - share) * least**share)
+
+    def _dismiss(self, leaving: Bools) -> None:
+        """Cells that leave keep their evidence, and the pattern keeps what their rows had told."""
+        window, before = self._window, self.joint
+        gone = window.members[leaving[window.atom_of[window.members]]]
+        self.cells.keep(gone, *self.cells.evidence(gone, before.marginals(gone)))
+        window.dismiss(leaving, *before.atoms_alone())
+        features = self._pattern.features[gone]
+        precision, pull = self.cells.restate(gone)
+        self._on_terms += (features.T * precision) @ features
+        self._pull_on_terms += pull @ features
+        self._rows = None
+        self._solve()
+        strengths, axes = np.linalg.eigh(before.precision - self.joint.precision)
+        lost = axes * np.maximum(strengths, 0) @ axes.T
+        self._on_terms += lost
+        self._pull_on_terms += (self.joint.precision + lost) @ before.terms
+        self._pull_on_terms -= self.joint.precision @ self.joint.terms
+        self._solve()
 
 
-class _Counts:
-    """The counts that each group may have, laid end to end, with their prior probabilities."""
-
-    def __init__(self, sizes: Ints, mean: Floats, sd: Floats, rate: float) -> None:
-        low = np.clip(np.floor(mean - 6 * sd - 1), 0, sizes - 1)
-        high = np.clip(np.ceil(mean + 6 * sd + 1), low + 1, sizes)
-        points = np.minimum(high - low + 1, _MOST_POINTS).astype(np.int64)
-        stride = (high - low) / (points - 1)
-        self._starts = np.cumsum(points) - points
-        self._group = group = np.repeat(np.arange(len(sizes)), points)
-        k = np.round(low[group] + (np.arange(len(group)) - self._starts[group]) * stride[group])
-        n, a, b = sizes[group], rate * _CONCENTRATIONS, (1 - rate) * _CONCENTRATIONS
-        logs = betaln(k + a, n - k + b) - betaln(a, b) - betaln(k + 1, n - k + 1)
-        # A point stands for its stride, but "none" and "all" stand only for themselves.
-        width = np.where((k == 0) | (k == n), 1, stride[group])
-        self._prior = (np.exp(logs) + 1e-9) / (n + 1) * width
-        self._offset, self._coarseness = k - mean[group], (stride**2 - 1) / 4
-
-    def tilted(self, precision: Floats, pull: Floats) -> tuple[Floats, Floats]:
-        """The mean and variance of each count under its prior and a Gaussian factor."""
-        z, group, starts = self._offset, self._group, self._starts
-        logs = (pull[group] - precision[group] * z / 2) * z
-        logs /= (1 + precision * self._coarseness)[group]
-        joint = self._prior * np.exp(logs - np.maximum.reduceat(logs, starts)[group])
-        evidence = np.add.reduceat(joint, starts, axis=1)
-        total = np.log(evidence).sum(axis=1, keepdims=True)
-        weights = np.exp(total - total.max())
-        # No claim may rest on the idea that cells are all of one kind: always doubt it.
-        weights *= (1 - _DOUBT) / weights.sum()
-        weights[-1] += _DOUBT
-        chance = (joint * (weights / evidence)[:, group]).sum(axis=0)
-        mean = np.add.reduceat(chance * z, starts)
-        return mean, np.add.reduceat(chance * (z - mean[group]) ** 2, starts) + self._coarseness
-
-
-def _cholesky(matrix: Floats, diagonal: Floats) -> Floats:
-    """Of the matrix plus a diagonal. Only the lower triangle is read."""
-    total = np.array(matrix, order="F")
-    np.fill_diagonal(total, matrix.diagonal() + diagonal)
-    lower, failed = lapack.dpotrf(total, lower=True, overwrite_a=True)
-    if failed:
-        # Under noise that is not log-concave, replies can widen a belief. Take that as no evidence.
-        strengths, axes = np.linalg.eigh(matrix)
-        return np.linalg.cholesky(axes * np.maximum(strengths, 0) @ axes.T + np.diag(diagonal))
-    return np.asarray(lower)
+def _joined(parts: list[tuple[Queries, Floats, Floats]]) -> tuple[Queries, Floats, Floats]:
+    """As one page, over the cells that any of them asks about, in order."""
+    used = [queries.groups[queries.weights.any(axis=0)] for queries, *_ in parts]
+    groups = np.unique(np.concatenate([np.empty(0, np.int64), *used]))
+    weights, done = np.zeros((sum(len(shown) for *_, shown in parts), len(groups))), 0
+    counted = np.empty(len(weights), np.int64)
+    for (queries, *_), cells in zip(parts, used, strict=True):
+        rows = slice(done, done := done + queries.length)
+        weights[rows, np.searchsorted(groups, cells)] = queries.weights[:, queries.weights.any(axis=0)]
+        counted[rows] = queries.counted
+    replies = np.concatenate([np.empty((0, NUMBER + 1)), *(part[1] for part in parts)])
+    shown = np.concatenate([np.empty(0), *(part[2] for part in parts)])
+    return Queries.of(groups, weights)._replace(counted=counted), replies, shown

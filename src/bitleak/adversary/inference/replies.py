@@ -8,22 +8,22 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bitleak.adversary import tuning
+from bitleak.adversary.inference.edges import channel_of, edges_of
 from bitleak.core.arrays import Floats
 from bitleak.core.kernels.jit import inlined, kernel
 from bitleak.core.kernels.likelihood import dither, knots_of, match_moments
 from bitleak.interfaces.channel import Channel, chance
 from bitleak.interfaces.description import Interface
 
-#: The share of real replies taken to come from noise three times as wide as declared.
-_STRAY = 0.01
-#: The share taken to have nothing to do with the count.
-_WILD = 1e-4
-#: Cells that share a known value may all be unusual, so a sum of them varies this much more.
-_PRIOR_DOUBT = 25
-_SMOOTHING = 0.4
-_MOST_COUNTS = 2000
+#: The columns of a reply. It lay in (LOW, HIGH], and the counts that can give it run from LEAST to
+#: MOST. The normal factor (PRECISION, PULL) on its count stands in for it.
+LOW, HIGH, LEAST, MOST, PRECISION, PULL = range(6)
+COLUMNS = 6
+
+_MOST_POINTS = 400  # Of a sum over counts.
 _IMPOSSIBLE = 1e-12
-_ROOT_2PI = math.sqrt(2 * math.pi)
+_Weighed = tuple[float, float, float]
 
 
 class ReplyModel(NamedTuple):
@@ -32,6 +32,7 @@ class ReplyModel(NamedTuple):
     stepped: bool
     channel: Channel
     knots: Floats
+    #: Of the noise, or under steps of a large count's error.
     variance: float
     #: What a reply is typically above the count.
     centre: float
@@ -40,137 +41,133 @@ class ReplyModel(NamedTuple):
     offset: float
     lowest: float
     #: How far below and above the centre the noise ends, if thresholds are to go there. Else 0.
-    edges: tuple[float, float]
-    #: Whether replies come from a real system, and so may stray from what was declared.
-    real: bool
+    ends: tuple[float, float]
     #: The least difference in a sum that matters: one person, or the tolerance.
     unit: float
+    #: The variance that is added to a count before a step, and to one that is shown exactly.
+    softening: float
+    least_variance: float
 
     @staticmethod
     @lru_cache(maxsize=16)
-    def of(interface: Interface, thresholds: str, real: bool) -> ReplyModel:
-        additive, unit = interface.additive, float(interface.scale.tolerance or 1)
-        if additive is None:
-            (bias, variance), channel = interface.error, interface.channel
+    def of(interface: Interface, thresholds: str = "median") -> ReplyModel:
+        additive, (low, high) = interface.additive, interface.scale.bounds
+        unit = float(interface.scale.tolerance or 1)
+        least = max(tuning.EXACT * unit**2, 1e-11 * (high - low) ** 2)
+        common = unit, tuning.SOFTENING, least
+        if additive is None or edges_of(interface).strength:
+            (bias, variance), channel = interface.error, channel_of(interface)
             whole = float(channel.grain >= 1)
             grid = whole, whole / 2, -math.inf
             return ReplyModel(
-                True, channel, np.empty((0, 3)), variance, bias, *grid, (0.0, 0.0), real, unit
+                True, channel, np.empty((0, 3)), variance, bias, *grid, (0.0, 0.0), *common
             )
         noise, (step, offset) = additive.noise, additive.grid
-        below, above = (abs(end - noise.median) for end in noise.support)
-        sharp = thresholds == "edge"
+        below, above = (
+            float(abs(end - noise.median)) if thresholds == "edge" and math.isfinite(end) else 0.0
+            for end in noise.support
+        )
+        grid = float(step), float(offset), float(additive.cut(-math.inf))
+        spread = float(noise.sd**2), float(noise.median)
         return ReplyModel(
-            stepped=False,
-            channel=Channel.of(()),
-            knots=knots_of(noise),
-            variance=float(noise.sd**2),
-            centre=float(noise.median),
-            step=float(step),
-            offset=float(offset),
-            lowest=float(additive.cut(-math.inf)),
-            edges=tuple(float(e) if sharp and e < math.inf else 0.0 for e in (below, above)),  # type: ignore[arg-type]
-            real=real,
-            unit=unit,
+            False, Channel.of(()), knots_of(noise), *spread, *grid, (below, above), *common
         )
 
 
-def ranges_of(interface: Interface, shown: Floats, thresholds: Floats) -> tuple[Floats, Floats]:
-    """Replies as the ranges (low, high] that `weigh` takes."""
-    additive = interface.additive
-    low, high = (additive or interface.channel).intervals(shown, thresholds)
-    if additive and not interface.steps:  # An exact number is a point, and not a bin.
-        return np.where(np.isfinite(shown), shown, low), np.where(np.isfinite(shown), shown, high)
-    return low, high
+def replies_of(interface: Interface, shown: Floats, thresholds: Floats) -> Floats:
+    """Rows with the columns above, of which only LOW and HIGH are filled in."""
+    model, replies = ReplyModel.of(interface), np.zeros((len(shown), COLUMNS))
+    source = model.channel if model.stepped else interface.additive
+    assert source
+    replies[:, LOW], replies[:, HIGH] = source.intervals(shown, thresholds)
+    return replies
 
 
-@kernel
-def weigh(
-    model: ReplyModel, low: float, high: float, mean: float, variance: float
-) -> tuple[float, float, float]:
-    """The steps (a, b) of `match_moments`, and the likelihood, of a reply in (low, high]."""
-    variance += 1e-4 * model.unit**2  # Exact answers would make a belief singular.
-    lower, upper = low - mean - model.centre, high - mean - model.centre
+def find_counts(model: ReplyModel, replies: Floats) -> None:
+    """Fill in LEAST and MOST. Where noise is only added, they leave that noise out."""
     if model.stepped:
-        # A narrow belief lies on one stair of the likelihood, and would never feel its slope.
-        smoothed = variance + min(model.variance / 8, _SMOOTHING)
-        a, b, likelihood = _through_steps(model.channel, low, high, mean, smoothed)
-        b = min(b, 1 / smoothed)  # Far out, rounding would make a reply sharper than exact.
+        _find_counts(model.channel, replies)
     else:
-        a, b, likelihood = match_moments(model.knots, model.variance, lower, upper, variance)
-    if math.isnan(low):
-        kept = likelihood / (likelihood + _STRAY / 10) if model.real else 1.0
-        return kept * a, kept * b, likelihood
-    if not model.real and likelihood > _IMPOSSIBLE:
-        return a, b, likelihood
-    wide = 9 * model.variance + model.unit**2
-    stray_a, stray_b, stray = match_moments(model.knots[:0], wide, lower, upper, variance)
-    if not model.real:  # The belief has gone astray: move it towards the reply.
-        return (stray_a, stray_b, likelihood) if model.stepped else (a, b, likelihood)
-    doubted = doubted_variance(model, variance)
-    if doubted > variance:
-        stray = match_moments(model.knots[:0], wide, lower, upper, doubted)[2]
-    span = 30 * math.sqrt(wide + doubted)
-    wild = _WILD * (min(high - low, span) if high > low else 1.0) / span
-    total = likelihood + _STRAY * stray + wild
-    # The two factors are mixed, not the two beliefs: a slight doubt would else undo a sharp reply.
-    own = likelihood / total / max(1 - b * variance, 1e-12)
-    other = _STRAY * stray / total / max(1 - stray_b * variance, 1e-12)
-    pull, precision = own * a + other * stray_a, own * b + other * stray_b
-    return pull / (1 + precision * variance), precision / (1 + precision * variance), total
+        replies[:, [LEAST, MOST]] = replies[:, [LOW, HIGH]] - model.centre
 
 
 @kernel
-def doubted_variance(model: ReplyModel, variance: float) -> float:
-    """A belief far wider than the noise rests on the prior, which is no ground to doubt a reply."""
-    return variance + _PRIOR_DOUBT * max(variance - 2 * model.variance - model.unit**2, 0.0)
+def _find_counts(channel: Channel, replies: Floats) -> None:
+    rows, reach = len(channel.below), channel.spacing * channel.below.shape[1]
+    for reply in replies:
+        low, high = reply[LOW], reply[HIGH]
+        first, last = 0.0, float(rows)
+        if not math.isnan(low):
+            if not low < 0 <= high:
+                first = max(low - channel.start - reach - 1, 0.0)
+            last = max((high if high < math.inf else low) - channel.start + 2, last)
+        least, most = int(min(first, 1e15)), int(min(last, 1e15))
+        while least < most and chance(channel, low, high, least) < _IMPOSSIBLE:
+            least += 1
+        while most > least and chance(channel, low, high, most) < _IMPOSSIBLE:
+            most -= 1
+        reply[LEAST], reply[MOST] = least, math.inf if high == math.inf else most
 
 
 @inlined
-def _through_steps(
-    channel: Channel, low: float, high: float, mean: float, variance: float
-) -> tuple[float, float, float]:
-    """The likelihood is flat within half of each count, so only its jumps move the belief."""
-    sd = math.sqrt(variance)
-    first, last = max(int(mean - 7 * sd), 0), max(int(mean + 7 * sd) + 1, 1)
-    if high - low < math.inf and not low < 0 <= high:  # Only counts near the number can show it.
-        reach = channel.spacing * channel.below.shape[1]
-        first = max(first, int(min(max(low - channel.start - reach - 1, 0.0), last)))
-        last = min(last, int(min(max(high - channel.start + 2, first), last)))
-    stride = (last - first) // _MOST_COUNTS + 1
-    before = chance(channel, low, high, first)
-    likelihood, slope, bend = 0.0, 0.0, 0.0
-    under = 0.0
-    for count in range(first + stride, last + 1, stride):
-        now = chance(channel, low, high, count)
-        if now != before:
-            z = (count - stride / 2 - mean) / sd
-            upto, density = 0.5 * math.erfc(-z / math.sqrt(2)), math.exp(-z * z / 2) / _ROOT_2PI
-            likelihood += before * (upto - under)
-            slope += (now - before) * density / sd
-            bend += (now - before) * density * z / variance
-            before, under = now, upto
-    likelihood += before * (1 - under)
-    if likelihood <= _IMPOSSIBLE:
-        return 0.0, 0.0, _IMPOSSIBLE
-    a = slope / likelihood
-    return a, a * a - bend / likelihood, likelihood
+def _weigh_steps(
+    model: ReplyModel, reply: Floats, mean: float, variance: float
+) -> _Weighed:
+    least, most = reply[LEAST], reply[MOST]
+    if least == most:
+        return (least - mean) / variance, 1 / variance, _density(least - mean, variance)
+    variance += model.softening
+    # The cells know that no count is negative. To say so here too would push each one up from 0.
+    least = least if least else -math.inf
+    centre, reach = min(max(mean, least), most), 7 * math.sqrt(variance) + 1
+    first, last = math.ceil(max(centre - reach, least)), math.floor(min(centre + reach, most))
+    total = moved = squares = 0.0
+    stride = (last - first) // _MOST_POINTS + 1
+    for count in range(first, last + 1, stride):
+        weight = chance(model.channel, reply[LOW], reply[HIGH], max(count, 0))
+        weight *= math.exp(min(((centre - mean) ** 2 - (count - mean) ** 2) / (2 * variance), 99))
+        total += weight
+        moved += weight * (count - centre)
+        squares += weight * (count - centre) ** 2
+    if not total > 0:
+        return 0.0, 0.0, 0.0
+    moved /= total
+    left = squares / total - moved**2
+    likelihood = total * stride * _density(centre - mean, variance)
+    return (centre + moved - mean) / variance, (1 - left / variance) / variance, likelihood
+
+
+@inlined
+def _density(away: float, variance: float) -> float:
+    return math.exp(-(away**2) / (2 * variance)) / math.sqrt(2 * math.pi * variance)
+
+
+@inlined
+def weigh(model: ReplyModel, reply: Floats, mean: float, variance: float) -> _Weighed:
+    """The steps (a, b) of `match_moments`, and the reply's likelihood."""
+    variance += model.least_variance
+    if model.stepped:
+        return _weigh_steps(model, reply, mean, variance)
+    lower, upper = reply[LEAST] - mean, reply[MOST] - mean
+    return match_moments(model.knots, model.variance, lower, upper, variance)
 
 
 @kernel
+def weigh_all(model: ReplyModel, replies: Floats, means: Floats, variances: Floats) -> Floats:
+    """`weigh` for each reply, as three rows."""
+    steps = np.empty((3, len(replies)))
+    for t in range(len(replies)):
+        steps[0, t], steps[1, t], steps[2, t] = weigh(model, replies[t], means[t], variances[t])
+    return steps
+
+
+@inlined
 def threshold_for(model: ReplyModel, mean: float, variance: float, turn: int) -> float:
-    """The reply's median, or by turns each sharp edge of the noise (docs/paper.md)."""
-    edge = model.edges[turn % 2] or model.edges[1 - turn % 2]
-    side = 1.0 if model.edges[1] and (turn % 2 or not model.edges[0]) else -1.0
-    threshold = mean + model.centre + side * max(0.0, edge - 1.5 * math.sqrt(variance))
+    """The reply's median, or by turns each sharp end of the noise (docs/paper.md)."""
+    end = model.ends[turn % 2] or model.ends[1 - turn % 2]
+    side = 1.0 if model.ends[1] and (turn % 2 or not model.ends[0]) else -1.0
+    threshold = mean + model.centre + side * max(0.0, end - 1.5 * math.sqrt(variance))
     if model.step:
         steps = (threshold - model.offset) / model.step + 0.2 * dither(turn)
         threshold = model.offset + model.step * math.floor(steps + 0.5)
     return max(threshold, model.lowest)
-
-
-@inlined
-def site_of(a: float, b: float, mean: float, variance: float) -> tuple[float, float]:
-    """The normal factor, as (precision, precision·mean), that takes the steps (a, b)."""
-    b = min(max(b, 0.05 * a * a / (1 + a * a * variance)), (1 - 1e-12) / (variance + 1e-300))
-    return b / (1 - b * variance), (a + b * mean) / (1 - b * variance)

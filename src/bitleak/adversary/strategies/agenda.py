@@ -1,4 +1,4 @@
-"""Whom the adversary goes after, and in what order."""
+"""Which cells are worth attacking now: what each may give away, and what that should cost."""
 
 from __future__ import annotations
 
@@ -7,144 +7,127 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bitleak.adversary.inference.counts import MEAN, NONE, VARIANCE
-from bitleak.adversary.inference.ledger import Ledger
+from bitleak.adversary import tuning
+from bitleak.adversary.inference.posterior import Posterior
+from bitleak.adversary.inference.shares import ALL, ENTROPY, GUESS, NONE, RIGHT, VARIANCE
 from bitleak.adversary.roles import Briefing
-from bitleak.adversary.strategies.forecast import Prospects
-from bitleak.core.arrays import Bools, Floats, Ints
+from bitleak.adversary.strategies.worth import Gauge, capacity
+from bitleak.core.arrays import Floats, Ints
 
 
-class Round(NamedTuple):
-    #: Whether it keeps to the targets, and to the value that is protected.
-    narrow: bool
-    #: A cell is left once its doubt is this share of what counts as sure,
-    doubt: float
-    #: or once its chance of ever being exposed is this share of what it was.
-    hope: float
+class Agenda(NamedTuple):
+    """The most promising cells, best first."""
+
+    cells: Ints
+    #: The people that each should give away, and the nats that there are to learn of it.
+    values: Floats
+    costs: Floats
+    #: What there is to learn of all the cells that may still give someone away.
+    total_cost: float
+
+    @classmethod
+    def of(cls, briefing: Briefing, posterior: Posterior) -> Agenda:
+        values, costs = _prospects(briefing, posterior)
+        ratios, most = values / costs, tuning.WINDOWS[-1]
+        best = np.argpartition(-ratios, most)[:most] if len(ratios) > most else np.arange(len(ratios))
+        best = best[np.lexsort((best, -ratios[best]))]
+        return cls(best, values[best], costs[best], float(costs @ (ratios > tuning.WORTHWHILE)))
+
+    def first(self, count: int) -> Agenda:
+        return Agenda(self.cells[:count], self.values[:count], self.costs[:count], self.total_cost)
 
 
-# Stopping a little past "sure" keeps over 95% of the claims right. With queries to spare, it goes
-# back to make certain.
-_ROUNDS = (
-    Round(True, 0.9, 0.1),
-    Round(True, 0.01, 0.002),
-    Round(False, 0.9, 0.1),
-    Round(False, 0.01, 0.002),
-)
-_ALIKE = 1.8
+def people_sought(briefing: Briefing) -> Floats:
+    if briefing.targets is None:
+        return briefing.sizes.astype(float)
+    return np.asarray(briefing.targets + tuning.ASIDE * briefing.sizes)
 
 
-class Agenda:
-    STORED = ("queue", "taken", "passed", "round")
+def side_weights(briefing: Briefing) -> Floats:
+    """How much it matters to show that someone lacks the secret, and that they have it."""
+    return np.array([tuning.ASIDE if briefing.protect == other else 1 for other in ("yes", "no")])
 
-    def __init__(self, briefing: Briefing, ledger: Ledger, singly: bool = False) -> None:
-        """`singly`: each cell takes one query, which shows only whether it counts anyone."""
-        self._briefing, self._ledger, self._singly = briefing, ledger, singly
-        #: The open cells that wait their turn, best first, and those that have had theirs.
-        self.queue: Ints = np.empty(0, np.int64)
-        self.taken = np.zeros(len(briefing.sizes), bool)
-        #: The cells that the strategy has given up on.
-        self.passed = np.zeros(len(briefing.sizes), bool)
-        self.round = 0
-        # Of equally good cells, neighbours come together: a form can ask about those at once.
-        columns = sorted((c.codes for c in briefing.columns), key=np.max, reverse=True)
-        self._nearby = np.lexsort(columns)
 
-    @property
-    def finished(self) -> bool:
-        return self.round == len(_ROUNDS)
+def _prospects(briefing: Briefing, posterior: Posterior) -> tuple[Floats, Floats]:
+    cells, numeric = posterior.cells, bool(briefing.interface.scale.tolerance)
+    summary, costs = cells.summary, cells.summary[:, ENTROPY]
+    chances = summary[:, [NONE, ALL]].T
+    # The chance of being wrong that would count as sure (docs/scores.md), for "no" and for "yes".
+    bearable = 0.1 * np.array(cells.share)[:, None]
+    if numeric:
+        # A guess at a bound may be right about most people, and then takes more to be sure of.
+        bearable = np.minimum(2 * bearable, tuning.NUMERIC_DOUBT)
+        wrong, alone = 1 - summary[:, RIGHT], cells.sizes == 1
+        doubts = np.r_[wrong / bearable, [wrong / tuning.NUMERIC_DOUBT]]
+        chances = np.r_[chances, [alone * (1 - chances.sum(axis=0))]]
+        costs = np.maximum(costs - math.log(tuning.NUMERIC_WIDTH * tuning.QUANTA), 0) + wrong * alone
+    else:
+        chances = chances * side_weights(briefing)[:, None]
+        if briefing.goal != "exposed":
+            unexplained = np.array([cells.rate, 1 - cells.rate])
+            news = unexplained > bearable
+            bearable = np.where(news, np.minimum(bearable, 0.1 * unexplained), bearable)
+            chances *= np.where(news | (not briefing.goal), 1, tuning.ASIDE)
+        doubts = np.array([summary[:, GUESS], 1 - summary[:, GUESS]]) / bearable
+    # With queries to spare it makes certain of the sure, and then learns all other sums.
+    gains = np.where(doubts > tuning.MARGIN, 1, tuning.ASIDE**2 * np.minimum(doubts, 1))
+    rest = tuning.ASIDE**4 * summary[:, VARIANCE] / posterior.model.unit**2
+    values = people_sought(briefing) * (chances * gains).sum(axis=0) + rest / (1 + rest * 1e6)
+    return values, costs + tuning.LAST_NATS
 
-    @property
-    def waiting(self) -> bool:
-        return bool(len(self.queue))
 
-    @property
-    def narrow(self) -> bool:
-        """Whether it is still after only some of the people."""
-        steered = self._briefing.targets is not None or self._briefing.protect != "both"
-        return steered and not self.finished and _ROUNDS[self.round].narrow
+class Plan(NamedTuple):
+    """The cells to ask about together."""
 
-    @property
-    def making_certain(self) -> bool:
-        """Whether it has gone back to cells that it had left."""
-        return self.round % 2 == 1
+    agenda: Agenda
+    covariance: Floats
+    #: The nats that each query about them should yield, and the people.
+    nats: float
+    people: float
 
-    @property
-    def protect(self) -> str:
-        return self._briefing.protect if _ROUNDS[self.round].narrow else "both"
 
-    def is_open(self, cells: Ints) -> Bools:
-        ledger, own = self._ledger, _ROUNDS[self.round]
-        rate = ledger.rate
-        usual = {"yes": rate, "no": 1 - rate, "both": 0.3}[self.protect]
-        # After one value only, it gives a cell up sooner.
-        hopeful = self._worth(cells) > own.hope * min(usual, 0.3) * (
-            1 if self.protect == "both" else 3.5
-        )
-        return np.asarray(hopeful & (ledger.doubt(cells) > own.doubt) & ~self.passed[cells])
+def plan(
+    briefing: Briefing, posterior: Posterior, agenda: Agenda, gauge: Gauge, left: int
+) -> Plan:
+    """As many cells as the queries that are left can settle.
 
-    def rank(self, busy: Ints) -> None:
-        """Queue the open cells but the `busy` ones. Where none is open, begin the next round."""
-        self._ledger.review()
-        while not self.finished:
-            cells = self._nearby[self.is_open(self._nearby)]
-            cells = cells[~np.isin(cells, busy)]
-            merit = self.merit(cells)
-            if (
-                self._briefing.interface.filters in ("lists", "ranges")
-                and len(cells)
-                and not self._singly
-            ):
-                # A form takes in neighbours at once, which makes up for a small gap in merit.
-                merit = np.ceil(np.log(merit / merit.max()) / math.log(_ALIKE))
-            self.queue = cells[np.argsort(-merit.astype(np.float32), kind="stable")]
-            if len(cells) or len(busy):
-                self.taken[cells] = False
-                return
-            self.round += 1
+    A query about more cells tells more, but only once they all come out together. So the cells'
+    joint entropy has to fit into what those queries can tell.
+    """
+    count = np.arange(1, len(agenda.cells) + 1)
+    variances = posterior.cells.summary[agenda.cells, VARIANCE].cumsum() * (1 + 1 / count) ** 2 / 4
+    nats = capacity(gauge, tuning.AIMING * variances)
+    budget = left * nats * np.interp(nats, *tuning.EFFICIENCY)
+    # With queries to spare, a small window gets as far for far less work.
+    enough = [size for size in tuning.WINDOWS if budget[:size][-1] > tuning.SPARE * agenda.total_cost]
+    most = min([*enough, len(count)])
+    # Cells that are worth far less than the best would only get in their way.
+    ratios = agenda.values / agenda.costs
+    most = min(most, int(np.sum(ratios > ratios[0] * tuning.ASIDE * 2)) or 1)
+    if briefing.enough is not None and ratios[0] > tuning.WORTHWHILE:
+        most = min(most, _cells_for(briefing, posterior, agenda))
+    costs = agenda.costs.cumsum()
+    most = min(most, _last(tuning.SHARED_AT_MOST * costs <= budget))
+    covariance = posterior.joint.law(agenda.cells[:most]).covariance
+    spread = np.sqrt(np.maximum(covariance.diagonal(), 1e-12))
+    correlation = covariance / spread / spread[:, None] + tuning.LEAST_UNSHARED * np.eye(most)
+    try:
+        shared = np.log(np.linalg.cholesky(correlation).diagonal())
+    except np.linalg.LinAlgError:
+        shared = np.zeros(most)
+    joint = np.maximum(agenda.costs[:most] + shared, 0).cumsum()
+    size = _last(joint <= budget[:most])
+    people = agenda.values[:size].sum() / agenda.costs[:size].sum() * nats[size - 1]
+    return Plan(agenda.first(size), covariance[:size, :size].copy(), nats[size - 1], people)
 
-    def make_certain(self) -> bool:
-        """Go back to the cells that were left, without waiting for the last. False if it has."""
-        begun = self.making_certain
-        self.round += not begun
-        return not begun
 
-    def merit(self, cells: Ints) -> Floats:
-        """The records that each may give, for a bit that is learned of it."""
-        if self._singly:
-            none, lone = self._ledger.summary[cells, NONE], self._ledger.sizes[cells] == 1
-            shown = none / (self._ledger.prospects(cells, "both") + 1e-9)
-            return np.asarray(self._worth(cells) * np.where(lone, 1, shown))
-        return np.asarray(self._worth(cells) / (self._ledger.bits(cells) + 0.02))
+def _cells_for(briefing: Briefing, posterior: Posterior, agenda: Agenda) -> int:
+    """In a plan: how many cells should take it over the limit."""
+    assert briefing.enough is not None
+    wanted = tuning.OVERSHOOT * (briefing.enough + 1)
+    return int(np.searchsorted(agenda.values.cumsum(), wanted)) + 1
 
-    def take(self, count: int) -> Ints:
-        taken, self.queue = self.queue[: max(count, 0)], self.queue[max(count, 0) :]
-        self.taken[taken] = True
-        return taken
 
-    def least_wanted(self) -> Ints:
-        """Cells that are done with, and then the queue from its end."""
-        done = np.ones(len(self.taken), bool)
-        done[self.queue] = False
-        cells = np.flatnonzero(done)
-        known = self._ledger.summary[cells, VARIANCE] / (
-            np.abs(self._ledger.summary[cells, MEAN]) + 1e-9
-        )
-        return np.concatenate([cells[np.argsort(known, kind="stable")], self.queue[::-1]])
-
-    def prospects(self, busy: Ints) -> Prospects:
-        ledger = self._ledger
-        cells = self.queue if len(self.queue) > len(busy) else np.r_[self.queue, busy]
-        evidence = 0.0
-        if not ledger.scale.tolerance:
-            rate = ledger.rate
-            prior = {"yes": rate, "no": 1 - rate, "both": max(rate, 1 - rate)}[self.protect]
-            evidence = math.log(10 / prior)
-        variance = ledger.summary[cells, VARIANCE]
-        return Prospects(self._worth(cells), variance, ledger.bits(cells) + 0.02, evidence)
-
-    def _worth(self, cells: Ints) -> Floats:
-        """The records that each cell may be expected to give."""
-        targets, narrow = self._briefing.targets, _ROUNDS[self.round].narrow
-        records = targets if narrow and targets is not None else self._briefing.sizes
-        return np.asarray(records[cells] * self._ledger.prospects(cells, self.protect))
+def _last(fits: np.ndarray) -> int:
+    """The length of the longest stretch from the start that fits, but at least 1."""
+    return int(np.flatnonzero(fits).max(initial=0)) + 1

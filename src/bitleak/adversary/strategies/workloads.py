@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bitleak.adversary.filters import Filters
+from bitleak.adversary.forms import Filters
 from bitleak.adversary.roles import Briefing, Listed
 from bitleak.core.arrays import Bools, Floats, Ints
 from bitleak.errors import InputError
@@ -140,7 +140,7 @@ class Own(Workload):
     """The predicates of a listing: drawn at random, or in the order of a log."""
 
     def __init__(self, listing: Listed) -> None:
-        self._packed, self._order = listing.packed, listing.order
+        self._packed, self._bits, self._order = listing.packed, listing.bits, listing.order
         self.name = "file" if listing.order is None else "log"
 
     def draw(self, rng: np.random.Generator, page: Page) -> Queries:
@@ -148,8 +148,8 @@ class Own(Workload):
             lines = rng.integers(len(self._packed), size=page.length)
         else:
             lines = self._order[page.start : page.start + page.length]
-        masks = np.unpackbits(self._packed[lines], axis=1, count=len(page.groups))
-        return Queries.of(page.groups, masks.astype(float), lines)
+        masks = np.unpackbits(self._packed[lines], axis=1)[:, self._bits]
+        return Queries.of(page.groups, np.ascontiguousarray(masks, float), lines)
 
 
 def workload_of(briefing: Briefing) -> Workload:

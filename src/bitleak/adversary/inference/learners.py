@@ -7,20 +7,23 @@ from typing import Any
 
 import numpy as np
 
+from bitleak.adversary.blocks import Blocks
 from bitleak.adversary.inference.claims import claims_from_intervals, claims_from_moments
-from bitleak.adversary.inference.posterior import expected_counts
+from bitleak.adversary.inference.sharpening import expected_counts
 from bitleak.adversary.roles import Briefing, Claims, State, Turns
-from bitleak.core.arrays import Arrays, Bools, Floats, Ints
+from bitleak.core.arrays import Arrays, Bools, Floats, Ints, next_point
 from bitleak.core.cells import CellLearner
 from bitleak.interfaces.exchange import Exchange, Queries, as_bits
 
+_PAGES_A_DECADE = 12  # Stored runs count on this.
 _MOST_REMEMBERED = 2**20  # Sets of records. A workload with more seldom repeats itself.
 
 
-class BlockFilter:
+class Learners:
     misled = ""  # It takes the declared noise on trust.
 
-    def __init__(self, briefing: Briefing, blocks: list[Ints]) -> None:
+    def __init__(self, briefing: Briefing) -> None:
+        blocks, self._quota = Blocks.of(briefing)
         sizes, interface = briefing.sizes, briefing.interface
         assert interface.additive
         self._briefing, self._interface, self._additive = briefing, interface, interface.additive
@@ -36,8 +39,16 @@ class BlockFilter:
         self.sums: Floats = sizes.astype(float) * sum(interface.scale.bounds) / 2
         self._claims = np.full((2, len(sizes)), math.nan)
 
-    def focus(self, groups: Ints, for_good: bool = False) -> None:
-        if for_good and self._block in self._learners:  # Keep only its claims.
+    def room(self, start: int) -> int:
+        return next_point(_PAGES_A_DECADE, start) - start
+
+    def finish(self) -> None:
+        """Each reply was learned from as it came."""
+
+    def expect(self, page: Queries, start: int) -> None:
+        groups, (visit, used) = page.groups, divmod(start, self._quota)
+        no_return = (visit - 1 + len(self._blocks)) * self._quota >= self._briefing.horizon
+        if visit > 0 and not used and no_return and self._block in self._learners:  # Keep only its claims.
             self._update_claims()
             self._warnings = self.warnings
             del self._learners[self._block]

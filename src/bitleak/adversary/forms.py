@@ -1,0 +1,188 @@
+"""The sets of cells that an interface lets its analysts ask about.
+
+A predicate is an AND of one condition for each column, and a condition is the set of the column's
+levels that pass. Under `any`, there is one column, and each cell is a level of it.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from bitleak.adversary.roles import Briefing
+from bitleak.core.arrays import Bools, Floats, Ints
+
+#: What a condition may be: any set of levels, one run of them, or one level or all but one.
+LIST, RANGE, EQUALS = range(3)
+Form = list[Bools]
+_TRIES = 48
+
+
+class Axis(NamedTuple):
+    codes: Ints
+    levels: int
+    kind: int
+
+    def draw(self, own: Ints, whole: float, rng: np.random.Generator) -> Bools:
+        """For each of these levels a condition in which it stands out, or else no condition."""
+        levels, own, luck = np.arange(self.levels), own[:, None], rng.random((3, len(own), 1))
+        if self.kind == RANGE:
+            length = np.floor((2 * self.levels) ** luck[1])
+            first = np.where(luck[2] < 0.5, own, own - length + 1)
+            conditions = (first <= levels) & (levels < first + length)
+        elif self.kind == LIST:
+            conditions = (rng.random((len(own), self.levels)) < luck[1] ** 2) | (levels == own)
+        else:
+            other = np.where(luck[2] < 0.5, own, rng.integers(self.levels, size=own.shape))
+            conditions = np.where(luck[1] < 0.5, levels == own, levels != other)
+        return np.asarray(conditions | (luck[0] < whole))
+
+    def nudge(self, conditions: Bools, own: Ints, rng: np.random.Generator) -> Bools:
+        """Conditions that are near these: by a level or two, or by one of the levels `own`."""
+        levels, luck = np.arange(self.levels), rng.random((2, len(own), 1))
+        if self.kind == EQUALS:
+            return self.draw(own, 0.25, rng)
+        if self.kind == LIST:
+            flipped = np.where(luck[0] < 0.5, own[:, None], (luck[1] * self.levels).astype(int))
+            return np.asarray(conditions ^ (levels == flipped))
+        ends = np.c_[conditions.argmax(axis=1), self.levels - 1 - conditions[:, ::-1].argmax(axis=1)]
+        moves = rng.choice([-2, -1, -1, 0, 0, 0, 0, 1, 1, 2], ends.shape)
+        jumps = (luck[0] < 0.25) & ((luck[1] < 0.5) == [True, False])
+        ends = np.sort(np.where(jumps, own[:, None], ends) + moves * ~jumps, axis=1)
+        return np.asarray((ends[:, :1] <= levels) & (levels <= ends[:, 1:]))
+
+    def hull(self, masks: Bools, rng: np.random.Generator) -> Bools:
+        """For each set of cells, a condition that they all meet."""
+        present, (rows, cells) = np.zeros((len(masks), self.levels), bool), masks.nonzero()
+        present[rows, self.codes[cells]] = True
+        if self.kind == RANGE:
+            return np.asarray((present.cumsum(axis=1) > 0) & (present[:, ::-1].cumsum(axis=1)[:, ::-1] > 0))
+        if self.kind == EQUALS:
+            left_out = (rng.random(present.shape) * ~present).argmax(axis=1)[:, None]
+            return np.asarray(present | ((present.sum(axis=1)[:, None] > 1) & (np.arange(self.levels) != left_out)))
+        return present
+
+
+class Filters:
+    def __init__(self, briefing: Briefing) -> None:
+        name, self.cells = briefing.interface.filters, len(briefing.sizes)
+        self.free = name == "any"
+        self.axes = [Axis(np.arange(self.cells), self.cells, LIST)]
+        if not self.free:
+            kinds = {"lists": (LIST, LIST), "ranges": (LIST, RANGE), "equals": (EQUALS, EQUALS)}
+            self.axes = [
+                Axis(codes, int(codes.max()) + 1, kinds[name][ordered])
+                for codes, ordered in briefing.columns
+            ]
+
+    def selects(self, form: Form) -> Bools:
+        """The cells that meet every condition."""
+        return np.asarray(self.select_all([condition[None] for condition in form])[0])
+
+    def select_all(self, forms: Form, but: int = -1) -> Bools:
+        """For a stack of forms, the cells that meet every condition, or every one `but` this."""
+        passed = np.ones((len(forms[0]), self.cells), bool)
+        for at, (axis, conditions) in enumerate(zip(self.axes, forms, strict=True)):
+            if at != but:
+                passed &= conditions[:, axis.codes]
+        return passed
+
+    def draw(self, cells: Ints, whole: float, rng: np.random.Generator) -> Form:
+        """A stack of forms, one about each cell. A column is left out with the chance `whole`."""
+        return [axis.draw(axis.codes[cells], whole, rng) for axis in self.axes]
+
+    def neighbours(self, forms: Form, cells: Ints, rng: np.random.Generator) -> Form:
+        """Each form with one condition changed, perhaps towards its cell."""
+        changed = rng.integers(len(self.axes), size=(len(cells), 1))
+        return [
+            np.where(changed == at, axis.nudge(conditions, axis.codes[cells], rng), conditions)
+            for at, (axis, conditions) in enumerate(zip(self.axes, forms, strict=True))
+        ]
+
+    def hulls(self, masks: Bools, rng: np.random.Generator) -> Form:
+        return [axis.hull(masks, rng) for axis in self.axes]
+
+    def bases(
+        self, group: Ints, known: Bools, means: Floats, least: float, rng: np.random.Generator
+    ) -> list[tuple[Bools, Bools]]:
+        """Pairs of sets that differ by the group and by cells known to count nobody, best first.
+
+        The smaller of each should count over `least`.
+        """
+        if self.free:
+            order = rng.permutation(self.cells)
+            order = order[~np.isin(order, group)]
+            base = np.zeros(self.cells, bool)
+            base[order[: np.searchsorted(means[order].cumsum(), 2 * least + 3) + 1]] = True
+            return [(base, base | np.isin(np.arange(self.cells), group))]
+        (cell,), pairs = group, []
+        in_the_way = ~(known & (means < 0.5)) & (np.arange(self.cells) != cell)
+        for at in rng.permutation(len(self.axes))[:4]:
+            axis, forms = self.axes[at], self.draw(np.full(_TRIES, cell), rng.random() * 0.6, rng)
+            own = np.arange(axis.levels) == axis.codes[cell]
+            if axis.kind == EQUALS:
+                forms[at][:] = True
+            rest = self.select_all(forms, but=at)
+            larger = rest & forms[at][:, axis.codes]
+            smaller = larger & ~own[axis.codes]
+            fits = larger[:, cell] & ~(rest & own[axis.codes] & in_the_way).any(axis=1)
+            if axis.kind == RANGE:  # The cell's level has to be at an end.
+                level = axis.codes[cell]
+                fits &= ~(forms[at][:, :level].any(axis=1) & forms[at][:, level + 1 :].any(axis=1))
+            counts = smaller @ means
+            fits &= counts > least / 2
+            pairs += [(min(counts[i] / (2 * least + 1), 1) + 0.1 * rng.random(), smaller[i], larger[i]) for i in np.flatnonzero(fits)]
+        return [pair[1:] for pair in sorted(pairs, key=lambda pair: -pair[0])[:16]]
+
+    def around(self, cell: int, width: float, rng: np.random.Generator) -> Form:
+        """A random form that selects this cell, and about `width` of each column's other levels."""
+        form = []
+        for axis in self.axes:
+            own, levels = axis.codes[cell], np.arange(axis.levels)
+            if axis.kind == LIST:
+                condition = rng.random(axis.levels) < width
+            elif axis.kind == RANGE:
+                length = int(width * axis.levels) + 1
+                first = np.clip(own - rng.integers(length), 0, max(axis.levels - length, 0))
+                condition = (first <= levels) & (levels < first + length)
+            elif rng.random() < width:
+                condition = levels != rng.integers(axis.levels)
+            else:
+                condition = levels == own
+            form.append(condition | (levels == own))
+        return form
+
+    def at_random(self, widths: Floats, rng: np.random.Generator) -> Bools:
+        """For each width, the cells of a random form."""
+        forms = (self.around(int(rng.integers(self.cells)), width, rng) for width in widths)
+        return np.array([self.selects(form) for form in forms])
+
+    def form_of(self, selected: Bools) -> Sequence[Bools]:
+        """A form that selects just these cells, which some form must."""
+        form = [np.bincount(a.codes[selected], minlength=a.levels) > 0 for a in self.axes]
+        for at, axis in enumerate(self.axes):
+            if axis.kind == RANGE and form[at].any():
+                first, last = np.flatnonzero(form[at])[[0, -1]]
+                form[at][first:last] = True
+        # `<>` is all levels but one. Find which, among the levels that no selected cell has.
+        wide = [at for at, a in enumerate(self.axes) if a.kind == EQUALS and form[at].sum() > 1]
+        absent = {at: ~form[at] for at in wide}
+        for at in wide:
+            form[at] = np.ones(len(form[at]), bool)
+        found = self._leave_out(form, absent, selected)
+        assert found is not None, "No form selects these cells."
+        return found
+
+    def _leave_out(self, form: Form, absent: dict[int, Bools], selected: Bools) -> Form | None:
+        extra = np.flatnonzero(self.selects(form) & ~selected)
+        if not len(extra):
+            return form
+        for at, levels in absent.items():
+            if levels[level := self.axes[at].codes[extra[0]]]:
+                narrower = [*form[:at], np.arange(len(levels)) != level, *form[at + 1 :]]
+                others = {other: own for other, own in absent.items() if other != at}
+                if (found := self._leave_out(narrower, others, selected)) is not None:
+                    return found
+        return None

@@ -1,0 +1,193 @@
+"""What is believed of each cell on its own, and the normal factor that stands in for that.
+
+This is the cells' half of expectation propagation (Minka 2001). A sum is measured from the least
+that it can be. The joint law sees it as linear in the cell's log odds, times a correction.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import expit, softmax
+
+from bitleak.adversary import tuning
+from bitleak.adversary.inference import shares
+from bitleak.adversary.inference.joint import Linear, Marginals
+from bitleak.adversary.inference.shares import GUESS, MEAN, RIGHT, SUPPORT, VARIANCE
+from bitleak.adversary.roles import Claims
+from bitleak.core.arrays import Floats, Ints
+from bitleak.core.scale import Scale
+
+_NODES, _NODE_WEIGHTS = np.polynomial.hermite_e.hermegauss(5)
+_NODE_WEIGHTS = _NODE_WEIGHTS / _NODE_WEIGHTS.sum()
+_MOST_ODDS = 12.0
+
+
+class _Cavity(NamedTuple):
+    """What all else says of each cell: a law of its log odds, and a normal factor on its sum."""
+
+    odds: Floats
+    odds_variance: Floats
+    precision: Floats
+    pull: Floats
+
+
+class Cells:
+    def __init__(self, sizes: Ints, scale: Scale, linkable: bool) -> None:
+        self.sizes, self._scale, count = sizes, scale, len(sizes)
+        width = scale.bounds[1] - scale.bounds[0]
+        self.tops: Floats = sizes * float(width)
+        self._quanta = math.ceil(tuning.QUANTA * width / scale.tolerance) if scale.tolerance else 1
+        self.quantum = width / self._quanta
+        kinds = tuning.AMOUNT_SPREADS if scale.tolerance else tuning.RATE_SPREADS
+        self._spreads, self._usual_weights = np.array(kinds).T
+        #: How much each part of the mixture is believed in, and the table's overall share.
+        self._weights, self.share = self._usual_weights, (0.5, 0.5)
+        self.summary = np.zeros((count, SUPPORT + len(kinds)))
+        self._support = np.zeros(len(kinds))
+        #: The share that the pattern gives each cell, leaving out what is known of the cell itself.
+        self.rate: Floats = np.full(count, 0.5)
+        #: The precision and pull of replies that have left the joint law.
+        self.kept = np.zeros((2, count))
+        #: For cells that can be in links: where their counts start in the two arrays that follow.
+        lengths = (sizes + 1) * (sizes <= shares.EXACT) * linkable
+        self.slots: Ints = np.where(lengths, lengths.cumsum() - lengths, -1)
+        self.linked, self.unlinked = np.zeros((2, lengths.sum()))
+        self.linear = Linear(np.zeros(count), np.zeros(count), self.tops**2)
+        #: The precision and pull that each cell puts on its log odds.
+        self.on_odds = np.zeros((2, count))
+        self._odds = np.zeros(count)
+        self._uncorrected = np.zeros((3, count))
+        #: Variance that is added, and then a precision and a pull.
+        self._correction = np.zeros((3, count))
+
+    def review(self, at: Ints, seen: Marginals, step: float) -> tuple[bool, bool, Floats]:
+        """Sum up these cells, and move their factors by `step` towards agreeing with that.
+
+        Returns whether they agreed already, whether the pattern is still on the move, and the
+        change in `on_odds`.
+        """
+        cavity = self._cavity(at, seen)
+        # The linear stand-in holds only near the log odds for which it was made.
+        odds = self._odds[at] + np.clip(seen.odds - self._odds[at], -tuning.STRIDE, tuning.STRIDE)
+        cavity = cavity._replace(odds=cavity.odds + odds - seen.odds)
+        mean, variance = self._sum_up(at, cavity)
+        if not step:
+            return True, False, np.zeros((2, len(at)))
+        moving = np.abs(seen.odds - self._odds[at]).max(initial=0) > tuning.STRIDE / 2
+        self._odds[at] = odds
+
+        tops, (rate, doubt) = self.tops[at], _rate(odds, seen.odds_variance)
+        slope = tops * rate * (1 - rate) * (1 - doubt)
+        alike = self._alike(at, rate, doubt) @ self._weights
+        own = tops * rate * (1 - rate) * (tops * alike + (1 - alike) * self.quantum)
+        own = np.maximum(own - slope**2 * seen.odds_variance, 0.01 * own)
+        base = tops * rate - slope * odds
+        expected, spread = base + slope * cavity.odds, own + slope**2 * cavity.odds_variance
+
+        added, precision, pull = self._correction[:, at]
+        old_variance = 1 / (1 / (spread + added) + precision + cavity.precision)
+        old_mean = old_variance * (expected / (spread + added) + pull + cavity.pull)
+        gap, unit = mean - old_mean, self._scale.tolerance or 1
+        agreed = (np.abs(gap) <= 0.05 * np.sqrt(variance) + 0.02 * unit).all()
+        # Move to a mixture of old and new, which is wide wherever the two disagree.
+        variance = old_variance + step * (variance - old_variance + (1 - step) * gap**2)
+        variance = np.maximum(variance, tuning.SUREST * self.quantum**2)
+        widest = spread + tuning.WIDENING * variance
+        wanted = 1 / np.maximum(1 / variance - cavity.precision, 1 / widest)
+        added, precision = np.maximum(wanted - spread, 0), np.maximum(1 / wanted - 1 / spread, 0)
+        pull = (old_mean + step * gap) * (1 / wanted + cavity.precision)
+        pull -= cavity.pull + expected / (spread + added)
+        self._correction[:, at] = added, precision, pull
+        self._uncorrected[:, at] = base, slope, own
+        return bool(agreed), bool(moving), self.restate(at)
+
+    def restate(self, at: Ints) -> Floats:
+        """Work these cells' corrections into `linear` and `on_odds`. Gives the latter's change."""
+        (base, slope, own), (added, precision, pull) = self._uncorrected[:, at], self._correction[:, at]
+        own += added
+        left = 1 / (1 + precision * own)
+        for part, new in zip(self.linear, (base + pull * own, slope, own), strict=True):
+            part[at] = new * left
+        on_odds = np.array([slope * precision, pull - precision * base]) * slope * left
+        change, self.on_odds[:, at] = on_odds - self.on_odds[:, at], on_odds
+        return np.asarray(change)
+
+    def evidence(self, at: Ints, seen: Marginals) -> tuple[Floats, Floats]:
+        """What the joint law's rows say of each cell's sum, as a precision and a pull."""
+        return self._cavity(at, seen)[2:]
+
+    def _cavity(self, at: Ints, seen: Marginals) -> _Cavity:
+        """Divide each cell's own factor out of the joint law of its sum and its log odds."""
+        (base, slope, own), (precision, pull) = (p[at] for p in self.linear), self.on_odds[:, at]
+        doubt, follows = seen.odds_variance, seen.tie / seen.odds_variance
+        given_odds = seen.curvature + seen.tie * follows
+        rest = np.maximum(1 - own * given_odds, 1e-14)
+        on_odds = (own * follows**2 - 2 * slope * follows + slope**2 * given_odds) / rest
+        on_odds = np.maximum(1 / doubt - precision + on_odds, tuning.LEAST_ODDS_PRECISION)
+        mean = base + slope * seen.odds + own * seen.pull
+        variance = own * rest + (slope - own * follows) ** 2 * doubt
+        on_sum = np.maximum(1 / variance - 1 / (own + slope**2 / (on_odds + precision)), 0)
+        on_sum = np.minimum(on_sum, (1 if self._scale.tolerance else 1e3) / self.quantum**2)
+        odds = seen.odds - (pull - precision * seen.odds + slope * seen.pull) / on_odds
+        return _Cavity(odds, 1 / on_odds, on_sum, seen.pull + on_sum * mean)
+
+    def _sum_up(self, at: Ints, cavity: _Cavity) -> tuple[Floats, Floats]:
+        """Renew the summaries, and give each sum's mean and variance."""
+        rate, doubt = _rate(cavity.odds, cavity.odds_variance)
+        sizes, quantum, (precision, pull) = self.sizes[at], self.quantum, self.kept[:, at]
+        evidence = (precision + cavity.precision) * quantum**2, (pull + cavity.pull) * quantum
+        reach = self._scale.tolerance / quantum
+        if reach and self._scale.whole:
+            reach = max(math.floor(self._scale.tolerance), 0.5) / quantum
+        few = [reach + 0 * sizes] * 2 if reach else np.outer(self.share, 0.1 * sizes)
+        cases = np.array([sizes, sizes * self._quanta, rate, *evidence, reach + 0 * rate, *few])
+        summary = shares.summarise(
+            np.ascontiguousarray(cases.T),
+            self._alike(at, rate, doubt),
+            self._weights,
+            self.slots[at],
+            self.linked,
+            self.unlinked,
+        )
+        summary[:, MEAN] *= quantum
+        summary[:, VARIANCE] *= quantum**2
+        self._support += (summary[:, SUPPORT:] - self.summary[at, SUPPORT:]).sum(axis=0)
+        self.summary[at], self.rate[at] = summary, rate
+        return summary[:, MEAN], summary[:, VARIANCE]
+
+    def _alike(self, at: Ints, rate: Floats, doubt: Floats) -> Floats:
+        """For each cell and each part of the mixture, the correlation between the cell's quanta."""
+        if self._scale.tolerance:
+            shared = tuning.BETWEEN_CELLS + (1 - tuning.BETWEEN_CELLS) / self.sizes[at]
+            alike = np.outer(shared, self._spreads)
+        else:
+            alike = 1 - 1 / (1 + np.outer(rate * (1 - rate), self._spreads))
+        return np.asarray(alike + (1 - alike) * doubt[:, None])
+
+    def learn_spread(self) -> None:
+        learned = softmax(np.log(self._usual_weights) + self._support)
+        self._weights = learned + tuning.SPREAD_DOUBT * (self._usual_weights - learned)
+
+    def keep(self, at: Ints, precision: Floats, pull: Floats) -> None:
+        """Take over evidence from the joint law. `restate` puts it into the factors."""
+        self.kept[:, at] += precision, pull
+        self._correction[1:, at] += precision, pull
+
+    def claims(self, at: Ints | slice = slice(None)) -> Claims:
+        summary = self.summary[at]
+        if not self._scale.tolerance:
+            rate = summary[:, GUESS]
+            return Claims((rate > 0.5).astype(float), np.maximum(rate, 1 - rate))
+        guess = self._scale.bounds[0] + summary[:, GUESS] * self.quantum
+        return Claims(guess.round() if self._scale.whole else guess, summary[:, RIGHT])
+
+
+def _rate(odds: Floats, variance: Floats) -> tuple[Floats, Floats]:
+    """The mean share under normal log odds, and its variance as a part of the most it can be."""
+    points = odds[:, None] + np.sqrt(variance)[:, None] * _NODES
+    rates = expit(np.clip(points, -_MOST_ODDS, _MOST_ODDS))
+    rate = rates @ _NODE_WEIGHTS
+    return rate, (rates - rate[:, None]) ** 2 @ _NODE_WEIGHTS / (rate * (1 - rate))

@@ -1,1 +1,0 @@
-"""Inference from how a reply differs from an earlier one."""

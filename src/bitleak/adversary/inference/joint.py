@@ -1,0 +1,190 @@
+"""One normal law over the cells' sums and the pattern's terms, given normal factors for replies.
+
+Its cost is linear in cells. Cells that no row tells apart form an atom, and share one column.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import blas, lapack
+
+from bitleak.core.arrays import Floats, Ints
+from bitleak.core.kernels.jit import kernel
+
+
+class Linear(NamedTuple):
+    """Each cell's sum, as base + slope·(its log odds) + an error of this variance."""
+
+    base: Floats
+    slope: Floats
+    variance: Floats
+
+
+class Rows(NamedTuple):
+    """`matrix` @ (the atoms' sums) = `values`, each with an error of variance 1."""
+
+    matrix: Floats
+    values: Floats
+
+
+class Law(NamedTuple):
+    """Of some sums. Their covariance is own·ownᵀ - told·toldᵀ + pattern·patternᵀ."""
+
+    mean: Floats
+    own: Floats
+    told: Floats
+    pattern: Floats
+
+    @property
+    def variance(self) -> Floats:
+        own, told, pattern = map(_squares, self[1:])
+        return np.asarray(np.maximum(own - told, 0) + pattern)
+
+    @property
+    def covariance(self) -> Floats:
+        own, told, pattern = (part @ part.T for part in self[1:])
+        return np.asarray(own - told + pattern)
+
+
+class Marginals(NamedTuple):
+    """Of some cells: the law of each one's log odds, and how the rows bear on its error."""
+
+    odds: Floats
+    odds_variance: Floats
+    #: The slope and the curvature of the rows' log evidence, and its tie to the log odds.
+    pull: Floats
+    curvature: Floats
+    tie: Floats
+
+
+class Joint:
+    def __init__(
+        self,
+        rows: Rows,
+        atom_of: Ints,
+        members: Ints,
+        cells: Linear,
+        features: Floats,
+        prior: tuple[Floats, Floats],
+        offset_variance: float,
+    ) -> None:
+        """`members` are the cells that are in an atom. `prior` is the terms' precision and pull.
+
+        Atom 0 is an offset common to all replies. A cell that is in no atom has -1.
+        """
+        self._atom_of, self._cells, self._features = atom_of, cells, features
+        atoms, of_member = rows.matrix.shape[1], atom_of[members]
+        self._base = np.bincount(of_member, cells.base[members], atoms)
+        self.variances = np.bincount(of_member, cells.variance[members], atoms).astype(float)
+        self.variances[0] = offset_variance
+        self._slopes = _by_atom(features, members, cells.slope[members], of_member, atoms)
+
+        scaled = rows.matrix * np.sqrt(self.variances)
+        root = _root(scaled @ scaled.T, 1.0)
+        # The last column, of zeros, serves the cells that are in no atom.
+        self._white = np.zeros((len(root), atoms + 1))
+        self._white[:, :-1] = rows.matrix
+        self._white = _solved(root, self._white)
+        misses = _solved(root, (rows.values - rows.matrix @ self._base)[:, None])[:, 0]
+        slopes = self._white[:, :-1] @ self._slopes
+        self.precision = prior[0] + slopes.T @ slopes
+        #: The terms are `terms + self.root.T @ z`, for independent standard normals z.
+        self.root = lapack.dtrtri(_root(self.precision, 0.0), lower=True)[0]
+        self.terms = self.root.T @ (self.root @ (prior[1] + misses @ slopes))
+        self._pull = (misses - slopes @ self.terms) @ self._white
+        self._ties = self._white.T @ (slopes @ self.root.T)
+        self._curvature = _squares(self._white.T) - _squares(self._ties)
+
+    @property
+    def offset_evidence(self) -> tuple[float, float]:
+        """What the rows say of the offset, as a precision and a pull."""
+        rest = max(1 - self.variances[0] * self._curvature[0], 1e-12)
+        return self._curvature[0] / rest, self._pull[0] / rest
+
+    def atoms_alone(self) -> tuple[Floats, Floats]:
+        """The mean and variance of each atom's sum, by the pattern and its cells' own factors."""
+        return self._base + self._slopes @ self.terms, self.variances
+
+    def loadings(self, cells: Ints) -> Floats:
+        """How each cell's log odds follow the standard normals behind the terms."""
+        return np.asarray(self._features[cells] @ self.root.T)
+
+    def marginals(self, cells: Ints) -> Marginals:
+        atoms, loadings = self._atom_of[cells], self.loadings(cells)
+        tie = np.einsum("ij,ij->i", self._ties[atoms], loadings)
+        odds = self._features[cells] @ self.terms
+        return Marginals(odds, _squares(loadings), self._pull[atoms], self._curvature[atoms], tie)
+
+    def means(self, cells: Ints) -> Floats:
+        base, slope, variance = (part[cells] for part in self._cells)
+        odds = self._features[cells] @ self.terms
+        return np.asarray(base + slope * odds + variance * self._pull[self._atom_of[cells]])
+
+    def law(self, cells: Ints, weights: Floats | None = None) -> Law:
+        """Of weighted sums of these cells, or of each on its own."""
+        atoms, variance = self._atom_of[cells], self._cells.variance[cells]
+        slopes, mean = self._cells.slope[cells, None] * self._features[cells], self.means(cells)
+        if weights is None:
+            told, ties = (m[atoms] * variance[:, None] for m in (self._white.T, self._ties))
+            return Law(mean, np.diag(np.sqrt(variance)), told, slopes @ self.root.T - ties)
+        columns, every = np.ascontiguousarray(weights.T), np.arange(len(cells))
+        errors = _by_atom(columns, every, variance, atoms, len(self._ties)).T
+        pattern = weights @ slopes @ self.root.T - errors @ self._ties
+        return Law(weights @ mean, weights * np.sqrt(variance), errors @ self._white.T, pattern)
+
+    def law_of_atoms(self, weights: Floats) -> Law:
+        mean = self._base + self._slopes @ self.terms + self.variances * self._pull[:-1]
+        pattern = self._slopes @ self.root.T - self.variances[:, None] * self._ties[:-1]
+        told = (weights * self.variances) @ self._white[:, :-1].T
+        return Law(weights @ mean, weights * np.sqrt(self.variances), told, weights @ pattern)
+
+
+def compressed(rows: Rows) -> Rows:
+    """The same evidence in no more rows than there are atoms."""
+    if len(rows.matrix) <= 1.25 * rows.matrix.shape[1]:
+        return rows
+    gram = rows.matrix.T @ rows.matrix
+    scale = np.sqrt(gram.diagonal()) + 1e-150
+    upper, order, rank, _ = lapack.dpstrf(gram / scale / scale[:, None])
+    upper, order = np.triu(upper[:rank]), order - 1
+    pull = (rows.values @ rows.matrix / scale)[order[:rank], None]
+    return Rows(upper[:, order.argsort()] * scale, _solved(upper[:, :rank].T, pull)[:, 0])
+
+
+def blurred(rows: Rows, nuisance: Floats) -> Rows:
+    """The rows, where each also holds `nuisance` @ (independent standard normals)."""
+    both = _solved(_root(nuisance @ nuisance.T, 1.0), np.c_[rows.matrix, rows.values])
+    return Rows(both[:, :-1], both[:, -1])
+
+
+@kernel
+def _by_atom(matrix: Floats, rows: Ints, factors: Floats, atoms: Ints, count: int) -> Floats:
+    """These rows of a matrix, each times its factor, added up for each atom."""
+    sums = np.zeros((count, matrix.shape[1]))
+    for i in range(len(rows)):
+        for j in range(matrix.shape[1]):
+            sums[atoms[i], j] += factors[i] * matrix[rows[i], j]
+    return sums
+
+
+def _squares(matrix: Floats) -> Floats:
+    return np.asarray(np.einsum("ij,ij->i", matrix, matrix))
+
+
+def _solved(lower: Floats, right: Floats) -> Floats:
+    if not right.size:
+        return right
+    return np.asarray(blas.dtrsm(1.0, lower, right.T, side=1, lower=1, trans_a=1).T)
+
+
+def _root(matrix: Floats, added: float) -> Floats:
+    """Cholesky's factor, after adding to the diagonal. Rounding may call for a little more."""
+    for jitter in 0, 1e-13, 1e-10, 1e-7, 1e-4:
+        mended = matrix.copy()
+        mended.flat[:: len(matrix) + 1] += added + jitter * matrix.diagonal()
+        lower, failed = lapack.dpotrf(mended.T, lower=True, overwrite_a=True)
+        if not failed:
+            return np.asarray(lower)
+    raise ArithmeticError("The adversary's belief has no covariance.")

@@ -1,0 +1,63 @@
+"""How the secret may follow the known columns: a logistic model, whose terms the replies weigh."""
+
+from __future__ import annotations
+
+from itertools import combinations
+
+import numpy as np
+
+from bitleak.adversary import tuning
+from bitleak.adversary.roles import KnownColumn
+from bitleak.core.arrays import Floats, Ints
+
+
+class Pattern:
+    """A cell's log odds are `features @ terms`. The terms of one block share a prior variance."""
+
+    def __init__(self, sizes: Ints, columns: tuple[KnownColumn, ...]) -> None:
+        room = int(np.clip(min(len(sizes) / 3, tuning.MOST_FEATURE_VALUES / len(sizes)), 8, 200))
+        columns = tuple(column for column in columns if column.codes.any())
+        own = [_shapes(sizes, column, max(room // len(columns), 1)) for column in columns]
+        # People who stand alone are often unlike those in a crowd.
+        crowding = [_centred(np.log(sizes)[:, None], sizes) / 2] * bool(np.ptp(sizes))
+        blocks = [np.ones((len(sizes), 1)), *own, *crowding]
+        usual = [tuning.SHARE_VARIANCE] + [tuning.COLUMN_VARIANCE] * (len(blocks) - 1)
+        room -= sum(block.shape[1] for block in blocks)
+        for first, second in combinations(own, 2):
+            pairs = first[:, : tuning.PAIR_SHAPES, None] * second[:, None, : tuning.PAIR_SHAPES]
+            if (room := room - pairs[0].size) >= 0:
+                blocks.append(pairs.reshape(len(sizes), -1))
+                usual.append(tuning.PAIR_VARIANCE)
+        self.features = np.hstack(blocks)
+        self._block = np.repeat(np.arange(len(blocks)), [block.shape[1] for block in blocks])
+        self._usual, self._variances = np.array(usual), np.array(usual)
+
+    @property
+    def precision(self) -> Floats:
+        """Of each term, before any reply."""
+        return np.asarray(1 / self._variances[self._block])
+
+    def learn(self, terms: Floats, variances: Floats) -> None:
+        """How far each block's terms spread (MacKay, "Bayesian interpolation", 1992)."""
+        measured = np.bincount(self._block, np.maximum(1 - variances * self.precision, 0))
+        squares = np.bincount(self._block, terms**2) + tuning.SPREAD_WORTH * self._usual
+        self._variances[1:] = (squares / (measured + tuning.SPREAD_WORTH))[1:]
+
+
+def _shapes(sizes: Ints, column: KnownColumn, room: int) -> Floats:
+    """The ways in which log odds may vary with one column, the broadest first."""
+    people = np.bincount(column.codes, sizes)
+    if column.ordered:
+        # Waves over the column's ranks, which fade as those of a random walk do.
+        weight = people / people.sum() + 1 / len(people)
+        place = (weight.cumsum() - weight / 2) / 2
+        waves = np.arange(1, min(len(people) - 1, tuning.MOST_WAVES, room) + 1)
+        shapes = np.cos(np.pi * place[:, None] * waves) / waves
+    else:
+        commonest = np.argsort(-people, kind="stable")[: min(tuning.MOST_VALUES, room)]
+        shapes = (np.arange(len(people))[:, None] == commonest).astype(float)
+    return _centred(shapes[column.codes], sizes)
+
+
+def _centred(shapes: Floats, sizes: Ints) -> Floats:
+    return np.asarray(shapes - sizes @ shapes / sizes.sum())

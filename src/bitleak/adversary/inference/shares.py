@@ -1,0 +1,152 @@
+"""The law of one cell's sum: a mixture of beta-binomials, times the evidence.
+
+A sum is a number of quanta: people who have the secret, or small parts of a numeric one's range.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from bitleak.core.arrays import Floats, Ints
+from bitleak.core.kernels.jit import inlined, kernel
+
+#: The columns of a cell's case. Its quanta are each filled with the chance RATE. The evidence is
+#: the normal factor (PRECISION, PULL). Of a numeric secret, one record may lie REACH quanta from
+#: a guess. Otherwise, the cell is exposed by at most FEW holders, or by at most MOST others.
+PEOPLE, QUANTA, RATE, PRECISION, PULL, REACH, FEW, MOST = range(8)
+#: The columns of a summary. NONE and ALL are the chances of a sum that exposes the cell, and RIGHT
+#: that of a numeric guess. Each part of the mixture has its log likelihood from SUPPORT on.
+MEAN, VARIANCE, ENTROPY, NONE, ALL, GUESS, RIGHT, SUPPORT = range(8)
+
+#: Cells of up to this many people have every count worked out.
+EXACT = 128
+_POINTS = 32
+_OUTLYING = 1e-5  # The chance that a cell is nothing like the others.
+
+
+@kernel
+def summarise(
+    cases: Floats, alike: Floats, weights: Floats, slots: Ints, linked: Floats, unlinked: Floats
+) -> Floats:
+    """`alike` is, for each part of the mixture, the correlation between a cell's quanta.
+
+    A cell whose slot is not -1 has further log evidence for each count, in `linked` from there on.
+    `unlinked` gets its log chances without that.
+    """
+    summary = np.zeros((len(cases), SUPPORT + len(weights)))
+    points, logs = np.empty(EXACT + 1), np.empty(EXACT + 1)
+    parts = np.empty((len(weights), EXACT + 1))
+    for i in range(len(cases)):
+        case, own, slot = cases[i], summary[i], slots[i]
+        exact = case[QUANTA] <= EXACT and not case[REACH]
+        count, stride = _lay_out(case, alike[i], exact, points)
+        _fill_prior(case, alike[i], exact, points, count, stride, parts)
+        centre, best = points[count // 2], -math.inf
+        for j in range(count):
+            away = points[j] - centre
+            logs[j] = (case[PULL] - case[PRECISION] * (centre + away / 2)) * away
+            if slot >= 0:
+                unlinked[slot + j] = logs[j]
+                logs[j] += linked[slot + j]
+            best = max(best, logs[j])
+        total = 0.0
+        for j in range(count):
+            likelihood, prior = math.exp(logs[j] - best), 0.0
+            for c in range(len(weights)):
+                own[SUPPORT + c] += likelihood * parts[c, j]
+                prior += weights[c] * parts[c, j]
+            if slot >= 0:
+                unlinked[slot + j] += math.log(prior)
+            logs[j] = likelihood * prior
+            total += logs[j]
+        for c in range(len(weights)):
+            own[SUPPORT + c] = math.log(own[SUPPORT + c] / total)
+        for j in range(count):
+            logs[j] /= total
+        _describe(case, points, logs, count, stride, own)
+    return summary
+
+
+@inlined
+def _lay_out(case: Floats, alike: Floats, exact: bool, points: Floats) -> tuple[int, float]:
+    """Both ends, and evenly spaced points over what is plausible. Gives how many, and the step."""
+    quanta = case[QUANTA]
+    low, high = 0.5, quanta - 0.5
+    if not exact:
+        # The prior's tails are long, so it is taken far wider than its widest part.
+        spread = 4 * quanta**2 * case[RATE] * (1 - case[RATE]) * (alike[-1] + 1 / quanta) + 1
+        precision = case[PRECISION] + 1 / spread
+        centre = min(max((case[PULL] + quanta * case[RATE] / spread) / precision, 0.0), quanta)
+        reach = 5 / math.sqrt(precision) + 1
+        low = max(math.floor(centre - reach) + 0.5, low)
+        high = min(math.ceil(centre + reach) - 0.5, high)
+    between = int(high - low) if exact else min(int(high - low), _POINTS)
+    stride = (high - low) / between if between else 1.0
+    points[0], points[between + 1] = 0.0, quanta
+    for j in range(between):
+        points[j + 1] = low + (j + 0.5) * stride
+    return between + 2, stride
+
+
+@inlined
+def _fill_prior(
+    case: Floats,
+    alike: Floats,
+    exact: bool,
+    points: Floats,
+    count: int,
+    stride: float,
+    parts: Floats,
+) -> None:
+    n, rate = case[QUANTA], case[RATE]
+    for c in range(len(alike)):
+        # A part that is narrower than the step would fall between the points.
+        concentration = 1 / max(alike[c], (stride**2 - 1) / (2 * n * n * rate * (1 - rate))) - 1
+        a, b = rate * max(concentration, 0.01), (1 - rate) * max(concentration, 0.01)
+        if exact:
+            chance = 1.0
+            for j in range(count - 1):
+                chance *= (b + j) / (a + b + j)
+            chance = max(chance, 1e-290)
+            for j in range(count):
+                parts[c, j] = chance + _OUTLYING / (n + 1)
+                chance *= (n - j) * (a + j) / ((j + 1) * (b + max(n - j - 1, 0)))
+            continue
+        scale = math.lgamma(n + 1) + math.lgamma(a + b) - math.lgamma(n + a + b)
+        scale -= math.lgamma(a) + math.lgamma(b)
+        for j in range(count):
+            k = points[j]
+            ways = math.lgamma(k + a) - math.lgamma(k + 1)
+            ways += math.lgamma(n - k + b) - math.lgamma(n - k + 1)
+            parts[c, j] = math.exp(scale + ways) + _OUTLYING / (n + 1)
+            parts[c, j] *= stride if 0 < j < count - 1 else 1.0
+
+
+@inlined
+def _describe(
+    case: Floats, points: Floats, chances: Floats, count: int, stride: float, own: Floats
+) -> None:
+    quanta, reach, people = case[QUANTA], case[REACH], case[PEOPLE]
+    for j in range(count):
+        own[MEAN] += chances[j] * points[j]
+    own[GUESS] = own[MEAN] / people
+    at_none = at_all = 0.0
+    for j in range(count):
+        chance, k, width = chances[j], points[j], stride if 0 < j < count - 1 else 1.0
+        own[VARIANCE] += chance * ((k - own[MEAN]) ** 2 + (width**2 - 1) / 12)
+        own[ENTROPY] -= chance * math.log(chance / width + 1e-300)
+        own[NONE] += chance * (k <= case[FEW])
+        own[ALL] += chance * (quanta - k <= case[MOST])
+        if reach and people == 1:
+            covered = min(k + width / 2, own[MEAN] + reach) - max(k - width / 2, own[MEAN] - reach)
+            own[RIGHT] += chance * max(covered, 0.0) / width
+        elif reach:
+            # So many records at most can be out of reach, if a guess is near a bound.
+            at_none += chance * max(1 - (k + width / 2) // (reach + own[GUESS]) / people, 0.0)
+            rest = quanta / people - own[GUESS]
+            at_all += chance * max(1 - (quanta - k + width / 2) // (reach + rest) / people, 0.0)
+    if reach and people > 1:
+        near_top = quanta / people - own[GUESS] <= reach
+        own[RIGHT] = at_none if own[GUESS] <= reach else at_all if near_top else 0.0

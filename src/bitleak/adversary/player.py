@@ -1,0 +1,81 @@
+"""Plays the turns of a run: gives answers, picks thresholds, and hands replies to the posterior."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from bitleak.adversary import tuning
+from bitleak.adversary.inference.posterior import Posterior
+from bitleak.adversary.roles import Briefing, Claims, Turns
+from bitleak.adversary.strategies.thresholds import Thresholds
+from bitleak.core.arrays import Floats
+from bitleak.interfaces.exchange import Exchange, Queries, as_bits
+from bitleak.interfaces.transcript import Transcript
+
+
+class Player:
+    def __init__(self, briefing: Briefing, carried: Floats | None = None) -> None:
+        """`carried` is each cell's evidence from replies that are not in the transcript."""
+        self._briefing, self._carried = briefing, carried
+        self.transcript, self.posterior = Transcript(), Posterior(briefing, carried)
+        self._thresholds: Thresholds | None = None
+        self._page, self._start = Queries.of(np.empty(0, np.int64), np.empty((0, 0))), 0
+
+    @property
+    def sums(self) -> Floats:
+        return self.posterior.sums
+
+    @property
+    def warnings(self) -> list[str]:
+        return []
+
+    @property
+    def misled(self) -> str:
+        return self.posterior.misled if self._briefing.real else ""
+
+    def room(self, start: int) -> int:
+        return self.posterior.room
+
+    def expect(self, page: Queries, start: int) -> None:
+        self._page, self._start, self._thresholds = page, start, None
+
+    def aim(self, query: Queries) -> Queries:
+        interface = self._briefing.interface
+        if interface.answers != "bit":
+            return query._replace(thresholds=np.array([interface.fixed]))
+        return query._replace(thresholds=self._chooser.play(np.array([math.nan]))[1])
+
+    def take(self, exchange: Exchange) -> Turns:
+        (queries, shown), interface = exchange, self._briefing.interface
+        answers, thresholds = self.posterior.expected(queries), queries.thresholds
+        if interface.answers == "fixed":
+            thresholds = np.where(np.isnan(thresholds), interface.fixed, thresholds)
+        elif interface.answers == "bit" and not (self._briefing.replays and np.isinf(shown).any()):
+            answers, thresholds = self._chooser.play(shown, queries)
+        exchange = Exchange(queries._replace(thresholds=thresholds), as_bits(shown, thresholds))
+        fresh = self.learn(exchange)
+        return Turns(exchange.queries, answers, exchange.shown, np.ones(len(shown), bool), fresh)
+
+    def learn(self, exchange: Exchange) -> np.ndarray:
+        """Gives which replies were new evidence."""
+        self.transcript.add(exchange)
+        fresh = self.posterior.take(exchange)
+        if self.posterior.contradicted:  # What was read by the rules has to go, so begin again.
+            self.posterior = Posterior(self._briefing, self._carried, tuning.UNRULY_BLUR)
+            for earlier in self.transcript:
+                self.posterior.take(earlier)
+        return fresh
+
+    def finish(self) -> None:
+        self.posterior.settle()
+
+    def claims(self) -> Claims:
+        return self.posterior.cells.claims()
+
+    @property
+    def _chooser(self) -> Thresholds:
+        if self._thresholds is None:
+            self._thresholds = Thresholds(self._briefing, self.posterior, self._page, self._start)
+        return self._thresholds

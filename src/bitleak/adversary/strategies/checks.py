@@ -1,0 +1,2 @@
+def check(briefing, posterior, transcript):
+    return None

@@ -1,1 +1,0 @@
-"""Reading people off the difference between two replies: at a step, or under keyed noise."""

@@ -1,0 +1,74 @@
+"""Candidates under a form: random ones, the neighbours of earlier queries, and of the best."""
+
+from __future__ import annotations
+
+from itertools import islice
+
+import numpy as np
+
+from bitleak.adversary import tuning
+from bitleak.adversary.forms import Filters, Form
+from bitleak.adversary.inference.posterior import Posterior
+from bitleak.adversary.inference.shares import VARIANCE
+from bitleak.adversary.roles import Briefing
+from bitleak.adversary.strategies.agenda import Agenda
+from bitleak.adversary.strategies.pool import Pool
+from bitleak.adversary.strategies.worth import Gauge
+from bitleak.core.arrays import Bools, Floats, Ints
+from bitleak.interfaces.exchange import Queries
+from bitleak.interfaces.transcript import Transcript
+
+
+def best_forms(
+    briefing: Briefing,
+    posterior: Posterior,
+    transcript: Transcript,
+    filters: Filters,
+    gauge: Gauge,
+    agenda: Agenda,
+    count: int,
+    rng: np.random.Generator,
+) -> Queries:
+    wanted, size = agenda.cells, int(np.clip(tuning.POOL_WEIGHTS // filters.cells, 16, tuning.POOL))
+    ratios = (agenda.values / agenda.costs) ** tuning.FOCUS
+    own = posterior.joint.law(wanted)
+    scale = np.sqrt(ratios / ratios[0] / (own.variance + posterior.model.least_variance))
+    either = briefing.interface.counts == "either"
+
+    def judged(forms: Form) -> tuple[Pool, Floats]:
+        masks = filters.select_all(forms)
+        pool = Pool.of(posterior, masks, rng.integers(2, size=len(masks)) if either else None)
+        covariance = masks[:, wanted] * own.own.diagonal() ** 2 - pool.law.told @ own.told.T
+        return pool, (covariance + pool.law.pattern @ own.pattern.T) * scale
+
+    def seeds(count: int) -> Ints:
+        return np.asarray(rng.choice(wanted, count, p=ratios / ratios.sum()))
+
+    forms = filters.draw(seeds(size), tuning.WHOLE_COLUMN[0], rng)
+    if len(earlier := _recent(transcript, filters.cells, size // 2)):
+        near = filters.neighbours(filters.hulls(earlier, rng), seeds(len(earlier)), rng)
+        forms = _stacked(forms, near)
+    for _ in range(tuning.GENERATIONS):
+        pool, bearing = judged(forms)
+        worths = pool.worths(gauge, bearing)
+        marks = np.unique(posterior.repeats.marks(pool.queries), return_index=True)[1]
+        best = marks[np.argsort(-worths[marks], kind="stable")[: size // 4]]
+        parents = [conditions[np.tile(best, 3)] for conditions in forms]
+        children = filters.neighbours(parents, seeds(3 * len(best)), rng)
+        forms = _stacked([conditions[best] for conditions in forms], children)
+    forms = [conditions[filters.select_all(forms).any(axis=1)] for conditions in forms]
+    pool, bearing = judged(forms)
+    return pool.queries.rows(pool.best(posterior, gauge, bearing, count))
+
+
+def _recent(transcript: Transcript, cells: int, most: int) -> Bools:
+    """The cells of each of the latest queries."""
+    rows = ((page.groups, row) for page, _ in reversed(transcript) for row in page.weights)
+    masks = np.zeros((min(most, transcript.length), cells), bool)
+    for mask, (groups, row) in zip(masks, islice(rows, most), strict=True):
+        mask[groups] = row
+    return masks[masks.any(axis=1)]
+
+
+def _stacked(first: Form, second: Form) -> Form:
+    return [np.r_[one, other] for one, other in zip(first, second, strict=True)]

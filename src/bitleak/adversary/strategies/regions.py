@@ -1,0 +1,83 @@
+"""Candidates that teach the pattern: bands of the known columns, and the cells that it favours."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.special import expit, logit
+
+from bitleak.adversary import tuning
+from bitleak.adversary.forms import Filters
+from bitleak.adversary.inference.posterior import Posterior
+from bitleak.adversary.inference.shares import ENTROPY
+from bitleak.adversary.roles import Briefing
+from bitleak.adversary.strategies.agenda import people_sought, side_weights
+from bitleak.adversary.strategies.pool import Pool
+from bitleak.adversary.strategies.worth import Gauge
+from bitleak.core.arrays import Bools, Floats
+from bitleak.interfaces.exchange import Queries
+
+
+def best_regions(
+    briefing: Briefing,
+    posterior: Posterior,
+    filters: Filters,
+    gauge: Gauge,
+    count: int,
+    least: float,
+    rng: np.random.Generator,
+) -> Queries | None:
+    """Those that should expose more than `least` people each, by the pattern alone."""
+    sizes = briefing.sizes
+    sample = np.arange(0, len(sizes), len(sizes) // tuning.SAMPLE + 1)
+    odds, loadings = posterior.joint.marginals(sample).odds, posterior.joint.loadings(sample)
+    spread = np.sqrt(np.einsum("ij,ij->i", loadings, loadings))
+    # Each cell's chance to end up on the other side of where the pattern is sure.
+    sure = logit(0.1 * np.array(posterior.cells.share))[:, None] - np.array([odds, -odds])
+    crossing = side_weights(briefing) @ expit(-tuning.CROSSING * np.abs(sure) / spread)
+    stakes = people_sought(briefing)[sample] * crossing * len(sizes) / len(sample)
+    stakes *= np.minimum(posterior.cells.summary[sample, ENTROPY] / tuning.LAST_NATS, 1)
+    stakes *= tuning.PATTERN_WORTH[briefing.goal]
+    if stakes.sum() * tuning.MOST_EXPLAINED <= least:
+        return None
+    scaled = loadings * (np.sqrt(stakes) / spread)[:, None]
+    strengths, axes = np.linalg.eigh(scaled.T @ scaled)
+    tried = int(np.clip(tuning.POOL_WEIGHTS // len(sizes), 8, tuning.REGIONS))
+    if filters.free:
+        masks = _bands(briefing, tried, rng)
+        masks[: tried // 2] = _favoured(briefing, posterior, masks[: tried // 2], rng)
+    else:
+        seeds = rng.choice(sample, tried, p=stakes / stakes.sum())
+        masks = filters.select_all(filters.draw(seeds, tuning.WHOLE_COLUMN[1], rng))
+    masks = masks[masks.any(axis=1)]
+    pool = Pool.of(posterior, masks)
+    bearing = pool.law.pattern @ (axes * np.sqrt(np.maximum(strengths, 0)))
+    chosen = pool.best(posterior, gauge, bearing, count, least)
+    return pool.queries.rows(chosen) if len(chosen) else None
+
+
+def _bands(briefing: Briefing, count: int, rng: np.random.Generator) -> Bools:
+    """Each is a band of one column, or of two."""
+    masks, columns = np.ones((count, len(briefing.sizes)), bool), briefing.columns
+    for mask in masks:
+        for at in rng.choice(len(columns), 1 + (rng.random() < 0.3)):
+            codes, ordered = columns[at]
+            own, other = codes[rng.integers(len(codes), size=2)]
+            if ordered:
+                low, high = sorted([own, rng.choice([0, other, len(codes)])])
+                mask &= (low <= codes) & (codes <= high)
+            else:
+                passing = rng.random(codes.max() + 1) < rng.choice([0, 0.5])
+                mask &= passing[codes] | (codes == own)
+    return masks
+
+
+def _favoured(
+    briefing: Briefing, posterior: Posterior, bands: Bools, rng: np.random.Generator
+) -> Bools:
+    """The cells with the lowest or the highest log odds, some of them within a band."""
+    rate = posterior.cells.rate
+    shares = rng.random(len(bands)) ** 2 * 0.6
+    lowest = rng.random(len(bands)) < 0.6
+    cuts: Floats = np.quantile(rate, np.where(lowest, shares, 1 - shares))
+    masks = np.where(lowest[:, None], rate <= cuts[:, None], rate >= cuts[:, None])
+    return np.asarray(masks & (bands | (rng.random(len(bands)) < 0.5)[:, None]))

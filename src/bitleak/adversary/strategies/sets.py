@@ -1,0 +1,147 @@
+"""Candidates where any set of cells may be asked about: the best set, found by flipping cells."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from bitleak.adversary import tuning
+from bitleak.adversary.inference.posterior import Posterior
+from bitleak.adversary.inference.shares import MEAN, VARIANCE
+from bitleak.adversary.roles import Briefing
+from bitleak.adversary.strategies.agenda import Plan
+from bitleak.adversary.strategies.worth import Gauge, share_told
+from bitleak.core.arrays import Bools, Floats, Ints
+from bitleak.core.kernels.jit import inlined, kernel
+from bitleak.interfaces.exchange import Queries
+
+
+def best_sets(
+    briefing: Briefing,
+    posterior: Posterior,
+    gauge: Gauge,
+    plan: Plan,
+    count: int,
+    rng: np.random.Generator,
+) -> Queries:
+    """Each is chosen as if those before it had been answered."""
+    wanted, sums, sizes = plan.agenda.cells, posterior.sums, briefing.sizes
+    varied = posterior.repeats.declared or posterior.repeats.suspected
+    roomy = gauge.low <= sums[wanted].sum() / 4 and gauge.high == math.inf
+    roomy = roomy and len(wanted) >= max(tuning.MANY, 4 * gauge.records)
+    if roomy and count > tuning.RANDOM_ABOVE * len(wanted):
+        return Queries.of(wanted, (rng.random((count, len(wanted))) < 0.5).astype(float))
+
+    lumps = [] if roomy else _padding(briefing, posterior, gauge, wanted, varied)
+    cells = np.concatenate([wanted, *lumps])
+    variable = np.repeat(np.arange(len(wanted) + len(lumps)), [1] * len(wanted) + list(map(len, lumps)))
+    covariance, nuisance = plan.covariance, np.empty((0, 0))
+    if lumps:
+        members = (np.arange(variable[-1] + 1)[:, None] == variable).astype(float)
+        covariance, own = posterior.joint.law(cells, members).covariance, len(wanted)
+        inner = covariance[:own, :own] + posterior.model.least_variance * np.eye(own)
+        ties = covariance[:own, own:]
+        nuisance = covariance[own:, own:] - ties.T @ np.linalg.solve(inner, ties)
+    distinct = count if varied else min(count, 4 * len(covariance))
+    chosen = rng.random((distinct, len(covariance))) < 0.5
+    chosen[:, len(wanted) :] = False
+    means, records = (np.bincount(variable, own[cells]).astype(float) for own in (sums, sizes))
+    _design(gauge, covariance, nuisance, means, records, chosen)
+    queries = Queries.of(cells, chosen[np.arange(count) % distinct][:, variable].astype(float))
+    if varied:
+        _vary(posterior, queries, variable, len(wanted), rng)
+    return queries
+
+
+def _padding(
+    briefing: Briefing, posterior: Posterior, gauge: Gauge, wanted: Ints, varied: bool
+) -> list[Ints]:
+    """Cells that lift a query to where it tells, or make it new: known ones, and lumps of others."""
+    if gauge.low == -math.inf and gauge.records <= 1 and not varied:
+        return []
+    sizes, sums, summary = briefing.sizes, np.abs(posterior.sums), posterior.cells.summary
+    others = np.setdiff1d(np.arange(len(sizes)), wanted, assume_unique=True)
+    lift = sums[others] if gauge.low > -math.inf else sizes[others]
+    order = np.argsort(summary[others, VARIANCE] / (lift + 0.1 * posterior.model.unit), kind="stable")
+    known = others[order[: tuning.PADDING]]
+    # The same lumps have to come up again and again, so that their sums become known.
+    rest = others[~np.isin(others, known)]
+    rest = rest[np.argsort(-sizes[rest], kind="stable")]
+    short = tuning.LIFT * abs(gauge.low) if gauge.low > -math.inf else 0
+    rest = rest[sums[rest] <= max(short, gauge.records) / 2] if (sums[rest] <= short / 2).sum() > 8 else rest[::-1]
+    needed = max(
+        np.searchsorted(sums[rest].cumsum(), short - sums[known].sum(), "right") + (short > sums[known].sum()),
+        np.searchsorted(sizes[rest].cumsum(), gauge.records - sizes[known].sum()) + (gauge.records > sizes[known].sum()),
+    )
+    ends = np.unique((1.5 ** np.arange(2 + math.log(needed + 1, 1.5))).astype(int))
+    lumps = np.split(rest[: ends[-1]], ends[:-1]) if needed else []
+    return [*known[:, None], *(lump for lump in lumps if len(lump))]
+
+
+def _vary(
+    posterior: Posterior, queries: Queries, variable: Ints, wanted: int, rng: np.random.Generator
+) -> None:
+    """Keyed noise is drawn anew only for another set."""
+    repeats, taken = posterior.repeats, set[float]()
+    first = wanted if variable[-1] > wanted + 2 else 0
+    for t, mark in enumerate(repeats.marks(queries)):
+        for _ in range(12):
+            if mark not in taken and not repeats.is_spent(mark):
+                break
+            flipped = np.abs(queries.weights[t] - (variable == rng.integers(first, variable[-1] + 1)))
+            if flipped.any():
+                queries.weights[t] = flipped
+            (mark,) = repeats.marks(queries.rows(slice(t, t + 1)))
+        taken.add(mark)
+
+
+@inlined
+def _worth(gauge: Gauge, mean: float, variance: float, nuisance: float, records: float) -> float:
+    if records <= 0 or variance <= 0:
+        return 0.0
+    return share_told(gauge, mean, variance, records) * max(1 - nuisance / variance, 1e-6)
+
+
+@kernel
+def _design(
+    gauge: Gauge, covariance: Floats, nuisance: Floats, means: Floats, sizes: Floats, chosen: Bools
+) -> None:
+    """Improve each row of `chosen`. `nuisance` is that of the last variables, given the others."""
+    count, wanted = len(means), len(means) - len(nuisance)
+    reach, stray = np.empty(count), np.empty(count)
+    for row in chosen:
+        reach[:], stray[:] = 0.0, 0.0
+        mean = variance = noise = records = 0.0
+        start, worth = row.copy(), 0.0
+        row[:] = False
+        for sweep in range(12):  # The first sweep only sets the starting point.
+            before = worth
+            for i in range(count):
+                sign = -1.0 if row[i] else 1.0
+                own = nuisance[i - wanted, i - wanted] if i >= wanted else 0.0
+                new_mean, new_records = mean + sign * means[i], records + sign * sizes[i]
+                new_variance = variance + 2 * sign * reach[i] + covariance[i, i]
+                new_noise = noise + 2 * sign * stray[i] + own
+                new = _worth(gauge, new_mean, new_variance, new_noise, new_records)
+                if not (new > worth * (1 + 1e-9) if sweep else start[i]):
+                    continue
+                row[i] = not row[i]
+                mean, variance, noise, records, worth = new_mean, new_variance, new_noise, new_records, new
+                for j in range(count):
+                    reach[j] += sign * covariance[i, j]
+                for j in range(wanted, count if i >= wanted else 0):
+                    stray[j] += sign * nuisance[i - wanted, j - wanted]
+            if sweep and worth <= before:
+                break
+        row[0] |= records <= 0
+        _suppose(covariance, reach, variance, share_told(gauge, mean, max(variance, 0.0), records))
+        _suppose(nuisance, stray[wanted:], noise, share_told(gauge, mean, max(noise, 0.0), records))
+
+
+@inlined
+def _suppose(covariance: Floats, reach: Floats, variance: float, share: float) -> None:
+    for i in range(len(covariance) if variance > 0 else 0):
+        factor = reach[i] * share / variance
+        for j in range(len(covariance)):
+            covariance[i, j] -= factor * reach[j]
