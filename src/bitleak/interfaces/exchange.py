@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -28,6 +29,19 @@ class Queries(NamedTuple):
         count = len(weights)
         lines = np.full(count, -1) if lines is None else lines
         return cls(groups, weights, lines, np.ones(count, np.int64), np.full(count, math.nan))
+
+    @classmethod
+    def joined(cls, parts: Sequence[Queries]) -> Queries:
+        """As one page, over just the groups that some query selects, in order."""
+        used = [part.weights.any(axis=0) for part in parts]
+        own = [part.groups[asked] for part, asked in zip(parts, used, strict=True)]
+        groups = np.unique(np.concatenate(own))
+        weights, done = np.zeros((sum(part.length for part in parts), len(groups))), 0
+        for part, asked, cells in zip(parts, used, own, strict=True):
+            rows = slice(done, done := done + part.length)
+            weights[rows, np.searchsorted(groups, cells)] = part.weights[:, asked]
+        rest = (np.concatenate(field) for field in list(zip(*parts, strict=True))[2:])
+        return cls(groups, weights, *rest)
 
     @property
     def length(self) -> int:

@@ -51,6 +51,8 @@ class Cells:
         self.rate: Floats = np.full(count, 0.5)
         #: The precision and pull of replies that have left the joint law.
         self.kept = np.zeros((2, count))
+        #: The precision of the replies that are in it.
+        self.precision: Floats = np.zeros(count)
         #: For cells that can be in links: where their counts start in the two arrays that follow.
         lengths = (sizes + 1) * (sizes <= shares.EXACT) * linkable
         self.slots: Ints = np.where(lengths, lengths.cumsum() - lengths, -1)
@@ -73,6 +75,8 @@ class Cells:
         # The linear stand-in holds only near the log odds for which it was made.
         odds = self._odds[at] + np.clip(seen.odds - self._odds[at], -tuning.STRIDE, tuning.STRIDE)
         cavity = cavity._replace(odds=cavity.odds + odds - seen.odds)
+        if not self._scale.tolerance:
+            cavity = cavity._replace(precision=cavity.precision * tuning.TEMPER, pull=cavity.pull * tuning.TEMPER)
         mean, variance = self._sum_up(at, cavity)
         if not step:
             return True, False, np.zeros((2, len(at)))
@@ -95,6 +99,7 @@ class Cells:
         # Move to a mixture of old and new, which is wide wherever the two disagree.
         variance = old_variance + step * (variance - old_variance + (1 - step) * gap**2)
         variance = np.maximum(variance, tuning.SUREST * self.quantum**2)
+        variance += tuning.HEDGE * np.sqrt(variance) * np.maximum(1 - variance / spread, 0)**4 * self.quantum
         widest = spread + tuning.WIDENING * variance
         wanted = 1 / np.maximum(1 / variance - cavity.precision, 1 / widest)
         added, precision = np.maximum(wanted - spread, 0), np.maximum(1 / wanted - 1 / spread, 0)
@@ -155,7 +160,7 @@ class Cells:
         summary[:, MEAN] *= quantum
         summary[:, VARIANCE] *= quantum**2
         self._support += (summary[:, SUPPORT:] - self.summary[at, SUPPORT:]).sum(axis=0)
-        self.summary[at], self.rate[at] = summary, rate
+        self.summary[at], self.rate[at], self.precision[at] = summary, rate, cavity.precision
         return summary[:, MEAN], summary[:, VARIANCE]
 
     def _alike(self, at: Ints, rate: Floats, doubt: Floats) -> Floats:

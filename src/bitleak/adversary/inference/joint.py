@@ -30,22 +30,27 @@ class Rows(NamedTuple):
 
 
 class Law(NamedTuple):
-    """Of some sums. Their covariance is own·ownᵀ - told·toldᵀ + pattern·patternᵀ."""
+    """Of some sums. Their covariance is that of their own errors - told·toldᵀ + pattern·patternᵀ."""
 
     mean: Floats
+    #: The variances of their own errors. Where they share cells, a root of that covariance.
     own: Floats
     told: Floats
     pattern: Floats
 
     @property
     def variance(self) -> Floats:
-        own, told, pattern = map(_squares, self[1:])
-        return np.asarray(np.maximum(own - told, 0) + pattern)
+        own = self.own if self.own.ndim == 1 else _squares(self.own)
+        return np.asarray(np.maximum(own - _squares(self.told), 0) + _squares(self.pattern))
 
     @property
     def covariance(self) -> Floats:
-        own, told, pattern = (part @ part.T for part in self[1:])
-        return np.asarray(own - told + pattern)
+        covariance = self.pattern @ self.pattern.T
+        covariance -= self.told @ self.told.T
+        if self.own.ndim == 1:
+            covariance.flat[:: len(covariance) + 1] += self.own
+            return np.asarray(covariance)
+        return np.asarray(covariance + self.own @ self.own.T)
 
 
 class Marginals(NamedTuple):
@@ -79,23 +84,22 @@ class Joint:
         self._base = np.bincount(of_member, cells.base[members], atoms)
         self.variances = np.bincount(of_member, cells.variance[members], atoms).astype(float)
         self.variances[0] = offset_variance
-        self._slopes = _by_atom(features, members, cells.slope[members], of_member, atoms)
+        self._slopes = _added(features, members, cells.slope[members], of_member, atoms)
 
         scaled = rows.matrix * np.sqrt(self.variances)
         root = _root(scaled @ scaled.T, 1.0)
-        # The last column, of zeros, serves the cells that are in no atom.
-        self._white = np.zeros((len(root), atoms + 1))
-        self._white[:, :-1] = rows.matrix
-        self._white = _solved(root, self._white)
+        # A row for each atom. The last, of zeros, serves the cells that are in none.
+        self._white = np.zeros((atoms + 1, len(root)))
+        self._white[:-1] = _solved(root, rows.matrix).T
         misses = _solved(root, (rows.values - rows.matrix @ self._base)[:, None])[:, 0]
-        slopes = self._white[:, :-1] @ self._slopes
+        slopes = self._white[:-1].T @ self._slopes
         self.precision = prior[0] + slopes.T @ slopes
         #: The terms are `terms + self.root.T @ z`, for independent standard normals z.
         self.root = lapack.dtrtri(_root(self.precision, 0.0), lower=True)[0]
         self.terms = self.root.T @ (self.root @ (prior[1] + misses @ slopes))
-        self._pull = (misses - slopes @ self.terms) @ self._white
-        self._ties = self._white.T @ (slopes @ self.root.T)
-        self._curvature = _squares(self._white.T) - _squares(self._ties)
+        self._pull = self._white @ (misses - slopes @ self.terms)
+        self._ties = self._white @ (slopes @ self.root.T)
+        self._curvature = _squares(self._white) - _squares(self._ties)
 
     @property
     def offset_evidence(self) -> tuple[float, float]:
@@ -122,22 +126,30 @@ class Joint:
         odds = self._features[cells] @ self.terms
         return np.asarray(base + slope * odds + variance * self._pull[self._atom_of[cells]])
 
-    def law(self, cells: Ints, weights: Floats | None = None) -> Law:
-        """Of weighted sums of these cells, or of each on its own."""
+    def law_of_cells(self, cells: Ints, parts: Ints | None = None) -> Law:
+        """Of each cell's sum, or of the sums of the `parts` that they are in."""
+        parts = np.arange(len(cells)) if parts is None else parts
+        atoms, variance, count = self._atom_of[cells], self._cells.variance[cells], parts.max() + 1
+        told, ties = (_added(m, atoms, variance, parts, count) for m in (self._white, self._ties))
+        slopes = _added(self._features, cells, self._cells.slope[cells], parts, count)
+        mean, own = (np.bincount(parts, each).astype(float) for each in (self.means(cells), variance))
+        return Law(mean, own, told, slopes @ self.root.T - ties)
+
+    def law(self, cells: Ints, weights: Floats) -> Law:
+        """Of weighted sums of these cells."""
         atoms, variance = self._atom_of[cells], self._cells.variance[cells]
-        slopes, mean = self._cells.slope[cells, None] * self._features[cells], self.means(cells)
-        if weights is None:
-            told, ties = (m[atoms] * variance[:, None] for m in (self._white.T, self._ties))
-            return Law(mean, np.diag(np.sqrt(variance)), told, slopes @ self.root.T - ties)
+        used, places = np.unique(atoms, return_inverse=True)
         columns, every = np.ascontiguousarray(weights.T), np.arange(len(cells))
-        errors = _by_atom(columns, every, variance, atoms, len(self._ties)).T
-        pattern = weights @ slopes @ self.root.T - errors @ self._ties
-        return Law(weights @ mean, weights * np.sqrt(variance), errors @ self._white.T, pattern)
+        errors = _added(columns, every, variance, places, len(used)).T
+        slopes = (weights * self._cells.slope[cells]) @ self._features[cells]
+        pattern = slopes @ self.root.T - errors @ self._ties[used]
+        told = errors @ self._white[used]
+        return Law(weights @ self.means(cells), weights * np.sqrt(variance), told, pattern)
 
     def law_of_atoms(self, weights: Floats) -> Law:
         mean = self._base + self._slopes @ self.terms + self.variances * self._pull[:-1]
         pattern = self._slopes @ self.root.T - self.variances[:, None] * self._ties[:-1]
-        told = (weights * self.variances) @ self._white[:, :-1].T
+        told = (weights * self.variances) @ self._white[:-1]
         return Law(weights @ mean, weights * np.sqrt(self.variances), told, weights @ pattern)
 
 
@@ -160,13 +172,20 @@ def blurred(rows: Rows, nuisance: Floats) -> Rows:
 
 
 @kernel
-def _by_atom(matrix: Floats, rows: Ints, factors: Floats, atoms: Ints, count: int) -> Floats:
-    """These rows of a matrix, each times its factor, added up for each atom."""
+def _added(matrix: Floats, rows: Ints, factors: Floats, places: Ints, count: int) -> Floats:
+    """These rows of a matrix, each times its factor, added up in `count` places."""
     sums = np.zeros((count, matrix.shape[1]))
     for i in range(len(rows)):
-        for j in range(matrix.shape[1]):
-            sums[atoms[i], j] += factors[i] * matrix[rows[i], j]
+        own, row, factor = sums[places[i]], matrix[rows[i]], factors[i]
+        for j in range(len(row)):
+            own[j] += factor * row[j]
     return sums
+
+
+def given(covariance: Floats, known: int, jitter: float) -> Floats:
+    """The covariance of the other variables, if the first `known` were known."""
+    explained = _solved(_root(covariance[:known, :known], jitter), covariance[:known, known:])
+    return np.asarray(covariance[known:, known:] - explained.T @ explained)
 
 
 def _squares(matrix: Floats) -> Floats:

@@ -15,7 +15,7 @@ class Pattern:
     """A cell's log odds are `features @ terms`. The terms of one block share a prior variance."""
 
     def __init__(self, sizes: Ints, columns: tuple[KnownColumn, ...]) -> None:
-        room = int(np.clip(min(len(sizes) / 3, tuning.MOST_FEATURE_VALUES / len(sizes)), 8, 200))
+        room = int(np.clip(min(len(sizes) / 3, tuning.FEATURE_WORK / len(sizes) ** 0.5), 8, 160))
         columns = tuple(column for column in columns if column.codes.any())
         own = [_shapes(sizes, column, max(room // len(columns), 1)) for column in columns]
         # People who stand alone are often unlike those in a crowd.

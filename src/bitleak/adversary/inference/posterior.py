@@ -139,21 +139,25 @@ class Posterior:
         return fresh
 
     def _refine(self, last: bool) -> None:
-        window, page = self._window, _joined(self._waiting)
-        self._waiting = []
-        self._admit(*page)
+        window, width = self._window, 0
+        if self._waiting:
+            page, self._waiting = _joined(self._waiting), []
+            width = len(page[0].groups)
+            self._admit(*page)
         linked = self.links.open_cells if self.links else self._every[:0]
         active = np.union1d(window.members, linked)
         on_curve = self.taken >= next_point(schedule.PER_DECADE, self._swept)
         if last or on_curve or 2 * len(active) + tuning.WINDOWS[0] >= len(self._every):
             active, self._swept = self._every, self.taken
-        news = tuning.ROUNDS_FOR_NEWS * len(page[1]) / min(window.atoms, self.taken + 8)
-        rounds = min(int(tuning.ROUNDS + news), tuning.MOST_ROUNDS)
+        rounds = tuning.ROUNDS
+        if self._briefing.horizon > tuning.PLENTY * len(self._every):
+            rounds = 1
+        if self._briefing.workload != "auto" and not self._briefing.replays:
+            rounds = tuning.BLIND_ROUNDS
         self._iterate(active, tuning.MOST_ROUNDS if last else rounds)
         window.fold_old()
         if not last and (leaving := window.idle(self.taken)).any():
             self._dismiss(leaving)
-        width = int(page[0].weights.any(axis=0).sum())
         self._due = schedule.next_refinement(
             self._briefing, self.taken, window.atoms, width, bool(self.edges.strength)
         )
@@ -286,15 +290,5 @@ class Posterior:
 
 
 def _joined(parts: list[tuple[Queries, Floats, Floats]]) -> tuple[Queries, Floats, Floats]:
-    """As one page, over the cells that any of them asks about, in order."""
-    used = [queries.groups[queries.weights.any(axis=0)] for queries, *_ in parts]
-    groups = np.unique(np.concatenate([np.empty(0, np.int64), *used]))
-    weights, done = np.zeros((sum(len(shown) for *_, shown in parts), len(groups))), 0
-    counted = np.empty(len(weights), np.int64)
-    for (queries, *_), cells in zip(parts, used, strict=True):
-        rows = slice(done, done := done + queries.length)
-        weights[rows, np.searchsorted(groups, cells)] = queries.weights[:, queries.weights.any(axis=0)]
-        counted[rows] = queries.counted
-    replies = np.concatenate([np.empty((0, NUMBER + 1)), *(part[1] for part in parts)])
-    shown = np.concatenate([np.empty(0), *(part[2] for part in parts)])
-    return Queries.of(groups, weights)._replace(counted=counted), replies, shown
+    queries, replies, shown = zip(*parts, strict=True)
+    return Queries.joined(queries), np.concatenate(replies), np.concatenate(shown)

@@ -19,8 +19,9 @@ def next_refinement(briefing: Briefing, taken: int, atoms: int, width: int, shar
         return min(point, taken + min(most, max(tuning.BLIND_PAGE, 2 * atoms)), horizon)
     turnover = horizon * min(tuning.WINDOWS[0] / len(briefing.sizes), 1)
     usual = turnover / (tuning.SHARP_PAGES if sharp else tuning.PAGES)
+    usual = min(usual * max(turnover / tuning.LEISURE, 1), turnover / tuning.FEWEST_PAGES)
     # Refining costs the cube of the window's size.
-    usual = max(usual, min(atoms, taken) ** 2 / tuning.PAGE_COST)
+    usual = max(usual, min(atoms**2 / tuning.PAGE_COST, horizon / tuning.PAGES))
     closing = max((horizon - taken) / tuning.CLOSING, usual / tuning.CLOSING)
     opening = taken / (tuning.SHARP_OPENING if sharp else tuning.OPENING)
     return min(point, taken + max(int(min(usual, closing, opening, most)), 1), max(horizon, taken + 1))

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-import math
+from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
 
@@ -10,15 +11,19 @@ from bitleak.adversary import tuning
 from bitleak.adversary.forms import Filters
 from bitleak.adversary.player import Player
 from bitleak.adversary.roles import Briefing
-from bitleak.adversary.strategies.agenda import Agenda, plan
+from bitleak.adversary.strategies.agenda import Agenda
 from bitleak.adversary.strategies.checks import check
 from bitleak.adversary.strategies.differences import Differences
+from bitleak.adversary.strategies.forecast import best_plan
 from bitleak.adversary.strategies.formed import best_forms
 from bitleak.adversary.strategies.regions import best_regions
 from bitleak.adversary.strategies.sets import best_sets
 from bitleak.adversary.strategies.workloads import Page, Subsets
 from bitleak.adversary.strategies.worth import Gauge
 from bitleak.interfaces.exchange import Queries
+
+#: Gives up to so many queries.
+_Source = Callable[[int], Queries | None]
 
 
 class Auto:
@@ -34,31 +39,37 @@ class Auto:
         return "differencing" if links and links.made >= tuning.DIFFERENCING else "aimed"
 
     def propose(self, start: int, most: int, rng: np.random.Generator) -> Queries:
+        """The sources take turns to fill the page, each with what it finds worth asking."""
+        parts: list[Queries] = []
+        for source in self._sources(start, rng):
+            if queries := source(most):
+                parts.append(queries)
+                if not (most := most - queries.length):
+                    break
+        return Queries.joined(parts)
+
+    def _sources(self, start: int, rng: np.random.Generator) -> Iterator[_Source]:
         briefing, posterior, filters = self._briefing, self._player.posterior, self._filters
-        interface, transcript, left = briefing.interface, self._player.transcript, briefing.horizon - start
-        if briefing.real and (query := check(briefing, posterior, transcript)):
-            return query
-        if query := self._survey(start):
-            return query
-        gauge = Gauge.of(interface, posterior.blur, posterior.links is not None)
+        transcript, left = self._player.transcript, briefing.horizon - start
+        if briefing.real:
+            yield lambda _: check(briefing, posterior, transcript)
+        yield lambda _: self._survey(start)
+        gauge = Gauge.of(briefing.interface, posterior.blur, posterior.links is not None)
         agenda = Agenda.of(briefing, posterior)
-        wide = plan(briefing, posterior, agenda, gauge, left)
-        people, near = wide.people, None
-        if posterior.links:
-            near = Differences(briefing, posterior, filters, left)
-            if near.nats > tuning.WIDE_YIELD[filters.free] * wide.nats:
-                people *= near.nats / wide.nats
-            else:
-                near = None
-        if start < tuning.PATTERN_QUERIES and not interface.scale.tolerance:
-            if queries := best_regions(briefing, posterior, filters, gauge, most, people, rng):
-                return queries
-        if near and (queries := near.queries(agenda, most, rng)):
-            return queries
+        plan = best_plan(briefing, posterior, agenda, gauge, left)
+        near = Differences(briefing, posterior, filters, left) if posterior.links else None
+        if near and near.nats <= tuning.WIDE_YIELD[filters.free] * plan.nats:
+            near = None
+        if start < tuning.PATTERN_QUERIES and not briefing.interface.scale.tolerance:
+            # What a query about people would give away is the price of one about the pattern.
+            price = near.nats * agenda.values[:left].sum() / agenda.costs[:left].sum() if near else plan.people
+            yield partial(best_regions, briefing, posterior, filters, gauge, price, rng)
+        if near:
+            yield partial(near.queries, agenda, rng)
         if filters.free:
-            return best_sets(briefing, posterior, gauge, wide, most, rng)
-        wanted = agenda.first(int(np.clip(tuning.FORM_ROOM * left, 1, tuning.FORM_CELLS)))
-        return best_forms(briefing, posterior, transcript, filters, gauge, wanted, most, rng)
+            yield partial(best_sets, briefing, posterior, gauge, plan.cells, rng)
+        wanted = agenda.only(slice(int(np.clip(tuning.FORM_ROOM * left, 1, tuning.FORM_CELLS))))
+        yield partial(best_forms, briefing, posterior, transcript, filters, gauge, wanted, rng)
 
     def _survey(self, start: int) -> Queries | None:
         """What counts as sure depends on the table's overall share, so that comes first."""

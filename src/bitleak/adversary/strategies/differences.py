@@ -52,7 +52,7 @@ class Differences:
         #: What each query should yield.
         self.nats = max(by_edge, by_key)
 
-    def queries(self, agenda: Agenda, count: int, rng: np.random.Generator) -> Queries | None:
+    def queries(self, agenda: Agenda, rng: np.random.Generator, count: int) -> Queries | None:
         linkable = self._posterior.cells.slots[agenda.cells] >= 0
         cells = agenda.cells[linkable & (agenda.values / agenda.costs > tuning.WORTHWHILE)]
         if not len(cells):
@@ -64,7 +64,7 @@ class Differences:
                 if len(asks) >= count:
                     break
         if not asks and not self._by_key and self._filters.free:
-            asks = self._towards_edge(agenda, rng)
+            asks = self._towards_edge(agenda, count)
         if not asks:
             return None
         queries = _as_queries(asks[:count])
@@ -119,33 +119,32 @@ class Differences:
                     return np.array(chosen)
         return None
 
-    def _towards_edge(self, agenda: Agenda, rng: np.random.Generator) -> list[Ask]:
-        """Add cells to the nearest query below the edge, until it may as well be above."""
-        goal, sizes, summary = self._edge + 0.5, self._briefing.sizes, self._summary
-        counting = {node: own for node, own in self._moments.items() if node.counted}
-        below = [node for node, (mean, _) in counting.items() if mean < goal]
-        start = min(below, key=lambda n: goal - counting[n][0] + 0.3 * math.sqrt(counting[n][1]), default=None)
-        base, short = (start.cells, goal - counting[start][0]) if start else (agenda.cells[:0], goal)
+    def _towards_edge(self, agenda: Agenda, count: int) -> list[Ask]:
+        """Add cells to the nearest query below the edge: part of the way to one above, if any is."""
+        goal, means = self._edge + 0.5, self._summary[:, MEAN]
+        counting = {node: mean for node, (mean, _) in self._moments.items() if node.counted}
+        below = [node for node, mean in counting.items() if mean < goal]
+        start = max(below, key=counting.__getitem__, default=None)
+        base, short = (start.cells, goal - counting[start]) if start else (agenda.cells[:0], goal)
         gaps = [
             np.setdiff1d(node.cells, base, assume_unique=True)
-            for node, (mean, _) in counting.items()
+            for node, mean in counting.items()
             if mean > goal and np.isin(base, node.cells, assume_unique=True).all()
         ]
-        gap = min(gaps, key=len, default=base[:0])
-        if len(gap) > 1:
-            means = summary[gap, MEAN]
-            return [(np.union1d(base, gap[: 1 + np.abs(means.cumsum()[:-1] - means.sum() / 2).argmin()]), 1)]
-        # The smallest cells, so that halving can end on one person; the least wanted among them.
-        rank = np.full(len(sizes), len(sizes))
-        rank[agenda.cells] = np.arange(len(agenda.cells))
-        line = np.lexsort((-rank, sizes))
-        line = line[~np.isin(line, np.r_[base, gap]) & (summary[line, MEAN] > tuning.KNOWN)]
-        for _ in range(8):
-            more = line[: np.searchsorted(summary[line, MEAN].cumsum(), short + tuning.OVER * math.sqrt(short) * (short > 1.5)) + (short > 1.5)] if short > 0.6 else line[:1]
-            if len(line) and self._is_new(ask := (np.union1d(base, more if len(more) else line[:1]), 1)):
-                return [ask]
-            line = line[1:]
-        return []
+        line = min(gaps, key=len, default=base[:0])
+        if len(line) > 1:
+            reach, longest = means[line].sum(), len(line) - 1
+        else:
+            # The smallest cells, so that halving can end on one person; the least wanted of those.
+            rank = np.full(len(means), len(means))
+            rank[agenda.cells] = np.arange(len(agenda.cells))
+            others = np.lexsort((-rank, self._briefing.sizes))
+            line = others[~np.isin(others, np.r_[base, line]) & (means[others] > tuning.KNOWN)]
+            reach, longest = 2 * (short + tuning.OVER * math.sqrt(short)), len(line)
+        steps = reach * np.arange(1, count + 1) / (count + 1)
+        lengths = np.searchsorted(means[line].cumsum() - means[line] / 2, steps).clip(1, longest)
+        asks = [(np.union1d(base, line[:length]), 1) for length in np.unique(lengths)]
+        return [ask for ask in asks if len(ask[0]) and self._is_new(ask)]
 
     def _keyed(self, group: Ints, counted: int, rng: np.random.Generator) -> list[Ask]:
         """The group added to an earlier query, or else a new pair that differs by just the group."""

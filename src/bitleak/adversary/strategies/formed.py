@@ -26,19 +26,19 @@ def best_forms(
     filters: Filters,
     gauge: Gauge,
     agenda: Agenda,
-    count: int,
     rng: np.random.Generator,
+    count: int,
 ) -> Queries:
     wanted, size = agenda.cells, int(np.clip(tuning.POOL_WEIGHTS // filters.cells, 16, tuning.POOL))
     ratios = (agenda.values / agenda.costs) ** tuning.FOCUS
-    own = posterior.joint.law(wanted)
+    own = posterior.joint.law_of_cells(wanted)
     scale = np.sqrt(ratios / ratios[0] / (own.variance + posterior.model.least_variance))
     either = briefing.interface.counts == "either"
 
     def judged(forms: Form) -> tuple[Pool, Floats]:
         masks = filters.select_all(forms)
         pool = Pool.of(posterior, masks, rng.integers(2, size=len(masks)) if either else None)
-        covariance = masks[:, wanted] * own.own.diagonal() ** 2 - pool.law.told @ own.told.T
+        covariance = masks[:, wanted] * own.own - pool.law.told @ own.told.T
         return pool, (covariance + pool.law.pattern @ own.pattern.T) * scale
 
     def seeds(count: int) -> Ints:

@@ -22,9 +22,9 @@ def best_regions(
     posterior: Posterior,
     filters: Filters,
     gauge: Gauge,
-    count: int,
     least: float,
     rng: np.random.Generator,
+    count: int,
 ) -> Queries | None:
     """Those that should expose more than `least` people each, by the pattern alone."""
     sizes = briefing.sizes

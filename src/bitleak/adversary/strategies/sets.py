@@ -7,10 +7,10 @@ import math
 import numpy as np
 
 from bitleak.adversary import tuning
+from bitleak.adversary.inference.joint import given
 from bitleak.adversary.inference.posterior import Posterior
 from bitleak.adversary.inference.shares import MEAN, VARIANCE
 from bitleak.adversary.roles import Briefing
-from bitleak.adversary.strategies.agenda import Plan
 from bitleak.adversary.strategies.worth import Gauge, share_told
 from bitleak.core.arrays import Bools, Floats, Ints
 from bitleak.core.kernels.jit import inlined, kernel
@@ -21,12 +21,12 @@ def best_sets(
     briefing: Briefing,
     posterior: Posterior,
     gauge: Gauge,
-    plan: Plan,
-    count: int,
+    wanted: Ints,
     rng: np.random.Generator,
+    count: int,
 ) -> Queries:
     """Each is chosen as if those before it had been answered."""
-    wanted, sums, sizes = plan.agenda.cells, posterior.sums, briefing.sizes
+    sums, sizes = posterior.sums, briefing.sizes
     varied = posterior.repeats.declared or posterior.repeats.suspected
     roomy = gauge.low <= sums[wanted].sum() / 4 and gauge.high == math.inf
     roomy = roomy and len(wanted) >= max(tuning.MANY, 4 * gauge.records)
@@ -36,13 +36,9 @@ def best_sets(
     lumps = [] if roomy else _padding(briefing, posterior, gauge, wanted, varied)
     cells = np.concatenate([wanted, *lumps])
     variable = np.repeat(np.arange(len(wanted) + len(lumps)), [1] * len(wanted) + list(map(len, lumps)))
-    covariance, nuisance = plan.covariance, np.empty((0, 0))
+    covariance, nuisance = posterior.joint.law_of_cells(cells, variable).covariance, np.empty((0, 0))
     if lumps:
-        members = (np.arange(variable[-1] + 1)[:, None] == variable).astype(float)
-        covariance, own = posterior.joint.law(cells, members).covariance, len(wanted)
-        inner = covariance[:own, :own] + posterior.model.least_variance * np.eye(own)
-        ties = covariance[:own, own:]
-        nuisance = covariance[own:, own:] - ties.T @ np.linalg.solve(inner, ties)
+        nuisance = given(covariance, len(wanted), posterior.model.least_variance)
     distinct = count if varied else min(count, 4 * len(covariance))
     chosen = rng.random((distinct, len(covariance))) < 0.5
     chosen[:, len(wanted) :] = False

@@ -8,6 +8,7 @@ from __future__ import annotations
 import math
 
 import numpy as np
+from scipy.linalg import blas
 
 from bitleak.adversary.inference.posterior import Posterior
 from bitleak.adversary.inference.replies import (
@@ -34,7 +35,8 @@ class Thresholds:
         self._posterior, self._page, self._start, self._done = posterior, page, start, 0
         # The filter's variables are the cells or the queries, whichever are fewer.
         by_cell = len(page.groups) < page.length
-        law = posterior.joint.law(page.groups, None if by_cell else page.weights)
+        joint = posterior.joint
+        law = joint.law_of_cells(page.groups) if by_cell else joint.law(page.groups, page.weights)
         self._weights = page.weights if by_cell else np.eye(page.length)
         self._covariance, self._moved = law.covariance, np.zeros(len(law.mean))
         self._chunk, self._gains = slice(0, 0), np.empty((2, 0))
@@ -62,7 +64,7 @@ class Thresholds:
         if self._gains.size:
             moves, narrowings = self._gains
             lower = np.tril(self._gram.T * narrowings, -1) + np.eye(len(moves))
-            reach = np.linalg.solve(lower, self._reach)
+            reach = blas.dtrsm(1.0, lower, self._reach.T, side=1, lower=1, trans_a=1).T
             self._moved += moves @ reach
             self._covariance -= (reach.T * narrowings) @ reach
         self._chunk = slice(self._chunk.stop, self._chunk.stop + _CHUNK)
