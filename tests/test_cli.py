@@ -26,7 +26,7 @@ def test_every_flag_is_an_argument_of_the_python_function():
         arguments = set(inspect.signature(getattr(bl, name)).parameters)
         if "options" in arguments:
             arguments |= set(TableOptions.__annotations__)
-        flags = {action.dest for action in parser._actions} - {"help", "json", "fail_above"}
+        flags = {action.dest for action in parser._actions} - {"help", "json"}
         numeric = {"bounds", "tolerance"} if name == "release" else set()
         assert flags == arguments - {"options", "progress", "executor"} - numeric
         assert "--report" in parser.format_help()

@@ -81,7 +81,5 @@ def test_protect_yes_counts_a_share_of_those_who_have_it(cli, clinic, clinic_csv
     share = found["exposed_yes"] / clinic.ill.sum()
     assert [cli(*words, "--fail-above", share + by).status for by in (-0.005, 0.005)] == [1, 0]
     text = " ".join(cli(*words).out.split())
-    assert (
-        f"queries, {found['exposed_yes']} people are exposed as having “ill” ({share:.1%}" in text
-    )
+    assert f"queries, {found['exposed_yes']} people leak as having “ill” ({share:.1%}" in text
     assert f"and {found['exposed_no']} as not having it" in text

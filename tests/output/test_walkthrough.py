@@ -49,4 +49,4 @@ def test_from_a_file_to_a_decision(cli, tmp_path, monkeypatch):
 def test_the_pipelines_command_parses():
     (job,) = blocks("scores.md", "yaml")
     words = shlex.split(re.search(r"(?s)bitleak (audit.*?)\n +- uses", job)[1])
-    assert build_parser().parse_args(words).fail_above == 0.1
+    assert build_parser().parse_args(words).max_leaked == 0.1

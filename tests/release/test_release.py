@@ -10,6 +10,7 @@ import pytest
 from statsmodels.datasets import fair
 
 import bitleak as bl
+from bitleak.auditing.limit import Limit, gated_release
 from bitleak.output.terminal import render
 from helpers import DEMO_TABLE, ROOT
 
@@ -70,9 +71,12 @@ def test_it_says_when_fewer_tables_expose_more(survey):
 
     result = bl.release(survey, "vote", ["educ,TVnews", "TVnews"], "hide:9")
     first, second = result.tables
-    worse = replace(first, only=replace(first.only, exposed=500))
-    assert "Fewer tables" not in text(result)
-    assert "Fewer tables expose more here (500)" in text(replace(result, tables=(worse, second)))
+    worse = replace(first, only=replace(first.only, leaked=500))
+    assert "fewer tables, more" not in text(result)
+    result = replace(result, tables=(worse, second))
+    assert "With fewer tables, more are leaked here (500)" in text(result)
+    result = gated_release(result, Limit("leaked", 0.1), overconfident=False)
+    assert "ignores some of the tables, this is over the limit" in text(result)
 
 
 def test_a_release_exposes_what_one_of_its_tables_does():
@@ -109,6 +113,7 @@ def test_the_gate_and_whom_it_protects(cli, survey):
         "proved": yes["proved_yes"],
         "undecided": 0,
         "exposed": yes["exposed_yes"],
+        "leaked": yes["leaked_yes"],
     }
     share = yes["exposed_yes"] / survey.vote.sum()
     assert run("--protect", "yes", "--fail-above", share + 0.001).status == 0

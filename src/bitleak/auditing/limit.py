@@ -65,12 +65,18 @@ def gated(result: AuditResult, limit: Limit | None) -> AuditResult:
 
 
 def gated_release(result: ReleaseResult, limit: Limit | None, overconfident: bool) -> ReleaseResult:
+    """Leaks count for the tables that leak most, as an outsider may ignore the others.
+
+    `exposed` is already that of the strongest such attack.
+    """
     if limit is None:
         return result
     harm = result.protected
-    found = getattr(harm, limit.counts)
+    fewer = [own for table in result.tables for own in (table.only, table.without)]
+    leaked = max(own.leaked for own in (harm, *fewer))
+    found = leaked if limit.counts == "leaked" else harm.exposed
     undecided = found + harm.undecided > limit.in_records(harm.records)
-    gate = _gate(limit, harm.records, found, harm.leaked, undecided, overconfident)
+    gate = _gate(limit, harm.records, found, leaked, undecided, overconfident)
     return replace(result, gate=gate)
 
 

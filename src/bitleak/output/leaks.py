@@ -56,7 +56,9 @@ def gate_in_words(r: AuditResult | ReleaseResult) -> str:
     found = f"{gate.found:,} of {whom} {gate.counts} ({gate.found / max(gate.records, 1):.2%})"
     if r.trials:
         found += ", at the high end of the trials"
-    elif isinstance(r, AuditResult) and gate.found > getattr(r.protected, gate.counts):
+    elif gate.found > getattr(r.protected, gate.counts) and gate.queries is None:
+        found += " to an outsider who ignores some of the tables"
+    elif gate.found > getattr(r.protected, gate.counts):
         after = counted(gate.queries or 0, "query", "queries")
         found += f" after {after}, where an outsider could have stopped"
     said = [f"With {found}, this is {gate.outcome} {limit}."]

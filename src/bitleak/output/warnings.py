@@ -98,8 +98,8 @@ BYPASSES = {
 
 def _no_noise(spec: str, queries: int, cause: str, widest: str) -> str:
     return (
-        f"No noise is enough for {queries:,} queries with {spec}: an attack went over the limit even with "
-        f"{widest}, the widest tried. {BYPASSES[cause]}"
+        f"No noise is enough for {queries:,} queries with {spec}: an attack went over the limit "
+        f"even with {widest}, the widest tried. {BYPASSES[cause]}"
     )
 
 

@@ -14,11 +14,14 @@ from bitleak.core.arrays import Bools, Floats, Ints
 
 #: Enough for three columns to act together.
 _DEPTH = 3
-#: The share of each Newton step that is taken. Smaller steps need more trees.
-_RATE = 0.4
+#: The least and most of each Newton step that is taken. Twice the least fitted surveys worse.
+_RATES = 0.2, 0.6
+#: The most trees, times that share. Large tables get fewer trees, and longer steps.
+_WAY = 30
+#: The cells, times features, times trees that take about two seconds.
+_WORK = 10**7
 #: The most that one tree moves the log odds. Newton steps overshoot for a rare secret.
 _LONGEST_STEP = 1.5
-_MOST_TREES = 120
 #: Growing ends once this many trees in a row have gained next to nothing out of fold.
 _PATIENCE = 8
 #: No rule is learned from fewer people: it would be their own secrets, and no pattern.
@@ -63,12 +66,13 @@ class _Tree(NamedTuple):
 
 
 def cross_fit(
-    features: Sequence[Feature], people: Floats, sums: Floats, squares: Floats | None = None
+    features: Sequence[Feature], people: Floats, sums: Floats, squares: Floats | None, effort: float
 ) -> Fit | None:
     """None where the trees do not beat the overall mean out of fold.
 
     `people` and the `sums` of their values have a row for each fold and a column for each cell.
-    Values are 0 or 1, unless the sums of their `squares` are given.
+    Values are 0 or 1, unless the sums of their `squares` are given. `effort` is the share of the
+    usual time that it may take.
     """
     folds, cells = people.shape
     bins = np.array([feature.bins for feature in features])
@@ -79,7 +83,7 @@ def cross_fit(
         taken = priority < np.partition(priority, _MOST_CELLS)[_MOST_CELLS]
     held = people[:, taken], sums[:, taken], (sums if squares is None else squares)[:, taken]
     booster = _Booster(features, np.ascontiguousarray(bins[:, taken]), *held, squares is None)
-    trees, fitted = booster.grow()
+    trees, fitted = booster.grow(max(int(effort * _WORK / taken.sum() / len(features)), _PATIENCE))
     if not trees:
         return None
 
@@ -120,12 +124,13 @@ class _Booster:
         mean = (sums.sum() + 1e-9) / (people.sum() + 2e-9)
         self.start = float(np.log(mean / (1 - mean)) if yes_no else mean)
 
-    def grow(self) -> tuple[list[_Tree], Floats]:
+    def grow(self, affordable: int) -> tuple[list[_Tree], Floats]:
         """The trees up to the one that did best out of fold, and their scores."""
         scores = best = np.full(self._people.shape, self.start)
         trees, losses = list[_Tree](), [self._loss(scores)]
-        while len(trees) < _MOST_TREES:
-            tree, leaf = self._tree(scores)
+        rate = float(np.clip(_WAY / affordable, *_RATES))
+        while len(trees) < min(_WAY / rate, affordable):
+            tree, leaf = self._tree(scores, rate)
             scores = scores + tree.steps[leaf]
             trees.append(tree)
             losses.append(self._loss(scores))
@@ -144,7 +149,7 @@ class _Booster:
         error = np.sum(squares - 2 * sums * scores + people * scores**2) / people.sum()
         return float(people.sum() / 2 * np.log(max(error, 0) + 1e-10))
 
-    def _tree(self, scores: Floats) -> tuple[_Tree, Ints]:
+    def _tree(self, scores: Floats, rate: float) -> tuple[_Tree, Ints]:
         """One more tree for each fold, and the leaf of each fold and cell."""
         folds, people = len(scores), self._people
         mean = _chance(scores) if self._yes_no else scores
@@ -158,7 +163,7 @@ class _Booster:
             splits.append(self._split(node, folds << depth, weights, luck))
             node = splits[-1].descend(node, self._bins)
         pull, weight = (np.bincount(node.ravel(), w, folds << _DEPTH) for w in weights[:2])
-        steps = _RATE * pull / (weight + min(luck, 1) + 1e-12)
+        steps = rate * pull / (weight + min(luck, 1) + 1e-12)
         if self._yes_no:
             steps = steps.clip(-_LONGEST_STEP, _LONGEST_STEP)
         return _Tree(splits, steps), node

@@ -16,6 +16,8 @@ from bitleak.core.arrays import Bools, Floats, Ints
 from bitleak.tables.column import Cells
 
 _FOLDS = 5
+#: In a cell of this many people, they may be predicted from each other.
+_CROWD = 5
 _MOST_BINS = 256
 #: A cell of this many people can show a pattern of its own, which no few columns explain.
 _LARGE_CELL = 20
@@ -72,7 +74,7 @@ def pattern_of(cells: Cells, kinds: Kinds, reach: float) -> Pattern | None:
 def _fitted(cells: Cells, kinds: Kinds, reach: float) -> Pattern | None:
     if len(cells.sizes) == 1 or np.ptp(kinds.value) <= reach:
         return None
-    folds = _Folds(cells, kinds)
+    folds = _Folds(cells, kinds, effort=1 / 3 if reach else 1)  # A number takes three models.
     if reach:
         return _of_numbers(cells, kinds, folds, reach)
     found = folds.chances(kinds.value == 1)
@@ -100,30 +102,34 @@ def _of_numbers(cells: Cells, kinds: Kinds, folds: _Folds, reach: float) -> Patt
 class _Folds:
     """The records, dealt out at random."""
 
-    def __init__(self, cells: Cells, kinds: Kinds) -> None:
-        self._features, self._kinds = _features(cells), kinds
+    def __init__(self, cells: Cells, kinds: Kinds, effort: float) -> None:
+        self._features, self._kinds, self._effort = _features(cells), kinds, effort
         self._kind = np.repeat(np.arange(len(kinds.records)), kinds.records)
         self._shape = _FOLDS, len(cells.sizes)
-        fold = np.random.default_rng(0).permutation(len(self._kind)) % _FOLDS
-        self._place = fold * len(cells.sizes) + kinds.cell[self._kind]
+        rng, cell = np.random.default_rng(0), kinds.cell[self._kind]
+        fold = rng.permutation(len(cell)) % _FOLDS
+        # A few look-alikes, such as a household, stay together: what they share is no pattern.
+        first = np.cumsum(cells.sizes) - cells.sizes
+        fold = np.where(cells.sizes[cell] < _CROWD, fold[first[cell]], fold)
+        self._place = fold * len(cells.sizes) + cell
         self._people = self._totals(np.ones(len(kinds.records)))
 
     def chances(self, yes: Bools) -> Fit | None:
         """For each kind, its chance of being one of these."""
-        fit = self._by_kind(cross_fit(self._features, self._people, self._totals(yes)))
+        fit = self._fit(self._totals(yes), None)
         return fit and fit._replace(means=_recalibrated(fit.means, yes, self._kinds.records))
 
     def means(self, values: Floats) -> Fit | None:
         """For each kind, its expected value."""
-        sums, squares = self._totals(values), self._totals(values**2)
-        return self._by_kind(cross_fit(self._features, self._people, sums, squares))
+        return self._fit(self._totals(values), self._totals(values**2))
 
-    def _by_kind(self, fit: Fit | None) -> Fit | None:
+    def _fit(self, sums: Floats, squares: Floats | None) -> Fit | None:
         """The records of a kind could stand in for each other, so they get their mean."""
+        fit = cross_fit(self._features, self._people, sums, squares, self._effort)
         if fit is None:
             return None
-        sums = np.bincount(self._kind, fit.means.ravel()[self._place])
-        return fit._replace(means=sums / self._kinds.records)
+        totals = np.bincount(self._kind, fit.means.ravel()[self._place])
+        return fit._replace(means=totals / self._kinds.records)
 
     def _totals(self, values: Floats | Bools) -> Floats:
         totals = np.bincount(self._place, values[self._kind], _FOLDS * self._shape[1])
