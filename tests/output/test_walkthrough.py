@@ -29,10 +29,10 @@ def test_from_a_file_to_a_decision(cli, tmp_path, monkeypatch):
     audited, members, changed, allowed, _ = found
 
     hiv = next(each for each in audited["secrets"] if each["secret"] == "hiv")
-    named = pd.read_csv("who.csv").query("secret == 'hiv' and exposed == 1 and guess == 1").mrn
-    assert len(named) == hiv["exposed_yes"] > 0
+    named = pd.read_csv("who.csv").query("secret == 'hiv' and leaked == 1 and guess == 1").mrn
+    assert len(named) == hiv["leaked_yes"] > 0
     assert pd.read_csv("patients.csv").set_index("mrn").hiv[named].all()
-    assert members["exposed_yes"] > 0
+    assert members["leaked_yes"] > 0
     buys = {c["kind"]: 100 if c["queries"] is None else c["queries"] for c in changed["changes"]}
     assert buys["noise"] < buys["coarsen"]
     assert float(re.fullmatch(r"gaussian:(.*) zero:3", allowed["budgets"][0]["noise"])[1]) <= 4

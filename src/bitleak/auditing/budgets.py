@@ -21,7 +21,7 @@ from bitleak.auditing.attack import Attack
 from bitleak.auditing.results import Budget
 from bitleak.auditing.running import one_thread
 from bitleak.auditing.scenario import Scenario
-from bitleak.auditing.scorer import FINEST, FIRST_POINT, PER_DECADE, next_point
+from bitleak.auditing.scorer import FINEST, FIRST_POINT, next_point, points_per_decade
 from bitleak.auditing.trials import Curve, Look, band
 from bitleak.interfaces.accounting import epsilon
 
@@ -63,7 +63,8 @@ def _look(attack: Attack, claims: Claims) -> Look:
 
 def gated_curve(scenario: Scenario, limit: float, seed: int) -> Curve:
     """The points that a gate on this audit would count, up to the first that is over the limit."""
-    curve, due = [], next_point(PER_DECADE, FIRST_POINT - 1)
+    per_decade = points_per_decade(scenario)
+    curve, due = [], next_point(per_decade, FIRST_POINT - 1)
     with one_thread():
         attack = Attack(scenario, seed, with_curve=False)
         for _ in attack.turns():
@@ -71,7 +72,7 @@ def gated_curve(scenario: Scenario, limit: float, seed: int) -> Curve:
                 curve.append(_look(attack, attack.inference.claims()))
                 if curve[-1].counted(scenario.briefing.goal) > limit:
                     break
-                due = next_point(PER_DECADE, curve[-1].queries)
+                due = next_point(per_decade, curve[-1].queries)
     return curve
 
 

@@ -22,7 +22,7 @@ from bitleak.interfaces.exchange import Queries
 
 #: Pages end at this many points a decade. The curve uses every second of them, or fewer.
 FINEST = 12
-PER_DECADE, FIRST_POINT = FINEST // 2, 10
+FIRST_POINT = 10
 
 
 class Scorer:
@@ -39,9 +39,7 @@ class Scorer:
         self._typical_queries = typical_queries
         self.totals, self._curve = Totals(), list[CurvePoint]()
         self._real, self._check = real, NoiseCheck(scenario.briefing)
-        # Claims about d groups at once cost d³, and the user's own queries are not split up.
-        large = not isinstance(scenario.briefing.workload, str) and len(self._truth.sizes) > 1024
-        self._per_decade = 0 if not with_curve else 2 if large else PER_DECADE
+        self._per_decade = points_per_decade(scenario) if with_curve else 0
 
     def watch(self, turns: Turns) -> None:
         start = self.totals.drawn
@@ -107,6 +105,12 @@ class Scorer:
         self.totals = Totals(**header["totals"])
         self._curve = [CurvePoint(*point) for point in header["curve"]]
         self._check.replies = arrays["replies"]
+
+
+def points_per_decade(scenario: Scenario) -> int:
+    # Claims about d groups at once cost d³, and the user's own queries are not split up.
+    large = not isinstance(scenario.briefing.workload, str) and len(scenario.truth.sizes) > 1024
+    return 2 if large else FINEST // 2
 
 
 @lru_cache(maxsize=4096)
