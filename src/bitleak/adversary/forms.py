@@ -47,7 +47,9 @@ class Axis(NamedTuple):
         if self.kind == LIST:
             flipped = np.where(luck[0] < 0.5, own[:, None], (luck[1] * self.levels).astype(int))
             return np.asarray(conditions ^ (levels == flipped))
-        ends = np.c_[conditions.argmax(axis=1), self.levels - 1 - conditions[:, ::-1].argmax(axis=1)]
+        ends = np.c_[
+            conditions.argmax(axis=1), self.levels - 1 - conditions[:, ::-1].argmax(axis=1)
+        ]
         moves = rng.choice([-2, -1, -1, 0, 0, 0, 0, 1, 1, 2], ends.shape)
         jumps = (luck[0] < 0.25) & ((luck[1] < 0.5) == [True, False])
         ends = np.sort(np.where(jumps, own[:, None], ends) + moves * ~jumps, axis=1)
@@ -58,10 +60,15 @@ class Axis(NamedTuple):
         present, (rows, cells) = np.zeros((len(masks), self.levels), bool), masks.nonzero()
         present[rows, self.codes[cells]] = True
         if self.kind == RANGE:
-            return np.asarray((present.cumsum(axis=1) > 0) & (present[:, ::-1].cumsum(axis=1)[:, ::-1] > 0))
+            return np.asarray(
+                (present.cumsum(axis=1) > 0) & (present[:, ::-1].cumsum(axis=1)[:, ::-1] > 0)
+            )
         if self.kind == EQUALS:
             left_out = (rng.random(present.shape) * ~present).argmax(axis=1)[:, None]
-            return np.asarray(present | ((present.sum(axis=1)[:, None] > 1) & (np.arange(self.levels) != left_out)))
+            return np.asarray(
+                present
+                | ((present.sum(axis=1)[:, None] > 1) & (np.arange(self.levels) != left_out))
+            )
         return present
 
 
@@ -133,7 +140,10 @@ class Filters:
                 fits &= ~(forms[at][:, :level].any(axis=1) & forms[at][:, level + 1 :].any(axis=1))
             counts = smaller @ means
             fits &= counts > least / 2
-            pairs += [(min(counts[i] / (2 * least + 1), 1) + 0.1 * rng.random(), smaller[i], larger[i]) for i in np.flatnonzero(fits)]
+            pairs += [
+                (min(counts[i] / (2 * least + 1), 1) + 0.1 * rng.random(), smaller[i], larger[i])
+                for i in np.flatnonzero(fits)
+            ]
         return [pair[1:] for pair in sorted(pairs, key=lambda pair: -pair[0])[:16]]
 
     def around(self, cell: int, width: float, rng: np.random.Generator) -> Form:

@@ -9,6 +9,7 @@ import numpy as np
 from bitleak.adversary import tuning
 from bitleak.adversary.inference.posterior import Posterior
 from bitleak.adversary.roles import Briefing, Claims, Turns
+from bitleak.adversary.strategies.checks import small_count_evidence
 from bitleak.adversary.strategies.thresholds import Thresholds
 from bitleak.core.arrays import Floats
 from bitleak.interfaces.exchange import Exchange, Queries, as_bits
@@ -33,7 +34,11 @@ class Player:
 
     @property
     def misled(self) -> str:
-        return self.posterior.misled if self._briefing.real else ""
+        if not self._briefing.real:
+            return ""
+        if small_count_evidence(self._briefing, self.transcript) > tuning.SUSPECTED:
+            return "small-counts-mismatch"
+        return self.posterior.misled
 
     def room(self, start: int) -> int:
         return self.posterior.room

@@ -11,24 +11,27 @@ from collections.abc import Callable
 from concurrent.futures import Executor
 from dataclasses import replace
 from functools import partial
-from itertools import islice
 
 from scipy.special import bdtr
 
+from bitleak.adversary.inference.schedule import PER_DECADE
 from bitleak.adversary.roles import Claims
 from bitleak.auditing.attack import Attack
 from bitleak.auditing.results import Budget
 from bitleak.auditing.running import one_thread
 from bitleak.auditing.scenario import Scenario
-from bitleak.auditing.scorer import FINEST, FIRST_POINT, PER_DECADE, next_point
+from bitleak.auditing.scorer import FIRST_POINT
 from bitleak.auditing.trials import Curve, Look, band
+from bitleak.core.arrays import next_point
 from bitleak.interfaces.accounting import epsilon
 
 #: The share of fresh attacks that may pass the limit within a budget.
 RISK = 0.05
 #: A limit of this many people is passed at much the same point in every trial.
 _MANY = 20
-FEW = 40
+#: Up to this many people, going straight for them can be quicker than an audit.
+_FEW = 40
+_LOOKS_A_DECADE = 12
 _SCOUTS = 4
 _BATCH = 10  # The most trials at once. It is fixed, so that any executor gives the same budget.
 _STEP = 0.95
@@ -82,7 +85,7 @@ def first_over(curve: Curve, limit: float, goal: str) -> Look | None:
 def goes_over(scenario: Scenario, limit: float, seed: int) -> Look | None:
     """Where an audit goes over the limit, or else an attack that is after only a few people."""
     # Going straight for them can be quicker if they are very few, or if the whole run is short.
-    hurry_too = limit < FEW and (limit < FEW / 4 or scenario.queries <= _PRELUDE)
+    hurry_too = limit < _FEW and (limit < _FEW / 4 or scenario.queries <= _PRELUDE)
     for own in [scenario, scenario.briefed(enough=limit)][: 1 + hurry_too]:
         if over := first_over(gated_curve(own, limit, seed), limit, own.briefing.goal):
             return over
@@ -100,8 +103,9 @@ def decided_by(budget: Budget, over: Look | None, goal: str) -> Budget:
 def strategy_of(scenario: Scenario, seed: int) -> str:
     """The name of the strategy that runs, which `auto` picks after its first few replies."""
     attack = Attack(scenario, seed, with_curve=False)
-    for _ in islice(attack.turns(), _PRELUDE):
-        pass
+    for _ in attack.turns():
+        if attack.scorer.totals.drawn >= _PRELUDE:
+            break
     return attack.strategy.name
 
 
@@ -126,8 +130,8 @@ def exposure_curve(scenario: Scenario, limit: float, seed: int) -> Curve:
 def _next_look(scenario: Scenario, drawn: int, nearly_sure: bool) -> int:
     """Scoring is much of the cost, so it is sparse until some claim is nearly sure."""
     if nearly_sure and scenario.briefing.workload == "auto":
-        return min(drawn + drawn // 25 + 1, next_point(FINEST, drawn))
-    return next_point(FINEST if nearly_sure else FINEST // 3, drawn)
+        return min(drawn + drawn // 25 + 1, next_point(_LOOKS_A_DECADE, drawn))
+    return next_point(_LOOKS_A_DECADE if nearly_sure else _LOOKS_A_DECADE // 3, drawn)
 
 
 def _last_within(curve: Curve, limit: float, goal: str) -> float:

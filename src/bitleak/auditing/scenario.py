@@ -64,7 +64,10 @@ class Scenario:
         if isinstance(workload, Listing):
             bits = np.arange(workload.asked) if by_learners else workload.group_of_cell
             asked = np.flatnonzero(bits < workload.asked)
-            source, dims = Listed(workload.packed, asked, bits[asked], workload.order), workload.dims
+            source, dims = (
+                Listed(workload.packed, asked, bits[asked], workload.order),
+                workload.dims,
+            )
             findings += map(Finding.note, workload.notes)
             if interface.filters != "any":
                 raise InputError(

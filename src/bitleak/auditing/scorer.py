@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from bitleak.adversary.inference.schedule import PER_DECADE
 from bitleak.adversary.roles import Inference, State, Turns
 from bitleak.auditing.findings import Finding, Totals, of_run
 from bitleak.auditing.noise_check import NoiseCheck
@@ -18,9 +19,7 @@ from bitleak.core.arrays import Arrays, next_point
 from bitleak.core.theory import one_bit_limit
 from bitleak.interfaces.exchange import Queries
 
-#: Pages end at this many points a decade. The curve uses every second of them, or fewer.
-FINEST = 12
-PER_DECADE, FIRST_POINT = FINEST // 2, 10
+FIRST_POINT = 10
 
 
 class Scorer:
@@ -37,9 +36,7 @@ class Scorer:
         self._typical_queries = typical_queries
         self.totals, self._curve = Totals(), list[CurvePoint]()
         self._real, self._check = real, NoiseCheck(scenario.briefing)
-        # Claims about d groups at once cost d³, and the user's own queries are not split up.
-        large = not isinstance(scenario.briefing.workload, str) and len(self._truth.sizes) > 1024
-        self._per_decade = 0 if not with_curve else 2 if large else PER_DECADE
+        self._per_decade = PER_DECADE if with_curve else 0
 
     def watch(self, turns: Turns) -> None:
         start = self.totals.drawn

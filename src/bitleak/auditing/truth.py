@@ -66,6 +66,7 @@ class Truth:
         cell, self._value = kinds // len(counts), self._values[kinds % len(counts)]
         self._kinds = kinds
         self._pattern = pattern_of(table.cells, Kinds(cell, self._value, self._count), self._reach)
+        self.group_of_cell = group_of_cell
         self._group, self._cell_size = group_of_cell[cell], cell_sizes[cell]
         #: For each group.
         self.sizes: Ints = np.bincount(self._group, self._count).astype(np.int64)

@@ -275,7 +275,7 @@ class _Audit:
         result, findings = judged(attack)
         if files.records_out is not None:
             claims = attack.inference.claims()
-            verdicts = Verdicts.of(claims, scenario.truth, table, None)
+            verdicts = Verdicts.of(claims, scenario.truth, table)
         if pool and not stop:
             result, stop = with_more_trials(result, scenario, self.repeating.count, pool, advance)
             findings += of_trials(result)

@@ -101,7 +101,7 @@ def release(
     proved, undecided, claims = found.verdict
     if records_out is not None:
         marks = {"proved": proved, "undecided": undecided}
-        verdicts = Verdicts.of(claims, truth, loaded, layout.group_of_cell, **marks)
+        verdicts = Verdicts.of(claims, truth, loaded, **marks)
         write_records(records_out, {loaded.secret_name: verdicts}, reader.ids)
     if mistakes := truth.mistakes(claims):
         findings.append(Finding("overconfident", {"mistakes": mistakes}))

@@ -19,6 +19,7 @@ from bitleak.auditing.scenario import AttackSettings, Scenario
 from bitleak.auditing.truth import Truth
 from bitleak.commands.common import conclude, judged, open_interface
 from bitleak.commands.source import Known, Reader, TableOptions, TableSettings, check_id
+from bitleak.core.arrays import Ints
 from bitleak.errors import InputError, whole_number
 from bitleak.files import PathLike, check_outputs
 from bitleak.interfaces.parsing import InterfaceSettings
@@ -93,7 +94,7 @@ def replay(
             result = replace(result, classical=_classical(scenario.truth, recorded))
     if records_out is not None:
         claims = attack.inference.claims()
-        verdicts = Verdicts.of(claims, scenario.truth, loaded, recorded.listing.group_of_cell)
+        verdicts = Verdicts.of(claims, scenario.truth, loaded)
         write_records(records_out, {loaded.secret_name: verdicts}, reader.ids)
     own = {"queries": queries, "baselines": baselines, "seed": seed}
     command = command_line(replay, {"log": log}, source, rules, own, limit.keyword if limit else {})
@@ -104,7 +105,7 @@ def replay(
 def _with_fitted_noise(scenario: Scenario, log: Log) -> Scenario:
     from bitleak.adversary.inference.offline import fit_noise
 
-    sizes, interface = scenario.truth.sizes[: log.listing.asked], scenario.interface
+    sizes, interface = _asked_sizes(scenario.truth, log), scenario.interface
     weights, numbers = log.answered(sizes, max(5000, 4 * len(sizes)))
     if interface.keyed:
         weights, first = np.unique(weights, axis=0, return_index=True)
@@ -117,11 +118,17 @@ def _with_fitted_noise(scenario: Scenario, log: Log) -> Scenario:
 def _classical(truth: Truth, log: Log) -> dict[str, float]:
     from bitleak.adversary.inference.offline import CLASSICAL
 
-    asked, scale, accuracies = log.listing.asked, truth.scale, {}
-    weights, numbers = log.answered(truth.sizes[:asked])
+    asked, scale, accuracies = _asked_sizes(truth, log), truth.scale, {}
+    weights, numbers = log.answered(asked)
     for name, attack in CLASSICAL.items():
-        sums = attack(weights, numbers, truth.sizes[:asked], scale.bounds)
-        rest = truth.sizes[asked:] * sums.sum() / truth.sizes[:asked].sum()
-        claims = claims_from_moments(truth.sizes, np.r_[sums, rest], np.zeros(1), scale)
+        sums = attack(weights, numbers, asked, scale.bounds)
+        rates = np.r_[sums / asked, sums.sum() / asked.sum()][log.listing.group_of_cell]
+        claims = claims_from_moments(truth.sizes, rates * truth.sizes, np.zeros(1), scale)
         accuracies[name] = truth.score(claims)["accuracy"]
     return accuracies
+
+
+def _asked_sizes(truth: Truth, log: Log) -> Ints:
+    """The records in each group of cells that the log tells apart."""
+    sizes = np.bincount(log.listing.group_of_cell, truth.sizes).astype(np.int64)
+    return sizes[: log.listing.asked]

@@ -76,7 +76,9 @@ class Cells:
         odds = self._odds[at] + np.clip(seen.odds - self._odds[at], -tuning.STRIDE, tuning.STRIDE)
         cavity = cavity._replace(odds=cavity.odds + odds - seen.odds)
         if not self._scale.tolerance:
-            cavity = cavity._replace(precision=cavity.precision * tuning.TEMPER, pull=cavity.pull * tuning.TEMPER)
+            cavity = cavity._replace(
+                precision=cavity.precision * tuning.TEMPER, pull=cavity.pull * tuning.TEMPER
+            )
         mean, variance = self._sum_up(at, cavity)
         if not step:
             return True, False, np.zeros((2, len(at)))
@@ -99,7 +101,12 @@ class Cells:
         # Move to a mixture of old and new, which is wide wherever the two disagree.
         variance = old_variance + step * (variance - old_variance + (1 - step) * gap**2)
         variance = np.maximum(variance, tuning.SUREST * self.quantum**2)
-        variance += tuning.HEDGE * np.sqrt(variance) * np.maximum(1 - variance / spread, 0)**4 * self.quantum
+        variance += (
+            tuning.HEDGE
+            * np.sqrt(variance)
+            * np.maximum(1 - variance / spread, 0) ** 4
+            * self.quantum
+        )
         widest = spread + tuning.WIDENING * variance
         wanted = 1 / np.maximum(1 / variance - cavity.precision, 1 / widest)
         added, precision = np.maximum(wanted - spread, 0), np.maximum(1 / wanted - 1 / spread, 0)
@@ -111,7 +118,10 @@ class Cells:
 
     def restate(self, at: Ints) -> Floats:
         """Work these cells' corrections into `linear` and `on_odds`. Gives the latter's change."""
-        (base, slope, own), (added, precision, pull) = self._uncorrected[:, at], self._correction[:, at]
+        (base, slope, own), (added, precision, pull) = (
+            self._uncorrected[:, at],
+            self._correction[:, at],
+        )
         own += added
         left = 1 / (1 + precision * own)
         for part, new in zip(self.linear, (base + pull * own, slope, own), strict=True):

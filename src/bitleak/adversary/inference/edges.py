@@ -92,7 +92,7 @@ def _told(interface: Interface, channel: Channel, count: int) -> tuple[float, fl
     rows = [n if n < first else first + (n - first) % channel.period for n in (count, count + 1)]
     shift = round(1 / channel.spacing)
     numbers = np.zeros((2, channel.below.shape[1] - 1 + shift))
-    numbers[0, :-shift or None], numbers[1, shift:] = np.diff(channel.below[rows])
+    numbers[0, : -shift or None], numbers[1, shift:] = np.diff(channel.below[rows])
     shown = np.r_[count + channel.start + channel.spacing * np.arange(numbers.shape[1]), 0]
     numbers = np.c_[numbers, channel.zeroed[rows]]
     if channel.grain >= 1:  # A zeroed count looks like any other 0.

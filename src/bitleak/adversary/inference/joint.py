@@ -132,7 +132,9 @@ class Joint:
         atoms, variance, count = self._atom_of[cells], self._cells.variance[cells], parts.max() + 1
         told, ties = (_added(m, atoms, variance, parts, count) for m in (self._white, self._ties))
         slopes = _added(self._features, cells, self._cells.slope[cells], parts, count)
-        mean, own = (np.bincount(parts, each).astype(float) for each in (self.means(cells), variance))
+        mean, own = (
+            np.bincount(parts, each).astype(float) for each in (self.means(cells), variance)
+        )
         return Law(mean, own, told, slopes @ self.root.T - ties)
 
     def law(self, cells: Ints, weights: Floats) -> Law:

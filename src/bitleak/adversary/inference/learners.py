@@ -48,7 +48,9 @@ class Learners:
     def expect(self, page: Queries, start: int) -> None:
         groups, (visit, used) = page.groups, divmod(start, self._quota)
         no_return = (visit - 1 + len(self._blocks)) * self._quota >= self._briefing.horizon
-        if visit > 0 and not used and no_return and self._block in self._learners:  # Keep only its claims.
+        if (
+            visit > 0 and not used and no_return and self._block in self._learners
+        ):  # Keep only its claims.
             self._update_claims()
             self._warnings = self.warnings
             del self._learners[self._block]

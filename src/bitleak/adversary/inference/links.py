@@ -176,7 +176,10 @@ class Links:
         """For each count of the parent, the chance of this reply if it has the parent's draw."""
         if not (np.isinf(node.shown) and np.isinf(parent.shown)):
             return np.full(SPAN, float(np.array_equal(node.shown, parent.shown, equal_nan=True)))
-        low, high = max(node.reply[LOW], parent.reply[LOW]), min(node.reply[HIGH], parent.reply[HIGH])
+        low, high = (
+            max(node.reply[LOW], parent.reply[LOW]),
+            min(node.reply[HIGH], parent.reply[HIGH]),
+        )
         both = self._chances(low, max(low, high), parent.first)
         return np.asarray(both / (parent.likelihood + 1e-300))
 

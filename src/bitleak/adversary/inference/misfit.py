@@ -35,7 +35,9 @@ class Misfit:
         away = np.maximum(np.maximum(replies[:, LEAST] - means, means - replies[:, MOST]), 0)
         stray = np.maximum((away / tuning.WILD) ** 2 - allowed, 0) * tuning.WILD**2
         a, b, _ = weigh_all(model, replies, means, variances + self.blur + stray)
-        b = np.clip(b, 0.05 * a * a / (1 + a * a * variances), 1 / (variances + model.least_variance))
+        b = np.clip(
+            b, 0.05 * a * a / (1 + a * a * variances), 1 / (variances + model.least_variance)
+        )
         factor = np.c_[b, a + b * means] / np.maximum(1 - b * variances, 1e-14)[:, None]
         replies[:, [PRECISION, PULL]] += step * (factor - replies[:, [PRECISION, PULL]])
 
@@ -44,7 +46,9 @@ class Misfit:
         model = self._model
 
         def logs(blur: float) -> Floats:
-            return np.log(weigh_all(model, replies, means, variances + blur)[2] + 1e-12 / model.unit)
+            return np.log(
+                weigh_all(model, replies, means, variances + blur)[2] + 1e-12 / model.unit
+            )
 
         usual, best, blur = logs(self._least_blur), tuning.MISFIT_EVIDENCE, self._least_blur
         if self.blur > blur:

@@ -134,7 +134,9 @@ class Posterior:
         numbers = self.repeats.sift(queries, replies, self.taken, usable)
         find_counts(model, replies)
         fresh = ~np.isnan(numbers)
-        self._waiting.append((queries.rows(fresh), np.c_[replies, bases, numbers][fresh], shown[fresh]))
+        self._waiting.append(
+            (queries.rows(fresh), np.c_[replies, bases, numbers][fresh], shown[fresh])
+        )
         self.taken += len(shown)
         return fresh
 
@@ -223,7 +225,9 @@ class Posterior:
         )
 
     def _review(self, active: Ints, step: float) -> tuple[bool, bool]:
-        agreed, moving, (precision, pull) = self.cells.review(active, self.joint.marginals(active), step)
+        agreed, moving, (precision, pull) = self.cells.review(
+            active, self.joint.marginals(active), step
+        )
         if step:
             features = self._pattern.features[active]
             self._on_terms += (features.T * precision) @ features
@@ -247,7 +251,11 @@ class Posterior:
             window.weaken_folded(min((usual + before) / (usual + misfit.blur), 1))
         factors = replies[:, [PRECISION, PULL]]
         misfit.correct(replies, means, variances, tuning.REPLY_STEP)
-        row_of = dict(zip(replies[:, NUMBER].tolist(), range(len(replies)), strict=True)) if self.links else {}
+        row_of = (
+            dict(zip(replies[:, NUMBER].tolist(), range(len(replies)), strict=True))
+            if self.links
+            else {}
+        )
         for node in self.links.nodes if self.links else ():
             assert self.links
             if (t := row_of.get(node.number)) is None:
@@ -262,8 +270,13 @@ class Posterior:
         self._rows = None
 
     def _learn_share(self) -> None:
-        law, top = self.joint.law(self._every, np.ones((1, len(self._every)))), self.cells.tops.sum()
-        share = float(np.clip(law.mean[0] / top, 0.5 / len(self._every), 1 - 0.5 / len(self._every)))
+        law, top = (
+            self.joint.law(self._every, np.ones((1, len(self._every)))),
+            self.cells.tops.sum(),
+        )
+        share = float(
+            np.clip(law.mean[0] / top, 0.5 / len(self._every), 1 - 0.5 / len(self._every))
+        )
         #: The standard deviation of the log odds of the table's overall share.
         self.share_doubt = math.sqrt(law.variance[0]) / top / (share * (1 - share))
         least = math.exp(-min(self.share_doubt, 1))

@@ -40,7 +40,10 @@ class Repeats:
         if mark not in self._seen or not (self.declared or self.suspected):
             return False
         _, low, high = self._seen[mark]
-        return self._interface.answers != "bit" or not high - low > self._interface.typical_error / 4 + self._interface.scale.whole
+        return (
+            self._interface.answers != "bit"
+            or not high - low > self._interface.typical_error / 4 + self._interface.scale.whole
+        )
 
     def thresholds(self, queries: Queries, expected: Floats, spread: float) -> Floats:
         """Theirs, but for a repeat that has none: one that splits what is open of its number."""

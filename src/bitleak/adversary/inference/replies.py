@@ -110,9 +110,7 @@ def _find_counts(channel: Channel, replies: Floats) -> None:
 
 
 @inlined
-def _weigh_steps(
-    model: ReplyModel, reply: Floats, mean: float, variance: float
-) -> _Weighed:
+def _weigh_steps(model: ReplyModel, reply: Floats, mean: float, variance: float) -> _Weighed:
     least, most = reply[LEAST], reply[MOST]
     if least == most:
         return (least - mean) / variance, 1 / variance, _density(least - mean, variance)

@@ -24,4 +24,6 @@ def next_refinement(briefing: Briefing, taken: int, atoms: int, width: int, shar
     usual = max(usual, min(atoms**2 / tuning.PAGE_COST, horizon / tuning.PAGES))
     closing = max((horizon - taken) / tuning.CLOSING, usual / tuning.CLOSING)
     opening = taken / (tuning.SHARP_OPENING if sharp else tuning.OPENING)
-    return min(point, taken + max(int(min(usual, closing, opening, most)), 1), max(horizon, taken + 1))
+    return min(
+        point, taken + max(int(min(usual, closing, opening, most)), 1), max(horizon, taken + 1)
+    )

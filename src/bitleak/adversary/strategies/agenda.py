@@ -60,7 +60,9 @@ def _prospects(briefing: Briefing, posterior: Posterior) -> Agenda:
         bearable = np.r_[np.minimum(2 * bearable, tuning.NUMERIC_DOUBT), [[tuning.NUMERIC_DOUBT]]]
         wrong, alone = np.tile(1 - summary[:, RIGHT], (3, 1)), cells.sizes == 1
         chances = np.r_[chances, [alone * (1 - graininess)]]
-        costs = np.maximum(costs - math.log(tuning.NUMERIC_WIDTH * tuning.QUANTA), 0) + wrong[0] * alone
+        costs = (
+            np.maximum(costs - math.log(tuning.NUMERIC_WIDTH * tuning.QUANTA), 0) + wrong[0] * alone
+        )
     else:
         chances = chances * side_weights(briefing)[:, None]
         if briefing.goal != "exposed":
@@ -72,7 +74,9 @@ def _prospects(briefing: Briefing, posterior: Posterior) -> Agenda:
     doubts = wrong / bearable / tuning.MARGIN
     # With queries to spare it makes certain of the sure, and then learns all other sums.
     gains = chances * np.where(doubts > 1, 1, tuning.ASIDE**2 * doubts) + 1e-30
-    distances = np.where(doubts > 1, np.log(doubts / np.maximum(1 - wrong, 0.01) + 1e-30), tuning.FURTHER)
+    distances = np.where(
+        doubts > 1, np.log(doubts / np.maximum(1 - wrong, 0.01) + 1e-30), tuning.FURTHER
+    )
     rest = summary[:, VARIANCE] / (summary[:, VARIANCE] + posterior.model.unit**2)
     return Agenda(
         np.arange(len(costs)),

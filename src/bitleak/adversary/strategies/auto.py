@@ -62,7 +62,11 @@ class Auto:
             near = None
         if start < tuning.PATTERN_QUERIES and not briefing.interface.scale.tolerance:
             # What a query about people would give away is the price of one about the pattern.
-            price = near.nats * agenda.values[:left].sum() / agenda.costs[:left].sum() if near else plan.people
+            price = (
+                near.nats * agenda.values[:left].sum() / agenda.costs[:left].sum()
+                if near
+                else plan.people
+            )
             yield partial(best_regions, briefing, posterior, filters, gauge, price, rng)
         if near:
             yield partial(near.queries, agenda, rng)
@@ -74,7 +78,9 @@ class Auto:
     def _survey(self, start: int) -> Queries | None:
         """What counts as sure depends on the table's overall share, so that comes first."""
         briefing, posterior = self._briefing, self._player.posterior
-        most = min(briefing.horizon // tuning.SURVEY_SHARE, tuning.SURVEYS[briefing.interface.answers])
+        most = min(
+            briefing.horizon // tuning.SURVEY_SHARE, tuning.SURVEYS[briefing.interface.answers]
+        )
         if start >= most or posterior.share_doubt < tuning.KNOWN_SHARE:
             return None
         return Queries.of(np.arange(len(briefing.sizes)), np.ones((1, len(briefing.sizes))))

@@ -26,10 +26,16 @@ Ask = tuple[Ints, int]
 
 
 class Differences:
-    def __init__(self, briefing: Briefing, posterior: Posterior, filters: Filters, left: int) -> None:
+    def __init__(
+        self, briefing: Briefing, posterior: Posterior, filters: Filters, left: int
+    ) -> None:
         assert posterior.links
         self._briefing, self._posterior, self._filters = briefing, posterior, filters
-        self._links, self._summary, edges = posterior.links, posterior.cells.summary, posterior.edges
+        self._links, self._summary, edges = (
+            posterior.links,
+            posterior.cells.summary,
+            posterior.edges,
+        )
         self._edge = int(edges.counts[0]) if len(edges.counts) else -1
         self._either, self._taken = briefing.interface.counts == "either", set[float]()
         self._moments = {node: node.moments for node in self._links.empty + self._links.nodes}
@@ -159,7 +165,9 @@ class Differences:
             if len(ask[0]) and self._is_new(ask):
                 return [ask]
         means = self._summary[:, MEAN] if counted else self._briefing.sizes - self._summary[:, MEAN]
-        bases = self._filters.bases(group, self._summary[:, VARIANCE] < tuning.KNOWN, means, max(low, 0), rng)
+        bases = self._filters.bases(
+            group, self._summary[:, VARIANCE] < tuning.KNOWN, means, max(low, 0), rng
+        )
         for base in bases:
             pair = [(np.flatnonzero(mask), counted) for mask in base]
             if all(len(cells) for cells, _ in pair) and all(map(self._is_new, pair)):

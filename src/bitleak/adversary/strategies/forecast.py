@@ -31,7 +31,9 @@ class Plan(NamedTuple):
     nats: float
 
 
-def best_plan(briefing: Briefing, posterior: Posterior, agenda: Agenda, gauge: Gauge, left: int) -> Plan:
+def best_plan(
+    briefing: Briefing, posterior: Posterior, agenda: Agenda, gauge: Gauge, left: int
+) -> Plan:
     """The smallest window that should expose nearly as many as any."""
     unit, summary = posterior.model.unit, posterior.cells.summary
     variances = summary[agenda.cells, VARIANCE] / unit**2
@@ -57,7 +59,11 @@ def best_plan(briefing: Briefing, posterior: Posterior, agenda: Agenda, gauge: G
         if size < most and shares(np.array([size]), left / turns / tuning.SPARE)[0] > 0.9:
             sizes = sizes[sizes <= size]
             break
-    people = values[sizes - 1] * sum(shares(sizes, luck * left) for luck in tuning.LUCK) / len(tuning.LUCK)
+    people = (
+        values[sizes - 1]
+        * sum(shares(sizes, luck * left) for luck in tuning.LUCK)
+        / len(tuning.LUCK)
+    )
     best = int(np.argmax(people >= tuning.NEARLY_AS_MANY * people.max()))
     size, queries = int(sizes[best]), float(left)
     while queries > 2 and shares(sizes[best : best + 1], queries / 1.5)[0] > 0.9:
@@ -67,7 +73,9 @@ def best_plan(briefing: Briefing, posterior: Posterior, agenda: Agenda, gauge: G
 
 
 @kernel
-def _exposed_shares(cells: Floats, sizes: Ints, noise: float, queries: float, past: float, grain: float) -> Floats:
+def _exposed_shares(
+    cells: Floats, sizes: Ints, noise: float, queries: float, past: float, grain: float
+) -> Floats:
     """For a window of each size, the share of its value that this many queries should bring out.
 
     `cells` has a row for each of: variance, precision so far, distance, graininess and value.

@@ -26,7 +26,10 @@ class Pool(NamedTuple):
         queries = Queries.of(cells, masks[:, cells].astype(float))
         if counted is not None:
             queries = queries._replace(counted=counted)
-        law, records = posterior.joint.law(cells, queries.weights), queries.weights @ posterior.cells.sizes[cells]
+        law, records = (
+            posterior.joint.law(cells, queries.weights),
+            queries.weights @ posterior.cells.sizes[cells],
+        )
         return cls(queries, law, posterior.answers(queries, law.mean), records)
 
     def worths(self, gauge: Gauge, bearing: Floats, variances: Floats | None = None) -> Floats:

@@ -35,8 +35,13 @@ def best_sets(
 
     lumps = [] if roomy else _padding(briefing, posterior, gauge, wanted, varied)
     cells = np.concatenate([wanted, *lumps])
-    variable = np.repeat(np.arange(len(wanted) + len(lumps)), [1] * len(wanted) + list(map(len, lumps)))
-    covariance, nuisance = posterior.joint.law_of_cells(cells, variable).covariance, np.empty((0, 0))
+    variable = np.repeat(
+        np.arange(len(wanted) + len(lumps)), [1] * len(wanted) + list(map(len, lumps))
+    )
+    covariance, nuisance = (
+        posterior.joint.law_of_cells(cells, variable).covariance,
+        np.empty((0, 0)),
+    )
     if lumps:
         nuisance = given(covariance, len(wanted), posterior.model.least_variance)
     distinct = count if varied else min(count, 4 * len(covariance))
@@ -59,16 +64,24 @@ def _padding(
     sizes, sums, summary = briefing.sizes, np.abs(posterior.sums), posterior.cells.summary
     others = np.setdiff1d(np.arange(len(sizes)), wanted, assume_unique=True)
     lift = sums[others] if gauge.low > -math.inf else sizes[others]
-    order = np.argsort(summary[others, VARIANCE] / (lift + 0.1 * posterior.model.unit), kind="stable")
+    order = np.argsort(
+        summary[others, VARIANCE] / (lift + 0.1 * posterior.model.unit), kind="stable"
+    )
     known = others[order[: tuning.PADDING]]
     # The same lumps have to come up again and again, so that their sums become known.
     rest = others[~np.isin(others, known)]
     rest = rest[np.argsort(-sizes[rest], kind="stable")]
     short = tuning.LIFT * abs(gauge.low) if gauge.low > -math.inf else 0
-    rest = rest[sums[rest] <= max(short, gauge.records) / 2] if (sums[rest] <= short / 2).sum() > 8 else rest[::-1]
+    rest = (
+        rest[sums[rest] <= max(short, gauge.records) / 2]
+        if (sums[rest] <= short / 2).sum() > 8
+        else rest[::-1]
+    )
     needed = max(
-        np.searchsorted(sums[rest].cumsum(), short - sums[known].sum(), "right") + (short > sums[known].sum()),
-        np.searchsorted(sizes[rest].cumsum(), gauge.records - sizes[known].sum()) + (gauge.records > sizes[known].sum()),
+        np.searchsorted(sums[rest].cumsum(), short - sums[known].sum(), "right")
+        + (short > sums[known].sum()),
+        np.searchsorted(sizes[rest].cumsum(), gauge.records - sizes[known].sum())
+        + (gauge.records > sizes[known].sum()),
     )
     ends = np.unique((1.5 ** np.arange(2 + math.log(needed + 1, 1.5))).astype(int))
     lumps = np.split(rest[: ends[-1]], ends[:-1]) if needed else []
@@ -85,7 +98,9 @@ def _vary(
         for _ in range(12):
             if mark not in taken and not repeats.is_spent(mark):
                 break
-            flipped = np.abs(queries.weights[t] - (variable == rng.integers(first, variable[-1] + 1)))
+            flipped = np.abs(
+                queries.weights[t] - (variable == rng.integers(first, variable[-1] + 1))
+            )
             if flipped.any():
                 queries.weights[t] = flipped
             (mark,) = repeats.marks(queries.rows(slice(t, t + 1)))
@@ -123,7 +138,13 @@ def _design(
                 if not (new > worth * (1 + 1e-9) if sweep else start[i]):
                     continue
                 row[i] = not row[i]
-                mean, variance, noise, records, worth = new_mean, new_variance, new_noise, new_records, new
+                mean, variance, noise, records, worth = (
+                    new_mean,
+                    new_variance,
+                    new_noise,
+                    new_records,
+                    new,
+                )
                 for j in range(count):
                     reach[j] += sign * covariance[i, j]
                 for j in range(wanted, count if i >= wanted else 0):

@@ -55,7 +55,13 @@ class Thresholds:
             part = slice(at, min(queries.length, self._chunk.stop - start))
             turns = answers[part], signs[part], shown[part], thresholds[part]
             state = self._gram, self._shifts, self._gains, self._posterior.blur
-            _follow(self._model, *state, start + at - self._chunk.start, self._start + start + at, *turns)
+            _follow(
+                self._model,
+                *state,
+                start + at - self._chunk.start,
+                self._start + start + at,
+                *turns,
+            )
             at = part.stop
         self._done += queries.length if asked else 0
         return answers, thresholds

@@ -70,7 +70,9 @@ def share_told(gauge: Gauge, mean: float, variance: float, records: float) -> fl
     if gauge.low == gauge.high:  # A probit's information falls off about like this.
         share *= _fading(0.36 * (mean - gauge.low) ** 2 / spread)
     elif mean < gauge.low + 4 * math.sqrt(spread):
-        tail = _fading(0.8 * abs(mean - gauge.low) / math.sqrt(spread) + (mean - gauge.low) ** 2 / spread / 3)
+        tail = _fading(
+            0.8 * abs(mean - gauge.low) / math.sqrt(spread) + (mean - gauge.low) ** 2 / spread / 3
+        )
         share *= tail / 2 if mean < gauge.low else 1 - tail / 2
     for i in range(len(gauge.edges)):
         away, period = mean - gauge.edges[i], gauge.periods[i]

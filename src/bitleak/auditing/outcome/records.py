@@ -31,10 +31,8 @@ class Verdicts(NamedTuple):
     leaked: Bools
 
     @classmethod
-    def of(
-        cls, claims: Claims, truth: Truth, table: Table, group_of_cell: Ints, **of_groups: Bools
-    ) -> Verdicts:
-        groups = group_of_cell[table.cells.of_record]
+    def of(cls, claims: Claims, truth: Truth, table: Table, **of_groups: Bools) -> Verdicts:
+        groups = truth.group_of_cell[table.cells.of_record]
         exposed, leaked = truth.of_records(claims, table)
         marks = {"exposed": exposed} | {name: own[groups] for name, own in of_groups.items()}
         texts = [f"{g + 0:.12g},{c:.6f}" for g, c in zip(*claims, strict=True)]
