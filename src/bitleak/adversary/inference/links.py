@@ -7,7 +7,9 @@ as it really is. Under keyed noise, the difference counts nobody or else the dra
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
@@ -15,9 +17,11 @@ from bitleak.adversary import tuning
 from bitleak.adversary.inference.cells import Cells
 from bitleak.adversary.inference.edges import Edges
 from bitleak.adversary.inference.messages import SPAN, exchange
-from bitleak.adversary.inference.replies import HIGH, LEAST, LOW, MOST, ReplyModel
+from bitleak.adversary.inference.replies import HIGH, LEAST, LOW, MOST, ReplyModel, weigh_all
 from bitleak.adversary.inference.shares import MEAN, VARIANCE
 from bitleak.core.arrays import Floats, Ints
+
+_POWERS = np.arange(float(SPAN)) ** np.c_[[0, 1, 2]]
 
 
 @dataclass(eq=False)
@@ -36,17 +40,14 @@ class Node:
     #: The log evidence of its children.
     heard: Floats = field(default_factory=lambda: np.zeros(SPAN))
     link: Link | None = None
+    #: Of its count, as of the last `review`.
+    mean: float = 0.0
+    variance: float = 0.0
 
-    @property
-    def chances(self) -> Floats:
-        chances = self.own * np.exp(self.heard - self.heard.max()) + 1e-300
-        return np.asarray(chances / chances.sum())
-
-    @property
-    def moments(self) -> tuple[float, float]:
-        chances, counts = self.chances, np.arange(SPAN)
-        mean = chances @ counts
-        return self.first + float(mean), float(chances @ (counts - mean) ** 2)
+    def review(self) -> None:
+        total, first, second = _POWERS @ (self.own * np.exp(self.heard - self.heard.max()) + 1e-300)
+        self.mean = self.first + first / total
+        self.variance = max(second / total - (first / total) ** 2, 0.0)
 
 
 @dataclass(eq=False)
@@ -59,10 +60,16 @@ class Link:
     moves: Ints
     #: Where each cell's count of nobody is among those, and the reply's chance if all have that.
     nobody: Ints
-    if_nobody: Floats | None
-    #: The log messages that it last sent.
+    if_nobody: Floats
+    #: The log messages that it last sent, and whether they changed much then.
     to_cells: Floats
     to_parent: Floats
+    changed: bool = True
+
+    @property
+    def suspects(self) -> bool:
+        """Whether it says that some of its cells count someone."""
+        return bool(self.to_cells[self.nobody].min(initial=0) < -tuning.TELLING)
 
 
 class Links:
@@ -71,36 +78,52 @@ class Links:
         self._marks = np.zeros(len(cells.sizes))
         #: Queries that the next may be tied to, the latest to be of use last.
         self.nodes: list[Node] = []
-        self._open: list[Node] = []
-        #: How many replies were all but impossible, given the others.
-        self.contradictions = self.made = 0
-        exact = np.eye(SPAN)[SPAN // 2]
+        #: Linked queries whose messages may still change.
+        self._linked: list[Node] = []
+        #: How many links there are, and how many of their replies were all but impossible.
+        self.made = self.contradictions = 0
+        exact, channel = np.eye(SPAN)[SPAN // 2], model.channel
         # Under keyed noise, all counts of nobody share one draw, so the first has to be a parent.
-        random = max(model.channel.masses[0].max(), model.channel.withheld[0]) < 0.999
+        certain = max(channel.masses[0].max(), channel.withheld[0], channel.zeroed[0]) > 0.999
         self.empty = [
             Node(-1, np.empty(0, np.int64), counted, np.empty(0), 0.0, -SPAN // 2, exact, exact)
             for counted in (0, 1)
-            if not (keyed and random and model.channel.zeroed[0] < 0.999)
+            if certain or not keyed
         ]
 
     @property
+    def _open(self) -> list[tuple[Node, Link]]:
+        return [(node, node.link) for node in self._linked if node.link]
+
+    @property
     def open_cells(self) -> Ints:
-        own = (node.link.cells for node in self._open if node.link)
-        return np.concatenate([np.empty(0, np.int64), *own])
+        return np.concatenate([np.empty(0, np.int64), *(link.cells for _, link in self._open)])
+
+    def suspects(self) -> Ints:
+        """For each cell, the latest query to say that someone in a group with it counts. Or -1."""
+        numbers = np.full(len(self._marks), -1)
+        for node, link in self._open:
+            if link.suspects:
+                numbers[link.cells] = node.number
+        return numbers
 
     def take(self, node: Node, mean: float, variance: float) -> bool:
         """Tie a query to an earlier one, if that helps. The moments are the joint law's for it."""
         parent = self._nearest(node)
-        if not (parent and self._tie(node, parent)):
+        if parent and self._helps(node, parent):
+            self.contradictions += self._tie(node, parent) < tuning.CONTRADICTION
+            assert node.link
+            self._break_loops(node, node.link)
+            self._linked.append(node)
+            self.made += 1
+            self.nodes.sort(key=lambda other: other is parent)
+        else:
             least, most = node.reply[[LEAST, MOST]]
-            centre = np.clip(mean, least, most)
-            if most - least < SPAN:
-                centre = (least + most) / 2
+            moved = weigh_all(self._model, node.reply[None], np.r_[mean], np.r_[variance])[0, 0]
+            centre = (least + most) / 2 if most - least < SPAN else mean + moved * variance
             self._place(node, round(centre) - SPAN // 2)
             self.root(node, mean, variance)
-        elif parent in self.nodes:
-            self.nodes.remove(parent)
-            self.nodes.append(parent)
+        node.review()
         self.nodes = [*self.nodes[-tuning.PARENTS :], node]
         return node.link is not None
 
@@ -108,80 +131,133 @@ class Links:
         """For a query that is in the joint law: what that says of its count, but for its reply."""
         logs = -((node.first + np.arange(SPAN) - mean) ** 2) / (variance + tuning.SOFTENING) / 2
         node.own = node.likelihood * (np.exp(logs - logs.max()) + 1e-9)
+        node.review()
 
     def propagate(self) -> None:
-        for node in [*self._open[::-1], *self._open]:
+        """One pass from the latest link to the earliest, and back over those that changed."""
+        for node in self._linked[::-1]:
             self._send(node)
+        for node, link in self._open:
+            if link.changed:
+                self._send(node)
+        for node in self.nodes:
+            node.review()
         variances = self._cells.summary[:, VARIANCE]
-        recent = self._open[-tuning.PARENTS :]
-        self._open = [
+        self._linked = [
             node
-            for node in self._open[-tuning.OPEN_LINKS : -tuning.PARENTS]
-            if node.link and variances[node.link.cells].sum() > tuning.SUREST
-        ] + recent
+            for node, link in self._open[-tuning.OPEN_LINKS :]
+            if link.changed or variances[link.cells].max(initial=0) > tuning.KNOWN
+        ]
 
-    def _nearest(self, node: Node) -> Node | None:
-        """The one from which it differs least, if that difference is short enough."""
-        others = [other for other in self.empty + self.nodes if other.counted == node.counted]
-        if not others:
-            return None
+    def _doubt(self, cells: Ints) -> Floats:
+        """How much each cell adds to the length of a difference. One alone is never too long."""
+        doubt = np.minimum(self._cells.summary[cells, VARIANCE], 0.9 * tuning.SHORT) + 1e-4
+        return np.where(self._cells.slots[cells] < 0, 2 * tuning.SHORT, doubt)
+
+    def _distances(self, node: Node, others: list[Node], weigh: Callable[[Ints], Floats]) -> Floats:
+        """For each of the others, the total weight of the cells by which it differs."""
         every = np.concatenate([node.cells, *(other.cells for other in others)])
-        doubt = np.minimum(self._cells.summary[every, VARIANCE], 0.9 * tuning.SHORT) + 1e-3
-        doubt[self._cells.slots[every] < 0] = 2 * tuning.SHORT
+        weights = weigh(every)
         self._marks[node.cells] = 2
-        signed = doubt * (1 - self._marks[every])
+        sums = np.r_[0, np.cumsum(weights * (1 - self._marks[every]))]
         self._marks[node.cells] = 0
         ends = np.cumsum([len(node.cells), *(len(other.cells) for other in others)])
-        distances = np.diff(signed.cumsum()[ends - 1]) + doubt[: len(node.cells)].sum()
-        if self._keyed:  # An equal reply may be the very same draw, which must not count twice.
-            distances /= [2 if other.shown == node.shown else 1 for other in others]
-        return others[distances.argmin()] if distances.min() <= tuning.SHORT else None
+        return np.asarray(np.diff(sums[ends]) + weights[: len(node.cells)].sum())
 
-    def _tie(self, node: Node, parent: Node) -> bool:
+    def _nearest(self, node: Node) -> Node | None:
+        """The best parent, of those from which it differs little enough."""
+        others = [other for other in self.empty + self.nodes if other.counted == node.counted]
+        distances = self._distances(node, others, self._doubt)
+        # A parent whose count is known hands all of the reply to the cells, if any is in doubt.
+        ranks = np.minimum([other.variance for other in others], 1) * (self._edges.strength > tuning.WEAKEST_EDGE)
+        ranks += tuning.EACH_CELL * self._distances(node, others, np.ones_like)
+        ranks += distances + tuning.SHORT * (distances < tuning.PINNED)
+        if self._keyed:
+            # Where the difference may count nobody, the two may be one draw. It must not count twice.
+            counted = self._distances(node, others, partial(self._counted, node.counted))
+            alike = np.array([other.shown == node.shown != 0 for other in others], bool)
+            ranks += np.minimum(counted, 1) / 2 - 4 * tuning.SHORT * (alike & (counted < 1))
+        ranks[distances > tuning.SHORT] = math.inf
+        return others[ranks.argmin()] if ranks.min(initial=math.inf) < math.inf else None
+
+    def _counted(self, value: int, cells: Ints) -> Floats:
+        """How many in each cell should have this value."""
+        means = self._cells.summary[cells, MEAN]
+        return np.asarray(means if value else self._cells.sizes[cells] - means)
+
+    def _difference(self, node: Node, parent: Node) -> tuple[Ints, Ints, Floats]:
+        """Its cells, their signs, and how many of each the query should count."""
         cells = np.setxor1d(node.cells, parent.cells, assume_unique=True)
-        signs = np.where(np.isin(cells, node.cells, assume_unique=True), 1, -1)
-        sizes, summary = self._cells.sizes[cells], self._cells.summary[cells]
-        means = summary[:, MEAN] if node.counted else sizes - summary[:, MEAN]
-        mean, variance = parent.moments
-        mean += signs @ means
-        reach = 3 * math.sqrt(variance + summary[:, VARIANCE].sum()) + 1
-        shown_exactly = node.reply[LEAST] == node.reply[MOST] and parent.number >= 0
-        at_edge = self._edges.near(mean - reach, mean + reach) and not shown_exactly
-        if not (self._keyed or at_edge) or (self._cells.slots[cells] < 0).any():
-            return False
+        self._marks[node.cells] = 2
+        signs = self._marks[cells].astype(np.int64) - 1
+        self._marks[node.cells] = 0
+        return cells, signs, self._counted(node.counted, cells)
 
+    def _helps(self, node: Node, parent: Node) -> bool:
+        """Whether the link can say more than the joint law would."""
+        if self._keyed:
+            return True
+        shown_exactly = node.reply[LEAST] == node.reply[MOST] and parent.number >= 0
+        if shown_exactly or parent.variance > tuning.VAGUEST_PARENT:
+            return False
+        cells, signs, means = self._difference(node, parent)
+        mean = parent.mean + signs @ means
+        reach = 3 * math.sqrt(parent.variance + self._cells.summary[cells, VARIANCE].sum()) + 1
+        return self._edges.near(mean - reach, mean + reach)
+
+    def _break_loops(self, node: Node, link: Link) -> None:
+        """Two links that share doubtful cells would talk each other into certainty.
+
+        A sibling that is nearer to the new query becomes its child, so halving a group makes no
+        loop. Any other such link says no more than it has said.
+        """
+        self._marks[link.cells] = self._cells.summary[link.cells, VARIANCE] > tuning.KNOWN
+        shared = [(other, old, self._marks[old.cells].sum()) for other, old in self._open]
+        self._marks[link.cells] = 0
+        for other, old, count in shared:
+            if count and old.parent is link.parent:
+                (distance,) = self._distances(node, [other], self._doubt)
+                if tuning.KNOWN < distance < self._doubt(old.cells).sum():
+                    self._cells.linked[old.slots] -= old.to_cells
+                    old.parent.heard -= old.to_parent
+                    self._tie(other, node)
+                    continue
+            if count > 1 and link.suspects:
+                self._linked.remove(other)
+
+    def _tie(self, node: Node, parent: Node) -> float:
+        """Returns the reply's chance, as a share of what the likeliest count gives it."""
+        cells, signs, means = self._difference(node, parent)
+        sizes, usual = self._cells.sizes[cells], means.round().astype(np.int64)
+        if node.link is None:
+            self._place(node, parent.first + int(signs @ usual))
         starts = np.r_[0, np.cumsum(sizes + 1)]
         member = np.repeat(np.arange(len(cells)), sizes + 1)
         holders = np.arange(starts[-1]) - starts[member]
         counts = holders if node.counted else sizes[member] - holders
-        usual = means.round().astype(np.int64)
-        self._place(node, parent.first + int(signs @ usual))
+        moves = signs[member] * (counts - usual[member])
+        moves[member == 0] += parent.first + signs @ usual - node.first
+        keyed = self._keyed and parent.number >= 0
         node.link = Link(
             parent,
             cells,
             starts,
             self._cells.slots[cells][member] + holders,
-            signs[member] * (counts - usual[member]),
+            moves,
             np.flatnonzero(counts == 0),
-            self._if_same_draw(node, parent) if self._keyed and parent.number >= 0 else None,
+            self._if_same_draw(node, parent) if keyed else np.empty(0),
             np.zeros(starts[-1]),
             np.zeros(SPAN),
         )
-        self._open.append(node)
-        self.made += 1
-        self.contradictions += self._send(node) < tuning.CONTRADICTION
-        return True
+        return self._send(node) / (node.likelihood.max() + 1e-300)
 
     def _if_same_draw(self, node: Node, parent: Node) -> Floats:
         """For each count of the parent, the chance of this reply if it has the parent's draw."""
         if not (np.isinf(node.shown) and np.isinf(parent.shown)):
             return np.full(SPAN, float(np.array_equal(node.shown, parent.shown, equal_nan=True)))
-        low, high = (
-            max(node.reply[LOW], parent.reply[LOW]),
-            min(node.reply[HIGH], parent.reply[HIGH]),
-        )
-        both = self._chances(low, max(low, high), parent.first)
-        return np.asarray(both / (parent.likelihood + 1e-300))
+        low = max(node.reply[LOW], parent.reply[LOW])
+        high = max(min(node.reply[HIGH], parent.reply[HIGH]), low)
+        return np.asarray(self._chances(low, high, parent.first) / (parent.likelihood + 1e-300))
 
     def _place(self, node: Node, first: int) -> None:
         node.first = first
@@ -189,27 +265,18 @@ class Links:
 
     def _chances(self, low: float, high: float, first: int) -> Floats:
         counts = first + np.arange(SPAN)
-        return np.asarray(self._model.channel.chances(low, high, counts.clip(0)) * (counts >= 0))
+        chances = self._model.channel.chances(low, high, np.maximum(counts, 0))
+        return np.asarray(chances * (counts >= 0))
 
     def _send(self, node: Node) -> float:
-        """Renew a link's messages. Returns its reply's chance, as a share of the best count's."""
+        """Renew a link's messages, and give its reply's chance."""
         link, cells = node.link, self._cells
         assert link
-        parent = link.parent
-        others = cells.unlinked[link.slots] + cells.linked[link.slots] - link.to_cells
-        heard = parent.heard - link.to_parent
-        same = np.empty(0) if link.if_nobody is None else link.if_nobody
-        to_cells, to_parent, node.own, chance = exchange(
-            others,
-            link.starts,
-            link.moves,
-            link.nobody,
-            parent.own * np.exp(heard - heard.max()),
-            node.likelihood,
-            np.exp(node.heard - node.heard.max()),
-            same,
+        chance, change = exchange(
+            (cells.unlinked, cells.linked, link.to_cells),
+            (link.starts, link.slots, link.moves, link.nobody),
+            (link.parent.own, link.parent.heard, link.to_parent),
+            (node.own, node.heard, node.likelihood, link.if_nobody),
         )
-        cells.linked[link.slots] += to_cells - link.to_cells
-        parent.heard = heard + to_parent
-        link.to_cells, link.to_parent = to_cells, to_parent
-        return float(chance / (node.likelihood.max() + 1e-300))
+        link.changed = change > tuning.TELLING
+        return float(chance)

@@ -10,7 +10,7 @@ from bitleak.core.arrays import Floats, Ints
 from bitleak.core.kernels.jit import inlined, kernel
 
 #: The counts that a query's belief covers, and how far a difference may be from its usual value.
-SPAN, _REACH = 96, 24
+SPAN, _REACH = 96, 12
 _WIDTH = 2 * _REACH + 1
 _LEAST_CHANCE = 1e-6  # No one reply is trusted further than this.
 _NEGLIGIBLE = 1e-13
@@ -23,67 +23,83 @@ def _within(place: int, length: int) -> int:
 
 @kernel
 def exchange(
-    logs: Floats,
-    starts: Ints,
-    moves: Ints,
-    nobody: Ints,
-    parent: Floats,
-    likelihood: Floats,
-    heard: Floats,
-    if_nobody: Floats,
-) -> tuple[Floats, Floats, Floats, float]:
-    """Gives the log messages to the cells and to the parent, the child's law, and the evidence.
+    cells: tuple[Floats, Floats, Floats],
+    layout: tuple[Ints, Ints, Ints, Ints],
+    parent: tuple[Floats, Floats, Floats],
+    child: tuple[Floats, Floats, Floats, Floats],
+) -> tuple[float, float]:
+    """Renew the messages and the child's law. Gives the reply's chance, and the largest change.
 
-    `logs` are the cells' log chances without this link, laid end to end. `heard` is what the
-    child's own children say. Where no cell counts anybody, `if_nobody` replaces the likelihood,
-    unless it is empty.
+    The arrays are the fields of `Cells`, `Link` and `Node`. Where no cell counts anybody,
+    `if_nobody` replaces the likelihood, unless it is empty.
     """
+    (unlinked, linked, to_cells), (starts, slots, moves, nobody) = cells, layout
+    (own, heard, to_parent), (child_own, child_heard, likelihood, if_nobody) = parent, child
     members = len(starts) - 1
-    chances, before = np.empty(len(logs)), np.zeros((members + 1, _WIDTH))
+    chances, before = np.empty(len(slots)), np.zeros((members + 1, _WIDTH))
     before[0, _REACH], all_empty, empty_move = 1.0, 1.0, 0
+    for i in range(len(slots)):
+        chances[i] = unlinked[slots[i]] + linked[slots[i]] - to_cells[i]
     for m in range(members):
-        top, total = -math.inf, 0.0
+        _to_chances(chances[starts[m] : starts[m + 1]])
         for i in range(starts[m], starts[m + 1]):
-            top = max(top, logs[i])
-        for i in range(starts[m], starts[m + 1]):
-            chances[i] = math.exp(logs[i] - top) + 1e-30
-            total += chances[i]
-        for i in range(starts[m], starts[m + 1]):
-            chances[i] /= total
             for d in range(_WIDTH if chances[i] > _NEGLIGIBLE else 0):
                 before[m + 1, _within(d + moves[i], _WIDTH)] += before[m, d] * chances[i]
         all_empty *= chances[nobody[m]]
         empty_move += moves[nobody[m]]
 
-    to_parent, child, after = np.zeros(SPAN), np.zeros(SPAN), np.zeros(_WIDTH)
-    total, bonus = parent.sum() + 1e-300, 0.0
+    prior, later, upward, after = np.empty(SPAN), child_heard.copy(), np.zeros(SPAN), np.zeros(_WIDTH)
     for s in range(SPAN):
-        weight = parent[s] / total
+        prior[s], child_own[s] = math.log(own[s] + 1e-300) + heard[s] - to_parent[s], 0.0
+    _to_chances(prior)
+    _to_chances(later)
+    bonus = chance = 0.0
+    for s in range(SPAN):
         for d in range(_WIDTH):
             count = _within(s + d - _REACH, SPAN)
-            to_parent[s] += before[members, d] * likelihood[count] * heard[count]
-            after[d] += weight * likelihood[count] * heard[count]
-            child[count] += weight * before[members, d] * likelihood[count]
+            upward[s] += before[members, d] * likelihood[count] * later[count]
+            after[d] += prior[s] * likelihood[count] * later[count]
+            child_own[count] += prior[s] * before[members, d] * likelihood[count]
         if len(if_nobody):
             count = _within(s + empty_move, SPAN)
-            change = if_nobody[s] - likelihood[count]
-            to_parent[s] += all_empty * change * heard[count]
-            bonus += weight * change * heard[count]
-            child[count] = max(child[count] + weight * all_empty * change, 0.0)
+            instead = if_nobody[s] - likelihood[count]
+            upward[s] += all_empty * instead * later[count]
+            bonus += prior[s] * instead * later[count]
+            child_own[count] += prior[s] * all_empty * instead
+    _to_logs(upward)
+    for s in range(SPAN):
+        heard[s] += upward[s] - to_parent[s]
+        to_parent[s], child_own[s] = upward[s], max(child_own[s], 0.0)
+        chance += child_own[s]
 
-    to_cells = np.zeros(len(logs))
+    said, change = np.zeros(len(slots)), 0.0
     for m in range(members - 1, -1, -1):
         earlier = np.zeros(_WIDTH)
         for i in range(starts[m], starts[m + 1]):
             for d in range(_WIDTH):
-                later = after[_within(d + moves[i], _WIDTH)]
-                to_cells[i] += before[m, d] * later
-                earlier[d] += chances[i] * later
-        to_cells[nobody[m]] += bonus * all_empty / chances[nobody[m]]
-        _to_logs(to_cells[starts[m] : starts[m + 1]])
+                rest = after[_within(d + moves[i], _WIDTH)]
+                said[i] += before[m, d] * rest
+                earlier[d] += chances[i] * rest
+        said[nobody[m]] += bonus * all_empty / chances[nobody[m]]
+        _to_logs(said[starts[m] : starts[m + 1]])
         after = earlier
-    _to_logs(to_parent)
-    return to_cells, to_parent, child, child.sum()
+    for i in range(len(slots)):
+        change = max(change, abs(said[i] - to_cells[i]))
+        linked[slots[i]] += said[i] - to_cells[i]
+        to_cells[i] = said[i]
+    return chance, change
+
+
+@inlined
+def _to_chances(logs: Floats) -> None:
+    top, total = -math.inf, 0.0
+    for value in logs:
+        top = max(top, value)
+    for i in range(len(logs)):
+        logs[i] = math.exp(logs[i] - top) + 1e-30
+        total += logs[i]
+    for i in range(len(logs)):
+        logs[i] /= total
 
 
 @inlined

@@ -17,7 +17,6 @@ from bitleak.adversary.inference.cells import Cells
 from bitleak.adversary.inference.edges import edges_of
 from bitleak.adversary.inference.joint import Joint, Linear, Rows
 from bitleak.adversary.inference.links import Links, Node
-from bitleak.adversary.inference.messages import SPAN
 from bitleak.adversary.inference.misfit import Misfit
 from bitleak.adversary.inference.pattern import Pattern
 from bitleak.adversary.inference.repeats import Repeats
@@ -261,8 +260,8 @@ class Posterior:
             if (t := row_of.get(node.number)) is None:
                 continue
             self.links.root(node, means[t], variances[t] + misfit.blur)
-            if node.heard.any() and variances[t] < (SPAN / 8) ** 2:  # Its children say more of it.
-                mean, variance = node.moments
+            if node.heard.any() and variances[t] < tuning.VAGUEST_PARENT * 4 and len(self.edges.counts):  # Its children say more of it.
+                mean, variance = node.mean, node.variance
                 precision = 1 / (variance + self.model.least_variance) - 1 / variances[t]
                 if precision > factors[t, 0] / 2:
                     pull = mean * (precision + 1 / variances[t]) - means[t] / variances[t]

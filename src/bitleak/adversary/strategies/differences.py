@@ -38,7 +38,7 @@ class Differences:
         )
         self._edge = int(edges.counts[0]) if len(edges.counts) else -1
         self._either, self._taken = briefing.interface.counts == "either", set[float]()
-        self._moments = {node: node.moments for node in self._links.empty + self._links.nodes}
+        self._moments = {node: (node.mean, node.variance) for node in self._links.empty + self._links.nodes}
         #: The earlier queries whose count is known, with that count.
         self._pinned = [
             (node, round(mean))
@@ -65,7 +65,7 @@ class Differences:
             return None
         asks: list[Ask] = []
         if self._by_key or self._ready:
-            for group, counted in self._groups(cells[: tuning.GROUP * count]):
+            for group, counted in self._groups(cells):
                 asks += self._keyed(group, counted, rng) if self._by_key else self._at_edge(group)
                 if len(asks) >= count:
                     break
@@ -79,17 +79,21 @@ class Differences:
         return queries
 
     def _groups(self, cells: Ints) -> Iterator[Ask]:
-        """Cells that count nobody with a chance of about a half. Each comes with what to count."""
-        clear, at = self._nobody(cells), 0
+        """Cells that count nobody with a chance of about a half. Each comes with what to count.
+
+        A group that is known to hold someone is halved, and never mixed with other cells.
+        """
+        clear, waiting = self._nobody(cells), np.ones(len(cells), bool)
+        suspects = self._links.suspects()[cells]
         yes = self._summary[cells, ALL] > self._summary[cells, NONE]
-        while at < len(cells):
-            end, chance = at + 1, clear[at]
-            while self._filters.free and end < min(len(cells), at + tuning.GROUP):
-                if (chance := chance * clear[end]) < tuning.LEAST_CLEAR:
-                    break
-                end += 1
-            yield cells[at:end], int(not (self._either and yes[at] and end == at + 1))
-            at = end
+        while waiting[first := int(waiting.argmax())]:
+            alike = np.flatnonzero(waiting & (suspects == suspects[first]))
+            length = np.sum(clear[alike[: tuning.GROUP]].cumprod() >= tuning.LEAST_CLEAR)
+            if suspects[first] >= 0:
+                length = (len(alike) + 1) // 2
+            group = alike[: max(length * self._filters.free, 1)]
+            waiting[alike if suspects[first] >= 0 else group] = False
+            yield cells[group], int(not (self._either and yes[first] and len(group) == 1))
 
     def _nobody(self, cells: Ints) -> Floats:
         return np.maximum(self._summary[cells, NONE], 1 - self._summary[cells, MEAN])
@@ -101,7 +105,7 @@ class Differences:
         enough = int(size if full else 1) if mean else 1
         if not self._filters.free:
             return [(group, 1)] if enough == 1 and self._is_new((group, 1)) else []
-        for node, count in sorted(self._pinned, key=lambda own: (own[0].number >= 0, -own[1])):
+        for node, count in sorted(self._pinned, key=lambda own: own[0].number):
             inside = np.isin(group, node.cells, assume_unique=True)
             if inside.any() and not inside.all():
                 continue
@@ -138,15 +142,17 @@ class Differences:
             if mean > goal and np.isin(base, node.cells, assume_unique=True).all()
         ]
         line = min(gaps, key=len, default=base[:0])
-        if len(line) > 1:
+        reach = 2 * (short + tuning.OVER * math.sqrt(short))
+        if len(line) > 1 and means[line].sum() < reach + 2:
             reach, longest = means[line].sum(), len(line) - 1
         else:
             # The smallest cells, so that halving can end on one person; the least wanted of those.
             rank = np.full(len(means), len(means))
             rank[agenda.cells] = np.arange(len(agenda.cells))
             others = np.lexsort((-rank, self._briefing.sizes))
-            line = others[~np.isin(others, np.r_[base, line]) & (means[others] > tuning.KNOWN)]
-            reach, longest = 2 * (short + tuning.OVER * math.sqrt(short)), len(line)
+            barred = np.r_[base, line] if len(line) == 1 else base
+            line = others[~np.isin(others, barred) & (means[others] > tuning.KNOWN)]
+            longest = len(line)
         steps = reach * np.arange(1, count + 1) / (count + 1)
         lengths = np.searchsorted(means[line].cumsum() - means[line] / 2, steps).clip(1, longest)
         asks = [(np.union1d(base, line[:length]), 1) for length in np.unique(lengths)]
@@ -160,7 +166,7 @@ class Differences:
             for node, (mean, _) in self._moments.items()
             if node.counted == counted and node.number >= 0 and not node.link and mean > low
         ]
-        for node in roots[::-1] if self._filters.free else ():
+        for node in sorted(roots, key=lambda node: node.number) if self._filters.free else ():
             ask = np.setxor1d(node.cells, group, assume_unique=True), counted
             if len(ask[0]) and self._is_new(ask):
                 return [ask]
