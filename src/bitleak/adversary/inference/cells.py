@@ -101,13 +101,12 @@ class Cells:
         # Move to a mixture of old and new, which is wide wherever the two disagree.
         variance = old_variance + step * (variance - old_variance + (1 - step) * gap**2)
         variance = np.maximum(variance, tuning.SUREST * self.quantum**2)
-        variance += (
-            tuning.HEDGE
-            * np.sqrt(variance)
-            * np.maximum(1 - variance / spread, 0) ** 4
-            * self.quantum
-        )
         widest = spread + tuning.WIDENING * variance
+        # No factor can make a cell as torn as it may be. The others make up for that between them,
+        # or else their errors would feed on each other until all looked certain.
+        torn, most = variance * cavity.precision, cavity.precision / (cavity.precision + 1 / widest)
+        lost, room = np.maximum(torn - most, 0).sum(), np.maximum(most - torn, 0) * torn**tuning.HEDGE_POWER
+        variance += tuning.HEDGE * min(lost / (room.sum() + 1e-300),1) * room / (cavity.precision + 1e-300)
         wanted = 1 / np.maximum(1 / variance - cavity.precision, 1 / widest)
         added, precision = np.maximum(wanted - spread, 0), np.maximum(1 / wanted - 1 / spread, 0)
         pull = (old_mean + step * gap) * (1 / wanted + cavity.precision)

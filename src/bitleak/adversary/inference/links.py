@@ -80,8 +80,7 @@ class Links:
         self.nodes: list[Node] = []
         #: Linked queries whose messages may still change.
         self._linked: list[Node] = []
-        #: How many links there are, and how many of their replies were all but impossible.
-        self.made = self.contradictions = 0
+        self.made = 0
         exact, channel = np.eye(SPAN)[SPAN // 2], model.channel
         # Under keyed noise, all counts of nobody share one draw, so the first has to be a parent.
         certain = max(channel.masses[0].max(), channel.withheld[0], channel.zeroed[0]) > 0.999
@@ -111,7 +110,7 @@ class Links:
         """Tie a query to an earlier one, if that helps. The moments are the joint law's for it."""
         parent = self._nearest(node)
         if parent and self._helps(node, parent):
-            self.contradictions += self._tie(node, parent) < tuning.CONTRADICTION
+            self._tie(node, parent)
             assert node.link
             self._break_loops(node, node.link)
             self._linked.append(node)
@@ -151,7 +150,10 @@ class Links:
 
     def _doubt(self, cells: Ints) -> Floats:
         """How much each cell adds to the length of a difference. One alone is never too long."""
-        doubt = np.minimum(self._cells.summary[cells, VARIANCE], 0.9 * tuning.SHORT) + 1e-4
+        variances = self._cells.summary[cells, VARIANCE]
+        # A link knows nothing of how the joint law has tied these cells to each other.
+        tied = 1 + tuning.TIED * self._cells.precision[cells] * variances
+        doubt = np.minimum(variances * tied, 0.9 * tuning.SHORT) + 1e-4
         return np.where(self._cells.slots[cells] < 0, 2 * tuning.SHORT, doubt)
 
     def _distances(self, node: Node, others: list[Node], weigh: Callable[[Ints], Floats]) -> Floats:
@@ -225,8 +227,7 @@ class Links:
             if count > 1 and link.suspects:
                 self._linked.remove(other)
 
-    def _tie(self, node: Node, parent: Node) -> float:
-        """Returns the reply's chance, as a share of what the likeliest count gives it."""
+    def _tie(self, node: Node, parent: Node) -> None:
         cells, signs, means = self._difference(node, parent)
         sizes, usual = self._cells.sizes[cells], means.round().astype(np.int64)
         if node.link is None:
@@ -249,7 +250,7 @@ class Links:
             np.zeros(starts[-1]),
             np.zeros(SPAN),
         )
-        return self._send(node) / (node.likelihood.max() + 1e-300)
+        self._send(node)
 
     def _if_same_draw(self, node: Node, parent: Node) -> Floats:
         """For each count of the parent, the chance of this reply if it has the parent's draw."""
@@ -268,15 +269,13 @@ class Links:
         chances = self._model.channel.chances(low, high, np.maximum(counts, 0))
         return np.asarray(chances * (counts >= 0))
 
-    def _send(self, node: Node) -> float:
-        """Renew a link's messages, and give its reply's chance."""
+    def _send(self, node: Node) -> None:
         link, cells = node.link, self._cells
         assert link
-        chance, change = exchange(
+        change = exchange(
             (cells.unlinked, cells.linked, link.to_cells),
             (link.starts, link.slots, link.moves, link.nobody),
             (link.parent.own, link.parent.heard, link.to_parent),
             (node.own, node.heard, node.likelihood, link.if_nobody),
         )
         link.changed = change > tuning.TELLING
-        return float(chance)

@@ -27,8 +27,8 @@ def exchange(
     layout: tuple[Ints, Ints, Ints, Ints],
     parent: tuple[Floats, Floats, Floats],
     child: tuple[Floats, Floats, Floats, Floats],
-) -> tuple[float, float]:
-    """Renew the messages and the child's law. Gives the reply's chance, and the largest change.
+) -> float:
+    """Renew the messages and the child's law. Gives the largest change in those to the cells.
 
     The arrays are the fields of `Cells`, `Link` and `Node`. Where no cell counts anybody,
     `if_nobody` replaces the likelihood, unless it is empty.
@@ -53,7 +53,7 @@ def exchange(
         prior[s], child_own[s] = math.log(own[s] + 1e-300) + heard[s] - to_parent[s], 0.0
     _to_chances(prior)
     _to_chances(later)
-    bonus = chance = 0.0
+    bonus = 0.0
     for s in range(SPAN):
         for d in range(_WIDTH):
             count = _within(s + d - _REACH, SPAN)
@@ -70,7 +70,6 @@ def exchange(
     for s in range(SPAN):
         heard[s] += upward[s] - to_parent[s]
         to_parent[s], child_own[s] = upward[s], max(child_own[s], 0.0)
-        chance += child_own[s]
 
     said, change = np.zeros(len(slots)), 0.0
     for m in range(members - 1, -1, -1):
@@ -87,7 +86,7 @@ def exchange(
         change = max(change, abs(said[i] - to_cells[i]))
         linked[slots[i]] += said[i] - to_cells[i]
         to_cells[i] = said[i]
-    return chance, change
+    return change
 
 
 @inlined

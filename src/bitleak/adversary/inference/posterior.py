@@ -28,7 +28,6 @@ from bitleak.adversary.inference.replies import (
     PRECISION,
     PULL,
     ReplyModel,
-    find_counts,
     replies_of,
 )
 from bitleak.adversary.inference.shares import MEAN
@@ -77,14 +76,9 @@ class Posterior:
         return self.cells.summary[:, MEAN] + self._interface.scale.bounds[0] * self.cells.sizes
 
     @property
-    def contradictions(self) -> int:
-        """How many replies broke a rule that it relies on."""
-        return self.repeats.contradictions + (self.links.contradictions if self.links else 0)
-
-    @property
     def contradicted(self) -> bool:
         allowed = tuning.CONTRADICTIONS + tuning.CONTRADICTED_SHARE * self.taken
-        return not self._unruly and self.contradictions > allowed
+        return not self._unruly and self.repeats.contradictions > allowed
 
     @property
     def misled(self) -> str:
@@ -131,7 +125,6 @@ class Posterior:
         reach = tuning.OUT_OF_RANGE * math.sqrt(interface.error[1] + model.unit**2)
         usable &= ~np.isfinite(shown) | ((low - reach < shown) & (shown < high + reach))
         numbers = self.repeats.sift(queries, replies, self.taken, usable)
-        find_counts(model, replies)
         fresh = ~np.isnan(numbers)
         self._waiting.append(
             (queries.rows(fresh), np.c_[replies, bases, numbers][fresh], shown[fresh])

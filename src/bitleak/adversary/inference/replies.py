@@ -75,20 +75,16 @@ class ReplyModel(NamedTuple):
 
 
 def replies_of(interface: Interface, shown: Floats, thresholds: Floats) -> Floats:
-    """Rows with the columns above, of which only LOW and HIGH are filled in."""
+    """Rows with the columns above. Where noise is only added, LEAST and MOST leave it out."""
     model, replies = ReplyModel.of(interface), np.zeros((len(shown), COLUMNS))
     source = model.channel if model.stepped else interface.additive
     assert source
     replies[:, LOW], replies[:, HIGH] = source.intervals(shown, thresholds)
-    return replies
-
-
-def find_counts(model: ReplyModel, replies: Floats) -> None:
-    """Fill in LEAST and MOST. Where noise is only added, they leave that noise out."""
     if model.stepped:
         _find_counts(model.channel, replies)
     else:
         replies[:, [LEAST, MOST]] = replies[:, [LOW, HIGH]] - model.centre
+    return replies
 
 
 @kernel

@@ -29,7 +29,7 @@ def check(briefing: Briefing, posterior: Posterior, transcript: Transcript) -> Q
     # A repeat shows soonest whether the noise is as wide, and as fresh or as keyed, as declared.
     repeats = posterior.repeats
     doubted = (
-        posterior.contradictions or posterior.blur or (repeats.echoes and not repeats.declared)
+        repeats.contradictions or posterior.blur or (repeats.echoes and not repeats.declared)
     )
     every = tuning.CHECK_IN_DOUBT if doubted and not posterior.misled else tuning.CHECK_EVERY
     telling = briefing.interface.answers == "value" or posterior.links
