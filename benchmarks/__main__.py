@@ -15,11 +15,22 @@ NAMES = (
     "scale",
     "reading",
     "release",
+    "check",
+    "leaks",
+    "references",
+    "sanity",
 )
 
 if unknown := set(sys.argv[1:]) - set(NAMES):
     sys.exit(f"Unknown benchmark {unknown.pop()!r}. Choose from: {', '.join(NAMES)}.")
 print(f"Python {platform.python_version()}, {platform.machine()}, {os.cpu_count()} cores")
+failed = []
 for name in sys.argv[1:] or NAMES:
     print(f"\n## {name}")
-    import_module(f"benchmarks.{name}").main()
+    try:
+        import_module(f"benchmarks.{name}").main()
+    except SystemExit as stop:  # A check that fails should not keep the rest from running.
+        if stop.code:
+            failed.append(name)
+if failed:
+    sys.exit(f"Checks failed in: {', '.join(failed)}.")

@@ -8,14 +8,10 @@ import statsmodels.api as sm
 
 import bitleak as bl
 from benchmarks.measuring import show
+from benchmarks.tables import lone
 from bitleak.commands.demo import TABLE
 
 DEMO = TABLE, "vote", "age,educ"
-
-
-def lone(count, rate=0.5):
-    ill = np.random.default_rng(0).random(count) < rate
-    return pd.DataFrame({"id": range(count), "ill": ill}), "ill", "id"
 
 
 def tables():
@@ -70,10 +66,7 @@ def grid():
             bl.audit(
                 *frames[name], None, queries, workload=workload, trials=count, **options
             ).trials
-            for workload, count in [
-                ("auto", 20 if queries < 1000 else 6),
-                *((workload, 4) for workload in named),
-            ]
+            for workload, count in [("auto", 20), *((workload, 4) for workload in named)]
         )
         most, which = max(zip((other.exposed.mean for other in others), named, strict=True))
         right = f"{aimed.exposed.mean / aimed.confident.mean:.1%}"
@@ -95,7 +88,7 @@ def one_person():
         yield queries, f"{np.mean(named):.0%}", f"{general:.1%}"
 
 
-def querysnout(games=60):
+def querysnout(games=100):
     """Cretu, Houssiau, Cully and de Montjoye (2022), on the columns of two public surveys."""
     rng = np.random.default_rng(0)
     options = {"interface": "tablebuilder", "filters": "equals", "counts": "either", "queries": 100}

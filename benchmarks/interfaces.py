@@ -4,10 +4,10 @@ from functools import partial
 
 import numpy as np
 import statsmodels.api as sm
-from loky import ProcessPoolExecutor
 
 import bitleak as bl
 from benchmarks.measuring import show
+from bitleak.auditing.trials import TrialSettings, open_executor
 from bitleak.commands.demo import TABLE
 from bitleak.interfaces.parsing import PRESETS
 
@@ -15,9 +15,9 @@ DEMO = TABLE, "vote", "age,educ"
 
 
 def hiding():
-    for noise in "gaussian:3", "laplace:2", "uniform:5":
+    for noise in "gaussian:3", "gaussian:10", "laplace:2", "laplace:7", "uniform:5", "uniform:17":
         value, bit, fixed = (
-            bl.plan(*DEMO, noise, 0.13, answers=answers, trials=4).budgets[0].queries
+            bl.plan(*DEMO, noise, 0.13, answers=answers, trials=12).budgets[0].queries
             for answers in ("value", "bit", "fixed:80")
         )
         yield noise, value, bit, fixed, bit / value
@@ -46,7 +46,7 @@ def calibration():
         ):
             for count in counts:
                 result = bl.audit(
-                    table, secret, known, "gaussian:3", count, workload=workload, trials=10
+                    table, secret, known, "gaussian:3", count, workload=workload, trials=20
                 )
                 exposed, sure = result.trials.exposed.mean, result.trials.confident.mean
                 cells.append(f"{exposed / sure:.1%} of {sure:,.0f}" if sure else "none")
@@ -68,12 +68,12 @@ def plans():
             bl.plan(*DEMO, noise, limit, answers=answers, workload=workload).budgets[0].queries
             for workload in ("auto", "subsets")
         )
-        with ProcessPoolExecutor(env={"OPENBLAS_NUM_THREADS": "1"}) as pool:
+        with open_executor(TrialSettings(1, None, None, None)) as pool:
             passed = [
                 np.mean(list(pool.map(partial(passes, noise, answers, limit, count), seeds)))
                 for count, seeds in (
-                    (max(aimed, 1), range(1000, 1060)),
-                    (2 * aimed + 1, range(1000, 1010)),
+                    (max(aimed, 1), range(1000, 1100)),
+                    (2 * aimed + 1, range(1000, 1020)),
                 )
             ]
         yield noise, answers, f"{limit:.0%}", aimed, *(f"{p:.0%}" for p in passed), blind

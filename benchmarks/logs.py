@@ -1,13 +1,12 @@
 """Real answers of a production system: bitleak's default beside the classical attacks."""
 
-from pathlib import Path
-
 import numpy as np
 
 import bitleak as bl
 from benchmarks.measuring import best_times, show
-from bitleak.adversary.inference.belief import Belief
+from benchmarks.tables import SHARED
 from bitleak.adversary.inference.offline import least_squares, linear_program
+from bitleak.adversary.inference.posterior import Posterior
 from bitleak.adversary.roles import Briefing
 from bitleak.auditing.running import one_thread
 from bitleak.auditing.truth import Truth
@@ -18,17 +17,17 @@ from bitleak.tables.logs import read_log
 from bitleak.tables.raw import ReadOptions
 from bitleak.tables.table import load_table
 
-DATA = Path(__file__).parents[2] / "shared" / "data" / "aircloak"
-NAMES = "2000_3000", "3000_5000"
+DATA = SHARED / "data" / "aircloak"
+NAMES = "2000_3000", "3000_5000", "10000_12000"
 
 
 def default(weights, answers, sizes, bounds):
     interface = describe(InterfaceSettings("gaussian:4", answers="value"), Scale(bounds))
-    belief = Belief(
-        Briefing(sizes, (), interface, "log", "bayes", "median", len(answers), real=True)
+    posterior = Posterior(
+        Briefing(sizes, (), interface, "auto", "bayes", "median", len(answers), real=True)
     )
-    belief.take(Exchange(Queries.of(np.arange(len(sizes)), weights), answers))
-    return belief.claims().guess
+    posterior.take(Exchange(Queries.of(np.arange(len(sizes)), weights), answers))
+    return posterior.cells.claims().guess
 
 
 def whole_logs():

@@ -40,7 +40,8 @@ def tables(folder):
         (10**5, 300, 10**4),
         (10**6, 300, 10**4),
         (10**7, 300, 10**4),
-        (60_000, 30_000, 300_000),
+        (60_000, 30_000, 600_000),
+        (600_000, 300_000, 6_000_000),
     ):
         cell = rng.permutation(np.r_[np.arange(cells), rng.integers(cells, size=rows - cells)])
         columns = np.column_stack([cell // 100, cell % 100, rng.random(rows) < 0.3])
