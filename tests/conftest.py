@@ -5,6 +5,7 @@ import os
 import shutil
 import socket
 import subprocess
+import sys
 import tempfile
 from types import SimpleNamespace
 
@@ -13,12 +14,30 @@ import pytest
 from hypothesis import settings
 
 from bitleak.cli import main
-from helpers import DEMO_TABLE, clinic_table
+from helpers import DEMO_TABLE, ROOT, clinic_table
 
+sys.path.insert(0, str(ROOT))  # The tests share tables and judges with the benchmarks.
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
 # With so many libraries loaded, frequent collections cost much of the time.
 gc.set_threshold(200_000, 20, 100)
+
+
+def pytest_addoption(parser):
+    parser.addoption("--slow", action="store_true", help="run only the tests marked slow")
+
+
+def pytest_configure(config):
+    config.addinivalue_line("markers", "slow: run by `make bench ONLY=sanity`, not by `make test`")
+
+
+def pytest_collection_modifyitems(config, items):
+    kinds = {True: [], False: []}
+    for item in items:
+        kinds[item.get_closest_marker("slow") is not None].append(item)
+    wanted = config.getoption("--slow")
+    config.hook.pytest_deselected(items=kinds[not wanted])
+    items[:] = kinds[wanted]
 
 
 @pytest.fixture

@@ -4,9 +4,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-import bitleak as bl
+from benchmarks.tables import foretold, heights
 from helpers import DEMO
-from portal import Portal, calibrated, gaussian, lone, total
+from marks import slow
+from portal import Portal, audit, calibrated, gaussian, lone, total
 
 
 def reaches(results, goal):
@@ -26,9 +27,7 @@ def reaches(results, goal):
     ],
 )
 def test_a_few_queries_expose_many(sigma, answers, queries, goal):
-    runs = [
-        bl.audit(*DEMO, f"gaussian:{sigma}", queries, answers=answers, seed=s) for s in range(4)
-    ]
+    runs = [audit(*DEMO, f"gaussian:{sigma}", queries, answers=answers, seed=s) for s in range(6)]
     assert {run.workload for run in runs} == {"aimed"}
     assert reaches(runs, goal)
     assert calibrated(runs)
@@ -37,19 +36,15 @@ def test_a_few_queries_expose_many(sigma, answers, queries, goal):
 def test_a_live_interface_falls_as_the_simulated_one_does():
     table = lone(150, 0.3)
     live = [Portal(*table, gaussian(2), s).audit("gaussian:2", 120) for s in range(4)]
-    simulated = [bl.audit(*table, "gaussian:2", 120, answers="value", seed=s) for s in range(4)]
+    simulated = [audit(*table, "gaussian:2", 120, answers="value", seed=s) for s in range(4)]
     assert reaches(live, 0.85 * total(simulated, "exposed") / 4)
     assert calibrated(live)
     assert {run.warnings for run in live} == {()}
 
 
-def test_more_people_never_means_fewer_exposed():
-    assert bl.audit(*lone(1500), "gaussian:1", 1000, answers="value").exposed >= 950
-
-
-def heights():
-    cm = np.random.default_rng(0).normal(170, 8, 120).clip(140, 200)
-    return pd.DataFrame({"id": range(120), "cm": cm}), "cm", "id"
+@pytest.mark.parametrize("count", [1025, slow(1500), slow(4000), slow(20_000)])
+def test_more_people_never_means_fewer_exposed(count):
+    assert audit(*lone(count), "gaussian:1", 1000, answers="value").exposed >= 950
 
 
 @pytest.mark.parametrize(
@@ -63,12 +58,16 @@ def heights():
         (lone(40), "gaussian:1", "bit", 500),
         (lone(8), "gaussian:4", "bit", 300),
         (heights(), "gaussian:6", "value", 200),
+        slow(DEMO, "gaussian:3", "bit", 1500),
+        slow(DEMO, "laplace:2", "value", 500),
+        slow(DEMO, "gaussian:2", "fixed:30", 800),
+        slow(DEMO, "statcan", "value", 300),
     ],
 )
 def test_it_is_not_behind_a_named_workload(table, noise, answers, queries):
     def runs(workload, seeds):
         options = {"answers": answers, "workload": workload}
-        return [bl.audit(*table, noise, queries, seed=s, **options) for s in range(seeds)]
+        return [audit(*table, noise, queries, seed=s, **options) for s in range(seeds)]
 
     aimed = runs("auto", 3)
     for workload in "near" if "fixed" in answers else "subsets", "cells":
@@ -79,7 +78,7 @@ def test_it_is_not_behind_a_named_workload(table, noise, answers, queries):
 def test_one_named_person_falls_far_sooner():
     def targets(queries, **options):
         options |= {"answers": "value", "target": "id = 333"}
-        runs = (bl.audit(*lone(400), "gaussian:2", queries, seed=s, **options) for s in range(10))
+        runs = (audit(*lone(400), "gaussian:2", queries, seed=s, **options) for s in range(10))
         return sum(run.targets.exposed for run in runs)
 
     # Alone, a person takes 2·ln(20)·σ² = 24 queries on average.
@@ -87,19 +86,11 @@ def test_one_named_person_falls_far_sooner():
     assert targets(60, workload="subsets") == 0
 
 
-def foretold():
-    """The young almost never have it, and the old almost always."""
-    rng = np.random.default_rng(0)
-    age, town = rng.integers(20, 80, 1200), rng.integers(8, size=1200)
-    ill = rng.random(1200) < 1 / (1 + np.exp((50 - age) / 4))
-    return pd.DataFrame({"age": age, "town": town, "ill": ill.astype(int)}), "ill", "age,town"
-
-
 @pytest.mark.parametrize(("answers", "queries"), [("value", 12), ("bit", 40)])
 def test_where_a_column_foretells_the_secret_whole_regions_fall(answers, queries):
     def runs(workload):
         options = {"answers": answers, "workload": workload}
-        return [bl.audit(*foretold(), "gaussian:2", queries, seed=s, **options) for s in range(4)]
+        return [audit(*foretold(), "gaussian:2", queries, seed=s, **options) for s in range(4)]
 
     aimed = runs("auto")
     assert total(aimed, "exposed") > max(4 * 400, total(runs("ranges"), "exposed"))
@@ -113,7 +104,7 @@ def test_a_region_that_is_no_end_of_a_column_falls_too(spared, answers):
     table = pd.DataFrame({"age": rng.integers(18, 90, 5000), "sex": rng.integers(2, size=5000)})
     table["town"] = rng.choice(list("abcdefgh"), 5000)
     table["ill"] = (rng.random(5000) < 0.3) & ~table.eval(spared)
-    found = bl.audit(table, "ill", "age,sex,town", "gaussian:3", 120, answers=answers)
+    found = audit(table, "ill", "age,sex,town", "gaussian:3", 120, answers=answers)
     assert found.exposed > table.eval(spared).sum() / 2
     assert calibrated([found])
 
@@ -121,16 +112,25 @@ def test_a_region_that_is_no_end_of_a_column_falls_too(spared, answers):
 @pytest.mark.parametrize("filters", ["any", "lists", "ranges", "equals"])
 def test_where_a_zero_is_shown_a_lone_person_takes_one_query(filters):
     options = {"interface": "cms", "filters": filters}
-    found = bl.audit(*DEMO, None, 60, **options)
+    found = audit(*DEMO, None, 60, **options)
     assert found.exposed == found.confident >= 50
-    assert bl.audit(*lone(200), None, 1, target="id = 7", **options).targets.exposed == 1
+    assert audit(*lone(200), None, 1, target="id = 7", **options).targets.exposed == 1
 
 
 def test_protect_steers_the_attack():
     options = {"answers": "bit", "queries": 24}
-    yes, no = (bl.audit(*foretold(), "gaussian:2", protect=p, **options) for p in ("yes", "no"))
+    yes, no = (audit(*foretold(), "gaussian:2", protect=p, **options) for p in ("yes", "no"))
     assert yes.protected.exposed == yes.exposed_yes > 100 + no.exposed_yes
     assert no.protected.exposed == no.exposed_no > 100 + yes.exposed_no
+
+
+def test_protect_steers_it_where_no_column_foretells_the_secret():
+    def having(protect):
+        options = {"answers": "value", "protect": protect}
+        runs = [audit(*DEMO, "gaussian:1", 40, seed=s, **options) for s in range(8)]
+        return total(runs, "exposed_yes")
+
+    assert having("yes") > having("no")
 
 
 @pytest.mark.parametrize("noise", ["none", "gaussian:0.05", "hide:4"])
@@ -143,16 +143,26 @@ def test_exact_answers_never_make_it_sure_of_wrong_values(noise, workload):
             else count + rng.gauss(0, 0.05 * ("g" in noise))
         )
 
-    runs = [Portal(*lone(120), rule).audit(noise, T, workload=workload) for T in (30, 60, 180)]
+    runs = [Portal(*lone(200), rule).audit(noise, T, workload=workload) for T in (50, 100, 300)]
     assert calibrated(runs)
-    assert runs[-1].exposed == 120
+    assert runs[-1].exposed == 200
 
 
 def test_sticky_bits_are_pinned_down_by_other_thresholds():
     """A form with one column leaves so few sets that each has to be asked about again."""
     options = {"filters": "equals", "sticky": True, "trials": 3, "workers": 1}
     bits, numbers = (
-        bl.audit(*lone(12), "gaussian:0.3", 200, answers=answers, **options).trials
+        audit(*lone(12), "gaussian:0.3", 200, answers=answers, **options).trials
         for answers in ("bit", "value")
     )
     assert bits.exposed.mean >= 0.8 * numbers.exposed.mean > 6
+
+
+@pytest.mark.slow
+def test_sticky_bits_tell_as_much_as_numbers_one_cell_at_a_time():
+    options = {"workload": "cells", "sticky": True, "trials": 6, "workers": 1}
+    bits, numbers = (
+        audit(*lone(60), "gaussian:0.2", 900, answers=answers, **options).trials.exposed.mean
+        for answers in ("bit", "value")
+    )
+    assert bits >= 0.9 * numbers > 40

@@ -5,7 +5,8 @@ import pandas as pd
 import pytest
 
 import bitleak as bl
-from portal import RULES, Portal, calibrated, gaussian, lone
+from marks import slow
+from portal import RULES, Portal, audit, calibrated, gaussian, lone, replay
 
 SHARP = ["bunny", "hide:10 gaussian:10", "rounded-gaussian:20 sticky", "tablebuilder", "i2b2"]
 
@@ -18,30 +19,27 @@ def portal(survey):
 @pytest.mark.parametrize("interface", SHARP)
 def test_about_one_person_a_query(portal, interface):
     result = portal(interface).audit(interface, 110)
-    assert result.warnings == ()
-    assert result.workload == "differencing" or interface == "i2b2"
+    assert (result.workload, result.warnings) == ("differencing", ())
     assert result.exposed >= 88
     assert calibrated([result])
 
 
-@pytest.mark.parametrize(("answers", "queries"), [("bit", 110), ("fixed:15", 130)])
-def test_one_bit_is_enough_at_a_step(survey, answers, queries):
-    options = {"interface": "bunny", "answers": answers, "queries": queries}
-    result = bl.audit(survey, "vote", "age,educ", **options)
-    assert result.exposed >= 88
-    assert calibrated([result])
+@pytest.mark.parametrize("answers", ["bit", "fixed:15"])
+def test_one_bit_is_enough_at_a_step(survey, answers):
+    result = audit(survey, "vote", "age,educ", interface="bunny", answers=answers, queries=110)
+    assert result.exposed == result.confident >= 88
 
 
-def test_the_log_of_the_attack_gives_as_much_away(portal, survey, tmp_path):
-    for interface in SHARP[:3]:
-        audited = portal(interface).audit(interface, 110, log_out=tmp_path / "log")
-        replayed = bl.replay(tmp_path / "log", survey, "vote", "age,educ", interface=interface)
-        assert replayed.exposed >= 0.9 * audited.exposed
-        assert calibrated([replayed])
+@pytest.mark.parametrize("interface", SHARP)
+def test_the_log_of_the_attack_gives_as_much_away(portal, survey, tmp_path, interface):
+    audited = portal(interface).audit(interface, 110, log_out=tmp_path / "log")
+    replayed = replay(tmp_path / "log", survey, "vote", "age,educ", interface=interface)
+    assert replayed.exposed == pytest.approx(audited.exposed, rel=0.02)
+    assert calibrated([replayed])
 
 
 @pytest.mark.parametrize(
-    ("interface", "queries"), [("rounded-gaussian:3 hide:9", 900), (SHARP[1], 250), (SHARP[2], 250)]
+    ("interface", "queries"), [("rounded-gaussian:3 hide:9", 500), (SHARP[1], 250), (SHARP[2], 250)]
 )
 def test_a_rare_secret_is_cleared_in_groups(interface, queries):
     result = Portal(*lone(1000, 0.02), RULES[interface]).audit(interface, queries)
@@ -49,7 +47,7 @@ def test_a_rare_secret_is_cleared_in_groups(interface, queries):
     assert calibrated([result])
 
 
-@pytest.mark.parametrize("interface", SHARP[:3])
+@pytest.mark.parametrize("interface", SHARP)
 def test_a_named_person_is_read_in_a_few_queries(interface):
     for person in 7, 8, 150:
         found = Portal(*lone(200), RULES[interface]).audit(interface, 30, target=f"id = {person}")
@@ -66,9 +64,10 @@ def test_a_named_person_is_read_in_a_few_queries(interface):
         ("gaussian:1", gaussian(3)),
     ],
 )
-def test_an_interface_that_is_not_as_declared_is_noticed(portal, declared, rule):
+@pytest.mark.parametrize("seeds", [2, slow(3)])
+def test_an_interface_that_is_not_as_declared_is_noticed(portal, declared, rule, seeds):
     options = {"target": "age < 21"} if declared == "gaussian:3" else {}
-    runs = [portal(rule, seed).audit(declared, 200, **options) for seed in range(2)]
+    runs = [portal(rule, seed).audit(declared, 200, **options) for seed in range(seeds)]
     assert all("do not fit the declared" in " ".join(run.warnings) for run in runs)
     assert calibrated(runs)
 
