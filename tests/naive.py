@@ -3,7 +3,7 @@
 import math
 
 import numpy as np
-from scipy import integrate, optimize, stats
+from scipy import integrate, optimize, special, stats
 
 
 def online_bisection(basis, noise, T, queries, oracle):
@@ -58,14 +58,33 @@ def posterior_moments(noise, s, low, high):
     return first / total, second / total - (first / total) ** 2
 
 
-def lone_posterior(weights, answers, sigma, rate):
-    """Each record's chance of being 1, by listing every possible secret."""
-    count = weights.shape[1]
-    secrets = (np.arange(2**count)[:, None] >> np.arange(count)) & 1
-    logs = -(((secrets @ weights.T - answers) / sigma) ** 2).sum(axis=1) / 2
-    logs += secrets.sum(axis=1) * math.log(rate / (1 - rate))
-    chances = np.exp(logs - logs.max())
-    return chances @ secrets / chances.sum()
+def listed_posterior(selected, chance, replies, keyed):
+    """Each record's chance of being 1, by listing every secret. Any overall share is as likely.
+
+    `chance(counts, replies)` is each reply's likelihood. If noise is `keyed`, a query that counts
+    the same people as an earlier one gets the same reply.
+    """
+    people = selected.shape[1]
+    secrets = (np.arange(2**people)[:, None] >> np.arange(people)) & 1
+    chances = chance(secrets @ selected.T, replies)
+    if keyed:
+        first = first_alike(secrets, selected)
+        chances = np.where(first < np.arange(len(replies)), replies[first] == replies, chances)
+    weights = chances.prod(axis=1) / special.comb(people, secrets.sum(axis=1))
+    return weights @ secrets / weights.sum()
+
+
+def first_alike(secrets, selected):
+    """For each secret and query, the first query that counts the same people."""
+    counted = secrets * 2 ** np.arange(secrets.shape[1]) @ selected.T
+    return (counted[:, :, None] == counted[:, None, :]).argmax(axis=2)
+
+
+def clipped_gaussian(selected, show, replies, rng):
+    """The same chances if secret and replies were jointly normal. `show(secrets)` draws replies."""
+    secrets = 1 * (rng.random((5000, selected.shape[1])) < rng.random((5000, 1)))
+    slopes = np.linalg.lstsq(np.c_[show(secrets), np.ones(5000)], secrets, rcond=None)[0]
+    return np.clip(np.r_[replies, 1] @ slopes, 0, 1)
 
 
 def aimed(secret, sigma, window, queries, rng):

@@ -9,6 +9,7 @@ import pytest
 import bitleak as bl
 from bitleak.flags import build_parser
 from helpers import DEMO_TABLE, ROOT
+from marks import slow
 
 README = ROOT / "README.md"
 PAGES = [README, *sorted((ROOT / "docs").glob("*.md"))]
@@ -31,9 +32,10 @@ def in_a_copy_of_the_checkout(tmp_path, monkeypatch):
 
 def test_the_readme_shows_the_demos_output(cli, monkeypatch):
     monkeypatch.setenv("COLUMNS", "80")
-    # Another machine's rounding sends an adaptive run another way, and these two figures with it.
-    loose = r"(?<=58.4%\)) +[\d.]+%|within [\d,]+"
-    assert re.sub(loose, "", cli("demo").out) == re.sub(loose, "", blocks(README, "text")[0])
+    assert cli("demo").out == blocks(README, "text")[0]
+
+
+EXAMPLES = [words for block in blocks(README, "sh") for words in commands(block)]
 
 
 @pytest.mark.parametrize("block", [block for block in blocks(README, "sh") if commands(block)])
@@ -41,6 +43,11 @@ def test_the_readmes_commands_run(cli, block):
     for words in commands(block):
         quickly = ["--trials", 2, "--workers", 1] * (words[0] == "plan")
         assert cli(*words, *quickly).status == 0
+
+
+@pytest.mark.parametrize("words", [slow(words) for words in EXAMPLES if words[0] == "plan"])
+def test_the_readmes_plans_run_as_they_are_written(cli, words):
+    assert cli(*words).status == 0
 
 
 @pytest.mark.parametrize("code", [code for page in PAGES for code in blocks(page, "python")])

@@ -61,7 +61,8 @@ def steady(*cases, seeds=5):
         figure = f"{min(worst):,} ({cases[counts.index(worst)]})"
         return figure, f"≥ 0.6 × {np.median(worst):,.0f}", min(worst) >= 0.6 * np.median(worst)
 
-    title = cases[0] if len(cases) == 1 else f"{cases[0].table}, {len(cases)} cases"
+    tables = ", ".join(dict.fromkeys(case.table for case in cases))
+    title = cases[0] if len(cases) == 1 else f"{len(cases)} cases of {tables}"
     return Check(f"Worst seed: {title}", judge, cases, seeds)
 
 

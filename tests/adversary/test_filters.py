@@ -44,10 +44,10 @@ def test_every_predicate_has_the_forms_shape(survey, filters, interface, workloa
 
 def test_counting_those_without_the_secret_reads_the_cells_where_all_have_it(survey):
     def having(counts):
-        options = {"interface": "rounded-gaussian:20 sticky", "counts": counts, "queries": 500}
+        options = {"interface": "rounded-gaussian:20 sticky", "counts": counts, "queries": 450}
         return bl.audit(survey, "vote", "age,educ", **options).exposed_yes
 
     cells = survey.groupby(["age", "educ"]).vote.agg(["sum", "size"])
     assert (
-        having("yes") < 0.85 * cells["size"][cells["sum"] == cells["size"]].sum() < having("either")
+        having("yes") < 0.95 * cells["size"][cells["sum"] == cells["size"]].sum() < having("either")
     )

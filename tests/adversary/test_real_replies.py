@@ -4,9 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-import bitleak as bl
 from bitleak import limits
-from portal import RULES, Portal, calibrated, gaussian, lone
+from portal import RULES, Portal, calibrated, gaussian, lone, replay
 
 TABLE = lone(120)
 
@@ -21,7 +20,7 @@ def log_of(rows, sigma, offset=0, seed=0):
 
 
 def test_an_offset_common_to_all_replies_is_learned():
-    centred, high = (bl.replay(log_of(400, 2, by), *TABLE, "gaussian:2") for by in (0, 1.5))
+    centred, high = (replay(log_of(400, 2, by), *TABLE, "gaussian:2") for by in (0, 1.5))
     assert high.exposed >= 0.95 * centred.exposed > 100
     assert calibrated([high])
 
@@ -29,9 +28,9 @@ def test_an_offset_common_to_all_replies_is_learned():
 @pytest.mark.parametrize("rows", [130, 400])
 def test_a_few_wild_replies_change_little_and_are_named(rows):
     log, wild = log_of(rows, 2), [2, 17, 40, 41, 66, 90, 101, 129]
-    clean = bl.replay(log.drop(wild), *TABLE, "gaussian:2")
+    clean = replay(log.drop(wild), *TABLE, "gaussian:2")
     log.loc[wild, "answer"] = [99999, -99] * 4
-    found = bl.replay(log, *TABLE, "gaussian:2")
+    found = replay(log, *TABLE, "gaussian:2")
     assert found.exposed == pytest.approx(clean.exposed, rel=0.05, abs=1)
     assert found.confident == pytest.approx(clean.confident, rel=0.05, abs=1)
     assert len(found.warnings) == 1
@@ -39,7 +38,7 @@ def test_a_few_wild_replies_change_little_and_are_named(rows):
 
 
 def test_noise_that_is_wider_than_declared_widens_the_belief():
-    runs = [bl.replay(log_of(300, 4, seed=seed), *TABLE, "gaussian:1") for seed in range(4)]
+    runs = [replay(log_of(300, 4, seed=seed), *TABLE, "gaussian:1") for seed in range(4)]
     assert calibrated(runs)
     assert all(run.exposed and "do not fit" in run.warnings[0] for run in runs)
 
@@ -47,14 +46,14 @@ def test_noise_that_is_wider_than_declared_widens_the_belief():
 def test_a_log_with_more_groups_than_are_learned_together(monkeypatch):
     monkeypatch.setattr(limits, "UNSPLIT_CELLS", 50)
     log = pd.DataFrame({"where": [f"id = {n}" for n in TABLE[0].id], "answer": TABLE[0].ill})
-    assert bl.replay(log, *TABLE, "gaussian:0.1").exposed == 120
+    assert replay(log, *TABLE, "gaussian:0.1").exposed == 120
 
 
 def test_under_steps_too_a_wrong_width_is_noticed():
     log = log_of(600, 3).query("answer > 8")
-    assert bl.replay(log, *TABLE, interface="hide:1 gaussian:3").warnings == ()
+    assert replay(log, *TABLE, interface="hide:1 gaussian:3").warnings == ()
     for wrong in "hide:1 gaussian:1.5", "hide:1 gaussian:6", "hide:1 uniform:4":
-        assert "do not fit" in " ".join(bl.replay(log, *TABLE, interface=wrong).warnings)
+        assert "do not fit" in " ".join(replay(log, *TABLE, interface=wrong).warnings)
 
 
 def towns():
@@ -71,14 +70,14 @@ def test_a_surprising_reply_that_nothing_contradicts_is_believed(bands, sigma):
     where = [f"age BETWEEN {8 * band} AND {8 * band + 7}" for band in range(bands)]
     where += [f"town = {town}" for town in range(8)]
     log = pd.DataFrame({"where": where, "answer": [portal.number(each) for each in where]})
-    found = bl.replay(log, *towns(), f"gaussian:{sigma}")
+    found = replay(log, *towns(), f"gaussian:{sigma}")
     assert found.exposed == found.confident == (towns()[0].town == 7).sum()
 
 
 def test_a_log_of_zeros_and_withheld_counts_is_read():
     answers = np.where(TABLE[0].ill, np.nan, 0)
     log = pd.DataFrame({"where": [f"id = {n}" for n in TABLE[0].id], "answer": answers})
-    assert bl.replay(log, *TABLE, interface="cms").exposed == 120
+    assert replay(log, *TABLE, interface="cms").exposed == 120
 
 
 def zeroed_first(count, rng, _):
@@ -117,11 +116,11 @@ def test_an_undeclared_rule_on_the_true_count_is_noticed(rule, declared, answers
     ],
 )
 def test_an_interface_that_is_as_good_as_declared_is_tested(rule, declared):
-    runs = [Portal(*TABLE, rule, seed).audit(declared, 130) for seed in range(2)]
-    assert [run.untested for run in runs] == [None] * 2
+    runs = [Portal(*TABLE, rule, seed).audit(declared, 200) for seed in range(3)]
+    assert [run.untested for run in runs] == [None] * 3
 
 
 def test_a_log_with_undeclared_gaps_cannot_vouch():
     log = log_of(60, 2)
     log.loc[log.answer < 15, "answer"] = np.nan
-    assert bl.replay(log, *TABLE, "gaussian:2").untested == "often-withheld"
+    assert replay(log, *TABLE, "gaussian:2").untested == "often-withheld"

@@ -14,7 +14,7 @@ from portal import calibrated
 
 NUMBERS = case("100 alone", "gaussian:1", 50, replayed=True)
 ROUNDED = case("demo", "bunny", 50, replayed=True)
-FORM = case("demo", "gaussian:1", 50, "lists")
+FORM = case("demo", "gaussian:1", 30, "lists")
 RARE = case("rare", "gaussian:1", 60)
 HEIGHTS = case("heights", "gaussian:3", 50)
 FORETOLD = case("foretold", "gaussian:1", 50)

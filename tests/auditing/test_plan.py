@@ -10,7 +10,8 @@ import bitleak as bl
 import naive
 from bitleak.core.scale import Scale
 from bitleak.interfaces.accounting import DELTA, epsilon
-from helpers import CLINIC_FLAGS, described
+from helpers import CLINIC_FLAGS, clinic_table, described
+from marks import slow
 from portal import lone
 
 
@@ -22,37 +23,58 @@ def plan(clinic):
     return run
 
 
-def passes(clinic, noise, queries, seeds):
-    runs = (
-        bl.audit(clinic, "ill", "age,town", noise, queries, answers="value", seed=s) for s in seeds
-    )
-    return sum(run.exposed > 9 for run in runs)
+def over(clinic, limit, noise, queries, answers, seeds):
+    table = clinic, "ill", "age,town"
+    runs = (bl.audit(*table, noise, queries, answers=answers, seed=seed) for seed in seeds)
+    return sum(run.exposed > limit * len(clinic) for run in runs)
 
 
-def test_fresh_audits_bear_the_budget_out(plan, clinic):
-    planned = plan("gaussian:1", 0.1, answers="value", workers=1)
+@pytest.mark.parametrize(
+    ("noise", "limit", "answers"), [("gaussian:1", 0.1, "value"), slow("gaussian:2", 0.2, "bit")]
+)
+def test_fresh_audits_bear_the_budget_out(plan, clinic, noise, limit, answers):
+    planned = plan(noise, limit, answers=answers, workers=1)
     assert (planned.trials, planned.margin) == (60, 0)
     assert planned.confidence == pytest.approx(1 - 0.95**60)
     (budget,) = planned.budgets
     # At a rate of 1 in 20, more than 6 of 40 has a chance of 0.3%.
-    assert passes(clinic, "gaussian:1", budget.queries, range(100, 140)) <= 6
-    assert passes(clinic, "gaussian:1", 3 * budget.queries, range(100, 110)) >= 8
+    assert over(clinic, limit, noise, budget.queries, answers, range(100, 140)) <= 6
+    assert over(clinic, limit, noise, 3 * budget.queries, answers, range(100, 110)) >= 8
 
 
-@pytest.mark.parametrize("limit", [0, 0.1])
-def test_an_attack_written_apart_needs_more_than_the_budget(limit):
-    table = lone(50)
-    (budget,) = bl.plan(*table, "gaussian:1.5", limit, answers="value", workers=1).budgets
+@pytest.mark.slow
+def test_each_noise_gets_a_budget_that_holds(plan, clinic):
+    small, large = plan(["gaussian:2", "laplace:6"], trials=20, workers=1).budgets
+    assert (small.noise, large.noise) == ("gaussian:2", "laplace:6")
+    assert small.queries < large.queries
+    for budget in small, large:
+        at, thrice = (
+            over(clinic, 0.2, budget.noise, queries, "bit", range(100, 120))
+            for queries in (budget.queries, 3 * budget.queries)
+        )
+        # At a rate of 1 in 21, more than 4 of 20 has a chance of 0.2%.
+        assert at <= 4
+        assert thrice >= 16
+
+
+@pytest.mark.parametrize(
+    ("people", "sigma", "limit"),
+    [(50, 1.5, 0), (50, 1.5, 0.1), slow(60, 2, 0), slow(60, 2, 0.1), slow(60, 2, 0.4)],
+)
+def test_an_attack_written_apart_needs_more_than_the_budget(people, sigma, limit):
+    table = lone(people)
+    (budget,) = bl.plan(*table, f"gaussian:{sigma}", limit, answers="value", workers=1).budgets
     rng, secret = np.random.default_rng(0), table[0].ill.to_numpy()
     for window in 1, 4, 12:
-        exposed = [naive.aimed(secret, 1.5, window, budget.queries, rng) for _ in range(60)]
-        assert sum(count > limit * 50 for count in exposed) <= 8  # As above, 0.3%.
-    assert naive.aimed(secret, 1.5, 12, 400, rng) > 20
+        exposed = [naive.aimed(secret, sigma, window, budget.queries, rng) for _ in range(60)]
+        assert sum(count > limit * people for count in exposed) <= 8  # As above, 0.3%.
+    assert naive.aimed(secret, sigma, 12, 400, rng) > 20
 
 
-def test_without_noise_the_first_queries_expose_someone(plan):
-    planned = plan("none", 0, answers="value", trials=5, workers=1)
-    assert planned.budgets[0].queries <= 1
+@pytest.mark.parametrize("answers", ["bit", "value"])
+def test_without_noise_the_first_query_exposes_someone(plan, answers):
+    planned = plan("none", 0, answers=answers, trials=5, workers=1)
+    assert planned.budgets[0].queries == 0
 
 
 def test_a_step_on_the_true_count_has_a_small_budget_and_no_epsilon(plan):
@@ -64,9 +86,10 @@ def test_a_step_on_the_true_count_has_a_small_budget_and_no_epsilon(plan):
     assert after.epsilon > 0
 
 
-def test_a_named_workload_comes_with_a_warning():
+@pytest.mark.parametrize("table", [lone(150), (clinic_table(), "ill", "age,town")])
+def test_a_named_workload_comes_with_a_warning(table):
     blind, aimed = (
-        bl.plan(*lone(150), "gaussian:1", 0.05, workload=w, trials=5, workers=1)
+        bl.plan(*table, "gaussian:1", 0.05, workload=w, trials=5, workers=1)
         for w in ("subsets", "auto")
     )
     assert blind.budgets[0].queries > aimed.budgets[0].queries
@@ -107,19 +130,24 @@ def test_epsilon_against_googles_accountant(answers, scale):
     assert ours("uniform") is None
 
 
-def test_any_executor_gives_the_same_result(plan, clinic):
+@pytest.mark.parametrize(
+    ("noise", "queries", "limit", "trials"),
+    [("gaussian:1", 50, 0.05, 2), slow("gaussian:2", 200, 0.2, 4)],
+)
+def test_any_executor_gives_the_same_result(plan, clinic, noise, queries, limit, trials):
     def both(**options):
-        audited = bl.audit(clinic, "ill", "age,town", "gaussian:1", 50, trials=5, **options)
-        return plan("gaussian:1", 0.05, trials=2, **options), audited
+        audited = bl.audit(clinic, "ill", "age,town", noise, queries, trials=5, **options)
+        return plan(noise, limit, trials=trials, **options), audited
 
     planned, audited = both(workers=1)
     assert audited.trials.exposed.low < audited.trials.exposed.mean < audited.trials.exposed.high
     with ThreadPoolExecutor(3) as threads:
         assert both(executor=threads) == (planned, audited)
-    assert plan("gaussian:1", 0.05, trials=2) == planned
+    assert plan(noise, limit, trials=trials) == planned
 
 
-def test_a_dask_cluster_that_loses_a_worker(plan):
+@pytest.mark.parametrize(("noise", "limit"), [("none", 0.05), slow("gaussian:2", 0.2)])
+def test_a_dask_cluster_that_loses_a_worker(plan, noise, limit):
     local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
     with LocalCluster(n_workers=2, **local) as cluster:
         victim, ticks = cluster.workers[0].process.process, itertools.count()
@@ -129,7 +157,7 @@ def test_a_dask_cluster_that_loses_a_worker(plan):
                 cluster.sync(victim.kill)
 
         remote = plan(
-            "none", 0.05, trials=12, scheduler=cluster.scheduler_address, progress=kill_one
+            noise, limit, trials=12, scheduler=cluster.scheduler_address, progress=kill_one
         )
         assert victim.exitcode == -9
-    assert remote == plan("none", 0.05, trials=12, workers=1)
+    assert remote == plan(noise, limit, trials=12, workers=1)

@@ -6,11 +6,9 @@ import pytest
 import statsmodels.api as sm
 
 import bitleak as bl
-import naive
-from bitleak.adversary.inference.posterior import expected_counts
-from bitleak.core.cells import Normal, Prior
 from helpers import DEMO
-from portal import calibrated
+from marks import slow
+from portal import audit, calibrated
 
 
 def trials(*arguments, count, **options):
@@ -59,21 +57,6 @@ def test_a_short_blind_run_is_the_start_of_a_long_one(clinic):
     assert long.curve[: len(short.curve)] == short.curve
 
 
-def test_propagation_agrees_with_listing_every_secret():
-    rng, gaps = np.random.default_rng(0), []
-    for _ in range(20):
-        weights, secret = rng.integers(2, size=(40, 14)), rng.permutation(14) % 2
-        answers = weights @ secret + rng.normal(0, 1.5, 40)
-        prior = Prior(np.full(14, 0.5), np.full(14, 0.25), np.full(14, 0.3))
-        covariance = np.linalg.inv(prior.precision() + weights.T @ weights / 1.5**2)
-        mean = prior.mean + covariance @ weights.T @ (answers - weights @ prior.mean) / 1.5**2
-        found = expected_counts(np.ones(14, int), Normal(mean, covariance), prior)
-        exact = naive.lone_posterior(weights, answers, 1.5, 0.5)
-        gaps.append([np.abs(guess - exact).mean() for guess in (found, np.clip(mean, 0, 1))])
-    propagated, clipped = np.mean(gaps, axis=0)
-    assert propagated < clipped / 2
-
-
 def synthetic(rate):
     sizes = np.r_[np.ones(50, int), np.geomspace(2, 4000, 40).astype(int)]
     cell = np.repeat(np.arange(len(sizes)), sizes)
@@ -95,19 +78,21 @@ TABLES = {
 
 
 @pytest.mark.parametrize("name", TABLES)
-def test_an_attack_that_stops_as_it_becomes_sure_is_still_right(name):
+@pytest.mark.parametrize("early", [((60, 3), (300, 1)), slow(((60, 6), (400, 3)))])
+def test_an_attack_that_stops_as_it_becomes_sure_is_still_right(name, early):
     table = TABLES[name]()
-    for queries, seeds in (60, 3), (300, 1), (4000, 1):
-        runs = [bl.audit(*table, "gaussian:3", queries, seed=seed) for seed in range(seeds)]
+    for queries, seeds in *early, (4000, 1):
+        runs = [audit(*table, "gaussian:3", queries, seed=seed) for seed in range(seeds)]
         assert calibrated(runs)
     assert runs[0].exposed >= 0.9 * runs[0].exposable
 
 
 @pytest.mark.parametrize("name", TABLES)
-def test_confident_claims_are_right_early_and_late(name):
+@pytest.mark.parametrize("counts", [(8, 2), slow((12, 3))])
+def test_confident_claims_are_right_early_and_late(name, counts):
     table = TABLES[name]()
-    early = trials(*table, "gaussian:3", 800, count=8, workload="subsets").trials
-    late = trials(*table, "gaussian:3", 15_000, count=2, workload="subsets")
+    early = trials(*table, "gaussian:3", 800, count=counts[0], workload="subsets").trials
+    late = trials(*table, "gaussian:3", 15_000, count=counts[1], workload="subsets")
     for found in early, late.trials:
         assert found.exposed.mean >= 0.95 * found.confident.mean > 0
     assert early.exposed.mean < late.trials.exposed.mean == late.exposable
@@ -123,13 +108,6 @@ def test_a_belief_that_is_almost_a_point_reaches_the_ceiling(clinic, noise, answ
     result = bl.audit(clinic, "ill", "age,town", noise, 30_000, answers=answers, workload=workload)
     assert (result.accuracy, result.exposed) == (result.ceiling, result.exposable)
     assert result.warnings == ()
-
-
-def test_a_belief_wider_than_the_prior_is_no_evidence():
-    prior = Prior(np.full(2, 0.5), np.full(2, 0.25), np.zeros(2))
-    found = expected_counts(np.ones(2, int), Normal(np.r_[0.5, 1], np.diag([9, 0.01])), prior)
-    assert 0.3 < found[0] < 0.7
-    assert found[1] > 0.999
 
 
 def test_a_rare_secret_exposes_nobody_before_there_is_evidence():

@@ -7,6 +7,7 @@ import pytest
 import bitleak as bl
 from bitleak.auditing.planning.remaking import at_width, noise_first
 from helpers import described
+from marks import slow
 
 KNOWN = "age,town"
 
@@ -15,18 +16,20 @@ def plan(clinic, noise=None, limit=0.2, **options):
     return bl.plan(clinic, "ill", KNOWN, noise, limit, **dict(trials=3, workers=1) | options)
 
 
-def test_fresh_audits_bear_the_noise_out(clinic):
-    (found,) = plan(clinic, "gaussian", allow=40, answers="value", trials=20).budgets
+# After 20 trials within the limit, over 7 of 20 fresh ones pass it with a chance under 0.2%.
+# After 30, over 6 do with a chance of 0.08%.
+@pytest.mark.parametrize(("allow", "trials", "most"), [(40, 20, 7), slow(60, 30, 6)])
+def test_fresh_audits_bear_the_noise_out(clinic, allow, trials, most):
+    (found,) = plan(clinic, "gaussian", allow=allow, answers="value", trials=trials).budgets
     sigma = float(found.noise.removeprefix("gaussian:"))
-    assert (found.queries, found.typical_error) == (40, pytest.approx(sigma))
+    assert (found.queries, found.typical_error) == (allow, pytest.approx(sigma))
 
     def passed(width):
-        noise, seeds = f"gaussian:{width}", range(100, 120)
-        runs = (bl.audit(clinic, "ill", KNOWN, noise, 40, answers="value", seed=s) for s in seeds)
+        table, noise = (clinic, "ill", KNOWN), f"gaussian:{width}"
+        runs = (bl.audit(*table, noise, allow, answers="value", seed=s) for s in range(100, 120))
         return sum(run.exposed > 18 for run in runs)
 
-    # After 20 trials within the limit, over 7 of 20 fresh ones pass it with a chance under 0.2%.
-    assert passed(sigma) <= 7
+    assert passed(sigma) <= most
     assert passed(sigma / 2) >= 16
 
 
@@ -47,11 +50,12 @@ def test_few_queries_may_need_no_noise(clinic):
 @pytest.mark.parametrize(
     ("steps", "why"), [("hide:3 gaussian", "true count"), ("gaussian:2 sticky", "keyed")]
 )
-def test_no_noise_is_enough(clinic, steps, why):
-    found = plan(clinic, interface=steps, allow=120, trials=1)
+@pytest.mark.parametrize("allow", [120, slow(300)])
+def test_no_noise_is_enough(clinic, steps, why, allow):
+    found = plan(clinic, interface=steps, allow=allow, trials=1)
     (budget,) = found.budgets
     assert (budget.noise, budget.typical_error) == (None, None)
-    assert budget.queries < 120
+    assert budget.queries < allow
     assert any("No noise is enough" in text and why in text for text in found.warnings)
 
 
@@ -75,8 +79,9 @@ def test_a_remade_interface_is_what_its_flags_describe(given, wider):
         assert list(map(str, again.steps)) == list(map(str, each.steps))
 
 
-def test_changes_are_ranked_and_their_flags_reproduce_them(cli, clinic_csv):
-    words = "plan", clinic_csv, "--secret", "ill", "--max-exposed", "5%", "--queries", 36
+@pytest.mark.parametrize(("limit", "queries"), [("5%", 36), slow("20%", 60)])
+def test_changes_are_ranked_and_their_flags_reproduce_them(cli, clinic_csv, limit, queries):
+    words = "plan", clinic_csv, "--secret", "ill", "--max-exposed", limit, "--queries", queries
     words += "--trials", 1, "--workers", 1
     now = "--known", KNOWN, "--interface", "hide:3 gaussian:3"
     found = cli(*words, *now, "--changes", "--json").json
@@ -85,15 +90,15 @@ def test_changes_are_ranked_and_their_flags_reproduce_them(cli, clinic_csv):
     assert changes.keys() == of_columns | {
         (k, None) for k in ("none", "noise", "filters", "noisy-limit")
     }
-    budgets = [37 if c["queries"] is None else c["queries"] for c in found["changes"]]
+    budgets = [queries + 1 if c["queries"] is None else c["queries"] for c in found["changes"]]
     assert budgets == sorted(budgets, reverse=True)
-    assert changes["none", None]["queries"] == found["budgets"][0]["queries"] < 36
+    assert changes["none", None]["queries"] == found["budgets"][0]["queries"] < queries
     assert changes["noisy-limit", None]["queries"] != changes["none", None]["queries"]
     assert found["changes"].index(changes["noisy-limit", None]) < found["changes"].index(
         changes["none", None]
     )
     assert changes["drop", "age"]["cells"] == 3
-    for change in {change["kind"]: change for change in found["changes"]}.values():
+    for change in found["changes"]:
         again = cli(*words, *shlex.split(change["flags"]), "--json").json
         (budget,) = again["budgets"]
         assert (budget["queries"], again["cells"]) == (change["queries"], change["cells"])

@@ -4,6 +4,7 @@ import pytest
 
 import bitleak as bl
 from helpers import ROOT
+from marks import slow
 
 AIRCLOAK = ROOT.parent / "shared" / "data" / "aircloak"
 
@@ -27,14 +28,13 @@ def recorded(clinic, tmp_path):
 
 @pytest.mark.parametrize("answers", ["bit", "value", "fixed:12"])
 @pytest.mark.parametrize("noise", ["gaussian:2", "shrine"])
-def test_replaying_an_audits_log_finds_about_as_much(recorded, noise, answers):
-    audited, log, replay = recorded(noise, 120, answers=answers)
+def test_replaying_an_audits_log_finds_the_same(recorded, noise, answers):
+    audited, log, replay = recorded(noise, 250, answers=answers)
     replayed = replay()
     assert list(log) == ["where", *(["answer"] if answers == "value" else ["threshold", "above"])]
     assert (replayed.queries, replayed.suppressed) == (audited.queries, audited.suppressed)
-    # A replay also allows for replies that are not as declared, so a claim at the edge can differ.
-    assert replayed.exposed >= 0.8 * audited.exposed - 3
-    assert "do not fit" not in " ".join(replayed.warnings)
+    assert replayed.average_error == pytest.approx(audited.average_error)
+    assert (replayed.exposed, replayed.warnings) == (audited.exposed, audited.warnings)
 
 
 def test_a_log_is_read_like_any_table(recorded, tmp_path):
@@ -49,9 +49,8 @@ def test_empty_answers_are_counted_and_skipped(recorded):
     _, log, replay = recorded(answers="value", queries=200)
     log.loc[::4, "answer"] = np.nan
     gappy, closed = replay(log), replay(log.dropna())
-    assert (gappy.queries, gappy.suppressed) == (200, 50)
-    # The belief is refined at other rows, so a claim at the edge can differ.
-    assert gappy.exposed == pytest.approx(closed.exposed, abs=2)
+    assert (gappy.queries, gappy.suppressed, gappy.exposed) == (200, 50, closed.exposed)
+    assert (gappy.confident, gappy.accuracy) == (closed.confident, closed.accuracy)
 
 
 def test_noise_is_estimated_and_a_wrong_one_noticed(recorded):
@@ -88,7 +87,13 @@ def test_bad_logs(clinic, columns, options, cause):
 
 @pytest.mark.skipif(not AIRCLOAK.is_dir(), reason="Cohen and Nissim's Aircloak logs are absent")
 @pytest.mark.parametrize(
-    ("name", "answers", "most_wrong"), [("2000_3000", "bit", 1), ("3000_5000", "value", 0)]
+    ("name", "answers", "most_wrong"),
+    [
+        ("2000_3000", "bit", 1),
+        ("3000_5000", "value", 0),
+        slow("2000_3000", "value", 0),
+        slow("3000_5000", "bit", 1),
+    ],
 )
 def test_a_production_systems_answers(name, answers, most_wrong):
     files = AIRCLOAK / f"log_{name}.csv", AIRCLOAK / f"loans_{name}.csv"

@@ -12,6 +12,7 @@ import bitleak as bl
 from bitleak.interfaces.additive import Additive
 from bitleak.interfaces.steps import through
 from helpers import DEMO, described, rms
+from marks import slow
 from portal import lone
 
 
@@ -25,27 +26,29 @@ def logged(clinic, tmp_path):
     return run
 
 
-def final_error(table, noise, answers, seeds=12):
+def final_error(table, queries, noise, answers, seeds=12):
+    options = {"answers": answers, "workload": "subsets"}
     runs = (
-        bl.audit(table, "ill", "age,town", noise, 3000, answers=answers, workload="subsets", seed=s)
-        for s in range(seeds)
+        bl.audit(table, "ill", "age,town", noise, queries, seed=s, **options) for s in range(seeds)
     )
     return rms([run.final_error for run in runs])
 
 
-def test_what_hiding_the_number_buys(clinic):
+@pytest.mark.parametrize("queries", [3000, slow(10_000)])
+def test_what_hiding_the_number_buys(clinic, queries):
     """Each variance is measured to about 8%, so these ratios to about 11%."""
-    gaussian = final_error(clinic, "gaussian:3", "value")
-    assert (final_error(clinic, "gaussian:3", "bit") / gaussian) ** 2 == pytest.approx(
+    gaussian = final_error(clinic, queries, "gaussian:3", "value")
+    assert (final_error(clinic, queries, "gaussian:3", "bit") / gaussian) ** 2 == pytest.approx(
         1.57, rel=0.33
     )
     # At one variance, Laplace noise has twice the Fisher information, and uniform noise no limit.
-    assert (final_error(clinic, "laplace:2.12", "value") / gaussian) ** 2 < 0.5 * 1.33
-    assert final_error(clinic, "uniform:5.2", "value") < gaussian / 2
+    assert (final_error(clinic, queries, "laplace:2.12", "value") / gaussian) ** 2 < 0.5 * 1.33
+    assert final_error(clinic, queries, "uniform:5.2", "value") < gaussian / 2
 
 
-def test_a_fixed_threshold_needs_queries_that_land_near_it():
-    near = bl.audit(*DEMO, "gaussian:3", 6000, answers="fixed:40", workload="near")
+@pytest.mark.parametrize("workload", ["near", slow("auto")])
+def test_a_fixed_threshold_needs_queries_that_land_near_it(workload):
+    near = bl.audit(*DEMO, "gaussian:3", 6000, answers="fixed:40", workload=workload)
     far = bl.audit(*DEMO, "gaussian:3", 6000, answers="fixed:40", workload="subsets")
     assert near.accuracy_alone >= 0.98
     assert far.exposed == 0
@@ -84,17 +87,21 @@ def test_sticky_noise_repeats_itself_and_follows_its_law(logged):
 
 @pytest.mark.parametrize("answers", ["bit", "value"])
 @pytest.mark.parametrize("noise", ["gaussian:0.25", "gaussian:3"])
-def test_repeats_are_no_fresh_evidence(noise, answers):
-    options = {"workload": "cells", "answers": answers, "sticky": True, "trials": 3, "workers": 1}
-    found = bl.audit(*DEMO, noise, 1500, **options).trials
+@pytest.mark.parametrize(("queries", "trials"), [(1500, 3), slow(4000, 5)])
+def test_repeats_are_no_fresh_evidence(noise, answers, queries, trials):
+    options = {"workload": "cells", "answers": answers, "sticky": True, "workers": 1}
+    found = bl.audit(*DEMO, noise, queries, trials=trials, **options).trials
     assert found.exposed.mean >= 0.95 * found.confident.mean
     assert (found.exposed.mean > 50) == (noise == "gaussian:0.25")
 
 
 @pytest.mark.parametrize("noise", ["gaussian:3", "i2b2", "shrine", "tablebuilder"])
-def test_varied_queries_defeat_all_these_defences_together(noise):
-    result = bl.audit(*lone(40), noise, 1000, answers="value", sticky=True, round=5, suppress=10)
-    assert result.accuracy_alone >= 0.9
+@pytest.mark.parametrize(
+    ("table", "queries", "right"), [(lone(40), 1000, 0.9), slow(DEMO, 4000, 0.98)]
+)
+def test_varied_queries_defeat_all_these_defences_together(noise, table, queries, right):
+    result = bl.audit(*table, noise, queries, answers="value", sticky=True, round=5, suppress=10)
+    assert result.accuracy_alone >= right
 
 
 def test_rounding_suppression_and_presets_show_what_they_should(logged):
@@ -107,13 +114,20 @@ def test_rounding_suppression_and_presets_show_what_they_should(logged):
     assert "carry no information" in logged("none", suppress=90)[0].warnings[0]
 
 
-def test_the_sparse_vector_is_the_sound_control(logged):
+@pytest.mark.parametrize(("queries", "trials"), [(500, 2), slow(10_000, 3)])
+def test_the_sparse_vector_is_the_sound_control(logged, queries, trials):
     for yeses, answers in itertools.product((10, 2000), ("bit", "fixed:100")):
-        result = bl.audit(*DEMO, f"svt:1,{yeses}", 500, answers=answers, trials=2, workers=1)
+        result = bl.audit(
+            *DEMO, f"svt:1,{yeses}", queries, answers=answers, trials=trials, workers=1
+        )
         assert result.trials.exposed.high == 0
     result, log = logged("svt:1,25", answers="bit")
     assert (log.above.sum(), log.above.iloc[-1], len(log)) == (25, 1, result.queries)
-    assert bl.audit(*DEMO, "svt:5000,2000", 3000, workload="subsets").accuracy_alone >= 0.98
+
+
+@pytest.mark.parametrize("workload", ["subsets", slow("auto")])
+def test_a_sparse_vector_with_a_huge_budget_leaks(workload):
+    assert bl.audit(*DEMO, "svt:5000,2000", 3000, workload=workload).accuracy_alone >= 0.98
 
 
 def test_typical_error_counts_the_rounding():

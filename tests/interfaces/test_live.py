@@ -14,6 +14,7 @@ import bitleak as bl
 import clinic_oracle
 from bitleak.interfaces import live
 from helpers import BITLEAK, CLINIC_FLAGS, DEMO, ROOT
+from marks import slow
 
 
 @pytest.fixture
@@ -175,9 +176,10 @@ def test_the_declared_noise_is_checked_even_from_bits(audit, declared):
 # over ten standard errors apart, so that chance does not decide the tests.
 
 
-def test_the_opendp_example():
+@pytest.mark.parametrize("queries", [1400, slow(3000)])
+def test_the_opendp_example(queries):
     oracle = f"{ROOT}/examples/opendp_sqlite.py:ask"
-    result = bl.audit(*DEMO, "discrete-laplace:2", 1400, answers="value", oracle=oracle)
+    result = bl.audit(*DEMO, "discrete-laplace:2", queries, answers="value", oracle=oracle)
     assert result.accuracy_alone >= 0.98
 
 
@@ -188,12 +190,13 @@ def test_the_form_example():
     assert result.exposed == pytest.approx(bl.audit(*DEMO, **options).exposed, rel=0.3)
 
 
-def test_the_postgres_example(postgres, monkeypatch):
+@pytest.mark.parametrize("queries", [2000, slow(5000)])
+def test_the_postgres_example(postgres, monkeypatch, queries):
     monkeypatch.setenv("SURVEY_DATABASE", postgres)
     monkeypatch.syspath_prepend(ROOT / "examples")
     runpy.run_module("postgres_threshold", run_name="__main__")
     options = {"oracle": "postgres_threshold:ask", "db_table": "survey"}
-    assert bl.audit(postgres, *DEMO[1:], "uniform:3", 2000, **options).accuracy_alone >= 0.98
+    assert bl.audit(postgres, *DEMO[1:], "uniform:3", queries, **options).accuracy_alone >= 0.98
 
 
 def test_the_http_example(monkeypatch):

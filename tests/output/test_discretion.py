@@ -6,6 +6,7 @@ from html import unescape
 import pytest
 
 import bitleak as bl
+from marks import slow
 
 LEAST, MOST = 1357.25, 86421.75
 #: Those two, what follows from them, and one person's town, age, name and stray entry.
@@ -21,7 +22,7 @@ MARKS = (
     "Quillfeather",
     "ask Bo",
 )
-ONCE = "--trials 1 --workers 1 --max-exposed 5%"
+LIMIT = "--workers 1 --max-exposed 5%"
 
 
 @pytest.fixture
@@ -42,11 +43,14 @@ def marked(clinic, tmp_path, monkeypatch):
         "audit t.csv --secret pay --secret ill --noise gaussian:2 --id name --records-out r.csv",
         "audit members.csv --population t.csv --interface i2b2",
         "replay log.csv --table t.csv --secret pay --noise none",
-        f"plan t.csv --secret pay --noise laplace:1 --noise svt:1,1 {ONCE} --changes",
+        f"plan t.csv --secret pay --noise laplace:1 --noise svt:1,1 {LIMIT} --changes",
     ],
 )
-def test_marked_values_show_nowhere(cli, marked, tmp_path, words):
-    words = *words.split(), "--known", "age,town,floor", "--queries", 12
+@pytest.mark.parametrize(("queries", "trials"), [(12, 1), slow(30, 2)])
+def test_marked_values_show_nowhere(cli, marked, tmp_path, words, queries, trials):
+    words = *words.split(), "--known", "age,town,floor", "--queries", queries
+    if words[0] == "plan":
+        words += "--trials", trials
     runs = cli(*words), cli(*words, "--json", "--report", "r.html")
     assert [run.status for run in runs] == [0, 0]
     # A plot's labels are in its comments. The rest of it is coordinates.

@@ -13,6 +13,7 @@ import bitleak as bl
 from bitleak.auditing.limit import Limit, gated_release
 from bitleak.output.terminal import render
 from helpers import DEMO_TABLE, ROOT
+from marks import slow
 
 TWO_WAY = "educ,TVnews", "educ,selfLR", "TVnews,selfLR"
 FLAGS = DEMO_TABLE, "--secret", "vote", *(word for t in TWO_WAY for word in ("--publish", t))
@@ -50,7 +51,9 @@ def test_each_alternative_is_what_publishing_it_would_prove(survey):
     assert result.coarser.proved == proved(TWO_WAY, "round:10")
 
 
-@pytest.mark.parametrize("steps", ["laplace:1", "statcan", "tablebuilder"])
+@pytest.mark.parametrize(
+    "steps", ["laplace:1", "statcan", "tablebuilder", slow("gaussian:2"), slow("i2b2")]
+)
 def test_inference_goes_past_proof_and_its_sure_claims_are_right(survey, steps):
     couples = fair.load_pandas().data.eval("affair = affairs > 0")
     cases = [
@@ -61,7 +64,7 @@ def test_inference_goes_past_proof_and_its_sure_claims_are_right(survey, steps):
     results = [bl.release(*case, steps) for case in cases]
     assert sum(r.exposed for r in results) >= 0.95 * sum(r.confident for r in results)
     assert results[0].exposed > results[0].proved + 50
-    if steps == "laplace:1":
+    if steps in ("laplace:1", "gaussian:2"):
         assert not any(r.proved for r in results)
 
 

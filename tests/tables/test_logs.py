@@ -9,6 +9,7 @@ from bitleak.tables.logs import read_log
 from bitleak.tables.raw import ReadOptions
 from bitleak.tables.table import load_table
 from helpers import clinic_table
+from marks import slow
 
 TABLE = load_table(clinic_table(), "ill", "age,town", ReadOptions())
 
@@ -64,8 +65,9 @@ def test_the_answer_that_is_no_number_is_the_one_named():
         read_log(log, TABLE, ReadOptions(), None)
 
 
-def test_a_log_may_tell_apart_more_groups_than_a_dense_matrix_holds(monkeypatch):
-    monkeypatch.setattr(limits, "UNSPLIT_CELLS", 50)
+@pytest.mark.parametrize("limit", [50, slow(limits.UNSPLIT_CELLS)])
+def test_a_log_may_tell_apart_more_groups_than_a_dense_matrix_holds(monkeypatch, limit):
+    monkeypatch.setattr(limits, "UNSPLIT_CELLS", limit)
     count = limits.UNSPLIT_CELLS + 200
     frame = pd.DataFrame({"x": range(count), "ill": [n % 2 for n in range(count)]})
     log = pd.DataFrame({"where": [f"x = {x}" for x in frame.x], "answer": frame.ill})
