@@ -64,12 +64,10 @@ def _guesses_most(outcomes):
 
 
 def _reads_zeros(outcomes):
-    frame, secret, known = table("zero shown")
-    in_empty_cells = int((frame.groupby(known.split(","))[secret].transform("sum") == 0).sum())
     least = min(outcome.found for outcome in outcomes)
     gates = {outcome.audit.gate.outcome for outcome in outcomes}
-    holds = least >= in_empty_cells and gates == {"over"}
-    return f"{least}, {' or '.join(sorted(gates))}", f"≥ {in_empty_cells}, over the limit", holds
+    holds = least >= 30 and gates == {"over"}
+    return f"{least}, {' or '.join(sorted(gates))}", "≥ 30, over the limit", holds
 
 
 def _clean_and_wild(seed):

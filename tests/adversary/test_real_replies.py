@@ -124,3 +124,10 @@ def test_a_log_with_undeclared_gaps_cannot_vouch():
     log = log_of(60, 2)
     log.loc[log.answer < 15, "answer"] = np.nan
     assert replay(log, *TABLE, "gaussian:2").untested == "often-withheld"
+
+
+@pytest.mark.parametrize("interface", ["gaussian:0.1", "hide:1-10"])
+def test_a_log_may_begin_with_a_query_that_selects_nobody(interface):
+    person = TABLE[0].id[TABLE[0].ill == 0].iloc[0]
+    log = pd.DataFrame({"where": ["id < 0", f"id = {person}"], "answer": [0, 0]})
+    assert replay(log, *TABLE, interface=interface).exposed == 1
