@@ -124,6 +124,7 @@ def test_protect_steers_the_attack():
     assert no.protected.exposed == no.exposed_no > 100 + yes.exposed_no
 
 
+@pytest.mark.slow
 def test_protect_steers_it_where_no_column_foretells_the_secret():
     def having(protect):
         options = {"answers": "value", "protect": protect}

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 from bitleak import limits
+from marks import slow
 from portal import RULES, Portal, calibrated, gaussian, lone, replay
 
 TABLE = lone(120)
@@ -115,9 +116,10 @@ def test_an_undeclared_rule_on_the_true_count_is_noticed(rule, declared, answers
         (RULES["bunny"], "bunny"),  # Its halves go to even.
     ],
 )
-def test_an_interface_that_is_as_good_as_declared_is_tested(rule, declared):
-    runs = [Portal(*TABLE, rule, seed).audit(declared, 200) for seed in range(3)]
-    assert [run.untested for run in runs] == [None] * 3
+@pytest.mark.parametrize(("queries", "seeds"), [(130, 2), slow(200, 3)])
+def test_an_interface_that_is_as_good_as_declared_is_tested(rule, declared, queries, seeds):
+    runs = [Portal(*TABLE, rule, seed).audit(declared, queries) for seed in range(seeds)]
+    assert [run.untested for run in runs] == [None] * seeds
 
 
 def test_a_log_with_undeclared_gaps_cannot_vouch():

@@ -28,8 +28,9 @@ def recorded(clinic, tmp_path):
 
 @pytest.mark.parametrize("answers", ["bit", "value", "fixed:12"])
 @pytest.mark.parametrize("noise", ["gaussian:2", "shrine"])
-def test_replaying_an_audits_log_finds_the_same(recorded, noise, answers):
-    audited, log, replay = recorded(noise, 250, answers=answers)
+@pytest.mark.parametrize("queries", [120, slow(250)])
+def test_replaying_an_audits_log_finds_the_same(recorded, noise, answers, queries):
+    audited, log, replay = recorded(noise, queries, answers=answers)
     replayed = replay()
     assert list(log) == ["where", *(["answer"] if answers == "value" else ["threshold", "above"])]
     assert (replayed.queries, replayed.suppressed) == (audited.queries, audited.suppressed)
