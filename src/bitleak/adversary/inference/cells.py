@@ -65,23 +65,14 @@ class Cells:
         #: Variance that is added, and then a precision and a pull.
         self._correction = np.zeros((3, count))
 
-    def review(self, at: Ints, seen: Marginals, step: float) -> tuple[bool, bool, Floats]:
-        """Sum up these cells, and move their factors by `step` towards agreeing with that.
+    def review(self, at: Ints, seen: Marginals, step: float = 0) -> tuple[bool, bool, Floats]:
+        """Sum up these cells, and move their factors by a step towards agreeing with that.
 
         Returns whether they agreed already, whether the pattern is still on the move, and the
         change in `on_odds`.
         """
-        cavity = self._cavity(at, seen)
-        # The linear stand-in holds only near the log odds for which it was made.
-        odds = self._odds[at] + np.clip(seen.odds - self._odds[at], -tuning.STRIDE, tuning.STRIDE)
-        cavity = cavity._replace(odds=cavity.odds + odds - seen.odds)
-        if not self._scale.tolerance:
-            cavity = cavity._replace(
-                precision=cavity.precision * tuning.TEMPER, pull=cavity.pull * tuning.TEMPER
-            )
-        mean, variance = self._sum_up(at, cavity)
-        if not step:
-            return True, False, np.zeros((2, len(at)))
+        cavity, odds = self.sum_up(at, seen)
+        mean, variance, step = self.summary[at, MEAN], self.summary[at, VARIANCE], step or tuning.STEP
         moving = np.abs(seen.odds - self._odds[at]).max(initial=0) > tuning.STRIDE / 2
         self._odds[at] = odds
 
@@ -148,8 +139,12 @@ class Cells:
         odds = seen.odds - (pull - precision * seen.odds + slope * seen.pull) / on_odds
         return _Cavity(odds, 1 / on_odds, on_sum, seen.pull + on_sum * mean)
 
-    def _sum_up(self, at: Ints, cavity: _Cavity) -> tuple[Floats, Floats]:
-        """Renew the summaries, and give each sum's mean and variance."""
+    def sum_up(self, at: Ints, seen: Marginals) -> tuple[_Cavity, Floats]:
+        """Renew these cells' summaries. Gives the cavities, and the log odds that they were at."""
+        cavity = self._cavity(at, seen)
+        # The linear stand-in holds only near the log odds for which it was made.
+        odds = self._odds[at] + np.clip(seen.odds - self._odds[at], -tuning.STRIDE, tuning.STRIDE)
+        cavity = cavity._replace(odds=cavity.odds + odds - seen.odds)
         rate, doubt = _rate(cavity.odds, cavity.odds_variance)
         sizes, quantum, (precision, pull) = self.sizes[at], self.quantum, self.kept[:, at]
         evidence = (precision + cavity.precision) * quantum**2, (pull + cavity.pull) * quantum
@@ -170,7 +165,7 @@ class Cells:
         summary[:, VARIANCE] *= quantum**2
         self._support += (summary[:, SUPPORT:] - self.summary[at, SUPPORT:]).sum(axis=0)
         self.summary[at], self.rate[at], self.precision[at] = summary, rate, cavity.precision
-        return summary[:, MEAN], summary[:, VARIANCE]
+        return cavity, odds
 
     def _alike(self, at: Ints, rate: Floats, doubt: Floats) -> Floats:
         """For each cell and each part of the mixture, the correlation between the cell's quanta."""

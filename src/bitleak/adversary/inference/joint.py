@@ -81,6 +81,7 @@ class Joint:
         """
         self._atom_of, self._cells, self._features = atom_of, cells, features
         atoms, of_member = rows.matrix.shape[1], atom_of[members]
+        self.rows = len(rows.matrix)
         self._base = np.bincount(of_member, cells.base[members], atoms)
         self.variances = np.bincount(of_member, cells.variance[members], atoms).astype(float)
         self.variances[0] = offset_variance

@@ -7,6 +7,7 @@ from itertools import combinations
 import numpy as np
 
 from bitleak.adversary import tuning
+from bitleak.adversary.inference.joint import Joint
 from bitleak.adversary.roles import KnownColumn
 from bitleak.core.arrays import Floats, Ints
 
@@ -31,17 +32,34 @@ class Pattern:
         self.features = np.hstack(blocks)
         self._block = np.repeat(np.arange(len(blocks)), [block.shape[1] for block in blocks])
         self._usual, self._variances = np.array(usual), np.array(usual)
+        terms = self.features.shape[1]
+        #: What the cells, and rows that have left the joint law, say of the terms.
+        self._precision, self._pull = np.zeros((terms, terms)), np.zeros(terms)
 
     @property
-    def precision(self) -> Floats:
-        """Of each term, before any reply."""
-        return np.asarray(1 / self._variances[self._block])
+    def factor(self) -> tuple[Floats, Floats]:
+        """The precision and the pull of all that bears on the terms, but for the joint law's rows."""
+        return self._precision + np.diag(1 / self._variances[self._block]), self._pull
 
-    def learn(self, terms: Floats, variances: Floats) -> None:
+    def hear(self, cells: Ints, change: Floats) -> None:
+        """These cells have changed the precision and the pull that they put on their log odds."""
+        features = self.features[cells]
+        self._precision += (features.T * change[0]) @ features
+        self._pull += change[1] @ features
+
+    def make_up(self, before: Joint, after: Joint) -> None:
+        """Keep what rows had said of the terms, where their cells did not carry it away."""
+        strengths, axes = np.linalg.eigh(before.precision - after.precision)
+        lost = axes * np.maximum(strengths, 0) @ axes.T
+        self._precision += lost
+        self._pull += (after.precision + lost) @ before.terms - after.precision @ after.terms
+
+    def learn(self, joint: Joint) -> None:
         """How far each block's terms spread (MacKay, "Bayesian interpolation", 1992)."""
-        measured = np.bincount(self._block, np.maximum(1 - variances * self.precision, 0))
-        squares = np.bincount(self._block, terms**2) + tuning.SPREAD_WORTH * self._usual
-        self._variances[1:] = (squares / (measured + tuning.SPREAD_WORTH))[1:]
+        left = np.einsum("ij,ij->j", joint.root, joint.root) / self._variances[self._block]
+        measured = np.bincount(self._block, np.maximum(1 - left, 0)) + tuning.SPREAD_WORTH
+        squares = np.bincount(self._block, joint.terms**2) + tuning.SPREAD_WORTH * self._usual
+        self._variances[1:] = (squares / measured)[1:]
 
 
 def _shapes(sizes: Ints, column: KnownColumn, room: int) -> Floats:

@@ -12,7 +12,6 @@ import math
 import numpy as np
 
 from bitleak.adversary import tuning
-from bitleak.adversary.inference import schedule
 from bitleak.adversary.inference.cells import Cells
 from bitleak.adversary.inference.edges import edges_of
 from bitleak.adversary.inference.joint import Joint, Linear, Rows
@@ -30,6 +29,7 @@ from bitleak.adversary.inference.replies import (
     ReplyModel,
     replies_of,
 )
+from bitleak.adversary.inference.schedule import PER_DECADE, Schedule
 from bitleak.adversary.inference.shares import MEAN
 from bitleak.adversary.inference.window import BASE, NUMBER, Window
 from bitleak.adversary.roles import Briefing
@@ -50,16 +50,15 @@ class Posterior:
         self.repeats = Repeats(interface, len(sizes))
         self._pattern, self._window = Pattern(sizes, briefing.columns), Window(len(sizes))
         self._misfit = Misfit(interface, self.model, blur * self.model.unit**2)
-        terms = self._pattern.features.shape[1]
-        #: The precision and pull on the pattern's terms, from the cells and from rows that left.
-        self._on_terms, self._pull_on_terms = np.zeros((terms, terms)), np.zeros(terms)
-        self.taken, self._due, self._swept = 0, 1, 0
+        self._schedule = Schedule(briefing, bool(self.edges.strength))
+        self.taken, self._due, self._swept, self._last_number = 0, 1, 0, -1.0
         self._waiting: list[tuple[Queries, Floats, Floats]] = []
         self._every = np.arange(len(sizes))
         if carried is not None:
             self.cells.keep(self._every, *carried)
         self._solve()
-        self._review(self._every, 1.0)
+        change = self.cells.review(self._every, self.joint.marginals(self._every), 1.0)[2]
+        self._pattern.hear(self._every, change)
         self._iterate(self._every, 1 if carried is None else tuning.MOST_ROUNDS)
 
     @property
@@ -123,14 +122,15 @@ class Posterior:
         # No table at all could give a reply that is far out of range.
         low, high = np.outer(interface.scale.bounds, selected)
         reach = tuning.OUT_OF_RANGE * math.sqrt(interface.error[1] + model.unit**2)
-        usable &= ~np.isfinite(shown) | ((low - reach < shown) & (shown < high + reach))
+        wild = np.isfinite(shown) & ((shown < low - reach) | (high + reach < shown))
+        usable &= ~wild & (selected > 0)
         numbers = self.repeats.sift(queries, replies, self.taken, usable)
         fresh = ~np.isnan(numbers)
         self._waiting.append(
             (queries.rows(fresh), np.c_[replies, bases, numbers][fresh], shown[fresh])
         )
         self.taken += len(shown)
-        return fresh
+        return np.asarray(fresh | wild)
 
     def _refine(self, last: bool) -> None:
         window, width = self._window, 0
@@ -138,27 +138,17 @@ class Posterior:
             page, self._waiting = _joined(self._waiting), []
             width = len(page[0].groups)
             self._admit(*page)
-        linked = self.links.open_cells if self.links else self._every[:0]
-        active = np.union1d(window.members, linked)
-        on_curve = self.taken >= next_point(schedule.PER_DECADE, self._swept)
-        if last or on_curve or 2 * len(active) + tuning.WINDOWS[0] >= len(self._every):
+        active = np.union1d(window.members, self.links.open_cells) if self.links else window.members
+        on_curve = self.taken >= next_point(PER_DECADE, self._swept)
+        if last or on_curve or 2 * len(active) + tuning.USUAL_WINDOW >= len(self._every):
             active, self._swept = self._every, self.taken
-        rounds = tuning.ROUNDS
-        if self._briefing.horizon > tuning.PLENTY * len(self._every):
-            rounds = 1
-        if self._briefing.workload != "auto" and not self._briefing.replays:
-            rounds = tuning.BLIND_ROUNDS
-        self._iterate(active, tuning.MOST_ROUNDS if last else rounds)
-        window.fold_old()
-        if not last and (leaving := window.idle(self.taken)).any():
-            self._dismiss(leaving)
-        self._due = schedule.next_refinement(
-            self._briefing, self.taken, window.atoms, width, bool(self.edges.strength)
-        )
+        self._iterate(active, tuning.MOST_ROUNDS if last else self._schedule.rounds)
+        window.fold_old(self._schedule.live_rows(window.atoms))
+        self._due = self._schedule.next_refinement(self.taken, window.atoms, width)
 
     def _admit(self, queries: Queries, replies: Floats, shown: Floats) -> None:
         """Give each new reply to a link, to the row that it narrows, or to a row of its own."""
-        if not len(replies):
+        if not len(queries.groups):
             return
         window, signs = self._window, 2.0 * queries.counted - 1
         law = self.joint.law(queries.groups, queries.weights)
@@ -166,65 +156,51 @@ class Posterior:
         numbers = replies[:, NUMBER]
         own = numbers > np.maximum.accumulate(np.r_[self._last_number, numbers])[:-1]
         self._last_number, narrowing = max(self._last_number, numbers.max()), replies[~own]
-        for t in np.flatnonzero(own) if self.links else ():
-            assert self.links
-            cells, counted = queries.groups[queries.weights[t] > 0], int(queries.counted[t])
-            node = Node(int(numbers[t]), cells, counted, replies[t].copy(), shown[t])
-            own[t] = not self.links.take(node, means[t], variances[t] + self.blur)
+        if self.links:
+            for t in np.flatnonzero(own):
+                cells, counted = queries.groups[queries.weights[t] > 0], int(queries.counted[t])
+                node = Node(int(numbers[t]), cells, counted, replies[t].copy(), shown[t])
+                own[t] = not self.links.take(node, means[t], variances[t] + self.blur)
         if own.any():
+            leaving = window.idle(queries.groups, self.taken, self._schedule.cheap_window)
+            if leaving.any():
+                self._dismiss(leaving)
             rows = replies[own]
             self._misfit.correct(rows, means[own], variances[own], 1.0)
             window.add(queries.groups, (signs[:, None] * queries.weights)[own], rows)
         for reply in narrowing:
-            ends = np.ix_(window.replies[:, NUMBER] == reply[NUMBER], [LOW, HIGH, LEAST, MOST])
-            window.replies[ends] = reply[[LOW, HIGH, LEAST, MOST]]
-
-    _last_number = -1.0
+            window.narrow(reply)
 
     def _iterate(self, active: Ints, rounds: int) -> None:
         """Correct every factor in the light of the others, until they agree or the rounds end."""
-        self._rows = None
         self._solve()
         for done in range(tuning.MOST_ROUNDS):
             if done % tuning.ROUNDS_A_REWEIGHING == 0:
                 self._reweigh(done == 0)
             if self.links:
                 self.links.propagate()
-            agreed, moving = self._review(active, tuning.STEP)
-            self._pattern.learn(self.joint.terms, np.einsum("ij,ij->j", *[self.joint.root] * 2))
+            agreed, moving, change = self.cells.review(active, self.joint.marginals(active))
+            self._pattern.hear(active, change)
+            self._pattern.learn(self.joint)
             self.cells.learn_spread()
             self._solve()
             if not moving and (agreed or done + 1 >= rounds):
                 break
         if len(active) == len(self._every):
             self._learn_share()
-        self._review(active, 0.0)
-
-    _rows: Rows | None = None
+        self.cells.sum_up(active, self.joint.marginals(active))
 
     def _solve(self) -> None:
         window, pattern = self._window, self._pattern
-        self._rows = self._rows or window.rows()
-        prior = self._on_terms + np.diag(pattern.precision), self._pull_on_terms
         self.joint = Joint(
-            self._rows,
-            window.atom_of,
+            window.rows(),
+            window.atom_of.copy(),
             window.members,
             self.cells.linear,
             pattern.features,
-            prior,
+            pattern.factor,
             self._misfit.offset_variance,
         )
-
-    def _review(self, active: Ints, step: float) -> tuple[bool, bool]:
-        agreed, moving, (precision, pull) = self.cells.review(
-            active, self.joint.marginals(active), step
-        )
-        if step:
-            features = self._pattern.features[active]
-            self._on_terms += (features.T * precision) @ features
-            self._pull_on_terms += pull @ features
-        return agreed, moving
 
     def _reweigh(self, learn: bool) -> None:
         window, misfit = self._window, self._misfit
@@ -259,7 +235,7 @@ class Posterior:
                 if precision > factors[t, 0] / 2:
                     pull = mean * (precision + 1 / variances[t]) - means[t] / variances[t]
                     replies[t, [PRECISION, PULL]] = precision, pull
-        self._rows = None
+        window.reweighed()
 
     def _learn_share(self) -> None:
         law, top = (
@@ -280,18 +256,10 @@ class Posterior:
         gone = window.members[leaving[window.atom_of[window.members]]]
         self.cells.keep(gone, *self.cells.evidence(gone, before.marginals(gone)))
         window.dismiss(leaving, *before.atoms_alone())
-        features = self._pattern.features[gone]
-        precision, pull = self.cells.restate(gone)
-        self._on_terms += (features.T * precision) @ features
-        self._pull_on_terms += pull @ features
-        self._rows = None
-        self._solve()
-        strengths, axes = np.linalg.eigh(before.precision - self.joint.precision)
-        lost = axes * np.maximum(strengths, 0) @ axes.T
-        self._on_terms += lost
-        self._pull_on_terms += (self.joint.precision + lost) @ before.terms
-        self._pull_on_terms -= self.joint.precision @ self.joint.terms
-        self._solve()
+        self._pattern.hear(gone, self.cells.restate(gone))
+        if len(gone) > before.rows:  # Then the rows said more of the pattern than of any cell.
+            self._solve()
+            self._pattern.make_up(before, self.joint)
 
 
 def _joined(parts: list[tuple[Queries, Floats, Floats]]) -> tuple[Queries, Floats, Floats]:

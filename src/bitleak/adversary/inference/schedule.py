@@ -1,4 +1,4 @@
-"""When the posterior thinks again. It follows from the transcript, so that a replay keeps step."""
+"""When the posterior thinks again, and how hard. A replay keeps step with the run that it logs."""
 
 from __future__ import annotations
 
@@ -11,19 +11,36 @@ PER_DECADE = 6
 _MOST_WEIGHTS = 2**22  # Of one page.
 
 
-def next_refinement(briefing: Briefing, taken: int, atoms: int, width: int, sharp: bool) -> int:
-    """After how many replies in all. The last page was about `width` cells."""
-    horizon, point = briefing.horizon, next_point(PER_DECADE, taken)
-    most = max(_MOST_WEIGHTS // max(width, 1), 1)
-    if briefing.workload != "auto" and not briefing.replays:
-        return min(point, taken + min(most, max(tuning.BLIND_PAGE, 2 * atoms)), horizon)
-    turnover = horizon * min(tuning.WINDOWS[0] / len(briefing.sizes), 1)
-    usual = turnover / (tuning.SHARP_PAGES if sharp else tuning.PAGES)
-    usual = min(usual * max(turnover / tuning.LEISURE, 1), turnover / tuning.FEWEST_PAGES)
-    # Refining costs the cube of the window's size.
-    usual = max(usual, min(atoms**2 / tuning.PAGE_COST, horizon / tuning.PAGES))
-    closing = max((horizon - taken) / tuning.CLOSING, usual / tuning.CLOSING)
-    opening = taken / (tuning.SHARP_OPENING if sharp else tuning.OPENING)
-    return min(
-        point, taken + max(int(min(usual, closing, opening, most)), 1), max(horizon, taken + 1)
-    )
+class Schedule:
+    def __init__(self, briefing: Briefing, sharp: bool) -> None:
+        self._horizon, cells = briefing.horizon, len(briefing.sizes)
+        #: A named workload does not read the posterior, so that need not keep up with it.
+        self._blind = briefing.workload != "auto" and not briefing.replays
+        #: With many queries for each cell, one round a page keeps up, and old rows matter little.
+        self._plenty = not self._blind and self._horizon > tuning.PLENTY * cells
+        self.rounds = tuning.BLIND_ROUNDS if self._blind else 1 if self._plenty else tuning.ROUNDS
+        turnover = self._horizon * min(tuning.USUAL_WINDOW / cells, 1)
+        page = turnover / (tuning.SHARP_PAGES if sharp else tuning.PAGES)
+        self._page = min(page * max(turnover / tuning.LEISURE, 1), turnover / tuning.FEWEST_PAGES)
+        self._opening = tuning.SHARP_OPENING if sharp else tuning.OPENING
+
+    def next_refinement(self, taken: int, atoms: int, width: int) -> int:
+        """After how many replies in all. The last page was about `width` cells."""
+        if self._blind:
+            length = float(max(tuning.BLIND_PAGE, 2 * atoms))
+        else:
+            # Refining costs the cube of the window's size.
+            length = max(self._page, min(atoms**2 / tuning.PAGE_COST, self._horizon / tuning.PAGES))
+            closing = max(self._horizon - taken, length) / tuning.CLOSING
+            length = min(length, closing, taken / self._opening)
+        due = taken + max(int(min(length, _MOST_WEIGHTS / max(width, 1))), 1)
+        return min(due, next_point(PER_DECADE, taken), max(self._horizon, taken + 1))
+
+    def live_rows(self, atoms: int) -> int:
+        """How many of the latest rows still have their factors corrected."""
+        return max(int(tuning.LIVE_WORK / atoms**2), 0 if self._plenty else 2 * atoms)
+
+    @property
+    def cheap_window(self) -> int:
+        """The size up to which no cell need leave the window."""
+        return tuning.CHEAP_WINDOWS[self._plenty]

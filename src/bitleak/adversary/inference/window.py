@@ -27,6 +27,7 @@ class Window:
         self._folded = Rows(np.empty((0, 1)), np.empty(0))
         #: The last query that each atom was in.
         self._used = np.zeros(1)
+        self._rows: Rows | None = None
 
     @property
     def atoms(self) -> int:
@@ -51,10 +52,19 @@ class Window:
         new = np.c_[np.ones(len(weights)), weights[:, place[first]] * (place[first] >= 0)]
         self._used = np.maximum(self._used[origin] * (origin >= 0), _last(new, replies))
         self.weights, self.replies = np.r_[old, new], np.r_[self.replies, replies]
-        self._folded = self._folded._replace(matrix=folded)
+        self._folded, self._rows = self._folded._replace(matrix=folded), None
+
+    def narrow(self, reply: Floats) -> None:
+        """Give the row of this reply's NUMBER its range, if that row is still live."""
+        self.replies[self.replies[:, NUMBER] == reply[NUMBER], :PRECISION] = reply[:PRECISION]
 
     def rows(self) -> Rows:
-        return self._with_folded(slice(None))
+        self._rows = self._rows or self._with_folded(slice(None))
+        return self._rows
+
+    def reweighed(self) -> None:
+        """The live rows' factors have changed."""
+        self._rows = None
 
     def _with_folded(self, live: slice | Bools) -> Rows:
         replies = self.replies[live]
@@ -68,19 +78,22 @@ class Window:
             self._folded = self._with_folded(which)
             self.weights, self.replies = self.weights[~which], self.replies[~which]
 
-    def fold_old(self) -> None:
-        live = max(2 * self.atoms, tuning.LIVE_ROWS)
+    def fold_old(self, live: int) -> None:
+        if len(self.replies) <= live + self.atoms // 4:  # Folding costs the same for few as many.
+            return
         self.fold(np.arange(len(self.replies)) < len(self.replies) - live)
 
     def weaken_folded(self, factor: float) -> None:
         self._folded = Rows(*(part * np.sqrt(factor) for part in self._folded))
 
-    def idle(self, now: int) -> Bools:
+    def idle(self, coming: Ints, now: int, cheap: int) -> Bools:
         """The atoms that are to leave. None do until the window is costly, and then many at once."""
         rows = min(len(self.weights) + len(self._folded.matrix), self.atoms)
         work = rows**2 * self.atoms
+        atoms = self.atom_of[coming]
         leaving = self._used < now - tuning.IDLE_QUERIES
-        if work < tuning.CHEAP_WINDOW**3 or leaving.mean() < tuning.IDLE_SHARE:
+        leaving[atoms[atoms >= 0]] = False
+        if work < cheap**3 or leaving.mean() < tuning.IDLE_SHARE:
             leaving[:] = False
         if work > limits.UNSPLIT_CELLS**3:
             leaving[np.argsort(-self._used, kind="stable")[limits.UNSPLIT_CELLS * 3 // 4 :]] = True
@@ -94,7 +107,7 @@ class Window:
         gone = matrix[:, leaving]
         rest = Rows(matrix[:, ~leaving], values - gone @ means[leaving])
         self._folded = compressed(blurred(rest, gone * np.sqrt(variances[leaving])))
-        self.weights, self._used = self.weights[:, ~leaving], self._used[~leaving]
+        self.weights, self._used, self._rows = self.weights[:, ~leaving], self._used[~leaving], None
         renumbered = np.where(leaving, -1, (~leaving).cumsum() - 1)
         self.atom_of[self.members] = renumbered[self.atom_of[self.members]]
         self.members = self.members[self.atom_of[self.members] >= 0]

@@ -25,6 +25,8 @@ class Agenda(NamedTuple):
     distances: Floats
     #: The chance that each is as much of one kind as a whole number is, and so can be read exactly.
     graininess: Floats
+    #: The values of all cells together, listed or not.
+    at_stake: float
 
     @classmethod
     def of(cls, briefing: Briefing, posterior: Posterior) -> Agenda:
@@ -34,7 +36,7 @@ class Agenda(NamedTuple):
         return every.only(best[np.lexsort((best, -ratios[best]))])
 
     def only(self, which: slice | Ints) -> Agenda:
-        return Agenda(*(field[which] for field in self))
+        return Agenda(*(field[which] for field in self[:-1]), self.at_stake)
 
 
 def people_sought(briefing: Briefing) -> Floats:
@@ -58,7 +60,7 @@ def _prospects(briefing: Briefing, posterior: Posterior) -> Agenda:
     if numeric:
         # A guess at a bound may be right about most people, and then takes more to be sure of.
         bearable = np.r_[np.minimum(2 * bearable, tuning.NUMERIC_DOUBT), [[tuning.NUMERIC_DOUBT]]]
-        wrong, alone = np.tile(1 - summary[:, RIGHT], (3, 1)), cells.sizes == 1
+        wrong, alone = np.tile(np.maximum(1 - summary[:, RIGHT], 0), (3, 1)), cells.sizes == 1
         chances = np.r_[chances, [alone * (1 - graininess)]]
         costs = (
             np.maximum(costs - math.log(tuning.NUMERIC_WIDTH * tuning.QUANTA), 0) + wrong[0] * alone
@@ -75,13 +77,15 @@ def _prospects(briefing: Briefing, posterior: Posterior) -> Agenda:
     # With queries to spare it makes certain of the sure, and then learns all other sums.
     gains = chances * np.where(doubts > 1, 1, tuning.ASIDE**2 * doubts) + 1e-30
     distances = np.where(
-        doubts > 1, np.log(doubts / np.maximum(1 - wrong, 0.01) + 1e-30), tuning.FURTHER
+        doubts > 1, np.log(np.maximum(doubts, 1) / np.maximum(1 - wrong, 0.01)), tuning.FURTHER
     )
     rest = summary[:, VARIANCE] / (summary[:, VARIANCE] + posterior.model.unit**2)
+    values = people_sought(briefing) * gains.sum(axis=0) + tuning.ASIDE**3 * rest
     return Agenda(
         np.arange(len(costs)),
-        people_sought(briefing) * gains.sum(axis=0) + tuning.ASIDE**3 * rest,
+        values,
         costs + tuning.LAST_NATS,
         (gains * distances).sum(axis=0) / gains.sum(axis=0),
         graininess,
+        float(values.sum()),
     )

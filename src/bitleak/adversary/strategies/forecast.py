@@ -55,8 +55,8 @@ def best_plan(
 
     # With queries to spare, one small window after another gets as far for far less work.
     for size in tuning.WINDOWS[:-1]:
-        turns = max(costs[most - 1] * len(summary) / len(costs) / costs[min(size, most) - 1], 1)
-        if size < most and shares(np.array([size]), left / turns / tuning.SPARE)[0] > 0.9:
+        turns = agenda.at_stake / values[min(size, most) - 1]
+        if size < most and shares(np.array([size]), left / turns / tuning.SPARE)[0] > tuning.DONE:
             sizes = sizes[sizes <= size]
             break
     people = (
