@@ -6,9 +6,9 @@ import os
 import re
 import tempfile
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
 
 from bitleak.errors import InputError
 
@@ -35,9 +35,9 @@ def replacing(path: PathLike) -> Iterator[IO[bytes]]:
     try:
         with os.fdopen(descriptor, "wb") as file:
             yield file
-            file.flush()
-            os.fsync(file.fileno())
+            sync(file)
         os.replace(draft, target)
+        _sync_name(target)
     finally:
         Path(draft).unlink(missing_ok=True)
 
@@ -49,7 +49,24 @@ def open_to_append(path: PathLike, keep: int) -> IO[bytes]:
     )
     file.truncate(keep)
     file.seek(keep)
+    _sync_name(Path(path).resolve())
     return file
+
+
+def sync(file: IO[Any]) -> None:
+    """Put what was written on the disk, so that a power cut does not lose it."""
+    file.flush()
+    os.fsync(file.fileno())
+
+
+def _sync_name(path: Path) -> None:
+    """A file's name is kept by its folder. Windows and some network drives cannot sync one."""
+    with suppress(OSError):
+        descriptor = os.open(path.parent, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
 
 
 def check_outputs(outputs: Mapping[str, PathLike | None], *inputs: object) -> None:

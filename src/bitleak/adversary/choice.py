@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from bitleak.adversary.inference.learners import Learners
 from bitleak.adversary.player import Player
-from bitleak.adversary.roles import Briefing, Inference, Strategy
+from bitleak.adversary.roles import Briefing, Strategy
 from bitleak.adversary.strategies.auto import Auto
 from bitleak.adversary.strategies.blind import Blind
 
 
-def adversary_for(briefing: Briefing) -> tuple[Strategy, Inference]:
+def adversary_for(briefing: Briefing) -> tuple[Strategy, Player | Learners]:
     inference = Learners(briefing) if briefing.by_learners else Player(briefing)
     if briefing.workload == "auto":
         assert isinstance(inference, Player)

@@ -3,24 +3,28 @@
 from __future__ import annotations
 
 import math
+from typing import Any
 
 import numpy as np
 
 from bitleak.adversary import tuning
 from bitleak.adversary.inference.posterior import Posterior
-from bitleak.adversary.roles import Briefing, Claims, Turns
+from bitleak.adversary.roles import Briefing, Claims, State, Turns
 from bitleak.adversary.strategies.checks import small_count_evidence
 from bitleak.adversary.strategies.thresholds import Thresholds
-from bitleak.core.arrays import Floats
+from bitleak.core.arrays import Arrays, Floats
 from bitleak.interfaces.exchange import Exchange, Queries, as_bits
 from bitleak.interfaces.transcript import Transcript
 
 
 class Player:
-    def __init__(self, briefing: Briefing, carried: Floats | None = None) -> None:
-        """`carried` is each cell's evidence from replies that are not in the transcript."""
-        self._briefing, self._carried = briefing, carried
-        self.transcript, self.posterior = Transcript(), Posterior(briefing, carried)
+    def __init__(self, briefing: Briefing) -> None:
+        self._briefing = briefing
+        self.transcript, self.posterior = Transcript(), Posterior(briefing)
+        #: Of a run that began before transcripts were stored: the queries that are not in this
+        #: one, and each cell's evidence from their replies.
+        self._earlier = 0
+        self._carried: Floats | None = None
         self._thresholds: Thresholds | None = None
         self._page, self._start = Queries.of(np.empty(0, np.int64), np.empty((0, 0))), 0
 
@@ -68,7 +72,7 @@ class Player:
         self.transcript.add(exchange)
         fresh = self.posterior.take(exchange)
         if self.posterior.contradicted:  # What was read by the rules has to go, so begin again.
-            self.posterior = Posterior(self._briefing, self._carried, tuning.UNRULY_BLUR)
+            self.posterior = self._before_transcript(tuning.UNRULY_BLUR)
             for earlier in self.transcript:
                 self.posterior.take(earlier)
         return fresh
@@ -78,6 +82,24 @@ class Player:
 
     def claims(self) -> Claims:
         return self.posterior.cells.claims()
+
+    def snapshot(self) -> State:
+        carried = {} if self._carried is None else {"carried": self._carried}
+        return {}, self.transcript.arrays() | carried
+
+    def restore(self, header: dict[str, Any], arrays: Arrays) -> None:
+        """Learn it all again, so that any later posterior can go on with the run."""
+        stored, self._carried = Transcript.of(arrays), arrays.get("carried")
+        self._earlier = header["totals"]["drawn"] - stored.length
+        if self._earlier < 0:
+            raise ValueError("the transcript is longer than the run")
+        if self._earlier:
+            self.posterior = self._before_transcript()
+        for exchange in stored:
+            self.learn(exchange)
+
+    def _before_transcript(self, blur: float = 0) -> Posterior:
+        return Posterior(self._briefing, self._carried, blur, self._earlier)
 
     @property
     def _chooser(self) -> Thresholds:

@@ -7,7 +7,8 @@ between any two pages.
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import Any
+from dataclasses import is_dataclass, replace
+from typing import Any, cast
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from bitleak.adversary.roles import State, Turns
 from bitleak.auditing.findings import Finding
 from bitleak.auditing.results import AuditResult
 from bitleak.auditing.scenario import Scenario
-from bitleak.auditing.scorer import Scorer
+from bitleak.auditing.scorer import Ending, Scorer
 from bitleak.core.arrays import Arrays
 from bitleak.errors import whole_number
 from bitleak.interfaces.exchange import Queries, Respondent
@@ -49,6 +50,8 @@ class Attack:
             with_curve=with_curve,
         )
         self._waiting: list[Queries] = []
+        #: Of a run that was stored when it had finished: the fields of its result.
+        self._kept: dict[str, Any] = {}
 
     def turns(self) -> Iterator[Turns]:
         """Go on to the end, yielding each batch of turns."""
@@ -56,6 +59,8 @@ class Attack:
             queries = self._next_queries()
             exchange = self.respondent.reply(queries, self._noise)
             if exchange is not None:
+                if self._waiting and not _alike(queries, exchange.queries):
+                    self._waiting = []  # A journal's call took its place, so the page is stale.
                 turns = self.inference.take(exchange)
                 self.scorer.watch(turns)
                 yield turns
@@ -84,6 +89,10 @@ class Attack:
 
     def result(self) -> tuple[AuditResult, list[Finding]]:
         """The result has no warnings yet: those are the findings, once they are put into words."""
+        result = self._figures()
+        return result, list(self.scorer.findings(result, self.respondent.closed))
+
+    def _figures(self) -> AuditResult:
         scenario = self.scenario
         self.inference.finish()
         result = AuditResult(
@@ -97,22 +106,44 @@ class Attack:
             complete=self.finished,
             seed=self.seed,
         )
-        return result, list(self.scorer.findings(result, self.respondent.closed))
+        return cast(AuditResult, _overlaid(result, self._kept))
 
     def snapshot(self) -> State:
-        header: dict[str, Any] = {"respondent": [self.respondent.spent, self.respondent.closed]}
-        arrays: Arrays = {}
-        for name in "strategy", "inference", "scorer":
-            header[name], own = getattr(self, name).snapshot()
-            arrays |= {f"{name}/{key}": array for key, array in own.items()}
-        return header, arrays
+        (header, arrays), (more, more_arrays) = self.scorer.snapshot(), self.inference.snapshot()
+        header |= more | {"respondent": [self.respondent.spent, self.respondent.closed]}
+        if self.finished:
+            result, own = self._figures().to_dict(), self.inference
+            header["ending"] = {"result": result, "warnings": own.warnings, "misled": own.misled}
+            arrays["ending"] = np.array([own.sums, *own.claims()])
+        return header, arrays | more_arrays
 
     def restore(self, header: dict[str, Any], arrays: Arrays) -> None:
         self.respondent.spent, self.respondent.closed = header["respondent"]
-        for name in "inference", "strategy", "scorer":
-            keys = (key for key in arrays if key.startswith(f"{name}/"))
-            own = {key.removeprefix(f"{name}/"): arrays[key] for key in keys}
-            getattr(self, name).restore(header[name], own)
+        self.scorer.restore(header, arrays)
+        if not 0 <= self.scorer.totals.drawn <= self.scenario.queries:
+            raise ValueError("it has more queries than the run allows")
+        if ending := header.get("ending"):
+            sums, guess, confidence = arrays["ending"].reshape(3, len(self.scenario.truth.sizes))
+            self.scorer.scored = Ending(
+                sums, guess, confidence, ending["warnings"], ending["misled"]
+            )
+            self._kept = dict(ending["result"])
+        else:
+            self.inference.restore(header, arrays)
 
     def _rng(self, purpose: int, start: int = 0) -> np.random.Generator:
         return np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=(purpose, start)))
+
+
+def _alike(first: Queries, second: Queries) -> bool:
+    """Whether two single queries select the same groups."""
+    return np.array_equal(*(query.groups[query.weights[0] > 0] for query in (first, second)))
+
+
+def _overlaid(fresh: Any, kept: Any) -> Any:
+    """A result, with the values that its JSON once had. Newer fields keep their fresh values."""
+    if is_dataclass(fresh) and not isinstance(fresh, type):
+        return replace(fresh, **{k: _overlaid(getattr(fresh, k), v) for k, v in kept.items()})
+    if isinstance(fresh, tuple) and any(map(is_dataclass, fresh)):
+        return tuple(map(_overlaid, fresh, kept))
+    return tuple(kept) if isinstance(kept, list) else kept

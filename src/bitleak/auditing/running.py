@@ -71,8 +71,11 @@ def carry_out(
         if checkpoint:
             checkpoint.save(attack, log.size() if log else 0)
 
+    if attack.finished:  # Its file stays as the release that finished it wrote it.
+        return None
     with ctrl_c:
-        save()
+        if checkpoint and not checkpoint.resuming:
+            save()
         try:
             for turns in attack.turns():
                 if log:

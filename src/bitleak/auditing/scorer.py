@@ -4,22 +4,35 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import asdict, astuple
-from typing import Any
+from dataclasses import asdict
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from bitleak.adversary.inference.schedule import PER_DECADE
-from bitleak.adversary.roles import Inference, State, Turns
+from bitleak.adversary.roles import Claims, Inference, State, Turns
 from bitleak.auditing.findings import Finding, Totals, of_run
 from bitleak.auditing.noise_check import NoiseCheck
 from bitleak.auditing.results import AuditResult, CurvePoint
 from bitleak.auditing.scenario import Scenario
-from bitleak.core.arrays import Arrays, next_point
+from bitleak.core.arrays import Arrays, Floats, next_point
 from bitleak.core.theory import one_bit_limit
 from bitleak.interfaces.exchange import Queries
 
 FIRST_POINT = 10
+
+
+class Ending(NamedTuple):
+    """All that is scored of an adversary. A finished run keeps it, and needs no adversary again."""
+
+    sums: Floats
+    guess: Floats
+    confidence: Floats
+    warnings: list[str]
+    misled: str
+
+    def claims(self) -> Claims:
+        return Claims(self.guess, self.confidence)
 
 
 class Scorer:
@@ -32,11 +45,16 @@ class Scorer:
         with_curve: bool,
     ) -> None:
         """Where the replies are `real`, it checks them against the declared interface."""
-        self._scenario, self._truth, self._inference = scenario, scenario.truth, inference
+        self._scenario, self._truth = scenario, scenario.truth
+        self.scored: Inference | Ending = inference
         self._typical_queries = typical_queries
         self.totals, self._curve = Totals(), list[CurvePoint]()
         self._real, self._check = real, NoiseCheck(scenario.briefing)
-        self._per_decade = PER_DECADE if with_curve else 0
+        # A learner's claims about d groups cost d³, and the user's own queries are not split up.
+        briefing = scenario.briefing
+        whole = briefing.by_learners and not isinstance(briefing.workload, str)
+        usual = 2 if whole and len(briefing.sizes) > 1024 else PER_DECADE
+        self._per_decade = usual if with_curve else 0
 
     def watch(self, turns: Turns) -> None:
         start = self.totals.drawn
@@ -52,7 +70,7 @@ class Scorer:
         """The fields of an `AuditResult` that take the truth to work out."""
         totals = self.totals
         points = [*self._curve, self._point()] if totals.drawn else []
-        return self._truth.score(self._inference.claims()) | {
+        return self._truth.score(self.scored.claims()) | {
             "queries": totals.calls,
             "suppressed": totals.suppressed,
             "average_error": points[-1].average_error if points else None,
@@ -63,12 +81,12 @@ class Scorer:
     def findings(self, result: AuditResult, closed: str) -> Iterator[Finding]:
         """`closed` is the respondent's reason for answering no more, if it has one."""
         yield from self._scenario.findings
-        yield from map(Finding.note, self._inference.warnings)
+        yield from map(Finding.note, self.scored.warnings)
         yield from self._check.findings()
-        if self._inference.misled:
-            yield Finding(self._inference.misled)
+        if self.scored.misled:
+            yield Finding(self.scored.misled)
         if any(point.overconfident for point in result.curve):
-            mistakes = self._truth.mistakes(self._inference.claims())
+            mistakes = self._truth.mistakes(self.scored.claims())
             yield Finding("overconfident", {"mistakes": mistakes})
         if closed:
             sparse = self._scenario.interface.sparse
@@ -86,19 +104,19 @@ class Scorer:
             average_error=self.totals.error / self.totals.drawn,
             final_error=self._final_error(),
             limit=limit,
-            **self._truth.tally(self._inference.claims())._asdict(),
+            **self._truth.tally(self.scored.claims())._asdict(),
         )
 
     def _final_error(self) -> float:
-        misses = self._inference.sums - self._truth.sums
+        misses = self.scored.sums - self._truth.sums
         errors = [np.abs(q.weights @ misses[q.groups]).mean() for q in self._typical_queries()]
         return float(np.mean(errors))
 
     def snapshot(self) -> State:
-        header = {"totals": asdict(self.totals), "curve": list(map(astuple, self._curve))}
+        header = {"totals": asdict(self.totals), "curve": list(map(asdict, self._curve))}
         return header, {"replies": self._check.replies}
 
     def restore(self, header: dict[str, Any], arrays: Arrays) -> None:
         self.totals = Totals(**header["totals"])
-        self._curve = [CurvePoint(*point) for point in header["curve"]]
+        self._curve = [CurvePoint(**point) for point in header["curve"]]
         self._check.replies = arrays["replies"]

@@ -5,15 +5,18 @@ from __future__ import annotations
 from contextlib import ExitStack, closing
 from dataclasses import dataclass
 
+import numpy as np
+
 from bitleak.auditing.attack import Attack
 from bitleak.auditing.phrasing import Phrasing
 from bitleak.auditing.running import CtrlC, Progress, carry_out
 from bitleak.auditing.scenario import Scenario
-from bitleak.errors import InputError, Interrupted, OracleError
+from bitleak.errors import InputError, Interrupted, OracleError, whole_number
 from bitleak.files import PathLike
 from bitleak.interfaces.live import Live
 from bitleak.interfaces.oracles import Ask, Oracle, name_of
 from bitleak.store.checkpoint import Checkpoint, digest, table_identity
+from bitleak.store.format2 import Layout
 from bitleak.store.journal import Journal
 from bitleak.store.logs import LogWriter
 from bitleak.tables.listing import Listing
@@ -47,37 +50,52 @@ class Session:
         interface, sizes = scenario.interface, scenario.truth.sizes
         phrasing, ctrl_c = Phrasing(self.table, self.workload, scenario.briefing), CtrlC()
         live = journal = log = None
+        listing = None if isinstance(self.workload, str) else self.workload
+        groups = np.arange(len(sizes))
+        if listing and not scenario.briefing.by_learners:  # Files count by the listing's groups.
+            groups = listing.group_of_cell
+        if checkpoint:
+            checkpoint.claim(self._identity(), interface, scenario.briefing.goal)
         with ExitStack() as stack:
             if self.live.oracle is not None:
                 if not (checkpoint and checkpoint.began == 1):  # Its predicates cannot change.
-                    rehearse(self.table, None if isinstance(self.workload, str) else self.workload)
+                    rehearse(self.table, listing)
                 oracle = stack.enter_context(closing(Oracle(self.live.oracle, interface)))
                 limits = scenario.queries, self.live.rate, lambda: ctrl_c.pressed
                 live = Live(oracle, interface, sizes, phrasing.to_ask, *limits)
             attack = Attack(scenario, self.seed, live)
             if checkpoint:
-                checkpoint.resume(attack, self._identity(attack.seed))
-            if checkpoint and live:
-                live.journal = journal = Journal(checkpoint.path, checkpoint.resuming, len(sizes))
-                stack.enter_context(closing(journal))
+                journal = Journal(checkpoint.path, checkpoint.resuming, groups) if live else None
+                checkpoint.resume(attack, Layout(interface, sizes, groups, journal))
+                journal = None if attack.finished else journal
+            if live and journal:
+                live.keep(journal, scenario.queries - attack.scorer.totals.drawn)
             if self.log_out is not None:
                 kept = checkpoint.log_size if checkpoint else 0
                 log = stack.enter_context(
                     closing(LogWriter(self.log_out, phrasing, interface, kept))
                 )
+            if journal:
+                stack.enter_context(journal.recording())
             stop = carry_out(attack, ctrl_c, progress, checkpoint, log)
-            if journal and not stop:
-                journal.discard()
+        # Learners kept no transcript before format 3, so there the journal stays.
+        if (
+            checkpoint
+            and journal
+            and not stop
+            and (checkpoint.began > 2 or not checkpoint.by_learners)
+        ):
+            journal.discard()
         return attack, stop
 
-    def _identity(self, seed: int) -> dict[str, str]:
+    def _identity(self) -> dict[str, str]:
         """What must be the same for a run to resume, by the names that the user knows."""
         briefing, workload, oracle = self.scenario.briefing, self.workload, self.live.oracle
         return table_identity(self.table) | {
             "--workload": workload if isinstance(workload, str) else digest(workload.texts),
             "interface": str(briefing.interface),
             "--queries": str(briefing.horizon),
-            "--seed": str(seed),
+            "--seed": str(whole_number("--seed", self.seed, least=0)),
             "--target": "none" if briefing.targets is None else digest(briefing.targets.tolist()),
             "--protect": "none" if briefing.protect == "both" else briefing.protect,
             "--learner": briefing.learner,

@@ -21,6 +21,7 @@ from bitleak.commands.common import conclude, judged, open_interface
 from bitleak.commands.source import Known, Reader, TableOptions, TableSettings, check_id
 from bitleak.errors import InputError, Interrupted, OracleError
 from bitleak.files import PathLike, check_outputs
+from bitleak.interfaces.description import Interface
 from bitleak.interfaces.oracles import Ask
 from bitleak.interfaces.parsing import InterfaceSettings
 from bitleak.output.command import command_line
@@ -28,8 +29,18 @@ from bitleak.output.sentences import About
 from bitleak.output.warnings import sentences
 from bitleak.store import format1
 from bitleak.store.checkpoint import Checkpoint
+from bitleak.store.steps import same_rules
 from bitleak.tables.listing import Listing
 from bitleak.tables.table import Table
+
+_OTHER_STEPS = (
+    "This run keeps the steps that it began with: {steps}. A preset or a ptable file has changed "
+    "since, so a new run may find something else."
+)
+_OTHER_GOAL = (
+    "This run began without this kind of limit, and its attack keeps the goal that it had then. "
+    "A new run goes for what the limit counts, and may find more."
+)
 
 
 @dataclass(frozen=True)
@@ -236,15 +247,19 @@ class _Audit:
     ) -> _Case:
         attacking, real = self.attacking, self.live.oracle is not None
         try:
-            interface, findings = open_interface(self.rules, table)
-            if old := bool(checkpoint and checkpoint.began == 1):
-                interface = format1.interface_of(self.rules, table.scale)
+            interface, findings = self._interface(table, checkpoint)
+            if checkpoint and checkpoint.goal not in (None, attacking.goal):
+                if attacking.goal:
+                    findings.append(Finding.note(_OTHER_GOAL))
+                attacking = replace(attacking, goal=checkpoint.goal or "")
+            if checkpoint and checkpoint.began == 1:
                 usual = format1.default_workload(interface)
                 attacking = replace(attacking, workload=attacking.workload or usual)
             if real and attacking.thresholds == "auto":  # Real noise's edges are only declared.
                 attacking = replace(attacking, thresholds="median")
             workload = open_workload(attacking, table, interface, encoding)
-            scenario = Scenario.of(table, interface, workload, attacking, old)
+            by_learners = bool(checkpoint and checkpoint.by_learners)
+            scenario = Scenario.of(table, interface, workload, attacking, by_learners)
         except InputError as error:
             if len(self.source.secrets) > 1:
                 raise InputError(f"For the secret {secret!r}: {error}") from None
@@ -254,6 +269,25 @@ class _Audit:
             findings += self.repeating.unused()
         scenario = scenario.noting(*findings).briefed(real=real)
         return _Case(secret, table, workload, scenario)
+
+    def _interface(
+        self, table: Table, checkpoint: Checkpoint | None
+    ) -> tuple[Interface, list[Finding]]:
+        """A stored run keeps its steps, even if a preset has changed or a ptable's file is gone."""
+        if checkpoint is None:
+            return open_interface(self.rules, table)
+        today: Interface | None
+        try:
+            today, findings = open_interface(self.rules, table)
+        except InputError:
+            if not checkpoint.began_with(self.rules):
+                raise
+            today, findings = None, []
+        interface = checkpoint.interface(self.rules, table.scale, today)
+        if today is None or not same_rules(interface, today):
+            steps = " ".join(map(str, interface.steps))
+            findings.append(Finding.note(_OTHER_STEPS.format(steps=steps)))
+        return interface, findings
 
     def _advance(self, at: int, cases: list[_Case]) -> Progress:
         """Turns the progress of one secret's trials into that of all."""
@@ -274,7 +308,7 @@ class _Audit:
         attack, stop = session.run(advance)
         result, findings = judged(attack)
         if files.records_out is not None:
-            claims = attack.inference.claims()
+            claims = attack.scorer.scored.claims()
             verdicts = Verdicts.of(claims, scenario.truth, table)
         if pool and not stop:
             result, stop = with_more_trials(result, scenario, self.repeating.count, pool, advance)

@@ -26,6 +26,8 @@ class Memory(Protocol):
 
     def __contains__(self, call: int) -> bool: ...
 
+    def replies_after(self, spent: int) -> int: ...
+
     def recall(self, call: int, query: Queries, where: str) -> Exchange | None:
         """What that call really asked, which may not be `query`, and got. None if refused."""
 
@@ -51,20 +53,29 @@ class Live:
         self._oracle, self._interface, self._sizes, self._phrase = oracle, interface, sizes, phrase
         self._cap, self._interrupted = cap, interrupted
         self._gap, self._next_call = 1 / rate if rate else 0.0, -math.inf
-        self.journal: Memory | None = None
+        self._journal: Memory | None = None
+        #: The journal's replies that are yet to be recalled, and the turns that the run has left.
+        self._owed, self._turns = 0, cap
+
+    def keep(self, journal: Memory, turns: int) -> None:
+        """Recall what the journal has past `spent`, within this many turns, and add to it."""
+        self._journal, self._owed, self._turns = journal, journal.replies_after(self.spent), turns
 
     def reply(self, queries: Queries, rng: np.random.Generator) -> Exchange | None:
         (selected,) = queries.weights @ self._sizes[queries.groups]
         unwanted = self._interface.answers == "bit" and math.isnan(queries.thresholds[0])
-        # What is declared to be suppressed is not worth a call.
-        if unwanted or 0 < selected <= self._interface.suppress:
+        self._turns -= 1
+        # What is declared to be suppressed is not worth a call. Skipping it takes a turn, as it did
+        # before a crash, but never one that the journal's replies need.
+        if (unwanted or 0 < selected <= self._interface.suppress) and self._owed <= self._turns:
             return Exchange(queries, np.array([math.nan]))
         (where,) = self._phrase(queries)
         while self.spent < self._cap:
             self.spent += 1
-            if not (self.journal and self.spent in self.journal):
+            if not (self._journal and self.spent in self._journal):
                 return Exchange(queries, np.array([self._call(queries, where)]))
-            if exchange := self.journal.recall(self.spent, queries, where):
+            if exchange := self._journal.recall(self.spent, queries, where):
+                self._owed -= 1
                 return exchange
         self.closed = "calls-spent"
         return None
@@ -80,8 +91,8 @@ class Live:
         return reply
 
     def _record(self, query: Queries, reply: float | None) -> None:
-        if self.journal:
-            self.journal.record(self.spent, query, reply)
+        if self._journal:
+            self._journal.record(self.spent, query, reply)
 
     def _wait(self) -> None:
         while not self._interrupted() and (left := self._next_call - time.monotonic()) > 0:

@@ -24,7 +24,9 @@ class _Page(NamedTuple):
     def unpacked(self) -> Exchange:
         rows, count = len(self.shown), len(self.groups)
         weights = np.unpackbits(self.bits, count=rows * count).reshape(rows, count).astype(float)
-        queries = Queries(self.groups, weights, self.lines, self.counted, self.thresholds)
+        queries = Queries(
+            self.groups.astype(np.int64), weights, self.lines, self.counted, self.thresholds
+        )
         return Exchange(queries, self.shown)
 
 
@@ -34,9 +36,12 @@ class Transcript:
         self.length = 0
 
     def add(self, exchange: Exchange) -> None:
-        (groups, weights, *rest), shown = exchange
+        (groups, weights, lines, counted, thresholds), shown = exchange
         used = weights.any(axis=0)
-        self._pages.append(_Page(groups[used], np.packbits((weights > 0)[:, used]), *rest, shown))
+        # A live run has a page for each call, and these numbers are most of it.
+        groups = groups[used].astype(np.min_scalar_type(groups.max(initial=0)))
+        bits = np.packbits((weights > 0)[:, used])
+        self._pages.append(_Page(groups, bits, lines, counted, thresholds, shown))
         self.length += len(shown)
 
     def __iter__(self) -> Iterator[Exchange]:
@@ -49,14 +54,18 @@ class Transcript:
         """Each field of all pages laid end to end, and in `lengths` how much of it each has."""
         fields = zip(_Page._fields, zip(*self._pages, strict=True), strict=False)
         lengths = np.array([list(map(len, page)) for page in self._pages], np.int64)
-        return {"lengths": lengths} | {name: np.concatenate(parts) for name, parts in fields}
+        arrays = {"lengths": lengths} | {name: np.concatenate(parts) for name, parts in fields}
+        return {f"transcript/{name}": array for name, array in arrays.items()}
 
     @classmethod
     def of(cls, arrays: Arrays) -> Transcript:
-        transcript, lengths = cls(), arrays["lengths"]
+        transcript, lengths = cls(), arrays["transcript/lengths"]
         if len(lengths):
-            ends = dict(zip(_Page._fields, lengths.cumsum(axis=0).T, strict=True))
-            fields = (np.split(arrays[name], ends[name][:-1]) for name in _Page._fields)
+            fields = []
+            for name, ends in zip(_Page._fields, lengths.cumsum(axis=0).T, strict=True):
+                if len(field := arrays[f"transcript/{name}"]) != ends[-1]:
+                    raise ValueError(f"the transcript's {name} have the wrong length")
+                fields.append(np.split(field, ends[:-1]))
             transcript._pages = [_Page(*page) for page in zip(*fields, strict=True)]
-            transcript.length = len(arrays["shown"])
+            transcript.length = len(arrays["transcript/shown"])
         return transcript

@@ -17,7 +17,7 @@ from bitleak.errors import InputError
 from bitleak.files import PathLike, replacing
 
 #: The format that this release writes for each kind of file. It reads all earlier ones too.
-FORMATS = {"learner": 1, "checkpoint": 2}
+FORMATS = {"learner": 1, "checkpoint": 3}
 
 
 def write_archive(path: PathLike, kind: str, header: Mapping[str, Any], arrays: Arrays) -> None:

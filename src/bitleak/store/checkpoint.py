@@ -1,4 +1,4 @@
-"""Runs that survive a crash: the whole state, as it is between two pages."""
+"""Runs that survive a crash: the settings, and the state as it is between two pages."""
 
 from __future__ import annotations
 
@@ -13,11 +13,15 @@ from typing import Any, Protocol
 import numpy as np
 
 from bitleak.core.arrays import Arrays
+from bitleak.core.scale import Scale
 from bitleak.errors import InputError
 from bitleak.files import PathLike
-from bitleak.store import format1
+from bitleak.interfaces.description import Interface
+from bitleak.interfaces.parsing import InterfaceSettings
+from bitleak.store import format1, format2
 from bitleak.store.archive import FORMATS, read_archive, write_archive
 from bitleak.store.lock import held
+from bitleak.store.steps import rebuilt, spelled_out
 from bitleak.tables.table import Table
 
 _EVERY = 2.0  # Seconds.
@@ -46,6 +50,10 @@ def digest(value: object) -> str:
     return "#" + hashlib.sha256(json.dumps(value, default=str).encode()).hexdigest()
 
 
+def _words(flags: InterfaceSettings) -> dict[str, str]:
+    return {name: str(value) for name, value in vars(flags).items()}
+
+
 class Checkpoint:
     @classmethod
     @contextmanager
@@ -56,34 +64,71 @@ class Checkpoint:
 
     def __init__(self, path: PathLike) -> None:
         self.path, self._due = path, 0.0
-        self._identity: Mapping[str, str] = {}
-        self._stored = read_archive(path, "checkpoint") if os.path.exists(path) else None
-        self.resuming = self._stored is not None
-        #: The format under which the run began. It finishes by that release's rules.
+        self.resuming = os.path.exists(path)
+        self._header, self._arrays = read_archive(path, "checkpoint") if self.resuming else ({}, {})
+        #: The format under which the run began.
         self.began: int = FORMATS["checkpoint"]
         #: How many bytes of the log belong to what is stored.
         self.log_size = 0
-        if self._stored:
-            with self._as_damage():
-                if self._stored[0]["format"] == 1:
-                    self._stored = format1.upgraded(*self._stored)
-                self.began, self.log_size = self._stored[0]["began"], self._stored[0]["log"]
-
-    def resume(self, run: Run, identity: Mapping[str, str]) -> None:
-        """Restore the run, if one is stored. `identity` holds the settings that must not differ."""
-        self._identity, stored, self._stored = identity, self._stored, None
-        if stored is None:
+        #: What the attack went for, if that is stored, and whether the library's learners ran it.
+        self.goal: str | None = None
+        self.by_learners = False
+        #: What every save writes: the settings that the run began with.
+        self._settings: dict[str, Any] = {}
+        #: Whether the file has those, or is from before format 3.
+        self._has_settings = self.resuming and self._header["format"] >= 3
+        if not self.resuming:
             return
-        header, arrays = stored
         with self._as_damage():
-            for name, now in identity.items():
-                if (then := header["identity"].get(name, "none")) != now:
+            if self._header["format"] == 1:
+                self._header, self._arrays = format1.upgraded(self._header, self._arrays)
+            self.began, self.log_size = int(self._header["began"]), int(self._header["log"])
+            if self._has_settings:
+                self._settings = dict(self._header["settings"])
+                self.goal, self.by_learners = self._settings["goal"], "learners" in self._header
+            else:
+                self.by_learners = format2.by_learners(self._header)
+
+    def began_with(self, flags: InterfaceSettings) -> bool:
+        """Whether it has the steps of just these flags, whatever they would mean today."""
+        with self._as_damage():
+            return self._has_settings and self._settings["flags"].items() <= _words(flags).items()
+
+    def interface(
+        self, flags: InterfaceSettings, scale: Scale, today: Interface | None
+    ) -> Interface:
+        """What the flags meant when the run began. `today` may be None only if `began_with`."""
+        self._settings.setdefault("flags", _words(flags))
+        with self._as_damage():
+            if today is None or self.began_with(flags):
+                return rebuilt(self._settings["interface"], scale, today)
+            if not self.resuming:
+                return today
+            if self._has_settings and str(today) == self._header["identity"]["interface"]:
+                return rebuilt(self._settings["interface"], scale, today)
+        if self.began == 1:
+            return format1.interface_of(flags, scale)
+        return format2.interface_of(flags, today) if self.began == 2 else today
+
+    def claim(self, identity: Mapping[str, str], interface: Interface, goal: str) -> None:
+        """Take the file for a run. `identity` holds what must not differ from a stored one's."""
+        self._identity = identity
+        self._settings |= {"interface": spelled_out(interface), "goal": goal}
+        with self._as_damage():
+            for name, now in identity.items() if self.resuming else ():
+                if (then := self._header["identity"].get(name, "none")) != now:
                     detail = "" if "#" in now + then else f": it had {then}, and this has {now}"
                     raise InputError(
                         f"{self.path} is from a run with another {name}{detail}. "
                         "It was left as it is; name another file to start afresh."
                     )
-            run.restore(header, arrays)
+
+    def resume(self, run: Run, layout: format2.Layout) -> None:
+        """Restore the run, if one is stored."""
+        state, self._arrays = (self._header, self._arrays), {}
+        if self.resuming:
+            with self._as_damage():
+                run.restore(*state if self._has_settings else format2.upgraded(*state, layout))
 
     @property
     def due(self) -> bool:
@@ -92,7 +137,8 @@ class Checkpoint:
     def save(self, run: Run, log_size: int) -> None:
         started = time.monotonic()
         header, arrays = run.snapshot()
-        header |= {"identity": self._identity, "began": self.began, "log": log_size}
+        header |= {"identity": self._identity, "settings": self._settings}
+        header |= {"began": self.began, "log": log_size}
         write_archive(self.path, "checkpoint", header, arrays)
         self._due = started + max(_EVERY, (time.monotonic() - started) / _LARGEST_COST)
 

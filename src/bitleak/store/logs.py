@@ -10,7 +10,7 @@ from collections.abc import Callable
 
 from bitleak.core.arrays import Floats
 from bitleak.errors import InputError
-from bitleak.files import PathLike, open_to_append
+from bitleak.files import PathLike, open_to_append, sync
 from bitleak.interfaces.description import Interface
 from bitleak.interfaces.exchange import Queries
 
@@ -44,8 +44,10 @@ class LogWriter:
             self._csv.writerow(row)
 
     def size(self) -> int:
-        self._file.flush()
+        """In bytes, all of which are then on the disk."""
+        sync(self._file)
         return self._file.buffer.tell()
 
     def close(self) -> None:
-        self._file.close()
+        with self._file:
+            sync(self._file)

@@ -14,8 +14,11 @@ from bitleak.adversary.roles import Briefing, Claims, State, Turns
 from bitleak.core.arrays import Arrays, Bools, Floats, Ints, next_point
 from bitleak.core.cells import CellLearner
 from bitleak.interfaces.exchange import Exchange, Queries, as_bits
+from bitleak.interfaces.transcript import Transcript
 
-_PAGES_A_DECADE = 12  # Stored runs count on this.
+# Where pages end decides what is drawn, so stored runs count on these three numbers.
+_PAGES_A_DECADE = 12
+_LONGEST_PAGE, _LONGEST_LIVE_PAGE = 2**14, 16
 _MOST_REMEMBERED = 2**20  # Sets of records. A workload with more seldom repeats itself.
 
 
@@ -31,6 +34,8 @@ class Learners:
         self._block_from = {int(groups[0]): block for block, groups in enumerate(blocks)}
         self._learners: dict[int, CellLearner] = {}
         self._block = -1
+        #: It needs no transcript, and keeps one only of replies that cannot be had again.
+        self._live, self._transcript = briefing.real and not briefing.replays, Transcript()
         self._changed: set[int] = set()
         self._keys = np.random.default_rng(0).integers(2**64, size=len(sizes), dtype=np.uint64)
         self._seen: set[int] = set()
@@ -40,7 +45,8 @@ class Learners:
         self._claims = np.full((2, len(sizes)), math.nan)
 
     def room(self, start: int) -> int:
-        return next_point(_PAGES_A_DECADE, start) - start
+        longest = _LONGEST_LIVE_PAGE if self._live else _LONGEST_PAGE
+        return min(next_point(_PAGES_A_DECADE, start) - start, longest)
 
     def finish(self) -> None:
         """Each reply was learned from as it came."""
@@ -48,10 +54,8 @@ class Learners:
     def expect(self, page: Queries, start: int) -> None:
         groups, (visit, used) = page.groups, divmod(start, self._quota)
         no_return = (visit - 1 + len(self._blocks)) * self._quota >= self._briefing.horizon
-        if (
-            visit > 0 and not used and no_return and self._block in self._learners
-        ):  # Keep only its claims.
-            self._update_claims()
+        if visit > 0 and not used and no_return and self._block in self._learners:
+            self._update_claims()  # They are all that is kept of the block.
             self._warnings = self.warnings
             del self._learners[self._block]
         self._block = self._block_from[int(groups[0])]
@@ -87,6 +91,8 @@ class Learners:
         self.sums[queries.groups] = learner.sums
         self._changed.add(self._block)
         queries, shown = queries._replace(thresholds=thresholds), np.where(asked, shown, math.nan)
+        if self._live:
+            self._transcript.add(Exchange(queries, shown))
         return Turns(queries, answers, shown, asked, fresh & asked)
 
     def _fresh(self, queries: Queries, replied: Bools) -> Bools:
@@ -134,9 +140,12 @@ class Learners:
         arrays["seen"] = np.fromiter(self._seen, np.uint64)
         for block, learner in self._learners.items():
             arrays |= {f"{block}.{name}": array for name, array in learner.snapshot().items()}
-        return {"blocks": list(self._learners), "warnings": self._warnings}, arrays
+        header = {"learners": {"blocks": list(self._learners), "warnings": self._warnings}}
+        return header, {f"inference/{n}": a for n, a in arrays.items()} | self._transcript.arrays()
 
     def restore(self, header: dict[str, Any], arrays: Arrays) -> None:
+        header, self._transcript = header["learners"], Transcript.of(arrays)
+        arrays = {name.removeprefix("inference/"): array for name, array in arrays.items()}
         self.sums[:], self._claims[:] = arrays["sums"], arrays["claims"]
         self._seen, self._warnings = set(arrays["seen"].tolist()), header["warnings"]
         for block in header["blocks"]:

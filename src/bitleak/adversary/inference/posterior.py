@@ -40,7 +40,9 @@ from bitleak.interfaces.exchange import Exchange, Queries
 
 
 class Posterior:
-    def __init__(self, briefing: Briefing, carried: Floats | None = None, blur: float = 0) -> None:
+    def __init__(
+        self, briefing: Briefing, carried: Floats | None = None, blur: float = 0, taken: int = 0
+    ) -> None:
         """With a `blur`, it takes replies to be that much noisier, and no step to be sharp."""
         self._briefing, self._interface, sizes = briefing, briefing.interface, briefing.sizes
         interface, self._unruly = briefing.interface, bool(blur)
@@ -55,7 +57,7 @@ class Posterior:
         terms = self._pattern.features.shape[1]
         #: The precision and pull on the pattern's terms, from the cells and from rows that left.
         self._on_terms, self._pull_on_terms = np.zeros((terms, terms)), np.zeros(terms)
-        self.taken, self._due, self._swept = 0, 1, 0
+        self.taken, self._due, self._swept = taken, taken + 1, taken
         self._waiting: list[tuple[Queries, Floats, Floats]] = []
         self._every = np.arange(len(sizes))
         if carried is not None:

@@ -51,7 +51,7 @@ def small_count_evidence(briefing: Briefing, transcript: Transcript) -> float:
         return -math.inf
     for queries, shown in islice(transcript, tuning.CHECKED_QUERIES):
         if not np.array_equal(queries.groups[queries.weights[0] > 0], cell):
-            break
+            continue  # A run that another release began has asked other things first.
         if not (math.isnan(shown[0]) or shown[0] in (0, -math.inf)):
             return -math.inf
         if (evidence := evidence + surprise) > tuning.SUSPECTED:

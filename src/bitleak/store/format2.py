@@ -1,0 +1,246 @@
+"""All that format 2 froze: its presets, and what the arrays of its adversary meant.
+
+It kept a belief and no transcript. For each group of cells, that belief was a prior times some
+evidence, and it is these two that are read here. tests/fixtures/format2.zip holds it all in place.
+"""
+
+from __future__ import annotations
+
+import math
+import shlex
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.special import gammaln, logsumexp, ndtr, softmax
+
+from bitleak.core.arrays import Arrays, Floats, Ints
+from bitleak.core.scale import Scale
+from bitleak.interfaces.description import Interface
+from bitleak.interfaces.parsing import InterfaceSettings, describe
+from bitleak.interfaces.transcript import Transcript
+from bitleak.store.journal import Journal
+
+_PRESETS = {
+    "i2b2": "zero:3 rounded-gaussian:1.323 zero:0",
+    "shrine": "hide:10 round:5 rounded-gaussian:6.5,10 round:5 hide:10",
+    "tablebuilder": "zero:4 discrete-uniform:2 sticky",
+    "bunny": "zero:9 round:10",
+    "opensafely": "hide:7 round:5",
+    "ons-10-5": "hide:9 round:5",
+    "cms": "hide:1-10",
+    "statcan": "random-round:5",
+}
+#: The columns of a group's evidence: a normal factor on its sum, and the log likelihoods of the
+#: counts 0 and "everyone" against any other.
+_PRECISION, _PULL, _IF_NONE, _IF_ALL = range(4)
+_CONCENTRATIONS = np.array([[0.5], [2.0], [8.0], [60.0]])  # Of the prior's four beta laws.
+
+
+def interface_of(settings: InterfaceSettings, today: Interface) -> Interface:
+    """With the presets as they were. One on a numeric secret is still that of format 1."""
+    words = shlex.split(today.spec)
+    if today.scale.tolerance or not _PRESETS.keys() & words:
+        return today
+    steps = " ".join(_PRESETS.get(word, shlex.quote(word)) for word in words)
+    then = describe(replace(settings, noise=None, interface=steps), today.scale)
+    return replace(today, steps=then.steps, keyed=then.keyed)
+
+
+def by_learners(header: dict[str, Any]) -> bool:
+    return "blocks" in header["inference"]
+
+
+class Layout(NamedTuple):
+    """What is needed besides the file to read it."""
+
+    interface: Interface
+    #: For each cell: its records, and its group. Only a workload file put cells together.
+    sizes: Ints
+    group_of_cell: Ints
+    #: That of a live run.
+    journal: Journal | None
+
+
+def upgraded(
+    header: dict[str, Any], arrays: Arrays, layout: Layout
+) -> tuple[dict[str, Any], Arrays]:
+    """A run in the layout of format 3."""
+    totals, (spent, closed) = header["scorer"]["totals"], header["respondent"]
+    names = "queries", "average_error", "final_error", "limit", "exposed"
+    curve = [dict(zip(names, point, strict=True)) for point in header["scorer"]["curve"]]
+    new = {"respondent": [spent, closed], "totals": totals, "curve": curve}
+    kept = {"replies": arrays["scorer/replies"]}
+    if by_learners(header):
+        own = {name: array for name, array in arrays.items() if name.startswith("inference/")}
+        return new | {"learners": header["inference"]}, kept | own | Transcript().arrays()
+    if closed or totals["drawn"] == int(header["identity"]["--queries"]):
+        belief = _Belief(arrays, layout)
+        name = arrays.get("strategy/auto.name")
+        result = {} if name is None else {"workload": name.item()}
+        ending = {"result": result, "warnings": [], "misled": belief.misled}
+        return new | {"ending": ending}, kept | {"ending": belief.ending()}
+    transcript = layout.journal.transcript(spent) if layout.journal else None
+    if transcript is None:
+        transcript = Transcript()
+        if totals["drawn"]:
+            kept["carried"] = _Belief(arrays, layout).carried()
+    return new, kept | transcript.arrays()
+
+
+class _Ledger(NamedTuple):
+    sizes: Ints
+    scale: Scale
+    evidence: Floats
+    touched: np.ndarray
+    #: The prior: the groups' usual share, and the weight of each concentration.
+    rate: float
+    weights: Floats
+
+    def log_chances(self, size: int, evidence: Floats, ends: bool = True) -> Floats:
+        """For groups of this size, a row over the counts, up to a constant."""
+        k, (a, b) = (
+            np.arange(size + 1),
+            np.multiply.outer([self.rate, 1 - self.rate], _CONCENTRATIONS),
+        )
+        prior = np.exp(_rising(a, k) + _rising(b, size - k) - _rising(a + b, size))
+        logs = np.log(self.weights @ prior + 1e-4 / (size + 1))
+        logs = logs + (evidence[:, [_PULL]] - evidence[:, [_PRECISION]] * k / 2) * k
+        if ends:
+            logs[:, [0, size]] += evidence[:, _IF_NONE:]
+        return np.asarray(logs)
+
+    def ending(self) -> Floats:
+        """For each group: its mean for one record, the guess, and the confidence."""
+        if self.scale.tolerance:
+            return self._of_amounts()
+        share = np.zeros(len(self.sizes))
+        for size in np.unique(self.sizes):
+            at = self.sizes == size
+            chances = softmax(self.log_chances(size, self.evidence[at]), axis=1)
+            share[at] = chances @ np.arange(size + 1) / size
+        confidence = np.where(self.touched, np.maximum(share, 1 - share), 0.5)
+        return np.array([share, share > 0.5, confidence])
+
+    def _of_amounts(self) -> Floats:
+        sizes, (low, high), reach = self.sizes, self.scale.bounds, self.scale.tolerance
+        spread = (high - low) ** 2 / 4 * sizes * (1 + 0.1 * (sizes - 1))
+        variance = 1 / (1 / spread + self.evidence[:, _PRECISION])
+        usual = sizes * (low + (high - low) * self.rate)
+        mean = variance * (usual / spread + self.evidence[:, _PULL]) / sizes
+        guess = inside = np.clip(mean, low, high)
+        if self.scale.whole:
+            guess, reach = inside.round(), math.floor(reach) + 0.5
+        doubt = np.sqrt(variance) / sizes
+        sd = np.sqrt(doubt**2 + (1 - 1 / sizes) * (high - low) ** 2 / 12) + 1e-12 * (high - low)
+        within = ndtr((guess + reach - inside) / sd) - ndtr((guess - reach - inside) / sd)
+        pinned = 1 - (np.minimum(inside - low, high - inside) + doubt) / reach
+        return np.array([mean, guess, np.maximum(within, pinned) * self.touched])
+
+    def normal_evidence(self) -> Floats:
+        """With what is known of the two ends put as the normal factor that says most nearly so."""
+        found = self.evidence[:, :_IF_NONE].copy()
+        for at in np.flatnonzero(self.evidence[:, _IF_NONE:].any(axis=1)):
+            size, own = self.sizes[at], self.evidence[[at]]
+            wanted = softmax(self.log_chances(size, own)[0])
+            centres = np.linspace(0, size, 2 * min(size, 8) + 1)
+            precisions = np.r_[0, np.geomspace(0.05 / size**2, 50, 48)]
+            precision, centre = (grid.reshape(-1, 1) for grid in np.meshgrid(precisions, centres))
+            logs = self.log_chances(size, own, ends=False)
+            logs = logs - precision * (np.arange(size + 1) - centre) ** 2 / 2
+            best = np.argmax(logs @ wanted - logsumexp(logs, axis=1))  # The least divergence.
+            found[at] += precision[best, 0] * np.array([1, centre[best, 0]])
+        return found.T
+
+
+def _rising(x: Floats, k: Ints | int) -> Floats:
+    return np.asarray(gammaln(k + x) - gammaln(x) - gammaln(k + 1))
+
+
+class _Belief:
+    def __init__(self, arrays: Arrays, layout: Layout) -> None:
+        self._own = {name.removeprefix("inference/"): array for name, array in arrays.items()}
+        self._layout, self._scale = layout, layout.interface.scale
+        self._sizes = np.bincount(layout.group_of_cell, layout.sizes).astype(np.int64)
+        self._first = self._ledger("ledger")
+        self._take_last_page(self._first.evidence)
+        # Under sharp steps, a workload file's replies were also compared: a second opinion.
+        self._second = self._ledger("second") if "second.kept" in self._own else None
+
+    @property
+    def misled(self) -> str:
+        if self._own["differences.misled"] and not self._second:
+            return "rules-mismatch"
+        if self._own["small_counts._evidence"] > 9:
+            return "small-counts-mismatch"
+        return "noise-repeats" if self._own["repeats._suspicion"] > 9 else ""
+
+    def ending(self) -> Floats:
+        """For each cell: its sum, the guess at its records, and the confidence."""
+        found = self._opinions()[0][:, self._layout.group_of_cell]
+        found[0] *= self._layout.sizes
+        return found
+
+    def carried(self) -> Floats:
+        """For each cell, a precision and a pull on its sum above the least that it can be."""
+        (mean, *_), surer = self._opinions()
+        evidence = self._first.normal_evidence()
+        if self._second:
+            evidence = np.where(surer, self._second.normal_evidence(), evidence)
+        (low, high), sizes, group = (
+            self._scale.bounds,
+            self._layout.sizes,
+            self._layout.group_of_cell,
+        )
+        precision, pull = evidence[:, group]
+        pull -= precision * low * self._sizes[group]
+        # A cell has its part of its group's sum, give or take which part it is.
+        part, mean = sizes / self._sizes[group], np.clip(mean[group], low, high)
+        apart = sizes**2 * (1 - part) * (mean - low) * (high - mean)
+        return np.asarray([precision, pull * part] / (part**2 + precision * apart))
+
+    def _opinions(self) -> tuple[Floats, np.ndarray]:
+        """Each group's ending, and whether its claim is the second opinion."""
+        found = self._first.ending()
+        if not self._second:
+            return self._hedged(found, self._first), np.zeros(len(self._sizes), bool)
+        second = self._hedged(self._second.ending(), self._second)
+        surer = second[2] > np.maximum(found[2], 0.98)
+        found[1:, surer] = second[1:, surer]
+        return found, surer
+
+    def _hedged(self, ending: Floats, ledger: _Ledger) -> Floats:
+        """A live run allowed for the chance that the declared steps do not hold."""
+        own, (_, guess, confidence) = self._own, ending
+        if self._layout.journal and own["differences.replies"] and not own["differences.misled"]:
+            blind = np.where(guess, ledger.rate, 1 - ledger.rate)
+            confidence += (
+                np.minimum(blind - confidence, 0) * softmax([0, own["differences.trust"]])[0]
+            )
+        return ending
+
+    def _ledger(self, name: str) -> _Ledger:
+        kept, passing, touched, rate, weights = (
+            self._own[f"{name}.{field}"]
+            for field in ("kept", "passing", "touched", "rate", "weights")
+        )
+        return _Ledger(self._sizes, self._scale, kept + passing, touched, float(rate), weights)
+
+    def _take_last_page(self, evidence: Floats) -> None:
+        """Its replies had reached the joint normal law of a window of groups, but no further."""
+        own = self._own
+        if own["belief._taken"] == own["belief._refined"]:
+            return
+        inside, variance = own["window.cell_of"] >= 0, own["window.covariance"].diagonal()
+        groups, (prior_precision, prior_pull) = (
+            own["window.cell_of"][inside],
+            own["window.factors"].T,
+        )
+        precision = np.maximum(1 / variance - prior_precision, 0)
+        pull = own["window.mean"] / variance - prior_pull + precision * own["window.origin"]
+        noise = (self._layout.interface.error[1] + own["window.blur"]) / (
+            self._scale.tolerance or 1
+        ) ** 2
+        weight = 1 - 0.08 * min(len(groups) / 150, 1) / (1 + noise**2 / 4)
+        evidence[groups, :_IF_NONE] = own["ledger.kept"][groups, :_IF_NONE]
+        evidence[groups, :_IF_NONE] += weight * np.c_[precision, pull][inside]
