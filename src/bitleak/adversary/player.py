@@ -16,6 +16,11 @@ from bitleak.core.arrays import Arrays, Floats
 from bitleak.interfaces.exchange import Exchange, Queries, as_bits
 from bitleak.interfaces.transcript import Transcript
 
+_CARRIED = (
+    "This run began under an earlier release, which kept what it had learned of each cell but not "
+    "its replies. A new run may expose more."
+)
+
 
 class Player:
     def __init__(self, briefing: Briefing) -> None:
@@ -34,7 +39,7 @@ class Player:
 
     @property
     def warnings(self) -> list[str]:
-        return []
+        return [] if self._carried is None else [_CARRIED]
 
     @property
     def misled(self) -> str:

@@ -110,15 +110,20 @@ class _Ledger(NamedTuple):
             logs[:, [0, size]] += evidence[:, _IF_NONE:]
         return np.asarray(logs)
 
+    def moments(self, groups: Ints) -> Floats:
+        """The mean and the variance of each one's count."""
+        found, sizes = np.zeros((2, len(groups))), self.sizes[groups]
+        for size in np.unique(sizes):
+            chances = softmax(self.log_chances(size, self.evidence[groups[sizes == size]]), axis=1)
+            mean = chances @ (counts := np.arange(size + 1))
+            found[:, sizes == size] = mean, np.sum(chances * (counts - mean[:, None]) ** 2, axis=1)
+        return found
+
     def ending(self) -> Floats:
         """For each group: its mean for one record, the guess, and the confidence."""
         if self.scale.tolerance:
             return self._of_amounts()
-        share = np.zeros(len(self.sizes))
-        for size in np.unique(self.sizes):
-            at = self.sizes == size
-            chances = softmax(self.log_chances(size, self.evidence[at]), axis=1)
-            share[at] = chances @ np.arange(size + 1) / size
+        share = self.moments(np.arange(len(self.sizes)))[0] / self.sizes
         confidence = np.where(self.touched, np.maximum(share, 1 - share), 0.5)
         return np.array([share, share > 0.5, confidence])
 
@@ -163,7 +168,7 @@ class _Belief:
         self._layout, self._scale = layout, layout.interface.scale
         self._sizes = np.bincount(layout.group_of_cell, layout.sizes).astype(np.int64)
         self._first = self._ledger("ledger")
-        self._take_last_page(self._first.evidence)
+        self._take_last_page(self._first)
         # Under sharp steps, a workload file's replies were also compared: a second opinion.
         self._second = self._ledger("second") if "second.kept" in self._own else None
 
@@ -184,7 +189,11 @@ class _Belief:
     def carried(self) -> Floats:
         """For each cell, a precision and a pull on its sum above the least that it can be."""
         (mean, *_), surer = self._opinions()
-        evidence = self._first.normal_evidence()
+        # Replies about a whole region had tilted each of its cells. A prior that learns from
+        # cells would count that once for each, so no pull may point beyond a cell's own range.
+        own, tilted = self._first.evidence.copy(), self._own["ledger.atypical"]
+        own[tilted, _PULL] = np.clip(own[:, _PULL], 0, own[:, _PRECISION] * self._sizes)[tilted]
+        evidence = self._first._replace(evidence=own).normal_evidence()
         if self._second:
             evidence = np.where(surer, self._second.normal_evidence(), evidence)
         (low, high), sizes, group = (
@@ -226,21 +235,43 @@ class _Belief:
         )
         return _Ledger(self._sizes, self._scale, kept + passing, touched, float(rate), weights)
 
-    def _take_last_page(self, evidence: Floats) -> None:
-        """Its replies had reached the joint normal law of a window of groups, but no further."""
-        own = self._own
-        if own["belief._taken"] == own["belief._refined"]:
+    def _take_last_page(self, ledger: _Ledger) -> None:
+        """Its replies had reached the joint normal law of a window of groups, but no further.
+
+        That release went on, only after storing a finished run, with a few rounds of expectation
+        propagation. These are the same, but leave the replies' own factors and the prior alone.
+        """
+        own, unit = self._own, self._scale.tolerance or 1
+        inside = np.flatnonzero(own["window.cell_of"] >= 0)
+        if not (new := own["belief._taken"] - own["belief._refined"]) or not len(inside):
             return
-        inside, variance = own["window.cell_of"] >= 0, own["window.covariance"].diagonal()
-        groups, (prior_precision, prior_pull) = (
-            own["window.cell_of"][inside],
-            own["window.factors"].T,
+        groups, origin, factors = (
+            own[f"window.{n}"][inside] for n in ("cell_of", "origin", "factors")
         )
-        precision = np.maximum(1 / variance - prior_precision, 0)
-        pull = own["window.mean"] / variance - prior_pull + precision * own["window.origin"]
-        noise = (self._layout.interface.error[1] + own["window.blur"]) / (
-            self._scale.tolerance or 1
-        ) ** 2
+        means, covariance = own["window.mean"], own["window.covariance"]
+        rounds = min(1 + 8 * new // len(means), 3) if "strategy/auto.name" in own else 12
+        noise = (self._layout.interface.error[1] + own["window.blur"]) / unit**2
         weight = 1 - 0.08 * min(len(groups) / 150, 1) / (1 + noise**2 / 4)
-        evidence[groups, :_IF_NONE] = own["ledger.kept"][groups, :_IF_NONE]
-        evidence[groups, :_IF_NONE] += weight * np.c_[precision, pull][inside]
+        means, covariance, sizes = (
+            means[inside],
+            covariance[np.ix_(inside, inside)],
+            self._sizes[groups],
+        )
+        while True:
+            now = covariance.diagonal()
+            precision, pull = np.maximum(1 / now - factors[:, 0], 0), means / now - factors[:, 1]
+            told = weight * np.c_[precision, pull + precision * origin]
+            ledger.evidence[groups, :_IF_NONE] = own["ledger.kept"][groups, :_IF_NONE] + told
+            if not rounds or self._scale.tolerance:
+                return
+            mean, variance = ledger.moments(groups)
+            gap = mean - origin - means
+            rounds = 0 if (np.abs(gap) <= 0.05 * np.sqrt(variance) + 0.02).all() else rounds - 1
+            variance = np.maximum(now + 0.55 * (variance - now + 0.45 * gap**2), 1e-3)
+            factor = np.maximum(1 / variance - precision, 0.2 / sizes**2)
+            most = factor * sizes + 3 * np.sqrt(factor)
+            pull = np.clip((means + 0.55 * gap) * (factor + precision) - pull, -most, most)
+            change, factors = np.c_[factor, pull] - factors, np.c_[factor, pull]
+            shrink = np.eye(len(groups)) + covariance * change[:, 0]
+            solved = np.linalg.solve(shrink, np.c_[means + covariance @ change[:, 1], covariance])
+            means, covariance = solved[:, 0], solved[:, 1:]
