@@ -3,7 +3,8 @@ import os
 import shutil
 import signal
 import subprocess
-import time
+import sys
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -11,20 +12,18 @@ import pytest
 
 import bitleak as bl
 import clinic_oracle
+from bitleak.adversary.inference.posterior import Posterior
+from bitleak.adversary.strategies.auto import Auto
+from bitleak.store.archive import read_archive
 from helpers import BITLEAK, CLINIC_FLAGS, FIXTURES, ROOT
+
+
+def stored(path):
+    return read_archive(path, "checkpoint")
 
 
 def stop_after(count):
     return lambda done, _: done >= count and signal.raise_signal(signal.SIGINT)
-
-
-@pytest.fixture
-def audit(clinic, tmp_path):
-    def run(table=clinic, known="age,town", **options):
-        usual = {"noise": "gaussian:1", "queries": 400, "checkpoint": tmp_path / "run"}
-        return bl.audit(table, "ill", known, **usual | options)
-
-    return run
 
 
 @pytest.mark.parametrize(
@@ -35,20 +34,27 @@ def audit(clinic, tmp_path):
         {"noise": "svt:2000,700"},
         {"noise": "uniform:3", "answers": "fixed:10"},
         {"learner": "bisection", "workload": "cells"},
-        {"oracle": clinic_oracle.above, "queries": 300},
+        {"noise": "tablebuilder", "answers": "value", "filters": "lists", "queries": 40},
+        {"noise": "opensafely", "answers": "value", "counts": "either", "queries": 40},
+        {"noise": "gaussian:1", "answers": "fixed:10", "workload": "near"},
+        {"oracle": clinic_oracle.above, "queries": 200, "workload": "ranges", "suppress": 6},
+        {"oracle": clinic_oracle.above, "queries": 900},
         {
             "table": pd.DataFrame({"id": range(1100), "ill": np.arange(1100) % 3 // 2}),
             "known": "id",
             "queries": 11_000,
-            "workload": "subsets",
         },
     ],
-    ids=["plain", "sticky", "svt", "fixed", "bisection", "live", "blocks"],
+    ids=[
+        *("plain", "sticky", "svt", "fixed", "bisection", "keyed", "stepped", "near", "skipping"),
+        *("live", "many-cells"),
+    ],
 )
 def test_a_resumed_run_ends_like_an_unbroken_one(audit, options, tmp_path):
     whole = audit(**options, checkpoint=None, log_out=tmp_path / "whole.csv")
     options = options | {"log_out": tmp_path / "log.csv"}
-    for count in 50, options.get("queries", 400) // 2:
+    queries = options.get("queries", 2000)
+    for count in min(50, queries // 4), queries // 2:
         with pytest.raises(bl.Interrupted):
             audit(**options, progress=stop_after(count))
     assert audit(**options) == whole == audit(**options)
@@ -57,37 +63,48 @@ def test_a_resumed_run_ends_like_an_unbroken_one(audit, options, tmp_path):
 
 
 def test_kill_9_with_a_live_oracle_repeats_only_the_call_in_flight(clinic_csv, tmp_path, cli):
-    words = "audit", clinic_csv, *CLINIC_FLAGS, "--queries", "200", "--json"
+    words = "audit", clinic_csv, *CLINIC_FLAGS, "--queries", "500", "--json"
     words += "--oracle", "clinic_oracle:above"
-    environment = os.environ | {"CALLS": str(tmp_path / "calls"), "DIE_AT": "121"}
+    environment = os.environ | {"CALLS": str(tmp_path / "calls"), "DIE_AT": "321"}
     command = [*BITLEAK, *words, "--checkpoint", tmp_path / "run"]
     killed = subprocess.run(command, cwd=ROOT / "tests", env=environment)
     assert killed.returncode == -signal.SIGKILL
     assert (tmp_path / "run.journal").stat().st_mode & 0o777 == 0o600
     with open(tmp_path / "run.journal", "ab") as journal:
-        journal.write(b"[121, 12")
-    resumed = subprocess.check_output(command, cwd=ROOT / "tests", env=environment)
-    assert json.loads(resumed) == cli(*words).json
-    assert (tmp_path / "calls").stat().st_size == 201
+        journal.write(b"[321, 12")
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("CALLS", environment["CALLS"])
+        patch.setenv("DIE_AT", "0")
+        resumed = cli(*words, "--checkpoint", tmp_path / "run").json
+    assert resumed == cli(*words).json
+    assert (tmp_path / "calls").stat().st_size == 501
     assert not (tmp_path / "run.journal").exists()
 
 
-def test_kill_9_of_a_simulation(clinic_csv, tmp_path, cli):
-    words = (
-        "audit",
-        clinic_csv,
-        *CLINIC_FLAGS,
-        "--queries",
-        "3e5",
-        "--workload",
-        "subsets",
-        "--json",
-    )
-    with subprocess.Popen([*BITLEAK, *words, "--checkpoint", tmp_path / "run"]) as process:
-        while process.poll() is None and not (tmp_path / "run").exists():
-            time.sleep(0.01)
-        process.kill()
-    assert cli(*words, "--checkpoint", tmp_path / "run").json == cli(*words).json
+KILLED_SIMULATION = """
+import os, signal, sys, time
+import bitleak
+
+def progress(done, _):
+    if done == 460:
+        time.sleep(2)  # So that the next page is due to be stored.
+    if done >= 1500:
+        os.kill(os.getpid(), signal.SIGKILL)
+
+table, run, log = sys.argv[1:]
+bitleak.audit(
+    table, "ill", "age,town", "gaussian:1", 2000, checkpoint=run, log_out=log, progress=progress
+)
+"""
+
+
+def test_kill_9_of_a_simulation(audit, clinic_csv, tmp_path):
+    run, log = tmp_path / "run", tmp_path / "log.csv"
+    killed = subprocess.run([sys.executable, "-c", KILLED_SIMULATION, clinic_csv, run, log])
+    assert killed.returncode == -signal.SIGKILL
+    assert 460 <= stored(run)[0]["totals"]["drawn"] < 2000
+    assert audit(log_out=log) == audit(checkpoint=None, log_out=tmp_path / "whole.csv")
+    assert log.read_bytes() == (tmp_path / "whole.csv").read_bytes()
 
 
 def test_refused_calls_count_against_the_cap(audit):
@@ -119,11 +136,68 @@ def test_a_second_run_on_one_checkpoint_is_refused(audit, tmp_path):
     assert os.listdir(tmp_path) == ["run"]
 
 
-def newer(path):
-    arrays = dict(np.load(path))
-    header = json.loads(arrays["header"].tobytes()) | {"format": 3}
-    with open(path, "wb") as file:
-        np.savez(file, **arrays | {"header": np.frombuffer(json.dumps(header).encode(), "B")})
+@pytest.mark.parametrize("change", ["rewritten", "removed"])
+def test_a_run_keeps_the_ptable_that_it_began_with(audit, tmp_path, change):
+    ptable = tmp_path / "ptable.csv"
+    ptable.write_text("i,j,p\n0,0,1\n1,0,0.3\n1,1,0.4\n1,2,0.3\n")
+    options = {"noise": None, "interface": f"ptable:{ptable} sticky", "queries": 30}
+    whole = audit(**options, checkpoint=None)
+    with pytest.raises(bl.Interrupted):
+        audit(**options, progress=stop_after(10))
+    ptable.write_text("i,j,p\n0,0,1\n1,1,1\n")
+    if change == "removed":
+        ptable.unlink()
+        with pytest.raises(bl.InputError, match=r"ptable\.csv"):
+            audit(**options, round=5)
+    result = audit(**options)
+    assert "keeps the steps that it began with" in result.warnings[0]
+    assert replace(result, warnings=result.warnings[1:]) == whole
+
+
+def test_a_run_resumes_with_a_law_object_or_another_spelling(audit):
+    options = {"queries": 30, "answers": "value"}
+    whole = audit(**options, checkpoint=None)
+    with pytest.raises(bl.Interrupted):
+        audit(**options, noise=bl.Gaussian(1), progress=stop_after(10))
+    assert audit(**options, noise="Gaussian:1.0") == whole
+
+
+def test_a_run_keeps_the_goal_that_it_began_with(audit, monkeypatch):
+    goals, propose = set(), Auto.propose
+
+    def noting(self, *page):
+        goals.add(vars(self)["_briefing"].goal)
+        return propose(self, *page)
+
+    monkeypatch.setattr(Auto, "propose", noting)
+    for count, limit in (10, {"max_leaked": 0.1}), (20, {}):
+        with pytest.raises(bl.Interrupted):
+            audit(queries=40, **limit, progress=stop_after(count))
+    result = audit(queries=40, max_exposed=0.1)
+    assert (goals, result.gate.counts) == ({"leaked"}, "exposed")
+    assert "keeps the goal" in result.warnings[0]
+    assert "keeps the goal" not in str(audit(queries=40, max_leaked=0.2).warnings)
+
+
+def test_a_finished_run_keeps_its_result_in_any_build(audit, tmp_path, monkeypatch):
+    options = {"queries": 90, "answers": "value", "target": "age < 30"}
+    result = audit(**options, records_out=tmp_path / "then.csv")
+    monkeypatch.setattr(Posterior, "take", lambda *_: pytest.fail("It was fitted again."))
+    assert audit(**options, records_out=tmp_path / "now.csv") == result
+    assert (tmp_path / "now.csv").read_bytes() == (tmp_path / "then.csv").read_bytes()
+    monkeypatch.setattr("bitleak.auditing.truth._CUT", 1e-30)  # A scorer that is never sure.
+    assert result.exposed > 0
+    assert audit(**options) == result
+
+
+def rewritten(header=None, **arrays):
+    def damage(path):
+        old_header, old_arrays = stored(path)
+        text = json.dumps(old_header | (header or {})).encode()
+        with open(path, "wb") as file:
+            np.savez(file, header=np.frombuffer(text, "B"), **old_arrays | arrays)
+
+    return damage
 
 
 @pytest.mark.parametrize(
@@ -132,10 +206,16 @@ def newer(path):
         (lambda path: path.write_bytes(path.read_bytes()[:-200]), {}, "cut short"),
         (lambda path: path.write_text("my notes"), {}, "not a bitleak checkpoint"),
         (lambda path: shutil.copy(FIXTURES / "format1.bayes", path), {}, "holds a learner"),
-        (newer, {}, "format 3, newer"),
+        (rewritten({"format": 4}), {}, "format 4, newer"),
+        (rewritten({"settings": {}}), {}, "is damaged"),
+        (rewritten({"totals": {"drawn": 51}}), {}, "more queries than the run allows"),
+        (rewritten({"ending": None, "totals": {"drawn": 9}}), {}, "transcript is longer"),
+        (rewritten({"ending": None}, **{"transcript/shown": np.ones(3)}), {}, "wrong length"),
+        (rewritten(ending=np.ones((3, 2))), {}, "is damaged"),
         (None, {"noise": "gaussian:2"}, "it had --noise gaussian:1"),
         (None, {"seed": 1}, "another --seed"),
         (None, {"workload": "cells"}, "another --workload"),
+        (None, {"learner": "bisection"}, "another --workload"),
         (None, {"where": "weight > 61"}, "another table"),
     ],
 )

@@ -16,15 +16,6 @@ from helpers import FIXTURES
 RUNS = json.loads((FIXTURES / "format1.runs.json").read_text())
 
 
-@pytest.fixture
-def audit(clinic, tmp_path):
-    def run(table=clinic, known="age,town", **options):
-        usual = {"noise": "gaussian:1", "checkpoint": tmp_path / "run"}
-        return bl.audit(table, "ill", known, **usual | options)
-
-    return run
-
-
 @pytest.mark.parametrize("name", RUNS)
 def test_a_half_finished_run_ends_as_it_would_have(audit, tmp_path, name):
     options, expected = dict(RUNS[name]["options"]), RUNS[name]["result"]
@@ -53,6 +44,7 @@ def test_the_format_1_checkpoint_and_journal_resume(audit, tmp_path):
         patch.setenv("DIE_AT", "0")
         result = audit(oracle="clinic_oracle:above", queries=600)
     assert (result.queries, (tmp_path / "calls").stat().st_size) == (600, 300)
+    assert (tmp_path / "run.journal").exists()  # No transcript has its first calls.
     assert (result.exposed, result.average_error) == (38, pytest.approx(0.68985019))
 
 

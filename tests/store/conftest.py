@@ -1,0 +1,21 @@
+import pytest
+
+import bitleak as bl
+import clinic_oracle
+
+
+@pytest.fixture
+def audit(clinic, tmp_path):
+    def run(table=clinic, known="age,town", **options):
+        usual = {"noise": "gaussian:1", "queries": 2000, "checkpoint": tmp_path / "run"}
+        return bl.audit(table, "ill", known, **usual | options)
+
+    return run
+
+
+@pytest.fixture
+def calls():
+    """What the clinic's portals are asked in this test."""
+    clinic_oracle.calls.clear()
+    yield clinic_oracle.calls
+    clinic_oracle.mishaps.clear()
