@@ -63,6 +63,11 @@ def assert_has(result, expected, but=()):
     assert {key: found[key] for key in keys} == pytest.approx({key: expected[key] for key in keys})
 
 
+def rewrite(path, header, arrays):
+    with open(path, "wb") as file:
+        np.savez(file, header=np.frombuffer(json.dumps(header).encode(), "B"), **arrays)
+
+
 def journal_of(path):
     return [json.loads(line) for line in Path(f"{path}.journal").read_text().splitlines()[1:]]
 
@@ -113,11 +118,24 @@ def test_format_2_evidence_is_carried_over(unpack, name):
     (audit, path), then = unpack(2, name, "finished"), RUNS[2, name]["finished"]
     header, arrays = read_archive(path, "checkpoint")
     header["identity"]["--queries"] = str(then["queries"] + 1)
-    with open(path, "wb") as file:
-        np.savez(file, header=np.frombuffer(json.dumps(header).encode(), "B"), **arrays)
+    rewrite(path, header, arrays)
     result = audit(queries=then["queries"] + 1)
     assert result.exposed >= 0.9 * then["exposed"]
     assert result.exposed >= 0.9 * result.confident
+
+
+def test_what_format_2_said_of_a_whole_region_is_not_taken_for_each_cells_own(unpack):
+    results = []
+    for tilt in 0, -6:
+        audit, path = unpack(2, "plain", "unfinished")
+        header, arrays = read_archive(path, "checkpoint")
+        arrays["inference/ledger.atypical"][:20] = True
+        arrays["inference/ledger.kept"][:20] = 0, tilt, 0, 0
+        arrays["inference/belief._refined"] = arrays["inference/belief._taken"]
+        arrays["inference/ledger.passing"][:20] = 0
+        rewrite(path, header, arrays)
+        results.append(audit())
+    assert results[0] == results[1]
 
 
 def test_a_carried_run_resumes_exactly(unpack):

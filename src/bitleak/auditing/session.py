@@ -78,13 +78,7 @@ class Session:
             if journal:
                 stack.enter_context(journal.recording())
             stop = carry_out(attack, ctrl_c, progress, checkpoint, log)
-        # Learners kept no transcript before format 3, so there the journal stays.
-        if (
-            checkpoint
-            and journal
-            and not stop
-            and (checkpoint.began > 2 or not checkpoint.by_learners)
-        ):
+        if checkpoint and journal and not stop and checkpoint.has_every_call:
             journal.discard()
         return attack, stop
 

@@ -131,6 +131,11 @@ class Checkpoint:
                 run.restore(*state if self._has_settings else format2.upgraded(*state, layout))
 
     @property
+    def has_every_call(self) -> bool:
+        """Before format 3, learners kept no transcript: only the journal has their first calls."""
+        return self.began >= 3 or not self.by_learners
+
+    @property
     def due(self) -> bool:
         return time.monotonic() >= self._due
 
