@@ -71,9 +71,10 @@ def test_every_call_is_recalled_whatever_a_later_strategy_proposes(
     monkeypatch.setattr("bitleak.store.checkpoint.Checkpoint.due", False)
     options = {"workload": "subsets", "suppress": 6, "log_out": tmp_path / "log.csv"}
     lines = cut_off(**options).read_text().splitlines()[1:]
-    asked = calls[:24]
+    asked, starts = calls[:24], []
 
     def propose(self, start, most, rng):
+        starts.append(start)
         return Queries.of(np.arange(size), np.ones((most, size)))
 
     monkeypatch.setattr(Blind, "propose", propose)
@@ -82,6 +83,8 @@ def test_every_call_is_recalled_whatever_a_later_strategy_proposes(
     assert log["where"].tolist()[:24] == asked
     assert log["answer"].tolist()[:24] == pytest.approx([json.loads(line)[2] for line in lines])
     assert len(calls) - 25 == len(log) - 24 == (0 if size == 1 else 16)
+    if size > 1:  # No new call comes from a page that was proposed before the last recalled reply.
+        assert 24 in starts
 
 
 @pytest.mark.parametrize(
