@@ -17,7 +17,6 @@ from bitleak.adversary.inference.cells import Cells
 from bitleak.adversary.inference.edges import edges_of
 from bitleak.adversary.inference.joint import Joint, Linear, Rows
 from bitleak.adversary.inference.links import Links, Node
-from bitleak.adversary.inference.messages import SPAN
 from bitleak.adversary.inference.misfit import Misfit
 from bitleak.adversary.inference.pattern import Pattern
 from bitleak.adversary.inference.repeats import Repeats
@@ -29,7 +28,6 @@ from bitleak.adversary.inference.replies import (
     PRECISION,
     PULL,
     ReplyModel,
-    find_counts,
     replies_of,
 )
 from bitleak.adversary.inference.shares import MEAN
@@ -80,14 +78,9 @@ class Posterior:
         return self.cells.summary[:, MEAN] + self._interface.scale.bounds[0] * self.cells.sizes
 
     @property
-    def contradictions(self) -> int:
-        """How many replies broke a rule that it relies on."""
-        return self.repeats.contradictions + (self.links.contradictions if self.links else 0)
-
-    @property
     def contradicted(self) -> bool:
         allowed = tuning.CONTRADICTIONS + tuning.CONTRADICTED_SHARE * self.taken
-        return not self._unruly and self.contradictions > allowed
+        return not self._unruly and self.repeats.contradictions > allowed
 
     @property
     def misled(self) -> str:
@@ -134,7 +127,6 @@ class Posterior:
         reach = tuning.OUT_OF_RANGE * math.sqrt(interface.error[1] + model.unit**2)
         usable &= ~np.isfinite(shown) | ((low - reach < shown) & (shown < high + reach))
         numbers = self.repeats.sift(queries, replies, self.taken, usable)
-        find_counts(model, replies)
         fresh = ~np.isnan(numbers)
         self._waiting.append(
             (queries.rows(fresh), np.c_[replies, bases, numbers][fresh], shown[fresh])
@@ -263,8 +255,8 @@ class Posterior:
             if (t := row_of.get(node.number)) is None:
                 continue
             self.links.root(node, means[t], variances[t] + misfit.blur)
-            if node.heard.any() and variances[t] < (SPAN / 8) ** 2:  # Its children say more of it.
-                mean, variance = node.moments
+            if node.heard.any() and variances[t] < tuning.VAGUEST_PARENT * 4 and len(self.edges.counts):  # Its children say more of it.
+                mean, variance = node.mean, node.variance
                 precision = 1 / (variance + self.model.least_variance) - 1 / variances[t]
                 if precision > factors[t, 0] / 2:
                     pull = mean * (precision + 1 / variances[t]) - means[t] / variances[t]
