@@ -38,7 +38,9 @@ from bitleak.interfaces.exchange import Exchange, Queries
 
 
 class Posterior:
-    def __init__(self, briefing: Briefing, carried: Floats | None = None, blur: float = 0) -> None:
+    def __init__(
+        self, briefing: Briefing, carried: Floats | None = None, blur: float = 0, taken: int = 0
+    ) -> None:
         """With a `blur`, it takes replies to be that much noisier, and no step to be sharp."""
         self._briefing, self._interface, sizes = briefing, briefing.interface, briefing.sizes
         interface, self._unruly = briefing.interface, bool(blur)
@@ -51,7 +53,7 @@ class Posterior:
         self._pattern, self._window = Pattern(sizes, briefing.columns), Window(len(sizes))
         self._misfit = Misfit(interface, self.model, blur * self.model.unit**2)
         self._schedule = Schedule(briefing, bool(self.edges.strength))
-        self.taken, self._due, self._swept, self._last_number = 0, 1, 0, -1.0
+        self.taken, self._due, self._swept, self._last_number = taken, taken + 1, taken, -1.0
         self._waiting: list[tuple[Queries, Floats, Floats]] = []
         self._every = np.arange(len(sizes))
         if carried is not None:
