@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from bitleak.commands.audit import audit as audit
+    from bitleak.commands.check import check as check
     from bitleak.commands.demo import demo as demo
     from bitleak.commands.plan import plan as plan
     from bitleak.commands.release import release as release
@@ -38,7 +39,7 @@ if TYPE_CHECKING:
 
 __version__ = "0.1.0"
 
-_COMMANDS = "audit", "demo", "plan", "release", "replay", "simulate"
+_COMMANDS = "audit", "check", "demo", "plan", "release", "replay", "simulate"
 _HOMES = {
     **{name: f"commands.{name}" for name in _COMMANDS},
     **dict.fromkeys(("DiscreteLaplace", "DiscreteUniform", "RoundedGaussian"), "core.noise"),

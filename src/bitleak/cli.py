@@ -79,8 +79,14 @@ def _run(arguments: dict[str, Any]) -> int:
         print(json.dumps(result.to_dict(), indent=2))
     elif name == "demo":
         print(terminal.render(result, terminal.DEMO_BEFORE, terminal.DEMO_AFTER))
+    elif name == "check":
+        from bitleak.output.check import render
+
+        print(render(result))
     else:
         print(terminal.render(result))
+    if name == "check" and status == DONE:
+        status = LIMIT_PASSED if result.found else UNDECIDED if result.undecided else DONE
     if limit is not None and status == DONE:
         status, failure = _gate(result, limit)
     sys.stdout.flush()

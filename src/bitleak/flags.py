@@ -109,6 +109,22 @@ _FLAGS: dict[str, dict[str, dict[str, Any]]] = {
         "--tables-out": dict(metavar="FOLDER", help="write the tables as they would be published"),
         "--hidden-out": dict(metavar="FILE", help="write the range of each hidden number"),
     },
+    "the finished tables": {
+        "--rules": dict(metavar="STEPS", help="what was done to each count: steps or a preset"),
+        "--mark": dict(action="append", metavar="TEXT[=A-B]",
+                       help="a text that stands for a hidden number (repeatable)"),
+        "--numbers": dict(action="extend", type=lambda text: text.split(","), metavar="A,B",
+                          help="the columns that hold counts, where that is unclear"),
+        "--total": dict(action="append", metavar="TEXT",
+                        help="a label or column that means all (repeatable)"),
+        "--group": dict(action="append", metavar="NAME=A,B",
+                        help="a label that is the sum of others (repeatable)"),
+        "--subset": dict(action="append", metavar="FILE:COLUMN=VALUE",
+                         help="that file counts only those people (repeatable)"),
+        "--small": dict(type=count, metavar="N", help="the largest count that is too small to give "
+                        "away (the largest that the rules hide)"),
+        "--mend": dict(metavar="FOLDER", help="write copies that give nothing away"),
+    },
     "the setting": {
         "--records": dict(type=count, metavar="D", help="length of the secret (100)"),
         "--dims": dict(type=count, metavar="d", help="dimension of the query subspace (4)"),
@@ -226,6 +242,12 @@ _COMMANDS: dict[str, tuple[str, str, dict[str, dict[str, Any]]]] = {
             "--known": {"help": "the columns that an outsider knows (the published ones)"},
             "--interface": {"help": _STEPS.replace("in place of --noise", "for each count")},
         },
+    ),
+    "check": (
+        "find what finished tables give away, and mend them",
+        "json report rules mark numbers total group subset small mend time-limit hidden-out "
+        "encoding delimiter decimal sheet",
+        {"files": {"metavar": "FILE", "nargs": "+", "help": "CSV files or workbooks"}},
     ),
     "simulate": (
         "measure error against queries in the paper's setting",
