@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from bitleak.auditing.release import search
+from bitleak.ranges import search
 from bitleak.auditing.release.proof import Allowance, Proof
 from bitleak.auditing.release.publication import Layout, Publication
 from bitleak.tables.raw import ReadOptions

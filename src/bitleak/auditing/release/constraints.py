@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from bitleak.auditing.release.program import Draft, Program
+from bitleak.ranges.program import Draft, Program
 from bitleak.auditing.release.publication import Publication
 from bitleak.core.arrays import Floats, Ints
 from bitleak.interfaces.steps import AddNoise, FixedStep, Span, counts_behind

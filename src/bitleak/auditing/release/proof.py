@@ -10,7 +10,7 @@ import numpy as np
 
 from bitleak.auditing.release.constraints import agreeing_tables
 from bitleak.auditing.release.publication import Publication
-from bitleak.auditing.release.search import Search
+from bitleak.ranges.search import Search
 from bitleak.core.arrays import Bools, Ints
 
 
@@ -72,10 +72,11 @@ class Proof:
         search, layout, rows = self._search, self._publication.layout, self._agreeing.rows
         at, sides = np.nonzero(self._publication.hidden[rows])
         variables, wanted = self._agreeing.of_rows[at], np.zeros_like(search.limit)
-        wanted[:, variables] = math.inf if ranges else 1
-        if not ranges:
-            wanted[:, search.seen.any(axis=0)] = 0
-        search.settle(wanted, *allowance)
+        wanted[:, variables] = math.inf
+        if ranges:
+            search.settle(wanted, *allowance)
+        else:
+            search.settle_which_move(wanted.any(axis=0), *allowance)
         yes = search.ends(search.limit)[:, variables].astype(np.int64)
         low, high = np.where(sides, yes, (layout.members @ layout.sizes)[rows[at]] - yes[::-1])
         narrowest = (search.seen == search.limit)[:, variables].all(axis=0)

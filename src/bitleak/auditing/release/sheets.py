@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import csv
-import io
 import math
 import os
 from collections.abc import Iterable, Sequence
@@ -17,12 +15,12 @@ from bitleak.auditing.release.publication import Crosstab, Layout, Publication
 from bitleak.auditing.release.study import Verdict
 from bitleak.auditing.truth import Truth
 from bitleak.errors import InputError
-from bitleak.files import PathLike, check_outputs, replacing
+from bitleak.files import PathLike, check_outputs
+from bitleak.tables.formats.writing import write_csv
 from bitleak.tables.raw import RawColumn
 from bitleak.tables.table import Table
 
 _SIDES = "no", "yes"
-_STARTS_OF_FORMULAS = tuple("=+-@＝＋－＠")
 
 
 def table_files(folder: PathLike, tables: int, taken: Iterable[object]) -> list[Path]:
@@ -50,7 +48,7 @@ def write_tables(files: Sequence[Path], publication: Publication, secret: str) -
     for at, (file, crosstab) in enumerate(zip(files, layout.crosstabs, strict=True)):
         shown = publication.shown[layout.table_of_row == at].tolist()
         rows = ([*_values(crosstab, row), *map(_shown, pair)] for row, pair in enumerate(shown))
-        _write(file, [*crosstab.names, *(f"{secret}: {side}" for side in _SIDES)], rows)
+        write_csv(file, [*crosstab.names, *(f"{secret}: {side}" for side in _SIDES)], rows)
 
 
 def write_hidden(path: PathLike, hidden: HiddenNumbers, layout: Layout) -> None:
@@ -64,7 +62,7 @@ def write_hidden(path: PathLike, hidden: HiddenNumbers, layout: Layout) -> None:
         which = "; ".join(f"{name} = {value}" for name, value in pairs)
         ends = hidden.low[at], hidden.high[at], int(hidden.narrowest[at])
         rows.append([tables[at] + 1, which, _SIDES[hidden.sides[at]], *ends])
-    _write(path, ["table", "row", "secret", "low", "high", "narrowest"], rows)
+    write_csv(path, ["table", "row", "secret", "low", "high", "narrowest"], rows)
 
 
 def write_records(
@@ -84,7 +82,7 @@ def write_records(
     if ids:
         header.append(id_heading(ids, header))
         columns.append(ids_of(ids, table.rows))
-    _write(path, header, zip(*columns, strict=True))
+    write_csv(path, header, zip(*columns, strict=True))
 
 
 def _values(crosstab: Crosstab, row: int) -> list[object]:
@@ -94,19 +92,3 @@ def _values(crosstab: Crosstab, row: int) -> list[object]:
 
 def _shown(number: float) -> object:
     return "hidden" if math.isnan(number) else int(number) if number.is_integer() else number
-
-
-def _write(path: PathLike, header: Sequence[str], rows: Iterable[Iterable[object]]) -> None:
-    text = io.StringIO()
-    # Quoted, text stays in one cell even where a spreadsheet splits at semicolons.
-    writer = csv.writer(text, quoting=csv.QUOTE_NONNUMERIC)
-    writer.writerow(map(_inert, header))
-    writer.writerows(map(_inert, row) for row in rows)
-    with replacing(path) as file:
-        file.write(text.getvalue().encode(errors="replace"))
-
-
-def _inert(value: object) -> object:
-    """Text that a spreadsheet would run as a formula gets an apostrophe before it."""
-    formula = isinstance(value, str) and value.lstrip().startswith(_STARTS_OF_FORMULAS)
-    return f"'{value}" if formula else value

@@ -17,6 +17,7 @@ from bitleak.tables.formats.text import open_delimited, open_json
 from bitleak.tables.formats.workbook import open_workbook
 from bitleak.tables.raw import ReadOptions, Source
 
+WORKBOOKS = b"PK\3\4", b"\xd0\xcf\x11\xe0"  # Their first bytes.
 #: What is known by its first bytes but cannot be read, and what to do instead.
 _OTHERS = {
     rb"SQLite format 3": "a SQLite database. Name it as sqlite:///{path}",
@@ -35,7 +36,7 @@ def open_source(table: object, hints: Sequence[str], options: ReadOptions) -> So
     if "://" in address:
         return open_database(address, options.db_table, options.mend)
     path = Path(table)
-    if _is_parquet(path):
+    if is_parquet(path):
         return columnar.open_parquet(path)
     data, name, chosen = read_file(path, options.sheet)
     source = _open_data(
@@ -46,7 +47,7 @@ def open_source(table: object, hints: Sequence[str], options: ReadOptions) -> So
     return source
 
 
-def _is_parquet(path: Path) -> bool:
+def is_parquet(path: Path) -> bool:
     if not (os.path.isfile(path) and os.access(path, os.R_OK)):
         return False
     with open(path, "rb") as file:
@@ -56,15 +57,20 @@ def _is_parquet(path: Path) -> bool:
 def _open_data(
     data: bytes, name: str, path: Path, hints: Sequence[str], options: ReadOptions
 ) -> Source:
+    if data.startswith(WORKBOOKS):
+        return open_workbook(data, hints, options)
+    return open_typed(data, name, path, options) or open_delimited(data, hints, options)
+
+
+def open_typed(data: bytes, name: str, path: Path, options: ReadOptions) -> Source | None:
+    """A file whose columns have names and types. None for plain text."""
     for mark, advice in _OTHERS.items():
         if re.match(mark, data):
             raise InputError(f"{path} is {advice.format(path=path)}")
-    if data.startswith((b"PK\3\4", b"\xd0\xcf\x11\xe0")):
-        return open_workbook(data, hints, options)
     if data.startswith((b"ARROW1\0", b"FEA1", b"\xff\xff\xff\xff", b"PAR1")):
         return columnar.open_arrow(data, path)
     if source := open_statistical(data, path, options.encoding):
         return source
     if {".json", ".jsonl", ".ndjson"} & set(Path(name).suffixes) or data.startswith(b'{"'):
         return open_json(data, options.encoding)
-    return open_delimited(data, hints, options)
+    return None

@@ -71,9 +71,10 @@ def lines_of(data: bytes, encoding: str) -> io.TextIOWrapper:
     return io.TextIOWrapper(io.BytesIO(data), encoding, newline="")
 
 
-def open_delimited(data: bytes, hints: Sequence[str], options: ReadOptions) -> Source:
-    notes: list[str] = []
-    encoding = detect_encoding(data, options.encoding, notes)
+def split_text(
+    data: bytes, encoding: str, hints: Sequence[str], options: ReadOptions
+) -> tuple[Numbered, str]:
+    """The rows of a text file, and the delimiter that splits them."""
     csv.field_size_limit(2**31 - 1)
     head, named = list(islice(lines_of(data, encoding), HEAD)), len(listed(options.names))
 
@@ -94,9 +95,14 @@ def open_delimited(data: bytes, hints: Sequence[str], options: ReadOptions) -> S
     if len(delimiter) != 1 or delimiter in '"\r\n':
         raise InputError(f"--delimiter must be one character, 'tab' or 'space', not {delimiter!r}.")
     if delimiter == " ":
-        rows = _split_by_spaces(list(lines_of(data, encoding)), hints)
-    else:
-        rows = _records(lines_of(data, encoding), delimiter, b'"' in data)
+        return _split_by_spaces(list(lines_of(data, encoding)), hints), delimiter
+    return _records(lines_of(data, encoding), delimiter, b'"' in data), delimiter
+
+
+def open_delimited(data: bytes, hints: Sequence[str], options: ReadOptions) -> Source:
+    notes: list[str] = []
+    encoding = detect_encoding(data, options.encoding, notes)
+    rows, delimiter = split_text(data, encoding, hints, options)
     # Where spaces split a line, nothing shows which of its values is missing.
     source = open_grid(rows, hints, options, notes, short_rows=delimiter != " ")
     source.kind = "a text file"

@@ -11,7 +11,8 @@ from bitleak.tables.formats.grid import HEAD, hint_count, open_grid
 from bitleak.tables.raw import ReadOptions, Source, folded, suggestions
 
 
-def open_workbook(data: bytes, hints: Sequence[str], options: ReadOptions) -> Source:
+def read_sheets(data: bytes, options: ReadOptions) -> dict[str, list[list[Any]]]:
+    """The cells of every sheet, or of the one that is named."""
     from python_calamine import CalamineError, CalamineWorkbook
 
     sheet = options.sheet
@@ -25,6 +26,11 @@ def open_workbook(data: bytes, hints: Sequence[str], options: ReadOptions) -> So
         raise InputError(
             f"There is no sheet {sheet!r}. {suggestions(sheet or '', book.sheet_names)}"
         )
+    return grids
+
+
+def open_workbook(data: bytes, hints: Sequence[str], options: ReadOptions) -> Source:
+    grids = read_sheets(data, options)
     fit = {
         name: max((hint_count(row, hints) for row in grid[:HEAD]), default=-1)
         for name, grid in grids.items()

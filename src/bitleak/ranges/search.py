@@ -11,23 +11,22 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, milp
-from scipy.sparse.csgraph import connected_components
 
-from bitleak.auditing.release.program import Program
-from bitleak.auditing.release.walk import Walk
-from bitleak.core.arrays import Bools, Floats, Ints
+from bitleak.ranges.program import Program, Sums
+from bitleak.ranges.walk import Walk
+from bitleak.core.arrays import Bools, Floats
 
-_BUNDLE = 200  # Independent parts are solved together up to this many variables.
-_MOST_SWEEPS = 100
+_NEAR = 32  # Steps. A variable with further to go is sent there by a program of its own.
 _GOALS = 100  # That the walk tries between two looks at the clock.
 _IDLE_TRIES = 8  # The walk ends once it has tried each open question this often in vain.
 _FIRST_PATIENCE = 2.0  # Seconds for one program. It doubles each time that it runs out.
-_SOLVED, _INFEASIBLE = 0, 2  # Of SciPy's statuses.
+SOLVED, INFEASIBLE = 0, 2  # Of SciPy's statuses.
 _AWAY = np.array([[-1.0], [1.0]])
 
 
@@ -35,14 +34,13 @@ class Search:
     """Its arrays have two rows: how far each variable goes down from the known solution, and up."""
 
     def __init__(self, program: Program) -> None:
-        assert program.holds, "The true table must agree with its own release."
+        assert program.allows(program.known), "The first solution must be one."
         self._matrix, self._known = program.matrix, program.known
-        totals = program.matrix @ program.known
-        self._slack = np.array([totals - program.low, program.high - totals])
+        totals, tight = program.matrix @ program.known, program.tightened()
+        self._room = program.low - totals, program.high - totals
         #: No solution goes further than `limit`, and some solution goes as far as `seen`.
-        self.limit = np.array([program.known - program.least, program.most - program.known])
+        self.limit = np.array([program.known - tight.least, tight.most - program.known])
         self.seen = np.zeros_like(self.limit)
-        self._tighten()
 
     def ends(self, moves: Floats) -> Floats:
         """`limit` or `seen` as the variables' least and greatest values."""
@@ -56,55 +54,38 @@ class Search:
 
         It stops at `deadline`, on the clock of `time.monotonic`. `tell` gets the share done.
         """
-        at_first = max(1, self.open(wanted).sum())
-        for own in self._parts():
+        asked = self.open(wanted)
+        at_first, before = max(1, asked.sum()), 0
+        for own, _, sums in Sums(self._matrix, *self._room, *_AWAY * self.limit).parts():
             if time.monotonic() >= deadline:
                 return
-            before = at_first - self.open(wanted).sum()
-            part = _Part(self._matrix[:, own], self._slack, self.limit[:, own], self.seen[:, own])
+            if not asked[:, own].any():
+                continue
+            part = _Part(sums, self.limit[:, own], self.seen[:, own])
             for answered in part.settle(wanted[:, own].copy(), deadline):
                 tell((before + answered) / at_first)
             self.limit[:, own], self.seen[:, own] = part.limit, part.seen
+            before += asked[:, own].sum()
 
-    def _tighten(self) -> None:
-        """Narrow the limits by one row at a time. This alone proves what single tables show."""
-        entries = self._matrix.tocoo()
-        row, variable, size = entries.row, entries.col, np.abs(entries.data)
-        # The way that an entry's variable goes to move its row down, and up.
-        ways = np.array([entries.data < 0, entries.data > 0], int)
-        for _ in range(_MOST_SWEEPS):
-            before = self.limit.copy()
-            for side in 0, 1:
-                back = size * self.limit[1 - ways[side], variable]
-                room = self._slack[side] + np.bincount(row, back, self._slack.shape[1])
-                np.minimum.at(
-                    self.limit, (ways[side], variable), np.floor((room[row] - back) / size)
-                )
-            if np.array_equal(before, self.limit):
-                return
+    def settle_which_move(
+        self, asked: Bools, deadline: float, tell: Callable[[float], None]
+    ) -> None:
+        """Find out only whether each of these variables has a second value."""
+        for way in 1, 0:
+            wanted = np.zeros_like(self.limit)
+            wanted[way] = asked & ~self.seen.any(axis=0)
+            self.settle(wanted, deadline, partial(_tell_half, tell, 1 - way))
 
-    def _parts(self) -> Iterator[Ints]:
-        """Sets of variables that no row links, the smallest first."""
-        free = np.flatnonzero(self.limit.any(axis=0))
-        links = self._matrix[:, free]
-        graph = sparse.block_array([[None, links.T], [links, None]])
-        label = connected_components(graph, directed=False)[1][: len(free)]
-        order = np.lexsort((label, np.bincount(label)[label]))
-        start = 0
-        for end in np.flatnonzero(np.diff(label[order], append=-1)) + 1:
-            if end - start >= _BUNDLE or end == len(order):
-                yield free[order[start:end]]
-                start = int(end)
+
+def _tell_half(tell: Callable[[float], None], half: int, done: float) -> None:
+    tell((half + done) / 2)
 
 
 class _Part:
     """Variables that are linked to no others."""
 
-    def __init__(
-        self, matrix: sparse.csr_array, slack: Floats, limit: Floats, seen: Floats
-    ) -> None:
-        rows = np.flatnonzero(np.diff(matrix.indptr))
-        self._matrix, (self._low, self._high) = matrix[rows], _AWAY * slack[:, rows]
+    def __init__(self, moves: Sums, limit: Floats, seen: Floats) -> None:
+        self._matrix, self._low, self._high = moves.matrix, moves.low, moves.high
         self.limit, self.seen = limit.copy(), seen.copy()  # In the one order that is compiled.
 
     def settle(self, wanted: Floats, deadline: float) -> Iterator[int]:
@@ -118,13 +99,19 @@ class _Part:
 
         at_first, patience = open_().sum(), _FIRST_PATIENCE
         walk, idle = Walk(self._matrix, self._low, self._high), 0
+        near = np.minimum(wanted, _NEAR)
         while idle < _IDLE_TRIES and open_().any() and seconds(patience):
             before, goals = self.seen.sum(), np.argwhere(open_())
             for start in range(0, len(goals), _GOALS):
                 if seconds(patience):
-                    walk.push(goals[start : start + _GOALS].copy(), self.limit, wanted, self.seen)
+                    walk.push(goals[start : start + _GOALS].copy(), self.limit, near, self.seen)
                     yield at_first - open_().sum()
             idle = 0 if self.seen.sum() > before else idle + 1
+        for way, at in np.argwhere(open_()):
+            left = min(self.limit[way, at], wanted[way, at]) - self.seen[way, at]
+            if left > 0 and left + self.seen[way, at] > _NEAR and seconds(patience):
+                self._push_far(way, at, seconds(patience))
+                yield at_first - open_().sum()
         while open_().any() and seconds(patience):
             if not self._push_many(open_(), seconds(patience)):
                 for way, at in np.argwhere(open_()):
@@ -134,6 +121,17 @@ class _Part:
                 patience *= 2
             yield at_first - open_().sum()
 
+    def _push_far(self, way: int, at: int, seconds: float) -> None:
+        """Ask how far one variable goes."""
+        costs = np.zeros(self.limit.shape[1])
+        costs[at] = -_AWAY[way, 0]
+        rows = LinearConstraint(self._matrix, self._low, self._high)
+        found = solve(costs, Bounds(*_AWAY * self.limit), rows, seconds, gap=0)
+        if found.x is not None:
+            self._witness(found.x)
+            if found.status == SOLVED and -found.mip_dual_bound < self.seen[way, at] + 0.5:
+                self.limit[way, at] = self.seen[way, at]
+
     def _push_many(self, asked: Bools, seconds: float) -> bool:
         """Ask for as many of these steps as can be taken. False if time ran out first."""
         way, at = np.nonzero(asked)
@@ -142,7 +140,7 @@ class _Part:
         back = self.limit[1 - way, at]
         onward = sparse.coo_array((_AWAY[way, 0], (steps, at)), shape=(len(at), size))
         taken = sparse.diags_array(-(back + self.seen[way, at] + 1))
-        found = _solve(
+        found = solve(
             np.r_[np.zeros(size), -np.ones(len(at))],
             Bounds(np.r_[-self.limit[0], 0 * at], np.r_[self.limit[1], np.ones(len(at))]),
             LinearConstraint(
@@ -154,23 +152,23 @@ class _Part:
         )
         if found.x is None:
             return False
-        if found.status == _SOLVED and found.mip_dual_bound > -0.5:
+        if found.status == SOLVED and found.mip_dual_bound > -0.5:
             self.limit[way, at] = self.seen[way, at]
             return True
-        return self._witness(found.x[:size]) and found.status == _SOLVED
+        return self._witness(found.x[:size]) and found.status == SOLVED
 
     def _push_one(self, way: int, at: int, seconds: float) -> None:
         """Ask for one step, and for little other change: that leads the solver to a solution."""
         least, most = np.zeros_like(self.limit), self.limit.copy()
         least[way, at], most[1 - way, at] = self.seen[way, at] + 1, 0
         down_and_up = sparse.hstack([-self._matrix, self._matrix], format="csc")
-        found = _solve(
+        found = solve(
             np.ones(least.size),
             Bounds(least.ravel(), most.ravel()),
             LinearConstraint(down_and_up, self._low, self._high),
             seconds,
         )
-        if found.status == _INFEASIBLE:
+        if found.status == INFEASIBLE:
             self.limit[way, at] = self.seen[way, at]
         elif found.x is not None:
             down, up = found.x.reshape(2, -1)
@@ -180,12 +178,14 @@ class _Part:
         """Take note of a solution, once it is checked. False if it shows nothing new."""
         moves, before = moves.round(), self.seen.sum()
         least, most = _AWAY * self.limit
-        if Program(self._matrix, self._low, self._high, least, most, moves).holds:
+        if Sums(self._matrix, self._low, self._high, least, most).allows(moves):
             self.seen = np.maximum(self.seen, _AWAY * moves)
         return bool(self.seen.sum() > before)
 
 
-def _solve(costs: Floats, bounds: Bounds, rows: LinearConstraint, seconds: float) -> Any:
-    # Any solution that takes a step will do. The gap is relative, so it never excuses taking none.
-    options = {"mip_rel_gap": 1e6, "time_limit": seconds}
+def solve(
+    costs: Floats, bounds: Bounds, rows: LinearConstraint, seconds: float, gap: float = 1e6
+) -> Any:
+    """By default any solution will do. The gap is relative, so it never excuses taking no step."""
+    options = {"mip_rel_gap": gap, "time_limit": max(seconds, 0)}
     return milp(costs, integrality=1, bounds=bounds, constraints=rows, options=options)

@@ -1,0 +1,1 @@
+"""Finished tables: how they are read, what they give away, and how they are mended."""

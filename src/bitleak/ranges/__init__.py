@@ -1,0 +1,1 @@
+"""The exact ranges of whole numbers whose sums are bounded. `release` and `check` share them."""

@@ -1,0 +1,120 @@
+"""The least and greatest value of each variable, where no solution is known beforehand."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.optimize import Bounds, LinearConstraint, milp
+
+from bitleak.core.arrays import Bools, Floats, Ints
+from bitleak.ranges.program import Part, Program, Sums
+from bitleak.ranges.search import INFEASIBLE, Search, solve
+
+
+class Ends(NamedTuple):
+    """Arrays of two rows hold a lower and an upper end for each variable."""
+
+    #: No solution lies outside these.
+    limit: Floats
+    #: Solutions were found that reach these. NaN where none was.
+    seen: Floats
+    #: One solution. NaN in the parts where none was found, or needed.
+    known: Floats
+
+
+class Contradiction(Exception):
+    """No whole numbers fit these rows."""
+
+    def __init__(self, rows: Ints) -> None:
+        self.rows = rows
+
+
+def ends_of(
+    sums: Sums, asked: Bools, fully: Bools, deadline: float, tell: Callable[[float], None]
+) -> Ends:
+    """Find whether the `asked` variables have a second value, and both ends of those asked `fully`.
+
+    It stops at `deadline`, on the clock of `time.monotonic`. `tell` gets the share done.
+    """
+    fixed = sums.least == sums.most
+    totals = sums.matrix @ np.where(fixed, sums.least, 0)
+    broken = (abs(sums.matrix) @ ~fixed == 0) & ((totals < sums.low) | (totals > sums.high))
+    if broken.any():
+        raise Contradiction(np.flatnonzero(broken)[:1])
+    known = np.where(fixed, sums.least, np.nan)
+    ends = Ends(np.array([sums.least, sums.most]), np.array([known, known]), known)
+    parts = [part._replace(sums=part.sums.tightened()) for part in sums.parts()]
+    for own, rows, tight in parts:
+        if (tight.least > tight.most).any():
+            raise Contradiction(rows)
+        ends.limit[:, own] = tight.least, tight.most
+    done, work = 0, asked.sum()
+    for part in parts:
+        if share := asked[part.variables].sum():
+
+            def tell_part(own: float, done: int = done, share: int = share) -> None:
+                tell((done + own * share) / work)
+
+            _search(part, asked[part.variables], fully[part.variables], ends, deadline, tell_part)
+            tell_part(1)
+            done += share
+    return ends
+
+
+def _search(
+    part: Part,
+    asked: Bools,
+    fully: Bools,
+    ends: Ends,
+    deadline: float,
+    tell: Callable[[float], None],
+) -> None:
+    own, sums = part.variables, part.sums
+    known = _first_solution(part, deadline)
+    if known is None:
+        return
+    endless = _endless(sums)
+    # The search needs finite bounds. No end that is finite comes near this one.
+    finite = np.abs(np.r_[known, sums.most, sums.low, sums.high])
+    beyond = 1000 + 4 * finite[np.isfinite(finite)].sum()
+    capped = replace(sums, most=np.minimum(sums.most, beyond))
+    search = Search(Program(**vars(capped), known=known))
+    search.settle_which_move(asked & ~endless, deadline, tell if not fully.any() else lambda _: None)
+    search.settle(np.where([fully, fully & ~endless], np.inf, 0), deadline, tell)
+    limit, seen = search.ends(search.limit), search.ends(search.seen)
+    limit[1, endless] = seen[1, endless] = np.inf
+    ends.limit[:, own], ends.seen[:, own], ends.known[own] = limit, seen, known
+
+
+def _first_solution(part: Part, deadline: float) -> Floats | None:
+    sums = part.sums
+    if sums.allows(sums.least):
+        return sums.least
+    if (seconds := deadline - time.monotonic()) <= 0:
+        return None
+    rows = LinearConstraint(sums.matrix, sums.low, sums.high)
+    found = solve(np.zeros(len(sums.least)), Bounds(sums.least, sums.most), rows, seconds)
+    if found.status == INFEASIBLE:
+        raise Contradiction(part.rows)
+    return found.x.round() if found.x is not None and sums.allows(found.x.round()) else None
+
+
+def _endless(sums: Sums) -> Bools:
+    """Which variables can grow without end: those on a ray that keeps to every row."""
+    endless = np.isinf(sums.most)
+    if size := endless.sum():
+        # The ray is the sum of two: the first is at most 1 in each variable, and is made long.
+        matrix = sparse.hstack([sums.matrix[:, np.flatnonzero(endless)]] * 2)
+        low, high = (np.where(np.isinf(end), end, 0) for end in (sums.low, sums.high))
+        found = milp(
+            np.repeat([-1.0, 0], size),
+            bounds=Bounds(0, np.repeat([1, np.inf], size)),
+            constraints=LinearConstraint(matrix, low, high),
+        )
+        endless[endless] = found.x[:size] > 0.5
+    return np.asarray(endless)

@@ -1,0 +1,115 @@
+"""Which bounds to loosen, at the least cost, so that some variables get a second value."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.optimize import Bounds, LinearConstraint
+
+from bitleak.core.arrays import Bools, Floats, Ints
+from bitleak.ranges.program import Sums
+from bitleak.ranges.search import solve
+
+#: Targets share one program, which is exact, while their copies of the variables number this.
+_TOGETHER = 2500
+_PATIENCE = 5.0  # Seconds, after which the best choice so far for some targets will do.
+
+
+class Offer(NamedTuple):
+    """The bounds that each variable would get if it were loosened, and what that costs."""
+
+    least: Floats
+    most: Floats
+    costs: Floats
+
+
+class Loosened(NamedTuple):
+    variables: Bools
+    #: Solutions that show the second values, each as some variables and what they are in it.
+    witnesses: list[tuple[Ints, Floats]]
+
+
+def loosen(
+    sums: Sums,
+    known: Floats,
+    targets: Bools,
+    offers: Sequence[Offer],
+    deadline: float,
+    tell: Callable[[float], None],
+) -> Loosened:
+    """A later offer serves the targets for which the earlier ones are not enough."""
+    chosen, left = Loosened(np.zeros(len(known), bool), []), targets.copy()
+    for offer in offers:
+        for own, _, wide in replace(sums, least=offer.least, most=offer.most).parts(bundle=1):
+            if not left[own].any():
+                continue
+            start, narrow = known[own], (sums.least[own], sums.most[own])
+            batch = max(1, _TOGETHER // len(own))
+            untried = left[own]
+            while (untried := untried & left[own]).any() and time.monotonic() < deadline:
+                some = np.flatnonzero(untried)[:batch]
+                costs = offer.costs[own] * ~chosen.variables[own]
+                found = list(_second_values(wide, *narrow, start, costs, some, deadline))
+                if not found and len(some) > 1:
+                    batch = 1  # One of them may be what stands in the way.
+                    continue
+                untried[some] = False
+                for values in found:
+                    chosen.variables[own] |= (values < narrow[0]) | (values > narrow[1])
+                    chosen.witnesses.append((own, values))
+                    left[own] &= values == start
+                tell(1 - left.sum() / targets.sum())
+    return chosen
+
+
+def _second_values(
+    wide: Sums,
+    least: Floats,
+    most: Floats,
+    known: Floats,
+    costs: Floats,
+    targets: Ints,
+    deadline: float,
+) -> Iterator[Floats]:
+    """For each target, a solution in which it has moved. They share the cost of what is loosened.
+
+    Each solution is `known`, plus a move up, less a move down. The moves are as short as the
+    offer, so a target goes one way or the other by a 0/1 variable without a large factor.
+    """
+    size, copies = len(known), len(targets)
+    free = np.r_[np.minimum(most, wide.most) - known, known - np.maximum(least, wide.least)]
+    reach = np.r_[wide.most - known, known - wide.least]
+    paid = np.flatnonzero(reach > free)
+    moves, totals = sparse.hstack([wide.matrix, -wide.matrix]), wide.matrix @ known
+    each, steps = sparse.eye_array(copies), np.arange(len(paid))
+    taken = sparse.coo_array((np.ones(len(paid)), (steps, paid)), (len(paid), 2 * size))
+    bought = sparse.coo_array(((free - reach)[paid], (steps, paid % size)), (len(paid), size))
+    # A target's own move is one step, up or down.
+    up = np.arange(copies) * 2 * size + targets
+    places = np.tile(np.arange(copies), 2), np.r_[up, up + size]
+    one_step = sparse.coo_array((np.ones(2 * copies), places), (copies, 2 * size * copies))
+    matrix = sparse.block_array(
+        [
+            [sparse.kron(each, moves), None],
+            [sparse.kron(each, taken), sparse.vstack([bought] * copies)],
+            [one_step, None],
+        ],
+        format="csc",
+    )
+    low = np.r_[np.tile(wide.low - totals, copies), np.full(len(paid) * copies, -np.inf)]
+    high = np.r_[np.tile(wide.high - totals, copies), np.tile(free[paid], copies)]
+    rows = LinearConstraint(matrix, np.r_[low, np.ones(copies)], np.r_[high, np.ones(copies)])
+    bounds = Bounds(0, np.r_[np.tile(reach, copies), np.ones(size)])
+    # Of choices that cost the same, the one that moves least disturbs the fewest percentages.
+    prices = np.r_[np.full(2 * size * copies, 1e-3 / copies), costs]
+    seconds = deadline - time.monotonic()
+    found = solve(prices, bounds, rows, min(seconds, _PATIENCE), gap=0.02)
+    if found.x is not None:
+        for rise, fall in found.x[:-size].round().reshape(copies, 2, size):
+            if wide.allows(values := known + rise - fall):
+                yield values

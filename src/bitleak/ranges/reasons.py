@@ -1,0 +1,230 @@
+"""Why a variable has only one value, or why nothing fits: the few rows and bounds that show it.
+
+Subtraction is repeated with a note of what each bound came from. Where it stalls, the dual of a
+linear program says which rows to add up. A variable that is explained may be cited for the next.
+"""
+
+from __future__ import annotations
+
+import heapq
+import math
+import time
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.optimize import linprog
+
+from bitleak.core.arrays import Ints
+from bitleak.ranges.program import Sums
+
+_MOST_VISITS = 60  # To one row. Bounds can creep towards each other for ever.
+_TINY = 1e-6
+
+
+class Reason(NamedTuple):
+    rows: frozenset[int]
+    #: Those whose own bounds are used, or whose value was explained earlier.
+    variables: frozenset[int]
+    #: False if no sum of the rows shows it, and whole numbers must be tried in them.
+    by_sums: bool = True
+
+
+@dataclass(slots=True, eq=False)
+class _Step:
+    rows: Iterable[int]
+    #: The bounds that it used, each as a variable and the step that gave it. None is a given one.
+    premises: list[tuple[int, _Step | None]]
+
+
+def reasons(sums: Sums, values: Mapping[int, float], deadline: float) -> dict[int, Reason]:
+    """For variables that are known to have just these values, in the order of their deduction."""
+    found: dict[int, Reason] = {}
+    for own, rows, _ in sums.parts() if values else ():
+        if wanted := {at: values[at] for at in own.tolist() if at in values}:
+            found |= _Deduction(sums, rows, wanted).explain(deadline)
+    return found
+
+
+def conflict(sums: Sums, rows: Ints) -> Reason:
+    """Narrow down rows that nothing fits."""
+    return _Deduction(sums, rows, {}).conflict()
+
+
+class _Deduction:
+    """Side 0 of a variable is its lower bound, and side 1 its upper one."""
+
+    def __init__(self, sums: Sums, rows: Ints, wanted: dict[int, float]) -> None:
+        self._sums, self._wanted = sums, wanted
+        self._terms: dict[int, list[tuple[int, float]]] = {}
+        self._rows_of: dict[int, list[int]] = defaultdict(list)
+        starts, matrix = sums.matrix.indptr, sums.matrix
+        for row in sorted(rows.tolist(), key=lambda row: starts[row + 1] - starts[row]):
+            own = slice(starts[row], starts[row + 1])
+            terms = zip(matrix.indices[own].tolist(), matrix.data[own].tolist(), strict=True)
+            self._terms[row] = list(terms)
+            for at, _ in self._terms[row]:
+                self._rows_of[at].append(row)
+        every = {*self._rows_of, *wanted}
+        self._given = {at: [float(sums.least[at]), float(sums.most[at])] for at in every}
+        self._ends = {at: list(ends) for at, ends in self._given.items()}
+        self._why: dict[int, list[_Step | None]] = {at: [None, None] for at in every}
+        self._queue = [(len(terms), row) for row, terms in self._terms.items()]
+        heapq.heapify(self._queue)
+        self._queued, self._visits = set(self._terms), Counter[int]()
+        self._found: dict[int, Reason] = {}
+
+    def explain(self, deadline: float) -> dict[int, Reason]:
+        self._subtract()
+        for at in self._open():
+            if time.monotonic() < deadline:
+                for side in 0, 1:
+                    self._add_up(at, side)
+                self._subtract()
+        for at in self._open():
+            rows, variables = self._around(at)
+            premises = [(other, why) for other in variables for why in self._why[other]]
+            self._settle(at, self._traced([_Step(rows, premises)])._replace(by_sums=False))
+            self._subtract()
+        return self._found
+
+    def conflict(self) -> Reason:
+        for row in self._terms:  # One row is the plainest reason.
+            bounds = (b for side in (0, 1) for b in self._bounds(row, side, self._given))
+            if any(_crosses(self._given[at], side, end) for at, side, end in bounds):
+                return Reason(frozenset([row]), frozenset(at for at, _ in self._terms[row]))
+        if (at := self._subtract()) is not None:
+            return self._traced(self._why[at])
+        step = self._dual(list(self._terms), list(self._rows_of), None)[1]
+        if step and step.rows:
+            return self._traced([step])
+        return Reason(frozenset(self._terms), frozenset(self._rows_of), by_sums=False)
+
+    def _open(self) -> Iterator[int]:
+        return (at for at in self._wanted if at not in self._found)
+
+    def _bounds(
+        self, row: int, side: int, ends: dict[int, list[float]]
+    ) -> Iterator[tuple[int, int, float]]:
+        """What one limit of a row makes of each variable: itself, a side, and a bound."""
+        sign, terms = 2 * side - 1, self._terms[row]
+        room = sign * float((self._sums.high if side else self._sums.low)[row])
+        smallest = [sign * factor * ends[at][sign * factor < 0] for at, factor in terms]
+        endless = smallest.count(-math.inf)
+        if room == math.inf or endless > 1:
+            return
+        room -= sum(part for part in smallest if part > -math.inf)
+        for (at, factor), own in zip(terms, smallest, strict=True):
+            if not endless or own == -math.inf:
+                most = (room + (0 if endless else own)) // abs(factor)
+                yield (at, 1, most) if sign * factor > 0 else (at, 0, -most)
+
+    def _subtract(self) -> int | None:
+        """Until nothing moves. Gives a variable whose bounds have crossed, if there is one."""
+        while self._queue and (not self._wanted or len(self._found) < len(self._wanted)):
+            row = heapq.heappop(self._queue)[1]
+            self._queued.remove(row)
+            self._visits[row] += 1
+            for limit in 0, 1:
+                step = None
+                for at, side, end in list(self._bounds(row, limit, self._ends)):
+                    if end < self._ends[at][1] if side else end > self._ends[at][0]:
+                        used = ((v, (factor > 0) != limit) for v, factor in self._terms[row])
+                        step = step or _Step([row], [(v, self._why[v][way]) for v, way in used])
+                        self._narrow(at, side, end, step)
+                        if self._ends[at][0] > self._ends[at][1]:
+                            return at
+        return None
+
+    def _narrow(self, at: int, side: int, end: float, step: _Step) -> None:
+        self._ends[at][side], self._why[at][side] = end, step
+        if at in self._wanted and self._ends[at][0] == self._ends[at][1]:
+            self._settle(at, self._traced(self._plainest(at, side) for side in (0, 1)))
+        self._wake(at)
+
+    def _wake(self, at: int) -> None:
+        for row in self._rows_of[at]:
+            if row not in self._queued and self._visits[row] < _MOST_VISITS:
+                self._queued.add(row)
+                heapq.heappush(self._queue, (len(self._terms[row]), row))
+
+    def _plainest(self, at: int, side: int) -> _Step | None:
+        """A bound that was reached by a long way may also follow from one row."""
+        if self._given[at][side] == self._wanted[at]:
+            return None
+        for row in self._rows_of[at]:
+            bounds = (b for limit in (0, 1) for b in self._bounds(row, limit, self._given))
+            if (at, side, self._wanted[at]) in bounds:
+                return _Step([row], [(other, None) for other, _ in self._terms[row]])
+        return self._why[at][side]
+
+    def _settle(self, at: int, reason: Reason) -> None:
+        self._found[at] = reason._replace(variables=reason.variables - {at})
+        self._given[at], self._ends[at] = [self._wanted[at]] * 2, [self._wanted[at]] * 2
+        self._why[at] = [None, None]
+        self._wake(at)
+
+    def _traced(self, steps: Iterable[_Step | None]) -> Reason:
+        waiting = [step for step in steps if step]
+        met, rows, variables = set(waiting), set[int](), set[int]()
+        while waiting:
+            step = waiting.pop()
+            rows.update(step.rows)
+            for at, earlier in step.premises:
+                if earlier is None or at in self._found:
+                    variables.add(at)
+                elif earlier not in met:
+                    met.add(earlier)
+                    waiting.append(earlier)
+        return Reason(frozenset(rows), frozenset(variables))
+
+    def _around(self, start: int) -> tuple[list[int], list[int]]:
+        """The rows that a variable reaches through open variables, and all their variables."""
+        rows, variables, waiting = set[int](), {start: None}, [start]
+        while waiting:
+            for row in set(self._rows_of[waiting.pop()]) - rows:
+                rows.add(row)
+                for at, _ in self._terms[row]:
+                    if at not in variables and self._ends[at][0] < self._ends[at][1]:
+                        waiting.append(at)
+                    variables[at] = None
+        return sorted(rows), list(variables)
+
+    def _add_up(self, at: int, side: int) -> None:
+        if at not in self._found and self._ends[at][side] != self._wanted[at]:
+            least, step = self._dual(*self._around(at), (at, side))
+            if step and least > (1 - 2 * side) * self._wanted[at] - 1 + _TINY:
+                self._narrow(at, side, self._wanted[at], step)
+
+    def _dual(
+        self, rows: list[int], variables: list[int], goal: tuple[int, int] | None
+    ) -> tuple[float, _Step | None]:
+        """The least of a variable or of its negative. Without a goal, that of the rows' misfit."""
+        matrix = self._sums.matrix[rows][:, variables]
+        limits = np.r_[self._sums.high[rows], -self._sums.low[rows]]
+        finite = np.flatnonzero(np.isfinite(limits))
+        both = sparse.vstack([matrix, -matrix], format="csr")[finite]
+        bounds: list[Any] = [self._ends[at] for at in variables]
+        if goal:
+            costs = (np.array(variables) == goal[0]) * (1.0 - 2 * goal[1])
+        else:
+            both = sparse.hstack([both, -np.ones((len(finite), 1))])
+            costs, bounds = np.r_[np.zeros(len(variables)), 1], [*bounds, (0, None)]
+        found = linprog(costs, both, limits[finite], bounds=bounds)
+        if not found.success:
+            return -math.inf, None
+        used = finite[np.abs(found.ineqlin.marginals) > _TINY**2] % len(rows)
+        premises = [
+            (at, self._why[at][side])
+            for side, own in enumerate((found.lower, found.upper))
+            for at, price in zip(variables, own.marginals, strict=False)
+            if abs(price) > _TINY**2
+        ]
+        return found.fun, _Step([rows[at] for at in used], premises)
+
+
+def _crosses(ends: list[float], side: int, end: float) -> bool:
+    return end < ends[0] if side else end > ends[1]

@@ -1,0 +1,79 @@
+"""Writing tables: a new CSV file, or a copy of a document with some cells changed."""
+
+from __future__ import annotations
+
+import csv
+import io
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+
+from bitleak.files import PathLike, replacing
+from bitleak.tables.formats.pages import Document, Page
+from bitleak.tables.formats.text import lines_of
+
+_STARTS_OF_FORMULAS = tuple("=+-@＝＋－＠")
+#: New texts, by page, row and column.
+Changes = Mapping[tuple[Page, int, int], str]
+
+
+def write_csv(path: PathLike, header: Sequence[str], rows: Iterable[Iterable[object]]) -> None:
+    text = io.StringIO()
+    # Quoted, text stays in one cell even where a spreadsheet splits at semicolons.
+    writer = csv.writer(text, quoting=csv.QUOTE_NONNUMERIC)
+    writer.writerow(map(_inert, header))
+    writer.writerows(map(_inert, row) for row in rows)
+    with replacing(path) as file:
+        file.write(text.getvalue().encode(errors="replace"))
+
+
+def _inert(value: object) -> object:
+    """Text that a spreadsheet would run as a formula gets an apostrophe before it."""
+    formula = isinstance(value, str) and value.lstrip().startswith(_STARTS_OF_FORMULAS)
+    return f"'{value}" if formula else value
+
+
+def rewritten(document: Document, changes: Changes) -> bytes:
+    """The bytes of a copy. Changes to other documents are passed over."""
+    own = {place: text for place, text in changes.items() if place[0] in document.pages}
+    return (_workbook if document.format == "xlsx" else _text)(document, own)
+
+
+def _text(document: Document, changes: Changes) -> bytes:
+    """All else stays as it is: quotes, padding, line ends and the encoding."""
+    (page,), lines = document.pages, list(lines_of(document.data, document.encoding))
+    by_row: dict[int, dict[int, str]] = defaultdict(dict)
+    for (_, row, column), text in changes.items():
+        by_row[row][column] = text
+    starts = [*page.lines, len(lines) + 1]
+    for row, texts in by_row.items():
+        first, end = starts[row] - 1, starts[row + 1] - 1
+        rest, done = "".join(lines[first:end]), ""
+        for column, cell in enumerate(page.rows[row][: max(texts) + 1]):
+            old, new = cell.strip(), texts.get(column, cell).strip()
+            if '"' in old and old.replace('"', '""') in rest:
+                old, new = old.replace('"', '""'), new.replace('"', '""')
+            before, _, rest = rest.partition(old) if old else ("", "", rest)
+            done += before + new
+        lines[first:end] = [done + rest, *[""] * (end - first - 1)]
+    return "".join(lines).encode(document.encoding)
+
+
+def _workbook(document: Document, changes: Changes) -> bytes:
+    """Formulas become their values, and charts go: either could still hold what is hidden."""
+    import openpyxl
+
+    book = openpyxl.load_workbook(io.BytesIO(document.data), data_only=True, keep_links=False)
+    for sheet in book.chartsheets:
+        book.remove(sheet)
+    for sheet in book.worksheets:
+        for held in "_charts", "_pivots":  # openpyxl has no public way to drop these.
+            getattr(sheet, held).clear()
+    for (page, row, column), text in changes.items():
+        cell = book[page.sheet].cell(row + 1, column + 1)
+        if text.isdecimal() and not isinstance(cell.value, str):
+            cell.value = int(text)
+        else:
+            cell.value, cell.data_type = text, "s"
+    data = io.BytesIO()
+    book.save(data)
+    return data.getvalue()
