@@ -66,6 +66,16 @@ def ends_of(
     return ends
 
 
+def completed(sums: Sums, known: Floats, deadline: float) -> Floats:
+    """A solution, with values for the parts that nothing was asked of, as far as time allows."""
+    known = known.copy()
+    for part in sums.parts():
+        if np.isnan(known[part.variables]).any():
+            found = _first_solution(part, deadline)
+            known[part.variables] = np.nan if found is None else found
+    return known
+
+
 def _search(
     part: Part,
     asked: Bools,
@@ -84,7 +94,9 @@ def _search(
     beyond = 1000 + 4 * finite[np.isfinite(finite)].sum()
     capped = replace(sums, most=np.minimum(sums.most, beyond))
     search = Search(Program(**vars(capped), known=known))
-    search.settle_which_move(asked & ~endless, deadline, tell if not fully.any() else lambda _: None)
+    search.settle_which_move(
+        asked & ~endless, deadline, tell if not fully.any() else lambda _: None
+    )
     search.settle(np.where([fully, fully & ~endless], np.inf, 0), deadline, tell)
     limit, seen = search.ends(search.limit), search.ends(search.seen)
     limit[1, endless] = seen[1, endless] = np.inf

@@ -23,6 +23,7 @@ from bitleak.ranges.program import Sums
 
 _MOST_VISITS = 60  # To one row. Bounds can creep towards each other for ever.
 _TINY = 1e-6
+Span = tuple[float, float]
 
 
 class Reason(NamedTuple):
@@ -40,8 +41,8 @@ class _Step:
     premises: list[tuple[int, _Step | None]]
 
 
-def reasons(sums: Sums, values: Mapping[int, float], deadline: float) -> dict[int, Reason]:
-    """For variables that are known to have just these values, in the order of their deduction."""
+def reasons(sums: Sums, values: Mapping[int, Span], deadline: float) -> dict[int, Reason]:
+    """For variables that are known to lie within these ends, in the order of their deduction."""
     found: dict[int, Reason] = {}
     for own, rows, _ in sums.parts() if values else ():
         if wanted := {at: values[at] for at in own.tolist() if at in values}:
@@ -57,7 +58,7 @@ def conflict(sums: Sums, rows: Ints) -> Reason:
 class _Deduction:
     """Side 0 of a variable is its lower bound, and side 1 its upper one."""
 
-    def __init__(self, sums: Sums, rows: Ints, wanted: dict[int, float]) -> None:
+    def __init__(self, sums: Sums, rows: Ints, wanted: dict[int, Span]) -> None:
         self._sums, self._wanted = sums, wanted
         self._terms: dict[int, list[tuple[int, float]]] = {}
         self._rows_of: dict[int, list[int]] = defaultdict(list)
@@ -141,7 +142,7 @@ class _Deduction:
 
     def _narrow(self, at: int, side: int, end: float, step: _Step) -> None:
         self._ends[at][side], self._why[at][side] = end, step
-        if at in self._wanted and self._ends[at][0] == self._ends[at][1]:
+        if at not in self._found and tuple(self._ends[at]) == self._wanted.get(at):
             self._settle(at, self._traced(self._plainest(at, side) for side in (0, 1)))
         self._wake(at)
 
@@ -153,17 +154,17 @@ class _Deduction:
 
     def _plainest(self, at: int, side: int) -> _Step | None:
         """A bound that was reached by a long way may also follow from one row."""
-        if self._given[at][side] == self._wanted[at]:
+        if self._given[at][side] == self._wanted[at][side]:
             return None
         for row in self._rows_of[at]:
             bounds = (b for limit in (0, 1) for b in self._bounds(row, limit, self._given))
-            if (at, side, self._wanted[at]) in bounds:
+            if (at, side, self._wanted[at][side]) in bounds:
                 return _Step([row], [(other, None) for other, _ in self._terms[row]])
         return self._why[at][side]
 
     def _settle(self, at: int, reason: Reason) -> None:
         self._found[at] = reason._replace(variables=reason.variables - {at})
-        self._given[at], self._ends[at] = [self._wanted[at]] * 2, [self._wanted[at]] * 2
+        self._given[at], self._ends[at] = list(self._wanted[at]), list(self._wanted[at])
         self._why[at] = [None, None]
         self._wake(at)
 
@@ -194,10 +195,10 @@ class _Deduction:
         return sorted(rows), list(variables)
 
     def _add_up(self, at: int, side: int) -> None:
-        if at not in self._found and self._ends[at][side] != self._wanted[at]:
+        if at not in self._found and self._ends[at][side] != self._wanted[at][side]:
             least, step = self._dual(*self._around(at), (at, side))
-            if step and least > (1 - 2 * side) * self._wanted[at] - 1 + _TINY:
-                self._narrow(at, side, self._wanted[at], step)
+            if step and least > (1 - 2 * side) * self._wanted[at][side] - 1 + _TINY:
+                self._narrow(at, side, self._wanted[at][side], step)
 
     def _dual(
         self, rows: list[int], variables: list[int], goal: tuple[int, int] | None

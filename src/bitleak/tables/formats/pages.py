@@ -100,7 +100,9 @@ def parse_document(name: str, data: bytes, options: ReadOptions) -> Document:
         if row and text.startswith(" ") and delimiter != " ":  # Indentation has a meaning here.
             row[0] = text[: len(text) - len(text.lstrip(" "))] + row[0]
     page = Page(name, "", rows, [line for line, _ in numbered])
-    return Document(name, [page], "text", data, encoding, frozenset({"encoding", "delimiter"}), notes)
+    return Document(
+        name, [page], "text", data, encoding, frozenset({"encoding", "delimiter"}), notes
+    )
 
 
 def _members(data: bytes) -> list[str]:

@@ -1,0 +1,160 @@
+"""`bitleak check`."""
+
+from __future__ import annotations
+
+import os
+import time
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from bitleak.auditing.running import Progress
+from bitleak.errors import InputError, whole_number
+from bitleak.files import PathLike, check_outputs, replacing
+from bitleak.finished import mending
+from bitleak.finished.audit import Audit
+from bitleak.finished.declared import Declared, Texts, declare
+from bitleak.finished.findings import result_of, write_ranges
+from bitleak.finished.result import CheckResult
+from bitleak.tables.formats.pages import Document, open_document
+from bitleak.tables.raw import ReadOptions
+
+_TICKS = 1000
+
+
+def check(
+    files: object,
+    rules: str | None = None,
+    *,
+    mark: Texts = None,
+    numbers: Texts = None,
+    total: Texts = None,
+    group: Texts = None,
+    subset: Texts = None,
+    small: int | None = None,
+    time_limit: float = 60,
+    hidden_out: PathLike | None = None,
+    mend: PathLike | None = None,
+    report: PathLike | None = None,
+    encoding: str | None = None,
+    delimiter: str | None = None,
+    decimal: str | None = None,
+    sheet: str | None = None,
+    progress: Progress | None = None,
+) -> CheckResult:
+    """Find what finished tables give away, when they are read together (docs/check.md).
+
+    files: a path or a data frame, or a list of them. The nth is called frame-n.csv if it is a frame.
+    rules: the steps or preset that each count went through.
+    mark: "TEXT" or "TEXT=A-B", for a text that stands for a hidden number.
+    numbers: the columns that hold counts.
+    total: a label or column that means all.
+    group: "NAME=A,B", for a label that is the sum of others.
+    subset: "FILE:COLUMN=VALUE", for a file that counts only those people.
+        These five may each be a list.
+    small: the largest count that is too small to give away. The default is the largest hidden.
+    time_limit: seconds for the check, and as many again for mending. What is open is `undecided`.
+    hidden_out, report: files for the range of each hidden number, and for an HTML page.
+    mend: a folder for copies that pass.
+    encoding, delimiter, decimal, sheet: as in `audit`.
+    progress: called with the work done, and the work in all.
+
+    >>> import pandas as pd
+    >>> table = pd.DataFrame({"age": ["<18", "18+", "Total"], "n": ["<6", "177", "180"]})
+    >>> check(table, "hide:1-5").worked_out
+    1
+    """
+    sources = list(files) if isinstance(files, list | tuple) else [files]
+    paths = [source for source in sources if isinstance(source, str | os.PathLike)]
+    if not sources:
+        raise InputError("Name the files to check.")
+    if not (isinstance(time_limit, int | float) and time_limit >= 0):
+        raise InputError(f"--time-limit takes a number of seconds, not {time_limit!r}.")
+    for path, times in Counter(Path(path).resolve() for path in paths).items():
+        if times > 1:
+            raise InputError(f"{path.name} is named twice.")
+    outputs = {"--hidden-out": hidden_out, "--report": report}
+    check_outputs(outputs, *paths)
+
+    def stage(start: float, end: float) -> Callable[[float], None]:
+        def tell(done: float) -> None:
+            if progress:
+                progress(
+                    int((start + done * (end - start)) * _TICKS),
+                    _TICKS * (1 if mend is None else 2),
+                )
+
+        return tell
+
+    options = ReadOptions(encoding=encoding, delimiter=delimiter, sheet=sheet)
+    documents = [open_document(source, at, options) for at, source in enumerate(sources, 1)]
+    copies = [] if mend is None else _copies(mend, documents, [*paths, *outputs.values()])
+    flags = dict(mark=mark, numbers=numbers, total=total, group=group, subset=subset)
+    declared = declare([own.name for own in documents], rules, **flags, decimal=decimal)
+    small = declared.rules.small if small is None else whole_number("--small", small, least=0)
+    stage(0, 0.05)(1)
+    audit = Audit(documents, declared, small)
+    audit.notes.warnings += _without_effect(declared, options, documents)
+    deadline = time.monotonic() + time_limit
+    verdict = audit.solve(hidden_out is not None, deadline, stage(0.2, 0.9))
+    result = result_of(audit, verdict, deadline)
+    stage(0.9, 1)(1)
+
+    warnings = list(result.warnings)
+    if hidden_out is not None and (wider := write_ranges(hidden_out, audit, verdict)):
+        warnings.append(
+            f"The time limit may have left {wider:,} of the ranges in --hidden-out too wide."
+        )
+    if mend is not None:
+        done = mending.mend(audit, verdict, options, time.monotonic() + time_limit, stage(1, 2))
+        for path, copy in zip(copies, done.copies, strict=False):
+            path.parent.mkdir(exist_ok=True)
+            with replacing(path) as file:
+                file.write(copy.data)
+        written = tuple(map(str, copies[: len(done.copies)]))
+        result = replace(result, mended=replace(done.cost, files=written))
+        warnings += done.warnings
+    result = replace(result, warnings=tuple(warnings))
+    if report is not None:
+        from bitleak.output.check_report import write_report
+
+        write_report(report, result, audit)
+    return result
+
+
+def _copies(
+    folder: PathLike, documents: Sequence[Document], taken: list[PathLike | None]
+) -> list[Path]:
+    """Where the copies will go. They replace no file."""
+    copies = [Path(folder) / Path(document.name).name for document in documents]
+    if not os.path.lexists(folder):
+        check_outputs({"--mend": folder}, *taken)
+    elif not Path(folder).is_dir():
+        raise InputError(f"--mend {folder} is a file. Name a folder.")
+    for document, copy in zip(documents, copies, strict=True):
+        if not document.format:
+            raise InputError(
+                f"--mend writes text files and xlsx. Save {document.name} as one of those."
+            )
+        if copies.count(copy) > 1:
+            raise InputError(f"--mend would write two files named {copy.name}. Rename one.")
+        if copy.parent.is_dir():
+            check_outputs({"--mend": copy}, *taken)
+        if os.path.lexists(copy):
+            raise InputError(f"--mend would overwrite {copy}. Remove it, or name another folder.")
+    return copies
+
+
+def _without_effect(
+    declared: Declared, options: ReadOptions, documents: Sequence[Document]
+) -> list[str]:
+    warnings = []
+    for flag, text in declared.unused():
+        if flag == "--numbers":
+            raise InputError(f"--numbers names {text!r}, but no table has such a column.")
+        warnings.append(f"{flag} has no effect for {text!r}, which stands in no table.")
+    for name in "encoding", "delimiter", "sheet":
+        if getattr(options, name) and not any(name in document.uses for document in documents):
+            warnings.append(f"--{name} has no effect on these files.")
+    return warnings

@@ -1,0 +1,209 @@
+"""What some finished tables give away, when they are read together."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from bitleak.core.arrays import Bools
+from bitleak.errors import InputError
+from bitleak.finished import joint
+from bitleak.finished.atoms import cuts_for, extents
+from bitleak.finished.cube import Box, Cube, cubes_of
+from bitleak.finished.declared import Declared
+from bitleak.finished.layout import check_size, tables_of
+from bitleak.finished.links import Linker, add_subsets
+from bitleak.finished.model import Model, Relation
+from bitleak.finished.percentages import add_percentages
+from bitleak.finished.table import Notes, Place, Table
+from bitleak.finished.totals import settle_totals
+from bitleak.ranges.ends import Contradiction, Ends, ends_of
+from bitleak.ranges.program import Sums
+from bitleak.ranges.reasons import Reason, conflict
+from bitleak.tables.formats.pages import Document
+
+Tell = Callable[[float], None]
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """For each variable."""
+
+    sums: Sums
+    ends: Ends
+    worked_out: Bools
+    implied: Bools
+    undecided: Bools
+
+    @property
+    def given_away(self) -> Bools:
+        return np.asarray(self.worked_out | self.implied)
+
+
+class Audit:
+    """Reading happens at once. `solve` then finds the ranges."""
+
+    def __init__(self, documents: Sequence[Document], declared: Declared, small: int) -> None:
+        self.documents, self.declared, self.small = documents, declared, small
+        self.notes, self.model = Notes(), Model()
+        self.tables = self._read()
+        #: The guesses that the numbers turned out to contradict.
+        self.given_up: set[Relation] = set()
+        axes = [axis for table in self.tables for axis in table.axes]
+        cuts = cuts_for(axes)
+        atoms = {axis: extents(axis, declared, cuts[axis]) for axis in axes}
+        cubes = []
+        for table in self.tables:
+            own = cubes_of(table, atoms, self.model)
+            add_percentages(own, self.model, self.notes)
+            cubes += own
+        self._linker = Linker(self.model, declared, self.notes)
+        self._linker.link(cubes)
+        self._same = joint.same_axes(self._linker.links)
+        #: The counts that no table shows, by their variables.
+        self.unshown = dict(self._unshown(cubes))
+
+    def _read(self) -> list[Table]:
+        tables: list[Table] = []
+        for document in self.documents:
+            self.notes.warnings += [f"{document.name}: {note}" for note in document.notes]
+            before = len(tables)
+            for page in document.pages:
+                for table in tables_of(page, self.declared, self.notes):
+                    check_size(len(table.numbers) + sum(len(own.numbers) for own in tables))
+                    tables += settle_totals(table, self.declared, self.notes)
+            if len(tables) == before:
+                raise InputError(
+                    f"No table of counts was found in {document.name}. Name its columns of counts "
+                    "with --numbers, or what splits its columns with --delimiter."
+                )
+        add_subsets(tables, self.declared)
+        return [table for table in tables if table.numbers]
+
+    def _unshown(self, cubes: Sequence[Cube]) -> Iterator[tuple[int, tuple[Cube, Box]]]:
+        def identity(cube: Cube, box: Box) -> object:
+            axes = zip(cube.axes, box, cube.everyone, strict=True)
+            own = frozenset(
+                (self._same.get(a, a), atoms) for a, atoms, every in axes if atoms != every
+            )
+            return id(self._linker.together[cube]), own
+
+        wanted = [
+            (cube, box) for cube in cubes if cube.table.places is None for box in cube.unshown()
+        ]
+        if wanted and not self.small:
+            self.notes.warnings.append(
+                "The tables imply counts that they do not show. To look for small ones, say what "
+                "is small with --small or --rules."
+            )
+        elif wanted:
+            met = {
+                identity(cube, box) for cube in cubes for n, box in cube.boxes.items() if n.place
+            }
+            for cube, box in wanted:
+                if (own := identity(cube, box)) not in met:
+                    met.add(own)
+                    yield cube.variable(box), (cube, box)
+
+    def solve(self, fully: bool, deadline: float, tell: Tell) -> Verdict:
+        """`fully` asks for both ends of every hidden number."""
+        groups = {id(group): group for group in self._linker.together.values()}
+        rings = [ring for group in groups.values() if (ring := joint.ring_in(group, self._same))]
+        share = 0.5 if rings else 1
+        verdict = self._solved(fully, deadline, lambda done: tell(done * share))
+        if not (rings and (self._asked() & ~verdict.given_away).any()):
+            return verdict
+        joined = False
+        for ring in rings:
+            if not self.given_up and joint.join(ring, self._same, self.model):
+                joined = True
+            else:
+                self.notes.warnings.append(
+                    f"{joint.names_of(ring)} were joined only on the totals that they share, as one "
+                    f"table of all their columns has over {joint.MOST_CELLS:,} cells or labels that "
+                    "differ. That can miss a finding, and cannot invent one."
+                )
+        if not joined:
+            return verdict
+        return self._solved(fully, deadline, lambda done: tell(0.5 + done / 2), verdict)
+
+    def judge(
+        self, sums: Sums, fully: bool, deadline: float, tell: Tell, earlier: Verdict | None = None
+    ) -> Verdict:
+        """Of these sums, which need not be the tables' own."""
+        asked, hidden, blur = (
+            self._asked(),
+            np.zeros(len(sums.least), bool),
+            np.zeros_like(sums.least),
+        )
+        for at, (number, table) in self.model.number.items():
+            hidden[at], blur[at] = number.hidden, 2 * table.blur
+        ends = ends_of(sums, asked, hidden & (fully | (blur > 0)), deadline, tell)
+        if earlier:  # It had fewer rows, so its limits hold, even if time has now run out.
+            own = ends.limit[:, : earlier.ends.limit.shape[1]]
+            own[:] = (
+                np.maximum(own[0], earlier.ends.limit[0]),
+                np.minimum(own[1], earlier.ends.limit[1]),
+            )
+        (low, high), seen = ends.limit, ends.seen
+        fixed, free = high - low <= blur, seen[1] - seen[0] > blur
+        may_be_small = (low <= self.small) & (high >= 1) & ~(seen[0] > self.small) & ~(seen[1] < 1)
+        unshown = asked & ~hidden & may_be_small
+        return Verdict(
+            sums, ends, hidden & fixed, unshown & fixed, (hidden | unshown) & ~fixed & ~free
+        )
+
+    def _asked(self) -> Bools:
+        asked = np.zeros(len(self.model.spans), bool)
+        asked[[at for at, (number, _) in self.model.number.items() if number.hidden]] = True
+        asked[list(self.unshown)] = True
+        return asked
+
+    def _solved(
+        self, fully: bool, deadline: float, tell: Tell, earlier: Verdict | None = None
+    ) -> Verdict:
+        while True:
+            sums = self.model.sums(self.given_up)
+            try:
+                return self.judge(sums, fully, deadline, tell, earlier)
+            except Contradiction as contradiction:
+                self._give_up(conflict(sums, contradiction.rows))
+
+    def _give_up(self, reason: Reason) -> None:
+        """The latest guess that has a part in a contradiction. Without one, the tables are wrong."""
+        relations = [self.model.relations[row] for row in sorted(reason.rows)]
+        cells = defaultdict(list)
+        for place in sorted(
+            set().union(*self.places(reason)), key=lambda place: (str(place.page), *place[1:])
+        ):
+            cells[place.page].append(place)
+        where = "; ".join(
+            f"{own[0]}" + (f", with {', '.join(p.cell for p in own[1:12])}" if own[1:] else "")
+            for own in cells.values()
+        )
+        if guesses := [relation for relation in relations if relation.guess]:
+            self.given_up.add(guesses[-1])
+            self.notes.warnings.append(
+                f"The numbers contradict a guess, so it was not used ({guesses[-1].text}). See "
+                f"{where}. If the guess is right, the numbers or --rules are not."
+            )
+            return
+        texts = "; ".join(list(dict.fromkeys(relation.text for relation in relations))[:3])
+        raise InputError(
+            f"The numbers contradict each other under the rules “{self.declared.rules.text}”: see "
+            f"{where}. This cannot hold: {texts}. Check them, and --rules and --mark."
+        )
+
+    def places(self, reason: Reason) -> tuple[set[Place], set[Place], set[Place]]:
+        """The shown numbers, the percentages and the hidden numbers that a reason cites."""
+        ratios = [self.model.ratios[row] for row in reason.rows if row in self.model.ratios]
+        variables = reason.variables.union(*((ratio.count, ratio.whole) for ratio in ratios))
+        numbers = [self.model.number[at][0] for at in variables if at in self.model.number]
+        return (
+            {number.place for number in numbers if number.place and not number.hidden},
+            {ratio.percentage.place for ratio in ratios},
+            {number.place for number in numbers if number.place and number.hidden},
+        )

@@ -1,0 +1,168 @@
+"""Where the tables of a page lie, among its titles, gaps and notes."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from itertools import pairwise
+
+from bitleak.finished.cells import Content, Kind, Reader
+from bitleak.finished.labels import band, plain
+
+_NOTE = re.compile(r"(?i)(?:sources?|notes?|footnotes?|key|abbreviations?) ?\d? ?:|[#©†‡]|sep=")
+_RULE = re.compile(r"[-=_+:| ]*[-=_]{3}[-=_+:| ]*")
+_COUNTS = Kind.NUMBER, Kind.MARK
+
+
+@dataclass
+class Block:
+    """One table, as positions in its page."""
+
+    header: list[int] = field(default_factory=list)
+    #: The headings of sections are among these.
+    body: list[int] = field(default_factory=list)
+    columns: range = range(0)
+    title: str = ""
+
+
+def blocks(reader: Reader) -> Iterator[Block]:
+    for block in _stacked(reader):
+        rows = block.header + block.body
+        width = max(len(reader.page.rows[row]) for row in rows)
+        used = [at for at in range(width) if any(reader.page.text(r, at).strip() for r in rows)]
+        for columns in _side_by_side(reader, block, used):
+            own = replace(block, columns=columns)
+            own.header, own.body = (
+                [row for row in part if _filled(reader, row, columns)]
+                for part in (block.header, block.body)
+            )
+            _drop_captions(reader, own)
+            if own.body:
+                yield own
+
+
+def _filled(reader: Reader, row: int, columns: range | None = None) -> dict[int, Content]:
+    cells = enumerate(reader.page.rows[row])
+    return {
+        at: reader.read(text)
+        for at, text in cells
+        if text.strip() and (columns is None or at in columns)
+    }
+
+
+def _stacked(reader: Reader) -> Iterator[Block]:
+    """The tables from top to bottom. A gap ends one only if a header follows."""
+    page, block, title, left = reader.page, Block(), "", 0
+    apart, last = True, dict[int, Content]()
+    for row, texts in enumerate(page.rows):
+        cells = _filled(reader, row)
+        first = min(cells, default=0)
+        if not cells or _RULE.fullmatch("".join(texts)) or _NOTE.match(texts[first].strip()):
+            apart = True
+            continue
+        lone = len(cells) == 1 and (first <= left or not (last or _spans(reader, row, first)))
+        if lone:
+            title = texts[first].strip() if not apart or not title else f"{title} {texts[first]}"
+            block.body += [row] if block.header or last else []
+            apart = True
+            continue
+        if block.header and texts == page.rows[block.header[-1]] and not apart:
+            continue  # Repeated, as at the top of a printed page.
+        if not (block.header or last) or _is_header(reader, row, cells, last, apart):
+            if last:
+                yield block
+            if last or apart:
+                block, left = Block(title=title), first
+            block.header.append(row)
+            last = {}
+        else:
+            block.body.append(row)
+            last = cells
+        apart, title, left = False, "", min(left, first)
+    if last:
+        yield block
+    elif block.header:  # Nothing but a first row, which may hold numbers itself.
+        yield replace(block, header=[], body=block.header)
+
+
+def _spans(reader: Reader, row: int, column: int) -> bool:
+    """Whether a cell that is alone in its row stands to the right of the next row's first."""
+    below = _filled(reader, row + 1) if row + 1 < len(reader.page.rows) else {}
+    return len(below) > 1 and min(below) < column
+
+
+def _is_header(
+    reader: Reader, row: int, cells: dict[int, Content], last: dict[int, Content], apart: bool
+) -> bool:
+    """`last` is the latest row of numbers, if the table has any yet."""
+    texts = reader.page.rows[row]
+    own = {at: cell for at, cell in cells.items() if at}
+    numbers = [cell for cell in own.values() if cell.kind is Kind.NUMBER]
+    sizes = all(cell.text.lower().startswith("n") for cell in numbers)
+    steps = [b.value - a.value for a, b in pairwise(numbers)]
+    years = all(1900 <= cell.value <= 2100 for cell in numbers) and set(steps) <= {1, -1}
+    codes = len(steps) > 0 and numbers[0].value <= 1 and set(steps) == {1}
+    if any(cell.share for cell in own.values()) or not (sizes or years or codes):
+        return False
+    if not last and not texts[0].strip() and (years or sizes):
+        return all(cell.kind is not Kind.MARK or cell.span for cell in own.values())
+    if numbers and not (apart or last):
+        return sizes and not texts[0].strip()
+    below = _filled(reader, row + 1) if row + 1 < len(reader.page.rows) else {}
+    counted = {at for near in (last, below) for at, cell in near.items() if cell.kind in _COUNTS}
+    names = {
+        plain(texts[at])
+        for at, cell in own.items()
+        if at in counted and (cell.kind is Kind.WORD or _is_wide_band(texts[at]))
+    }
+    if apart or not last:
+        return bool(names) or (bool(steps) and years) or (codes and len(steps) > 2)
+    return not numbers and len(names) > (len(cells) <= len(last))
+
+
+def _is_wide_band(text: str) -> bool:
+    """Such as 20-39 or 70+, which is seldom a mark."""
+    return bool(band(plain(text)) and re.search(r"\d ?[-–+]", text))
+
+
+def _side_by_side(reader: Reader, block: Block, used: list[int]) -> Iterator[range]:
+    """An empty column parts two tables if numbers end before it, and labels start after it."""
+    start, counted = used[0], False
+    for before, at in pairwise(used):
+        kinds = [reader.at(row, before).kind for row in block.body[:50]]
+        counted |= before > start and Kind.NUMBER in kinds
+        if at > before + 1 and counted and at < used[-1]:
+            kinds = [reader.at(row, at).kind for row in block.body[:50]]
+            if kinds.count(Kind.WORD) > kinds.count(Kind.NUMBER) or _same_labels(
+                reader, block, start, at
+            ):
+                yield range(start, before + 1)
+                start, counted = at, False
+    yield range(start, used[-1] + 1)
+
+
+def _same_labels(reader: Reader, block: Block, one: int, other: int) -> bool:
+    rows = block.header[-1:] + block.body[:1]
+    return all(reader.page.text(row, one) == reader.page.text(row, other) for row in rows)
+
+
+def _drop_captions(reader: Reader, block: Block) -> None:
+    """Take off what only looks like a header: "Exported, 3 May" above it, or a row of numbers."""
+    start = block.columns.start
+    while len(block.header) > 1:
+        top, bottom = (_filled(reader, block.header[at], block.columns) for at in (0, -1))
+        if start not in bottom or not set(top) <= {start, start + 1} or start not in top:
+            break
+        block.header.pop(0)
+    if len(block.header) == 1:
+        cells = [
+            c for at, c in _filled(reader, block.header[0], block.columns).items() if at > start
+        ]
+        values = [cell.value for cell in cells if cell.kind is Kind.NUMBER]
+        marked = any(cell.kind is Kind.MARK and not cell.span for cell in cells)
+        in_order = values in (sorted(set(values)), sorted(set(values), reverse=True))
+        names = len(values) > 1 or all(1900 <= value <= 2100 for value in values)
+        counts = cells and all(cell.kind in _COUNTS for cell in cells)
+        if counts and values and (marked or not (in_order and names)):
+            block.body.insert(0, block.header.pop())

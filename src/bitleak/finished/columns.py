@@ -1,0 +1,132 @@
+"""What each column of a table holds: labels, counts, percentages, or nothing that is used."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from dataclasses import dataclass, field
+
+from bitleak.finished.blocks import Block
+from bitleak.finished.cells import Kind, Reader
+from bitleak.finished.declared import Declared
+from bitleak.finished.labels import (
+    band,
+    is_statistic,
+    is_total,
+    mentions_count,
+    plain,
+    without_share,
+)
+
+#: The names of columns whose numbers are labels.
+_CODED = re.compile(
+    r"(?:\D* )?(?:year|yr|month|week|quarter|date|age|id|code|decile|quintile|period|wave)"
+)
+
+
+@dataclass
+class Columns:
+    #: Each column's header, as it is written.
+    names: dict[int, str]
+    labels: list[int] = field(default_factory=list)
+    #: Labels only if the others do not tell the rows apart.
+    spare: list[int] = field(default_factory=list)
+    counts: list[int] = field(default_factory=list)
+    shares: list[int] = field(default_factory=list)
+    #: Whether --numbers named the counts.
+    declared: bool = False
+
+    def count_beside(self, share: int) -> int:
+        """The column that a column of percentages belongs to."""
+        stem = without_share(plain(self.names[share]))
+        named = [at for at in self.counts if plain(self.names[at]) == stem]
+        left = [at for at in self.counts if at < share]
+        return (named or left or self.counts[:1])[-1]
+
+
+def sort_columns(reader: Reader, block: Block, declared: Declared) -> Columns:
+    page = reader.page
+    heads = {at: [page.text(row, at).strip() for row in block.header] for at in block.columns}
+    columns = Columns({at: " ".join(filter(None, texts)) for at, texts in heads.items()})
+    named = {at: _named([*heads[at], columns.names[at]], declared) for at in block.columns}
+    columns.declared = any(named.values())
+    rows = [
+        row for row in block.body if any(map(str.strip, page.rows[row][block.columns[0] + 1 :]))
+    ]
+    for at in block.columns:
+        texts = Counter(page.text(row, at) for row in rows)
+        role = "counts" if named[at] else _role(reader, texts, columns.names[at], declared)
+        if at == block.columns[0] and not named[at]:
+            role = _of_first(role, texts, columns.names[at], len(rows))
+        if role == "counts" and columns.declared and not named[at]:
+            role = "spare"
+        if role:
+            getattr(columns, role).append(at)
+    _by_position(columns, reader, rows, declared)
+    return columns
+
+
+def _named(texts: list[str], declared: Declared) -> bool:
+    """Whether --numbers names a column. Commas in its name have split that in two."""
+    wanted = declared.numbers
+    for name in map(plain, texts):
+        pieces = tuple(map(plain, name.split(",")))
+        if name and (name in wanted or set(pieces) <= set(wanted)):
+            declared.used.update(("--numbers", piece) for piece in (name, *pieces))
+            return True
+    return False
+
+
+def _role(reader: Reader, texts: Counter[str], written: str, declared: Declared) -> str:
+    name, kinds = plain(written), Counter[Kind]()
+    cells = {text: reader.read(text) for text in texts}
+    for text, times in texts.items():
+        kinds[cells[text].kind] += times if text.strip() else 0
+    counts = kinds[Kind.NUMBER] + kinds[Kind.MARK]
+    words = {plain(text) for text, cell in cells.items() if cell.kind is Kind.WORD}
+    if not kinds.total():
+        return "counts" if name and "" in declared.marks else ""
+    if any(declared.is_total(word) for word in words):
+        return "labels"
+    paired = any(cell.share and cell.kind is not Kind.SHARE for cell in cells.values())
+    if paired:
+        return "counts"
+    if kinds[Kind.SHARE] > kinds[Kind.NUMBER] or (without_share(name) is not None and not words):
+        return "shares" if kinds[Kind.SHARE] + kinds[Kind.NUMBER] else ""
+    wide = {span for text in texts if (span := band(plain(text))) and span[1] - span[0] > 1}
+    if len(wide) > 1 + kinds[Kind.NUMBER] or (
+        kinds[Kind.WORD] > counts and (len(words) > 1 or not counts)
+    ):
+        return "labels"
+    if is_statistic(name):
+        return ""
+    if _CODED.fullmatch(name) or (kinds[Kind.FIGURE] and not counts):
+        return "spare"
+    return "counts"
+
+
+def _of_first(role: str, texts: Counter[str], written: str, rows: int) -> str:
+    """The first column holds labels, even in digits, unless its name or a lone row says no."""
+    name = plain(written)
+    coded = all(band(plain(text)) for text in texts) and rows > 1 and not is_total(name)
+    if role == "counts" and (mentions_count(name) or is_total(name) or (rows == 1 and name)):
+        return "spare" if coded and name in ("no.", "#", "nr") else role
+    return "spare" if role == "spare" or (coded and role == "counts") else "labels"
+
+
+def _by_position(columns: Columns, reader: Reader, rows: list[int], declared: Declared) -> None:
+    """Labels stand to the left of counts. On the wrong side, either is in doubt."""
+    if not columns.counts:
+        return
+    named = [at for at in columns.counts if mentions_count(plain(columns.names[at]))]
+    last_label = max((at for at in columns.labels if at < columns.counts[-1]), default=-1)
+    for at in list(columns.counts):
+        if at < last_label and at not in named and not columns.declared:
+            if not any(reader.at(row, at).kind is Kind.MARK for row in rows):
+                columns.counts.remove(at)
+                columns.spare.append(at)
+    for at in [at for at in columns.labels if at > columns.counts[-1]]:
+        if not any(declared.is_total(plain(reader.page.text(row, at))) for row in rows):
+            columns.labels.remove(at)
+            columns.spare.append(at)
+    columns.spare.sort()

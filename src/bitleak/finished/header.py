@@ -1,0 +1,93 @@
+"""The labels of each column of counts, from one row of headers or several."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass, field
+
+from bitleak.finished.blocks import Block
+from bitleak.finished.cells import Content, Kind, Reader
+from bitleak.finished.columns import Columns
+from bitleak.finished.declared import Declared
+from bitleak.finished.labels import plain, says_only_count
+from bitleak.finished.rows import Labels
+from bitleak.finished.table import Place, letters
+
+_SIZE = re.compile(
+    r"(?i)[,;\s]*\(?\bn\s*(?:=\s*|(?=[<≤]))"
+    r"(\[\w+\]|[<≤]?=? ?\d{1,3}(?:[,. ]\d{3})+\b|[<≤]?=? ?\d+|[a-z*]+)\)?"
+)
+
+
+@dataclass
+class Header:
+    names: list[str] = field(default_factory=list)
+    #: For each row that says something, the label of each column of counts.
+    levels: list[Labels] = field(default_factory=list)
+    #: Each "N=": the labels of those that it counts, its place, and the number.
+    sizes: list[tuple[Labels, Place, Content]] = field(default_factory=list)
+
+
+def label_columns(reader: Reader, block: Block, columns: Columns, declared: Declared) -> Header:
+    header, name, counts = Header(), "", columns.counts
+    sizes: list[tuple[int, int, Place, Content]] = []
+    for row in block.header:
+        texts = {at: reader.page.text(row, at).strip() for at in block.columns}
+        texts = {at: text for at, text in texts.items() if at not in columns.labels}
+        found = {at: match for at, text in texts.items() if (match := _SIZE.search(text))}
+        for at, match in found.items():
+            texts[at] = texts[at].replace(match[0], "", 1).strip()
+        if row != block.header[-1]:
+            texts = _spread(texts, reader, block, declared)
+        level = [_label(texts[at]) for at in counts]
+        distinct = {label and plain(label) for label in level}
+        if len(distinct) == 1 and len(counts) > 1:
+            name = level[0] or name  # It spans them all, so it says what the next row divides by.
+        elif any(level) and not all(says_only_count(label or "n") for label in distinct):
+            header.names.append(name)
+            header.levels.append(level)
+            name = ""
+        for at, match in found.items():
+            content = reader.read(match[1])
+            column = next((i for i, own in enumerate(counts) if own >= at), None)
+            if content.kind in (Kind.NUMBER, Kind.MARK) and column is not None:
+                sizes.append((column, len(header.levels), Place(reader.page, row, at), content))
+    _tell_apart(header, counts)
+    for column, depth, place, content in sizes:
+        labels = [own[column] if at < depth else None for at, own in enumerate(header.levels)]
+        header.sizes.append((labels, place, content))
+    return header
+
+
+def _label(text: str) -> str | None:
+    return text if plain(text) else None
+
+
+def _spread(
+    texts: dict[int, str], reader: Reader, block: Block, declared: Declared
+) -> dict[int, str]:
+    """A header holds for the blanks to its right, but not for a lone total of all the columns."""
+    below = {at: plain(reader.page.text(block.header[-1], at)) for at in texts}
+    totals = [at for at, label in below.items() if label and declared.is_total(label)]
+    spread, last, met = {}, "", set[str]()
+    for at, text in texts.items():
+        if text or totals == [at] or (below[at] in met and at in totals):
+            last, met = text, set()
+        spread[at] = last
+        met.add(below[at])
+    if len(set(spread.values()) - {""}) == 1 and len(totals) == 1 and not texts[totals[0]]:
+        spread[totals[0]] = max(spread.values())
+    return spread
+
+
+def _tell_apart(header: Header, counts: list[int]) -> None:
+    """Columns with one name, or none, go by their letters."""
+    if len(counts) > 1 and not header.levels:
+        header.names, header.levels = [""], [[None] * len(counts)]
+    keys = [
+        tuple(label and plain(label) for label in key) for key in zip(*header.levels, strict=True)
+    ]
+    for at, key in enumerate(keys):
+        if keys.count(key) > 1 or not any(key):
+            own = header.levels[-1][at] or "column"
+            header.levels[-1][at] = f"{own} ({letters(counts[at])})"

@@ -1,0 +1,264 @@
+"""From the cells of a page to its tables."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from itertools import combinations
+
+from bitleak.errors import InputError
+from bitleak.finished.blocks import Block, blocks
+from bitleak.finished.cells import Content, Kind, Reader, share_of
+from bitleak.finished.columns import Columns, sort_columns
+from bitleak.finished.declared import ANY, Declared
+from bitleak.finished.header import label_columns
+from bitleak.finished.labels import plain
+from bitleak.finished.rows import Labels, Rows, label_rows, unclear_cell
+from bitleak.finished.stacking import unstack
+from bitleak.finished.table import Axis, Key, Notes, Number, Percentage, Place, Table, letters, some
+from bitleak.interfaces.steps import Span
+from bitleak.tables.formats.pages import Page
+from bitleak.tables.raw import folded
+
+MOST_NUMBERS = 250_000
+_LARGEST = 10**12  # Past this, sums of counts are no longer exact for the solver.
+_MOST_PLACES = 4  # Of a sum. Further digits are taken as rounded off.
+
+
+def check_size(numbers: int) -> None:
+    if numbers > MOST_NUMBERS:
+        raise InputError(
+            f"The tables are over the limit of {MOST_NUMBERS:,} numbers. Check their parts that "
+            "stand alone, such as years, one by one."
+        )
+
+
+def tables_of(page: Page, declared: Declared, notes: Notes) -> Iterator[Table]:
+    check_size(len(page.rows))
+    reader = Reader(page, declared)
+    found = [(block, sort_columns(reader, block, declared)) for block in blocks(reader)]
+    found = [(block, columns) for block, columns in found if columns.counts]
+    check_size(sum(len(block.body) * len(columns.counts) for block, columns in found))
+    if not found:
+        notes.reading.append(f"{page}: no table of counts.")
+    for block, columns in found:
+        corner = Place(page, (block.header or block.body)[0], block.columns[0])
+        name = f"{page}, table at {corner.cell}" if len(found) > 1 else str(page)
+        rows = label_rows(reader, block, columns, declared)
+        if rows.at:
+            yield from _Layout(reader, block, columns, rows, declared).tables(name, notes)
+
+
+class _Layout:
+    def __init__(
+        self, reader: Reader, block: Block, columns: Columns, rows: Rows, declared: Declared
+    ) -> None:
+        self._reader, self._block, self._declared = reader, block, declared
+        self._columns, self._rows, self._page = columns, rows, reader.page
+
+    def tables(self, name: str, notes: Notes) -> Iterator[Table]:
+        """Counts and sums are kept apart."""
+        columns, rows = self._columns, self._rows
+        cells = {at: [self._reader.at(row, at) for row in rows.at] for at in columns.counts}
+        decimal = [at for at in cells if self._holds_sums(cells[at])]
+        totals = [at for at in cells if self._declared.is_total(plain(columns.names[at]))]
+        if set(totals) & set(decimal):
+            decimal = list(cells)
+        for at in list(decimal):
+            values = [cell.value for cell in cells[at] if cell.kind is Kind.NUMBER]
+            if not columns.declared and len(decimal) < len(cells) and max(values, default=2) <= 1:
+                columns.shares.append(at)
+            elif min(values, default=0) >= 0:
+                continue
+            decimal.remove(at)
+            del cells[at]
+        columns.counts = list(cells)
+        tables = [
+            self._table(name, own, sums)
+            for own, sums in (([at for at in cells if at not in decimal], False), (decimal, True))
+            if own
+        ]
+        notes.reading.append(self._reading(name, tables, decimal))
+        if self._reader.unclear and any(
+            n.content and n.content.text == self._reader.unclear for t in tables for n in t.numbers
+        ):
+            read = "decimals" if self._reader.read(self._reader.unclear).places else "thousands"
+            notes.warnings.append(
+                f"{name}: numbers such as 1.234 were read as {read}. If they are not, give --decimal."
+            )
+        yield from tables
+
+    def _holds_sums(self, cells: list[Content]) -> bool:
+        return any(cell.places for cell in cells) and not self._declared.rules.noisy
+
+    def _table(self, name: str, counts: list[int], sums: bool) -> Table:
+        reader, rows = self._reader, self._rows
+        header = label_columns(reader, self._block, self._columns, self._declared)
+        down = [Axis(own.partition("\\")[0].strip()) for own in rows.names]
+        across = [Axis(own, across=True) for own in header.names]
+        table = Table(self._page, f"{name} (sums)" if sums else name, down + across, [])
+        beside = defaultdict(list)
+        for at in self._columns.shares:
+            beside[self._columns.count_beside(at)].append(at)
+        tops = {
+            at: _key(across, [level[i] for level in header.levels])
+            for i, at in enumerate(self._columns.counts)
+            if at in counts
+        }
+        for row, *labels in zip(rows.at, *rows.levels, strict=True):
+            side = _key(down, labels)
+            for at, top in tops.items():
+                number = Number(side | top, Place(self._page, row, at), reader.at(row, at))
+                others = [(row, own) for own in beside[at]] + [
+                    (r, at) for r in rows.shares.get(row, ())
+                ]
+                number.percentages = tuple(self._percentages(number, others))
+                table.numbers.append(number)
+        for labels, place, content in [] if sums else header.sizes:
+            table.numbers.append(Number(_key(across, labels), place, content))
+            for axis in down:
+                axis.guessed = not any(map(self._declared.is_total, axis.written))
+        _add_denominators(table, down)
+        if sums:
+            most = max(n.content.places for n in table.numbers if n.content)
+            table.places = min(most, _MOST_PLACES)
+        self._bound(table)
+        unstack(table, rows.sections, self._declared)
+        return table
+
+    def _percentages(self, number: Number, others: list[tuple[int, int]]) -> Iterator[Percentage]:
+        if number.place and number.content and number.content.share:
+            yield Percentage(number.place, number.content.share)
+        for row, column in others:
+            text = self._page.text(row, column)
+            if (share := share_of(text)) and (share.percent_sign or not share.sign):
+                yield Percentage(Place(self._page, row, column), share)
+
+    def _bound(self, table: Table) -> None:
+        """Give each number its range."""
+        rules, unit = self._declared.rules, 10 ** (table.places or 0)
+        shown = {
+            n.content.value for n in table.numbers if n.content and n.content.kind is Kind.NUMBER
+        }
+        least = min((value for value in shown if value > 0), default=math.inf)
+        for number in table.numbers:
+            cell, place = number.content, number.place
+            assert cell and place
+            negative = cell.value < 0 and not rules.noisy and not cell.overrules
+            if cell.kind not in (Kind.NUMBER, Kind.MARK) or (
+                negative
+                and (cell.kind is Kind.NUMBER or least < -cell.value)
+                and folded(cell.text) not in self._declared.marks
+            ):
+                raise unclear_cell(place, cell.text)
+            if cell.kind is Kind.MARK or cell.overrules:
+                self._declared.used.add(("--mark", folded(cell.text)))
+            if cell.kind is Kind.MARK:
+                number.hidden = True
+                span = self._of_mark(cell, 0 in shown) if table.places is None else ANY
+                if table.places is not None and cell.overrules and cell.span:
+                    span = cell.span
+                number.low, number.high = span[0] * unit, span[1] * unit
+            elif abs(cell.value) * unit > _LARGEST:
+                raise InputError(
+                    f"{place} is too large to be a count. Name the columns that hold counts with "
+                    "--numbers."
+                )
+            else:
+                plain_value = table.places is not None or cell.overrules or not rules.steps
+                behind = None if plain_value else rules.behind(cell.value)
+                number.breach = not (plain_value or behind)
+                number.low, number.high = behind or (round(cell.value * unit),) * 2
+                number.hidden = bool(behind) and cell.value == 0 and rules.zeroes
+
+    def _of_mark(self, cell: Content, zeros_shown: bool) -> Span:
+        rules = self._declared.rules
+        ruled = rules.behind(math.nan)
+        if cell.span is None or (ruled and rules.random and not cell.overrules):
+            return ruled or ANY
+        low, high = cell.span
+        if cell.overrules:
+            return low, high
+        if zeros_shown and low == 0 < high and not cell.text[0].isdigit():
+            low = 1
+        if ruled and max(low, ruled[0]) <= min(high, ruled[1]):
+            return max(low, ruled[0]), min(high, ruled[1])
+        return low, high
+
+    def _reading(self, name: str, tables: list[Table], decimal: list[int]) -> str:
+        columns, rows, page = self._columns, self._rows, self._page
+        numbers = [number for table in tables for number in table.numbers]
+        used = {*columns.labels, *columns.counts, *columns.shares}
+        named = {
+            "labels": columns.labels,
+            "counts": [at for at in columns.counts if at not in decimal],
+            "sums": decimal,
+            "percentages": columns.shares,
+        }
+        parts = [f"{role} in {self._names(own)}" for role, own in named.items() if own]
+        if rows.sections:
+            parts.append(f"sections {some(dict.fromkeys(filter(None, rows.levels[0])))}")
+        marks = Counter(
+            (n.content.text, n.low, n.high)
+            for table in tables
+            if table.places is None
+            for n in table.numbers
+            if n.hidden and n.content
+        )
+        parts += [f"“{text}” is {_span_in_words(low, high)}" for text, low, high in list(marks)[:6]]
+        unused = [at for at in self._block.columns if at not in used and columns.names[at]]
+        if unused:
+            parts.append(f"not used: {self._names(unused)}")
+        if rows.unused:
+            lines = ", ".join(str(page.lines[row]) for row in rows.unused[:10])
+            parts.append(f"no counts in line {lines}" + " and others" * (len(rows.unused) > 10))
+        first, last = page.lines[rows.at[0]], page.lines[rows.at[-1]]
+        hidden = sum(number.hidden for number in numbers)
+        return f"{name}: {len(numbers):,} numbers, {hidden:,} hidden, in lines {first} to {last}; {'; '.join(parts)}."
+
+    def _names(self, columns: list[int]) -> str:
+        names = self._columns.names
+        return some((" ".join(names[at].split()) or f"column {letters(at)}" for at in columns), 8)
+
+
+def _span_in_words(low: float, high: float) -> str:
+    if high == math.inf:
+        return f"{low:.0f} or more" if low else "any number"
+    return f"{low:.0f} to {high:.0f}" if low < high else "one number only"
+
+
+def _key(axes: list[Axis], labels: Labels) -> Key:
+    key = {}
+    for axis, text in zip(axes, labels, strict=True):
+        if text is not None:
+            key[axis] = plain(text)
+            axis.written.setdefault(key[axis], text)
+    return key
+
+
+def _add_denominators(table: Table, down: list[Axis]) -> None:
+    """The 50 of "12/50" is the total of its column if all there share it, or else a wider count."""
+    fractions = [n for n in table.numbers if n.content and n.content.out_of]
+    if not fractions:
+        return
+    inner = down[-1] if down else None
+    lines = defaultdict(list)
+    for number in fractions:
+        lines[frozenset(pair for pair in number.key.items() if pair[0] is not inner)].append(number)
+    for others, own in lines.items():
+        outs = [number.content.out_of for number in own if number.content]
+        if inner and len(own) > 1 and len(set(outs)) == 1:
+            keys = [dict(others) | {inner: "denominator"}] * len(own)
+            inner.written["denominator"] = "denominator"
+        else:
+            keys = [dict(number.key) for number in own]
+        for number, key, out_of in zip(own, keys, outs, strict=True):
+            table.numbers.append(Number(key, number.place, out_of))
+    wider = [n for n in fractions if not inner or "denominator" not in inner.written]
+    if wider:
+        axis = Axis("", across=True, written={"counted": "counted"}, guessed=True)
+        table.axes.append(axis)
+        for number in wider:
+            number.key[axis] = "counted"

@@ -1,0 +1,235 @@
+"""Copies of the tables that pass: breaches put right, and as few further numbers hidden as can be.
+
+The true values of hidden numbers are not needed. Any table that agrees with the originals serves,
+as the copies only have to agree with a second one too.
+"""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from bitleak.core.arrays import Bools, Floats
+from bitleak.errors import InputError
+from bitleak.finished.audit import Audit, Tell, Verdict
+from bitleak.finished.cells import FURTHER
+from bitleak.finished.result import Mended
+from bitleak.finished.table import Number, Place
+from bitleak.interfaces.steps import Round, through
+from bitleak.ranges.ends import completed
+from bitleak.ranges.loosening import Loosened, Offer, loosen
+from bitleak.ranges.program import Sums
+from bitleak.tables.formats.pages import Document, parse_document
+from bitleak.tables.formats.writing import rewritten
+from bitleak.tables.raw import ReadOptions
+
+_ROUNDS = 5  # Of changing the copies and checking them again.
+_BASES = 5, 10, 20, 50, 100, 200, 500, 1000
+#: What it costs to hide a total, or a last resort, where an inner count costs 1.
+_TOTAL, _LAST_RESORT = 1.02, 3
+
+
+class Mending(NamedTuple):
+    #: Empty if none were found that pass.
+    copies: Sequence[Document]
+    cost: Mended
+    warnings: list[str]
+
+
+def mend(
+    audit: Audit, verdict: Verdict, options: ReadOptions, deadline: float, tell: Tell
+) -> Mending:
+    cost, rounding = Counter[str](), None
+    for turn in range(_ROUNDS):
+        changes = _Changes(cost)
+
+        def tell_turn(done: float, turn: int = turn) -> None:
+            tell(1 - (1 - done / 2) / 2**turn)
+
+        if breaches := [number for number, _ in audit.model.number.values() if number.breach]:
+            _apply_rules(audit, breaches, changes)
+        elif verdict.given_away.any():
+            rounding = rounding or _left_by_rounding(audit, verdict, deadline)
+            _hide_further(audit, verdict, changes, deadline, tell_turn)
+        if not changes.texts:
+            break
+        copies = [
+            parse_document(own.name, rewritten(own, changes.texts), _options_for(own, options))
+            for own in audit.documents
+        ]
+        try:
+            audit = Audit(copies, audit.declared, audit.small)
+            verdict = audit.solve(False, deadline, lambda _: None)
+        except InputError as error:
+            return Mending(
+                [],
+                _cost(Counter(), rounding),
+                [f"No copies were written, as they could not be checked. {error}"],
+            )
+    breached = any(number.breach for number, _ in audit.model.number.values())
+    if breached or verdict.given_away.any() or verdict.undecided.any():
+        why = "No copies were written, as none that pass were found. Raise --time-limit, or merge small groups."
+        return Mending([], _cost(Counter(), rounding), [why])
+    return Mending(audit.documents, _cost(cost, rounding), [])
+
+
+def _options_for(document: Document, options: ReadOptions) -> ReadOptions:
+    return (
+        replace(options, encoding=document.encoding or None)
+        if document.uses
+        else ReadOptions(delimiter=",")
+    )
+
+
+def _cost(cost: Counter[str], rounding: tuple[int, int] | None) -> Mended:
+    names = "hidden_by_rules", "rounded", "further", "percentages", "marks_widened"
+    base, left = rounding or (None, None)
+    return Mended((), **{name: cost[name] for name in names}, rounding=base, left_by_rounding=left)
+
+
+class _Changes:
+    def __init__(self, cost: Counter[str]) -> None:
+        self.texts: dict[Place, str] = {}
+        self._cost, self._shares = cost, set[Place]()
+
+    def write(self, number: Number, text: str, reason: str) -> None:
+        """In place of a number. Its percentages would give the old one back, so they go."""
+        place, content = number.place, number.content
+        assert place and content
+        for percentage in number.percentages:
+            self.hide_percentage(number, percentage.place)
+        old = self.texts.get(place, place.page.text(place.row, place.column))
+        # An "N=" or a denominator comes last in its cell.
+        first = old.strip().startswith(content.text) and (content.out_of or "/" not in old)
+        before, _, after = old.partition(content.text) if first else old.rpartition(content.text)
+        self.texts[place] = before + text + after if content.text else text
+        self._cost[reason] += 1
+
+    def hide_percentage(self, number: Number, place: Place) -> None:
+        if place not in self._shares:
+            self._shares.add(place)
+            self._cost["percentages"] += 1
+            text, content = FURTHER, number.content
+            if place == number.place and content:
+                text = f"{content.text}/{content.out_of.text}" if content.out_of else content.text
+            self.texts[place] = text
+
+
+def _apply_rules(audit: Audit, breaches: list[Number], changes: _Changes) -> None:
+    rules = audit.declared.rules
+    if rules.random:
+        raise InputError(
+            f"--mend cannot put {breaches[0].place} right, as the rules “{rules.text}” are random. "
+            "Apply them to the table first."
+        )
+    numbers = (number for number, _ in audit.model.number.values())
+    marks = Counter(
+        n.content.text
+        for n in numbers
+        if n.hidden and n.content and n.content.text and (n.low, n.high) == rules.behind(math.nan)
+    )
+    mark = max(marks, key=marks.__getitem__, default=f"<{rules.small + 1}")
+    values = np.array([number.low for number in breaches], float)
+    for number, value in zip(breaches, through(rules.steps, values, lambda _: values), strict=True):
+        if math.isnan(value):
+            changes.write(number, mark, "hidden_by_rules")
+        else:
+            changes.write(
+                number, _like(int(value), number), "rounded" if value else "hidden_by_rules"
+            )
+
+
+def _like(value: int, number: Number) -> str:
+    """With the separator of thousands that the number had."""
+    text = number.content.text if number.content else ""
+    separator = text[-4] if len(text) > 4 and not text[-4].isdigit() and text[-3:].isdigit() else ""
+    return f"{value:,}".replace(",", separator)
+
+
+def _without_percentages(audit: Audit) -> Sums:
+    return audit.model.sums(
+        audit.given_up | {audit.model.relations[row] for row in audit.model.ratios}
+    )
+
+
+def _hide_further(
+    audit: Audit, verdict: Verdict, changes: _Changes, deadline: float, tell: Tell
+) -> None:
+    model, sums = audit.model, _without_percentages(audit)
+    known = completed(verdict.sums, verdict.ends.known, deadline)
+    if np.isnan(known).any():
+        return
+    for at, (number, table) in model.number.items():
+        if table.blur and not number.hidden and number.place:
+            sums.least[at] = sums.most[at] = known[at]
+    found = loosen(
+        sums, known, verdict.given_away, list(_offers(audit, sums, known)), deadline, tell
+    )
+    for row in _contradicted(verdict.sums, known, found):
+        ratio = model.ratios[row]
+        changes.hide_percentage(model.number[ratio.count][0], ratio.percentage.place)
+    for at in np.flatnonzero(found.variables).tolist():
+        number = model.number[at][0]
+        changes.write(number, FURTHER, "marks_widened" if number.hidden else "further")
+
+
+def _offers(audit: Audit, sums: Sums, known: Floats) -> Iterator[Offer]:
+    """First only counts that stay above the small ones, as an outsider may assume that they do.
+
+    Then also zeros, and the marks themselves: a total of "<5" may leave its parts no choice.
+    """
+    numbers = [(at, number) for at, (number, _) in audit.model.number.items() if number.place]
+    at = np.array([at for at, _ in numbers])
+    hidden = np.array([number.hidden for _, number in numbers])
+    floor = np.array(
+        [audit.small + 1 if audit.model.number[own][1].places is None else 1 for own in at]
+    )
+    totals = np.array([len(n.key) for _, n in numbers]) < max(len(n.key) for _, n in numbers)
+    usual = ~hidden & (sums.least[at] >= np.minimum(floor, known[at])) & (known[at] > 0)
+    costs = np.zeros_like(known)
+    costs[at] = np.where(usual, np.where(totals, _TOTAL, 1), _LAST_RESORT)
+    reach = 1 + (sums.most[at] - sums.least[at])[~hidden].max(initial=0)
+    for allowed, lowest, far in (usual, floor, reach), (True, 0, reach), (True, 0, 20 * reach):
+        least, most = (
+            np.maximum(sums.least, known - 50 * far),
+            np.minimum(sums.most, known + 50 * far),
+        )
+        least[at] = np.where(
+            allowed, np.minimum(least[at], np.maximum(least[at] - far, lowest)), least[at]
+        )
+        most[at] += np.where(allowed & (sums.most[at] < np.inf), far, 0)
+        yield Offer(least, most, costs)
+
+
+def _contradicted(sums: Sums, known: Floats, found: Loosened) -> set[int]:
+    """The rows that some second solution breaks. They can only be those of percentages."""
+    columns, totals, rows = sums.matrix.tocsc(), sums.matrix @ known, set[int]()
+    for own, values in found.witnesses:
+        moved = values != known[own]
+        shift = columns[:, own[moved]] @ (values - known[own])[moved]
+        broken = (totals + shift < sums.low) | (totals + shift > sums.high)
+        rows.update(np.flatnonzero(broken & (shift != 0)).tolist())
+    return rows
+
+
+def _left_by_rounding(audit: Audit, verdict: Verdict, deadline: float) -> tuple[int, int] | None:
+    """The next base, and what would be left if all counts were rounded to it and no % shown."""
+    rules = audit.declared.rules
+    period = max((step.period for step in rules.steps), default=1)
+    base = next((base for base in _BASES if base > period), None)
+    if base is None:
+        return None
+    sums = _without_percentages(audit)
+    for at, (number, table) in audit.model.number.items():
+        if number.content and not number.hidden and table.places is None and number.content.value:
+            middle = Round(base)(np.array(number.content.value))
+            lowest = rules.small + 1 if number.low > rules.small else 0
+            sums.least[at] = min(number.low, max(middle - base // 2, lowest))
+            sums.most[at] = max(number.high, middle + (base - 1) // 2)
+    rounded = audit.judge(sums, False, deadline, lambda _: None)
+    return base, int((rounded.given_away | rounded.undecided).sum())

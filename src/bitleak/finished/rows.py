@@ -1,0 +1,331 @@
+"""The labels of each row: from its own cells, its indentation, and the headings above it."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from dataclasses import dataclass, field
+from itertools import pairwise
+from typing import NamedTuple
+
+from bitleak.errors import InputError
+from bitleak.finished.blocks import Block
+from bitleak.finished.cells import Kind, Reader
+from bitleak.finished.columns import Columns
+from bitleak.finished.declared import Declared
+from bitleak.finished.labels import (
+    is_statistic,
+    is_total_like,
+    plain,
+    says_only_count,
+    without_share,
+)
+from bitleak.finished.table import Place
+
+#: A label as it is written. None where the row is not divided that way.
+Labels = list[str | None]
+_INDENT = re.compile(r"(?:\s|[-–•·.] |of which:? )*", re.IGNORECASE)
+
+
+@dataclass
+class Rows:
+    """The rows that hold counts."""
+
+    at: list[int]
+    #: The name of each level of labels, from the outermost. That of sections is empty.
+    names: list[str]
+    #: For each level, the label of each row.
+    levels: list[Labels]
+    #: How many of the first levels come from headings and indentation.
+    sections: int = 0
+    #: For a row of counts, the rows of percentages under it.
+    shares: dict[int, list[int]] = field(default_factory=dict)
+    #: Rows of means and the like.
+    unused: list[int] = field(default_factory=list)
+
+
+class _Open(NamedTuple):
+    """A row that later ones may belong to."""
+
+    indent: int
+    counts: bool
+    text: str
+
+
+def label_rows(reader: Reader, block: Block, columns: Columns, declared: Declared) -> Rows:
+    """It moves columns among the labels until they tell the rows apart, and out if they repeat."""
+    while True:
+        rows = _Labeller(reader, block, columns, declared).rows()
+        twins = _twins(rows)
+        if not twins:
+            return rows
+        more = columns.spare or [at for at in columns.counts[:-1] if not columns.declared]
+        told = {at: _distinct(reader, rows, at) for at in more}
+        helping = [at for at in more if told[at] > len(set(zip(*rows.levels, strict=True)))]
+        if not columns.spare:  # Counts tell rows apart too, but labels repeat.
+            helping = [at for at in helping[:1] if _repeats(reader, rows, at)]
+        if not helping:
+            if columns.spare:
+                columns.spare.clear()
+                continue
+            first, second = (reader.page.lines[row] for row in twins)
+            raise InputError(
+                f"{reader.page}: lines {first} and {second} have the same labels, so it is not "
+                "clear whom they count. Name the columns that hold counts with --numbers. If a "
+                'blank label means all, add --total "". Two tables need a header each.'
+            )
+        chosen = min(helping, key=lambda at: not _repeats(reader, rows, at))
+        more = columns.spare or columns.counts
+        more.remove(chosen)
+        columns.labels = sorted([*columns.labels, chosen])
+
+
+def _twins(rows: Rows) -> tuple[int, int] | None:
+    first: dict[tuple[str | None, ...], int] = {}
+    for row, *labels in zip(rows.at, *rows.levels, strict=True):
+        if first.setdefault(tuple(label and plain(label) for label in labels), row) != row:
+            return first[tuple(label and plain(label) for label in labels)], row
+    return None
+
+
+def _distinct(reader: Reader, rows: Rows, column: int) -> int:
+    return len(set(zip(*rows.levels, (reader.page.text(r, column) for r in rows.at), strict=True)))
+
+
+def _repeats(reader: Reader, rows: Rows, column: int) -> bool:
+    cells = {reader.at(row, column) for row in rows.at}
+    return 2 * len(cells) <= len(rows.at) + 1 and not any(cell.places for cell in cells)
+
+
+class _Labeller:
+    def __init__(self, reader: Reader, block: Block, columns: Columns, declared: Declared) -> None:
+        self._reader, self._block = reader, block
+        self._columns, self._declared = columns, declared
+        self._text = reader.page.text
+
+    def rows(self) -> Rows:
+        rows, paths = Rows([], [], []), list[list[str]]()
+        stack: list[_Open] = []
+        headings, body = self._headings()
+        first = (self._columns.labels or [self._block.columns[0]])[0]
+        for row in body:
+            text = self._title(row) if row in headings else self._text(row, first)
+            own = _Open(_indent(text), row not in headings, text.strip())
+            if own.counts and rows.at and self._holds_shares(row):
+                rows.shares.setdefault(rows.at[-1], []).append(row)
+                continue
+            if len(self._columns.labels) != 1:
+                own = own._replace(indent=0)
+            _close(stack, own)
+            path = [above.text for above in stack]
+            stack.append(own)
+            if own.counts and self._is_statistic(row, path):
+                rows.unused.append(row)
+                stack[-1] = own._replace(counts=False) if self._heads_indented(row) else own
+            elif own.counts:
+                rows.at.append(row)
+                paths.append(path)
+        self._fill(rows, paths)
+        return rows
+
+    def _title(self, row: int) -> str:
+        texts = (self._text(row, at) for at in self._block.columns)
+        return next(text for text in texts if text.strip())
+
+    def _heads_indented(self, row: int) -> bool:
+        rows, first = self._reader.page.rows, self._block.columns[0]
+        below = self._text(row + 1, first) if row + 1 < len(rows) else ""
+        return _indent(below) > _indent(self._text(row, first))
+
+    def _headings(self) -> tuple[set[int], list[int]]:
+        """The rows that head a section, and all the rows but the notes at the end."""
+        labels, counts, body = self._columns.labels, self._columns.counts, list(self._block.body)
+        blank = {row for row in body if not any(self._text(row, at).strip() for at in counts)}
+        marked = "" in self._declared.marks
+        while body and self._is_note(body[-1], marked and body[-1] in blank):
+            body.pop()
+        headings: set[int] = set()
+        outer = Counter(self._text(row, labels[0]) for row in body) if len(labels) > 1 else None
+        for before, row in pairwise([-1, *body]):
+            if row in blank:
+                texts = [
+                    text for at in self._block.columns if (text := self._text(row, at).strip())
+                ]
+                apart = row > before + 1 or bool(headings) or not marked or len(counts) > 1
+                if self._heads_indented(row) or (len(texts) == 1 and apart):
+                    if len(counts) == 1 and row == before + 1 and not headings:
+                        self._refuse_unless_indented(row)
+                    headings.add(row)
+            elif outer and self._repeats_its_group(row, outer):
+                body.remove(row)
+        return headings, body
+
+    def _refuse_unless_indented(self, row: int) -> None:
+        if not self._heads_indented(row):
+            place = Place(self._reader.page, row, self._columns.counts[0])
+            raise unclear_cell(place, "")
+
+    def _is_note(self, row: int, may_be_hidden: bool) -> bool:
+        kinds = {
+            self._reader.at(row, at).kind
+            for at in self._columns.counts
+            if self._text(row, at).strip()
+        }
+        texts = [text.strip() for text in self._reader.page.rows[row] if text.strip()]
+        short = all(text.count(" ") < 3 for text in texts)
+        full = len(self._reader.page.rows[row]) > self._columns.counts[-1]
+        attached = row > 0 and any(map(str.strip, self._reader.page.rows[row - 1]))
+        if not kinds:
+            labelled = len(texts) > 1 or may_be_hidden
+            return not (short and attached and full and labelled)
+        return kinds == {Kind.WORD} and not (short and attached)
+
+    def _repeats_its_group(self, row: int, outer: Counter[str]) -> bool:
+        """As "sex, sex, NA, NA" does above the rows of each sex."""
+        group, label = (self._text(row, at) for at in self._columns.labels[:2])
+        texts = {self._text(row, at) for at in self._columns.counts}
+        alike = len(texts) == 1 and self._reader.read(*texts).kind is not Kind.NUMBER
+        return (
+            group == label
+            and outer[group] > 1
+            and alike
+            and not self._declared.is_total(plain(group))
+        )
+
+    def _holds_shares(self, row: int) -> bool:
+        kinds = {self._reader.at(row, at).kind for at in self._columns.counts}
+        if Kind.SHARE in kinds and Kind.NUMBER not in kinds:
+            return True
+        label = plain(self._text(row, self._columns.labels[-1])) if self._columns.labels else ""
+        return label.startswith(("%", "row ", "col", "perc")) and without_share(label) is not None
+
+    def _is_statistic(self, row: int, path: list[str]) -> bool:
+        cells = [self._reader.at(row, at) for at in self._columns.counts]
+        if any(cell.share and cell.share.percent_sign for cell in cells):
+            return False
+        labels = [*path[-1:], *(self._text(row, at) for at in self._columns.labels)]
+        kinds = {cell.kind for cell in cells}
+        if Kind.FIGURE in kinds:
+            return kinds.isdisjoint((Kind.NUMBER, Kind.MARK)) or any(map(_names_statistic, labels))
+        odd = any(cell.places or cell.share for cell in cells)
+        return any(map(_names_statistic, labels)) and (
+            odd or plain(labels[-1]) in ("mean", "median")
+        )
+
+    def _fill(self, rows: Rows, paths: list[list[str]]) -> None:
+        columns = self._columns
+        levels = {at: [self._text(row, at).strip() for row in rows.at] for at in columns.labels}
+        for at in _redundant(levels, self._declared):
+            del levels[at]
+        rows.names = [columns.names[at] for at in levels]
+        rows.levels = _without_blanks(list(levels.values()), self._declared)
+        depth = max(map(len, paths), default=0)
+        if len(rows.levels) == 1:
+            own = [label or "" for label in rows.levels[0]]
+            _tell_totals_apart(own, paths, rows, self._reader, self._declared)
+            whole = [
+                [*path, label] + [None] * depth for path, label in zip(paths, own, strict=True)
+            ]
+            rows.levels = [[path[level] for path in whole] for level in range(depth + 1)]
+        else:
+            whole = [[*path] + [None] * depth for path in paths]
+            rows.levels[:0] = [[path[level] for path in whole] for level in range(depth)]
+        rows.names[:0], rows.sections = [""] * depth, depth
+
+
+def unclear_cell(place: Place, text: str) -> InputError:
+    shown, flag = (repr(text), text) if text else ("a blank", "")
+    return InputError(
+        f'{place} has {shown} among the counts. If it hides a number, add --mark="{flag}", or '
+        f'--mark="{flag}=1-5" for one from 1 to 5. If it means zero or "does not apply", add '
+        f'--mark="{flag}=0". If the column holds no counts, name those that do with --numbers.'
+    )
+
+
+def _names_statistic(label: str) -> bool:
+    return is_statistic(plain(label))
+
+
+def _indent(text: str) -> int:
+    """Spaces on both sides are padding, and so are those that align digits."""
+    indent = _INDENT.match(text.expandtabs(4))
+    padded = (text.endswith(" ") and text.startswith(" ")) or text.strip().isdigit()
+    return indent.end() if indent and text.strip() and not (padded and indent.end() < 2) else 0
+
+
+def _close(stack: list[_Open], row: _Open) -> None:
+    """Take off the rows that this one does not belong to."""
+    indented = False
+    while stack:
+        top = stack[-1]
+        if row.indent > top.indent + top.counts:  # One stray space makes no part of a count.
+            return
+        if not top.counts and row.counts and row.indent == top.indent and not indented:
+            return
+        indented = stack.pop().indent > row.indent
+
+
+def _redundant(levels: dict[int, list[str]], declared: Declared) -> list[int]:
+    """Columns that say nothing new: a code beside a name, or which level of a total a row is."""
+    dropped: list[int] = []
+    sizes = {at: len(set(texts)) for at, texts in levels.items()}
+    totals = {
+        at: {text for text in set(texts) if not text or declared.is_total(plain(text))}
+        for at, texts in levels.items()
+    }
+    for at in sorted(levels, key=lambda at: (any(totals[at]), levels[at][:1] > ["9"])):
+        others = [other for other in levels if other != at and other not in dropped]
+        if not others:
+            break
+        if all(says_only_count(plain(text)) for text in set(levels[at])):
+            dropped.append(at)
+        elif sizes[at] > 1 and any(
+            sizes[other] == sizes[at] == len(set(zip(levels[at], levels[other], strict=True)))
+            for other in others
+        ):
+            dropped.append(at)
+        elif sizes[at] > 1 and not totals[at]:
+            kinds = [[text in totals[other] for text in levels[other]] for other in others]
+            if len(set(zip(*kinds, strict=True))) == len(set(zip(*kinds, levels[at], strict=True))):
+                dropped.append(at)
+    return dropped
+
+
+def _without_blanks(levels: list[list[str]], declared: Declared) -> list[Labels]:
+    """A blank repeats the label above it, or is part of a total, or else is a label of its own."""
+    if "" in declared.totals or len(levels) < 2:
+        return [list(level) for level in levels]
+    filled: list[Labels] = []
+    in_total = [
+        any(declared.is_total(plain(text)) for text in row) for row in zip(*levels, strict=True)
+    ]
+    for level in levels:
+        repeats = any(a and a == b for a, b in pairwise(level))
+        ditto = level is not levels[-1] and bool(level[0]) and not repeats
+        outer = [a for a, b in zip(filled[-1], level, strict=True) if not b] if filled else []
+        inner = {a for a, b in zip(filled[-1], level, strict=True) if b} if filled else set()
+        alone = bool(outer) and not inner.issuperset(outer)
+        own: Labels = []
+        for row, text in enumerate(level):
+            fresh = any(above[row] != above[row - 1] for above in filled)
+            if text:
+                own.append(text)
+            elif ditto and not fresh:
+                own.append(own[-1])
+            else:
+                own.append(None if in_total[row] or alone or ditto else "")
+        filled.append(own)
+    return filled
+
+
+def _tell_totals_apart(
+    labels: list[str], paths: list[list[str]], rows: Rows, reader: Reader, declared: Declared
+) -> None:
+    """A lone total at the end is that of all sections. Several in one list are subtotals."""
+    totals = [at for at, label in enumerate(labels) if declared.is_total(plain(label))]
+    if totals == [len(labels) - 1] or (totals and plain(labels[-1]) == "grand total"):
+        paths[-1].clear()
+    times = Counter((*path, plain(label)) for path, label in zip(paths, labels, strict=True))
+    for at, label in enumerate(labels):
+        if times[*paths[at], plain(label)] > 1 and is_total_like(plain(label)):
+            labels[at] = f"{label} (line {reader.page.lines[rows.at[at]]})"

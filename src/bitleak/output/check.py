@@ -1,0 +1,201 @@
+"""The check of finished tables in words. No sentence holds a value from the tables."""
+
+from __future__ import annotations
+
+import shutil
+import textwrap
+from collections.abc import Iterator, Sequence
+from itertools import groupby
+
+from bitleak.finished.cells import FURTHER
+from bitleak.finished.result import CheckResult, Disclosure, Mended, Spot
+from bitleak.finished.table import letters
+
+HEADINGS = {
+    "worked_out": "Worked out",
+    "implied": "Implied",
+    "breach": "In breach of the rules",
+    "undecided": "Undecided",
+}
+_MOST_FINDINGS = 10  # Of each kind, in the terminal.
+_MOST_NOTES = 40
+
+
+def render(result: CheckResult) -> str:
+    width = max(40, min(shutil.get_terminal_size().columns, 88))
+
+    def wrapped(text: str, first: str = "", later: str = "") -> str:
+        printable = "".join(char if char.isprintable() else " " for char in text)
+        return textwrap.fill(
+            printable, width, initial_indent=first, subsequent_indent=later, break_on_hyphens=False
+        )
+
+    def listed(heading: str, items: Sequence[str], count: int, most: int) -> str:
+        lines = [wrapped(item, "  ", "    ") for item in items[:most]]
+        more = [f"  {count - most:,} more are in --report and --json."] if count > most else []
+        return "\n".join([f"{heading}:", *lines, *more]) if items else ""
+
+    parts = [wrapped(verdict(result))]
+    for kind, heading in HEADINGS.items():
+        own = [finding for finding in result.findings if finding.kind == kind]
+        items = [f"{subject(f)}. {explanation(f, result)}".strip() for f in own[:_MOST_FINDINGS]]
+        parts.append(listed(heading, items, len(own), _MOST_FINDINGS))
+    relations = [f"{n}. {text}" for n, text in enumerate(relations_in_words(result), 1)]
+    parts.append(
+        listed("How the tables were read", result.reading, len(result.reading), _MOST_NOTES)
+    )
+    parts.append(listed("Relations that were used", relations, len(relations), _MOST_NOTES))
+    parts += [wrapped(f"Warning: {text}") for text in result.warnings]
+    parts += map(wrapped, advice(result))
+    return "\n\n".join(filter(None, parts))
+
+
+def verdict(result: CheckResult) -> str:
+    r, sentences = result, []
+    if r.worked_out:
+        least = "At least " if r.undecided else ""
+        sentences.append(
+            f"{least}{r.worked_out:,} of {_counted(r.hidden, 'hidden number')} can be worked out."
+        )
+    elif r.hidden and not r.undecided:
+        none = (
+            "The hidden number was not"
+            if r.hidden == 1
+            else f"None of the {r.hidden:,} hidden numbers was"
+        )
+        sentences.append(f"{none} worked out.")
+    elif not r.hidden:
+        sentences.append("No number is hidden.")
+    if r.implied:
+        verb = "follows" if r.implied == 1 else "follow"
+        sentences.append(
+            f"{_counted(r.implied, 'count')} of {r.small} or less that no table shows {verb} from them."
+        )
+    if r.breaches:
+        verb = "breaches" if r.breaches == 1 else "breach"
+        sentences.append(f"{_counted(r.breaches, 'shown number')} {verb} the rules.")
+    if r.undecided:
+        sentences.append(f"The time limit left {_counted(r.undecided, 'number')} undecided.")
+    return " ".join(sentences)
+
+
+def advice(result: CheckResult) -> Iterator[str]:
+    if not result.relations:
+        yield (
+            "No total, percentage or second table ties these numbers together. If a label means "
+            "all, or is the sum of others, say so with --total or --group."
+        )
+    if result.undecided:
+        yield "An undecided number may yet be worked out: raise --time-limit."
+    if result.mended:
+        yield from _mended(result.mended)
+    elif result.found:
+        yield "Do not publish these tables as they are. --mend FOLDER writes copies that pass."
+    elif not result.undecided:
+        yield (
+            "This covers only these files, as they were read. Add every table of the same people "
+            "that is public, or will be."
+        )
+
+
+def _mended(mended: Mended) -> Iterator[str]:
+    costs = {
+        "small count hidden by the rules": mended.hidden_by_rules,
+        "number rounded": mended.rounded,
+        f"further number hidden as {FURTHER}": mended.further,
+        f"mark changed to {FURTHER}": mended.marks_widened,
+        "percentage hidden": mended.percentages,
+    }
+    spent = [_counted(count, what) for what, count in costs.items() if count]
+    if mended.files:
+        cost = f"They cost: {', '.join(spent)}." if spent else "Nothing had to change."
+        yield f"These copies were checked again, and pass: {', '.join(mended.files)}. {cost}"
+        if spent:
+            yield "Columns and notes that were not used are as they were. See that they give nothing back."
+    if mended.rounding:
+        outcome = (
+            f"would leave {mended.left_by_rounding:,} open"
+            if mended.left_by_rounding
+            else "would also do"
+        )
+        yield f"Rounding all counts to {mended.rounding}, with no percentages and no further hiding, {outcome}."
+
+
+def relations_in_words(result: CheckResult) -> list[str]:
+    return [
+        f"{own.text}{' (a guess that the numbers allow)' if own.guess else ''}."
+        for own in result.relations
+    ]
+
+
+def subject(finding: Disclosure) -> str:
+    if finding.place:
+        return f"{_page(finding.place)}, {cell(finding.place)} ({finding.labels})"
+    return f"{finding.table}, the count of {finding.labels}"
+
+
+def explanation(finding: Disclosure, result: CheckResult) -> str:
+    if finding.kind == "breach":
+        return f"It is {finding.fault}{' to show' if finding.fault == 'too small' else ''}."
+    if finding.kind == "undecided":
+        return ""
+    if not finding.relations:
+        return "Its mark and the rules leave it only one value."
+    known = (
+        {own.place for own in result.findings if own.kind == "worked_out"}
+        if finding.hidden
+        else set()
+    )
+    sources = {
+        "": finding.shown,
+        "the percentage in ": finding.percentages,
+        "the worked-out ": [spot for spot in finding.hidden if spot in known],
+        "the mark in ": [spot for spot in finding.hidden if spot not in known],
+    }
+    cited = "; ".join(words + _cells(own, finding.place) for words, own in sources.items() if own)
+    numbers = ", ".join(str(at + 1) for at in finding.relations)
+    guess = any(result.relations[at].guess for at in finding.relations)
+    return (
+        f"It follows from {cited or 'the labels'}, by relation{'s' if finding.relations[1:] else ''} {numbers}"
+        f"{'' if finding.by_sums else ' and by trying whole numbers'}."
+        f"{' That rests on a guess.' if guess else ''}"
+    )
+
+
+def cell(spot: Spot) -> str:
+    return f"{letters(spot.column - 1)}{spot.line}"
+
+
+def _cells(spots: Sequence[Spot], near: Spot | None) -> str:
+    """Neighbours are written as a spreadsheet would: B2:B9."""
+    pages = []
+    for page, own in groupby(spots, _page):
+        runs: list[list[Spot]] = []
+        for spot in own:
+            run = next((run for run in runs[-40:] if _continues(run, spot)), None)
+            if run:
+                run.append(spot)
+            else:
+                runs.append([spot])
+        texts = (
+            f"{cell(r[0])}:{cell(r[-1])}" if len(r) > 2 else ", ".join(map(cell, r)) for r in runs
+        )
+        pages.append(", ".join(texts) + ("" if near and page == _page(near) else f" of {page}"))
+    return " and ".join(pages)
+
+
+def _continues(run: list[Spot], spot: Spot) -> bool:
+    first, last = run[0], run[-1]
+    down = first.column == last.column == spot.column and spot.line == last.line + 1
+    return down or (first.line == last.line == spot.line and spot.column == last.column + 1)
+
+
+def _page(spot: Spot) -> str:
+    return f"{spot.file}, sheet {spot.sheet}" if spot.sheet else spot.file
+
+
+def _counted(count: int, what: str) -> str:
+    """The plural goes on the noun: "2 further numbers hidden"."""
+    for noun in "number", "count", "mark", "percentage":
+        what = what.replace(noun, f"{noun}s", 1) if count != 1 else what
+    return f"{count:,} {what}"
