@@ -110,12 +110,17 @@ def _is_header(
     if numbers and not (apart or last):
         return sizes and not texts[0].strip()
     below = _filled(reader, row + 1) if row + 1 < len(reader.page.rows) else {}
-    counted = {at for near in (last, below) for at, cell in near.items() if cell.kind in _COUNTS}
-    names = {
-        plain(texts[at])
-        for at, cell in own.items()
-        if at in counted and (cell.kind is Kind.WORD or _is_wide_band(texts[at]))
+    counted = {
+        at
+        for near in (last, below)
+        for at, cell in near.items()
+        if at in own and cell.kind in _COUNTS and not _is_wide_band(cell.text)
     }
+    names = {plain(texts[at]) for at in counted if own[at].kind is Kind.WORD or _is_wide_band(texts[at])}
+    # Of the marks, only one such as <20 can be a label, and never the last.
+    marks = [at for at in counted if own[at].kind in (Kind.MARK, Kind.DOUBT) and plain(texts[at]) not in names]
+    if any(not own[at].span or at == max(counted) for at in marks):
+        return False
     if apart or not last:
         return bool(names) or (bool(steps) and years) or (codes and len(steps) > 2)
     return not numbers and len(names) > (len(cells) <= len(last))
@@ -123,7 +128,7 @@ def _is_header(
 
 def _is_wide_band(text: str) -> bool:
     """Such as 20-39 or 70+, which is seldom a mark."""
-    return bool(band(plain(text)) and re.search(r"\d ?[-–+]", text))
+    return bool(band(plain(text)) and re.search(r"\d ?[-–+]|[>≥]", text))
 
 
 def _side_by_side(reader: Reader, block: Block, used: list[int]) -> Iterator[range]:

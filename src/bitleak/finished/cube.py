@@ -10,7 +10,7 @@ from itertools import product
 from bitleak.finished.atoms import Atoms, in_words
 from bitleak.finished.layout import check_size
 from bitleak.finished.model import Model, Relation
-from bitleak.finished.table import Axis, Number, Table
+from bitleak.finished.table import REST, Axis, Number, Table, some
 from bitleak.interfaces.steps import Span
 
 #: A set of people: for each axis of a cube, some of its atoms.
@@ -62,15 +62,27 @@ class Cube:
         self._shown = {box: model.spans[at] for box, at in self._variables.items()}
         self._margins: dict[tuple[int, ...], dict[Cell, list[Cell]]] = {}
         self._spans: dict[Cell, Span] = {}
+        self._sizes: dict[Box, int] = {}
+        self._single: set[Box] = set()
         self.cells = self._cells()
-        self._add_up()
+        self._relations: dict[tuple[int, Atoms], Relation] = {}
+        #: For each axis, the boxes that differ only on it, the widest first.
+        self._lines: list[dict[Box, list[Box]]] = [defaultdict(list) for _ in self.axes]
+        for at, lines in enumerate(self._lines):
+            for box in sorted(self._variables, key=lambda box: -len(box[at])):
+                lines[box[:at] + box[at + 1 :]].append(box)
+        for box in self._variables:
+            if any(len(atoms) > 1 for atoms in box):
+                self._split(box)
 
     def variable(self, box: Box) -> int:
         """That of any set of people, whether the table shows it or not."""
         if box not in self._variables:
-            members = [self.cells[cell] for cell in self.members(box)]
-            own = self._variables[box] = members[0] if len(members) == 1 else self._model.unknown()
-            self._model.equate(self._fallback, [own], members)
+            members = self.members(box)
+            own = self.cells[members[0]] if len(members) == 1 else self._model.unknown()
+            self._variables[box] = own
+            if len(members) != 1:
+                self._split(box)
         return self._variables[box]
 
     def span(self, box: Box) -> Span:
@@ -145,14 +157,9 @@ class Cube:
             if self._shown[box][1] and self._spans.keys().isdisjoint(cells := self._product(box)):
                 self._spans |= dict.fromkeys(cells, _UNKNOWN)
                 self._margins.clear()
-        single = {
-            tuple(atom for (atom,) in box): at
-            for box, at in self._variables.items()
-            if all(len(atoms) == 1 for atoms in box)
-        }
-        return {
-            cell: single[cell] if cell in single else self._model.unknown() for cell in self._spans
-        }
+        self._single = {box for box in self._variables if all(len(atoms) == 1 for atoms in box)}
+        own = {tuple([atom for (atom,) in box]): self._variables[box] for box in self._single}
+        return {cell: own[cell] if cell in own else self._model.unknown() for cell in self._spans}
 
     def _product(self, box: Box) -> list[Cell]:
         check_size((len(self._spans) + math.prod(map(len, box))) // 2)
@@ -160,48 +167,43 @@ class Cube:
             product(*(sorted(atoms, key=str) if len(atoms) > 1 else atoms for atoms in box))
         )
 
-    def _add_up(self) -> None:
-        """Along rows and columns where that is possible, as a person would."""
-        sums = {
-            box: len(self.members(box)) for box in self._variables if any(len(a) > 1 for a in box)
-        }
-        done = set()
-        for at, axis in enumerate(self.axes):
-            lines: dict[Box, list[Box]] = defaultdict(list)
-            for box in self._variables:
-                lines[box[:at] + box[at + 1 :]].append(box)
-            relations: dict[Atoms, Relation] = {}
-            for line in lines.values():
-                line.sort(key=lambda box: -len(box[at]))
-                for whole in (box for box in line if len(box[at]) > 1):
-                    parts, left = [], set(whole[at])
-                    for box in line:
-                        if box is not whole and box[at] <= left:
-                            parts.append(box)
-                            left -= box[at]
-                    if parts and sum(sums.get(box, 1) for box in parts) == sums[whole]:
-                        if whole[at] not in relations:
-                            relations[whole[at]] = self._relation(at, axis, whole[at])
-                        own = [self._variables[box] for box in parts]
-                        self._model.equate(relations[whole[at]], [self._variables[whole]], own)
-                        done.add(whole)
-        for box in sums:
-            if box not in done:
-                members = [self.cells[cell] for cell in self.members(box)]
-                self._model.equate(self._fallback, [self._variables[box]], members)
+    def _split(self, whole: Box) -> None:
+        """Say what a box is the sum of: along its row and its column where that is possible."""
+        done, size = False, self._size(whole)
+        for at in (at for at, atoms in enumerate(whole) if len(atoms) > 1):
+            parts, left = [], set(whole[at])
+            for box in self._lines[at].get(whole[:at] + whole[at + 1 :], ()):
+                if box[at] <= left and box[at] != whole[at]:
+                    parts.append(box)
+                    left -= box[at]
+            if parts and sum(map(self._size, parts)) == size:
+                own, done = [self._variables[box] for box in parts], True
+                self._model.equate(self._relation(at, whole[at]), [self._variables[whole]], own)
+        if not done:
+            members = [self.cells[cell] for cell in self.members(whole)]
+            self._model.equate(self._fallback, [self._variables[whole]], members)
 
-    def _relation(self, at: int, axis: Axis, atoms: Atoms) -> Relation:
-        labels = [label for label, own in self.atoms[at].items() if own == atoms]
-        if not labels:
-            return Relation(
-                f"{self.table.name}: the numbers for {axis} add up to their total", axis.guessed
-            )
-        inside = [label for label, own in self.atoms[at].items() if own < atoms]
-        parts = Axis("", written={label: axis.written[label] for label in inside})
-        return Relation(
-            f"{self.table.name}: {parts} add up to “{axis.written[labels[0]]}”",
-            labels[0] in axis.parts,
-        )
+    def _size(self, box: Box) -> int:
+        if box not in self._sizes:
+            self._sizes[box] = 1 if box in self._single else len(self.members(box))
+        return self._sizes[box]
+
+    def _relation(self, at: int, atoms: Atoms) -> Relation:
+        if (at, atoms) not in self._relations:
+            axis, name = self.axes[at], self.table.name
+            labels = [label for label, own in self.atoms[at].items() if own == atoms]
+            inside = [label for label, own in self.atoms[at].items() if own < atoms]
+            rest = " and the unlisted rest" * any(label.startswith(REST) for label in inside)
+            parts = some(axis.written[label] for label in inside if not label.startswith(REST))
+            if labels:
+                text = f"{parts}{rest} add up to “{axis.written[labels[0]]}”"
+            elif atoms == self.everyone[at]:
+                text = f"the numbers for {axis}{rest} add up to their total"
+            else:
+                text = f"{parts}{rest} can be added up"
+            guess = labels[0] in axis.parts if labels else axis.guessed
+            self._relations[at, atoms] = Relation(f"{name}: {text}", guess)
+        return self._relations[at, atoms]
 
 
 def _differences(atoms: Atoms, labels: set[Atoms]) -> set[Atoms]:

@@ -69,7 +69,7 @@ class Rules:
 @cache
 def _behind(steps: tuple[Step, ...], shown: float | None) -> Span | None:
     spans = counts_behind(steps, math.nan if shown is None else shown)
-    return (spans[0][0], spans[-1][1]) if spans else None
+    return (abs(spans[0][0]), spans[-1][1]) if spans else None
 
 
 class Subset(NamedTuple):

@@ -6,7 +6,7 @@ import math
 import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator
-from itertools import combinations
+from itertools import chain
 
 from bitleak.errors import InputError
 from bitleak.finished.blocks import Block, blocks
@@ -43,12 +43,25 @@ def tables_of(page: Page, declared: Declared, notes: Notes) -> Iterator[Table]:
     check_size(sum(len(block.body) * len(columns.counts) for block, columns in found))
     if not found:
         notes.reading.append(f"{page}: no table of counts.")
+    left = set(range(len(page.rows)))
     for block, columns in found:
         corner = Place(page, (block.header or block.body)[0], block.columns[0])
         name = f"{page}, table at {corner.cell}" if len(found) > 1 else str(page)
         rows = label_rows(reader, block, columns, declared)
         if rows.at:
             yield from _Layout(reader, block, columns, rows, declared).tables(name, notes)
+        left -= {*block.header, *rows.at, *rows.unused, *chain(*rows.shares.values())}
+    if lost := [row for row in sorted(left) if _holds_counts(reader, row)]:
+        notes.warnings.append(
+            f"{page}: {len(lost):,} of the lines, first line {page.lines[lost[0]]}, hold numbers "
+            "but lie in no table of counts, and were not checked. If they are counts, name their "
+            "columns with --numbers."
+        )
+
+
+def _holds_counts(reader: Reader, row: int) -> bool:
+    cells = [reader.read(text) for text in reader.page.rows[row] if text.strip()]
+    return any(cell.kind in (Kind.NUMBER, Kind.MARK) for cell in cells[1:])
 
 
 class _Layout:

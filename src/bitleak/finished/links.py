@@ -99,12 +99,12 @@ class Linker:
                 joined.setdefault(id(self.together[one]), []).append(shared)
                 return
             remark = remark or _remark(one, other, misfit)
-        if one.table is not other.table and remark not in self._remarks[-_MOST_REMARKS:]:
+        if not other.table.name.startswith(one.table.name) and remark not in self._remarks[-_MOST_REMARKS:]:
             self._remarks.append(remark)
 
     def _join(self, link: Link, sure: bool, confirmed: bool) -> None:
         one, other, matching = link
-        by = ", ".join(str(one.axes[a] if one.axes[a].name else other.axes[b]) for a, b in matching)
+        by = " and by ".join(str(one.axes[a] if one.axes[a].name else other.axes[b]) for a, b in matching)
         names = f"{one.table.name} and {other.table.name}"
         if one.table is other.table:
             own = [

@@ -184,7 +184,7 @@ class _Labeller:
         """As "sex, sex, NA, NA" does above the rows of each sex."""
         group, label = (self._text(row, at) for at in self._columns.labels[:2])
         texts = {self._text(row, at) for at in self._columns.counts}
-        alike = len(texts) == 1 and self._reader.read(*texts).kind is not Kind.NUMBER
+        alike = bool(group) and len(texts) == 1 and self._reader.read(*texts).kind is not Kind.NUMBER
         return (
             group == label
             and outer[group] > 1

@@ -58,7 +58,9 @@ class Axis:
     complete: bool = False
 
     def __str__(self) -> str:
-        labels = [text for label, text in self.written.items() if not label.startswith(REST)]
+        inside = {part for parts in self.parts.values() for part in parts}
+        own = [label for label in self.written if label not in inside]
+        labels = [self.written[label] for label in own if not label.startswith(REST)]
         return f"“{self.name}”" if self.name else some(labels)
 
 

@@ -116,6 +116,8 @@ class _Adder:
         axis = self._axis
         if not any(None in line for line in self._lines):
             self._find_total()
+        if "" in axis.written and len(axis.written) > 1:
+            self._say(f'a blank under {axis} was taken as a label. If it means all, add --total ""')
         for label in [label for label in axis.written if is_total_like(label)]:
             self._find_parts(label, 0)
         moved = [part for parent in list(axis.parts) for part in self._add_up(parent)]
@@ -176,9 +178,8 @@ class _Adder:
             else:
                 found = len(others) > 1 and self._fit(label, others).confirmed(_UNNAMED)
             if found:
-                self._say(
-                    f"“{axis.written[label]}” was taken as the total of {some(self._written(others))}"
-                )
+                name = f"“{axis.written[label]}”" if label else "a blank"
+                self._say(f"{name} was taken as the total of {some(self._written(others))}")
                 _make_total(self._table, axis, label)
                 axis.guessed, self._lines = True, self._table.lines(axis)
                 return
@@ -277,7 +278,7 @@ class _Adder:
         if fit.over and (larger or (single and not axis.loose)):
             self._notes.warnings.append(
                 f"{fit.over[0][parent].place}: the numbers for {axis} come to more than this total, "
-                f"so {some(self._written([*larger, *(own for (own,) in single)]))} were not added up. If "
+                f"so {some(self._written([*larger, *(own for (own,) in single)]))} stayed out of it. If "
                 "they are rounded, give --rules. If only some add up, name those with --group."
             )
         if parent is not None:
@@ -321,7 +322,7 @@ class _Adder:
         return InputError(
             f"{line[parent].place}: the numbers contradict this total. {', '.join(cells[:8])}"
             f"{' and the rest' if len(cells) > 8 else ''} come to {way} than it, under the rules "
-            f"“{self._declared.rules.text}”. Check them, and --rules. {advice}."
+            f"“{self._declared.rules.text}”. If they are rounded, give --rules. {advice}."
         )
 
     def _written(self, labels: list[str]) -> list[str]:

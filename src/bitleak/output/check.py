@@ -35,10 +35,10 @@ def render(result: CheckResult) -> str:
         more = [f"  {count - most:,} more are in --report and --json."] if count > most else []
         return "\n".join([f"{heading}:", *lines, *more]) if items else ""
 
-    parts = [wrapped(verdict(result))]
+    parts, explain = [wrapped(verdict(result))], Explainer(result)
     for kind, heading in HEADINGS.items():
         own = [finding for finding in result.findings if finding.kind == kind]
-        items = [f"{subject(f)}. {explanation(f, result)}".strip() for f in own[:_MOST_FINDINGS]]
+        items = [f"{subject(f)}. {explain(f)}".strip() for f in own[:_MOST_FINDINGS]]
         parts.append(listed(heading, items, len(own), _MOST_FINDINGS))
     relations = [f"{n}. {text}" for n, text in enumerate(relations_in_words(result), 1)]
     parts.append(
@@ -134,32 +134,33 @@ def subject(finding: Disclosure) -> str:
     return f"{finding.table}, the count of {finding.labels}"
 
 
-def explanation(finding: Disclosure, result: CheckResult) -> str:
-    if finding.kind == "breach":
-        return f"It is {finding.fault}{' to show' if finding.fault == 'too small' else ''}."
-    if finding.kind == "undecided":
-        return ""
-    if not finding.relations:
-        return "Its mark and the rules leave it only one value."
-    known = (
-        {own.place for own in result.findings if own.kind == "worked_out"}
-        if finding.hidden
-        else set()
-    )
-    sources = {
-        "": finding.shown,
-        "the percentage in ": finding.percentages,
-        "the worked-out ": [spot for spot in finding.hidden if spot in known],
-        "the mark in ": [spot for spot in finding.hidden if spot not in known],
-    }
-    cited = "; ".join(words + _cells(own, finding.place) for words, own in sources.items() if own)
-    numbers = ", ".join(str(at + 1) for at in finding.relations)
-    guess = any(result.relations[at].guess for at in finding.relations)
-    return (
-        f"It follows from {cited or 'the labels'}, by relation{'s' if finding.relations[1:] else ''} {numbers}"
-        f"{'' if finding.by_sums else ' and by trying whole numbers'}."
-        f"{' That rests on a guess.' if guess else ''}"
-    )
+class Explainer:
+    """Says what a finding follows from, so that a checker can verify it by hand."""
+
+    def __init__(self, result: CheckResult) -> None:
+        self._relations = result.relations
+        self._known = {own.place for own in result.findings if own.kind == "worked_out"}
+
+    def __call__(self, finding: Disclosure) -> str:
+        if finding.kind == "breach":
+            return f"It is {finding.fault}{' to show' if finding.fault == 'too small' else ''}."
+        if finding.kind == "undecided":
+            return ""
+        if not finding.relations:
+            return "Its mark and the rules leave it only one value."
+        sources = {
+            "": finding.shown,
+            "the percentage in ": finding.percentages,
+            "the worked-out ": [spot for spot in finding.hidden if spot in self._known],
+            "the mark in ": [spot for spot in finding.hidden if spot not in self._known],
+        }
+        cited = [words + _cells(own, finding.place) for words, own in sources.items() if own]
+        numbers = ", ".join(str(at + 1) for at in finding.relations)
+        how = f"relations {numbers}" if finding.relations[1:] else f"relation {numbers}"
+        how += "" if finding.by_sums else " and by trying whole numbers"
+        guess = any(self._relations[at].guess for at in finding.relations)
+        doubt = " That rests on a guess." if guess else ""
+        return f"It follows from {'; '.join(cited) or 'the labels'}, by {how}.{doubt}"
 
 
 def cell(spot: Spot) -> str:
@@ -168,7 +169,7 @@ def cell(spot: Spot) -> str:
 
 def _cells(spots: Sequence[Spot], near: Spot | None) -> str:
     """Neighbours are written as a spreadsheet would: B2:B9."""
-    pages = []
+    pages, here = [], near and {_page(spot) for spot in spots} == {_page(near)}
     for page, own in groupby(spots, _page):
         runs: list[list[Spot]] = []
         for spot in own:
@@ -180,7 +181,7 @@ def _cells(spots: Sequence[Spot], near: Spot | None) -> str:
         texts = (
             f"{cell(r[0])}:{cell(r[-1])}" if len(r) > 2 else ", ".join(map(cell, r)) for r in runs
         )
-        pages.append(", ".join(texts) + ("" if near and page == _page(near) else f" of {page}"))
+        pages.append(", ".join(texts) + ("" if here else f" of {page}"))
     return " and ".join(pages)
 
 

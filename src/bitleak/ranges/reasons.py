@@ -73,7 +73,7 @@ class _Deduction:
         self._given = {at: [float(sums.least[at]), float(sums.most[at])] for at in every}
         self._ends = {at: list(ends) for at, ends in self._given.items()}
         self._why: dict[int, list[_Step | None]] = {at: [None, None] for at in every}
-        self._queue = [(len(terms), row) for row, terms in self._terms.items()]
+        self._queue = [(0, len(terms), row) for row, terms in self._terms.items()]
         heapq.heapify(self._queue)
         self._queued, self._visits = set(self._terms), Counter[int]()
         self._found: dict[int, Reason] = {}
@@ -126,7 +126,7 @@ class _Deduction:
     def _subtract(self) -> int | None:
         """Until nothing moves. Gives a variable whose bounds have crossed, if there is one."""
         while self._queue and (not self._wanted or len(self._found) < len(self._wanted)):
-            row = heapq.heappop(self._queue)[1]
+            row = heapq.heappop(self._queue)[-1]
             self._queued.remove(row)
             self._visits[row] += 1
             for limit in 0, 1:
@@ -150,7 +150,7 @@ class _Deduction:
         for row in self._rows_of[at]:
             if row not in self._queued and self._visits[row] < _MOST_VISITS:
                 self._queued.add(row)
-                heapq.heappush(self._queue, (len(self._terms[row]), row))
+                heapq.heappush(self._queue, (self._visits[row], len(self._terms[row]), row))
 
     def _plainest(self, at: int, side: int) -> _Step | None:
         """A bound that was reached by a long way may also follow from one row."""
