@@ -48,7 +48,9 @@ def by_tau_argus(people, columns, counts, folder):
 def mending(folder):
     people, totals = pd.read_csv(TABLE), 0
     for columns in combinations(COLUMNS, 2):
-        counts = pd.crosstab(*(people[name] for name in columns), margins=True, margins_name="Total")
+        counts = pd.crosstab(
+            *(people[name] for name in columns), margins=True, margins_name="Total"
+        )
         copies = folder / "-".join(columns)
         result, ours = timed(lambda: bl.check(hidden(counts), RULES, mend=copies))  # noqa: B023
         left = bl.check(result.mended.files, RULES).worked_out
@@ -92,6 +94,9 @@ def main():
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         bl.check(made_up(1, folder / "warm.csv"), RULES)  # Compiles.
-        show(("numbers", "hidden", "worked out", "undecided", "CPU s", "times the first"), growth(folder))
+        show(
+            ("numbers", "hidden", "worked out", "undecided", "CPU s", "times the first"),
+            growth(folder),
+        )
         peer = "τ-Argus: further", "τ-Argus: left", "time, over τ-Argus's"
         show(("table", "hidden", "worked out", "further", "left", *peer), mending(folder))

@@ -23,7 +23,8 @@ class Block:
     #: The headings of sections are among these.
     body: list[int] = field(default_factory=list)
     columns: range = range(0)
-    title: str = ""
+    #: The lines of text just above it.
+    title: list[int] = field(default_factory=list)
 
 
 def blocks(reader: Reader) -> Iterator[Block]:
@@ -53,7 +54,7 @@ def _filled(reader: Reader, row: int, columns: range | None = None) -> dict[int,
 
 def _stacked(reader: Reader) -> Iterator[Block]:
     """The tables from top to bottom. A gap ends one only if a header follows."""
-    page, block, title, left = reader.page, Block(), "", 0
+    page, block, title = reader.page, Block(), list[int]()
     apart, last = True, dict[int, Content]()
     for row, texts in enumerate(page.rows):
         cells = _filled(reader, row)
@@ -61,25 +62,27 @@ def _stacked(reader: Reader) -> Iterator[Block]:
         if not cells or _RULE.fullmatch("".join(texts)) or _NOTE.match(texts[first].strip()):
             apart = True
             continue
-        lone = len(cells) == 1 and (first <= left or not (last or _spans(reader, row, first)))
-        if lone:
-            title = texts[first].strip() if not apart or not title else f"{title} {texts[first]}"
+        # A word on its own is a title, a heading or a note, unless it stands over the counts.
+        word = len(cells) == 1 and (cells[first].kind is Kind.WORD or not last or not first)
+        spanning = word and (apart or not last) and _spans(reader, row, first)
+        if word and not spanning and not (last and first > min(last) and not apart):
+            title.append(row)
             block.body += [row] if block.header or last else []
             apart = True
             continue
         if block.header and texts == page.rows[block.header[-1]] and not apart:
             continue  # Repeated, as at the top of a printed page.
-        if not (block.header or last) or _is_header(reader, row, cells, last, apart):
+        if spanning or not (block.header or last) or _is_header(reader, row, cells, last, apart):
             if last:
                 yield block
             if last or apart:
-                block, left = Block(title=title), first
+                block = Block(title=title)
             block.header.append(row)
             last = {}
         else:
             block.body.append(row)
             last = cells
-        apart, title, left = False, "", min(left, first)
+        apart, title = False, []
     if last:
         yield block
     elif block.header:  # Nothing but a first row, which may hold numbers itself.
@@ -87,9 +90,9 @@ def _stacked(reader: Reader) -> Iterator[Block]:
 
 
 def _spans(reader: Reader, row: int, column: int) -> bool:
-    """Whether a cell that is alone in its row stands to the right of the next row's first."""
-    below = _filled(reader, row + 1) if row + 1 < len(reader.page.rows) else {}
-    return len(below) > 1 and min(below) < column
+    """Whether a cell that is alone in its row stands right above counts, and not above labels."""
+    below = [_filled(reader, at) for at in range(row + 1, min(row + 5, len(reader.page.rows)))]
+    return bool(below and below[0]) and any(len(own) > 1 and min(own) < column for own in below)
 
 
 def _is_header(
@@ -116,9 +119,15 @@ def _is_header(
         for at, cell in near.items()
         if at in own and cell.kind in _COUNTS and not _is_wide_band(cell.text)
     }
-    names = {plain(texts[at]) for at in counted if own[at].kind is Kind.WORD or _is_wide_band(texts[at])}
+    names = {
+        plain(texts[at]) for at in counted if own[at].kind is Kind.WORD or _is_wide_band(texts[at])
+    }
     # Of the marks, only one such as <20 can be a label, and never the last.
-    marks = [at for at in counted if own[at].kind in (Kind.MARK, Kind.DOUBT) and plain(texts[at]) not in names]
+    marks = [
+        at
+        for at in counted
+        if own[at].kind in (Kind.MARK, Kind.DOUBT) and plain(texts[at]) not in names
+    ]
     if any(not own[at].span or at == max(counted) for at in marks):
         return False
     if apart or not last:

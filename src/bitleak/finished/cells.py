@@ -93,7 +93,7 @@ class Reader:
         if grouped and not (declared.decimal or shown):
             # Among whole numbers it is one too. Means and rates would seldom all be over 1.
             whole = any(text.isdigit() for text in texts)
-            self._decimal = "," if ("." in grouped[0]) == whole else "."
+            self._decimal = "," if "." in grouped[0] and whole else "."
             self.unclear = "" if "," in grouped[0] and whole else grouped[0]
 
     def at(self, row: int, column: int) -> Content:

@@ -91,7 +91,9 @@ def _role(reader: Reader, texts: Counter[str], written: str, declared: Declared)
     paired = any(cell.share and cell.kind is not Kind.SHARE for cell in cells.values())
     if paired:
         return "counts"
-    if kinds[Kind.SHARE] > kinds[Kind.NUMBER] or (without_share(name) is not None and not words):
+    if kinds[Kind.SHARE] > (kinds[Kind.NUMBER] and counts) or (
+        without_share(name) is not None and not words
+    ):
         return "shares" if kinds[Kind.SHARE] + kinds[Kind.NUMBER] else ""
     wide = {span for text in texts if (span := band(plain(text))) and span[1] - span[0] > 1}
     if len(wide) > 1 + kinds[Kind.NUMBER] or (

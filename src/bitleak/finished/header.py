@@ -26,6 +26,8 @@ class Header:
     levels: list[Labels] = field(default_factory=list)
     #: Each "N=": the labels of those that it counts, its place, and the number.
     sizes: list[tuple[Labels, Place, Content]] = field(default_factory=list)
+    #: An "N=" in the title.
+    size: tuple[Place, Content] | None = None
 
 
 def label_columns(reader: Reader, block: Block, columns: Columns, declared: Declared) -> Header:
@@ -56,6 +58,11 @@ def label_columns(reader: Reader, block: Block, columns: Columns, declared: Decl
     for column, depth, place, content in sizes:
         labels = [own[column] if at < depth else None for at, own in enumerate(header.levels)]
         header.sizes.append((labels, place, content))
+    for row in [] if header.sizes else block.title:
+        for at, text in enumerate(reader.page.rows[row]):
+            match = _SIZE.search(text)
+            if match and "=" in match[0] and reader.read(match[1]).kind is Kind.NUMBER:
+                header.size = Place(reader.page, row, at), reader.read(match[1])
     return header
 
 

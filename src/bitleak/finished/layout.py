@@ -50,7 +50,13 @@ def tables_of(page: Page, declared: Declared, notes: Notes) -> Iterator[Table]:
         rows = label_rows(reader, block, columns, declared)
         if rows.at:
             yield from _Layout(reader, block, columns, rows, declared).tables(name, notes)
-        left -= {*block.header, *rows.at, *rows.unused, *chain(*rows.shares.values())}
+        left -= {
+            *block.header,
+            *rows.at,
+            *rows.unused,
+            *rows.headings,
+            *chain(*rows.shares.values()),
+        }
     if lost := [row for row in sorted(left) if _holds_counts(reader, row)]:
         notes.warnings.append(
             f"{page}: {len(lost):,} of the lines, first line {page.lines[lost[0]]}, hold numbers "
@@ -129,10 +135,17 @@ class _Layout:
                 ]
                 number.percentages = tuple(self._percentages(number, others))
                 table.numbers.append(number)
-        for labels, place, content in [] if sums else header.sizes:
-            table.numbers.append(Number(_key(across, labels), place, content))
-            for axis in down:
-                axis.guessed = not any(map(self._declared.is_total, axis.written))
+        sizes = [Number(_key(across, labels), place, cell) for labels, place, cell in header.sizes]
+        open_ = [axis for axis in down if not any(map(self._declared.is_total, axis.written))]
+        if header.size and open_ == down:
+            sizes = [Number({}, *header.size)]
+            open_ += [
+                axis for axis in across if not any(map(self._declared.is_total, axis.written))
+            ]
+        if sizes and not sums:
+            table.numbers += sizes
+            for axis in open_:
+                axis.guessed = True
         _add_denominators(table, down)
         if sums:
             most = max(n.content.places for n in table.numbers if n.content)

@@ -15,6 +15,7 @@ from bitleak.finished.model import Model, Relation
 from bitleak.finished.table import REST, Axis, Notes, Number, Table, evidence
 
 _ENOUGH = 4  # Bits of evidence. Two totals of 15 that agree give this much.
+_SOME = 2  # Bits that make a link worth using, with a warning, if nothing speaks against it.
 _MOST_MATCHINGS = 40
 _MOST_REMARKS = 5
 _COMMON = {"yes", "no", "y", "n", "true", "false", "unknown", "missing", "other", "none"}
@@ -90,21 +91,29 @@ class Linker:
             bits, misfit = _tested(one, other, matching)
             files = {cube.table.page.file for cube in (one, other)}
             declared = len(files) > 1 and bool(files & self._subsets)
-            sure = one.table is other.table and _share_a_number(one, other)
+            sure = one.table is other.table and _have_one_total(one, other)
             named = any(
                 names_agree(plain(one.axes[a].name), plain(other.axes[b].name)) for a, b in matching
             )
-            if sure or (not misfit and (bits >= _ENOUGH or (not remark and (declared or named)))):
+            if sure or (
+                not misfit
+                and (bits >= _ENOUGH or (not remark and (declared or named or bits >= _SOME)))
+            ):
                 self._join(Link(one, other, matching), sure, bits >= _ENOUGH or declared)
                 joined.setdefault(id(self.together[one]), []).append(shared)
                 return
             remark = remark or _remark(one, other, misfit)
-        if not other.table.name.startswith(one.table.name) and remark not in self._remarks[-_MOST_REMARKS:]:
+        if (
+            not other.table.name.startswith(one.table.name)
+            and remark not in self._remarks[-_MOST_REMARKS:]
+        ):
             self._remarks.append(remark)
 
     def _join(self, link: Link, sure: bool, confirmed: bool) -> None:
         one, other, matching = link
-        by = " and by ".join(str(one.axes[a] if one.axes[a].name else other.axes[b]) for a, b in matching)
+        by = " and by ".join(
+            str(one.axes[a] if one.axes[a].name else other.axes[b]) for a, b in matching
+        )
         names = f"{one.table.name} and {other.table.name}"
         if one.table is other.table:
             own = [
@@ -135,22 +144,21 @@ class Linker:
                 self.together[cube] = self.together[one]
 
 
-def _share_a_number(one: Cube, other: Cube) -> bool:
-    """Two parts of one table that have their total in common need no guess."""
+def _have_one_total(one: Cube, other: Cube) -> bool:
+    """Two parts of one table need no guess if it shows their total, or calls them totals."""
     shared = set(one.axes) & set(other.axes)
-    return any(set(number.key) <= shared for number in one.numbers) and all(
-        axis.complete for cube in (one, other) for axis in cube.axes if axis not in shared
+    own = [axis for cube in (one, other) for axis in cube.axes if axis not in shared]
+    return all(axis.complete for axis in own) and (
+        any(set(number.key) <= shared for number in one.numbers)
+        or not any(axis.guessed for axis in own)
     )
 
 
 def _remark(one: Cube, other: Cube, misfit: str) -> str:
-    why = (
-        f"they differ for {misfit}" if misfit else "no numbers show that they count the same people"
-    )
-    return (
-        f"{one.table.name} and {other.table.name} were not linked, as {why}. If one counts a part "
-        "of the other's people, give --subset."
-    )
+    start = f"{one.table.name} and {other.table.name} were not linked, as"
+    if misfit:
+        return f"{start} they differ for {misfit}. If one is a part of the other, give --subset."
+    return f"{start} nothing tests whether they count the same people. A range in --mark may."
 
 
 def _matchings(one: Cube, other: Cube) -> Iterator[Matching]:

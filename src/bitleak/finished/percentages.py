@@ -198,7 +198,21 @@ class _Fitter:
             if max(low, least) > min(high, most):
                 return None
             wholes[cube, box] = max(low, least), min(high, most)
-        return wholes
+        return wholes if free or self._make_wholes(base, per) else None
+
+    def _make_wholes(self, base: _Base, per: int) -> bool:
+        """Whether the shares of inner counts come to at most 100%, and all of them to that."""
+        parts: dict[tuple[Cube, Box], list[_Bounds]] = defaultdict(list)
+        for entry in self._entries:
+            own, box = entry.cube.boxes[entry.number], base.box(entry)
+            if all(len(atoms) == 1 and atoms <= all_ for atoms, all_ in zip(own, box, strict=True)):
+                parts[entry.cube, box].append(_Bounds.of(entry.percentage.share, per))
+        for (cube, box), shares in parts.items():
+            low, high = (sum(share[end] / share.scale for share in shares) for end in (0, 1))
+            every = len(shares) == len(cube.members(box)) and cube.span(box)[0] > 0
+            if low > 1 + 1e-9 or (every and high < 1 - 1e-9):
+                return False
+        return True
 
     def _use(self, base: _Base, per: int, free: dict[tuple[Cube, Box], Span] | None) -> None:
         model, entries = self._model, self._entries

@@ -40,6 +40,7 @@ class Rows:
     sections: int = 0
     #: For a row of counts, the rows of percentages under it.
     shares: dict[int, list[int]] = field(default_factory=dict)
+    headings: set[int] = field(default_factory=set)
     #: Rows of means and the like.
     unused: list[int] = field(default_factory=list)
 
@@ -107,8 +108,11 @@ class _Labeller:
         rows, paths = Rows([], [], []), list[list[str]]()
         stack: list[_Open] = []
         headings, body = self._headings()
+        rows.headings = headings
         first = (self._columns.labels or [self._block.columns[0]])[0]
         for row in body:
+            if row in headings and self._repeats_a_label(row):
+                continue
             text = self._title(row) if row in headings else self._text(row, first)
             own = _Open(_indent(text), row not in headings, text.strip())
             if own.counts and rows.at and self._holds_shares(row):
@@ -128,6 +132,14 @@ class _Labeller:
         self._fill(rows, paths)
         return rows
 
+    def _repeats_a_label(self, row: int) -> bool:
+        """Whether a heading only names the group that the next row names too."""
+        labels = self._columns.labels
+        below = (
+            self._text(row + 1, labels[0]) if labels[1:] and row < self._block.body[-1] else None
+        )
+        return below == self._title(row)
+
     def _title(self, row: int) -> str:
         texts = (self._text(row, at) for at in self._block.columns)
         return next(text for text in texts if text.strip())
@@ -145,25 +157,30 @@ class _Labeller:
         while body and self._is_note(body[-1], marked and body[-1] in blank):
             body.pop()
         headings: set[int] = set()
-        outer = Counter(self._text(row, labels[0]) for row in body) if len(labels) > 1 else None
+        times = [Counter(self._text(row, at) for row in body) for at in labels[:2]]
         for before, row in pairwise([-1, *body]):
             if row in blank:
-                texts = [
-                    text for at in self._block.columns if (text := self._text(row, at).strip())
-                ]
-                apart = row > before + 1 or bool(headings) or not marked or len(counts) > 1
-                if self._heads_indented(row) or (len(texts) == 1 and apart):
-                    if len(counts) == 1 and row == before + 1 and not headings:
-                        self._refuse_unless_indented(row)
+                lone = sum(bool(self._text(row, at).strip()) for at in labels) <= 1
+                set_off = row > before + 1 >= 1 or bool(headings) or self._heads_indented(row)
+                if lone and (set_off or (not marked and (before < 0 or self._is_table_one()))):
                     headings.add(row)
-            elif outer and self._repeats_its_group(row, outer):
-                body.remove(row)
+            elif len(labels) > 1 and self._repeats_its_group(row, times):
+                headings.add(row)
         return headings, body
 
-    def _refuse_unless_indented(self, row: int) -> None:
-        if not self._heads_indented(row):
-            place = Place(self._reader.page, row, self._columns.counts[0])
-            raise unclear_cell(place, "")
+    def _is_table_one(self) -> bool:
+        """Elsewhere, a row of blanks among the counts may as well be hidden numbers."""
+        rows, first = self._block.body[:100], self._block.columns[0]
+        cells = [self._reader.at(row, at) for row in rows for at in self._columns.counts]
+        label = plain(self._text(rows[0], first))
+        return (
+            any(cell.share or cell.kind is Kind.FIGURE for cell in cells)
+            or bool(self._columns.shares)
+            or any("=" in self._columns.names[at] for at in self._columns.counts)
+            or says_only_count(label)
+            or is_total_like(label)
+            or self._declared.is_total(label)
+        )
 
     def _is_note(self, row: int, may_be_hidden: bool) -> bool:
         kinds = {
@@ -180,17 +197,14 @@ class _Labeller:
             return not (short and attached and full and labelled)
         return kinds == {Kind.WORD} and not (short and attached)
 
-    def _repeats_its_group(self, row: int, outer: Counter[str]) -> bool:
+    def _repeats_its_group(self, row: int, times: list[Counter[str]]) -> bool:
         """As "sex, sex, NA, NA" does above the rows of each sex."""
         group, label = (self._text(row, at) for at in self._columns.labels[:2])
-        texts = {self._text(row, at) for at in self._columns.counts}
-        alike = bool(group) and len(texts) == 1 and self._reader.read(*texts).kind is not Kind.NUMBER
-        return (
-            group == label
-            and outer[group] > 1
-            and alike
-            and not self._declared.is_total(plain(group))
-        )
+        if group != label or times[0][group] < 3 or times[1][label] > 1:
+            return False
+        cells = {self._reader.at(row, at) for at in self._columns.counts}
+        named = self._reader.read(group).kind is Kind.WORD
+        return named and len(cells) == 1 and cells.pop().kind is not Kind.NUMBER
 
     def _holds_shares(self, row: int) -> bool:
         kinds = {self._reader.at(row, at).kind for at in self._columns.counts}

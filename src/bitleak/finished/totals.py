@@ -72,6 +72,7 @@ def _take_totals(table: Table, axis: Axis, declared: Declared) -> None:
 
 def _make_total(table: Table, axis: Axis, label: str) -> None:
     del axis.written[label]
+    axis.complete = True
     for number in table.numbers:
         if number.key.get(axis) == label:
             del number.key[axis]

@@ -60,7 +60,11 @@ def write_report(path: PathLike, result: CheckResult, audit: Audit) -> None:
         if own.place
     }
     pages = [
-        (page, list(map(letters, range(max(map(len, page.rows))))), list(_rows(page, roles, markings)))
+        (
+            page,
+            list(map(letters, range(max(map(len, page.rows))))),
+            list(_rows(page, roles, markings)),
+        )
         for document in audit.documents
         for page in document.pages
         if page.rows
