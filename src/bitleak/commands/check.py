@@ -93,11 +93,11 @@ def check(
     flags = dict(mark=mark, numbers=numbers, total=total, group=group, subset=subset)
     declared = declare([own.name for own in documents], rules, **flags, decimal=decimal)
     small = declared.rules.small if small is None else whole_number("--small", small, least=0)
-    stage(0, 0.05)(1)
-    audit = Audit(documents, declared, small)
+    stage(0, 0.1)(1)
+    audit = Audit(documents, declared, small, stage(0.1, 0.5))
     audit.notes.warnings += _without_effect(declared, options, documents)
     deadline = time.monotonic() + time_limit
-    verdict = audit.solve(hidden_out is not None, deadline, stage(0.2, 0.9))
+    verdict = audit.solve(hidden_out is not None, deadline, stage(0.5, 0.9))
     result = result_of(audit, verdict, deadline)
     stage(0.9, 1)(1)
 

@@ -46,17 +46,18 @@ class Verdict:
 class Audit:
     """Reading happens at once. `solve` then finds the ranges."""
 
-    def __init__(self, documents: Sequence[Document], declared: Declared, small: int) -> None:
+    def __init__(self, documents: Sequence[Document], declared: Declared, small: int, tell: Tell = lambda _: None) -> None:
         self.documents, self.declared, self.small = documents, declared, small
         self.notes, self.model = Notes(), Model()
-        self.tables = self._read()
+        self.tables = self._read(tell)
         #: The guesses that the numbers turned out to contradict.
         self.given_up: set[Relation] = set()
         axes = [axis for table in self.tables for axis in table.axes]
         cuts = cuts_for(axes)
         atoms = {axis: extents(axis, declared, cuts[axis]) for axis in axes}
         cubes = []
-        for table in self.tables:
+        for done, table in enumerate(self.tables):
+            tell(0.7 + 0.3 * done / len(self.tables))
             own = cubes_of(table, atoms, self.model)
             add_percentages(own, self.model, self.notes)
             cubes += own
@@ -66,13 +67,14 @@ class Audit:
         #: The counts that no table shows, by their variables.
         self.unshown = dict(self._unshown(cubes))
 
-    def _read(self) -> list[Table]:
+    def _read(self, tell: Tell) -> list[Table]:
         tables: list[Table] = []
-        for document in self.documents:
+        for done, document in enumerate(self.documents):
             self.notes.warnings += [f"{document.name}: {note}" for note in document.notes]
             before = len(tables)
             for page in document.pages:
                 for table in tables_of(page, self.declared, self.notes):
+                    tell(0.7 * (done + 0.7) / len(self.documents))
                     check_size(len(table.numbers) + sum(len(own.numbers) for own in tables))
                     tables += settle_totals(table, self.declared, self.notes)
             if len(tables) == before:

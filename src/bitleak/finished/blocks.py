@@ -122,13 +122,14 @@ def _is_header(
     names = {
         plain(texts[at]) for at in counted if own[at].kind is Kind.WORD or _is_wide_band(texts[at])
     }
-    # Of the marks, only one such as <20 can be a label, and never the last.
+    # Some labels look like marks: <20, though never the last, and c beside a and b.
     marks = [
         at
         for at in counted
         if own[at].kind in (Kind.MARK, Kind.DOUBT) and plain(texts[at]) not in names
     ]
-    if any(not own[at].span or at == max(counted) for at in marks):
+    bare = sum(not own[at].span for at in marks)
+    if (bare and bare >= len(names)) or any(own[at].span and at == max(counted) for at in marks):
         return False
     if apart or not last:
         return bool(names) or (bool(steps) and years) or (codes and len(steps) > 2)

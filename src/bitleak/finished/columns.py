@@ -57,12 +57,14 @@ def sort_columns(reader: Reader, block: Block, declared: Declared) -> Columns:
         texts = Counter(page.text(row, at) for row in rows)
         role = "counts" if named[at] else _role(reader, texts, columns.names[at], declared)
         if at == block.columns[0] and not named[at]:
-            role = _of_first(role, texts, columns.names[at], len(rows))
+            role = _of_first(role, reader, texts, columns.names[at])
         if role == "counts" and columns.declared and not named[at]:
             role = "spare"
         if role:
             getattr(columns, role).append(at)
     _by_position(columns, reader, rows, declared)
+    for at in [*columns.labels, *columns.spare]:  # What spans several columns names none of them.
+        columns.names[at] = next(filter(None, reversed(heads[at])), "")
     return columns
 
 
@@ -92,7 +94,7 @@ def _role(reader: Reader, texts: Counter[str], written: str, declared: Declared)
     if paired:
         return "counts"
     if kinds[Kind.SHARE] > (kinds[Kind.NUMBER] and counts) or (
-        without_share(name) is not None and not words
+        without_share(name) is not None and kinds[Kind.WORD] <= counts
     ):
         return "shares" if kinds[Kind.SHARE] + kinds[Kind.NUMBER] else ""
     wide = {span for text in texts if (span := band(plain(text))) and span[1] - span[0] > 1}
@@ -107,13 +109,18 @@ def _role(reader: Reader, texts: Counter[str], written: str, declared: Declared)
     return "counts"
 
 
-def _of_first(role: str, texts: Counter[str], written: str, rows: int) -> str:
-    """The first column holds labels, even in digits, unless its name or a lone row says no."""
-    name = plain(written)
-    coded = all(band(plain(text)) for text in texts) and rows > 1 and not is_total(name)
-    if role == "counts" and (mentions_count(name) or is_total(name) or (rows == 1 and name)):
-        return "spare" if coded and name in ("no.", "#", "nr") else role
-    return "spare" if role == "spare" or (coded and role == "counts") else "labels"
+def _of_first(role: str, reader: Reader, texts: Counter[str], written: str) -> str:
+    """The first column holds labels, even in digits, unless its name or its marks say no."""
+    name, cells = plain(written), [reader.read(text) for text in texts]
+    coded = all(band(plain(text)) for text in texts) and texts.total() > 1
+    if role == "counts" and not (coded and name in ("no.", "#", "nr")):
+        marked = any(cell.kind is Kind.MARK and not cell.span for cell in cells)
+        numbers = all(cell.kind is not Kind.WORD for cell in cells)
+        if mentions_count(name) or is_total(name) or (numbers and (marked or (texts.total() == 1 and name))):
+            return role
+    if role in ("spare", "shares") and not any(cell.kind is Kind.WORD for cell in cells):
+        return role
+    return "spare" if coded and role != "labels" else "labels"
 
 
 def _by_position(columns: Columns, reader: Reader, rows: list[int], declared: Declared) -> None:

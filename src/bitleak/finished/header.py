@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from dataclasses import dataclass, field
+from itertools import zip_longest
 
 from bitleak.finished.blocks import Block
 from bitleak.finished.cells import Content, Kind, Reader
@@ -42,10 +43,12 @@ def label_columns(reader: Reader, block: Block, columns: Columns, declared: Decl
         if row != block.header[-1]:
             texts = _spread(texts, reader, block, declared)
         level = [_label(texts[at]) for at in counts]
-        distinct = {label and plain(label) for label in level}
-        if len(distinct) == 1 and len(counts) > 1:
-            name = level[0] or name  # It spans them all, so it says what the next row divides by.
-        elif any(level) and not all(says_only_count(label or "n") for label in distinct):
+        last = block.header[-1]
+        below = [plain(reader.page.text(last, at)) for at in counts] if row != last else []
+        inner = [own for own, under in zip_longest(level, below) if not declared.is_total(under or "n")]
+        if len({label and plain(label) for label in inner}) == 1 and len(inner) > 1:
+            name = inner[0] or name  # It spans them all, so it says what the next row divides by.
+        elif _says_something(level, header.levels, below, declared):
             header.names.append(name)
             header.levels.append(level)
             name = ""
@@ -67,24 +70,33 @@ def label_columns(reader: Reader, block: Block, columns: Columns, declared: Decl
 
 
 def _label(text: str) -> str | None:
-    return text if plain(text) else None
+    return text if any(char.isalnum() for char in plain(text)) else None
 
 
 def _spread(
     texts: dict[int, str], reader: Reader, block: Block, declared: Declared
 ) -> dict[int, str]:
-    """A header holds for the blanks to its right, but not for a lone total of all the columns."""
+    """A header holds for the blanks to its right, but not for a total of all the columns."""
     below = {at: plain(reader.page.text(block.header[-1], at)) for at in texts}
     totals = [at for at, label in below.items() if label and declared.is_total(label)]
     spread, last, met = {}, "", set[str]()
     for at, text in texts.items():
-        if text or totals == [at] or (below[at] in met and at in totals):
+        if text or (below[at] in met and at in totals):
             last, met = text, set()
-        spread[at] = last
+        spread[at] = "" if totals == [at] else last
         met.add(below[at])
-    if len(set(spread.values()) - {""}) == 1 and len(totals) == 1 and not texts[totals[0]]:
-        spread[totals[0]] = max(spread.values())
     return spread
+
+
+def _says_something(level: Labels, above: list[Labels], below: list[str], declared: Declared) -> bool:
+    """Not if it only gives units, or stands over some columns that are told apart anyway."""
+    keys = [tuple(own) for own in zip(*above, strict=True)]
+    if not any(level) or (keys and len(set(keys)) == len(keys) and all(map(any, keys))):
+        return False
+    if all(says_only_count(plain(label or "n")) for label in level):
+        return False
+    spanned = [label for label, own in zip(level, below, strict=False) if not declared.is_total(own)]
+    return all(spanned) or len(set(below)) < len(below) or "" in below
 
 
 def _tell_apart(header: Header, counts: list[int]) -> None:

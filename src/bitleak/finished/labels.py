@@ -15,7 +15,7 @@ Band = tuple[float, float]
 _COUNT = r"(?:n|no\.|nr|#|counts?|numbers?|freq|frequency|headcount|value|obs|anzahl)"
 _SHARE = r"(?:%|pct|perc|percent|per cent|percentages?|prop|proportion|share)"
 _UNIT = re.compile(rf"[,;:—-]? ?(?:\b{_COUNT}(?:/n)? ?\(%\)|\({_COUNT}(?:,? ?%)?\)|, n)$")
-_FOOTNOTE = re.compile(r"(?<=\S)(?: ?[*†‡§¹²³⁴ᵃᵇᶜᵈ]+| ?\[(?:note )?\w{1,2}\]|:)$")
+_FOOTNOTE = re.compile(r"(?<=\S)(?: ?[*†‡§¹²³⁴ᵃᵇᶜᵈ]+| ?\[(?:note )?\w{1,2}\]|:|(?<=[^\W\d]{3})\.)$")
 _DASHES = str.maketrans("–—−‑_", "---- ")
 _TOTAL = re.compile(
     rf"(?:(?:grand|row|col|column) )?totals?(?: {_COUNT})?|overall|sum|everyone|both sexes|\(all\)"
@@ -51,7 +51,7 @@ def plain(text: str) -> str:
 
 
 def is_total(label: str) -> bool:
-    return bool(_TOTAL.fullmatch(label.rstrip(".")))
+    return bool(_TOTAL.fullmatch(label))
 
 
 def is_total_like(label: str) -> bool:

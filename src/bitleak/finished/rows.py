@@ -62,13 +62,18 @@ def label_rows(reader: Reader, block: Block, columns: Columns, declared: Declare
             return rows
         more = columns.spare or [at for at in columns.counts[:-1] if not columns.declared]
         told = {at: _distinct(reader, rows, at) for at in more}
-        helping = [at for at in more if told[at] > len(set(zip(*rows.levels, strict=True)))]
+        before = max(1, len(set(zip(*rows.levels, strict=True))))
+        helping = [at for at in more if told[at] > before]
         if not columns.spare:  # Counts tell rows apart too, but labels repeat.
             helping = [at for at in helping[:1] if _repeats(reader, rows, at)]
         if not helping:
             if columns.spare:
                 columns.spare.clear()
                 continue
+            if not columns.labels:
+                rows.names.append("")
+                rows.levels.append([f"line {reader.page.lines[row]}" for row in rows.at])
+                return rows
             first, second = (reader.page.lines[row] for row in twins)
             raise InputError(
                 f"{reader.page}: lines {first} and {second} have the same labels, so it is not "
@@ -95,7 +100,8 @@ def _distinct(reader: Reader, rows: Rows, column: int) -> int:
 
 def _repeats(reader: Reader, rows: Rows, column: int) -> bool:
     cells = {reader.at(row, column) for row in rows.at}
-    return 2 * len(cells) <= len(rows.at) + 1 and not any(cell.places for cell in cells)
+    return 2 * len(cells) <= len(rows.at) + 1 and not any(
+ cell.places or (cell.kind is Kind.MARK and not cell.span) for cell in cells)
 
 
 class _Labeller:
