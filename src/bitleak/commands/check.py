@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import gc
 import os
 import time
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
@@ -94,7 +96,8 @@ def check(
     declared = declare([own.name for own in documents], rules, **flags, decimal=decimal)
     small = declared.rules.small if small is None else whole_number("--small", small, least=0)
     stage(0, 0.1)(1)
-    audit = Audit(documents, declared, small, stage(0.1, 0.5))
+    with _without_collection():
+        audit = Audit(documents, declared, small, stage(0.1, 0.5))
     audit.notes.warnings += _without_effect(declared, options, documents)
     deadline = time.monotonic() + time_limit
     verdict = audit.solve(hidden_out is not None, deadline, stage(0.5, 0.9))
@@ -121,6 +124,18 @@ def check(
 
         write_report(report, result, audit)
     return result
+
+
+@contextmanager
+def _without_collection() -> Iterator[None]:
+    """Reading makes many objects and little garbage. Looking for it grows faster than the file."""
+    enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if enabled:
+            gc.enable()
 
 
 def _copies(

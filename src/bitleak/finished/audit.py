@@ -46,7 +46,13 @@ class Verdict:
 class Audit:
     """Reading happens at once. `solve` then finds the ranges."""
 
-    def __init__(self, documents: Sequence[Document], declared: Declared, small: int, tell: Tell = lambda _: None) -> None:
+    def __init__(
+        self,
+        documents: Sequence[Document],
+        declared: Declared,
+        small: int,
+        tell: Tell = lambda _: None,
+    ) -> None:
         self.documents, self.declared, self.small = documents, declared, small
         self.notes, self.model = Notes(), Model()
         self.tables = self._read(tell)

@@ -63,7 +63,7 @@ def _stacked(reader: Reader) -> Iterator[Block]:
             apart = True
             continue
         # A word on its own is a title, a heading or a note, unless it stands over the counts.
-        word = len(cells) == 1 and (cells[first].kind is Kind.WORD or not last or not first)
+        word = len(cells) == 1 and (cells[first].kind is Kind.WORD or not last or first <= min(last))
         spanning = word and (apart or not last) and _spans(reader, row, first)
         if word and not spanning and not (last and first > min(last) and not apart):
             title.append(row)
@@ -85,8 +85,6 @@ def _stacked(reader: Reader) -> Iterator[Block]:
         apart, title = False, []
     if last:
         yield block
-    elif block.header:  # Nothing but a first row, which may hold numbers itself.
-        yield replace(block, header=[], body=block.header)
 
 
 def _spans(reader: Reader, row: int, column: int) -> bool:
@@ -100,40 +98,38 @@ def _is_header(
 ) -> bool:
     """`last` is the latest row of numbers, if the table has any yet."""
     texts = reader.page.rows[row]
-    own = {at: cell for at, cell in cells.items() if at}
+    if last and not apart and any(cell.kind is Kind.NUMBER for cell in cells.values()):
+        return False
+    below = _filled(reader, row + 1) if row + 1 < len(reader.page.rows) else {}
+    left = min([*cells, *below, *last])
+    own = {at: cell for at, cell in cells.items() if at > left}
     numbers = [cell for cell in own.values() if cell.kind is Kind.NUMBER]
     sizes = all(cell.text.lower().startswith("n") for cell in numbers)
-    steps = [b.value - a.value for a, b in pairwise(numbers)]
-    years = all(1900 <= cell.value <= 2100 for cell in numbers) and set(steps) <= {1, -1}
-    codes = len(steps) > 0 and numbers[0].value <= 1 and set(steps) == {1}
+    steps = {b.value - a.value for a, b in pairwise(numbers)}
+    years = all(1900 <= cell.value <= 2100 for cell in numbers) and steps <= {1, -1}
+    codes = steps == {1} and numbers[0].value <= 1
     if any(cell.share for cell in own.values()) or not (sizes or years or codes):
         return False
-    if not last and not texts[0].strip() and (years or sizes):
+    if not last and left not in cells and (years or sizes):
         return all(cell.kind is not Kind.MARK or cell.span for cell in own.values())
-    if numbers and not (apart or last):
-        return sizes and not texts[0].strip()
-    below = _filled(reader, row + 1) if row + 1 < len(reader.page.rows) else {}
-    counted = {
-        at
-        for near in (last, below)
-        for at, cell in near.items()
-        if at in own and cell.kind in _COUNTS and not _is_wide_band(cell.text)
-    }
-    names = {
-        plain(texts[at]) for at in counted if own[at].kind is Kind.WORD or _is_wide_band(texts[at])
-    }
-    # Some labels look like marks: <20, though never the last, and c beside a and b.
-    marks = [
-        at
-        for at in counted
-        if own[at].kind in (Kind.MARK, Kind.DOUBT) and plain(texts[at]) not in names
-    ]
-    bare = sum(not own[at].span for at in marks)
-    if (bare and bare >= len(names)) or any(own[at].span and at == max(counted) for at in marks):
+    if numbers and not apart:
+        return False
+    counted = {at for near in (last, below) for at in near if at in own and _is_count(near[at])}
+    bands = {at for at in counted if _is_wide_band(texts[at])}
+    names = {plain(texts[at]) for at in counted if own[at].kind is Kind.WORD or at in bands}
+    # Some labels look like marks: <20 beside other bands, and c beside a and b.
+    marks = [own[at] for at in counted - bands if own[at].kind in (Kind.MARK, Kind.DOUBT)]
+    if marks and not bands and (len(marks) >= len(names) or any(mark.span for mark in marks)):
         return False
     if apart or not last:
-        return bool(names) or (bool(steps) and years) or (codes and len(steps) > 2)
-    return not numbers and len(names) > (len(cells) <= len(last))
+        return bool(names) or (bool(steps) and years) or (codes and len(numbers) > 3)
+    return len(names) > (len(cells) <= len(last))
+
+
+def _is_count(cell: Content) -> bool:
+    """Beyond doubt: not 20-39, nor a letter such as c."""
+    letter = len(cell.text) == 1 and cell.text.isalpha() and cell.text not in "xX"
+    return cell.kind in _COUNTS and not (letter or _is_wide_band(cell.text))
 
 
 def _is_wide_band(text: str) -> bool:

@@ -24,7 +24,7 @@ _BOUND = re.compile(
     r"\[?(?:n ?)?(<=|≤|<|>=|≥|>|less than|fewer than|under) ?(\d+)\*?\]?|(\d+) ?(?:-|–|to) ?(\d+)"
 )
 #: These may mean zero, "does not apply" or hidden.
-_DOUBT = re.compile(r"[-–—.:/?]{0,3}|…|#?n/?a|n\.a\.|nan|<na>|null|none|nil|\[?z\]?")
+_DOUBT = re.compile(r"[-–—.:/?]{0,3}|…|#?n/?a|n\.a\.|nan|<na>|null|none|nil|\[z\]")
 _FOOTNOTE = re.compile(r"(?<=[\d)%])(?: ?[*†‡§¹²³ᵃᵇᶜ]+| ?\[[a-z]\])$")
 _PAIR = re.compile(r"(\S.*?)\s*[(\[]\s*([^()\[\]]*?)\s*[)\]]")
 _SHARE = re.compile(r"([<>≤≥])? ?(\d*)(?:[.,](\d+))?(?:e-(\d\d?))? ?(%)?")

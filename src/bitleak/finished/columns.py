@@ -99,7 +99,7 @@ def _role(reader: Reader, texts: Counter[str], written: str, declared: Declared)
         return "shares" if kinds[Kind.SHARE] + kinds[Kind.NUMBER] else ""
     wide = {span for text in texts if (span := band(plain(text))) and span[1] - span[0] > 1}
     if len(wide) > 1 + kinds[Kind.NUMBER] or (
-        kinds[Kind.WORD] > counts and (len(words) > 1 or not counts)
+        (kinds[Kind.WORD] > counts and len(words) > 1) or (words and not kinds[Kind.NUMBER])
     ):
         return "labels"
     if is_statistic(name):
@@ -116,7 +116,11 @@ def _of_first(role: str, reader: Reader, texts: Counter[str], written: str) -> s
     if role == "counts" and not (coded and name in ("no.", "#", "nr")):
         marked = any(cell.kind is Kind.MARK and not cell.span for cell in cells)
         numbers = all(cell.kind is not Kind.WORD for cell in cells)
-        if mentions_count(name) or is_total(name) or (numbers and (marked or (texts.total() == 1 and name))):
+        if (
+            mentions_count(name)
+            or is_total(name)
+            or (numbers and (marked or (texts.total() == 1 and name)))
+        ):
             return role
     if role in ("spare", "shares") and not any(cell.kind is Kind.WORD for cell in cells):
         return role

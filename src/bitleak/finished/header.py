@@ -45,7 +45,9 @@ def label_columns(reader: Reader, block: Block, columns: Columns, declared: Decl
         level = [_label(texts[at]) for at in counts]
         last = block.header[-1]
         below = [plain(reader.page.text(last, at)) for at in counts] if row != last else []
-        inner = [own for own, under in zip_longest(level, below) if not declared.is_total(under or "n")]
+        inner = [
+            own for own, under in zip_longest(level, below) if not declared.is_total(under or "n")
+        ]
         if len({label and plain(label) for label in inner}) == 1 and len(inner) > 1:
             name = inner[0] or name  # It spans them all, so it says what the next row divides by.
         elif _says_something(level, header.levels, below, declared):
@@ -88,14 +90,18 @@ def _spread(
     return spread
 
 
-def _says_something(level: Labels, above: list[Labels], below: list[str], declared: Declared) -> bool:
+def _says_something(
+    level: Labels, above: list[Labels], below: list[str], declared: Declared
+) -> bool:
     """Not if it only gives units, or stands over some columns that are told apart anyway."""
     keys = [tuple(own) for own in zip(*above, strict=True)]
     if not any(level) or (keys and len(set(keys)) == len(keys) and all(map(any, keys))):
         return False
     if all(says_only_count(plain(label or "n")) for label in level):
         return False
-    spanned = [label for label, own in zip(level, below, strict=False) if not declared.is_total(own)]
+    spanned = [
+        label for label, own in zip(level, below, strict=False) if not declared.is_total(own)
+    ]
     return all(spanned) or len(set(below)) < len(below) or "" in below
 
 

@@ -187,10 +187,17 @@ def _alike(one: Cube, other: Cube, a: int, b: int) -> float:
     common = atoms[0] & atoms[1]
     if common and names_agree(*names):
         return 2
-    telling = {atom for atom in common if isinstance(atom, str) and atom not in _COMMON}
+    telling = any(map(_is_telling, common))
     if 2 * len(common) < min(map(len, atoms)) or not common or (all(names) and not telling):
         return 0
     return len(common) / len(atoms[0] | atoms[1])
+
+
+def _is_telling(atom: Hashable) -> bool:
+    """Years and bands are. Yes, no and small codes stand for something else in every column."""
+    if isinstance(atom, tuple):
+        return bool(atom[0] >= 1900 or atom[1] - atom[0] > 1)
+    return atom not in _COMMON
 
 
 def _is_rest(atom: Hashable) -> bool:

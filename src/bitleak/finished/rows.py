@@ -80,7 +80,7 @@ def label_rows(reader: Reader, block: Block, columns: Columns, declared: Declare
                 "clear whom they count. Name the columns that hold counts with --numbers. If a "
                 'blank label means all, add --total "". Two tables need a header each.'
             )
-        chosen = min(helping, key=lambda at: not _repeats(reader, rows, at))
+        chosen = min(helping, key=lambda at: (not _repeats(reader, rows, at), not columns.names[at]))
         more = columns.spare or columns.counts
         more.remove(chosen)
         columns.labels = sorted([*columns.labels, chosen])
@@ -101,7 +101,8 @@ def _distinct(reader: Reader, rows: Rows, column: int) -> int:
 def _repeats(reader: Reader, rows: Rows, column: int) -> bool:
     cells = {reader.at(row, column) for row in rows.at}
     return 2 * len(cells) <= len(rows.at) + 1 and not any(
- cell.places or (cell.kind is Kind.MARK and not cell.span) for cell in cells)
+        cell.places or (cell.kind is Kind.MARK and not cell.span) for cell in cells
+    )
 
 
 class _Labeller:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import io
 import os
+import re
 import zipfile
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
@@ -13,6 +14,7 @@ from typing import Any
 
 from bitleak.errors import InputError
 from bitleak.tables.formats import columnar
+from bitleak.tables.formats.grid import HEAD
 from bitleak.tables.formats.packed import read_file
 from bitleak.tables.formats.sources import WORKBOOKS, is_parquet, open_typed
 from bitleak.tables.formats.text import detect_encoding, lines_of, split_text
@@ -21,6 +23,7 @@ from bitleak.tables.raw import ReadOptions, Source
 from bitleak.tables.values import tidy
 
 MOST_BYTES = 50 * 2**20
+_NUMBER = re.compile(r'"?[<≤]?\d[\d.,]*(?: ?\(.*\))?"?')
 
 
 class Stored(str):
@@ -90,8 +93,10 @@ def parse_document(name: str, data: bytes, options: ReadOptions) -> Document:
             return Document(name, pages, "xlsx" if xlsx else "", data, uses=frozenset({"sheet"}))
         notes: list[str] = []
         encoding = detect_encoding(data, options.encoding, notes)
+        raw = list(lines_of(data, encoding))
+        options = replace(options, delimiter=options.delimiter or _delimiter(raw[:HEAD]))
         records, delimiter = split_text(data, encoding, (), options)
-        numbered, raw = list(records), list(lines_of(data, encoding))
+        numbered = list(records)
     except InputError as error:
         raise InputError(f"{name}: {error}") from None
     rows = [list(row) for _, row in numbered]
@@ -103,6 +108,18 @@ def parse_document(name: str, data: bytes, options: ReadOptions) -> Document:
     return Document(
         name, [page], "text", data, encoding, frozenset({"encoding", "delimiter"}), notes
     )
+
+
+def _delimiter(lines: list[str]) -> str | None:
+    """The one that sets off a number in most lines. Titles and notes may outnumber those."""
+
+    def fit(delimiter: str) -> int:
+        cells = (line.split(delimiter) for line in lines if delimiter in line)
+        return sum(any(_NUMBER.fullmatch(cell.strip()) for cell in own) for own in cells)
+
+    best = max("\t;|,", key=fit)
+    numbered = sum(bool(re.search(r"\s\d[\d,.]*\s*$", line)) for line in lines)
+    return best if fit(best) and fit(best) >= numbered else None
 
 
 def _members(data: bytes) -> list[str]:
