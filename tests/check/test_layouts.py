@@ -23,6 +23,13 @@ LAYOUTS = {
     "% first": ("%,n,sex|93.0,40,F|7.0,<5,M", [3]),
     "units": ("sex,a,b,Total|,,people,|F,40,x,43", [3]),
     "a span over some": ("Details,,Values,|sex,a,c,Total|F,40,x,43", [3]),
+    "labels that look like statistics": ("area,Q1,Average,SD,Total|SE,20,20,x,43", [3]),
+    "statistics beside counts": ("sex,n,Mean age,SD,Cum.|F,40,45,3.1,93.02|M,x,40,2.2,100|Total,43,44,3,", [3]),
+    "persons": ("age,Male,Female,Persons|0-4,40,x,43", [3]),
+    "table 1 with NA": ("label,a,b|N,43,11|Sex,NA,NA|F,40 (93%),9 (82%)|M,<5,<5", [3, 2]),
+    "crosstab of SPSS": (
+        ",,Sex,,Total|,,F,M,|North,Count,40,x,x|,% within Area,93.0%,7.0%,100.0%", [3, 43],
+    ),
     "one row": ("female,male,Total|40,x,43", [3]),
     "total first": ("sex,n|All,43|F,40|M,*", [3]),
     "total by another name": ("sex,n|F,40|M,c|Total patients,43", [3]),
@@ -150,6 +157,7 @@ def test_what_is_unclear_or_contradictory_is_named(text, flag, saved):
         ("sex,n|F,40|M,<5|X,<5|Y,0|Total,43", {}, [(1, 2), (1, 2)]),
         ("sex,n|F,40|M,<5|X,<5|Total,43", {"rules": "hide:1-4"}, [(1, 2), (1, 2)]),
         ("sex,n|F,40|M,x|Total,45", {"rules": "hide:1-7 round:5"}, [(1, 7)]),
+        ("sex,n|F,*|M,<5|Total,43", {"rules": "hide:1-4"}, [(39, 42), (1, 4)]),
         ("sex,n|F,40|M,0|Total,43", {"rules": "zero:4"}, [3]),
     ],
 )
@@ -169,6 +177,11 @@ def test_rows_that_are_left_out_are_implied(saved):
     text = "area,sex,n|N,F,40|N,Total,42|S,F,30|S,M,30|S,Total,60"
     (finding,) = bl.check(saved(lines(text)), "hide:1-4").findings
     assert (finding.kind, finding.labels) == ("implied", "N, M")
+
+
+def test_percentages_without_counts_imply_them(saved):
+    (finding,) = bl.check(saved(lines("sex,Drug (N=43)|F,93.0%|M,7.0%")), small=4).findings
+    assert (finding.kind, finding.labels) == ("implied", "M, Drug")
 
 
 def test_answers_that_overlap_are_not_added_up(saved):
@@ -218,6 +231,6 @@ def test_frames_are_read_with_their_index(ranges):
 
 
 def test_too_many_numbers_are_refused(saved, monkeypatch):
-    monkeypatch.setattr("bitleak.finished.layout.MOST_NUMBERS", 5)
+    monkeypatch.setattr("bitleak.tables.formats.pages.MOST_NUMBERS", 5)
     with pytest.raises(bl.InputError, match="limit of 5 numbers"):
         bl.check(saved(lines("sex,a,b,c|F,40,1,1|M,7,1,1")))

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from bitleak.ranges import search
 from bitleak.auditing.release.proof import Allowance, Proof
 from bitleak.auditing.release.publication import Layout, Publication
+from bitleak.ranges import search
 from bitleak.tables.raw import ReadOptions
 from bitleak.tables.table import load_table
 from helpers import described

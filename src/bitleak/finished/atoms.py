@@ -30,7 +30,7 @@ def bands_of(axis: Axis) -> dict[str, Band]:
 def cuts_for(axes: Sequence[Axis]) -> dict[Axis, set[float]]:
     """For each axis, the ends of other tables' bands that may divide its own."""
     ends = {axis: {end for own in bands_of(axis).values() for end in own} for axis in axes}
-    wide = [a for a in axes if any(high - low > 1 for low, high in bands_of(a).values())]
+    wide = {a for a in axes if any(high - low > 1 for low, high in bands_of(a).values())}
     kinds = {(plain(a.name), frozenset(ends[a]), a in wide) for a in axes if ends[a]}
     cuts: dict[Axis, set[float]] = {axis: set() for axis in axes}
     for axis in wide:

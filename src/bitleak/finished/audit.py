@@ -14,7 +14,7 @@ from bitleak.finished import joint
 from bitleak.finished.atoms import cuts_for, extents
 from bitleak.finished.cube import Box, Cube, cubes_of
 from bitleak.finished.declared import Declared
-from bitleak.finished.layout import check_size, tables_of
+from bitleak.finished.layout import tables_of
 from bitleak.finished.links import Linker, add_subsets
 from bitleak.finished.model import Model, Relation
 from bitleak.finished.percentages import add_percentages
@@ -23,7 +23,7 @@ from bitleak.finished.totals import settle_totals
 from bitleak.ranges.ends import Contradiction, Ends, ends_of
 from bitleak.ranges.program import Sums
 from bitleak.ranges.reasons import Reason, conflict
-from bitleak.tables.formats.pages import Document
+from bitleak.tables.formats.pages import Document, check_size
 
 Tell = Callable[[float], None]
 

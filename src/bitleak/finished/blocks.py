@@ -63,7 +63,9 @@ def _stacked(reader: Reader) -> Iterator[Block]:
             apart = True
             continue
         # A word on its own is a title, a heading or a note, unless it stands over the counts.
-        word = len(cells) == 1 and (cells[first].kind is Kind.WORD or not last or first <= min(last))
+        word = len(cells) == 1 and (
+            cells[first].kind is Kind.WORD or not last or first <= min(last)
+        )
         spanning = word and (apart or not last) and _spans(reader, row, first)
         if word and not spanning and not (last and first > min(last) and not apart):
             title.append(row)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import re
+from collections.abc import Iterable
 from enum import Enum, auto
 from typing import NamedTuple
 
@@ -25,7 +26,7 @@ _BOUND = re.compile(
 )
 #: These may mean zero, "does not apply" or hidden.
 _DOUBT = re.compile(r"[-–—.:/?]{0,3}|…|#?n/?a|n\.a\.|nan|<na>|null|none|nil|\[z\]")
-_FOOTNOTE = re.compile(r"(?<=[\d)%])(?: ?[*†‡§¹²³ᵃᵇᶜ]+| ?\[[a-z]\])$")
+_FOOTNOTE = re.compile(r"(?<=[\d)\]%])(?: ?[*†‡§¹²³ᵃᵇᶜ]+| ?\[[a-z]\])$")
 _PAIR = re.compile(r"(\S.*?)\s*[(\[]\s*([^()\[\]]*?)\s*[)\]]")
 _SHARE = re.compile(r"([<>≤≥])? ?(\d*)(?:[.,](\d+))?(?:e-(\d\d?))? ?(%)?")
 _GROUPED = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
@@ -74,6 +75,11 @@ def share_of(text: str) -> Share | None:
     sign = {"≤": "<", "≥": ">"}.get(match[1], match[1] or "")
     places = len(match[3] or "") + int(match[4] or 0)
     return Share(int(match[2] + (match[3] or "")), places, sign, bool(match[5]))
+
+
+def only_shares(cells: Iterable[Content]) -> bool:
+    kinds = {cell.kind for cell in cells}
+    return Kind.SHARE in kinds and Kind.NUMBER not in kinds
 
 
 class Reader:

@@ -7,7 +7,7 @@ from collections import Counter
 from dataclasses import dataclass, field
 
 from bitleak.finished.blocks import Block
-from bitleak.finished.cells import Kind, Reader
+from bitleak.finished.cells import Kind, Reader, only_shares
 from bitleak.finished.declared import Declared
 from bitleak.finished.labels import (
     band,
@@ -53,8 +53,9 @@ def sort_columns(reader: Reader, block: Block, declared: Declared) -> Columns:
     rows = [
         row for row in block.body if any(map(str.strip, page.rows[row][block.columns[0] + 1 :]))
     ]
+    counted = [row for row in rows if not _is_of_shares(reader, row)] or rows
     for at in block.columns:
-        texts = Counter(page.text(row, at) for row in rows)
+        texts = Counter(page.text(row, at) for row in counted)
         role = "counts" if named[at] else _role(reader, texts, columns.names[at], declared)
         if at == block.columns[0] and not named[at]:
             role = _of_first(role, reader, texts, columns.names[at])
@@ -62,10 +63,27 @@ def sort_columns(reader: Reader, block: Block, declared: Declared) -> Columns:
             role = "spare"
         if role:
             getattr(columns, role).append(at)
+    if not columns.counts:  # Percentages beside the size of their group stand for counts.
+        columns.counts = [at for at in columns.shares if _has_size(reader, rows, at, columns)]
+        columns.shares = [at for at in columns.shares if at not in columns.counts]
     _by_position(columns, reader, rows, declared)
     for at in [*columns.labels, *columns.spare]:  # What spans several columns names none of them.
         columns.names[at] = next(filter(None, reversed(heads[at])), "")
     return columns
+
+
+def _is_of_shares(reader: Reader, row: int) -> bool:
+    """A row of percentages says nothing of what its columns hold."""
+    texts = reader.page.rows[row]
+    if "%" not in "".join(texts):
+        return False
+    cells = [reader.read(text) for text in texts]
+    return only_shares(cells) and all(cell.kind is not Kind.MARK for cell in cells)
+
+
+def _has_size(reader: Reader, rows: list[int], at: int, columns: Columns) -> bool:
+    kinds = {reader.at(row, at).kind for row in rows}
+    return Kind.SHARE in kinds and (Kind.NUMBER in kinds or "=" in columns.names[at])
 
 
 def _named(texts: list[str], declared: Declared) -> bool:
@@ -102,7 +120,7 @@ def _role(reader: Reader, texts: Counter[str], written: str, declared: Declared)
         (kinds[Kind.WORD] > counts and len(words) > 1) or (words and not kinds[Kind.NUMBER])
     ):
         return "labels"
-    if is_statistic(name):
+    if is_statistic(name, not (kinds[Kind.FIGURE] or any(cell.places for cell in cells.values()))):
         return ""
     if _CODED.fullmatch(name) or (kinds[Kind.FIGURE] and not counts):
         return "spare"

@@ -5,13 +5,14 @@ from __future__ import annotations
 import math
 from collections import defaultdict
 from collections.abc import Hashable, Iterator, Mapping
+from functools import cached_property
 from itertools import product
 
 from bitleak.finished.atoms import Atoms, in_words
-from bitleak.finished.layout import check_size
 from bitleak.finished.model import Model, Relation
 from bitleak.finished.table import REST, Axis, Number, Table, some
 from bitleak.interfaces.steps import Span
+from bitleak.tables.formats.pages import check_size
 
 #: A set of people: for each axis of a cube, some of its atoms.
 Box = tuple[Atoms, ...]
@@ -74,6 +75,10 @@ class Cube:
         for box in self._variables:
             if any(len(atoms) > 1 for atoms in box):
                 self._split(box)
+
+    @cached_property
+    def total(self) -> Span:
+        return self.span(self.everyone)
 
     def variable(self, box: Box) -> int:
         """That of any set of people, whether the table shows it or not."""

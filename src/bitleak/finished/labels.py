@@ -22,10 +22,12 @@ _TOTAL = re.compile(
     r"|all(?: (?:ages|persons|people|patients|participants))?|gesamt|insgesamt|totaal|totale"
 )
 _TOTAL_LIKE = re.compile(r"\b(?:sub-? ?)?totals?\b|^all (?!other)|^overall\b")
-_STATISTIC = re.compile(
-    r"\b(?:mean|average|avg|median|sd|std|iqr|ci|hr|smd|rates?|ratio|p[- ]?val(?:ue)?|q1|"
-    r"person[- ](?:years|months|weeks|days|time))\b|^(?:p|or|rr|se|min|max|range)$|\bmin\b.*\bmax\b"
+_SUMMARY = re.compile(r"\b(?:mean|median|iqr)\b|\((?:sd|range)\)|\bmin\b.*\bmax\b")
+_DERIVED = re.compile(
+    r"\b(?:cum|cumulative|rates?|ratio|p[- ]?val(?:ue)?|person[- ](?:years|months|weeks|days|time))\b"
 )
+#: These also label counts, as a rating, a quarter or a state.
+_PERHAPS = re.compile(r"\b(?:average|avg|sd|std|ci|hr|smd)\b|^(?:p|or|rr|se|min|max|range|q[13])$")
 _NUMBER = r"(\d+(?:\.\d+)?)"
 _OVER = r"(?:\+|plus|(?:or|and|&) (?:more|over|older|above|up))"
 _BANDS = {
@@ -59,8 +61,14 @@ def is_total_like(label: str) -> bool:
     return bool(_TOTAL_LIKE.search(label))
 
 
-def is_statistic(name: str) -> bool:
-    return bool(_STATISTIC.search(name))
+def is_summary(label: str) -> bool:
+    """Whether a row holds means or medians."""
+    return bool(_SUMMARY.search(label))
+
+
+def is_statistic(name: str, whole: bool) -> bool:
+    """Whether a column holds figures that do not add up. `whole` is said of its numbers."""
+    return is_summary(name) or bool(_DERIVED.search(name) or (not whole and _PERHAPS.search(name)))
 
 
 def says_only_count(name: str) -> bool:

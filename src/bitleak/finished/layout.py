@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 from itertools import chain
@@ -19,24 +18,15 @@ from bitleak.finished.rows import Labels, Rows, label_rows, unclear_cell
 from bitleak.finished.stacking import unstack
 from bitleak.finished.table import Axis, Key, Notes, Number, Percentage, Place, Table, letters, some
 from bitleak.interfaces.steps import Span
-from bitleak.tables.formats.pages import Page
+from bitleak.tables.formats.pages import Page, check_size
 from bitleak.tables.raw import folded
 
-MOST_NUMBERS = 250_000
 _LARGEST = 10**12  # Past this, sums of counts are no longer exact for the solver.
 _MOST_PLACES = 4  # Of a sum. Further digits are taken as rounded off.
 
 
-def check_size(numbers: int) -> None:
-    if numbers > MOST_NUMBERS:
-        raise InputError(
-            f"The tables are over the limit of {MOST_NUMBERS:,} numbers. Check their parts that "
-            "stand alone, such as years, one by one."
-        )
-
-
 def tables_of(page: Page, declared: Declared, notes: Notes) -> Iterator[Table]:
-    check_size(len(page.rows))
+    check_size(len(page.rows), sum(map(len, page.rows)))
     reader = Reader(page, declared)
     found = [(block, sort_columns(reader, block, declared)) for block in blocks(reader)]
     found = [(block, columns) for block, columns in found if columns.counts]
@@ -169,9 +159,17 @@ class _Layout:
             n.content.value for n in table.numbers if n.content and n.content.kind is Kind.NUMBER
         }
         least = min((value for value in shown if value > 0), default=math.inf)
+        cells = {number.content for number in table.numbers if number.content}
+        # Where small counts are written as "<5", any other mark hides further numbers.
+        further = any(cell.span and not (cell.overrules or cell.span[0]) for cell in cells)
         for number in table.numbers:
             cell, place = number.content, number.place
             assert cell and place
+            if cell.kind is Kind.SHARE:  # Only the percentage is shown.
+                number.place = number.content = None
+                continue
+            if further and cell.kind is Kind.MARK and not cell.span:
+                cell = cell._replace(span=ANY, overrules=True)
             negative = cell.value < 0 and not rules.noisy and not cell.overrules
             if cell.kind not in (Kind.NUMBER, Kind.MARK) or (
                 negative
@@ -215,7 +213,7 @@ class _Layout:
 
     def _reading(self, name: str, tables: list[Table], decimal: list[int]) -> str:
         columns, rows, page = self._columns, self._rows, self._page
-        numbers = [number for table in tables for number in table.numbers]
+        numbers = [number for table in tables for number in table.numbers if number.place]
         used = {*columns.labels, *columns.counts, *columns.shares}
         named = {
             "labels": columns.labels,

@@ -84,6 +84,10 @@ class Linker:
 
     def _try(self, one: Cube, other: Cube, joined: dict[int, list[set[tuple[int, Atoms]]]]) -> None:
         remark = ""
+        # Many tables of one layout are common, and their totals tell most of them apart at once.
+        if one.everyone == other.everyone and evidence(one.total, other.total) is None:
+            self._remark(one, other, _not_linked(one, other, "their totals"))
+            return
         for matching in islice(_matchings(one, other), _MOST_MATCHINGS):
             shared = {(b, one.everyone[a] & other.everyone[b]) for a, b in matching}
             if any(shared <= earlier for earlier in joined.get(id(self.together[one]), ())):
@@ -102,7 +106,10 @@ class Linker:
                 self._join(Link(one, other, matching), sure, bits >= _ENOUGH or declared)
                 joined.setdefault(id(self.together[one]), []).append(shared)
                 return
-            remark = remark or _remark(one, other, misfit)
+            remark = remark or _not_linked(one, other, misfit)
+        self._remark(one, other, remark)
+
+    def _remark(self, one: Cube, other: Cube, remark: str) -> None:
         if (
             not other.table.name.startswith(one.table.name)
             and remark not in self._remarks[-_MOST_REMARKS:]
@@ -154,10 +161,10 @@ def _have_one_total(one: Cube, other: Cube) -> bool:
     )
 
 
-def _remark(one: Cube, other: Cube, misfit: str) -> str:
+def _not_linked(one: Cube, other: Cube, misfit: str) -> str:
     start = f"{one.table.name} and {other.table.name} were not linked, as"
     if misfit:
-        return f"{start} they differ for {misfit}. If one is a part of the other, give --subset."
+        return f"{start} they differ in {misfit}. If one is a part of the other, give --subset."
     return f"{start} nothing tests whether they count the same people. A range in --mark may."
 
 
@@ -260,19 +267,11 @@ def _classes(one: Cube, other: Cube, a: int, b: int, coarse: bool) -> list[tuple
     shared = {atoms for atoms in merged.values() if atoms <= common}
     covered = Atoms().union(*shared)
     classes = [(atoms, atoms) for atoms in shared]
-    # Where both have a total, those under the labels that differ are the same people too.
-    if (
-        one.axes[a].complete
-        and other.axes[b].complete
-        and _may_cover(mine - covered, theirs - covered)
-    ):
+    # Where both have a total, those under the labels that differ are the same people too. But a
+    # table that simply lists fewer labels than the other has a total of fewer people.
+    if one.axes[a].complete and other.axes[b].complete and mine != covered != theirs:
         classes.append((mine - covered, theirs - covered))
     return classes
-
-
-def _may_cover(mine: Atoms, theirs: Atoms) -> bool:
-    """A table that simply lists fewer labels than another has a total of fewer people."""
-    return bool(mine and theirs)
 
 
 def _wholes(

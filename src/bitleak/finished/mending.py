@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bitleak.core.arrays import Bools, Floats
+from bitleak.core.arrays import Floats
 from bitleak.errors import InputError
 from bitleak.finished.audit import Audit, Tell, Verdict
 from bitleak.finished.cells import FURTHER
@@ -134,6 +134,9 @@ def _apply_rules(audit: Audit, breaches: list[Number], changes: _Changes) -> Non
         if n.hidden and n.content and n.content.text and (n.low, n.high) == rules.behind(math.nan)
     )
     mark = max(marks, key=marks.__getitem__, default=f"<{rules.small + 1}")
+    for percentage, count, whole in audit.model.ratios.values():
+        if whole in audit.model.number and audit.model.number[whole][0].breach:
+            changes.hide_percentage(audit.model.number[count][0], percentage.place)
     values = np.array([number.low for number in breaches], float)
     for number, value in zip(breaches, through(rules.steps, values, lambda _: values), strict=True):
         if math.isnan(value):

@@ -242,6 +242,8 @@ class _Fitter:
         for percentage, *variables in ratios:
             numbers = [self._model.number[at][0] for at in variables if at in self._model.number]
             cells = [n.content for n in numbers if n.content and n.content.kind is Kind.NUMBER]
+            if any(number.breach for number in numbers):
+                return False
             if len(cells) == 2 and variables[0] != variables[1]:
                 low, high = _Bounds.of(percentage.share, per).of_count((cells[1].value,) * 2)
                 if not low <= cells[0].value <= high:

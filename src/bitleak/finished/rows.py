@@ -5,16 +5,17 @@ from __future__ import annotations
 import re
 from collections import Counter
 from dataclasses import dataclass, field
+from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple
 
 from bitleak.errors import InputError
 from bitleak.finished.blocks import Block
-from bitleak.finished.cells import Kind, Reader
+from bitleak.finished.cells import FURTHER, Kind, Reader, only_shares
 from bitleak.finished.columns import Columns
 from bitleak.finished.declared import Declared
 from bitleak.finished.labels import (
-    is_statistic,
+    is_summary,
     is_total_like,
     plain,
     says_only_count,
@@ -80,7 +81,9 @@ def label_rows(reader: Reader, block: Block, columns: Columns, declared: Declare
                 "clear whom they count. Name the columns that hold counts with --numbers. If a "
                 'blank label means all, add --total "". Two tables need a header each.'
             )
-        chosen = min(helping, key=lambda at: (not _repeats(reader, rows, at), not columns.names[at]))
+        chosen = min(
+            helping, key=lambda at: (not _repeats(reader, rows, at), not columns.names[at])
+        )
         more = columns.spare or columns.counts
         more.remove(chosen)
         columns.labels = sorted([*columns.labels, chosen])
@@ -158,8 +161,8 @@ class _Labeller:
 
     def _headings(self) -> tuple[set[int], list[int]]:
         """The rows that head a section, and all the rows but the notes at the end."""
-        labels, counts, body = self._columns.labels, self._columns.counts, list(self._block.body)
-        blank = {row for row in body if not any(self._text(row, at).strip() for at in counts)}
+        labels, body = self._columns.labels, list(self._block.body)
+        blank = set(filter(self._is_empty, body))
         marked = "" in self._declared.marks
         while body and self._is_note(body[-1], marked and body[-1] in blank):
             body.pop()
@@ -169,25 +172,36 @@ class _Labeller:
             if row in blank:
                 lone = sum(bool(self._text(row, at).strip()) for at in labels) <= 1
                 set_off = row > before + 1 >= 1 or bool(headings) or self._heads_indented(row)
-                if lone and (set_off or (not marked and (before < 0 or self._is_table_one()))):
+                if lone and (set_off or (not marked and (before < 0 or self._may_have_sections()))):
                     headings.add(row)
             elif len(labels) > 1 and self._repeats_its_group(row, times):
                 headings.add(row)
         return headings, body
 
+    @cached_property
     def _is_table_one(self) -> bool:
-        """Elsewhere, a row of blanks among the counts may as well be hidden numbers."""
-        rows, first = self._block.body[:100], self._block.columns[0]
-        cells = [self._reader.at(row, at) for row in rows for at in self._columns.counts]
-        label = plain(self._text(rows[0], first))
-        return (
-            any(cell.share or cell.kind is Kind.FIGURE for cell in cells)
-            or bool(self._columns.shares)
-            or any("=" in self._columns.names[at] for at in self._columns.counts)
-            or says_only_count(label)
-            or is_total_like(label)
-            or self._declared.is_total(label)
+        counts = self._columns.counts
+        cells = [self._reader.at(row, at) for row in self._block.body[:100] for at in counts]
+        return any(cell.share or cell.kind is Kind.FIGURE for cell in cells) or any(
+            "=" in self._columns.names[at] for at in counts
         )
+
+    def _may_have_sections(self) -> bool:
+        """Elsewhere, a row of blanks among the counts may as well be hidden numbers."""
+        label = plain(self._title(self._block.body[0]))
+        sized = says_only_count(label) or is_total_like(label) or self._declared.is_total(label)
+        return self._is_table_one or sized
+
+    def _is_empty(self, row: int) -> bool:
+        """R writes NA beside a heading. That is one only if counts follow it."""
+        cells = [self._reader.at(row, at) for at in self._columns.counts]
+        if not any(cell.text for cell in cells):
+            return True
+        if row == self._block.body[-1] or any(cell.kind is not Kind.DOUBT for cell in cells):
+            return False
+        below = {self._reader.at(row + 1, at).kind for at in self._columns.counts}
+        sized = says_only_count(plain(self._title(self._block.body[0])))
+        return below != {Kind.DOUBT} and (self._is_table_one or sized or self._heads_indented(row))
 
     def _is_note(self, row: int, may_be_hidden: bool) -> bool:
         kinds = {
@@ -214,11 +228,15 @@ class _Labeller:
         return named and len(cells) == 1 and cells.pop().kind is not Kind.NUMBER
 
     def _holds_shares(self, row: int) -> bool:
-        kinds = {self._reader.at(row, at).kind for at in self._columns.counts}
-        if Kind.SHARE in kinds and Kind.NUMBER not in kinds:
-            return True
+        """Whether a row gives the percentages of the one above it."""
         label = plain(self._text(row, self._columns.labels[-1])) if self._columns.labels else ""
-        return label.startswith(("%", "row ", "col", "perc")) and without_share(label) is not None
+        if not label:
+            cells = [self._reader.at(row, at) for at in self._columns.counts]
+            return only_shares(cells) or all(cell.text == FURTHER for cell in cells)
+        return (
+            label.startswith(("%", "(%", "row ", "col", "perc"))
+            and without_share(label) is not None
+        )
 
     def _is_statistic(self, row: int, path: list[str]) -> bool:
         cells = [self._reader.at(row, at) for at in self._columns.counts]
@@ -226,11 +244,17 @@ class _Labeller:
             return False
         labels = [*path[-1:], *(self._text(row, at) for at in self._columns.labels)]
         kinds = {cell.kind for cell in cells}
-        if Kind.FIGURE in kinds:
-            return kinds.isdisjoint((Kind.NUMBER, Kind.MARK)) or any(map(_names_statistic, labels))
-        odd = any(cell.places or cell.share for cell in cells)
-        return any(map(_names_statistic, labels)) and (
-            odd or plain(labels[-1]) in ("mean", "median")
+        if Kind.FIGURE in kinds and kinds.isdisjoint((Kind.NUMBER, Kind.MARK)):
+            return True
+        odd = Kind.FIGURE in kinds or any(cell.places for cell in cells)
+        if odd and self._is_table_one and Kind.MARK not in kinds:
+            return True
+        # "Below median" labels a count.
+        named = [label for label in map(plain, labels) if is_summary(label)]
+        return (
+            bool(named)
+            and (odd or not re.search("below|above|[<>≤≥]", named[-1]))
+            and (odd or self._is_table_one or named[-1] in ("mean", "median"))
         )
 
     def _fill(self, rows: Rows, paths: list[list[str]]) -> None:
@@ -261,10 +285,6 @@ def unclear_cell(place: Place, text: str) -> InputError:
         f'--mark="{flag}=1-5" for one from 1 to 5. If it means zero or "does not apply", add '
         f'--mark="{flag}=0". If the column holds no counts, name those that do with --numbers.'
     )
-
-
-def _names_statistic(label: str) -> bool:
-    return is_statistic(plain(label))
 
 
 def _indent(text: str) -> int:
@@ -298,11 +318,12 @@ def _redundant(levels: dict[int, list[str]], declared: Declared) -> list[int]:
         others = [other for other in levels if other != at and other not in dropped]
         if not others:
             break
-        if all(says_only_count(plain(text)) for text in set(levels[at])):
-            dropped.append(at)
-        elif sizes[at] > 1 and any(
-            sizes[other] == sizes[at] == len(set(zip(levels[at], levels[other], strict=True)))
-            for other in others
+        if all(says_only_count(plain(text)) for text in set(levels[at])) or (
+            sizes[at] > 1
+            and any(
+                sizes[other] == sizes[at] == len(set(zip(levels[at], levels[other], strict=True)))
+                for other in others
+            )
         ):
             dropped.append(at)
         elif sizes[at] > 1 and not totals[at]:

@@ -169,9 +169,8 @@ class _Adder:
             others = [own for own in self._tops() if own != label]
             if label in axis.parts or label in self._declared.groups or not others:
                 continue
-            sized = (
-                _SIZE.fullmatch(label) and "y" not in labels and label in (labels[0], labels[-1])
-            )
+            sized = _SIZE.fullmatch(label) and "y" not in labels  # Or else N is "no".
+            sized = sized or (label in ("persons", "people") and {"male", "males"} & set(labels))
             if (like == [label] or sized) and not any(
                 self._fit(label, [own]).over for own in others
             ):

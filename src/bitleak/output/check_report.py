@@ -59,6 +59,7 @@ def write_report(path: PathLike, result: CheckResult, audit: Audit) -> None:
         for own, _ in audit.model.number.values()
         if own.place
     }
+    checked = {table.page for table in audit.tables}  # Another sheet may hold people's records.
     pages = [
         (
             page,
@@ -67,7 +68,7 @@ def write_report(path: PathLike, result: CheckResult, audit: Audit) -> None:
         )
         for document in audit.documents
         for page in document.pages
-        if page.rows
+        if page in checked
     ]
     loader = jinja2.PackageLoader("bitleak.output", "")
     environment = jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True)

@@ -18,9 +18,9 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, milp
 
+from bitleak.core.arrays import Bools, Floats
 from bitleak.ranges.program import Program, Sums
 from bitleak.ranges.walk import Walk
-from bitleak.core.arrays import Bools, Floats
 
 _NEAR = 32  # Steps. A variable with further to go is sent there by a program of its own.
 _GOALS = 100  # That the walk tries between two looks at the clock.

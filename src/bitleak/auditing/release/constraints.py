@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from bitleak.ranges.program import Draft, Program
 from bitleak.auditing.release.publication import Publication
 from bitleak.core.arrays import Floats, Ints
 from bitleak.interfaces.steps import AddNoise, FixedStep, Span, counts_behind
+from bitleak.ranges.program import Draft, Program
 
 
 class Agreeing(NamedTuple):

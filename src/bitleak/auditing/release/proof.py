@@ -10,8 +10,8 @@ import numpy as np
 
 from bitleak.auditing.release.constraints import agreeing_tables
 from bitleak.auditing.release.publication import Publication
-from bitleak.ranges.search import Search
 from bitleak.core.arrays import Bools, Ints
+from bitleak.ranges.search import Search
 
 
 class Allowance(NamedTuple):

@@ -9,6 +9,7 @@ import zipfile
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from datetime import datetime, time
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -22,8 +23,9 @@ from bitleak.tables.formats.workbook import read_sheets
 from bitleak.tables.raw import ReadOptions, Source
 from bitleak.tables.values import tidy
 
-MOST_BYTES = 50 * 2**20
-_NUMBER = re.compile(r'"?[<≤]?\d[\d.,]*(?: ?\(.*\))?"?')
+MOST_NUMBERS = 250_000
+_MOST_CELLS, _MOST_BYTES = 10 * MOST_NUMBERS, 50 * 2**20
+_NUMBER = re.compile(r'"?(?:[<≤]?\d[\d.,]*(?: ?\(.*\))?|\[\w+\])"?')
 
 
 class Stored(str):
@@ -69,8 +71,7 @@ def open_document(source: Any, number: int, options: ReadOptions) -> Document:
     path, name = Path(source), os.fspath(source)
     if is_parquet(path):
         return _of_source(name, columnar.open_parquet(path))
-    if path.is_file() and path.stat().st_size > MOST_BYTES:
-        raise _too_large(name)
+    check_size(size=path.stat().st_size if path.is_file() else 0)
     data, inner, chosen = read_file(path, options.sheet)
     options = replace(options, sheet=None) if chosen else options
     if not data.startswith(WORKBOOKS) and (typed := open_typed(data, inner, path, options)):
@@ -83,8 +84,7 @@ def open_document(source: Any, number: int, options: ReadOptions) -> Document:
 
 def parse_document(name: str, data: bytes, options: ReadOptions) -> Document:
     """A workbook or a text file."""
-    if len(data) > MOST_BYTES:
-        raise _too_large(name)
+    check_size(size=len(data))
     try:
         if data.startswith(WORKBOOKS):
             grids = read_sheets(data, replace(options, mend=False))
@@ -94,6 +94,7 @@ def parse_document(name: str, data: bytes, options: ReadOptions) -> Document:
         notes: list[str] = []
         encoding = detect_encoding(data, options.encoding, notes)
         raw = list(lines_of(data, encoding))
+        check_size(len(raw))
         options = replace(options, delimiter=options.delimiter or _delimiter(raw[:HEAD]))
         records, delimiter = split_text(data, encoding, (), options)
         numbered = list(records)
@@ -138,7 +139,8 @@ def _as_csv(frame: Any) -> bytes:
 
 def _of_source(name: str, source: Source) -> Document:
     rows = source.rows(list(range(len(source.names))))
-    page = _page(name, "", [source.names, *rows])
+    page = _page(name, "", [source.names, *islice(rows, MOST_NUMBERS)])
+    check_size(len(page.rows))
     return Document(name, [page], uses=frozenset(source.uses), notes=source.notes)
 
 
@@ -158,8 +160,11 @@ def _text(cell: Any) -> str:
     return "" if value is None else str(value)
 
 
-def _too_large(name: str) -> InputError:
-    return InputError(
-        f"{name} is over the limit of {MOST_BYTES // 2**20} MiB for finished tables. Check its "
-        "parts that stand alone, such as years, one by one."
-    )
+def check_size(numbers: int = 0, cells: int = 0, size: int = 0) -> None:
+    """Each is known sooner than the one before it. `size` is in bytes."""
+    if numbers > MOST_NUMBERS or cells > _MOST_CELLS or size > _MOST_BYTES:
+        raise InputError(
+            f"The tables are over the limit of {MOST_NUMBERS:,} numbers, in files of at most "
+            f"{_MOST_CELLS:,} cells and {_MOST_BYTES // 2**20} MiB. Check their parts that stand "
+            "alone, such as years, one by one."
+        )

@@ -70,6 +70,7 @@ def _workbook(document: Document, changes: Changes) -> bytes:
             getattr(sheet, held).clear()
     for (page, row, column), text in changes.items():
         cell = book[page.sheet].cell(row + 1, column + 1)
+        cell.comment = None
         if text.isdecimal() and not isinstance(cell.value, str):
             cell.value = int(text)
         else:
