@@ -24,11 +24,15 @@ LAYOUTS = {
     "units": ("sex,a,b,Total|,,people,|F,40,x,43", [3]),
     "a span over some": ("Details,,Values,|sex,a,c,Total|F,40,x,43", [3]),
     "labels that look like statistics": ("area,Q1,Average,SD,Total|SE,20,20,x,43", [3]),
-    "statistics beside counts": ("sex,n,Mean age,SD,Cum.|F,40,45,3.1,93.02|M,x,40,2.2,100|Total,43,44,3,", [3]),
+    "statistics beside counts": (
+        "sex,n,Mean age,SD,Cum.|F,40,45,3.1,93.02|M,x,40,2.2,100|Total,43,44,3,",
+        [3],
+    ),
     "persons": ("age,Male,Female,Persons|0-4,40,x,43", [3]),
     "table 1 with NA": ("label,a,b|N,43,11|Sex,NA,NA|F,40 (93%),9 (82%)|M,<5,<5", [3, 2]),
     "crosstab of SPSS": (
-        ",,Sex,,Total|,,F,M,|North,Count,40,x,x|,% within Area,93.0%,7.0%,100.0%", [3, 43],
+        ",,Sex,,Total|,,F,M,|North,Count,40,x,x|,% within Area,93.0%,7.0%,100.0%",
+        [3, 43],
     ),
     "one row": ("female,male,Total|40,x,43", [3]),
     "total first": ("sex,n|All,43|F,40|M,*", [3]),
@@ -44,7 +48,10 @@ LAYOUTS = {
     "row numbers": (",sex,n|0,F,40|1,M,x|2,Total,43", [3]),
     "codes and names": ("code,area,n|E1,North,40|E2,South,x|,Total,43", [3]),
     "counts first": ("n,sex|40,F|x,M|43,Total", [3]),
-    "years apart": ("year,sex,n|2020,F,40|2020,M,x|2020,Total,43|2021,F,x|2021,M,9|2021,Total,11", [3, 2]),
+    "years apart": (
+        "year,sex,n|2020,F,40|2020,M,x|2020,Total,43|2021,F,x|2021,M,9|2021,Total,11",
+        [3, 2],
+    ),
     "years across": ("sex,2020,2021|F,40,x|M,x,9|Total,43,11", [2, 3]),
     "coded labels": ("a,b,no,yes,Total|1,1,5,x,7|1,2,6,6,12|2,1,x,7,8|2,2,9,9,18", [2, 1]),
     "repeated by blanks": ("area,sex,n|North,F,40|,M,x|,Total,43|South,F,x|,M,9|,Total,11", [3, 2]),
@@ -55,11 +62,15 @@ LAYOUTS = {
         "Region,South,,17|Town,South,Bath,x|Town,South,Rye,15",
         [3, 2],
     ),
-    "indented": ("area,n|North,43|  York,40|  Hull,x|South,x|  Bath,9|  Rye,x|Total,54", [3, 11, 2]),
+    "indented": (
+        "area,n|North,43|  York,40|  Hull,x|South,x|  Bath,9|  Rye,x|Total,54",
+        [3, 11, 2],
+    ),
     "subtotals": ("town,n|York,40|Hull,x|Subtotal,43|Bath,9|Rye,x|Subtotal,11|Total,54", [3, 2]),
     "named subtotals": ("town,n|York,40|Hull,x|North total,43|Bath,9|Rye,x|South total,11", [3, 2]),
     "unnamed subtotals": (
-        "area,a,b,c|England,430,612,50|North,400,300,x|South,30,312,46|Wales,90,80,x|Total,520,692,52",
+        "area,a,b,c|England,430,612,50|North,400,300,x|South,30,312,46|"
+        "Wales,90,80,x|Total,520,692,52",
         [4, 2],
     ),
     "sections of people": ("sex,n|North,|F,40|M,x|South,|F,7|M,9|Total,59", [3]),
@@ -81,18 +92,25 @@ LAYOUTS = {
     "repeated header": ("sex,a,b|F,40,9|sex,a,b|M,x,8|Total,43,17", [3]),
     "overlapping bands": ("age,n|0-17,43|0-4,x|5-17,40|18+,90", [3]),
     "two variables in one list": (
-        "group,a,b|Male,200,40|Female,230,x|Young,x,20|Old,428,23|Total,430,43", [3, 2],
+        "group,a,b|Male,200,40|Female,230,x|Young,x,20|Old,428,23|Total,430,43",
+        [3, 2],
     ),
-    "two variables across": ("area,F,M,young,old,Total|North,200,230,x,428,430|South,40,x,20,23,43", [2, 3]),
+    "two variables across": (
+        "area,F,M,young,old,Total|North,200,230,x,428,430|South,40,x,20,23,43",
+        [2, 3],
+    ),
     "sums": ("firm,sales|a,10.5|b,x|c,3.25|Total,20.0", [6.25]),
     "table 1 with statistics": (
-        'Characteristic,"Drug, N = 43","Placebo, N = 11",p-value|"Age, mean (SD)",45.2 (9.1),44 (8),0.4|'
-        '"Stay, median [IQR]","4 [2, 7]","5 [3, 8]",<0.001|Sex,,,0.2|Female,40 (93),9 (82),|Male,<5,<5,',
+        'Characteristic,"Drug, N = 43","Placebo, N = 11",p-value|'
+        '"Age, mean (SD)",45.2 (9.1),44 (8),0.4|'
+        '"Stay, median [IQR]","4 [2, 7]","5 [3, 8]",<0.001|Sex,,,0.2|'
+        'Female,40 (93),9 (82),|Male,<5,<5,',
         [3, 2],
     ),
     "table 1 of tableone": (
         ",level,Drug,Placebo|n,,43,11|sex (%),F,40 (93.0),9 (81.8)|,M,<5,<5|"
-        "age (mean (SD)),,45.20 (9.10),44.00 (8.00)|smoker (%),no,<5,5 (45.5)|,yes,42 (97.7),6 (54.5)",
+        "age (mean (SD)),,45.20 (9.10),44.00 (8.00)|"
+        "smoker (%),no,<5,5 (45.5)|,yes,42 (97.7),6 (54.5)",
         [3, 2, 1],
     ),
     "table 1 with sizes below": (
@@ -101,15 +119,18 @@ LAYOUTS = {
     ),
     "size in the title": ("Table 1. Patients (N = 43)|,n|Sex,|  F,40|  M,<5", [3]),
     "table 1 without sizes": (
-        "variable,level,n|sex,F,400|sex,M,30|age,young,<5|age,old,428", [2],
+        "variable,level,n|sex,F,400|sex,M,30|age,young,<5|age,old,428",
+        [2],
     ),
     "table 1 with loose rows": (
-        ",All (N=430)|Sex,|  F,427|  M,<5|Diabetes,300 (69.8%)|Asthma,200 (46.5%)|Gout,<5 (0.5%)", [3, 2],
+        ",All (N=430)|Sex,|  F,427|  M,<5|Diabetes,300 (69.8%)|Asthma,200 (46.5%)|Gout,<5 (0.5%)",
+        [3, 2],
     ),
     "table 1 whose % leave out the unknown": (
-        ",N = 220|Grade,|  I,150 (75.0%)|  II,47 (23.5%)|  III,<5 (1.5%)|  Unknown,20", [3],
+        ",N = 220|Grade,|  I,150 (75.0%)|  II,47 (23.5%)|  III,<5 (1.5%)|  Unknown,20",
+        [3],
     ),
-}  # fmt: skip
+}
 
 
 def lines(text):

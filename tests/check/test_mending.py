@@ -64,6 +64,11 @@ def test_percentages_that_give_counts_away_go(saved):
     assert Path("out/1.csv").read_text() == text.replace(" (2.7%)", "").replace(" (1.8%)", "")
 
 
+def test_sizes_and_denominators_are_rounded_where_they_stand(saved):
+    mended(saved(",Arm 43 (N=43)\nIll,\n  Yes,31/43 (72%)\n  No,12/43 (28%)\n"), "round:5")
+    assert Path("out/1.csv").read_text() == ",Arm 43 (N=45)\nIll,\n  Yes,30/45\n  No,10/45\n"
+
+
 def test_a_mark_that_leaves_no_choice_is_widened(saved):
     cost = mended(saved("r,n\na,<5\nb,<5\nc,<5\nd,<5\nTotal,<5\n"), "hide:1-4")
     assert cost.marks_widened == 1
@@ -92,7 +97,7 @@ def test_a_workbook_keeps_its_look_and_loses_its_formulas():
 def test_nothing_is_overwritten(saved):
     files = saved(TWO_WAY)
     for flags in {"mend": "."}, {"mend": "1.csv"}, {"report": "1.csv"}, {"hidden_out": "1.csv"}:
-        with pytest.raises(bl.InputError, match="overwrite|is a file"):
+        with pytest.raises(bl.InputError, match=r"overwrite|is a file"):
             bl.check(files, **flags)
     bl.check(files, mend="out")
     with pytest.raises(bl.InputError, match="overwrite"):

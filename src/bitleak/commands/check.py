@@ -47,7 +47,7 @@ def check(
 ) -> CheckResult:
     """Find what finished tables give away, when they are read together (docs/check.md).
 
-    files: a path or a data frame, or a list of them. The nth is called frame-n.csv if it is a frame.
+    files: a path or a data frame, or a list of them. A frame in second place is frame-2.csv.
     rules: the steps or preset that each count went through.
     mark: "TEXT" or "TEXT=A-B", for a text that stands for a hidden number.
     numbers: the columns that hold counts.

@@ -18,7 +18,7 @@ from bitleak.finished.layout import tables_of
 from bitleak.finished.links import Linker, add_subsets
 from bitleak.finished.model import Model, Relation
 from bitleak.finished.percentages import add_percentages
-from bitleak.finished.table import Notes, Place, Table
+from bitleak.finished.table import Notes, Number, Place, Table
 from bitleak.finished.totals import settle_totals
 from bitleak.ranges.ends import Contradiction, Ends, ends_of
 from bitleak.ranges.program import Sums
@@ -73,6 +73,10 @@ class Audit:
         #: The counts that no table shows, by their variables.
         self.unshown = dict(self._unshown(cubes))
 
+    @property
+    def breaches(self) -> list[Number]:
+        return [number for number, _ in self.model.number.values() if number.breach]
+
     def _read(self, tell: Tell) -> list[Table]:
         tables: list[Table] = []
         for done, document in enumerate(self.documents):
@@ -126,13 +130,15 @@ class Audit:
             return verdict
         joined = False
         for ring in rings:
-            if not self.given_up and joint.join(ring, self._same, self.model):
+            if self._linker.relations.isdisjoint(self.given_up) and joint.join(
+                ring, self._same, self.model
+            ):
                 joined = True
             else:
                 self.notes.warnings.append(
-                    f"{joint.names_of(ring)} were joined only on the totals that they share, as one "
-                    f"table of all their columns has over {joint.MOST_CELLS:,} cells or labels that "
-                    "differ. That can miss a finding, and cannot invent one."
+                    f"{joint.names_of(ring)} were joined only on the totals that they share. One "
+                    f"table of all their columns would have over {joint.MOST_CELLS:,} cells, or "
+                    "their labels differ. That can miss a finding, and cannot invent one."
                 )
         if not joined:
             return verdict
@@ -142,11 +148,8 @@ class Audit:
         self, sums: Sums, fully: bool, deadline: float, tell: Tell, earlier: Verdict | None = None
     ) -> Verdict:
         """Of these sums, which need not be the tables' own."""
-        asked, hidden, blur = (
-            self._asked(),
-            np.zeros(len(sums.least), bool),
-            np.zeros_like(sums.least),
-        )
+        asked, blur = self._asked(), np.zeros_like(sums.least)
+        hidden = np.zeros_like(asked)
         for at, (number, table) in self.model.number.items():
             hidden[at], blur[at] = number.hidden, 2 * table.blur
         ends = ends_of(sums, asked, hidden & (fully | (blur > 0)), deadline, tell)
@@ -181,7 +184,7 @@ class Audit:
                 self._give_up(conflict(sums, contradiction.rows))
 
     def _give_up(self, reason: Reason) -> None:
-        """The latest guess that has a part in a contradiction. Without one, the tables are wrong."""
+        """The latest guess that has a part in a contradiction. Without one, it is an error."""
         relations = [self.model.relations[row] for row in sorted(reason.rows)]
         cells = defaultdict(list)
         for place in sorted(
@@ -208,7 +211,7 @@ class Audit:
     def places(self, reason: Reason) -> tuple[set[Place], set[Place], set[Place]]:
         """The shown numbers, the percentages and the hidden numbers that a reason cites."""
         ratios = [self.model.ratios[row] for row in reason.rows if row in self.model.ratios]
-        variables = reason.variables.union(*((ratio.count, ratio.whole) for ratio in ratios))
+        variables = reason.variables.union(*((ratio.part, ratio.whole) for ratio in ratios))
         numbers = [self.model.number[at][0] for at in variables if at in self.model.number]
         return (
             {number.place for number in numbers if number.place and not number.hidden},

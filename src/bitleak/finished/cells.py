@@ -30,7 +30,8 @@ _FOOTNOTE = re.compile(r"(?<=[\d)\]%])(?: ?[*†‡§¹²³ᵃᵇᶜ]+| ?\[[a-z]
 _PAIR = re.compile(r"(\S.*?)\s*[(\[]\s*([^()\[\]]*?)\s*[)\]]")
 _SHARE = re.compile(r"([<>≤≥])? ?(\d*)(?:[.,](\d+))?(?:e-(\d\d?))? ?(%)?")
 _GROUPED = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
-_LARGEST_NEGATIVE_MARK = 20  # OHDSI writes -5 for "under 5". A code such as -99 is no such mark.
+#: OHDSI writes -5 for "under 5". A code such as -99 is no such mark.
+_NEGATIVE_MARKS = frozenset(range(-20, -1))
 
 
 class Kind(Enum):
@@ -151,9 +152,8 @@ class Reader:
             share = share_of(key)
             return Content(Kind.SHARE if share else Kind.WORD, text, share=share)
         value = as_number(re.sub(r"^(?:n ?= ?|0+(?=\d))", "", key), decimal)
-        if value is not None and not self._declared.rules.noisy:
-            if -_LARGEST_NEGATIVE_MARK <= value < -1 and value == int(value):
-                return Content(Kind.MARK, text, value, span=(0, -value - 1))
+        if value in _NEGATIVE_MARKS and not self._declared.rules.noisy:
+            return Content(Kind.MARK, text, value, span=(0, -value - 1))
         if key in marks or _MARK.fullmatch(key):
             return Content(Kind.MARK, text)
         if value is not None:

@@ -151,11 +151,11 @@ def _by_position(columns: Columns, reader: Reader, rows: list[int], declared: De
         return
     named = [at for at in columns.counts if mentions_count(plain(columns.names[at]))]
     last_label = max((at for at in columns.labels if at < columns.counts[-1]), default=-1)
-    for at in list(columns.counts):
-        if at < last_label and at not in named and not columns.declared:
-            if not any(reader.at(row, at).kind is Kind.MARK for row in rows):
-                columns.counts.remove(at)
-                columns.spare.append(at)
+    for at in [] if columns.declared else list(columns.counts):
+        marks = (reader.at(row, at).kind is Kind.MARK for row in rows)
+        if at < last_label and at not in named and not any(marks):
+            columns.counts.remove(at)
+            columns.spare.append(at)
     for at in [at for at in columns.labels if at > columns.counts[-1]]:
         if not any(declared.is_total(plain(reader.page.text(row, at))) for row in rows):
             columns.labels.remove(at)

@@ -74,11 +74,10 @@ def _about(audit: Audit, variable: int, kind: str) -> Disclosure:
 
 
 def _breaches(audit: Audit) -> Iterator[Disclosure]:
-    for at, (number, _) in audit.model.number.items():
-        if number.breach:
-            small = audit.declared.rules.small and number.low <= audit.declared.rules.small
-            fault = "too small" if small else "not rounded"
-            yield replace(_about(audit, at, "breach"), fault=fault)
+    for number in audit.breaches:
+        small = audit.declared.rules.small
+        fault = "too small" if small and number.low <= small else "not rounded"
+        yield replace(_about(audit, audit.model.variable[number], "breach"), fault=fault)
 
 
 def write_ranges(path: PathLike, audit: Audit, verdict: Verdict) -> int:

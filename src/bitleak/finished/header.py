@@ -11,7 +11,7 @@ from bitleak.finished.cells import Content, Kind, Reader
 from bitleak.finished.columns import Columns
 from bitleak.finished.declared import Declared
 from bitleak.finished.labels import plain, says_only_count
-from bitleak.finished.rows import Labels
+from bitleak.finished.levels import Labels
 from bitleak.finished.table import Place, letters
 
 _SIZE = re.compile(

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import re
 from decimal import Decimal
 from functools import lru_cache
@@ -24,7 +23,7 @@ _TOTAL = re.compile(
 _TOTAL_LIKE = re.compile(r"\b(?:sub-? ?)?totals?\b|^all (?!other)|^overall\b")
 _SUMMARY = re.compile(r"\b(?:mean|median|iqr)\b|\((?:sd|range)\)|\bmin\b.*\bmax\b")
 _DERIVED = re.compile(
-    r"\b(?:cum|cumulative|rates?|ratio|p[- ]?val(?:ue)?|person[- ](?:years|months|weeks|days|time))\b"
+    r"\b(?:cum|cumulative|rates?|ratio|p[- ]?val(?:ue)?|person[- ](?:\w+s|time))\b"
 )
 #: These also label counts, as a rating, a quarter or a state.
 _PERHAPS = re.compile(r"\b(?:average|avg|sd|std|ci|hr|smd)\b|^(?:p|or|rr|se|min|max|range|q[13])$")
@@ -104,10 +103,10 @@ def band(label: str) -> Band | None:
             low, high = {
                 "half open": (ends[0], ends[-1]),
                 "open below": (after[0], after[-1]),
-                "under": (0, ends[0]),
-                "up to": (0, after[0]),
-                "from": (ends[0], math.inf),
-                "over": (after[0], math.inf),
+                "under": (Decimal(0), ends[0]),
+                "up to": (Decimal(0), after[0]),
+                "from": (ends[0], Decimal("inf")),
+                "over": (after[0], Decimal("inf")),
             }.get(form, (ends[0], after[-1]))
             return (float(low), float(high)) if float(low) < float(high) else None
     return None

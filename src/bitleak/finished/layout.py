@@ -7,21 +7,19 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator
 from itertools import chain
 
-from bitleak.errors import InputError
 from bitleak.finished.blocks import Block, blocks
+from bitleak.finished.bounds import bound
 from bitleak.finished.cells import Content, Kind, Reader, share_of
 from bitleak.finished.columns import Columns, sort_columns
-from bitleak.finished.declared import ANY, Declared
-from bitleak.finished.header import label_columns
+from bitleak.finished.declared import Declared
+from bitleak.finished.header import Header, label_columns
 from bitleak.finished.labels import plain
-from bitleak.finished.rows import Labels, Rows, label_rows, unclear_cell
+from bitleak.finished.levels import Labels
+from bitleak.finished.rows import Rows, label_rows
 from bitleak.finished.stacking import unstack
 from bitleak.finished.table import Axis, Key, Notes, Number, Percentage, Place, Table, letters, some
-from bitleak.interfaces.steps import Span
 from bitleak.tables.formats.pages import Page, check_size
-from bitleak.tables.raw import folded
 
-_LARGEST = 10**12  # Past this, sums of counts are no longer exact for the solver.
 _MOST_PLACES = 4  # Of a sum. Further digits are taken as rounded off.
 
 
@@ -95,7 +93,7 @@ class _Layout:
         ):
             read = "decimals" if self._reader.read(self._reader.unclear).places else "thousands"
             notes.warnings.append(
-                f"{name}: numbers such as 1.234 were read as {read}. If they are not, give --decimal."
+                f"{name}: numbers such as 1.234 were read as {read}. If wrongly, give --decimal."
             )
         yield from tables
 
@@ -125,22 +123,13 @@ class _Layout:
                 ]
                 number.percentages = tuple(self._percentages(number, others))
                 table.numbers.append(number)
-        sizes = [Number(_key(across, labels), place, cell) for labels, place, cell in header.sizes]
-        open_ = [axis for axis in down if not any(map(self._declared.is_total, axis.written))]
-        if header.size and open_ == down:
-            sizes = [Number({}, *header.size)]
-            open_ += [
-                axis for axis in across if not any(map(self._declared.is_total, axis.written))
-            ]
-        if sizes and not sums:
-            table.numbers += sizes
-            for axis in open_:
-                axis.guessed = True
+        if not sums:
+            _add_sizes(table, header, self._declared)
         _add_denominators(table, down)
         if sums:
             most = max(n.content.places for n in table.numbers if n.content)
             table.places = min(most, _MOST_PLACES)
-        self._bound(table)
+        bound(table, self._declared)
         unstack(table, rows.sections, self._declared)
         return table
 
@@ -151,65 +140,6 @@ class _Layout:
             text = self._page.text(row, column)
             if (share := share_of(text)) and (share.percent_sign or not share.sign):
                 yield Percentage(Place(self._page, row, column), share)
-
-    def _bound(self, table: Table) -> None:
-        """Give each number its range."""
-        rules, unit = self._declared.rules, 10 ** (table.places or 0)
-        shown = {
-            n.content.value for n in table.numbers if n.content and n.content.kind is Kind.NUMBER
-        }
-        least = min((value for value in shown if value > 0), default=math.inf)
-        cells = {number.content for number in table.numbers if number.content}
-        # Where small counts are written as "<5", any other mark hides further numbers.
-        further = any(cell.span and not (cell.overrules or cell.span[0]) for cell in cells)
-        for number in table.numbers:
-            cell, place = number.content, number.place
-            assert cell and place
-            if cell.kind is Kind.SHARE:  # Only the percentage is shown.
-                number.place = number.content = None
-                continue
-            if further and cell.kind is Kind.MARK and not cell.span:
-                cell = cell._replace(span=ANY, overrules=True)
-            negative = cell.value < 0 and not rules.noisy and not cell.overrules
-            if cell.kind not in (Kind.NUMBER, Kind.MARK) or (
-                negative
-                and (cell.kind is Kind.NUMBER or least < -cell.value)
-                and folded(cell.text) not in self._declared.marks
-            ):
-                raise unclear_cell(place, cell.text)
-            if cell.kind is Kind.MARK or cell.overrules:
-                self._declared.used.add(("--mark", folded(cell.text)))
-            if cell.kind is Kind.MARK:
-                number.hidden = True
-                span = self._of_mark(cell, 0 in shown) if table.places is None else ANY
-                if table.places is not None and cell.overrules and cell.span:
-                    span = cell.span
-                number.low, number.high = span[0] * unit, span[1] * unit
-            elif abs(cell.value) * unit > _LARGEST:
-                raise InputError(
-                    f"{place} is too large to be a count. Name the columns that hold counts with "
-                    "--numbers."
-                )
-            else:
-                plain_value = table.places is not None or cell.overrules or not rules.steps
-                behind = None if plain_value else rules.behind(cell.value)
-                number.breach = not (plain_value or behind)
-                number.low, number.high = behind or (round(cell.value * unit),) * 2
-                number.hidden = bool(behind) and cell.value == 0 and rules.zeroes
-
-    def _of_mark(self, cell: Content, zeros_shown: bool) -> Span:
-        rules = self._declared.rules
-        ruled = rules.behind(math.nan)
-        if cell.span is None or (ruled and rules.random and not cell.overrules):
-            return ruled or ANY
-        low, high = cell.span
-        if cell.overrules:
-            return low, high
-        if zeros_shown and low == 0 < high and not cell.text[0].isdigit():
-            low = 1
-        if ruled and max(low, ruled[0]) <= min(high, ruled[1]):
-            return max(low, ruled[0]), min(high, ruled[1])
-        return low, high
 
     def _reading(self, name: str, tables: list[Table], decimal: list[int]) -> str:
         columns, rows, page = self._columns, self._rows, self._page
@@ -240,7 +170,8 @@ class _Layout:
             parts.append(f"no counts in line {lines}" + " and others" * (len(rows.unused) > 10))
         first, last = page.lines[rows.at[0]], page.lines[rows.at[-1]]
         hidden = sum(number.hidden for number in numbers)
-        return f"{name}: {len(numbers):,} numbers, {hidden:,} hidden, in lines {first} to {last}; {'; '.join(parts)}."
+        size = f"{len(numbers):,} numbers, {hidden:,} hidden, in lines {first} to {last}"
+        return f"{name}: {'; '.join([size, *parts])}."
 
     def _names(self, columns: list[int]) -> str:
         names = self._columns.names
@@ -260,6 +191,19 @@ def _key(axes: list[Axis], labels: Labels) -> Key:
             key[axis] = plain(text)
             axis.written.setdefault(key[axis], text)
     return key
+
+
+def _add_sizes(table: Table, header: Header, declared: Declared) -> None:
+    """An "N=" is the total of its column. In the title, it is that of a table that has none."""
+    across = [axis for axis in table.axes if axis.across]
+    without = [axis for axis in table.axes if not any(map(declared.is_total, axis.written))]
+    for labels, place, cell in header.sizes:
+        table.numbers.append(Number(_key(across, labels), place, cell))
+    titled = header.size and all(axis.across or axis in without for axis in table.axes)
+    if header.size and titled:
+        table.numbers.append(Number({}, *header.size))
+    for axis in without:
+        axis.guessed = bool(titled or (header.sizes and not axis.across))
 
 
 def _add_denominators(table: Table, down: list[Axis]) -> None:

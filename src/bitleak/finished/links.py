@@ -55,6 +55,7 @@ class Linker:
         self._model, self._notes = model, notes
         self._subsets = {subset.file for subset in declared.subsets}
         self.links: list[Link] = []
+        self.relations: set[Relation] = set()
         #: For each cube, all those that count the same people.
         self.together: dict[Cube, list[Cube]] = {}
         self._remarks: list[str] = []
@@ -145,6 +146,7 @@ class Linker:
         for boxes in _shared_boxes(link, coarse=False):
             self._model.equate(relation, [one.variable(boxes[0])], [other.variable(boxes[1])])
         self.links.append(link)
+        self.relations.add(relation)
         if self.together[one] is not self.together[other]:
             for cube in self.together[other]:
                 self.together[one].append(cube)

@@ -7,6 +7,7 @@ as the copies only have to agree with a second one too.
 from __future__ import annotations
 
 import math
+import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -24,11 +25,12 @@ from bitleak.interfaces.steps import Round, through
 from bitleak.ranges.ends import completed
 from bitleak.ranges.loosening import Loosened, Offer, loosen
 from bitleak.ranges.program import Sums
-from bitleak.tables.formats.pages import Document, parse_document
-from bitleak.tables.formats.writing import rewritten
+from bitleak.tables.formats.pages import Document, Page, parse_document
+from bitleak.tables.formats.writing import Changes, rewritten
 from bitleak.tables.raw import ReadOptions
 
 _ROUNDS = 5  # Of changing the copies and checking them again.
+_ROOM = 50  # How many times further than a newly hidden number the others may move.
 _BASES = 5, 10, 20, 50, 100, 200, 500, 1000
 #: What it costs to hide a total, or a last resort, where an inner count costs 1.
 _TOTAL, _LAST_RESORT = 1.02, 3
@@ -46,34 +48,31 @@ def mend(
 ) -> Mending:
     cost, rounding = Counter[str](), None
     for turn in range(_ROUNDS):
-        changes = _Changes(cost)
+        changes = _Changes()
 
         def tell_turn(done: float, turn: int = turn) -> None:
             tell(1 - (1 - done / 2) / 2**turn)
 
-        if breaches := [number for number, _ in audit.model.number.values() if number.breach]:
-            _apply_rules(audit, breaches, changes)
+        if audit.breaches:
+            _apply_rules(audit, changes)
         elif verdict.given_away.any():
-            rounding = rounding or _left_by_rounding(audit, verdict, deadline)
+            rounding = rounding or _left_by_rounding(audit, deadline)
             _hide_further(audit, verdict, changes, deadline, tell_turn)
-        if not changes.texts:
+        if not (texts := changes.texts()):
             break
+        cost += changes.cost
         copies = [
-            parse_document(own.name, rewritten(own, changes.texts), _options_for(own, options))
+            parse_document(own.name, rewritten(own, texts), _options_for(own, options))
             for own in audit.documents
         ]
         try:
             audit = Audit(copies, audit.declared, audit.small)
             verdict = audit.solve(False, deadline, lambda _: None)
         except InputError as error:
-            return Mending(
-                [],
-                _cost(Counter(), rounding),
-                [f"No copies were written, as they could not be checked. {error}"],
-            )
-    breached = any(number.breach for number, _ in audit.model.number.values())
-    if breached or verdict.given_away.any() or verdict.undecided.any():
-        why = "No copies were written, as none that pass were found. Raise --time-limit, or merge small groups."
+            why = f"No copies were written, as they could not be checked. {error}"
+            return Mending([], _cost(Counter(), rounding), [why])
+    if audit.breaches or verdict.given_away.any() or verdict.undecided.any():
+        why = "No copies were written, as none that pass were found. Try a longer --time-limit."
         return Mending([], _cost(Counter(), rounding), [why])
     return Mending(audit.documents, _cost(cost, rounding), [])
 
@@ -93,35 +92,45 @@ def _cost(cost: Counter[str], rounding: tuple[int, int] | None) -> Mended:
 
 
 class _Changes:
-    def __init__(self, cost: Counter[str]) -> None:
-        self.texts: dict[Place, str] = {}
-        self._cost, self._shares = cost, set[Place]()
+    """What one round does to the cells."""
+
+    def __init__(self) -> None:
+        self._numbers: list[tuple[Number, str]] = []
+        self._percentages: dict[Place, Number] = {}
+        self._cost = Counter[str]()
+
+    @property
+    def cost(self) -> Counter[str]:
+        return self._cost + Counter(percentages=len(self._percentages))
 
     def write(self, number: Number, text: str, reason: str) -> None:
         """In place of a number. Its percentages would give the old one back, so they go."""
-        place, content = number.place, number.content
-        assert place and content
+        self._numbers.append((number, text))
+        self._cost[reason] += 1
         for percentage in number.percentages:
             self.hide_percentage(number, percentage.place)
-        old = self.texts.get(place, place.page.text(place.row, place.column))
-        # An "N=" or a denominator comes last in its cell.
-        first = old.strip().startswith(content.text) and (content.out_of or "/" not in old)
-        before, _, after = old.partition(content.text) if first else old.rpartition(content.text)
-        self.texts[place] = before + text + after if content.text else text
-        self._cost[reason] += 1
 
     def hide_percentage(self, number: Number, place: Place) -> None:
-        if place not in self._shares:
-            self._shares.add(place)
-            self._cost["percentages"] += 1
-            text, content = FURTHER, number.content
-            if place == number.place and content:
-                text = f"{content.text}/{content.out_of.text}" if content.out_of else content.text
-            self.texts[place] = text
+        self._percentages[place] = number
+
+    def texts(self) -> Changes:
+        texts: dict[tuple[Page, int, int], str] = {}
+        for place, number in self._percentages.items():
+            texts[place] = FURTHER
+            if place == number.place and (cell := number.content):
+                texts[place] = f"{cell.text}/{cell.out_of.text}" if cell.out_of else cell.text
+        for number, text in self._numbers:
+            if (at := number.place) and (cell := number.content):
+                old = texts.get(at, at.page.text(at.row, at.column))
+                # The size in a header, and a denominator, come after other digits.
+                sign = None if cell.out_of else re.search(r"(?i)\bn\s*=|/(?!a)", old)
+                start = sign.end() if sign and cell.text in old[sign.end() :] else 0
+                texts[at] = old[:start] + old[start:].replace(cell.text, text, 1)
+        return texts
 
 
-def _apply_rules(audit: Audit, breaches: list[Number], changes: _Changes) -> None:
-    rules = audit.declared.rules
+def _apply_rules(audit: Audit, changes: _Changes) -> None:
+    rules, breaches = audit.declared.rules, audit.breaches
     if rules.random:
         raise InputError(
             f"--mend cannot put {breaches[0].place} right, as the rules “{rules.text}” are random. "
@@ -175,7 +184,7 @@ def _hide_further(
     )
     for row in _contradicted(verdict.sums, known, found):
         ratio = model.ratios[row]
-        changes.hide_percentage(model.number[ratio.count][0], ratio.percentage.place)
+        changes.hide_percentage(model.number[ratio.part][0], ratio.percentage.place)
     for at in np.flatnonzero(found.variables).tolist():
         number = model.number[at][0]
         changes.write(number, FURTHER, "marks_widened" if number.hidden else "further")
@@ -186,27 +195,26 @@ def _offers(audit: Audit, sums: Sums, known: Floats) -> Iterator[Offer]:
 
     Then also zeros, and the marks themselves: a total of "<5" may leave its parts no choice.
     """
-    numbers = [(at, number) for at, (number, _) in audit.model.number.items() if number.place]
-    at = np.array([at for at, _ in numbers])
-    hidden = np.array([number.hidden for _, number in numbers])
-    floor = np.array(
-        [audit.small + 1 if audit.model.number[own][1].places is None else 1 for own in at]
-    )
-    totals = np.array([len(n.key) for _, n in numbers]) < max(len(n.key) for _, n in numbers)
-    usual = ~hidden & (sums.least[at] >= np.minimum(floor, known[at])) & (known[at] > 0)
-    costs = np.zeros_like(known)
-    costs[at] = np.where(usual, np.where(totals, _TOTAL, 1), _LAST_RESORT)
-    reach = 1 + (sums.most[at] - sums.least[at])[~hidden].max(initial=0)
-    for allowed, lowest, far in (usual, floor, reach), (True, 0, reach), (True, 0, 20 * reach):
-        least, most = (
-            np.maximum(sums.least, known - 50 * far),
-            np.minimum(sums.most, known + 50 * far),
-        )
-        least[at] = np.where(
-            allowed, np.minimum(least[at], np.maximum(least[at] - far, lowest)), least[at]
-        )
-        most[at] += np.where(allowed & (sums.most[at] < np.inf), far, 0)
-        yield Offer(least, most, costs)
+    costs, floor, rounding = np.zeros_like(known), np.zeros_like(known), 0.0
+    for at, (number, table) in audit.model.number.items():
+        if number.place and (number.hidden or not known[at]):
+            costs[at] = _LAST_RESORT
+        elif number.place:
+            costs[at] = _TOTAL if len(number.key) < len(table.axes) else 1
+            floor[at] = audit.small + 1 if table.places is None else 1
+            rounding = max(rounding, min(number.high - number.low, _BASES[-1]))
+    usual, step = floor > 0, rounding + 1
+    for allowed, lowest, far in (
+        (usual, floor, step),
+        (costs > 0, 0, step),
+        (costs > 0, 0, 20 * step),
+    ):
+        # The program wants finite bounds, and a second value need not be far from the first.
+        least = np.maximum(sums.least, known - _ROOM * far)
+        most = np.minimum(sums.most, known + _ROOM * far)
+        lower = np.minimum(least, np.maximum(least - far, lowest))
+        higher = most + far * np.isfinite(sums.most)
+        yield Offer(np.where(allowed, lower, least), np.where(allowed, higher, most), costs)
 
 
 def _contradicted(sums: Sums, known: Floats, found: Loosened) -> set[int]:
@@ -220,7 +228,7 @@ def _contradicted(sums: Sums, known: Floats, found: Loosened) -> set[int]:
     return rows
 
 
-def _left_by_rounding(audit: Audit, verdict: Verdict, deadline: float) -> tuple[int, int] | None:
+def _left_by_rounding(audit: Audit, deadline: float) -> tuple[int, int] | None:
     """The next base, and what would be left if all counts were rounded to it and no % shown."""
     rules = audit.declared.rules
     period = max((step.period for step in rules.steps), default=1)
@@ -230,7 +238,7 @@ def _left_by_rounding(audit: Audit, verdict: Verdict, deadline: float) -> tuple[
     sums = _without_percentages(audit)
     for at, (number, table) in audit.model.number.items():
         if number.content and not number.hidden and table.places is None and number.content.value:
-            middle = Round(base)(np.array(number.content.value))
+            middle = float(Round(base)(np.array(number.content.value)))
             lowest = rules.small + 1 if number.low > rules.small else 0
             sums.least[at] = min(number.low, max(middle - base // 2, lowest))
             sums.most[at] = max(number.high, middle + (base - 1) // 2)

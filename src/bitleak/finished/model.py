@@ -27,7 +27,7 @@ class Ratio(NamedTuple):
     """A percentage, and the variables of its count and of what that is a share of."""
 
     percentage: Percentage
-    count: int
+    part: int
     whole: int
 
 

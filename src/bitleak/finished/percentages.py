@@ -231,9 +231,9 @@ class _Fitter:
             self._notes.reading.append(
                 f"{name}: the percentages in column {columns} are those of the rounded counts."
             )
-            ratios = [ratio for ratio in ratios if model.number[ratio.count][0].hidden]
+            ratios = [ratio for ratio in ratios if model.number[ratio.part][0].hidden]
         for ratio in ratios:
-            if ratio.count != ratio.whole:
+            if ratio.part != ratio.whole:
                 self._require(relation, ratio, _Bounds.of(ratio.percentage.share, per))
 
     def _of_rounded(self, ratios: list[Ratio], per: int) -> bool:

@@ -21,10 +21,8 @@ from bitleak.finished.labels import (
     says_only_count,
     without_share,
 )
-from bitleak.finished.table import Place
+from bitleak.finished.levels import Labels, redundant, without_blanks
 
-#: A label as it is written. None where the row is not divided that way.
-Labels = list[str | None]
 _INDENT = re.compile(r"(?:\s|[-–•·.] |of which:? )*", re.IGNORECASE)
 
 
@@ -260,10 +258,10 @@ class _Labeller:
     def _fill(self, rows: Rows, paths: list[list[str]]) -> None:
         columns = self._columns
         levels = {at: [self._text(row, at).strip() for row in rows.at] for at in columns.labels}
-        for at in _redundant(levels, self._declared):
+        for at in redundant(levels, self._declared):
             del levels[at]
         rows.names = [columns.names[at] for at in levels]
-        rows.levels = _without_blanks(list(levels.values()), self._declared)
+        rows.levels = without_blanks(list(levels.values()), self._declared)
         depth = max(map(len, paths), default=0)
         if len(rows.levels) == 1:
             own = [label or "" for label in rows.levels[0]]
@@ -276,15 +274,6 @@ class _Labeller:
             whole = [[*path] + [None] * depth for path in paths]
             rows.levels[:0] = [[path[level] for path in whole] for level in range(depth)]
         rows.names[:0], rows.sections = [""] * depth, depth
-
-
-def unclear_cell(place: Place, text: str) -> InputError:
-    shown, flag = (repr(text), text) if text else ("a blank", "")
-    return InputError(
-        f'{place} has {shown} among the counts. If it hides a number, add --mark="{flag}", or '
-        f'--mark="{flag}=1-5" for one from 1 to 5. If it means zero or "does not apply", add '
-        f'--mark="{flag}=0". If the column holds no counts, name those that do with --numbers.'
-    )
 
 
 def _indent(text: str) -> int:
@@ -304,60 +293,6 @@ def _close(stack: list[_Open], row: _Open) -> None:
         if not top.counts and row.counts and row.indent == top.indent and not indented:
             return
         indented = stack.pop().indent > row.indent
-
-
-def _redundant(levels: dict[int, list[str]], declared: Declared) -> list[int]:
-    """Columns that say nothing new: a code beside a name, or which level of a total a row is."""
-    dropped: list[int] = []
-    sizes = {at: len(set(texts)) for at, texts in levels.items()}
-    totals = {
-        at: {text for text in set(texts) if not text or declared.is_total(plain(text))}
-        for at, texts in levels.items()
-    }
-    for at in sorted(levels, key=lambda at: (any(totals[at]), levels[at][:1] > ["9"])):
-        others = [other for other in levels if other != at and other not in dropped]
-        if not others:
-            break
-        if all(says_only_count(plain(text)) for text in set(levels[at])) or (
-            sizes[at] > 1
-            and any(
-                sizes[other] == sizes[at] == len(set(zip(levels[at], levels[other], strict=True)))
-                for other in others
-            )
-        ):
-            dropped.append(at)
-        elif sizes[at] > 1 and not totals[at]:
-            kinds = [[text in totals[other] for text in levels[other]] for other in others]
-            if len(set(zip(*kinds, strict=True))) == len(set(zip(*kinds, levels[at], strict=True))):
-                dropped.append(at)
-    return dropped
-
-
-def _without_blanks(levels: list[list[str]], declared: Declared) -> list[Labels]:
-    """A blank repeats the label above it, or is part of a total, or else is a label of its own."""
-    if "" in declared.totals or len(levels) < 2:
-        return [list(level) for level in levels]
-    filled: list[Labels] = []
-    in_total = [
-        any(declared.is_total(plain(text)) for text in row) for row in zip(*levels, strict=True)
-    ]
-    for level in levels:
-        repeats = any(a and a == b for a, b in pairwise(level))
-        ditto = level is not levels[-1] and bool(level[0]) and not repeats
-        outer = [a for a, b in zip(filled[-1], level, strict=True) if not b] if filled else []
-        inner = {a for a, b in zip(filled[-1], level, strict=True) if b} if filled else set()
-        alone = bool(outer) and not inner.issuperset(outer)
-        own: Labels = []
-        for row, text in enumerate(level):
-            fresh = any(above[row] != above[row - 1] for above in filled)
-            if text:
-                own.append(text)
-            elif ditto and not fresh:
-                own.append(own[-1])
-            else:
-                own.append(None if in_total[row] or alone or ditto else "")
-        filled.append(own)
-    return filled
 
 
 def _tell_totals_apart(

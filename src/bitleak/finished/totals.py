@@ -63,9 +63,9 @@ def _take_totals(table: Table, axis: Axis, declared: Declared) -> None:
         numbers = [(n.key[axis], n.low) for n in table.numbers if n.key.get(axis) in totals]
         totals.sort(key=lambda label: sum(low for own, low in numbers if own == label))
         others = [label for label in axis.written if label not in totals]
-        for inner, outer in pairwise([None, *totals[:-1]]):
-            if inner or outer in declared.totals:
-                axis.parts[outer] = [inner] if inner else others
+        if totals[0] in declared.totals:
+            axis.parts[totals[0]] = others
+        axis.parts |= {outer: [inner] for inner, outer in pairwise(totals[:-1])}
         axis.guessed = True
     _make_total(table, axis, totals[-1])
 
@@ -163,21 +163,17 @@ class _Adder:
         """A first or last label may be the total under another name, and so may a blank."""
         axis, labels = self._axis, list(self._axis.written)
         like = [label for label in labels if is_total_like(label)]
-        for label in dict.fromkeys(
-            [*labels[-1:], *labels[:1], *[own for own in labels if not own]]
-        ):
+        sizes = [label for label in labels if _SIZE.fullmatch(label) and "y" not in labels]
+        if {"male", "males"} & set(labels):
+            sizes += ["persons", "people"]
+        for label in dict.fromkeys([*labels[-1:], *labels[:1], *([""] if "" in labels else [])]):
             others = [own for own in self._tops() if own != label]
             if label in axis.parts or label in self._declared.groups or not others:
                 continue
-            sized = _SIZE.fullmatch(label) and "y" not in labels  # Or else N is "no".
-            sized = sized or (label in ("persons", "people") and {"male", "males"} & set(labels))
-            if (like == [label] or sized) and not any(
-                self._fit(label, [own]).over for own in others
+            named = like == [label] or label in sizes
+            if (named and not any(self._fit(label, [own]).over for own in others)) or (
+                len(others) > 1 and self._fit(label, others).confirmed(_UNNAMED)
             ):
-                found = True
-            else:
-                found = len(others) > 1 and self._fit(label, others).confirmed(_UNNAMED)
-            if found:
                 name = f"“{axis.written[label]}”" if label else "a blank"
                 self._say(f"{name} was taken as the total of {some(self._written(others))}")
                 _make_total(self._table, axis, label)
@@ -240,7 +236,8 @@ class _Adder:
             raise self._contradiction(fit.short[0], parent, "less")
         advice = "" if self._declared.rules.steps else " If the counts are rounded, give --rules."
         self._notes.warnings.append(
-            f"{where}: the numbers for {self._axis} come to less than this total, so {left_out}.{advice}"
+            f"{where}: the numbers for {self._axis} come to less than this total, so "
+            f"{left_out}.{advice}"
         )
 
     def _add_rest(self, parent: str | None, lines: list[Line]) -> None:
@@ -265,31 +262,34 @@ class _Adder:
         """The parts come to more than the total, so some people are under several labels."""
         axis = self._axis
         larger = [label for label in parts if self._fit(parent, [label]).over]
-        left, runs = [label for label in parts if label not in larger], []
-        single = []
+        left = [label for label in parts if label not in larger]
+        runs: list[list[str]] = []
+        single: list[str] = []
         while left:
             run = self._run(parent, left) if len(parts) <= _LONGEST_SEARCH else []
-            (runs if run else single).append(run or left[:1])
+            if run:
+                runs.append(run)
+            else:
+                single.append(left[0])
             left = left[len(run) or 1 :]
-        if not (
-            guessed or runs or self._table.places is not None or self._overlap(parent, parts, fit)
-        ):
+        sums = self._table.places is not None
+        if not (guessed or runs or sums or self._overlap(parent, parts, fit)):
             raise self._contradiction(fit.over[0], parent, "more")
         if fit.over and (larger or (single and not axis.loose)):
             self._notes.warnings.append(
-                f"{fit.over[0][parent].place}: the numbers for {axis} come to more than this total, "
-                f"so {some(self._written([*larger, *(own for (own,) in single)]))} stayed out of it. If "
-                "they are rounded, give --rules. If only some add up, name those with --group."
+                f"{fit.over[0][parent].place}: the numbers for {axis} come to more than this "
+                f"total, so {some(self._written(larger + single))} stayed out of the sum. If they "
+                "are rounded, give --rules. If only some add up, name those with --group."
             )
         if parent is not None:
-            axis.parts[parent] = runs[0] if runs else []
-            if not runs:
-                del axis.parts[parent]
-            apart = [label for label in parts if not runs or label not in runs[0]]
-            return [([label], False) for label in apart]
-        if self._table.places is not None:  # Means and the like have nothing to do with a total.
-            larger, single = larger + [own for (own,) in single], []
-        return [(run, True) for run in runs + single] + [(larger, False)] * bool(larger)
+            del axis.parts[parent]
+            if runs:
+                axis.parts[parent] = runs[0]
+            return [([label], False) for label in parts if not runs or label not in runs[0]]
+        if sums:  # Means and the like have nothing to do with a total.
+            larger, single = larger + single, []
+        within = [(labels, True) for labels in (*runs, *([label] for label in single))]
+        return [*within, (larger, False)] if larger else within
 
     def _run(self, parent: str | None, labels: list[str]) -> list[str]:
         """The longest start of these labels that adds up to the total."""

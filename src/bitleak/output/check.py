@@ -57,20 +57,15 @@ def verdict(result: CheckResult) -> str:
         sentences.append(
             f"{least}{r.worked_out:,} of {_counted(r.hidden, 'hidden number')} can be worked out."
         )
-    elif r.hidden and not r.undecided:
-        none = (
-            "The hidden number was not"
-            if r.hidden == 1
-            else f"None of the {r.hidden:,} hidden numbers was"
-        )
-        sentences.append(f"{none} worked out.")
-    elif not r.hidden:
-        sentences.append("No number is hidden.")
-    if r.implied:
-        verb = "follows" if r.implied == 1 else "follow"
+    elif r.hidden > 1 and not r.undecided:
+        sentences.append(f"None of the {r.hidden:,} hidden numbers was worked out.")
+    elif not r.undecided:
         sentences.append(
-            f"{_counted(r.implied, 'count')} of {r.small} or less that no table shows {verb} from them."
+            "The hidden number was not worked out." if r.hidden else "No number is hidden."
         )
+    if r.implied:
+        counts, verb = _counted(r.implied, "count"), "follows" if r.implied == 1 else "follow"
+        sentences.append(f"{counts} of {r.small} or less that no table shows {verb} from them.")
     if r.breaches:
         verb = "breaches" if r.breaches == 1 else "breach"
         sentences.append(f"{_counted(r.breaches, 'shown number')} {verb} the rules.")
@@ -111,14 +106,14 @@ def _mended(mended: Mended) -> Iterator[str]:
         cost = f"They cost: {', '.join(spent)}." if spent else "Nothing had to change."
         yield f"These copies were checked again, and pass: {', '.join(mended.files)}. {cost}"
         if spent:
-            yield "Columns and notes that were not used are as they were. See that they give nothing back."
+            yield "Notes and unused columns are as they were. See that they give nothing back."
     if mended.rounding:
-        outcome = (
-            f"would leave {mended.left_by_rounding:,} open"
-            if mended.left_by_rounding
-            else "would also do"
+        left = mended.left_by_rounding
+        outcome = f"would still give {left:,} away" if left else "would be enough"
+        yield (
+            f"In place of further hiding, rounding all counts to {mended.rounding} and showing no "
+            f"percentages {outcome}."
         )
-        yield f"Rounding all counts to {mended.rounding}, with no percentages and no further hiding, {outcome}."
 
 
 def relations_in_words(result: CheckResult) -> list[str]:

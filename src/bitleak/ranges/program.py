@@ -69,7 +69,7 @@ class Sums:
         links = links[rows][:, order]  # Each part is now a block, which is quick to cut out.
         fixed = self.matrix @ np.where(self.least < self.most, 0, self.least)
         cuts = [0]
-        for end in np.flatnonzero(np.diff(of_free, append=-1)) + 1:
+        for end in (np.flatnonzero(np.diff(of_free, append=-1)) + 1).tolist():
             if end - cuts[-1] >= bundle or end == len(free):
                 cuts.append(end)
         for start, end in pairwise(cuts):

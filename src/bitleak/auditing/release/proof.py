@@ -76,7 +76,7 @@ class Proof:
         if ranges:
             search.settle(wanted, *allowance)
         else:
-            search.settle_which_move(wanted.any(axis=0), *allowance)
+            search.settle_which_move(wanted[0] > 0, *allowance)
         yes = search.ends(search.limit)[:, variables].astype(np.int64)
         low, high = np.where(sides, yes, (layout.members @ layout.sizes)[rows[at]] - yes[::-1])
         narrowest = (search.seen == search.limit)[:, variables].all(axis=0)
