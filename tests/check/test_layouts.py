@@ -34,6 +34,11 @@ LAYOUTS = {
         ",,Sex,,Total|,,F,M,|North,Count,40,x,x|,% within Area,93.0%,7.0%,100.0%",
         [3, 43],
     ),
+    "crosstab of pandas": (
+        "year,,2020,2020,2021,2021,All|sex,,F,M,F,M,|area,age,,,,,|"
+        "N,old,40,x,7,9,59|N,young,9,9,9,x,29|All,,49,x,16,x,88",
+        [3, 2, 12, 11],
+    ),
     "one row": ("female,male,Total|40,x,43", [3]),
     "total first": ("sex,n|All,43|F,40|M,*", [3]),
     "total by another name": ("sex,n|F,40|M,c|Total patients,43", [3]),
@@ -104,7 +109,7 @@ LAYOUTS = {
         'Characteristic,"Drug, N = 43","Placebo, N = 11",p-value|'
         '"Age, mean (SD)",45.2 (9.1),44 (8),0.4|'
         '"Stay, median [IQR]","4 [2, 7]","5 [3, 8]",<0.001|Sex,,,0.2|'
-        'Female,40 (93),9 (82),|Male,<5,<5,',
+        "Female,40 (93),9 (82),|Male,<5,<5,",
         [3, 2],
     ),
     "table 1 of tableone": (
@@ -212,7 +217,7 @@ def test_answers_that_overlap_are_not_added_up(saved):
 
 
 def test_tables_of_other_people_are_not_linked(saved):
-    result = bl.check(saved(lines("sex,n|F,40|M,<5"), lines("sex,n|F,41|M,3")))
+    result = bl.check(saved(lines("sex,n|F,400|M,<5"), lines("sex,n|F,397|M,6")))
     assert not result.found
     assert any("not linked" in text for text in result.reading)
 

@@ -74,7 +74,13 @@ def _stacked(reader: Reader) -> Iterator[Block]:
             continue
         if block.header and texts == page.rows[block.header[-1]] and not apart:
             continue  # Repeated, as at the top of a printed page.
-        if spanning or not (block.header or last) or _is_header(reader, row, cells, last, apart):
+        named = not last and _names_labels(reader, block, cells)
+        if (
+            spanning
+            or named
+            or not (block.header or last)
+            or _is_header(reader, row, cells, last, apart)
+        ):
             if last:
                 yield block
             if last or apart:
@@ -95,6 +101,13 @@ def _spans(reader: Reader, row: int, column: int) -> bool:
     return bool(below and below[0]) and any(len(own) > 1 and min(own) < column for own in below)
 
 
+def _names_labels(reader: Reader, block: Block, cells: dict[int, Content]) -> bool:
+    """pandas puts the names of the columns of labels in a row of their own, under the others."""
+    above = _filled(reader, block.header[-1]) if block.header else {}
+    words = all(cell.kind is Kind.WORD for cell in cells.values())
+    return words and len(cells) > 1 and max(cells) < min(above.keys() - {0}, default=0)
+
+
 def _is_header(
     reader: Reader, row: int, cells: dict[int, Content], last: dict[int, Content], apart: bool
 ) -> bool:
@@ -102,7 +115,8 @@ def _is_header(
     texts = reader.page.rows[row]
     if last and not apart and any(cell.kind is Kind.NUMBER for cell in cells.values()):
         return False
-    below = _filled(reader, row + 1) if row + 1 < len(reader.page.rows) else {}
+    ahead = [_filled(reader, at) for at in range(row + 1, min(row + 4, len(reader.page.rows)))]
+    below = next((own for own in ahead if any(map(_is_count, own.values()))), {})
     left = min([*cells, *below, *last])
     own = {at: cell for at, cell in cells.items() if at > left}
     numbers = [cell for cell in own.values() if cell.kind is Kind.NUMBER]

@@ -34,17 +34,23 @@ class Header:
 def label_columns(reader: Reader, block: Block, columns: Columns, declared: Declared) -> Header:
     header, name, counts = Header(), "", columns.counts
     sizes: list[tuple[int, int, Place, Content]] = []
-    for row in block.header:
+    rows = [row for row in block.header if any(reader.page.text(row, at).strip() for at in counts)]
+    starts: set[int] = set()
+    for row in rows or block.header:
         texts = {at: reader.page.text(row, at).strip() for at in block.columns}
         texts = {at: text for at, text in texts.items() if at not in columns.labels}
         found = {at: match for at, text in texts.items() if (match := _SIZE.search(text))}
         for at, match in found.items():
             texts[at] = texts[at].replace(match[0], "", 1).strip()
-        if row != block.header[-1]:
-            texts = _spread(texts, reader, block, declared)
+        below: list[str] = []
+        if rows and row != rows[-1]:
+            lowest = {at: plain(reader.page.text(rows[-1], at)) for at in texts}
+            below = [lowest[at] for at in counts]
+            texts, starts = (
+                _spread(texts, lowest, starts, declared),
+                starts | {at for at in texts if texts[at]},
+            )
         level = [_label(texts[at]) for at in counts]
-        last = block.header[-1]
-        below = [plain(reader.page.text(last, at)) for at in counts] if row != last else []
         inner = [
             own for own, under in zip_longest(level, below) if not declared.is_total(under or "n")
         ]
@@ -76,14 +82,16 @@ def _label(text: str) -> str | None:
 
 
 def _spread(
-    texts: dict[int, str], reader: Reader, block: Block, declared: Declared
+    texts: dict[int, str], below: dict[int, str], starts: set[int], declared: Declared
 ) -> dict[int, str]:
-    """A header holds for the blanks to its right, but not for a total of all the columns."""
-    below = {at: plain(reader.page.text(block.header[-1], at)) for at in texts}
+    """A header holds for the blanks to its right, but not for a total of all the columns.
+
+    `below` is the lowest row of headers, and `starts` are where those above this one start.
+    """
     totals = [at for at, label in below.items() if label and declared.is_total(label)]
     spread, last, met = {}, "", set[str]()
     for at, text in texts.items():
-        if text or (below[at] in met and at in totals):
+        if text or at in starts or (below[at] in met and at in totals):
             last, met = text, set()
         spread[at] = "" if totals == [at] else last
         met.add(below[at])

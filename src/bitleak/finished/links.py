@@ -181,9 +181,8 @@ def _matchings(one: Cube, other: Cube) -> Iterator[Matching]:
     named = {pair for pair in pairs if alike[pair] == 2}
     for size in range(min(len(one.axes), len(other.axes)), -1, -1):
         for matching in combinations(pairs, size):
-            if all(len(set(side)) == size for side in zip(*matching, strict=True)) and (
-                named <= set(matching) or not size
-            ):
+            once = all(len(set(side)) == size for side in zip(*matching, strict=True))
+            if once and named <= set(matching):
                 yield matching
 
 

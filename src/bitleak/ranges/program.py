@@ -16,6 +16,7 @@ from bitleak.core.arrays import Floats, Ints
 
 _BUNDLE = 200  # Independent parts are solved together up to this many variables.
 _MOST_SWEEPS = 100
+LARGEST = 2.0**53  # Past this, floating-point numbers are not whole.
 
 
 @dataclass(frozen=True)
@@ -49,6 +50,7 @@ class Sums:
                 room = (limit + np.bincount(row, back, rows))[row] - back
                 room[np.bincount(row, endless, rows)[row] > endless] = np.inf
                 np.minimum.at(tops, (way, variable), np.floor(room / size))
+            tops[1, tops[0] < -LARGEST] = 0  # Only a contradiction drives a bound so far.
             if np.array_equal(before, tops) or (tops.sum(axis=0) < 0).any():
                 break
         return replace(self, least=0 - tops[0], most=tops[1])

@@ -19,7 +19,7 @@ from scipy import sparse
 from scipy.optimize import linprog
 
 from bitleak.core.arrays import Ints
-from bitleak.ranges.program import Sums
+from bitleak.ranges.program import LARGEST, Sums
 
 _MOST_VISITS = 60  # To one row. Bounds can creep towards each other for ever.
 _TINY = 1e-6
@@ -132,7 +132,7 @@ class _Deduction:
             for limit in 0, 1:
                 step = None
                 for at, side, end in list(self._bounds(row, limit, self._ends)):
-                    if end < self._ends[at][1] if side else end > self._ends[at][0]:
+                    if end < self._ends[at][1] if side else self._ends[at][0] < end < LARGEST:
                         used = ((v, (factor > 0) != limit) for v, factor in self._terms[row])
                         step = step or _Step([row], [(v, self._why[v][way]) for v, way in used])
                         self._narrow(at, side, end, step)
