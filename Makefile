@@ -17,7 +17,7 @@ lint: .venv/has-dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
 
-bench: .venv/has-bench
+bench: .venv/has-dev .venv/has-bench
 	$(BIN)/python -m benchmarks $(ONLY)
 
 # Needs uv. Run it after changing the dependencies in pyproject.toml.

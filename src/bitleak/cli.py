@@ -65,7 +65,11 @@ def _run(arguments: dict[str, Any]) -> int:
         for flag, lost in arguments.pop("overridden", [])
     ]
     try:
-        with terminal.progress_bar() as bar, _printing_to_stderr(), warnings.catch_warnings():
+        with (
+            terminal.progress_bar("Checking" if name == "check" else "Attacking") as bar,
+            _printing_to_stderr(),
+            warnings.catch_warnings(),
+        ):
             warnings.simplefilter("ignore", NoiseMismatchWarning)  # The result repeats it.
             result = getattr(bitleak, name)(
                 **arguments, **{"progress": bar} if name != "demo" else {}
@@ -80,12 +84,18 @@ def _run(arguments: dict[str, Any]) -> int:
         print(json.dumps(result.to_dict(), indent=2))
     elif name == "demo":
         print(terminal.render(result, terminal.DEMO_BEFORE, terminal.DEMO_AFTER))
+    elif name == "check":
+        from bitleak.output.check import render
+
+        print(render(result))
     else:
         print(terminal.render(result))
     if (gate := getattr(result, "gate", None)) and status == DONE:
         status = {"within": DONE, "over": OVER, "undecided": UNDECIDED}[gate.outcome]
         if status != DONE or gate.overconfident:
             failure = gate_in_words(result)
+    if name == "check" and status == DONE:
+        status = OVER if result.found else UNDECIDED if result.undecided else DONE
     sys.stdout.flush()
     if failure:
         _complain(failure)

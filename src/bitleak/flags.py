@@ -109,6 +109,22 @@ _FLAGS: dict[str, dict[str, dict[str, Any]]] = {
         "--tables-out": dict(metavar="FOLDER", help="write the tables as they would be published"),
         "--hidden-out": dict(metavar="FILE", help="write the range of each hidden number"),
     },
+    "the finished tables": {
+        "--rules": dict(metavar="STEPS", help="what was done to each count: steps or a preset"),
+        "--mark": dict(action="append", metavar="TEXT[=A-B]",
+                       help="a text that stands for a hidden number (repeatable)"),
+        "--numbers": dict(action="extend", type=lambda text: text.split(","), metavar="A,B",
+                          help="the columns that hold counts, where that is unclear"),
+        "--total": dict(action="append", metavar="TEXT",
+                        help="a label or column that means all (repeatable)"),
+        "--group": dict(action="append", metavar="NAME=A,B",
+                        help="a label that is the sum of others (repeatable)"),
+        "--subset": dict(action="append", metavar="FILE:COLUMN=VALUE",
+                         help="that file counts only those people (repeatable)"),
+        "--small": dict(type=count, metavar="N", help="the largest count that is too small to give "
+                        "away (the largest that the rules hide)"),
+        "--mend": dict(metavar="FOLDER", help="write copies in which check finds nothing"),
+    },
     "the setting": {
         "--records": dict(type=count, metavar="D", help="length of the secret (100)"),
         "--dims": dict(type=count, metavar="d", help="dimension of the query subspace (4)"),
@@ -234,6 +250,15 @@ _COMMANDS: dict[str, tuple[str, str, dict[str, dict[str, Any]]]] = {
             "--interface": {"help": _STEPS.replace("in place of --noise", "for each count")},
         },
     ),
+    "check": (
+        "find what finished tables give away, and mend them",
+        "json report rules mark numbers total group subset small mend time-limit hidden-out "
+        "encoding delimiter decimal sheet",
+        {
+            "files": {"metavar": "FILE", "nargs": "+", "help": "CSV files or workbooks"},
+            "--time-limit": {"help": "for the check, and again for mending (60)"},
+        },
+    ),
     "simulate": (
         "measure error against queries in the paper's setting",
         f"{_ALL} records dims stream noise queries learner thresholds",
@@ -250,8 +275,8 @@ def build_parser() -> argparse.ArgumentParser:
     parser = _Parser(
         prog="bitleak",
         description="Audit what noisy, or merely yes/no, answers give away about a table's people.",
-        epilog="Exit status: 0 done, 1 over the limit, 2 bad input, 3 the live oracle failed, "
-        "4 the gate could not decide, 70 bitleak crashed, 130 Ctrl-C.",
+        epilog="Exit status: 0 done, 1 over the limit or found by check, 2 bad input, "
+        "3 the live oracle failed, 4 undecided, 70 bitleak crashed, 130 Ctrl-C.",
     )
     parser.add_argument("--version", action="version", version=f"bitleak {__version__}")
     commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)

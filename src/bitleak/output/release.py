@@ -63,6 +63,9 @@ def _finding(r: ReleaseResult) -> str:
     if r.undecided:
         share = f"at least {share}, and {r.undecided:,} more are undecided"
     proof = f"{verb} the “{r.subject.secret}” of {share}."
+    if r.worked_out:
+        least = "At least " if r.hidden_undecided else ""
+        proof += f" {least}{r.worked_out:,} of the {r.hidden:,} hidden numbers can be worked out."
     return f"From {source}, {leaks_in_words(r)} {proof}"
 
 
@@ -77,11 +80,9 @@ def _remarks(r: ReleaseResult) -> Iterator[str]:
     if len(r.tables) > 1:
         yield from _about_the_tables(r)
     if r.hidden:
-        least = "at least " if r.hidden_undecided else ""
-        yield (
-            f"Of the {r.hidden:,} hidden numbers in rows that hold anyone, {least}{r.worked_out:,} "
-            "can be worked out exactly. For the range of each, use --hidden-out FILE."
-        )
+        none = not (r.worked_out or r.hidden_undecided)
+        start = f"None of the {r.hidden:,} hidden numbers was worked out. " if none else ""
+        yield f"{start}For the range of each hidden number, use --hidden-out FILE."
 
 
 def _about_the_tables(r: ReleaseResult) -> Iterator[str]:

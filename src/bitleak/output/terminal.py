@@ -47,7 +47,7 @@ def _table(rows: Rows) -> str:
 
 
 @contextmanager
-def progress_bar() -> Iterator[Callable[[int, int], None] | None]:
+def progress_bar(label: str) -> Iterator[Callable[[int, int], None] | None]:
     """On a terminal only, and only once a run has proved long."""
     started, bars = time.monotonic(), list[Any]()
 
@@ -57,7 +57,7 @@ def progress_bar() -> Iterator[Callable[[int, int], None] | None]:
             from rich.progress import Progress
 
             bar = Progress(console=Console(stderr=True), transient=True, redirect_stdout=False)
-            bars.append((stack.enter_context(bar), bar.add_task("Attacking")))
+            bars.append((stack.enter_context(bar), bar.add_task(label)))
         for bar, task in bars:
             bar.update(task, completed=done, total=total)
 

@@ -72,7 +72,11 @@ class Cells:
         change in `on_odds`.
         """
         cavity, odds = self.sum_up(at, seen)
-        mean, variance, step = self.summary[at, MEAN], self.summary[at, VARIANCE], step or tuning.STEP
+        mean, variance, step = (
+            self.summary[at, MEAN],
+            self.summary[at, VARIANCE],
+            step or tuning.STEP,
+        )
         moving = np.abs(seen.odds - self._odds[at]).max(initial=0) > tuning.STRIDE / 2
         self._odds[at] = odds
 
@@ -96,8 +100,13 @@ class Cells:
         # No factor can make a cell as torn as it may be. The others make up for that between them,
         # or else their errors would feed on each other until all looked certain.
         torn, most = variance * cavity.precision, cavity.precision / (cavity.precision + 1 / widest)
-        lost, room = np.maximum(torn - most, 0).sum(), np.maximum(most - torn, 0) * torn**tuning.HEDGE_POWER
-        variance += tuning.HEDGE * min(lost / (room.sum() + 1e-300),1) * room / (cavity.precision + 1e-300)
+        lost, room = (
+            np.maximum(torn - most, 0).sum(),
+            np.maximum(most - torn, 0) * torn**tuning.HEDGE_POWER,
+        )
+        variance += (
+            tuning.HEDGE * min(lost / (room.sum() + 1e-300), 1) * room / (cavity.precision + 1e-300)
+        )
         wanted = 1 / np.maximum(1 / variance - cavity.precision, 1 / widest)
         added, precision = np.maximum(wanted - spread, 0), np.maximum(1 / wanted - 1 / spread, 0)
         pull = (old_mean + step * gap) * (1 / wanted + cavity.precision)

@@ -171,7 +171,9 @@ class Links:
         others = [other for other in self.empty + self.nodes if other.counted == node.counted]
         distances = self._distances(node, others, self._doubt)
         # A parent whose count is known hands all of the reply to the cells, if any is in doubt.
-        ranks = np.minimum([other.variance for other in others], 1) * (self._edges.strength > tuning.WEAKEST_EDGE)
+        ranks = np.minimum([other.variance for other in others], 1) * (
+            self._edges.strength > tuning.WEAKEST_EDGE
+        )
         ranks += tuning.EACH_CELL * self._distances(node, others, np.ones_like)
         ranks += distances + tuning.SHORT * (distances < tuning.PINNED)
         if self._keyed:

@@ -48,7 +48,12 @@ def exchange(
         all_empty *= chances[nobody[m]]
         empty_move += moves[nobody[m]]
 
-    prior, later, upward, after = np.empty(SPAN), child_heard.copy(), np.zeros(SPAN), np.zeros(_WIDTH)
+    prior, later, upward, after = (
+        np.empty(SPAN),
+        child_heard.copy(),
+        np.zeros(SPAN),
+        np.zeros(_WIDTH),
+    )
     for s in range(SPAN):
         prior[s], child_own[s] = math.log(own[s] + 1e-300) + heard[s] - to_parent[s], 0.0
     _to_chances(prior)

@@ -14,16 +14,12 @@ import numpy as np
 from bitleak.adversary import tuning
 from bitleak.adversary.inference.cells import Cells
 from bitleak.adversary.inference.edges import edges_of
-from bitleak.adversary.inference.joint import Joint, Linear, Rows
+from bitleak.adversary.inference.joint import Joint
 from bitleak.adversary.inference.links import Links, Node
 from bitleak.adversary.inference.misfit import Misfit
 from bitleak.adversary.inference.pattern import Pattern
 from bitleak.adversary.inference.repeats import Repeats
 from bitleak.adversary.inference.replies import (
-    HIGH,
-    LEAST,
-    LOW,
-    MOST,
     PRECISION,
     PULL,
     ReplyModel,
@@ -231,7 +227,11 @@ class Posterior:
             if (t := row_of.get(node.number)) is None:
                 continue
             self.links.root(node, means[t], variances[t] + misfit.blur)
-            if node.heard.any() and variances[t] < tuning.VAGUEST_PARENT * 4 and len(self.edges.counts):  # Its children say more of it.
+            if (
+                node.heard.any()
+                and variances[t] < tuning.VAGUEST_PARENT * 4
+                and len(self.edges.counts)
+            ):  # Its children say more of it.
                 mean, variance = node.mean, node.variance
                 precision = 1 / (variance + self.model.least_variance) - 1 / variances[t]
                 if precision > factors[t, 0] / 2:

@@ -18,7 +18,7 @@ from bitleak.adversary.inference.posterior import Posterior
 from bitleak.adversary.inference.shares import ALL, MEAN, NONE, VARIANCE
 from bitleak.adversary.roles import Briefing
 from bitleak.adversary.strategies.agenda import Agenda
-from bitleak.core.arrays import Bools, Floats, Ints
+from bitleak.core.arrays import Floats, Ints
 from bitleak.interfaces.exchange import Queries
 
 #: The cells of a query, and the value that it counts.
@@ -38,7 +38,9 @@ class Differences:
         )
         self._edge = int(edges.counts[0]) if len(edges.counts) else -1
         self._either, self._taken = briefing.interface.counts == "either", set[float]()
-        self._moments = {node: (node.mean, node.variance) for node in self._links.empty + self._links.nodes}
+        self._moments = {
+            node: (node.mean, node.variance) for node in self._links.empty + self._links.nodes
+        }
         #: The earlier queries whose count is known, with that count.
         self._pinned = [
             (node, round(mean))

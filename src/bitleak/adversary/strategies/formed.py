@@ -9,7 +9,6 @@ import numpy as np
 from bitleak.adversary import tuning
 from bitleak.adversary.forms import Filters, Form
 from bitleak.adversary.inference.posterior import Posterior
-from bitleak.adversary.inference.shares import VARIANCE
 from bitleak.adversary.roles import Briefing
 from bitleak.adversary.strategies.agenda import Agenda
 from bitleak.adversary.strategies.pool import Pool

@@ -9,7 +9,7 @@ import numpy as np
 from bitleak.adversary import tuning
 from bitleak.adversary.inference.joint import given
 from bitleak.adversary.inference.posterior import Posterior
-from bitleak.adversary.inference.shares import MEAN, VARIANCE
+from bitleak.adversary.inference.shares import VARIANCE
 from bitleak.adversary.roles import Briefing
 from bitleak.adversary.strategies.worth import Gauge, share_told
 from bitleak.core.arrays import Bools, Floats, Ints
