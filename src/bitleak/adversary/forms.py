@@ -88,12 +88,11 @@ class Filters:
         """The cells that meet every condition."""
         return np.asarray(self.select_all([condition[None] for condition in form])[0])
 
-    def select_all(self, forms: Form, but: int = -1) -> Bools:
-        """For a stack of forms, the cells that meet every condition, or every one `but` this."""
+    def select_all(self, forms: Form) -> Bools:
+        """The same for a stack of forms: each condition has a row for each form."""
         passed = np.ones((len(forms[0]), self.cells), bool)
-        for at, (axis, conditions) in enumerate(zip(self.axes, forms, strict=True)):
-            if at != but:
-                passed &= conditions[:, axis.codes]
+        for axis, conditions in zip(self.axes, forms, strict=True):
+            passed &= conditions[:, axis.codes]
         return passed
 
     def draw(self, cells: Ints, whole: float, rng: np.random.Generator) -> Form:
@@ -111,40 +110,34 @@ class Filters:
     def hulls(self, masks: Bools, rng: np.random.Generator) -> Form:
         return [axis.hull(masks, rng) for axis in self.axes]
 
-    def bases(
-        self, group: Ints, known: Bools, means: Floats, least: float, rng: np.random.Generator
+    def pairs(
+        self, group: Ints, empty: Bools, means: Floats, least: float, rng: np.random.Generator
     ) -> list[tuple[Bools, Bools]]:
-        """Pairs of sets that differ by the group and by cells known to count nobody, best first.
+        """Sets that differ only by the group and by `empty` cells, the smaller first.
 
-        The smaller of each should count over `least`.
+        Those whose `means` add up to well over `least` come first.
         """
+        own = np.isin(np.arange(self.cells), group)
         if self.free:
-            order = rng.permutation(self.cells)
-            order = order[~np.isin(order, group)]
+            order = rng.permutation(np.flatnonzero(~own))
             base = np.zeros(self.cells, bool)
             base[order[: np.searchsorted(means[order].cumsum(), 2 * least + 3) + 1]] = True
-            return [(base, base | np.isin(np.arange(self.cells), group))]
-        (cell,), pairs = group, []
-        in_the_way = ~(known & (means < 0.5)) & (np.arange(self.cells) != cell)
-        for at in rng.permutation(len(self.axes))[:4]:
+            return [(base, base | own)]
+        (cell,), found = group, list[tuple[Bools, Bools]]()
+        for at in rng.permutation(len(self.axes)):
             axis, forms = self.axes[at], self.draw(np.full(_TRIES, cell), rng.random() * 0.6, rng)
-            own = np.arange(axis.levels) == axis.codes[cell]
+            level, fits = axis.codes[cell], np.ones(_TRIES, bool)
             if axis.kind == EQUALS:
                 forms[at][:] = True
-            rest = self.select_all(forms, but=at)
-            larger = rest & forms[at][:, axis.codes]
-            smaller = larger & ~own[axis.codes]
-            fits = larger[:, cell] & ~(rest & own[axis.codes] & in_the_way).any(axis=1)
             if axis.kind == RANGE:  # The cell's level has to be at an end.
-                level = axis.codes[cell]
-                fits &= ~(forms[at][:, :level].any(axis=1) & forms[at][:, level + 1 :].any(axis=1))
-            counts = smaller @ means
-            fits &= counts > least / 2
-            pairs += [
-                (min(counts[i] / (2 * least + 1), 1) + 0.1 * rng.random(), smaller[i], larger[i])
-                for i in np.flatnonzero(fits)
-            ]
-        return [pair[1:] for pair in sorted(pairs, key=lambda pair: -pair[0])[:16]]
+                fits = ~(forms[at][:, :level].any(axis=1) & forms[at][:, level + 1 :].any(axis=1))
+            larger = self.select_all(forms)
+            smaller = larger & (axis.codes != level)
+            fits &= larger[:, cell] & ~(larger & ~smaller & ~empty & ~own).any(axis=1)
+            found += zip(smaller[fits], larger[fits], strict=True)
+        counts = np.array([means @ smaller for smaller, _ in found])
+        merits = np.minimum(counts / (2 * least + 1), 1) + rng.random(len(found)) / 10
+        return [found[at] for at in np.argsort(-merits) if counts[at] > least / 2]
 
     def around(self, cell: int, width: float, rng: np.random.Generator) -> Form:
         """A random form that selects this cell, and about `width` of each column's other levels."""

@@ -1,29 +1,181 @@
-EXACT=0.01; SOFTENING=0.15; WEAKEST_EDGE=0.05; NEARLY_AS_SHARP=0.9
-MOST_FEATURE_VALUES=2e7; SHARE_VARIANCE=2.0; COLUMN_VARIANCE=0.5; PAIR_VARIANCE=0.3; PAIR_SHAPES=3; SPREAD_WORTH=1.0; MOST_WAVES=12; MOST_VALUES=48
-QUANTA=16
-RATE_SPREADS=((0.07,0.6),(0.5,0.3),(2.0,0.07),(8.0,0.03))
-AMOUNT_SPREADS=((0.005,0.05),(0.02,0.1),(0.07,0.25),(0.2,0.3),(0.5,0.2),(0.9,0.1))
-SPREAD_DOUBT=0.3; BETWEEN_CELLS=0.1; STRIDE=1.5; SUREST=1e-3; WIDENING=4; LEAST_ODDS_PRECISION=0.05
-LIVE_ROWS=256; IDLE_QUERIES=64; CHEAP_WINDOW=300; IDLE_SHARE=0.45
-PARENTS=32; OPEN_LINKS=256; SHORT=1.2; CONTRADICTION=1e-4; CONTRADICTIONS=1; CONTRADICTED_SHARE=0.004; UNRULY_BLUR=9
-ECHOES=3; PRIOR_DOUBT=25; WILD=3.5; MISFIT_EVIDENCE=7; MOST_A_REPLY=4; BLURS=(0.5,1.2,3,8,24,80,300,2000); OFFSET_EVIDENCE=3; OUT_OF_RANGE=15
-BLIND_PAGE=1024; WINDOWS=(256,512,1024,2048); PAGES=24; SHARP_PAGES=100; PAGE_COST=16000; CLOSING=5; OPENING=4; SHARP_OPENING=12
-ROUNDS=2; ROUNDS_FOR_NEWS=8; MOST_ROUNDS=10; ROUNDS_A_REWEIGHING=3; STEP=0.6; REPLY_STEP=0.7
-WORTHWHILE=0.02; ASIDE=0.01; NUMERIC_DOUBT=0.05; NUMERIC_WIDTH=2; MARGIN=0.8; LAST_NATS=0.05
-AIMING=1.0; EFFICIENCY=((0.3,2.5),(1.0,0.6)); SPARE=1.5; SHARED_AT_MOST=0.35; LEAST_UNSHARED=0.01; OVERSHOOT=1.5
-LEAST_NOISE=0.1; MANY=16; RANDOM_ABOVE=0.33; PADDING=24; LIFT=1.5
-SAMPLE=2048; CROSSING=2.0; PATTERN_WORTH={"":1,"exposed":1,"leaked":0.2}; MOST_EXPLAINED=0.5; POOL_WEIGHTS=2*10**6; REGIONS=48; WHOLE_COLUMN=(0.25,0.6)
-POOL=256; FOCUS=1; GENERATIONS=3
-PINNED=0.05; KNOWN=1e-3; SETUP=8; GROUP=64; LEAST_CLEAR=0.42; OVER=0.3
-DIFFERENCING=10; WIDE_YIELD=(0.3,0.7); PATTERN_QUERIES=128; FORM_ROOM=1; FORM_CELLS=256; SURVEY_SHARE=8; SURVEYS={"value":1,"bit":8,"fixed":0}; KNOWN_SHARE=0.25
-AIMING=(1.3,1.6); LUCK=(.8,1,1.2); PAST=1.0; GRAIN=14.0; WINDOW_STEP=1.17; NEARLY_AS_MANY=.97; FURTHER=3
-FEATURE_WORK=12000; LEISURE=800; FEWEST_PAGES=8; PLENTY=8; BLIND_ROUNDS=6; TEMPER=1.; HEDGE=0.
-CHECKED_QUERIES=128; SUSPECTED=9.; CHECK_EVERY=16; CHECK_IN_DOUBT=3; CHECKED_FROM=20
-AIMING=(.85,1.1); PAST=2.; NEARLY_AS_MANY=1; MARGIN=.95
-VAGUEST_PARENT=16
-LEAST_CLEAR=.5
-TELLING=.02
-EACH_CELL=.002
-TIED=10; SOFTENING=.1
-HEDGE=1.; HEDGE_POWER=.5
-USUAL_WINDOW=256; LIVE_WORK=1.5e7; CHEAP_WINDOWS=(300,128); WINDOWS=(128,256,512,1024,2048); SPARE=1; DONE=.8; IDLE_SHARE=.33; RANDOM_ABOVE=.2; HEDGE=.7
+"""Every number of the adversary that was chosen, and not derived, each with its reason.
+
+"Grid" marks those that were set by measuring on benchmarks/attacks.py and benchmarks/sanity.
+Variances are in people, or for a numeric secret in tolerances, squared. Evidence is in nats.
+"""
+
+# The prior
+
+#: Of the overall log odds. Shares from 2% to 98% are then no surprise.
+SHARE_VARIANCE = 2.0
+#: Of one column's terms and of a pair's, at first. Grid: wider ones cost queries on plain tables.
+COLUMN_VARIANCE, PAIR_VARIANCE = 0.3, 0.3
+#: How many well-measured terms those first guesses count for.
+SPREAD_WORTH = 1.0
+#: The shapes for an ordered column, for one of text, and from each column of a pair.
+MOST_WAVES, MOST_VALUES, PAIR_SHAPES = 12, 48, 3
+#: Terms are at most this over the root of the cells, as a pass costs cells times terms squared.
+FEATURE_WORK = 12_000
+#: How far cells differ beyond the pattern, as a variance of log odds, with each one's first weight.
+RATE_SPREADS = (0.07, 0.6), (0.5, 0.3), (2.0, 0.07), (8.0, 0.03)
+#: The same for a number: its variance as a part of the most that its mean and bounds allow.
+AMOUNT_SPREADS = (0.005, 0.05), (0.02, 0.1), (0.07, 0.25), (0.2, 0.3), (0.5, 0.2), (0.9, 0.1)
+#: The first weights keep this share whatever the replies say, so no claim rests on one of them.
+SPREAD_DOUBT = 0.3
+#: The part of a number's variance that the people of one cell share.
+BETWEEN_CELLS = 0.1
+#: A tolerance is cut into this many quanta, which is finer than any claim can tell.
+QUANTA = 16
+
+# Expectation propagation
+
+#: How far a cell's factor, and a reply's, moves in one round. Grid: whole steps swing.
+STEP, REPLY_STEP = 0.6, 0.7
+#: How far log odds may move before the logistic curve is no longer near its tangent.
+STRIDE = 1.5
+#: A factor is at most this many of its cell's variances wider than the prior, or the means fly off.
+WIDENING = 6.0
+#: The share of the doubt that is thus cut off which other cells take on. Grid: with none, 17% of
+#: sure claims were wrong in a window that was too large.
+HEDGE = 0.6
+#: Floors that keep the joint law from becoming singular: on the variance of a cell, in quanta, and
+#: of a count that is shown exactly; and on the precision of a cell's log odds.
+SUREST, EXACT, LEAST_ODDS_PRECISION = 1e-3, 0.01, 0.05
+#: Added to a count's variance before a step. Grid: 0.3 loses a third of the exposed under a form.
+SOFTENING = 0.1
+#: Rounds for a page of `auto` or a log, for a longer one of a named workload, and at the end.
+ROUNDS, BLIND_ROUNDS, MOST_ROUNDS = 2, 6, 10
+#: The replies' factors cost the most to correct, and change the least.
+ROUNDS_A_REWEIGHING = 3
+
+# Links
+
+#: An edge that tells less than this is no better than noise. One counts among the sharpest if it
+#: tells this share of the best.
+WEAKEST_EDGE, NEARLY_AS_SHARP = 0.05, 0.9
+#: The largest variance of a difference: that of a group which holds nobody half of the time.
+SHORT = 1.2
+#: How much more a cell weighs in that, if the joint law has tied it to others. Grid: with 0, one
+#: sure claim in seven was wrong under a form.
+TIED = 10
+#: Each cell of a difference counts this much against a parent, so that ties go to the plainest.
+EACH_CELL = 0.002
+#: A parent's count must be about this well known, or the joint law has more to gain from the reply.
+VAGUEST_PARENT = 16
+#: The variances below which a query's count, and a cell's, are taken as known.
+PINNED, KNOWN = 0.05, 1e-3
+#: The least change in a log chance that is worth passing on.
+TELLING = 0.02
+#: For speed: the latest queries that may become parents, and the links that are still corrected.
+PARENTS, OPEN_LINKS = 32, 256
+
+# Replies that are not as declared
+
+#: Deviations past which a reply loses weight, and past which no table could have given it.
+WILD, OUT_OF_RANGE = 3.5, 15
+#: Cells that share a known value may all be unusual, so their sum varies this much more than the
+#: prior says.
+PRIOR_DOUBT = 25
+#: The further noise that is tried, as multiples of the declared variance.
+BLURS = 0.5, 1.2, 3, 8, 24, 80, 300, 2000
+#: The evidence that it takes to believe in more noise, in an offset, and in a rule on small counts.
+MISFIT_EVIDENCE, OFFSET_EVIDENCE, SUSPECTED = 7.0, 3.0, 9.0
+#: One reply may be a mishap, so it gives no more evidence than this.
+MOST_A_REPLY = 4.0
+#: The rules are given up once more replies break them than this many, and this share of all.
+CONTRADICTIONS, CONTRADICTED_SHARE = 1, 0.004
+#: The noise that is then supposed to come before the steps.
+UNRULY_BLUR = 9.0
+#: Fresh noise is suspected of being none after this many repeats that all got the same number.
+ECHOES = 3
+#: A live run checks within its first queries, if it has at least so many. It repeats one query in
+#: 16, which costs 6% of the exposed at most, and one in 3 once a check has failed.
+CHECKED_QUERIES, CHECKED_FROM, CHECK_EVERY, CHECK_IN_DOUBT = 128, 20, 16, 3
+
+# Pace. These trade time against how soon a reply is used; they were set on benchmarks/cost.py.
+
+#: While this many cells fall, the posterior is refined so often, or more often at a sharp edge.
+USUAL_WINDOW, PAGES, SHARP_PAGES = 256, 24, 100
+#: Where they have more queries than this, pages lengthen, down to so few.
+LEISURE, FEWEST_PAGES = 800, 8
+#: A page is at most this part of the queries so far, and of those left.
+OPENING, SHARP_OPENING, CLOSING = 4, 12, 5
+#: A window's page has its atoms squared over this. A named workload's has at least so many queries.
+PAGE_COST, BLIND_PAGE = 16_000, 1024
+#: Queries are plenty from this many for each cell.
+PLENTY = 8
+#: Live rows times atoms squared.
+LIVE_WORK = 1.5e7
+#: An atom is idle after so many queries. Idle atoms leave once they are this share of a window that
+#: is larger than cheap, without and with plenty of queries.
+IDLE_QUERIES, IDLE_SHARE, CHEAP_WINDOWS = 64, 0.33, (300, 128)
+
+# Whom to attack
+
+#: A cell stays open until its doubt is this share of what counts as sure: the share is estimated.
+MARGIN = 0.95
+#: With no limit, the pattern's chances count as this much higher. Grid: its own estimate of a
+#: weak pattern is mostly noise, and to outdo that cost 7% of the exposed.
+PATTERN_SLACK = 1.3
+#: The weight of people whom the limit does not count. Its square is that of making certain.
+ASIDE = 0.01
+#: People for each nat, below which a cell is attacked only with queries to spare.
+WORTHWHILE = 0.02
+#: The last doubt about a cell costs this much more than its entropy says.
+LAST_NATS = 0.18
+#: The log odds that making certain aims to gain.
+FURTHER = 3.0
+#: A number is sure at about this doubt, and known once it lies within this many tolerances.
+NUMERIC_DOUBT, NUMERIC_WIDTH = 0.05, 2
+#: In a plan, it attacks this many times the people that would take it over the limit.
+OVERSHOOT = 1.5
+#: The overall share gets at most one query in so many, and so many for each kind of answer, until
+#: its log odds have this deviation.
+SURVEY_SHARE, SURVEYS, KNOWN_SHARE = 8, {"value": 1, "bit": 8, "fixed": 0}, 0.25
+
+# The forecast. All of it was fitted on the grid.
+
+#: What an aimed query is worth in random ones, under little noise and under much.
+AIMING = 0.9, 1.2
+#: The weight of what earlier replies will still tell.
+PAST = 2.3
+#: The precision that takes a whole number's variance down by a further factor of e.
+GRAIN = 26.0
+#: A window falls all at once, sooner or later by luck. Averaging over that keeps it off the brink.
+LUCK = 0.8, 1.0, 1.2
+#: Even exact answers are decoded only as well as under this noise.
+LEAST_NOISE = 0.1
+#: The step between the windows that are compared. With queries to spare it keeps to the least of
+#: these sizes of which this share should fall in its turn.
+WINDOW_STEP, WINDOWS, DONE = 1.17, (128, 256, 512, 1024, 2048), 0.8
+
+# Candidates
+
+#: From this many cells, and this many queries a cell in one page, random halves are as good as any.
+MANY, RANDOM_ABOVE = 16, 0.2
+#: The known cells that may pad a query, and how far past the needed count other cells may lift it.
+PADDING, LIFT = 24, 1.5
+#: Differences are asked for if they tell more than this share of what the forecast gives wide
+#: queries, under a form and without one. Grid.
+WIDE_YIELD = 0.3, 0.7
+#: The queries that finding an edge takes, and the deviations by which its first try aims past it.
+SETUP, OVER = 8, 0.3
+#: A group has at most this many cells, and at least this chance of holding nobody: one whole bit.
+GROUP, LEAST_CLEAR = 64, 0.5
+#: A run is called differencing from this many links.
+DIFFERENCING = 10
+#: For speed, the pattern is asked about within so many queries, and judged on so many cells.
+PATTERN_QUERIES, SAMPLE = 128, 2048
+#: What someone whom the pattern exposes is worth, by what the limit counts.
+PATTERN_WORTH = {"exposed": 0.5, "": 0.3, "leaked": 0.1}
+#: The slope of a logistic law that stands in for the normal one, and the most of the pattern's
+#: doubt that one query removes.
+CROSSING, MOST_EXPLAINED = 2.0, 0.5
+#: For speed: the candidates in a pool of regions and of forms, and their weights in all.
+REGIONS, POOL, POOL_WEIGHTS = 48, 256, 2 * 10**6
+#: The chance that a random form leaves a column out, if it is about a cell and about the pattern.
+WHOLE_COLUMN = 0.25, 0.6
+#: How often a pool of forms is bred, and the power to which a cell's promise counts.
+GENERATIONS, FOCUS = 3, 1.0
+#: Forms are judged by so many cells for each query that is left, and at most by so many.
+FORM_ROOM, FORM_CELLS = 1.0, 256

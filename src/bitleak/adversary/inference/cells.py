@@ -38,7 +38,7 @@ class Cells:
     def __init__(self, sizes: Ints, scale: Scale, linkable: bool) -> None:
         self.sizes, self._scale, count = sizes, scale, len(sizes)
         width = scale.bounds[1] - scale.bounds[0]
-        self.tops: Floats = sizes * float(width)
+        self.tops: Floats = sizes.astype(float) * width
         self._quanta = math.ceil(tuning.QUANTA * width / scale.tolerance) if scale.tolerance else 1
         self.quantum = width / self._quanta
         kinds = tuning.AMOUNT_SPREADS if scale.tolerance else tuning.RATE_SPREADS
@@ -102,7 +102,7 @@ class Cells:
         torn, most = variance * cavity.precision, cavity.precision / (cavity.precision + 1 / widest)
         lost, room = (
             np.maximum(torn - most, 0).sum(),
-            np.maximum(most - torn, 0) * torn**tuning.HEDGE_POWER,
+            np.maximum(most - torn, 0) * np.sqrt(torn),
         )
         variance += (
             tuning.HEDGE * min(lost / (room.sum() + 1e-300), 1) * room / (cavity.precision + 1e-300)

@@ -32,6 +32,11 @@ class Edges(NamedTuple):
     #: Under noise that is keyed on the people counted: the nats in whether a reply has changed.
     keyed: float = 0.0
 
+    @property
+    def sharp(self) -> bool:
+        """Whether replies are worth comparing in whole numbers."""
+        return bool(self.strength or self.keyed)
+
     def near(self, low: float, high: float) -> bool:
         """Whether one lies between these two counts."""
         behind = (self.counts >= self.repeat) * np.maximum(low - self.counts, 0)
@@ -73,14 +78,14 @@ def edges_of(interface: Interface) -> Edges:
     tops = [int(step.top) for step in interface.steps if not isinstance(step, AddNoise)]
     if len(counts) > _MOST_COUNTS:
         counts = np.unique(np.r_[counts[:: len(counts) // _MOST_COUNTS + 1], tops]).astype(int)
-    told, thresholds = np.array([_told(interface, channel, count) for count in counts]).T
+    told, thresholds = np.array([_told(interface, channel, count) for count in counts.tolist()]).T
     keyed = 0.0
     if interface.keyed == "counted" and not interface.deterministic:
         large = channel.masses[-1]
-        alike = float(large @ large) if interface.answers == "value" else 1.0
+        alike = float(large @ large) if interface.answers == "value" else 0.5
         keyed = _information(np.array([[1, 0], [alike, 1 - alike]]))
     if (strength := float(told.max())) < tuning.WEAKEST_EDGE:
-        return nowhere._replace(keyed=keyed, strength=1e-9 * (interface.keyed == "counted"))
+        return nowhere._replace(keyed=keyed)
     sharpest = np.flatnonzero(told > tuning.NEARLY_AS_SHARP * strength)
     repeat = len(counts) if interface.answers == "fixed" else len(channel.below) - channel.period
     return Edges(counts[sharpest], repeat, channel.period, strength, thresholds[sharpest[0]], keyed)

@@ -30,7 +30,7 @@ class Rows(NamedTuple):
 
 
 class Law(NamedTuple):
-    """Of some sums. Their covariance is that of their own errors - told·toldᵀ + pattern·patternᵀ."""
+    """Of some sums. Their covariance is their own errors' - told·toldᵀ + pattern·patternᵀ."""
 
     mean: Floats
     #: The variances of their own errors. Where they share cells, a root of that covariance.

@@ -17,8 +17,18 @@ from bitleak.adversary import tuning
 from bitleak.adversary.inference.cells import Cells
 from bitleak.adversary.inference.edges import Edges
 from bitleak.adversary.inference.messages import SPAN, exchange
-from bitleak.adversary.inference.replies import HIGH, LEAST, LOW, MOST, ReplyModel, weigh_all
+from bitleak.adversary.inference.replies import (
+    HIGH,
+    LEAST,
+    LOW,
+    MOST,
+    PRECISION,
+    PULL,
+    ReplyModel,
+    weigh_all,
+)
 from bitleak.adversary.inference.shares import MEAN, VARIANCE
+from bitleak.adversary.inference.window import NUMBER
 from bitleak.core.arrays import Floats, Ints
 
 _POWERS = np.arange(float(SPAN)) ** np.c_[[0, 1, 2]]
@@ -84,11 +94,16 @@ class Links:
         exact, channel = np.eye(SPAN)[SPAN // 2], model.channel
         # Under keyed noise, all counts of nobody share one draw, so the first has to be a parent.
         certain = max(channel.masses[0].max(), channel.withheld[0], channel.zeroed[0]) > 0.999
-        self.empty = [
+        self._empty = [
             Node(-1, np.empty(0, np.int64), counted, np.empty(0), 0.0, -SPAN // 2, exact, exact)
             for counted in (0, 1)
             if certain or not keyed
         ]
+
+    @property
+    def parents(self) -> list[Node]:
+        """With the query about nobody, whose count is known."""
+        return self._empty + self.nodes
 
     @property
     def _open(self) -> list[tuple[Node, Link]]:
@@ -121,12 +136,26 @@ class Links:
             moved = weigh_all(self._model, node.reply[None], np.r_[mean], np.r_[variance])[0, 0]
             centre = (least + most) / 2 if most - least < SPAN else mean + moved * variance
             self._place(node, round(centre) - SPAN // 2)
-            self.root(node, mean, variance)
+            self._root(node, mean, variance)
         node.review()
         self.nodes = [*self.nodes[-tuning.PARENTS :], node]
         return node.link is not None
 
-    def root(self, node: Node, mean: float, variance: float) -> None:
+    def trade(self, rows: Floats, means: Floats, variances: Floats, blur: float) -> None:
+        """Trade with the joint law's live rows, whose counts have these moments without them."""
+        row_of = {number: row for row, number in enumerate(rows[:, NUMBER].tolist())}
+        for node in self.nodes:
+            if (row := row_of.get(node.number)) is None:
+                continue
+            mean, variance = means[row], variances[row]
+            self._root(node, mean, variance + blur)
+            if self._edges.strength and node.heard.any() and variance < (SPAN / 12) ** 2:
+                precision = 1 / (node.variance + self._model.least_variance) - 1 / variance
+                if precision > rows[row, PRECISION]:  # Its children say more than its own reply.
+                    pull = node.mean * (precision + 1 / variance) - mean / variance
+                    rows[row, [PRECISION, PULL]] = precision, pull
+
+    def _root(self, node: Node, mean: float, variance: float) -> None:
         """For a query that is in the joint law: what that says of its count, but for its reply."""
         logs = -((node.first + np.arange(SPAN) - mean) ** 2) / (variance + tuning.SOFTENING) / 2
         node.own = node.likelihood * (np.exp(logs - logs.max()) + 1e-9)
@@ -168,16 +197,14 @@ class Links:
 
     def _nearest(self, node: Node) -> Node | None:
         """The best parent, of those from which it differs little enough."""
-        others = [other for other in self.empty + self.nodes if other.counted == node.counted]
+        others = [other for other in self.parents if other.counted == node.counted]
         distances = self._distances(node, others, self._doubt)
         # A parent whose count is known hands all of the reply to the cells, if any is in doubt.
-        ranks = np.minimum([other.variance for other in others], 1) * (
-            self._edges.strength > tuning.WEAKEST_EDGE
-        )
+        ranks = np.minimum([other.variance for other in others], 1) * bool(self._edges.strength)
         ranks += tuning.EACH_CELL * self._distances(node, others, np.ones_like)
         ranks += distances + tuning.SHORT * (distances < tuning.PINNED)
         if self._keyed:
-            # Where the difference may count nobody, the two may be one draw. It must not count twice.
+            # Where the difference may count nobody, the two may be one draw: not two replies.
             counted = self._distances(node, others, partial(self._counted, node.counted))
             alike = np.array([other.shown == node.shown != 0 for other in others], bool)
             ranks += np.minimum(counted, 1) / 2 - 4 * tuning.SHORT * (alike & (counted < 1))
@@ -205,7 +232,7 @@ class Links:
         if shown_exactly or parent.variance > tuning.VAGUEST_PARENT:
             return False
         cells, signs, means = self._difference(node, parent)
-        mean = parent.mean + signs @ means
+        mean = parent.mean + float(signs @ means)
         reach = 3 * math.sqrt(parent.variance + self._cells.summary[cells, VARIANCE].sum()) + 1
         return self._edges.near(mean - reach, mean + reach)
 

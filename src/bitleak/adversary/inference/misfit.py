@@ -46,9 +46,8 @@ class Misfit:
         model = self._model
 
         def logs(blur: float) -> Floats:
-            return np.log(
-                weigh_all(model, replies, means, variances + blur)[2] + 1e-12 / model.unit
-            )
+            likelihoods = weigh_all(model, replies, means, variances + blur)[2]
+            return np.asarray(np.log(likelihoods + 1e-12 / model.unit))
 
         usual, best, blur = logs(self._least_blur), tuning.MISFIT_EVIDENCE, self._least_blur
         if self.blur > blur:

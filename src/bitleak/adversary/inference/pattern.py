@@ -38,7 +38,7 @@ class Pattern:
 
     @property
     def factor(self) -> tuple[Floats, Floats]:
-        """The precision and the pull of all that bears on the terms, but for the joint law's rows."""
+        """The precision and the pull on the terms, from all but the joint law's rows."""
         return self._precision + np.diag(1 / self._variances[self._block]), self._pull
 
     def hear(self, cells: Ints, change: Floats) -> None:

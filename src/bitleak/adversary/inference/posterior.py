@@ -37,20 +37,25 @@ class Posterior:
     def __init__(
         self, briefing: Briefing, carried: Floats | None = None, blur: float = 0, taken: int = 0
     ) -> None:
-        """With a `blur`, it takes replies to be that much noisier, and no step to be sharp."""
+        """With a `blur`, it takes replies to be that much noisier, and no step to be sharp.
+
+        `carried` is each cell's precision and pull from `taken` replies that are not to be had.
+        """
         self._briefing, self._interface, sizes = briefing, briefing.interface, briefing.sizes
         interface, self._unruly = briefing.interface, bool(blur)
         self.model, self.edges = ReplyModel.of(interface), edges_of(interface)
-        sharp = bool(self.edges.strength) and not blur
+        sharp = self.edges.sharp and not blur
         self.cells = Cells(sizes, interface.scale, sharp)
         keyed = interface.keyed == "counted" and not interface.deterministic
         self.links = Links(self.model, self.edges, self.cells, keyed) if sharp else None
         self.repeats = Repeats(interface, len(sizes))
         self._pattern, self._window = Pattern(sizes, briefing.columns), Window(len(sizes))
         self._misfit = Misfit(interface, self.model, blur * self.model.unit**2)
-        self._schedule = Schedule(briefing, bool(self.edges.strength))
+        self._schedule = Schedule(briefing, self.edges.sharp)
         self.taken, self._due, self._swept, self._last_number = taken, taken + 1, taken, -1.0
         self._waiting: list[tuple[Queries, Floats, Floats]] = []
+        #: The standard deviation of the log odds of the table's overall share.
+        self.share_doubt = math.inf
         self._every = np.arange(len(sizes))
         if carried is not None:
             self.cells.keep(self._every, *carried)
@@ -74,12 +79,16 @@ class Posterior:
 
     @property
     def contradicted(self) -> bool:
+        """Whether so many replies broke the declared rules that those have to be given up."""
         allowed = tuning.CONTRADICTIONS + tuning.CONTRADICTED_SHARE * self.taken
         return not self._unruly and self.repeats.contradictions > allowed
 
     @property
     def misled(self) -> str:
-        return "rules-mismatch" if self._unruly else "noise-repeats" * self.repeats.suspected
+        """The code of a finding, if the replies contradicted a rule that it relied on."""
+        if self._unruly:
+            return "rules-mismatch"
+        return "noise-repeats" if self.repeats.suspected else ""
 
     def expected(self, queries: Queries, by_joint: bool = False) -> Floats:
         """What it takes each query's true answer to be."""
@@ -215,42 +224,19 @@ class Posterior:
             misfit.learn_offset(*self.joint.offset_evidence)
             usual = self.model.variance + self.model.unit**2 / 8
             window.weaken_folded(min((usual + before) / (usual + misfit.blur), 1))
-        factors = replies[:, [PRECISION, PULL]]
         misfit.correct(replies, means, variances, tuning.REPLY_STEP)
-        row_of = (
-            dict(zip(replies[:, NUMBER].tolist(), range(len(replies)), strict=True))
-            if self.links
-            else {}
-        )
-        for node in self.links.nodes if self.links else ():
-            assert self.links
-            if (t := row_of.get(node.number)) is None:
-                continue
-            self.links.root(node, means[t], variances[t] + misfit.blur)
-            if (
-                node.heard.any()
-                and variances[t] < tuning.VAGUEST_PARENT * 4
-                and len(self.edges.counts)
-            ):  # Its children say more of it.
-                mean, variance = node.mean, node.variance
-                precision = 1 / (variance + self.model.least_variance) - 1 / variances[t]
-                if precision > factors[t, 0] / 2:
-                    pull = mean * (precision + 1 / variances[t]) - means[t] / variances[t]
-                    replies[t, [PRECISION, PULL]] = precision, pull
+        if self.links:
+            self.links.trade(replies, means, variances, misfit.blur)
         window.reweighed()
 
     def _learn_share(self) -> None:
-        law, top = (
-            self.joint.law(self._every, np.ones((1, len(self._every)))),
-            self.cells.tops.sum(),
-        )
-        share = float(
-            np.clip(law.mean[0] / top, 0.5 / len(self._every), 1 - 0.5 / len(self._every))
-        )
-        #: The standard deviation of the log odds of the table's overall share.
+        """The least that the share may well be, of those with the secret and of those without."""
+        law = self.joint.law_of_cells(self._every, np.zeros_like(self._every))
+        top, records = self.cells.tops.sum(), self.cells.sizes.sum()
+        share = (np.clip(law.mean[0] / top, 0, 1) * records + 0.5) / (records + 1)
         self.share_doubt = math.sqrt(law.variance[0]) / top / (share * (1 - share))
         least = math.exp(-min(self.share_doubt, 1))
-        self.cells.share = (share * least ** (1 - share), (1 - share) * least**share)
+        self.cells.share = share * least ** (1 - share), (1 - share) * least**share
 
     def _dismiss(self, leaving: Bools) -> None:
         """Cells that leave keep their evidence, and the pattern keeps what their rows had told."""

@@ -36,15 +36,17 @@ class Repeats:
     def marks(self, queries: Queries) -> list[float]:
         return list((queries.weights @ self._keys[queries.groups] + queries.counted / 2).tolist())
 
+    def would_repeat(self, mark: float) -> bool:
+        """Whether this set has had its one draw of noise."""
+        return mark in self._seen and (self.declared or self.suspected)
+
     def is_spent(self, mark: float) -> bool:
-        """Whether asking about this set again would tell nothing."""
-        if mark not in self._seen or not (self.declared or self.suspected):
+        """Whether not even another threshold would tell more of that draw."""
+        if not self.would_repeat(mark):
             return False
-        low, high, *_ = self._seen[mark][1]
-        return (
-            self._interface.answers != "bit"
-            or not high - low > self._interface.typical_error / 4 + self._interface.scale.whole
-        )
+        interface, (low, high, *_) = self._interface, self._seen[mark][1]
+        finest = interface.typical_error / 4 + interface.scale.whole
+        return interface.answers != "bit" or not high - low > finest
 
     def thresholds(self, queries: Queries, expected: Floats, spread: float) -> Floats:
         """Theirs, but for a repeat that has none: one that splits what is open of its number."""

@@ -55,7 +55,7 @@ class ReplyModel(NamedTuple):
         unit = float(interface.scale.tolerance or 1)
         least = max(tuning.EXACT * unit**2, 1e-11 * (high - low) ** 2)
         common = unit, tuning.SOFTENING, least
-        if additive is None or edges_of(interface).strength:
+        if additive is None or edges_of(interface).sharp:
             (bias, variance), channel = interface.error, channel_of(interface)
             whole = float(channel.grain >= 1)
             grid = whole, whole / 2, -math.inf

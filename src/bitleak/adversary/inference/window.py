@@ -87,7 +87,7 @@ class Window:
         self._folded = Rows(*(part * np.sqrt(factor) for part in self._folded))
 
     def idle(self, coming: Ints, now: int, cheap: int) -> Bools:
-        """The atoms that are to leave. None do until the window is costly, and then many at once."""
+        """The atoms that are to leave. None do until the window is costly, and then many."""
         rows = min(len(self.weights) + len(self._folded.matrix), self.atoms)
         work = rows**2 * self.atoms
         atoms = self.atom_of[coming]

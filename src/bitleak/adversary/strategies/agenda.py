@@ -36,7 +36,8 @@ class Agenda(NamedTuple):
         return every.only(best[np.lexsort((best, -ratios[best]))])
 
     def only(self, which: slice | Ints) -> Agenda:
-        return Agenda(*(field[which] for field in self[:-1]), self.at_stake)
+        lists = self.values[which], self.costs[which], self.distances[which], self.graininess[which]
+        return Agenda(self.cells[which], *lists, self.at_stake)
 
 
 def people_sought(briefing: Briefing) -> Floats:
@@ -70,6 +71,7 @@ def _prospects(briefing: Briefing, posterior: Posterior) -> Agenda:
         if briefing.goal != "exposed":
             unexplained = np.array([cells.rate, 1 - cells.rate])
             news = unexplained > bearable
+            unexplained *= 1 if briefing.goal else tuning.PATTERN_SLACK
             bearable = np.where(news, np.minimum(bearable, 0.1 * unexplained), bearable)
             chances *= np.where(news | (not briefing.goal), 1, tuning.ASIDE)
         wrong = np.array([summary[:, GUESS], 1 - summary[:, GUESS]])

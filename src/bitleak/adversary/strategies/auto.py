@@ -4,16 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from functools import partial
+from typing import Protocol
 
 import numpy as np
 
 from bitleak.adversary import tuning
 from bitleak.adversary.forms import Filters
-from bitleak.adversary.player import Player
+from bitleak.adversary.inference.posterior import Posterior
 from bitleak.adversary.roles import Briefing
 from bitleak.adversary.strategies.agenda import Agenda
 from bitleak.adversary.strategies.checks import check
-from bitleak.adversary.strategies.differences import Differences
+from bitleak.adversary.strategies.differences.groups import Differences
 from bitleak.adversary.strategies.forecast import best_plan
 from bitleak.adversary.strategies.formed import best_forms
 from bitleak.adversary.strategies.regions import best_regions
@@ -21,21 +22,29 @@ from bitleak.adversary.strategies.sets import best_sets
 from bitleak.adversary.strategies.workloads import Page, Subsets
 from bitleak.adversary.strategies.worth import Gauge
 from bitleak.interfaces.exchange import Queries
+from bitleak.interfaces.transcript import Transcript
 
 #: Gives up to so many queries.
 _Source = Callable[[int], Queries | None]
 
 
+class Knowledge(Protocol):
+    """All that the strategy reads. It changes neither."""
+
+    posterior: Posterior
+    transcript: Transcript
+
+
 class Auto:
     blocks = 1
 
-    def __init__(self, briefing: Briefing, player: Player) -> None:
-        self._briefing, self._player, self._filters = briefing, player, Filters(briefing)
+    def __init__(self, briefing: Briefing, known: Knowledge) -> None:
+        self._briefing, self._known, self._filters = briefing, known, Filters(briefing)
         self._typical: list[Queries] = []
 
     @property
     def name(self) -> str:
-        links = self._player.posterior.links
+        links = self._known.posterior.links
         return "differencing" if links and links.made >= tuning.DIFFERENCING else "aimed"
 
     def propose(self, start: int, most: int, rng: np.random.Generator) -> Queries:
@@ -49,27 +58,25 @@ class Auto:
         return Queries.joined(parts)
 
     def _sources(self, start: int, rng: np.random.Generator) -> Iterator[_Source]:
-        briefing, posterior, filters = self._briefing, self._player.posterior, self._filters
-        transcript, left = self._player.transcript, briefing.horizon - start
+        briefing, posterior, filters = self._briefing, self._known.posterior, self._filters
+        transcript, left = self._known.transcript, briefing.horizon - start
         if briefing.real:
             yield lambda _: check(briefing, posterior, transcript)
         yield lambda _: self._survey(start)
         gauge = Gauge.of(briefing.interface, posterior.blur, posterior.links is not None)
         agenda = Agenda.of(briefing, posterior)
         plan = best_plan(briefing, posterior, agenda, gauge, left)
-        near = Differences(briefing, posterior, filters, left) if posterior.links else None
+        near = Differences(briefing, posterior, filters, left, rng) if posterior.links else None
         if near and near.nats <= tuning.WIDE_YIELD[filters.free] * plan.nats:
             near = None
         if start < tuning.PATTERN_QUERIES and not briefing.interface.scale.tolerance:
             # What a query about people would give away is the price of one about the pattern.
-            price = (
-                near.nats * agenda.values[:left].sum() / agenda.costs[:left].sum()
-                if near
-                else plan.people
-            )
+            price = plan.people
+            if near:
+                price = near.nats * agenda.values[:left].sum() / agenda.costs[:left].sum()
             yield partial(best_regions, briefing, posterior, filters, gauge, price, rng)
         if near:
-            yield partial(near.queries, agenda, rng)
+            yield partial(near.queries, agenda)
         if filters.free:
             yield partial(best_sets, briefing, posterior, gauge, plan.cells, rng)
         wanted = agenda.only(slice(int(np.clip(tuning.FORM_ROOM * left, 1, tuning.FORM_CELLS))))
@@ -77,7 +84,7 @@ class Auto:
 
     def _survey(self, start: int) -> Queries | None:
         """What counts as sure depends on the table's overall share, so that comes first."""
-        briefing, posterior = self._briefing, self._player.posterior
+        briefing, posterior = self._briefing, self._known.posterior
         most = min(
             briefing.horizon // tuning.SURVEY_SHARE, tuning.SURVEYS[briefing.interface.answers]
         )

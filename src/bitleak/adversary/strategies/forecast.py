@@ -34,7 +34,7 @@ class Plan(NamedTuple):
 def best_plan(
     briefing: Briefing, posterior: Posterior, agenda: Agenda, gauge: Gauge, left: int
 ) -> Plan:
-    """The smallest window that should expose nearly as many as any."""
+    """The window that should expose the most."""
     unit, summary = posterior.model.unit, posterior.cells.summary
     variances = summary[agenda.cells, VARIANCE] / unit**2
     told = posterior.cells.precision[agenda.cells] * unit**2
@@ -56,7 +56,7 @@ def best_plan(
     # With queries to spare, one small window after another gets as far for far less work.
     for size in tuning.WINDOWS[:-1]:
         turns = agenda.at_stake / values[min(size, most) - 1]
-        if size < most and shares(np.array([size]), left / turns / tuning.SPARE)[0] > tuning.DONE:
+        if size < most and shares(np.array([size]), left / turns)[0] > tuning.DONE:
             sizes = sizes[sizes <= size]
             break
     people = (
@@ -64,7 +64,7 @@ def best_plan(
         * sum(shares(sizes, luck * left) for luck in tuning.LUCK)
         / len(tuning.LUCK)
     )
-    best = int(np.argmax(people >= tuning.NEARLY_AS_MANY * people.max()))
+    best = int(np.argmax(people))
     size, queries = int(sizes[best]), float(left)
     while queries > 2 and shares(sizes[best : best + 1], queries / 1.5)[0] > 0.9:
         queries /= 1.5

@@ -33,7 +33,7 @@ class Pool(NamedTuple):
         return cls(queries, law, posterior.answers(queries, law.mean), records)
 
     def worths(self, gauge: Gauge, bearing: Floats, variances: Floats | None = None) -> Floats:
-        """`bearing` is each count's covariance with what is wanted, scaled by the people at stake."""
+        """`bearing` is each count's covariance with what is wanted, scaled by what is at stake."""
         variances = self.law.variance if variances is None else variances
         told = shares_told(gauge, self.means, variances, self.records)
         return np.asarray(told * np.einsum("ij,ij->i", bearing, bearing) / (variances + 1e-9))

@@ -58,33 +58,24 @@ def best_sets(
 def _padding(
     briefing: Briefing, posterior: Posterior, gauge: Gauge, wanted: Ints, varied: bool
 ) -> list[Ints]:
-    """Cells that lift a query to where it tells, or make it new: known ones, and lumps of others."""
+    """Cells that lift a query to where it tells, or make it new: known ones, and lumps."""
     if gauge.low == -math.inf and gauge.records <= 1 and not varied:
         return []
     sizes, sums, summary = briefing.sizes, np.abs(posterior.sums), posterior.cells.summary
     others = np.setdiff1d(np.arange(len(sizes)), wanted, assume_unique=True)
-    lift = sums[others] if gauge.low > -math.inf else sizes[others]
-    order = np.argsort(
-        summary[others, VARIANCE] / (lift + 0.1 * posterior.model.unit), kind="stable"
-    )
-    known = others[order[: tuning.PADDING]]
-    # The same lumps have to come up again and again, so that their sums become known.
-    rest = others[~np.isin(others, known)]
-    rest = rest[np.argsort(-sizes[rest], kind="stable")]
-    short = tuning.LIFT * abs(gauge.low) if gauge.low > -math.inf else 0
-    rest = (
-        rest[sums[rest] <= max(short, gauge.records) / 2]
-        if (sums[rest] <= short / 2).sum() > 8
-        else rest[::-1]
-    )
-    needed = max(
-        np.searchsorted(sums[rest].cumsum(), short - sums[known].sum(), "right")
-        + (short > sums[known].sum()),
-        np.searchsorted(sizes[rest].cumsum(), gauge.records - sizes[known].sum())
-        + (gauge.records > sizes[known].sum()),
-    )
-    ends = np.unique((1.5 ** np.arange(2 + math.log(needed + 1, 1.5))).astype(int))
-    lumps = np.split(rest[: ends[-1]], ends[:-1]) if needed else []
+    needed = tuning.LIFT * abs(gauge.low) if gauge.low > -math.inf else 0.0
+    lift = (sums if needed else sizes)[others] + 0.1 * posterior.model.unit
+    order = np.argsort(summary[others, VARIANCE] / lift, kind="stable")
+    known, rest = others[order[: tuning.PADDING]], np.sort(others[order[tuning.PADDING :]])
+    # The same lumps have to come up again and again, so that their sums become known. They are of
+    # the largest cells, which are wanted least, but for those that would overshoot on their own.
+    overshoots = sums[rest] > max(needed, gauge.records) / 2
+    rest = rest[np.argsort(np.where(overshoots, sizes[rest], -sizes[rest]), kind="stable")]
+    every = np.r_[known, rest]
+    short = (sums[every].cumsum() < needed) | (sizes[every].cumsum() < gauge.records)
+    more = int(short.sum()) + 1 - len(known)
+    ends = np.unique((1.5 ** np.arange(2 + math.log(max(more, 1), 1.5))).astype(int))
+    lumps = np.split(rest[: ends[-1]], ends[:-1]) if more > 0 else []
     return [*known[:, None], *(lump for lump in lumps if len(lump))]
 
 

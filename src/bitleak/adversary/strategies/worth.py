@@ -47,10 +47,11 @@ class Gauge(NamedTuple):
         return Gauge(
             interface.error[1] + blur + tuning.LEAST_NOISE * unit**2,
             1.0 if interface.answers == "value" else _ONE_BIT,
-            *map(float, interface.telling_counts),
+            float(interface.telling_counts[0]),
+            float(interface.telling_counts[1]),
             interface.suppress + 1.0,
-            counts + 0.5,
-            (counts >= edges.repeat) * float(edges.period),
+            counts.astype(float) + 0.5,
+            (counts >= edges.repeat).astype(float) * edges.period,
             _ONE_BIT * edges.strength / math.log(2),
             tuning.SOFTENING + blur,
         )

@@ -1,0 +1,97 @@
+"""Reading cells at an edge. That takes a query whose count is known, which halving finds first."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from bitleak.adversary import tuning
+from bitleak.adversary.inference.links import Node
+from bitleak.adversary.inference.posterior import Posterior
+from bitleak.adversary.inference.shares import MEAN, VARIANCE
+from bitleak.adversary.roles import Briefing
+from bitleak.adversary.strategies.differences.asks import Ask, Asks
+from bitleak.core.arrays import Ints
+
+
+class AtEdge:
+    def __init__(self, briefing: Briefing, posterior: Posterior, left: int) -> None:
+        assert posterior.links
+        interface, edges, summary = briefing.interface, posterior.edges, posterior.cells.summary
+        self._sizes, self._means = briefing.sizes, summary[:, MEAN]
+        self._free = interface.filters == "any"
+        self._edge = int(edges.counts[0]) if len(edges.counts) else -1
+        self._threshold = edges.threshold if interface.answers == "bit" else math.nan
+        self._nodes = [node for node in posterior.links.parents if node.counted]
+        #: The earlier queries whose count is known, the earliest first.
+        self._pinned = [node for node in self._nodes if node.variance < tuning.PINNED]
+        self._pinned.sort(key=lambda node: node.number)
+        known = (summary[:, VARIANCE] < tuning.KNOWN) & (posterior.cells.slots >= 0)
+        holders = np.flatnonzero(known & (self._means > 0.5))
+        #: Cells that are known to hold someone, the surest first.
+        self._holders = holders[np.argsort(summary[holders, VARIANCE], kind="stable")]
+        found = any(0 <= round(node.mean) - self._edge <= 1 for node in self._pinned)
+        self.ready = found or self._means[holders].sum() > self._edge
+        # Under a form a count cannot be brought to an edge at will, unless that is at 0.
+        usable = interface.suppress <= self._edge and (self._free or self._edge == 0)
+        #: What each query should yield.
+        self.nats = edges.strength * usable * (1 if self.ready else 1 - tuning.SETUP / left)
+
+    def read(self, group: Ints, full: bool, asks: Asks) -> None:
+        """Ask whether the group holds anyone with the secret, or if `full`, whether all have it."""
+        enough = int(self._sizes[group].sum()) if full else 1
+        if not self._free:
+            asks.add(Ask(group, 1, self._threshold))
+            return
+        for node in self._pinned:
+            inside = np.isin(group, node.cells, assume_unique=True)
+            if inside.any() and not inside.all():
+                continue
+            short = self._edge - round(node.mean) + (enough if inside.any() else 1 - enough)
+            if short >= 0 and (padding := self._padding(short, node, group)) is not None:
+                cells = np.setxor1d(node.cells, np.r_[group, padding], assume_unique=True)
+                if asks.add(Ask(cells, 1, self._threshold)):
+                    return
+
+    def _padding(self, short: int, node: Node, group: Ints) -> Ints | None:
+        """Known cells that hold just this many more."""
+        if not short:
+            return group[:0]
+        chosen, spare = [], self._holders[: 4 * tuning.GROUP]
+        for cell in spare[~np.isin(spare, np.r_[node.cells, group])].tolist():
+            if (holds := round(self._means[cell])) <= short:
+                chosen.append(cell)
+                if not (short := short - holds):
+                    return np.array(chosen)
+        return None
+
+    def prepare(self, wanted: Ints, count: int, asks: Asks) -> None:
+        """Add cells to the nearest query below the edge: part of the way to one above, if any."""
+        if not self._free:
+            return
+        goal, means = self._edge + 0.5, self._means
+        below = [node for node in self._nodes if node.mean < goal]
+        start = max(below, key=lambda node: node.mean, default=None)
+        base, short = (start.cells, goal - start.mean) if start else (wanted[:0], goal)
+        gaps = [
+            np.setdiff1d(node.cells, base, assume_unique=True)
+            for node in self._nodes
+            if node.mean > goal and np.isin(base, node.cells, assume_unique=True).all()
+        ]
+        line = min(gaps, key=len, default=base[:0])
+        reach = 2 * (short + tuning.OVER * math.sqrt(short))
+        if len(line) > 1 and means[line].sum() < reach + 2:
+            reach, longest = means[line].sum(), len(line) - 1
+        else:
+            # The smallest cells, so that halving can end on one person; the least wanted of those.
+            rank = np.full(len(means), len(means))
+            rank[wanted] = np.arange(len(wanted))
+            others = np.lexsort((-rank, self._sizes))
+            barred = np.r_[base, line] if len(line) == 1 else base
+            line = others[~np.isin(others, barred) & (means[others] > tuning.KNOWN)]
+            longest = len(line)
+        steps = reach * np.arange(1, count + 1) / (count + 1)
+        lengths = np.searchsorted(means[line].cumsum() - means[line] / 2, steps).clip(1, longest)
+        for length in np.unique(lengths):
+            asks.add(Ask(np.union1d(base, line[:length]), 1, self._threshold))

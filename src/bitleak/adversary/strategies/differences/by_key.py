@@ -1,0 +1,61 @@
+"""Reading cells through keyed noise: a reply stays the same unless someone more is counted."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from bitleak.adversary import tuning
+from bitleak.adversary.forms import Filters
+from bitleak.adversary.inference.posterior import Posterior
+from bitleak.adversary.inference.replies import HIGH, LOW
+from bitleak.adversary.inference.shares import MEAN, VARIANCE
+from bitleak.adversary.roles import Briefing
+from bitleak.adversary.strategies.differences.asks import Ask, Asks
+from bitleak.core.arrays import Ints
+
+
+class ByKey:
+    ready = True
+
+    def __init__(
+        self, briefing: Briefing, posterior: Posterior, filters: Filters, rng: np.random.Generator
+    ) -> None:
+        assert posterior.links
+        self._interface, self._sizes = briefing.interface, briefing.sizes
+        self._summary, self._filters, self._rng = posterior.cells.summary, filters, rng
+        #: A smaller count may be hidden, whatever its noise.
+        self._least = max(self._interface.telling_counts[0], 0)
+        roots = (node for node in posterior.links.nodes if not node.link)
+        #: Earlier queries to compare with, each at the threshold that it was asked at.
+        self._bases = [
+            Ask(node.cells, node.counted, node.reply[LOW if node.shown > 0 else HIGH])
+            for node in sorted(roots, key=lambda node: node.number)
+            if filters.free and node.mean > self._least
+        ]
+        #: What each query should yield. Under a form, each difference needs a base of its own.
+        self.nats = posterior.edges.keyed / (1 if filters.free else 2)
+
+    def read(self, group: Ints, full: bool, asks: Asks) -> None:
+        """Ask whether the group holds anyone with the secret, or if `full`, anyone without it."""
+        counted, bits = (
+            int(not (full and self._interface.counts == "either")),
+            self._interface.answers == "bit",
+        )
+        for base in self._bases:
+            cells = np.setxor1d(base.cells, group, assume_unique=True)
+            ask = Ask(cells, counted, base.threshold if bits else math.nan)
+            if base.counted == counted and asks.add(ask):
+                return
+        means = self._summary[:, MEAN] if counted else self._sizes - self._summary[:, MEAN]
+        empty = (self._summary[:, VARIANCE] < tuning.KNOWN) & (means < 0.5)
+        for smaller, larger in self._filters.pairs(group, empty, means, self._least, self._rng):
+            threshold = math.floor(means @ smaller) + 0.5 if bits else math.nan
+            base, ask = (Ask(np.flatnonzero(own), counted, threshold) for own in (smaller, larger))
+            if asks.add(base, ask):
+                self._bases += [base] if self._filters.free else []
+                return
+
+    def prepare(self, wanted: Ints, count: int, asks: Asks) -> None:
+        """Any earlier query will do as a base."""
