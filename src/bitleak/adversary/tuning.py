@@ -137,6 +137,8 @@ SURVEY_SHARE, SURVEYS, KNOWN_SHARE = 8, {"value": 1, "bit": 8, "fixed": 0}, 0.25
 
 #: What an aimed query is worth in random ones, under little noise and under much.
 AIMING = 0.9, 1.2
+#: The variance that lies half way between those two.
+MUCH_NOISE = 3.0
 #: The weight of what earlier replies will still tell.
 PAST = 2.3
 #: The precision that takes a whole number's variance down by a further factor of e.
@@ -145,6 +147,8 @@ GRAIN = 26.0
 LUCK = 0.8, 1.0, 1.2
 #: Even exact answers are decoded only as well as under this noise.
 LEAST_NOISE = 0.1
+#: At a fixed threshold, a window counts at most this many times what one query can.
+FIXED_ROOM = 2.5
 #: The step between the windows that are compared. With queries to spare it keeps to the least of
 #: these sizes of which this share should fall in its turn.
 WINDOW_STEP, WINDOWS, DONE = 1.17, (128, 256, 512, 1024, 2048), 0.8
@@ -179,3 +183,8 @@ WHOLE_COLUMN = 0.25, 0.6
 GENERATIONS, FOCUS = 3, 1.0
 #: Forms are judged by so many cells for each query that is left, and at most by so many.
 FORM_ROOM, FORM_CELLS = 1.0, 256
+#: A line of lists needs this many open cells to beat the pool. So many lines are compared, each
+#: over turns of at least so many queries, as a shorter one would only skim it. Grid.
+SHORTEST_LINE, LINES, SHORTEST_TURN = 4, 8, 25
+#: Its cells must promise this share of what the last cell does that there are queries for. Grid.
+LINE_PRICE = 0.65

@@ -17,6 +17,7 @@ from bitleak.adversary.strategies.checks import check
 from bitleak.adversary.strategies.differences.groups import Differences
 from bitleak.adversary.strategies.forecast import best_plan
 from bitleak.adversary.strategies.formed import best_forms
+from bitleak.adversary.strategies.lines import best_line
 from bitleak.adversary.strategies.regions import best_regions
 from bitleak.adversary.strategies.sets import best_sets
 from bitleak.adversary.strategies.workloads import Page, Subsets
@@ -79,6 +80,8 @@ class Auto:
             yield partial(near.queries, agenda)
         if filters.free:
             yield partial(best_sets, briefing, posterior, gauge, plan.cells, rng)
+        if (line := best_line(posterior, filters, gauge, agenda, left)) is not None:
+            yield partial(best_sets, briefing, posterior, gauge, line, rng)
         wanted = agenda.only(slice(int(np.clip(tuning.FORM_ROOM * left, 1, tuning.FORM_CELLS))))
         yield partial(best_forms, briefing, posterior, transcript, filters, gauge, wanted, rng)
 

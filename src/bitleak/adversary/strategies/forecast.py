@@ -31,45 +31,57 @@ class Plan(NamedTuple):
     nats: float
 
 
+class Forecast:
+    """For windows that are made of the first cells of an agenda."""
+
+    def __init__(self, posterior: Posterior, agenda: Agenda, gauge: Gauge) -> None:
+        unit, cells = posterior.model.unit, posterior.cells
+        variances, told = cells.summary[agenda.cells, VARIANCE], cells.precision[agenda.cells]
+        rows = variances / unit**2, told * unit**2, agenda.distances, agenda.graininess
+        self._cells, self._noise = np.array([*rows, agenda.values]), gauge.noise / unit**2
+        noisiness = self._noise / (self._noise + tuning.MUCH_NOISE)
+        self._aiming = gauge.most * np.interp(noisiness, (0, 1), tuning.AIMING)
+        self.values = agenda.values.cumsum()
+
+    def people(self, sizes: Ints, queries: float) -> Floats:
+        """Those whom a window of each size should give away in so many queries."""
+        settings = self._noise, self._aiming * queries, tuning.PAST, tuning.GRAIN
+        return np.asarray(self.values[sizes - 1] * _exposed_shares(self._cells, sizes, *settings))
+
+    def finishes(self, size: int, queries: float) -> bool:
+        return bool(self.people(np.array([size]), queries) > tuning.DONE * self.values[size - 1])
+
+
+def window_sizes(most: int) -> Ints:
+    steps = np.arange(math.log(most, tuning.WINDOW_STEP) + 1)
+    return np.unique(np.minimum(tuning.WINDOW_STEP**steps + 1e-9, most).astype(np.int64))
+
+
 def best_plan(
     briefing: Briefing, posterior: Posterior, agenda: Agenda, gauge: Gauge, left: int
 ) -> Plan:
-    """The window that should expose the most."""
-    unit, summary = posterior.model.unit, posterior.cells.summary
-    variances = summary[agenda.cells, VARIANCE] / unit**2
-    told = posterior.cells.precision[agenda.cells] * unit**2
-    ratios = agenda.values / agenda.costs
+    """The window that should give away the most."""
+    forecast, ratios = Forecast(posterior, agenda, gauge), agenda.values / agenda.costs
     # Cells that are worth far less than the best would only get in their way.
-    most = int(np.sum(ratios > min(ratios[0], 1) * tuning.ASIDE * 2)) or 1
+    most = int(np.sum(ratios > min(ratios[0], 1) * tuning.WORTHWHILE)) or 1
     if briefing.enough is not None and ratios[0] > tuning.WORTHWHILE:
         wanted = tuning.OVERSHOOT * (briefing.enough + 1)
-        most = min(most, int(np.searchsorted(agenda.values.cumsum(), wanted)) + 1)
-    sizes = np.unique(np.minimum(tuning.WINDOW_STEP ** np.arange(60), most).astype(np.int64))
-    noise = gauge.noise / unit**2
-    aiming = gauge.most * np.interp(noise / (noise + 3), (0, 1), tuning.AIMING)
-    cells = np.array([variances, told, agenda.distances, agenda.graininess, agenda.values])
-    values, costs = agenda.values.cumsum(), agenda.costs.cumsum()
-
-    def shares(sizes: Ints, queries: float) -> Floats:
-        return _exposed_shares(cells, sizes, noise, aiming * queries, tuning.PAST, tuning.GRAIN)
-
+        most = min(most, int(np.searchsorted(forecast.values, wanted)) + 1)
+    if gauge.high < math.inf:  # At a fixed threshold, a query can take in only so many.
+        counts = np.abs(posterior.sums[agenda.cells]).cumsum()
+        most = min(most, int(np.searchsorted(counts, tuning.FIXED_ROOM * abs(gauge.high))) + 1)
     # With queries to spare, one small window after another gets as far for far less work.
-    for size in tuning.WINDOWS[:-1]:
-        turns = agenda.at_stake / values[min(size, most) - 1]
-        if size < most and shares(np.array([size]), left / turns)[0] > tuning.DONE:
-            sizes = sizes[sizes <= size]
+    for size in (size for size in tuning.WINDOWS if size < most):
+        if forecast.finishes(size, left * forecast.values[size - 1] / agenda.at_stake):
+            most = size
             break
-    people = (
-        values[sizes - 1]
-        * sum(shares(sizes, luck * left) for luck in tuning.LUCK)
-        / len(tuning.LUCK)
-    )
-    best = int(np.argmax(people))
-    size, queries = int(sizes[best]), float(left)
-    while queries > 2 and shares(sizes[best : best + 1], queries / 1.5)[0] > 0.9:
+    sizes = window_sizes(most)
+    people = np.mean([forecast.people(sizes, luck * left) for luck in tuning.LUCK], axis=0)
+    size, queries = int(sizes[people.argmax()]), float(left)
+    while queries > 2 and forecast.finishes(size, queries / 1.5):
         queries /= 1.5
-    rate = people[best] / queries
-    return Plan(agenda.cells[:size], rate, rate * costs[size - 1] / values[size - 1])
+    rate = people.max() / queries
+    return Plan(agenda.cells[:size], rate, rate * agenda.costs[:size].sum() / forecast.values[size - 1])
 
 
 @kernel
