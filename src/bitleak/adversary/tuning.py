@@ -22,6 +22,8 @@ RATE_SPREADS = (0.07, 0.6), (0.5, 0.3), (2.0, 0.07), (8.0, 0.03)
 AMOUNT_SPREADS = (0.005, 0.05), (0.02, 0.1), (0.07, 0.25), (0.2, 0.3), (0.5, 0.2), (0.9, 0.1)
 #: The first weights keep this share whatever the replies say, so no claim rests on one of them.
 SPREAD_DOUBT = 0.3
+#: How far they move in one round. Each cell judges them as if no other changed, so it overshoots.
+SPREAD_STEP = 0.2
 #: The part of a number's variance that the people of one cell share.
 BETWEEN_CELLS = 0.1
 #: A tolerance is cut into this many quanta, which is finer than any claim can tell.
@@ -35,7 +37,11 @@ STEP, REPLY_STEP = 0.6, 0.7
 STRIDE = 1.5
 #: A factor is at most this many of its cell's variances wider than the prior, or the means fly off.
 WIDENING = 6.0
-#: The share of the doubt that is thus cut off which other cells take on. Grid: with none, 17% of
+#: Nor does it lie more deviations than this outside the cell's range, so that nothing can diverge.
+FURTHEST = 6.0
+#: The mean square of the cells' misses that is no sign of false certainty, and a sum that is luck.
+BEARABLE, FLUKE = 1.2, 10.0
+#: The share of the doubt that is cut off which other cells take on. Grid: with none, 17% of
 #: sure claims were wrong in a window that was too large.
 HEDGE = 0.6
 #: Floors that keep the joint law from becoming singular: on the variance of a cell, in quanta, and
@@ -188,3 +194,4 @@ FORM_ROOM, FORM_CELLS = 1.0, 256
 SHORTEST_LINE, LINES, SHORTEST_TURN = 4, 8, 25
 #: Its cells must promise this share of what the last cell does that there are queries for. Grid.
 LINE_PRICE = 0.65
+X1=1

@@ -64,6 +64,8 @@ class Cells:
         self._uncorrected = np.zeros((3, count))
         #: Variance that is added, and then a precision and a pull.
         self._correction = np.zeros((3, count))
+        #: How many times too sure of itself the joint law has been.
+        self._caution = 1.0
 
     def review(self, at: Ints, seen: Marginals, step: float = 0) -> tuple[bool, bool, Floats]:
         """Sum up these cells, and move their factors by a step towards agreeing with that.
@@ -72,12 +74,14 @@ class Cells:
         change in `on_odds`.
         """
         cavity, odds = self.sum_up(at, seen)
+        settled = self._learn_caution(at, cavity)
         mean, variance, step = (
             self.summary[at, MEAN],
             self.summary[at, VARIANCE],
             step or tuning.STEP,
         )
         moving = np.abs(seen.odds - self._odds[at]).max(initial=0) > tuning.STRIDE / 2
+        moving |= not settled
         self._odds[at] = odds
 
         tops, (rate, doubt) = self.tops[at], _rate(odds, seen.odds_variance)
@@ -99,21 +103,31 @@ class Cells:
         widest = spread + tuning.WIDENING * variance
         # No factor can make a cell as torn as it may be. The others make up for that between them,
         # or else their errors would feed on each other until all looked certain.
-        torn, most = variance * cavity.precision, cavity.precision / (cavity.precision + 1 / widest)
-        lost, room = (
-            np.maximum(torn - most, 0).sum(),
-            np.maximum(most - torn, 0) * np.sqrt(torn),
-        )
-        variance += (
-            tuning.HEDGE * min(lost / (room.sum() + 1e-300), 1) * room / (cavity.precision + 1e-300)
-        )
+        most = 1 / (cavity.precision + 1 / widest)
+        lost = np.maximum(variance - most, 0) @ cavity.precision
+        room = np.maximum(most - variance, 0) * np.sqrt(variance * cavity.precision)
+        variance += tuning.HEDGE * room * lost / max(room @ cavity.precision, lost, 1e-300)
         wanted = 1 / np.maximum(1 / variance - cavity.precision, 1 / widest)
         added, precision = np.maximum(wanted - spread, 0), np.maximum(1 / wanted - 1 / spread, 0)
-        pull = (old_mean + step * gap) * (1 / wanted + cavity.precision)
-        pull -= cavity.pull + expected / (spread + added)
+        mean, reach = old_mean + step * gap, tuning.FURTHEST * np.sqrt(wanted)
+        centre = np.clip(mean + wanted * (mean * cavity.precision - cavity.pull), -reach, tops + reach)
+        pull = centre / wanted - expected / (spread + added)
         self._correction[:, at] = added, precision, pull
         self._uncorrected[:, at] = base, slope, own
         return bool(agreed), bool(moving), self.restate(at)
+
+    def _learn_caution(self, at: Ints, cavity: _Cavity) -> bool:
+        """A cell should lie one deviation from where the others put it. Further, they are too sure.
+
+        Returns whether the caution has stayed much the same.
+        """
+        precision, unit = cavity.precision, self._scale.tolerance or 1
+        weights = np.minimum(precision * unit**2, 1)
+        away = (cavity.pull - precision * self.summary[at, MEAN]) ** 2 / (precision + 1e-12 / unit**2)
+        squares = weights @ (away + precision * self.summary[at, VARIANCE])
+        before, excess = self._caution, squares / (tuning.BEARABLE * weights.sum() + tuning.FLUKE)
+        self._caution = max(before * min(excess, 100), 1.0)
+        return bool(self._caution < 1.5 * before)
 
     def restate(self, at: Ints) -> Floats:
         """Work these cells' corrections into `linear` and `on_odds`. Gives the latter's change."""
@@ -146,7 +160,8 @@ class Cells:
         on_sum = np.maximum(1 / variance - 1 / (own + slope**2 / (on_odds + precision)), 0)
         on_sum = np.minimum(on_sum, (1 if self._scale.tolerance else 1e3) / self.quantum**2)
         odds = seen.odds - (pull - precision * seen.odds + slope * seen.pull) / on_odds
-        return _Cavity(odds, 1 / on_odds, on_sum, seen.pull + on_sum * mean)
+        on_sum, pull = np.array([on_sum, seen.pull + on_sum * mean]) / self._caution
+        return _Cavity(odds, 1 / on_odds, on_sum, pull)
 
     def sum_up(self, at: Ints, seen: Marginals) -> tuple[_Cavity, Floats]:
         """Renew these cells' summaries. Gives the cavities, and the log odds that they were at."""
@@ -187,7 +202,8 @@ class Cells:
 
     def learn_spread(self) -> None:
         learned = softmax(np.log(self._usual_weights) + self._support)
-        self._weights = learned + tuning.SPREAD_DOUBT * (self._usual_weights - learned)
+        learned += tuning.SPREAD_DOUBT * (self._usual_weights - learned)
+        self._weights = self._weights + tuning.SPREAD_STEP * (learned - self._weights)
 
     def keep(self, at: Ints, precision: Floats, pull: Floats) -> None:
         """Take over evidence from the joint law. `restate` puts it into the factors."""

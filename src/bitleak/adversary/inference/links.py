@@ -128,7 +128,7 @@ class Links:
             self._tie(node, parent)
             assert node.link
             self._break_loops(node, node.link)
-            self._linked.append(node)
+            self._linked = [*self._linked[1 - tuning.OPEN_LINKS :], node]
             self.made += 1
             self.nodes.sort(key=lambda other: other is parent)
         else:
@@ -173,7 +173,7 @@ class Links:
         variances = self._cells.summary[:, VARIANCE]
         self._linked = [
             node
-            for node, link in self._open[-tuning.OPEN_LINKS :]
+            for node, link in self._open
             if link.changed or variances[link.cells].max(initial=0) > tuning.KNOWN
         ]
 
@@ -234,7 +234,9 @@ class Links:
         cells, signs, means = self._difference(node, parent)
         mean = parent.mean + float(signs @ means)
         reach = 3 * math.sqrt(parent.variance + self._cells.summary[cells, VARIANCE].sum()) + 1
-        return self._edges.near(mean - reach, mean + reach)
+        # Many cells that are each nearly known would tie the links into loops.
+        short = len(cells) <= max(tuning.GROUP, len(node.cells) / 2)
+        return short and self._edges.near(mean - reach, mean + reach)
 
     def _break_loops(self, node: Node, link: Link) -> None:
         """Two links that share doubtful cells would talk each other into certainty.
