@@ -163,6 +163,13 @@ WINDOW_STEP, WINDOWS, DONE = 1.17, (128, 256, 512, 1024, 2048), 0.8
 
 #: From this many cells, and this many queries a cell in one page, random halves are as good as any.
 MANY, RANDOM_ABOVE = 16, 0.2
+#: A design has at least so many cells, as fewer could match by luck, and for memory at most so many.
+NARROWEST_DESIGN, WIDEST_DESIGN = 40, 2**14
+#: For speed, the joint law takes a design of at most so many cells.
+WIDEST_JOINT_DESIGN = 600
+#: A design needs queries for this share of it, and to promise this many times more than sets that
+#: are chosen as replies come, whose forecast is a low one.
+DESIGN_ASKED, DESIGN_EDGE = 0.9, 1.15
 #: The known cells that may pad a query, and how far past the needed count other cells may lift it.
 PADDING, LIFT = 24, 1.5
 #: Differences are asked for if they tell more than this share of what the forecast gives wide
@@ -195,3 +202,5 @@ SHORTEST_LINE, LINES, SHORTEST_TURN = 4, 8, 25
 #: Its cells must promise this share of what the last cell does that there are queries for. Grid.
 LINE_PRICE = 0.65
 X1=1
+X2=1;CLEARING_NOISE=1
+X2=0;X3=0;X4=.9;X1=0

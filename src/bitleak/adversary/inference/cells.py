@@ -185,6 +185,9 @@ class Cells:
             self.linked,
             self.unlinked,
         )
+        if tuning.X2:
+            told = evidence[0] * (sizes * self._quanta) ** 2 * rate * (1 - rate) * tuning.X2
+            summary[:, SUPPORT:] *= (told / (1 + told))[:, None]
         summary[:, MEAN] *= quantum
         summary[:, VARIANCE] *= quantum**2
         self._support += (summary[:, SUPPORT:] - self.summary[at, SUPPORT:]).sum(axis=0)
@@ -195,7 +198,8 @@ class Cells:
         """For each cell and each part of the mixture, the correlation between the cell's quanta."""
         if self._scale.tolerance:
             shared = tuning.BETWEEN_CELLS + (1 - tuning.BETWEEN_CELLS) / self.sizes[at]
-            alike = np.outer(shared, self._spreads)
+            odds = (max(self.share) / min(self.share)) ** tuning.X3
+            alike = np.outer(shared, np.minimum(1 / (1 + (1 / self._spreads - 1) / odds), tuning.X4))
         else:
             alike = 1 - 1 / (1 + np.outer(rate * (1 - rate), self._spreads))
         return np.asarray(alike + (1 - alike) * doubt[:, None])

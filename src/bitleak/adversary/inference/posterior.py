@@ -16,6 +16,7 @@ from bitleak.adversary.inference.cells import Cells
 from bitleak.adversary.inference.edges import edges_of
 from bitleak.adversary.inference.joint import Joint
 from bitleak.adversary.inference.links import Links, Node
+from bitleak.adversary.inference.matched import Matched, is_design
 from bitleak.adversary.inference.misfit import Misfit
 from bitleak.adversary.inference.pattern import Pattern
 from bitleak.adversary.inference.repeats import Repeats
@@ -53,6 +54,7 @@ class Posterior:
         self._misfit = Misfit(interface, self.model, blur * self.model.unit**2)
         self._schedule = Schedule(briefing, self.edges.sharp)
         self.taken, self._due, self._swept, self._last_number = taken, taken + 1, taken, -1.0
+        self._matched: Matched | None = None
         self._waiting: list[tuple[Queries, Floats, Floats]] = []
         #: The standard deviation of the log odds of the table's overall share.
         self.share_doubt = math.inf
@@ -158,6 +160,11 @@ class Posterior:
         if not len(queries.groups):
             return
         window, signs = self._window, 2.0 * queries.counted - 1
+        asked = queries.weights.any(axis=0)
+        if np.isfinite(shown).all() and is_design(queries.weights[:, asked]):
+            sums = signs * (shown - self.model.centre - replies[:, BASE])
+            self._match(queries.groups[asked], queries.weights[:, asked], sums)
+            return
         law = self.joint.law(queries.groups, queries.weights)
         means, variances = replies[:, BASE] + signs * law.mean, law.variance
         numbers = replies[:, NUMBER]
@@ -177,6 +184,12 @@ class Posterior:
             window.add(queries.groups, (signs[:, None] * queries.weights)[own], rows)
         for reply in narrowing:
             window.narrow(reply)
+
+    def _match(self, at: Ints, weights: Floats, sums: Floats) -> None:
+        if not (self._matched and np.array_equal(at, self._matched.at)):
+            self._matched = Matched(at, self.cells)
+        self._matched.take(weights, sums, self._interface.error[1] + self.blur)
+        self._pattern.hear(at, self.cells.restate(at))
 
     def _iterate(self, active: Ints, rounds: int) -> None:
         """Correct every factor in the light of the others, until they agree or the rounds end."""

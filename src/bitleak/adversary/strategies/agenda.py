@@ -15,8 +15,6 @@ from bitleak.core.arrays import Floats, Ints
 
 
 class Agenda(NamedTuple):
-    """The most promising cells, best first."""
-
     cells: Ints
     #: The people that each should give away, and the nats that there are to learn of it.
     values: Floats
@@ -30,10 +28,19 @@ class Agenda(NamedTuple):
 
     @classmethod
     def of(cls, briefing: Briefing, posterior: Posterior) -> Agenda:
-        every = _prospects(briefing, posterior)
-        ratios, most = every.values / every.costs, tuning.WINDOWS[-1]
-        best = np.argpartition(-ratios, most)[:most] if len(ratios) > most else every.cells
-        return every.only(best[np.lexsort((best, -ratios[best]))])
+        """All cells, in their own order."""
+        return _prospects(briefing, posterior)
+
+    def best(self) -> Agenda:
+        """The most promising, best first."""
+        ratios, most = self.values / self.costs, tuning.WINDOWS[-1]
+        best = np.argpartition(-ratios, most)[:most] if len(ratios) > most else self.cells
+        return self.only(best[np.lexsort((best, -ratios[best]))])
+
+    def worthwhile(self) -> Agenda:
+        """Cells that are worth far less than the best would only get in their way."""
+        ratios = self.values / self.costs
+        return self.only(slice(int(np.sum(ratios > min(ratios[0], 1) * tuning.WORTHWHILE)) or 1))
 
     def only(self, which: slice | Ints) -> Agenda:
         lists = self.values[which], self.costs[which], self.distances[which], self.graininess[which]

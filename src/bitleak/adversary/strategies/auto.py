@@ -14,6 +14,7 @@ from bitleak.adversary.inference.posterior import Posterior
 from bitleak.adversary.roles import Briefing
 from bitleak.adversary.strategies.agenda import Agenda
 from bitleak.adversary.strategies.checks import check
+from bitleak.adversary.strategies.design import Design
 from bitleak.adversary.strategies.differences.groups import Differences
 from bitleak.adversary.strategies.forecast import best_plan
 from bitleak.adversary.strategies.formed import best_forms
@@ -41,6 +42,7 @@ class Auto:
 
     def __init__(self, briefing: Briefing, known: Knowledge) -> None:
         self._briefing, self._known, self._filters = briefing, known, Filters(briefing)
+        self._design = Design(briefing)
         self._typical: list[Queries] = []
 
     @property
@@ -51,22 +53,34 @@ class Auto:
     def propose(self, start: int, most: int, rng: np.random.Generator) -> Queries:
         """The sources take turns to fill the page, each with what it finds worth asking."""
         parts: list[Queries] = []
-        for source in self._sources(start, rng):
+        for source in self._sources(start, rng, parts):
             if queries := source(most):
                 parts.append(queries)
                 if not (most := most - queries.length):
                     break
         return Queries.joined(parts)
 
-    def _sources(self, start: int, rng: np.random.Generator) -> Iterator[_Source]:
+    def _sources(
+        self, start: int, rng: np.random.Generator, asked: list[Queries]
+    ) -> Iterator[_Source]:
+        """`asked` grows as the page fills. A design needs a page to itself, to be known again."""
         briefing, posterior, filters = self._briefing, self._known.posterior, self._filters
         transcript, left = self._known.transcript, briefing.horizon - start
         if briefing.real:
             yield lambda _: check(briefing, posterior, transcript)
-        yield lambda _: self._survey(start)
+        if turn := self._design.next_turn(transcript):
+            yield from [] if asked else [partial(self._design.queries, turn)]
+            return
         gauge = Gauge.of(briefing.interface, posterior.blur, posterior.links is not None)
-        agenda = Agenda.of(briefing, posterior)
+        every = Agenda.of(briefing, posterior)
+        agenda = every.best()
         plan = best_plan(briefing, posterior, agenda, gauge, left)
+        design = None
+        if start < tuning.PATTERN_QUERIES:
+            design = self._design.offer(posterior, gauge, every, plan, left)
+        plan = design or plan
+        if not (design and briefing.interface.scale.tolerance):  # Its rows show the mean as well.
+            yield lambda _: self._survey(start)
         near = Differences(briefing, posterior, filters, left, rng) if posterior.links else None
         if near and near.nats <= tuning.WIDE_YIELD[filters.free] * plan.nats:
             near = None
@@ -76,6 +90,9 @@ class Auto:
             if near:
                 price = near.nats * agenda.values[:left].sum() / agenda.costs[:left].sum()
             yield partial(best_regions, briefing, posterior, filters, gauge, price, rng)
+        if design and not near:
+            yield from [] if asked else [partial(self._design.queries, 0)]
+            return
         if near:
             yield partial(near.queries, agenda)
         if filters.free:

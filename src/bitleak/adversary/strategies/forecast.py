@@ -19,7 +19,7 @@ from bitleak.adversary.roles import Briefing
 from bitleak.adversary.strategies.agenda import Agenda
 from bitleak.adversary.strategies.worth import Gauge
 from bitleak.core.arrays import Floats, Ints
-from bitleak.core.kernels.jit import kernel
+from bitleak.core.kernels.jit import inlined, kernel
 
 _SAMPLED = 32  # The cells that stand for a window.
 
@@ -41,12 +41,16 @@ class Forecast:
         self._cells, self._noise = np.array([*rows, agenda.values]), gauge.noise / unit**2
         noisiness = self._noise / (self._noise + tuning.MUCH_NOISE)
         self._aiming = gauge.most * np.interp(noisiness, (0, 1), tuning.AIMING)
-        self.values = agenda.values.cumsum()
+        self.values, self._unit = agenda.values.cumsum(), unit
 
     def people(self, sizes: Ints, queries: float) -> Floats:
         """Those whom a window of each size should give away in so many queries."""
         settings = self._noise, self._aiming * queries, tuning.PAST, tuning.GRAIN
         return np.asarray(self.values[sizes - 1] * _exposed_shares(self._cells, sizes, *settings))
+
+    def measured(self, error: float) -> float:
+        """Those whom all the cells should give away, if each is measured with this variance."""
+        return float(_won(self._cells, self._unit**2 / error))
 
     def finishes(self, size: int, queries: float) -> bool:
         return bool(self.people(np.array([size]), queries) > tuning.DONE * self.values[size - 1])
@@ -57,16 +61,20 @@ def window_sizes(most: int) -> Ints:
     return np.unique(np.minimum(tuning.WINDOW_STEP**steps + 1e-9, most).astype(np.int64))
 
 
+def most_wanted(briefing: Briefing, agenda: Agenda) -> float:
+    """The people beyond whom more are of no use."""
+    if briefing.enough is None or (agenda.values <= tuning.WORTHWHILE * agenda.costs).all():
+        return agenda.at_stake
+    return min(agenda.at_stake, tuning.OVERSHOOT * (briefing.enough + 1))
+
+
 def best_plan(
     briefing: Briefing, posterior: Posterior, agenda: Agenda, gauge: Gauge, left: int
 ) -> Plan:
     """The window that should give away the most."""
-    forecast, ratios = Forecast(posterior, agenda, gauge), agenda.values / agenda.costs
-    # Cells that are worth far less than the best would only get in their way.
-    most = int(np.sum(ratios > min(ratios[0], 1) * tuning.WORTHWHILE)) or 1
-    if briefing.enough is not None and ratios[0] > tuning.WORTHWHILE:
-        wanted = tuning.OVERSHOOT * (briefing.enough + 1)
-        most = min(most, int(np.searchsorted(forecast.values, wanted)) + 1)
+    forecast = Forecast(posterior, agenda, gauge)
+    wanted = int(np.searchsorted(forecast.values, most_wanted(briefing, agenda))) + 1
+    most = min(len(agenda.worthwhile().cells), wanted)
     if gauge.high < math.inf:  # At a fixed threshold, a query can take in only so many.
         counts = np.abs(posterior.sums[agenda.cells]).cumsum()
         most = min(most, int(np.searchsorted(counts, tuning.FIXED_ROOM * abs(gauge.high))) + 1)
@@ -84,6 +92,23 @@ def best_plan(
     return Plan(
         agenda.cells[:size], rate, rate * agenda.costs[:size].sum() / forecast.values[size - 1]
     )
+
+
+@inlined
+def _yield(cells: Floats, i: int, gain: float) -> float:
+    """The people that one cell should give away, if its sum gains this precision."""
+    rest, grainy = cells[0, i] / (1 + cells[0, i] * gain), cells[3, i]
+    drift = (cells[2, i] - gain / 2) / math.sqrt(2 * gain)
+    within = 1 / (1 + (3.84 * rest) ** 12)  # Of a number: 1.96 deviations in reach.
+    return float(cells[4, i] * (grainy * math.erfc(drift) / 2 + (1 - grainy) * within))
+
+
+@kernel
+def _won(cells: Floats, gain: float) -> float:
+    people = 0.0
+    for i in range(cells.shape[1]):
+        people += _yield(cells, i, gain)
+    return people
 
 
 @kernel
@@ -112,9 +137,7 @@ def _exposed_shares(
                 gain, grainy = fresh + clearer * cells[1, i] + 1e-9, cells[3, i]
                 rest = cells[0, i] / (1 + cells[0, i] * gain)
                 doubt += weight / 4 * rest * (1 - grainy + grainy * math.exp(-gain / grain))
-                drift = (cells[2, i] - gain / 2) / math.sqrt(2 * gain)
-                within = 1 / (1 + (3.84 * rest) ** 12)  # Of a number: 1.96 deviations in reach.
-                won += cells[4, i] * (grainy * math.erfc(drift) / 2 + (1 - grainy) * within)
+                won += _yield(cells, i, gain)
                 total += cells[4, i]
             if noise + doubt > 0.995 * (noise + before):
                 break

@@ -1,0 +1,53 @@
+"""Replies about more cells than the joint law can hold, where they barely overlap in what they tell.
+
+Each cell gets the replies that count it, less those that do not: a matched filter. What the other
+cells add to that is measured, by sending made-up sums through the same queries.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from bitleak.adversary import tuning
+from bitleak.adversary.inference.cells import Cells
+from bitleak.adversary.inference.shares import MEAN, VARIANCE
+from bitleak.core.arrays import Floats, Ints
+
+_PROBES = 3
+_LEAST_ROWS = 24  # With fewer, some cell may be in none, and the rows cannot be recognised.
+
+
+def is_design(weights: Floats) -> bool:
+    """Whether each row is the one before it, moved by one cell, and as ragged as a random one."""
+    if len(weights) < _LEAST_ROWS or weights.shape[1] <= tuning.WIDEST_JOINT_DESIGN:
+        return False
+    ragged = np.mean(weights[0, 1:] != weights[0, :-1]) > 0.4
+    return bool(ragged) and np.array_equal(weights[1:, :-1], weights[:-1, 1:])
+
+
+class Matched:
+    def __init__(self, at: Ints, cells: Cells) -> None:
+        self.at, self._cells = at, cells
+        self._means, self._variances = cells.summary[at][:, [MEAN, VARIANCE]].T
+        signs = np.random.default_rng(0).choice([-1.0, 1.0], (len(at), _PROBES))
+        self._probes = signs * np.sqrt(self._variances)[:, None]
+        #: For each cell: the filtered replies, the filtered probes, and its own weight in them.
+        self._filtered, self._own = np.zeros((len(at), 1 + _PROBES)), np.zeros(len(at))
+        self._rows, self._given = 0, np.zeros((2, len(at)))
+
+    def take(self, weights: Floats, sums: Floats, noise: float) -> None:
+        """`sums` are what the replies show of these rows, with an error of variance `noise`."""
+        signals = weights @ np.c_[self._means, self._probes]
+        signals[:, 0] = sums - signals[:, 0]
+        self._filtered += weights.T @ signals - signals.sum(axis=0) / 2
+        self._own += weights.sum(axis=0) / 2
+        self._rows += len(weights)
+
+        own, replies = self._own, self._filtered[:, 0]
+        others = np.mean((self._filtered[:, 1:] - own[:, None] * self._probes) ** 2)
+        # Replies that are noisier than declared spread the filter's output wider than it should be.
+        seen = np.mean(replies**2) - tuning.BEARABLE * np.mean(own**2 * self._variances)
+        variance = max(noise * self._rows / 4 + others, seen)
+        given = np.array([own**2, own * (replies + own * self._means)]) / variance
+        self._cells.keep(self.at, *(given - self._given))
+        self._given = given

@@ -1,0 +1,72 @@
+"""Candidates for heavy noise: as many queries as cells, no two of which overlap in what they tell.
+
+For a prime of the form 4k + 3, the rotations of its quadratic residues are such queries (Paley
+1933). They pay only once nearly all are asked, so a design that is under way is finished.
+"""
+
+from __future__ import annotations
+
+import math
+from functools import lru_cache
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from bitleak.adversary import tuning
+from bitleak.adversary.inference.posterior import Posterior
+from bitleak.adversary.inference.shares import VARIANCE
+from bitleak.adversary.roles import Briefing
+from bitleak.adversary.strategies.agenda import Agenda, people_sought
+from bitleak.adversary.strategies.forecast import Forecast, Plan, most_wanted
+from bitleak.adversary.strategies.worth import Gauge
+from bitleak.core.arrays import Bools
+from bitleak.interfaces.exchange import Queries
+from bitleak.interfaces.transcript import Transcript
+
+
+class Design:
+    def __init__(self, briefing: Briefing) -> None:
+        self._briefing, interface = briefing, briefing.interface
+        checks = min(briefing.horizon, tuning.CHECKED_QUERIES) // tuning.CHECK_EVERY + 1
+        most = min(briefing.horizon - checks * briefing.real, tuning.WIDEST_DESIGN)
+        able = interface.answers == "value" and interface.filters == "any" and not interface.sparse
+        self._pattern = _twice_round(most * able)
+        self._order = len(self._pattern) // 2
+        sought = people_sought(briefing) / briefing.sizes**2
+        self._cells = np.sort(np.argsort(-sought, kind="stable")[: self._order])
+
+    def next_turn(self, transcript: Transcript) -> int:
+        """The rotation that is due, if the last query was the one before it. Else 0."""
+        if len(self._cells) < tuning.NARROWEST_DESIGN or not transcript.length:
+            return 0
+        last = next(reversed(transcript)).queries
+        row = np.isin(self._cells, last.groups[last.weights[-1] > 0])
+        return (self._pattern.tobytes().find(row.tobytes()) + 1) % self._order
+
+    def offer(
+        self, posterior: Posterior, gauge: Gauge, every: Agenda, rival: Plan, left: int
+    ) -> Plan | None:
+        """The design, if it should give away clearly more than the rival plan."""
+        cells, order = self._cells, self._order
+        if len(cells) < max(tuning.NARROWEST_DESIGN, 4 * gauge.records):
+            return None
+        if gauge.low > posterior.sums[cells].sum() / 4 or left < tuning.DESIGN_ASKED * order:
+            return None
+        missing = posterior.cells.summary[cells, VARIANCE].sum() * max(1 - left / order, 0)
+        people = Forecast(posterior, every.only(cells), gauge).measured((4 * gauge.noise + missing) / order)
+        people, most = people / min(order, left), most_wanted(self._briefing, every) / left
+        better = min(people, most) > tuning.DESIGN_EDGE * min(rival.people, most)
+        return Plan(cells, people, rival.nats) if better else None
+
+    def queries(self, turn: int, count: int) -> Queries:
+        rows = sliding_window_view(self._pattern, len(self._cells))[: self._order]
+        return Queries.of(self._cells, rows[turn : turn + count].astype(float))
+
+
+@lru_cache(maxsize=8)
+def _twice_round(most: int) -> Bools:
+    """For the largest such prime up to `most`, whether each number is no residue."""
+    for order in range(most - (most + 1) % 4, tuning.NARROWEST_DESIGN, -4):
+        if all(order % factor for factor in range(3, math.isqrt(order) + 1)):
+            return np.tile(~np.isin(np.arange(order), np.arange(1, order) ** 2 % order), 2)
+    return np.empty(0, bool)
