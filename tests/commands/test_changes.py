@@ -66,7 +66,7 @@ def test_no_noise_is_enough(clinic, steps, why, allow):
         (dict(noise="scipy:t,3,0,1"), "scipy:t,3,0,4"),
         (dict(noise="svt:1,2"), "svt:2,2"),
         (dict(noise="tablebuilder"), "zero:4 discrete-uniform:4 sticky"),
-        (dict(interface="opensafely"), "hide:7 gaussian:4 round:5"),
+        (dict(interface="opensafely"), "hide:1-7 gaussian:4 round:5"),
     ],
 )
 def test_a_remade_interface_is_what_its_flags_describe(given, wider):

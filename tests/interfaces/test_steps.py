@@ -86,7 +86,7 @@ def test_only_an_exact_zero_is_a_zeroed_count():
     ("text", "expected"),
     [
         ("round:4", [0, 0, 4, 8, 8, 8, 12, 12]),
-        ("opensafely", [None, None, None, None, 10, 10, 10, 10]),
+        ("opensafely", [0, None, None, None, 10, 10, 10, 10]),
         ("round:5 hide:7", [None, None, None, None, 10, 10, 10, 10]),
         ("ons-10-5", [None, None, None, None, None, None, 10, 10]),
         ("round:5 hide:9", [None, None, None, None, 10, 10, 10, 10]),

@@ -25,7 +25,7 @@ def rows_of(path):
 
 
 @pytest.mark.parametrize(
-    ("steps", "proved"), [("none", 203), ("hide:4", 190), ("round:5", 76), ("opensafely", 60)]
+    ("steps", "proved"), [("none", 203), ("hide:4", 190), ("round:5", 76), ("hide:7 round:5", 60)]
 )
 def test_the_figures_of_an_independent_program(cli, tmp_path, steps, proved):
     found = cli("release", *FLAGS, "--interface", steps, "--records-out", tmp_path / "r", "--json")

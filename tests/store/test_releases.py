@@ -83,7 +83,9 @@ def test_a_finished_run_gives_its_result_and_is_left_as_it_is(unpack, calls, num
     rough = "/final_error", f"/curve/{len(expected['curve']) - 1}/final_error"
     assert_has(result, expected, but=rough if number == 2 else ())
     assert result.final_error == pytest.approx(expected["final_error"], abs=0.01)
-    assert len(result.warnings) == len(expected["warnings"])
+    kept = sum("began with: hide:7 round:5." in warning for warning in result.warnings)
+    assert kept == name.endswith("stepped")  # Its preset has changed since.
+    assert len(result.warnings) == len(expected["warnings"]) + kept
     gated = audit(max_exposed=0.01)
     assert (gated.exposed, gated.gate.found) == (result.exposed, result.highest("exposed")[0])
     assert (path.read_bytes(), calls) == (before, [])

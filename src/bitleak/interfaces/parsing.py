@@ -20,7 +20,7 @@ PRESETS = {
     "shrine": "hide:10 round:5 rounded-gaussian:6.5,10 round:5 hide:10",
     "tablebuilder": "zero:4 discrete-uniform:2 sticky",
     "bunny": "zero:9 round:10",
-    "opensafely": "hide:7 round:5",
+    "opensafely": "hide:1-7 round:5",
     "ons-10-5": "hide:9 round:5",
     "cms": "hide:1-10",
     "statcan": "random-round:5",
