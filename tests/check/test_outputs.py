@@ -80,4 +80,6 @@ def test_real_tables(monkeypatch):
     ]
     both = bl.check(sorted(Path().glob("os_eth*")), mark=".=1-5", numbers="Event", group=groups)
     assert (both.hidden, both.worked_out) == (22, 6)
-    assert "cannot add up" in bl.check("os_long_covid_codes_emis.csv", "hide:1-5").warnings[0]
+    codes = bl.check("os_long_covid_codes_emis.csv", "hide:1-5")
+    assert "cannot add up" in codes.warnings[0]
+    assert codes.undecided == codes.hidden > 0

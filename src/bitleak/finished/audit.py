@@ -11,13 +11,14 @@ import numpy as np
 from bitleak.core.arrays import Bools
 from bitleak.errors import InputError
 from bitleak.finished import joint
+from bitleak.finished.apart import attach
 from bitleak.finished.atoms import cuts_for, extents
 from bitleak.finished.cube import Box, Cube, cubes_of
 from bitleak.finished.declared import Declared
 from bitleak.finished.layout import tables_of
 from bitleak.finished.links import Linker, add_subsets
 from bitleak.finished.model import Model, Relation
-from bitleak.finished.percentages import add_percentages
+from bitleak.finished.percentages import add_percentages, doubt_percentages
 from bitleak.finished.table import Notes, Number, Place, Table
 from bitleak.finished.totals import settle_totals
 from bitleak.ranges.ends import Contradiction, Ends, ends_of
@@ -41,6 +42,13 @@ class Verdict:
     @property
     def given_away(self) -> Bools:
         return np.asarray(self.worked_out | self.implied)
+
+
+def _no_counts(document: Document) -> InputError:
+    return InputError(
+        f"No table of counts was found in {document.name}. Name its columns of counts with "
+        "--numbers, or what splits its columns with --delimiter."
+    )
 
 
 class Audit:
@@ -81,17 +89,18 @@ class Audit:
         tables: list[Table] = []
         for done, document in enumerate(self.documents):
             self.notes.warnings += [f"{document.name}: {note}" for note in document.notes]
-            before = len(tables)
+            before = len(tables), len(self.notes.apart)
             for page in document.pages:
                 for table in tables_of(page, self.declared, self.notes):
                     tell(0.7 * (done + 0.7) / len(self.documents))
                     check_size(len(table.numbers) + sum(len(own.numbers) for own in tables))
                     tables += settle_totals(table, self.declared, self.notes)
-            if len(tables) == before:
-                raise InputError(
-                    f"No table of counts was found in {document.name}. Name its columns of counts "
-                    "with --numbers, or what splits its columns with --delimiter."
-                )
+            if (len(tables), len(self.notes.apart)) == before:
+                raise _no_counts(document)
+        if not tables:
+            raise _no_counts(self.documents[0])
+        for apart in self.notes.apart:
+            attach(apart, tables, self.notes)
         add_subsets(tables, self.declared)
         return [table for table in tables if table.numbers]
 
@@ -192,11 +201,16 @@ class Audit:
         ):
             cells[place.page].append(place)
         where = "; ".join(
-            f"{own[0]}" + (f", with {', '.join(p.cell for p in own[1:12])}" if own[1:] else "")
-            for own in cells.values()
+            f"{first}" + (f", with {', '.join(p.cell for p in rest[:11])}" if rest else "")
+            for first, *rest in cells.values()
         )
         if guesses := [relation for relation in relations if relation.guess]:
             self.given_up.add(guesses[-1])
+            model = self.model
+            if own := [r for row, r in model.ratios.items() if model.relations[row] == guesses[-1]]:
+                figures = {ratio.percentage.place: model.number[ratio.part][0] for ratio in own}
+                table = model.number[own[0].part][1]
+                doubt_percentages(figures, table, self.notes, "contradict the other numbers")
             self.notes.warnings.append(
                 f"The numbers contradict a guess, so it was not used ({guesses[-1].text}). See "
                 f"{where}. If the guess is right, the numbers or --rules are not."

@@ -160,10 +160,10 @@ def _side_by_side(reader: Reader, block: Block, used: list[int]) -> Iterator[ran
         kinds = [reader.at(row, before).kind for row in block.body[:50]]
         counted |= before > start and Kind.NUMBER in kinds
         if at > before + 1 and counted and at < used[-1]:
-            kinds = [reader.at(row, at).kind for row in block.body[:50]]
-            if kinds.count(Kind.WORD) > kinds.count(Kind.NUMBER) or _same_labels(
-                reader, block, start, at
-            ):
+            cells = [reader.at(row, at) for row in block.body[:50]]
+            labels = sum(cell.kind is Kind.WORD or _is_wide_band(cell.text) for cell in cells)
+            numbers = sum(cell.kind is Kind.NUMBER for cell in cells)
+            if labels > numbers or _same_labels(reader, block, start, at):
                 yield range(start, before + 1)
                 start, counted = at, False
     yield range(start, used[-1] + 1)

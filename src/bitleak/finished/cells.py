@@ -29,6 +29,8 @@ _DOUBT = re.compile(r"[-–—.:/?]{0,3}|…|#?n/?a|n\.a\.|nan|<na>|null|none|ni
 _FOOTNOTE = re.compile(r"(?<=[\d)\]%])(?: ?[*†‡§¹²³ᵃᵇᶜ]+| ?\[[a-z]\])$")
 _PAIR = re.compile(r"(\S.*?)\s*[(\[]\s*([^()\[\]]*?)\s*[)\]]")
 _SHARE = re.compile(r"([<>≤≥])? ?(\d*)(?:[.,](\d+))?(?:e-(\d\d?))? ?(%)?")
+_SHARE_FIRST = re.compile(r"(?i)% ?\((?:n|no\.?|count|n/n)\)")
+_COUNT_FIRST = re.compile(r"(?i)\b(?:n|no\.?|count) ?\(%\)")
 _GROUPED = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 #: OHDSI writes -5 for "under 5". A code such as -99 is no such mark.
 _NEGATIVE_MARKS = frozenset(range(-20, -1))
@@ -90,6 +92,10 @@ class Reader:
         self.page, self._declared = page, declared
         self._known: dict[tuple[str, type], Content] = {}
         texts = {cell.strip() for row in page.rows for cell in row if type(cell) is str}
+        #: Whether the page says "% (n)", and never the usual "n (%)".
+        self._share_first = any(map(_SHARE_FIRST.search, texts)) and not any(
+            map(_COUNT_FIRST.search, texts)
+        )
         marked = [text for text in texts if text[-1:].isdigit() and not text.isdigit()]
         fits = {text: [m for m in ".," if as_number(text, m) is not None] for text in marked}
         shown = [fit[0] for fit in fits.values() if len(fit) == 1]
@@ -119,7 +125,7 @@ class Reader:
         text = _FOOTNOTE.sub("", text)
         pair = _PAIR.fullmatch(text)
         count, beside = pair.groups() if pair else (text, "")
-        if count.endswith("%") and not beside.endswith("%"):
+        if (count.endswith("%") or (pair and self._share_first)) and not beside.endswith("%"):
             count, beside = beside, count
         count, slash, out_of = (part.strip() for part in count.partition("/"))
         found, share = self._single(count, decimal), share_of(beside)

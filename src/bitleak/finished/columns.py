@@ -11,6 +11,7 @@ from bitleak.finished.cells import Kind, Reader, only_shares
 from bitleak.finished.declared import Declared
 from bitleak.finished.labels import (
     band,
+    is_running,
     is_statistic,
     is_total,
     mentions_count,
@@ -111,6 +112,8 @@ def _role(reader: Reader, texts: Counter[str], written: str, declared: Declared)
     paired = any(cell.share and cell.kind is not Kind.SHARE for cell in cells.values())
     if paired:
         return "counts"
+    if is_running(name) and not words:
+        return ""
     if kinds[Kind.SHARE] > (kinds[Kind.NUMBER] and counts) or (
         without_share(name) is not None and kinds[Kind.WORD] <= counts
     ):

@@ -38,7 +38,13 @@ def result_of(audit: Audit, verdict: Verdict, deadline: float) -> CheckResult:
             )
         findings.append(found)
     breaches = list(_breaches(audit))
-    open_ = [_about(audit, at, "undecided") for at in np.flatnonzero(verdict.undecided).tolist()]
+    doubts = {model.variable.get(n): own.why for own in audit.notes.doubts for n in own.hidden}
+    doubts |= dict.fromkeys(np.flatnonzero(verdict.undecided).tolist(), "")
+    open_ = [
+        replace(_about(audit, at, "undecided"), fault=fault)
+        for at, fault in doubts.items()
+        if at is not None and not verdict.given_away[at]
+    ]
     numbers = [number for number, _ in model.number.values() if number.place]
     return CheckResult(
         rules=audit.declared.rules.text,

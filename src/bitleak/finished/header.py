@@ -18,6 +18,7 @@ _SIZE = re.compile(
     r"(?i)[,;\s]*\(?\bn\s*(?:=\s*|(?=[<≤]))"
     r"(\[\w+\]|[<≤]?=? ?\d{1,3}(?:[,. ]\d{3})+\b|[<≤]?=? ?\d+|[a-z*]+)\)?"
 )
+_BASE = re.compile(r"(?i)(?:notes?: ?)?(?:(?:unweighted )?base\b|(?:total )?n ?=)")
 
 
 @dataclass
@@ -69,12 +70,20 @@ def label_columns(reader: Reader, block: Block, columns: Columns, declared: Decl
     for column, depth, place, content in sizes:
         labels = [own[column] if at < depth else None for at, own in enumerate(header.levels)]
         header.sizes.append((labels, place, content))
-    for row in [] if header.sizes else block.title:
+    for row in [] if header.sizes else [*_bases(reader, block), *block.title]:
         for at, text in enumerate(reader.page.rows[row]):
             match = _SIZE.search(text)
             if match and "=" in match[0] and reader.read(match[1]).kind is Kind.NUMBER:
                 header.size = Place(reader.page, row, at), reader.read(match[1])
     return header
+
+
+def _bases(reader: Reader, block: Block) -> list[int]:
+    """The notes under a table that say whom it counts."""
+    rows = reader.page.rows
+    last = max(block.body, key=lambda row: (sum(map(bool, rows[row])) > 1, row))
+    below = range(last + 1, min(last + 4, len(rows)))
+    return [row for row in below if _BASE.match("".join(rows[row]).strip())]
 
 
 def _label(text: str) -> str | None:

@@ -13,7 +13,7 @@ Band = tuple[float, float]
 
 _COUNT = r"(?:n|no\.|nr|#|counts?|numbers?|freq|frequency|headcount|value|obs|anzahl)"
 _SHARE = r"(?:%|pct|perc|percent|per cent|percentages?|prop|proportion|share)"
-_UNIT = re.compile(rf"[,;:—-]? ?(?:\b{_COUNT}(?:/n)? ?\(%\)|\({_COUNT}(?:,? ?%)?\)|, n)$")
+_UNIT = re.compile(rf"[,;:—-]? ?(?:\b{_COUNT}(?:/n)? ?\(%\)|(?:% ?)?\({_COUNT}(?:,? ?%)?\)|, n)$")
 _FOOTNOTE = re.compile(r"(?<=\S)(?: ?[*†‡§¹²³⁴ᵃᵇᶜᵈ]+| ?\[(?:note )?\w{1,2}\]|:|(?<=[^\W\d]{3})\.)$")
 _DASHES = str.maketrans("–—−‑_", "---- ")
 _TOTAL = re.compile(
@@ -22,8 +22,11 @@ _TOTAL = re.compile(
 )
 _TOTAL_LIKE = re.compile(r"\b(?:sub-? ?)?totals?\b|^all (?!other)|^overall\b")
 _SUMMARY = re.compile(r"\b(?:mean|median|iqr)\b|\((?:sd|range)\)|\bmin\b.*\bmax\b")
+_RUNNING = re.compile(r"\b(?:cum|cumul|cumsum|cumulative|running (?:total|sum|count))\b")
+_RATE = re.compile(r"\brates?\b|\bper ?(?:10|1[,. ]?000|thousand|million)")
+_BODILY = re.compile(r"\b(?:heart|pulse|resp\w*y|resp|filtration|flow|sedimentation) rate")
 _DERIVED = re.compile(
-    r"\b(?:cum|cumulative|rates?|ratio|p[- ]?val(?:ue)?|person[- ](?:\w+s|time))\b"
+    rf"{_RUNNING.pattern}|{_RATE.pattern}|\b(?:ratio|p[- ]?val(?:ue)?|person[- ](?:\w+s|time))\b"
 )
 #: These also label counts, as a rating, a quarter or a state.
 _PERHAPS = re.compile(r"\b(?:average|avg|sd|std|ci|hr|smd)\b|^(?:p|or|rr|se|min|max|range|q[13])$")
@@ -68,6 +71,15 @@ def is_summary(label: str) -> bool:
 def is_statistic(name: str, whole: bool) -> bool:
     """Whether a column holds figures that do not add up. `whole` is said of its numbers."""
     return is_summary(name) or bool(_DERIVED.search(name) or (not whole and _PERHAPS.search(name)))
+
+
+def is_running(name: str) -> bool:
+    return bool(_RUNNING.search(name))
+
+
+def is_rate(name: str) -> bool:
+    """Of people, and not of their hearts."""
+    return bool(_RATE.search(name)) and not (is_summary(name) or _BODILY.search(name))
 
 
 def says_only_count(name: str) -> bool:

@@ -7,19 +7,22 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator
 from itertools import chain
 
+from bitleak.finished.apart import percentages_of
 from bitleak.finished.blocks import Block, blocks
 from bitleak.finished.bounds import bound
-from bitleak.finished.cells import Content, Kind, Reader, share_of
+from bitleak.finished.cells import Content, Kind, Reader
 from bitleak.finished.columns import Columns, sort_columns
 from bitleak.finished.declared import Declared
 from bitleak.finished.header import Header, label_columns
-from bitleak.finished.labels import plain
+from bitleak.finished.labels import is_rate, is_running, plain
 from bitleak.finished.levels import Labels
+from bitleak.finished.quotients import Quotient, quotient
 from bitleak.finished.rows import Rows, label_rows
 from bitleak.finished.stacking import unstack
 from bitleak.finished.table import Axis, Key, Notes, Number, Percentage, Place, Table, letters, some
 from bitleak.tables.formats.pages import Page, check_size
 
+_FIGURES = Kind.NUMBER, Kind.FIGURE, Kind.SHARE
 _MOST_PLACES = 4  # Of a sum. Further digits are taken as rounded off.
 
 
@@ -27,6 +30,8 @@ def tables_of(page: Page, declared: Declared, notes: Notes) -> Iterator[Table]:
     check_size(len(page.rows), sum(map(len, page.rows)))
     reader = Reader(page, declared)
     found = [(block, sort_columns(reader, block, declared)) for block in blocks(reader)]
+    others = (percentages_of(reader, *own, declared) for own in found if not own[1].counts)
+    notes.apart += filter(None, others)
     found = [(block, columns) for block, columns in found if columns.counts]
     check_size(sum(len(block.body) * len(columns.counts) for block, columns in found))
     if not found:
@@ -64,12 +69,17 @@ class _Layout:
     ) -> None:
         self._reader, self._block, self._declared = reader, block, declared
         self._columns, self._rows, self._page = columns, rows, reader.page
+        self._quotients: dict[int, Quotient] = {}
 
     def tables(self, name: str, notes: Notes) -> Iterator[Table]:
         """Counts and sums are kept apart."""
         columns, rows = self._columns, self._rows
         cells = {at: [self._reader.at(row, at) for row in rows.at] for at in columns.counts}
         decimal = [at for at in cells if self._holds_sums(cells[at])]
+        self._find_quotients([at for at in cells if at not in decimal])
+        for at in self._quotients.keys() & cells.keys():
+            decimal.remove(at)
+            del cells[at]
         totals = [at for at in cells if self._declared.is_total(plain(columns.names[at]))]
         if set(totals) & set(decimal):
             decimal = list(cells)
@@ -95,7 +105,55 @@ class _Layout:
             notes.warnings.append(
                 f"{name}: numbers such as 1.234 were read as {read}. If wrongly, give --decimal."
             )
+        self._doubt_unused([number for table in tables for number in table.numbers], notes)
         yield from tables
+
+    def _find_quotients(self, counts: list[int]) -> None:
+        """A rate is a percentage too, and one need not stand beside its count."""
+        columns = self._columns
+        beside = {at: columns.count_beside(at) for at in columns.shares}
+        for at in self._block.columns if counts[1:] else ():
+            if at in counts or at in columns.labels or is_running(plain(columns.names[at])):
+                continue
+            found = quotient(self._reader, self._rows.at, at, counts, self._declared.rules)
+            if found and not (at in beside and found.numerator in beside.values()):
+                self._quotients[at] = found
+                columns.shares += [] if at in beside else [at]
+
+    def _unused(self) -> list[int]:
+        columns = self._columns
+        used = {*columns.labels, *columns.counts, *columns.shares}
+        return [at for at in self._block.columns if at not in used and columns.names[at]]
+
+    def _doubt_unused(self, numbers: list[Number], notes: Notes) -> None:
+        """A rate may give back a hidden number beside it, and a running total any before it."""
+        page, columns = self._page, self._columns
+        hidden = [(number, number.place) for number in numbers if number.hidden and number.place]
+        lines = [
+            (columns.names[at], {row: Place(page, row, at) for row in self._rows.at}, True)
+            for at in self._unused()
+        ]
+        for row in self._rows.unused:
+            name = " ".join(page.text(row, at) for at in columns.labels)
+            lines.append((name, {at: Place(page, row, at) for at in columns.counts}, False))
+        for name, places, down in lines:
+            running = is_running(plain(name))
+            if not (hidden and (running or is_rate(plain(name)))):
+                continue
+            own = [(number, place.row if down else place.column) for number, place in hidden]
+            beside = {at for _, at in own}
+            reach = range(min(beside), max(places) + 1) if running else beside
+            shown = {
+                at: place
+                for at, place in places.items()
+                if at in reach and self._reader.at(place.row, place.column).kind in _FIGURES
+            }
+            reach = range(max(shown, default=-1) + 1) if running else set(shown)
+            notes.doubt(
+                f"{some([' '.join(name.split())])} may give it back",
+                (number for number, at in own if at in reach),
+                dict.fromkeys(shown.values(), hidden[0][0]),
+            )
 
     def _holds_sums(self, cells: list[Content]) -> bool:
         return any(cell.places for cell in cells) and not self._declared.rules.noisy
@@ -108,7 +166,8 @@ class _Layout:
         table = Table(self._page, f"{name} (sums)" if sums else name, down + across, [])
         beside = defaultdict(list)
         for at in self._columns.shares:
-            beside[self._columns.count_beside(at)].append(at)
+            own = self._quotients.setdefault(at, Quotient(self._columns.count_beside(at)))
+            beside[own.numerator].append(at)
         tops = {
             at: _key(across, [level[i] for level in header.levels])
             for i, at in enumerate(self._columns.counts)
@@ -137,14 +196,14 @@ class _Layout:
         if number.place and number.content and number.content.share:
             yield Percentage(number.place, number.content.share)
         for row, column in others:
-            text = self._page.text(row, column)
-            if (share := share_of(text)) and (share.percent_sign or not share.sign):
+            if share := self._quotients.get(column, Quotient(column)).share(
+                self._reader, row, column
+            ):
                 yield Percentage(Place(self._page, row, column), share)
 
     def _reading(self, name: str, tables: list[Table], decimal: list[int]) -> str:
         columns, rows, page = self._columns, self._rows, self._page
         numbers = [number for table in tables for number in table.numbers if number.place]
-        used = {*columns.labels, *columns.counts, *columns.shares}
         named = {
             "labels": columns.labels,
             "counts": [at for at in columns.counts if at not in decimal],
@@ -162,8 +221,7 @@ class _Layout:
             if n.hidden and n.content
         )
         parts += [f"“{text}” is {_span_in_words(low, high)}" for text, low, high in list(marks)[:6]]
-        unused = [at for at in self._block.columns if at not in used and columns.names[at]]
-        if unused:
+        if unused := self._unused():
             parts.append(f"not used: {self._names(unused)}")
         if rows.unused:
             lines = ", ".join(str(page.lines[row]) for row in rows.unused[:10])

@@ -29,7 +29,7 @@ from bitleak.tables.formats.pages import Document, Page, parse_document
 from bitleak.tables.formats.writing import Changes, rewritten
 from bitleak.tables.raw import ReadOptions
 
-_ROUNDS = 5  # Of changing the copies and checking them again.
+_ROUNDS = 8  # Of changing the copies and checking them again.
 _ROOM = 50  # How many times further than a newly hidden number the others may move.
 _BASES = 5, 10, 20, 50, 100, 200, 500, 1000
 #: What it costs to hide a total, or a last resort, where an inner count costs 1.
@@ -55,6 +55,10 @@ def mend(
 
         if audit.breaches:
             _apply_rules(audit, changes)
+        elif audit.notes.doubts:
+            for doubt in audit.notes.doubts:
+                for place, number in doubt.figures.items():
+                    changes.hide_percentage(number, place)
         elif verdict.given_away.any():
             rounding = rounding or _left_by_rounding(audit, deadline)
             _hide_further(audit, verdict, changes, deadline, tell_turn)
@@ -71,7 +75,7 @@ def mend(
         except InputError as error:
             why = f"No copies were written, as they could not be checked. {error}"
             return Mending([], _cost(Counter(), rounding), [why])
-    if audit.breaches or verdict.given_away.any() or verdict.undecided.any():
+    if audit.breaches or audit.notes.doubts or (verdict.given_away | verdict.undecided).any():
         why = "No copies were written, as none that pass were found. Try a longer --time-limit."
         return Mending([], _cost(Counter(), rounding), [why])
     return Mending(audit.documents, _cost(cost, rounding), [])

@@ -5,13 +5,14 @@ from __future__ import annotations
 import math
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
+from itertools import product
 from typing import NamedTuple
 
 from bitleak.finished.atoms import Atoms
 from bitleak.finished.cells import Kind, Share
 from bitleak.finished.cube import Box, Cube
 from bitleak.finished.model import Model, Ratio, Relation
-from bitleak.finished.table import Notes, Number, Percentage, letters
+from bitleak.finished.table import REST, Notes, Number, Percentage, Place, Table, letters
 from bitleak.interfaces.steps import Span
 
 _MOST_PLACES = 9  # Past these, digits are the noise of floating-point numbers.
@@ -75,6 +76,16 @@ def add_percentages(cubes: Sequence[Cube], model: Model, notes: Notes) -> None:
         _Fitter(model, notes, _with_all_places(entries)).fit(splits)
 
 
+def doubt_percentages(figures: dict[Place, Number], table: Table, notes: Notes, fault: str) -> None:
+    """They do not agree with how the table was read, so its hidden numbers are not cleared."""
+    columns = {number.place.column for number in figures.values() if number.place}
+    notes.doubt(
+        f"The percentages from {min(figures, key=lambda place: place[1:]).cell} on {fault}",
+        (number for number in table.numbers if number.place and number.place.column in columns),
+        figures,
+    )
+
+
 def _with_all_places(entries: list[_Entry]) -> list[_Entry]:
     """Programs drop the 0 of 50.0. That shows where most have more places, and none ends in 0."""
     shares = [entry.percentage.share for entry in entries]
@@ -105,10 +116,9 @@ class _Fitter:
         small = all(s.digits <= 10**s.places and not s.percent_sign for s in shares)
         scales = (1, 100) if small else (100,)
         bases = list(self._bases())
-        for per in scales:
-            for base in bases:
-                if self._wholes(base, per, free=False) is not None:
-                    return self._use(base, per, None)
+        for base, per in product(bases, scales):
+            if self._wholes(base, per, free=False) is not None:
+                return self._use(base, per, None)
         for at, split in enumerate(splits):
             parts: dict[object, list[_Entry]] = defaultdict(list)
             for entry in self._entries:
@@ -126,12 +136,18 @@ class _Fitter:
                     "up to. Either the hidden numbers are not as --rules and --mark say, or some "
                     "people are not listed. They were taken as shares of a total that is not shown."
                 )
+                self._doubt("contradict the rules or the marks")
                 return self._use(bases[0]._replace(words="a total that is not shown"), per, wholes)
         self._notes.warnings.append(
             f"{place}: the percentages from here on fit no total of the table, and were not used. "
             "They may still give hidden numbers away."
         )
+        self._doubt("fit no total")
         return None
+
+    def _doubt(self, fault: str) -> None:
+        figures = {entry.percentage.place: entry.number for entry in self._entries}
+        doubt_percentages(figures, self._entries[0].cube.table, self._notes, fault)
 
     def _bases(self) -> Iterator[_Base]:
         def over(
@@ -162,7 +178,7 @@ class _Fitter:
         for at, axis in enumerate(cube.axes):
             yield _Base(f"the total over {axis}", _replacing(at, cube.everyone[at]))
             for label, atoms in cube.atoms[at].items():
-                if axis.across or label in axis.parts:
+                if (axis.across or label in axis.parts) and not label.startswith(REST):
                     yield _Base(f"“{axis.written[label]}”", _replacing(at, atoms))
 
     def _with_shares(self, cube: Cube, at: int) -> Atoms:
@@ -188,7 +204,7 @@ class _Fitter:
             if (cube, box) not in wholes:
                 wholes[cube, box] = (0, math.inf) if free else cube.span(box)
             if box == cube.boxes[number] and not free:
-                if number.low and not bounds.low <= bounds.scale <= bounds.high:
+                if (number.low or bounds.low) and not bounds.low <= bounds.scale <= bounds.high:
                     return None
                 continue
             (low, high), (least, most) = (

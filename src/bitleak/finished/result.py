@@ -28,7 +28,7 @@ class Disclosure:
     labels: str
     #: None for a count that no table shows.
     place: Spot | None
-    #: For a breach: "too small" or "not rounded".
+    #: For a breach: "too small" or "not rounded". For an undecided number: why, if not for time.
     fault: str = ""
     #: The shown numbers, the percentages, and the hidden numbers that it follows from.
     shown: tuple[Spot, ...] = ()

@@ -15,6 +15,8 @@ from bitleak.finished.cells import FURTHER, Kind, Reader, only_shares
 from bitleak.finished.columns import Columns
 from bitleak.finished.declared import Declared
 from bitleak.finished.labels import (
+    is_rate,
+    is_running,
     is_summary,
     is_total_like,
     plain,
@@ -113,6 +115,7 @@ class _Labeller:
         self._text = reader.page.text
 
     def rows(self) -> Rows:
+        counted: dict[tuple[str, ...], int] = {}  # A long table may give its percentages later.
         rows, paths = Rows([], [], []), list[list[str]]()
         stack: list[_Open] = []
         headings, body = self._headings()
@@ -123,8 +126,9 @@ class _Labeller:
                 continue
             text = self._title(row) if row in headings else self._text(row, first)
             own = _Open(_indent(text), row not in headings, text.strip())
+            outer = tuple(self._text(row, at).strip() for at in self._columns.labels[:-1])
             if own.counts and rows.at and self._holds_shares(row):
-                rows.shares.setdefault(rows.at[-1], []).append(row)
+                rows.shares.setdefault(counted.get(outer, rows.at[-1]), []).append(row)
                 continue
             if len(self._columns.labels) != 1:
                 own = own._replace(indent=0)
@@ -137,6 +141,7 @@ class _Labeller:
             elif own.counts:
                 rows.at.append(row)
                 paths.append(path)
+                counted |= {outer: row} if all(outer) else {}
         self._fill(rows, paths)
         return rows
 
@@ -246,6 +251,9 @@ class _Labeller:
             return True
         odd = Kind.FIGURE in kinds or any(cell.places for cell in cells)
         if odd and self._is_table_one and Kind.MARK not in kinds:
+            return True
+        own = plain(labels[-1]) if len(self._columns.labels) == 1 else ""
+        if (is_rate(own) and (odd or " per " in own)) or (is_running(own) and len(cells) > 1):
             return True
         # "Below median" labels a count.
         named = [label for label in map(plain, labels) if is_summary(label)]

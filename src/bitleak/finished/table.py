@@ -117,12 +117,31 @@ class Table:
         return [line for line in found.values() if len(line) > (None in line)]
 
 
+#: A table that holds only percentages. They go by their labels, without those of totals.
+Apart = dict[frozenset[str], list[Percentage]]
+
+
+class Doubt(NamedTuple):
+    """Figures that come from hidden numbers, in a way that could not be followed."""
+
+    why: str
+    hidden: list[Number]
+    #: The place of each, and the number that it stands beside.
+    figures: dict[Place, Number]
+
+
 @dataclass
 class Notes:
     """What the reader of a result is told about how the tables were taken."""
 
     reading: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    doubts: list[Doubt] = field(default_factory=list)
+    apart: list[Apart] = field(default_factory=list)
+
+    def doubt(self, why: str, numbers: Iterable[Number], figures: dict[Place, Number]) -> None:
+        if figures and (hidden := [number for number in numbers if number.hidden]):
+            self.doubts.append(Doubt(why, hidden, figures))
 
 
 def described(key: Key) -> str:

@@ -163,7 +163,8 @@ class _Adder:
         """A first or last label may be the total under another name, and so may a blank."""
         axis, labels = self._axis, list(self._axis.written)
         like = [label for label in labels if is_total_like(label)]
-        sizes = [label for label in labels if _SIZE.fullmatch(label) and "y" not in labels]
+        lettered = not {"y", "s", "e", "w"}.isdisjoint(labels)  # Then N is "no" or "north".
+        sizes = [own for own in labels if _SIZE.fullmatch(own) and not (lettered and own == "n")]
         if {"male", "males"} & set(labels):
             sizes += ["persons", "people"]
         for label in dict.fromkeys([*labels[-1:], *labels[:1], *([""] if "" in labels else [])]):

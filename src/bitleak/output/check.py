@@ -69,9 +69,19 @@ def verdict(result: CheckResult) -> str:
     if r.breaches:
         verb = "breaches" if r.breaches == 1 else "breach"
         sentences.append(f"{_counted(r.breaches, 'shown number')} {verb} the rules.")
-    if r.undecided:
-        sentences.append(f"The time limit left {_counted(r.undecided, 'number')} undecided.")
+    if doubted := _doubted(r):
+        sentences.append(
+            f"Percentages, rates or running totals leave {_counted(doubted, 'hidden number')} "
+            "undecided."
+        )
+    if late := r.undecided - doubted:
+        sentences.append(f"The time limit left {_counted(late, 'number')} undecided.")
     return " ".join(sentences)
+
+
+def _doubted(result: CheckResult) -> int:
+    """How many numbers are undecided for another reason than time."""
+    return sum(own.kind == "undecided" and bool(own.fault) for own in result.findings)
 
 
 def advice(result: CheckResult) -> Iterator[str]:
@@ -80,7 +90,12 @@ def advice(result: CheckResult) -> Iterator[str]:
             "No total, percentage or second table ties these numbers together. If a label means "
             "all, or is the sum of others, say so with --total or --group."
         )
-    if result.undecided:
+    if doubted := _doubted(result):
+        yield (
+            "An undecided number is not cleared. Check --rules and --mark, or take out the figures "
+            "that may give it back, as --mend does."
+        )
+    if result.undecided > doubted:
         yield "An undecided number may yet be worked out: raise --time-limit."
     if result.mended:
         yield from _mended(result.mended)
@@ -99,14 +114,14 @@ def _mended(mended: Mended) -> Iterator[str]:
         "number rounded": mended.rounded,
         f"further number hidden as {FURTHER}": mended.further,
         f"mark changed to {FURTHER}": mended.marks_widened,
-        "percentage hidden": mended.percentages,
+        "percentage or other figure hidden": mended.percentages,
     }
     spent = [_counted(count, what) for what, count in costs.items() if count]
     if mended.files:
         cost = f"They cost: {', '.join(spent)}." if spent else "Nothing had to change."
         yield f"These copies were checked again, and pass: {', '.join(mended.files)}. {cost}"
         if spent:
-            yield "Notes and unused columns are as they were. See that they give nothing back."
+            yield "Notes and other figures are as they were. See that they give nothing back."
     if mended.rounding:
         left = mended.left_by_rounding
         outcome = f"would still give {left:,} away" if left else "would be enough"
@@ -140,7 +155,7 @@ class Explainer:
         if finding.kind == "breach":
             return f"It is {finding.fault}{' to show' if finding.fault == 'too small' else ''}."
         if finding.kind == "undecided":
-            return ""
+            return finding.fault and f"{finding.fault}."
         if not finding.relations:
             return "Its mark and the rules leave it only one value."
         sources = {
@@ -192,6 +207,6 @@ def _page(spot: Spot) -> str:
 
 def _counted(count: int, what: str) -> str:
     """The plural goes on the noun: "2 further numbers hidden"."""
-    for noun in "number", "count", "mark", "percentage":
+    for noun in "number", "count", "mark", "percentage", "figure":
         what = what.replace(noun, f"{noun}s", 1) if count != 1 else what
     return f"{count:,} {what}"

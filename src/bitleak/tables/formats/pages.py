@@ -19,7 +19,7 @@ from bitleak.tables.formats.grid import HEAD
 from bitleak.tables.formats.packed import read_file
 from bitleak.tables.formats.sources import WORKBOOKS, is_parquet, open_typed
 from bitleak.tables.formats.text import detect_encoding, lines_of, split_text
-from bitleak.tables.formats.workbook import read_sheets
+from bitleak.tables.formats.workbook import read_sheets, unseen
 from bitleak.tables.raw import ReadOptions, Source
 from bitleak.tables.values import tidy
 
@@ -90,8 +90,9 @@ def parse_document(name: str, data: bytes, options: ReadOptions) -> Document:
             grids = read_sheets(data, replace(options, mend=False))
             pages = [_page(name, sheet, grid) for sheet, grid in grids.items()]
             xlsx = data.startswith(b"PK") and "xl/workbook.xml" in _members(data)
-            return Document(name, pages, "xlsx" if xlsx else "", data, uses=frozenset({"sheet"}))
-        notes: list[str] = []
+            notes = unseen(data, grids) if xlsx else []
+            return Document(name, pages, "xlsx" * xlsx, data, "", frozenset({"sheet"}), notes)
+        notes = []
         encoding = detect_encoding(data, options.encoding, notes)
         raw = list(lines_of(data, encoding))
         check_size(len(raw))

@@ -3,12 +3,59 @@
 from __future__ import annotations
 
 import io
-from collections.abc import Sequence
+import re
+import zipfile
+from collections.abc import Collection, Sequence
 from typing import Any
 
 from bitleak.errors import InputError
 from bitleak.tables.formats.grid import HEAD, hint_count, open_grid
 from bitleak.tables.raw import ReadOptions, Source, folded, suggestions
+
+#: What an xlsx may hold beside what it shows: the name of a part, and a pattern in that.
+_UNSEEN = {
+    "hidden sheets": ("xl/workbook.xml", rb'<sheet [^>]*state="(?:veryH|h)idden"'),
+    "hidden rows or columns": ("xl/worksheets/", rb'<(?:row|col) [^>]*hidden="(?:1|true)"'),
+    "number formats that only mask a value": ("xl/styles.xml", rb'Code="(?:\[&lt;=?\d\d?\]|;;)'),
+    "comments": ("xl/comments", rb"<comment "),
+    "charts": ("xl/charts/", rb"chartSpace"),
+    "the records behind a pivot table": ("xl/pivotCache/pivotCacheRecords", rb"<r>"),
+}
+_NO_VALUE = re.compile(rb"</f>(?:<v ?/>|<v></v>)?</c>")
+
+
+def unseen(data: bytes, sheets: Collection[str]) -> list[str]:
+    """A note on what an xlsx holds, and a reader of these sheets does not see at once."""
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+
+        def holds(part: str, pattern: bytes | re.Pattern[bytes]) -> bool:
+            names = (name for name in archive.namelist() if name.startswith(part))
+            return any(re.search(pattern, archive.read(name)) for name in names)
+
+        if holds("xl/worksheets/", _NO_VALUE):
+            _refuse_uncomputed(data, sheets)
+        found = ", ".join(what for what, where in _UNSEEN.items() if holds(*where))
+    return [f"it holds {found}. Whoever gets the file can read those too."] if found else []
+
+
+def _refuse_uncomputed(data: bytes, sheets: Collection[str]) -> None:
+    """A script saves no value with a formula, so a row of totals would look empty."""
+    import openpyxl
+
+    written, values = (
+        openpyxl.load_workbook(io.BytesIO(data), data_only=only) for only in (False, True)
+    )
+    for sheet in (own for own in written.worksheets if own.title in sheets):
+        cells = [cell for row in sheet.iter_rows() for cell in row]
+        counted = any(isinstance(cell.value, int | float) for cell in cells)
+        for cell in (cell for cell in cells if counted and cell.data_type == "f"):
+            stored = values[sheet.title][cell.coordinate]
+            empty = stored.value is None and stored.data_type == "n"
+            if empty and re.search(r"[A-Z]\$?\d|[A-Z]:[A-Z]", str(cell.value)):
+                raise InputError(
+                    f"Sheet {sheet.title} has a formula with no value saved, in {cell.coordinate}. "
+                    "Open the file in a spreadsheet program, and save it."
+                )
 
 
 def read_sheets(data: bytes, options: ReadOptions) -> dict[str, list[list[Any]]]:
