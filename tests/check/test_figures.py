@@ -21,6 +21,16 @@ WORKED_OUT = {
         "ward,F,M,Total|North,<5,<5,5|South,20,30,50||Row percentages|"
         "ward,F,M,Total|North,60.0%,40.0%,100%|South,40.0%,60.0%,100%"
     ),
+    "a table of percentages with a blank": (
+        "ward,F,M,Total|North,<5,97,100|South,<5,98,100|Total,5,195,200||"
+        "ward,F,M,Total|North,,97.0%,100%|South,2.0%,98.0%,100%"
+    ),
+    "a table of percentages without signs": (
+        "ward,F,M,Total|North,x,x,5|East,11,30,41||ward,F,M,Total|North,60,40,100|East,26.8,73.2,100"
+    ),
+    "a table of proportions": (
+        "ward,F,M,Total|North,x,x,5|East,11,30,41||ward,F,M,Total|North,0.6,0.4,1|East,0.27,0.73,1"
+    ),
     "% (n)": "item,Men % (n),Women % (n),All % (n)|a,25.0 (20),* (*),12.8 (23)|b,75.0 (60),x,x",
     "a base in a note": "answer,n|Yes,30|No,30|Unsure,<5|Base: all respondents (n=63)",
     "bands side by side": "sex,n,,age,n|F,40,,<18,<5|M,35,,18-64,50|Total,75,,65+,22",
@@ -33,6 +43,7 @@ UNDECIDED = {
     "a running total": "month,new,cumulative|Jan,12,12|Feb,<5,|Mar,20,35",
     "running percentages": "stage,n,Cumulative %|I,150,60.0%|II,<5,61.2%|III,97,100.0%",
     "percentages against the rules": "code,n,%|a,500,50.0|b,300,30.0|c,100,10.0|d,x,",
+    "survival": "time,n.risk,n.event,n.censor,surv|1,100,10,0,0.9|2,90,<5,0,0.87|3,87,8,9,0.79",
     "percentages of nothing": "code,n,%|a,500,5.0|b,300,30.0|c,100,70.0|d,x,2.0",
 }
 
@@ -68,6 +79,19 @@ def test_it_is_not_cleared_until_the_figures_go(saved, cli, name):
 def test_what_says_nothing_of_a_hidden_number_is_no_finding(saved, text):
     result = bl.check(saved(text.replace("|", "\n")))
     assert (result.hidden, result.worked_out, result.undecided) == (1, 0, 0)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "group,A,B,Total|Cumulative dose,<5,20,23|None,30,30,60",
+        "band,A,B,Total|Under 5 per 1000,<5,20,23|5 or more per 1000,30,30,60",
+        "site,Cumulative dose,A,B,Total|P,0-9,<5,20,23|P,10-19,9,20,29|P,20+,9,9,18",
+        "Number and percentage|arm,A,B,Total|P,<5,97 (97%),100|Q,40 (40%),60 (60%),100",
+    ],
+)
+def test_counts_under_the_words_of_other_figures_are_counts(saved, ranges, text):
+    assert ranges(saved(text.replace("|", "\n"))) == [3]
 
 
 def test_a_shown_zero_is_no_breach_of_opensafely(saved, ranges):

@@ -5,9 +5,10 @@ from __future__ import annotations
 import re
 from collections import Counter
 from dataclasses import dataclass, field
+from itertools import product
 
 from bitleak.finished.blocks import Block
-from bitleak.finished.cells import Kind, Reader, only_shares
+from bitleak.finished.cells import FURTHER, Kind, Reader, only_shares
 from bitleak.finished.declared import Declared
 from bitleak.finished.labels import (
     band,
@@ -64,6 +65,8 @@ def sort_columns(reader: Reader, block: Block, declared: Declared) -> Columns:
             role = "spare"
         if role:
             getattr(columns, role).append(at)
+    if not columns.declared and _is_all_shares(reader, block, columns):
+        columns.shares, columns.counts = sorted(columns.shares + columns.counts), []
     if not columns.counts:  # Percentages beside the size of their group stand for counts.
         columns.counts = [at for at in columns.shares if _has_size(reader, rows, at, columns)]
         columns.shares = [at for at in columns.shares if at not in columns.counts]
@@ -71,6 +74,34 @@ def sort_columns(reader: Reader, block: Block, declared: Declared) -> Columns:
     for at in [*columns.labels, *columns.spare]:  # What spans several columns names none of them.
         columns.names[at] = next(filter(None, reversed(heads[at])), "")
     return columns
+
+
+def _is_all_shares(reader: Reader, block: Block, columns: Columns) -> bool:
+    """Whether a table holds only percentages. Without their signs, its title or totals tell."""
+    page = reader.page
+    names = {at: plain(columns.names[at]) for at in columns.counts + columns.shares}
+    if any(mentions_count(name) or without_share(name) is not None for name in names.values()):
+        return False
+    values: dict[tuple[int, int], float] = {}
+    signed = marked = False
+    for row, at in product(block.body, names):
+        cell = reader.at(row, at)
+        if cell.value > 100 or (cell.share and cell.kind is not Kind.SHARE):
+            return False
+        signed |= cell.kind is Kind.SHARE
+        marked |= cell.kind is Kind.MARK and cell.text != FURTHER
+        values |= {(row, at): cell.value} if cell.kind is Kind.NUMBER else {}
+    if signed:
+        return not (values or marked)
+    last = {row for row in block.body if is_total(plain(page.text(row, block.columns[0])))}
+    totals = (
+        {value for (_, at), value in values.items() if is_total(names[at])},
+        {value for (row, _), value in values.items() if row in last},
+    )
+    whole = {100} in totals or {1} in totals
+    titled = any(without_share(plain(" ".join(page.rows[row]))) is not None for row in block.title)
+    broken = {at for (_, at), value in values.items() if value % 1}
+    return bool((whole and (broken or titled)) or (titled and broken and len(broken) == len(names)))
 
 
 def _is_of_shares(reader: Reader, row: int) -> bool:
@@ -112,12 +143,10 @@ def _role(reader: Reader, texts: Counter[str], written: str, declared: Declared)
     paired = any(cell.share and cell.kind is not Kind.SHARE for cell in cells.values())
     if paired:
         return "counts"
-    if is_running(name) and not words:
-        return ""
     if kinds[Kind.SHARE] > (kinds[Kind.NUMBER] and counts) or (
         without_share(name) is not None and kinds[Kind.WORD] <= counts
     ):
-        return "shares" if kinds[Kind.SHARE] + kinds[Kind.NUMBER] else ""
+        return "shares" if kinds[Kind.SHARE] + kinds[Kind.NUMBER] and not is_running(name) else ""
     wide = {span for text in texts if (span := band(plain(text))) and span[1] - span[0] > 1}
     if len(wide) > 1 + kinds[Kind.NUMBER] or (
         (kinds[Kind.WORD] > counts and len(words) > 1) or (words and not kinds[Kind.NUMBER])

@@ -78,10 +78,15 @@ def add_percentages(cubes: Sequence[Cube], model: Model, notes: Notes) -> None:
 
 def doubt_percentages(figures: dict[Place, Number], table: Table, notes: Notes, fault: str) -> None:
     """They do not agree with how the table was read, so its hidden numbers are not cleared."""
-    columns = {number.place.column for number in figures.values() if number.place}
+    places = [number.place for number in figures.values() if number.place]
+    rows, columns = {place.row for place in places}, {place.column for place in places}
     notes.doubt(
         f"The percentages from {min(figures, key=lambda place: place[1:]).cell} on {fault}",
-        (number for number in table.numbers if number.place and number.place.column in columns),
+        (
+            n
+            for n in table.numbers
+            if n.place and (n.place.row in rows or n.place.column in columns)
+        ),
         figures,
     )
 

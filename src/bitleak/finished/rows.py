@@ -26,6 +26,8 @@ from bitleak.finished.labels import (
 from bitleak.finished.levels import Labels, redundant, without_blanks
 
 _INDENT = re.compile(r"(?:\s|[-–•·.] |of which:? )*", re.IGNORECASE)
+#: "Under 5 per 1,000" labels a count.
+_CLASS = re.compile(r"\b(?:under|over|below|above|more|less|low|high)\b|[<>≤≥]|\d ?[-+]")
 
 
 @dataclass
@@ -254,7 +256,8 @@ class _Labeller:
             return True
         own = plain(labels[-1]) if len(self._columns.labels) == 1 else ""
         if (is_rate(own) and (odd or " per " in own)) or (is_running(own) and len(cells) > 1):
-            return True
+            marked = any(cell.kind is Kind.MARK and cell.text != FURTHER for cell in cells)
+            return odd or not (marked or _CLASS.search(own))
         # "Below median" labels a count.
         named = [label for label in map(plain, labels) if is_summary(label)]
         return (
