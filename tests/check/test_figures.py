@@ -33,6 +33,32 @@ WORKED_OUT = {
     ),
     "% (n)": "item,Men % (n),Women % (n),All % (n)|a,25.0 (20),* (*),12.8 (23)|b,75.0 (60),x,x",
     "a base in a note": "answer,n|Yes,30|No,30|Unsure,<5|Base: all respondents (n=63)",
+    "a flow chart": "step,left,excluded|start,1000,0|adult,950,50|listed,947,<5|alive,900,47",
+    "a life table": (
+        "arm,time,n.risk,n.event,n.censor|a,1,100,10,0|a,2,90,<5,2|a,3,85,8,0|a,4,77,8,9|"
+        "b,1,60,10,0|b,2,50,5,0"
+    ),
+    "regions among districts": (
+        "area,2020,2021|East,303,450|Ely,300,250|Diss,<5,200|West,527,710|Bath,227,310|Wells,300,400"
+    ),
+    "a total among other columns": (
+        "area,M,F,Admitted,Beds|A,<5,30,33,100|B,25,27,52,200|C,41,17,58,300|D,20,23,43,120"
+    ),
+    "percentages under counts, without signs": (
+        "race,No,Yes,Total|A,<5,x,23|,13.04,86.96,100.00|B,30,30,60|,50.00,50.00,100.00"
+    ),
+    "percentages without brackets": 'ward,A,B,Total|P,"<5, 13%",x 87%,23|Q,"30\n50%",30 50%,60',
+    "a pivot table": (
+        "Row Labels,Count of id|Female,33|Asian,<5|Black,30|Male,40|Asian,20|Black,20|Total,73"
+    ),
+    "a pivot table with subtotals": (
+        "sex,race,Count of id|F,Asian,<5|,Black,30|F Total,,33|M,Asian,20|,Black,20|M Total,,40"
+    ),
+    "a pivot table with subtotals across": (
+        ",F,,F Total,M,,M Total|ward,No,Yes,,No,Yes,|A,20,<5,23,10,12,22|B,30,30,60,10,10,20"
+    ),
+    "esttab": '="",="No",="Yes",="Total"|="A",="20",="<5",="23"|="B",="30",="30",="60"',
+    "write.table": '"No" "Yes" "Sum"|"A" 20 <5 23|"B" 30 30 60|"Sum" 50 33 83',
     "bands side by side": "sex,n,,age,n|F,40,,<18,<5|M,35,,18-64,50|Total,75,,65+,22",
 }
 UNDECIDED = {
@@ -43,8 +69,19 @@ UNDECIDED = {
     "a running total": "month,new,cumulative|Jan,12,12|Feb,<5,|Mar,20,35",
     "running percentages": "stage,n,Cumulative %|I,150,60.0%|II,<5,61.2%|III,97,100.0%",
     "percentages against the rules": "code,n,%|a,500,50.0|b,300,30.0|c,100,10.0|d,x,",
-    "survival": "time,n.risk,n.event,n.censor,surv|1,100,10,0,0.9|2,90,<5,0,0.87|3,87,8,9,0.79",
+    "survival": "time,n.risk,n.event,surv|1,100,10,0.9|2,90,<5,0.87|3,70,8,0.77",
+    "a mean beside its sum": "arm,n,mean,sum|A,<5,20.5,61.5|B,60,10.0,600.0",
     "percentages of nothing": "code,n,%|a,500,5.0|b,300,30.0|c,100,70.0|d,x,2.0",
+}
+#: Nothing is hidden, and one count of 2 or 3 follows. These are its labels.
+IMPLIED = {
+    "A, smokers": "ward,N,% smokers|A,40,7.5|B,60,50.0|C,80,25.0",
+    "A, not vaccinated": "ward,Vaccinated,N|A,92.5%,40|B,50.0%,60",
+    "Men, smoker": ',Men (N=40),Women (N=60)|"Smoker, %",7.5,50.0|"Diabetes, %",25.0,20.0',
+    "M, smoker": ",M,F|N,40,60|Diabetes,10 (25.0%),12 (20.0%)|Smoker,7.5%,50.0%",
+    "A, seen, the rest of “due”": "ward,due,seen,%|A,40,38,95.0|B,60,30,50.0|C,80,20,25.0",
+    "those not listed": "ward,n,%|A,40,32.5|B,60,48.8|C,20,16.3",
+    "Listed, the step from the row above": "criteria,n|Born,1000|Adult,950|Listed,947|Alive,900",
 }
 
 
@@ -54,6 +91,59 @@ def test_it_is_worked_out_and_mended(saved, ranges, name):
     assert ranges(files)[0] == 3
     again = bl.check(bl.check(files, mend="out").mended.files)
     assert (again.hidden > 0, again.worked_out, again.undecided) == (True, 0, 0)
+
+
+@pytest.mark.parametrize("labels", IMPLIED)
+def test_a_small_count_behind_it_is_implied_and_mended(saved, labels):
+    result = bl.check(saved(IMPLIED[labels].replace("|", "\n")), "hide:1-4", mend="out")
+    assert [(own.kind, own.labels) for own in result.findings] == [("implied", labels)]
+    assert not bl.check(result.mended.files, "hide:1-4").findings
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "ward,n,deaths|A,100,10|B,90,20|C,88,9|D,50,<5",
+        "ward,N,Weighted %|A,40,7.5|B,60,50.9|C,80,41.9",
+        "ward,events,%|A,12,25.0|B,30,50.0",
+    ],
+)
+def test_numbers_that_only_happen_to_fit_imply_nothing(saved, text):
+    assert not bl.check(saved(text.replace("|", "\n")), "hide:1-4").findings
+
+
+def test_a_stata_log_is_read_and_mended_in_place(saved, ranges):
+    files = saved("""
+        . tab race sick
+
+              race |        No        Yes |     Total
+        -----------+----------------------+----------
+             Asian |        20         <5 |        23
+             Black |     1,030         30 |     1,060
+    """)
+    assert ranges(files, mend="out") == [3]
+    assert "Asian |        [secondary]         <5 |        23\n" in Path("out/1.csv").read_text()
+
+
+def test_a_mark_in_a_column_that_is_not_read_is_refused(saved):
+    with pytest.raises(bl.InputError, match=r"line 2, column C seems to hide a number.*--numbers"):
+        bl.check(saved("ward,n,died\nA,30,<5 / 7 / 9\nB,50,10 / 8 / 9"))
+
+
+def test_a_sum_beside_a_count_is_not_its_total(saved):
+    assert bl.check(saved("arm,n,sum\nA,3,61.5\nB,60,600.0"), "hide:1-4").breaches == 1
+
+
+def test_a_total_that_few_numbers_suggest_is_named(saved, ranges):
+    files = saved("area,n\nEngland,83\nEast,<5\nWest,50\nLondon,30")
+    assert "“England” may be the total" in bl.check(files).warnings[0]
+    assert ranges(files, total="England") == [3]
+
+
+def test_percentages_of_unrounded_counts_are_named(saved):
+    text = "ward,n,%\nA,40,{}\nB,60,{}\nTotal,100,100"
+    assert not bl.check(saved(text.format(40.0, 60.0)), "round:5").warnings
+    assert "undo the rounding" in bl.check(saved(text.format(41.6, 58.4)), "round:5").warnings[0]
 
 
 @pytest.mark.parametrize("name", UNDECIDED)

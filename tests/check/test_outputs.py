@@ -78,8 +78,11 @@ def test_real_tables(monkeypatch):
         "Black=Caribbean,African,Other Black",
         "Other=Chinese,Other",
     ]
-    both = bl.check(sorted(Path().glob("os_eth*")), mark=".=1-5", numbers="Event", group=groups)
+    files, flags = sorted(Path().glob("os_eth*")), dict(mark=".=1-5", numbers="Event")
+    both = bl.check(files, **flags, group=[*groups, "onsdeath="])
     assert (both.hidden, both.worked_out) == (22, 6)
+    # All deaths are those with COVID and those without, which gives two more away.
+    assert bl.check(files, **flags, group=groups).worked_out == 8
     codes = bl.check("os_long_covid_codes_emis.csv", "hide:1-5")
     assert "cannot add up" in codes.warnings[0]
     assert codes.undecided == codes.hidden > 0

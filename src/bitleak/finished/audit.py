@@ -15,10 +15,12 @@ from bitleak.finished.apart import attach
 from bitleak.finished.atoms import cuts_for, extents
 from bitleak.finished.cube import Box, Cube, cubes_of
 from bitleak.finished.declared import Declared
+from bitleak.finished.exports import as_meant
 from bitleak.finished.layout import tables_of
 from bitleak.finished.links import Linker, add_subsets
 from bitleak.finished.model import Model, Relation
 from bitleak.finished.percentages import add_percentages, doubt_percentages
+from bitleak.finished.steps import add_steps
 from bitleak.finished.table import Notes, Number, Place, Table
 from bitleak.finished.totals import settle_totals
 from bitleak.ranges.ends import Contradiction, Ends, ends_of
@@ -61,7 +63,8 @@ class Audit:
         small: int,
         tell: Tell = lambda _: None,
     ) -> None:
-        self.documents, self.declared, self.small = documents, declared, small
+        self.documents = list(map(as_meant, documents))
+        self.declared, self.small = declared, small
         self.notes, self.model = Notes(), Model()
         self.tables = self._read(tell)
         #: The guesses that the numbers turned out to contradict.
@@ -74,6 +77,7 @@ class Audit:
             tell(0.7 + 0.3 * done / len(self.tables))
             own = cubes_of(table, atoms, self.model)
             add_percentages(own, self.model, self.notes)
+            add_steps(table, self.model)
             cubes += own
         self._linker = Linker(self.model, declared, self.notes)
         self._linker.link(cubes)
@@ -115,7 +119,7 @@ class Audit:
         wanted = [
             (cube, box) for cube in cubes if cube.table.places is None for box in cube.unshown()
         ]
-        if wanted and not self.small:
+        if (wanted or self.model.derived) and not self.small:
             self.notes.warnings.append(
                 "The tables imply counts that they do not show. To look for small ones, say what "
                 "is small with --small or --rules."
@@ -179,7 +183,7 @@ class Audit:
     def _asked(self) -> Bools:
         asked = np.zeros(len(self.model.spans), bool)
         asked[[at for at, (number, _) in self.model.number.items() if number.hidden]] = True
-        asked[list(self.unshown)] = True
+        asked[[*self.unshown, *(self.model.derived if self.small else ())]] = True
         return asked
 
     def _solved(

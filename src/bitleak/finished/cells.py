@@ -28,6 +28,7 @@ _BOUND = re.compile(
 _DOUBT = re.compile(r"[-–—.:/?]{0,3}|…|#?n/?a|n\.a\.|nan|<na>|null|none|nil|\[z\]")
 _FOOTNOTE = re.compile(r"(?<=[\d)\]%])(?: ?[*†‡§¹²³ᵃᵇᶜ]+| ?\[[a-z]\])$")
 _PAIR = re.compile(r"(\S.*?)\s*[(\[]\s*([^()\[\]]*?)\s*[)\]]")
+_BARE_PAIR = re.compile(r"(\S+?)[,;]?\s+([<>]?\d+(?:[.,]\d+)? ?%)")
 _SHARE = re.compile(r"([<>≤≥])? ?(\d*)(?:[.,](\d+))?(?:e-(\d\d?))? ?(%)?")
 _SHARE_FIRST = re.compile(r"(?i)% ?\((?:n|no\.?|count|n/n)\)")
 _COUNT_FIRST = re.compile(r"(?i)\b(?:n|no\.?|count) ?\(%\)")
@@ -123,7 +124,7 @@ class Reader:
         if single.kind is not Kind.WORD or len(text) > 60:
             return single
         text = _FOOTNOTE.sub("", text)
-        pair = _PAIR.fullmatch(text)
+        pair = _PAIR.fullmatch(text) or _BARE_PAIR.fullmatch(text)
         count, beside = pair.groups() if pair else (text, "")
         if (count.endswith("%") or (pair and self._share_first)) and not beside.endswith("%"):
             count, beside = beside, count

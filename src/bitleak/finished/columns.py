@@ -23,6 +23,7 @@ from bitleak.finished.labels import (
 #: The names of columns whose numbers are labels.
 _CODED = re.compile(
     r"(?:\D* )?(?:year|yr|month|week|quarter|date|age|id|code|decile|quintile|period|wave)"
+    r"|time|day"
 )
 
 
@@ -154,7 +155,8 @@ def _role(reader: Reader, texts: Counter[str], written: str, declared: Declared)
         return "labels"
     if is_statistic(name, not (kinds[Kind.FIGURE] or any(cell.places for cell in cells.values()))):
         return ""
-    if _CODED.fullmatch(name) or (kinds[Kind.FIGURE] and not counts):
+    coded = _CODED.fullmatch(name) and not mentions_count(name)
+    if coded or (kinds[Kind.FIGURE] and not counts):
         return "spare"
     return "counts"
 

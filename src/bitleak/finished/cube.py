@@ -50,7 +50,7 @@ class Cube:
         self.everyone: Box = tuple(Atoms().union(*own.values()) for own in self.atoms)
         self._fallback = Relation(
             f"{table.name}: each number is the sum of the counts that its labels cover",
-            any(axis.guessed for axis in self.axes),
+            any(axis.guessed or axis.parts for axis in self.axes),
         )
         self.boxes = {number: self._box(number) for number in numbers}
         self._variables: dict[Box, int] = {}

@@ -11,7 +11,7 @@ from bitleak.finished.cells import Content, Kind, Reader
 from bitleak.finished.columns import Columns
 from bitleak.finished.declared import Declared
 from bitleak.finished.labels import plain, says_only_count
-from bitleak.finished.levels import Labels
+from bitleak.finished.levels import Labels, join_subtotals
 from bitleak.finished.table import Place, letters
 
 _SIZE = re.compile(
@@ -66,6 +66,7 @@ def label_columns(reader: Reader, block: Block, columns: Columns, declared: Decl
             column = next((i for i, own in enumerate(counts) if own >= at), None)
             if content.kind in (Kind.NUMBER, Kind.MARK) and column is not None:
                 sizes.append((column, len(header.levels), Place(reader.page, row, at), content))
+    join_subtotals(header.levels)
     _tell_apart(header, counts)
     for column, depth, place, content in sizes:
         labels = [own[column] if at < depth else None for at, own in enumerate(header.levels)]

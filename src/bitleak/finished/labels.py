@@ -12,7 +12,7 @@ from bitleak.tables.raw import folded
 Band = tuple[float, float]
 
 _COUNT = r"(?:n|no\.|nr|#|counts?|numbers?|freq|frequency|headcount|value|obs|anzahl)"
-_SHARE = r"(?:%|pct|perc|percent|per cent|percentages?|prop|proportion|share)"
+_SHARE = r"(?:%|(?:row|col)?(?:pctn?|percent)|perc|per cent|percentages?|prop|proportion|share)"
 _UNIT = re.compile(rf"[,;:—-]? ?(?:\b{_COUNT}(?:/n)? ?\(%\)|(?:% ?)?\({_COUNT}(?:,? ?%)?\)|, n)$")
 _FOOTNOTE = re.compile(r"(?<=\S)(?: ?[*†‡§¹²³⁴ᵃᵇᶜᵈ]+| ?\[(?:note )?\w{1,2}\]|:|(?<=[^\W\d]{3})\.)$")
 _DASHES = str.maketrans("–—−‑_", "---- ")
@@ -77,6 +77,10 @@ def is_running(name: str) -> bool:
     return bool(_RUNNING.search(name))
 
 
+def is_change(name: str) -> bool:
+    return bool(re.search(r"\b(?:change|diff|difference)\b", name))
+
+
 def is_rate(name: str) -> bool:
     """Of people, and not of their hearts."""
     return bool(_RATE.search(name)) and not (is_summary(name) or _BODILY.search(name))
@@ -98,6 +102,18 @@ def without_share(name: str) -> str | None:
     """
     rest, found = re.subn(rf"\(?(?<![\w])(?<!\d ){_SHARE}(?!\w)\)?|(?<=[a-z])%", "", name)
     return rest.strip(" ,:-") if found else None
+
+
+@lru_cache(maxsize=2**10)
+def subject_of(name: str) -> str:
+    """Whom some percentages count, if their name says so.
+
+    >>> subject_of("% Smokers"), subject_of("Yes"), subject_of("% of total"), subject_of("Row %")
+    ('smokers', 'yes', '', '')
+    """
+    rest = without_share(plain(name))
+    words = plain(name) if rest is None else rest
+    return "" if re.match(r"(?:of|within|row|col|column|valid|total)\b", words) else words
 
 
 @lru_cache(maxsize=2**16)

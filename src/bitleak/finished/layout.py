@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import math
+import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator
-from itertools import chain
+from itertools import chain, product
 
+from bitleak.errors import InputError
 from bitleak.finished.apart import percentages_of
 from bitleak.finished.blocks import Block, blocks
 from bitleak.finished.bounds import bound
@@ -14,15 +16,25 @@ from bitleak.finished.cells import Content, Kind, Reader
 from bitleak.finished.columns import Columns, sort_columns
 from bitleak.finished.declared import Declared
 from bitleak.finished.header import Header, label_columns
-from bitleak.finished.labels import is_rate, is_running, plain
+from bitleak.finished.labels import (
+    is_change,
+    is_rate,
+    is_running,
+    is_statistic,
+    plain,
+    says_only_count,
+    subject_of,
+    without_share,
+)
 from bitleak.finished.levels import Labels
 from bitleak.finished.quotients import Quotient, quotient
-from bitleak.finished.rows import Rows, label_rows
+from bitleak.finished.rows import HEADER, Rows, label_rows
 from bitleak.finished.stacking import unstack
 from bitleak.finished.table import Axis, Key, Notes, Number, Percentage, Place, Table, letters, some
 from bitleak.tables.formats.pages import Page, check_size
 
 _FIGURES = Kind.NUMBER, Kind.FIGURE, Kind.SHARE
+_SMALL = re.compile(r"(?<![^\s(/])[<≤]\d\d?(?![^\s,;)/]|,\d)")
 _MOST_PLACES = 4  # Of a sum. Further digits are taken as rounded off.
 
 
@@ -41,7 +53,7 @@ def tables_of(page: Page, declared: Declared, notes: Notes) -> Iterator[Table]:
         corner = Place(page, (block.header or block.body)[0], block.columns[0])
         name = f"{page}, table at {corner.cell}" if len(found) > 1 else str(page)
         rows = label_rows(reader, block, columns, declared)
-        if rows.at:
+        if rows.at or rows.shares:
             yield from _Layout(reader, block, columns, rows, declared).tables(name, notes)
         left -= {
             *block.header,
@@ -75,13 +87,16 @@ class _Layout:
         """Counts and sums are kept apart."""
         columns, rows = self._columns, self._rows
         cells = {at: [self._reader.at(row, at) for row in rows.at] for at in columns.counts}
-        decimal = [at for at in cells if self._holds_sums(cells[at])]
+        names = {at: plain(columns.names[at]) for at in cells}
+        # Beside "n", a "sum" is of some amount. Elsewhere it is R's word for a total.
+        sized = any(map(says_only_count, names.values()))
+        amounts = [at for at in cells if sized and names[at] == "sum"]
+        decimal = [at for at in cells if at in amounts or self._holds_sums(cells[at])]
         self._find_quotients([at for at in cells if at not in decimal])
         for at in self._quotients.keys() & cells.keys():
             decimal.remove(at)
             del cells[at]
-        totals = [at for at in cells if self._declared.is_total(plain(columns.names[at]))]
-        if set(totals) & set(decimal):
+        if any(self._declared.is_total(names[at]) for at in decimal if at not in amounts):
             decimal = list(cells)
         for at in list(decimal):
             values = [cell.value for cell in cells[at] if cell.kind is Kind.NUMBER]
@@ -92,6 +107,7 @@ class _Layout:
             decimal.remove(at)
             del cells[at]
         columns.counts = list(cells)
+        self._refuse_unread_marks()
         tables = [
             self._table(name, own, sums)
             for own, sums in (([at for at in cells if at not in decimal], False), (decimal, True))
@@ -105,7 +121,7 @@ class _Layout:
             notes.warnings.append(
                 f"{name}: numbers such as 1.234 were read as {read}. If wrongly, give --decimal."
             )
-        self._doubt_unused([number for table in tables for number in table.numbers], notes)
+        self._doubt_unused([n for table in tables for n in table.numbers], bool(decimal), notes)
         yield from tables
 
     def _find_quotients(self, counts: list[int]) -> None:
@@ -125,8 +141,27 @@ class _Layout:
         used = {*columns.labels, *columns.counts, *columns.shares}
         return [at for at in self._block.columns if at not in used and columns.names[at]]
 
-    def _doubt_unused(self, numbers: list[Number], notes: Notes) -> None:
-        """A rate may give back a hidden number beside it, and a running total any before it."""
+    def _refuse_unread_marks(self) -> None:
+        """A "<5" among digits that were not read as counts would be cleared unseen."""
+        for at in [] if self._columns.declared else self._unused():
+            name = plain(self._columns.names[at])
+            cells = {row: self._reader.at(row, at) for row in self._rows.at}
+            if is_statistic(name, whole=False) or without_share(name) is not None:
+                continue
+            if any(cell.kind in _FIGURES for cell in cells.values()):
+                for row, cell in cells.items():
+                    if cell.kind is not Kind.WORD and _SMALL.search(cell.text):
+                        raise InputError(
+                            f"{Place(self._page, row, at)} seems to hide a number, but its column "
+                            "was not read as counts. Give each number a cell of its own, or name "
+                            "the columns that hold counts with --numbers."
+                        )
+
+    def _doubt_unused(self, numbers: list[Number], sums: bool, notes: Notes) -> None:
+        """A rate may give back a hidden number beside it, and a running total any before it.
+
+        So may a change, and a mean if its sum is shown.
+        """
         page, columns = self._page, self._columns
         hidden = [(number, number.place) for number in numbers if number.hidden and number.place]
         lines = [
@@ -137,8 +172,9 @@ class _Layout:
             name = " ".join(page.text(row, at) for at in columns.labels)
             lines.append((name, {at: Place(page, row, at) for at in columns.counts}, False))
         for name, places, down in lines:
-            running = is_running(plain(name))
-            if not (hidden and (running or is_rate(plain(name)))):
+            words = plain(name)
+            running, mean = is_running(words), sums and "mean" in words.split()
+            if not (hidden and (running or mean or is_rate(words) or is_change(words))):
                 continue
             own = [(number, place.row if down else place.column) for number, place in hidden]
             beside = {at for _, at in own}
@@ -164,6 +200,7 @@ class _Layout:
         down = [Axis(own.partition("\\")[0].strip()) for own in rows.names]
         across = [Axis(own, across=True) for own in header.names]
         table = Table(self._page, f"{name} (sums)" if sums else name, down + across, [])
+        table.headers = {at: self._columns.names[at] for at in (*self._columns.labels, *counts)}
         beside = defaultdict(list)
         for at in self._columns.shares:
             own = self._quotients.setdefault(at, Quotient(self._columns.count_beside(at)))
@@ -183,7 +220,10 @@ class _Layout:
                 number.percentages = tuple(self._percentages(number, others))
                 table.numbers.append(number)
         if not sums:
-            _add_sizes(table, header, self._declared)
+            for size in _add_sizes(table, header, self._declared):
+                under = [at for at, top in tops.items() if top == size.key]
+                others = list(product(rows.shares.get(HEADER, ()), under))
+                size.percentages = tuple(self._percentages(size, others))
         _add_denominators(table, down)
         if sums:
             most = max(n.content.places for n in table.numbers if n.content)
@@ -199,7 +239,10 @@ class _Layout:
             if share := self._quotients.get(column, Quotient(column)).share(
                 self._reader, row, column
             ):
-                yield Percentage(Place(self._page, row, column), share)
+                beside = number.place and number.place.row == row
+                labels = (self._page.text(row, at) for at in self._columns.labels[-1:])
+                name = self._columns.names[column] if beside else "".join(labels)
+                yield Percentage(Place(self._page, row, column), share, subject_of(name))
 
     def _reading(self, name: str, tables: list[Table], decimal: list[int]) -> str:
         columns, rows, page = self._columns, self._rows, self._page
@@ -226,7 +269,8 @@ class _Layout:
         if rows.unused:
             lines = ", ".join(str(page.lines[row]) for row in rows.unused[:10])
             parts.append(f"no counts in line {lines}" + " and others" * (len(rows.unused) > 10))
-        first, last = page.lines[rows.at[0]], page.lines[rows.at[-1]]
+        lines_read = [page.lines[row] for row in chain(rows.at, *rows.shares.values())]
+        first, last = min(lines_read), max(lines_read)
         hidden = sum(number.hidden for number in numbers)
         size = f"{len(numbers):,} numbers, {hidden:,} hidden, in lines {first} to {last}"
         return f"{name}: {'; '.join([size, *parts])}."
@@ -251,17 +295,18 @@ def _key(axes: list[Axis], labels: Labels) -> Key:
     return key
 
 
-def _add_sizes(table: Table, header: Header, declared: Declared) -> None:
+def _add_sizes(table: Table, header: Header, declared: Declared) -> list[Number]:
     """An "N=" is the total of its column. In the title, it is that of a table that has none."""
     across = [axis for axis in table.axes if axis.across]
     without = [axis for axis in table.axes if not any(map(declared.is_total, axis.written))]
-    for labels, place, cell in header.sizes:
-        table.numbers.append(Number(_key(across, labels), place, cell))
+    sizes = [Number(_key(across, labels), place, cell) for labels, place, cell in header.sizes]
+    table.numbers += sizes
     titled = header.size and all(axis.across or axis in without for axis in table.axes)
     if header.size and titled:
         table.numbers.append(Number({}, *header.size))
     for axis in without:
         axis.guessed = bool(titled or (header.sizes and not axis.across))
+    return sizes
 
 
 def _add_denominators(table: Table, down: list[Axis]) -> None:

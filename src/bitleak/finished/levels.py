@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from itertools import pairwise
 
 from bitleak.finished.declared import Declared
@@ -9,6 +10,7 @@ from bitleak.finished.labels import plain, says_only_count
 
 #: Labels as they are written. None where a row or column is not divided that way.
 Labels = list[str | None]
+_SUBTOTAL = re.compile(r"^(?:sub-?)?total:? (?:for )?|[ ,:-]+(?:sub-?)?total$")
 
 
 def redundant(levels: dict[int, list[str]], declared: Declared) -> list[int]:
@@ -63,3 +65,15 @@ def without_blanks(levels: list[list[str]], declared: Declared) -> list[Labels]:
                 own.append(None if in_total[row] or alone or ditto else "")
         filled.append(own)
     return filled
+
+
+def join_subtotals(levels: list[Labels]) -> None:
+    """A pivot table writes "North Total", with no inner label, for all of "North"."""
+    for level, inner in pairwise(levels):
+        divided = {
+            plain(own): own for own, label in zip(level, inner, strict=True) if own and label
+        }
+        for at, own in enumerate(level):
+            stem = own and not inner[at] and _SUBTOTAL.sub("", plain(own))
+            if stem and stem in divided and stem != plain(own or ""):
+                level[at], inner[at] = divided[stem], None

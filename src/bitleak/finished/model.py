@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from bitleak.finished.table import Number, Percentage, Table
+from bitleak.finished.table import Axis, Key, Number, Percentage, Table
 from bitleak.interfaces.steps import Span
 from bitleak.ranges.program import Sums
 
@@ -37,6 +37,8 @@ class Model:
         #: The variables of the tables' own numbers, and back.
         self.variable: dict[Number, int] = {}
         self.number: dict[int, tuple[Number, Table]] = {}
+        #: Counts that lie in no cube, and follow from a percentage or from two rows.
+        self.derived: list[int] = []
         #: For each row.
         self.relations: list[Relation] = []
         self.ratios: dict[int, Ratio] = {}
@@ -51,6 +53,13 @@ class Model:
         blur = 1 if table.blur and number.place and not number.hidden and number.low else 0
         self.variable[number] = at = self.unknown((number.low - blur, number.high + blur))
         self.number[at] = number, table
+
+    def derive(self, table: Table, key: Key, words: str) -> int:
+        """A count that no table shows. It is named by some labels, and some words."""
+        number = Number(key | {Axis("", written={words: words}): words})
+        self.add(number, table)
+        self.derived.append(self.variable[number])
+        return self.variable[number]
 
     def shows(self, variable: int) -> bool:
         """Whether it has a cell in a table, be that a number or a mark."""

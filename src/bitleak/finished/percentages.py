@@ -12,7 +12,7 @@ from bitleak.finished.atoms import Atoms
 from bitleak.finished.cells import Kind, Share
 from bitleak.finished.cube import Box, Cube
 from bitleak.finished.model import Model, Ratio, Relation
-from bitleak.finished.table import REST, Notes, Number, Percentage, Place, Table, letters
+from bitleak.finished.table import REST, Key, Notes, Number, Percentage, Place, Table, letters
 from bitleak.interfaces.steps import Span
 
 _MOST_PLACES = 9  # Past these, digits are the noise of floating-point numbers.
@@ -114,6 +114,10 @@ def _with_all_places(entries: list[_Entry]) -> list[_Entry]:
 class _Fitter:
     def __init__(self, model: Model, notes: Notes, entries: list[_Entry]) -> None:
         self._model, self._notes, self._entries = model, notes, entries
+        self._table = entries[0].cube.table
+        self._columns = ", ".join(
+            map(letters, sorted({e.percentage.place.column for e in entries}))
+        )
         self._listed: dict[tuple[Cube, int], Atoms] = {}
 
     def fit(self, splits: list[Callable[[_Entry], object]]) -> None:
@@ -121,6 +125,9 @@ class _Fitter:
         small = all(s.digits <= 10**s.places and not s.percent_sign for s in shares)
         scales = (1, 100) if small else (100,)
         bases = list(self._bases())
+        within = next((p for p in scales if all(_fits_within(e, p) for e in self._entries)), 0)
+        if within and all(axis.across for e in self._entries for axis in e.number.key):
+            return self._use_within(within)  # They stand under the sizes of their groups.
         for base, per in product(bases, scales):
             if self._wholes(base, per, free=False) is not None:
                 return self._use(base, per, None)
@@ -143,16 +150,41 @@ class _Fitter:
                 )
                 self._doubt("contradict the rules or the marks")
                 return self._use(bases[0]._replace(words="a total that is not shown"), per, wholes)
+        self._doubt("fit no total")
+        if within:
+            return self._use_within(within)
         self._notes.warnings.append(
             f"{place}: the percentages from here on fit no total of the table, and were not used. "
-            "They may still give hidden numbers away."
+            "If they are not weighted, they or the counts are wrong, or a total is left out."
         )
-        self._doubt("fit no total")
         return None
+
+    def _relation(self, words: str) -> Relation:
+        text = f"{self._table.name}: each percentage in column {self._columns} is of {words}"
+        return Relation(text, guess=True)
+
+    def _add_rest(self, whole: int, part: int, key: Key, words: str) -> None:
+        """It has a relation of its own, which holds even once the percentages are hidden."""
+        text = f"{self._table.name}: the shares in column {self._columns} leave an unlisted rest"
+        rest = self._model.derive(self._table, key, words)
+        self._model.equate(Relation(text, guess=True), [whole], [part, rest])
+
+    def _use_within(self, per: int) -> None:
+        """As "% smokers" beside "N": each stands for a count, and leaves a rest."""
+        model, relation = self._model, self._relation("the count beside it")
+        for _, number, percentage in self._entries:
+            whole, words = model.variable[number], percentage.subject
+            part = model.derive(self._table, number.key, words)
+            digits, places, *_ = percentage.share
+            rest = per * 10**places - digits, places
+            if not any(own.share[:2] == rest for own in number.percentages):
+                self._add_rest(whole, part, number.key, f"not {words}")
+            ratio = Ratio(percentage, part, whole)
+            self._require(relation, ratio, _Bounds.of(percentage.share, per))
 
     def _doubt(self, fault: str) -> None:
         figures = {entry.percentage.place: entry.number for entry in self._entries}
-        doubt_percentages(figures, self._entries[0].cube.table, self._notes, fault)
+        doubt_percentages(figures, self._table, self._notes, fault)
 
     def _bases(self) -> Iterator[_Base]:
         def over(
@@ -237,22 +269,33 @@ class _Fitter:
 
     def _use(self, base: _Base, per: int, free: dict[tuple[Cube, Box], Span] | None) -> None:
         model, entries = self._model, self._entries
-        columns = ", ".join(map(letters, sorted({e.percentage.place.column for e in entries})))
-        name = entries[0].cube.table.name
-        relation = Relation(
-            f"{name}: each percentage in column {columns} is of {base.words}", guess=True
-        )
+        name, relation = self._table.name, self._relation(base.words)
         unshown = {key: model.unknown() for key in free or ()}
         ratios = []
         for entry in entries:
             box = base.box(entry)
             whole = unshown[entry.cube, box] if free else entry.cube.variable(box)
             ratios.append(Ratio(entry.percentage, model.variable[entry.number], whole))
+            if not free and any(map(Atoms.isdisjoint, box, entry.cube.boxes[entry.number])):
+                rest = f"the rest of {base.words}"
+                self._add_rest(whole, ratios[-1].part, entry.number.key, rest)
+        keys = {(e.cube, base.box(e)): e.number.key for e in entries} if free else {}
+        for (cube, box), key in keys.items():
+            if free and free[cube, box][0] > cube.span(box)[1]:
+                summed = [axis for axis in cube.axes if not axis.across][-1:]
+                outer = {axis: label for axis, label in key.items() if axis not in summed}
+                self._add_rest(unshown[cube, box], cube.variable(box), outer, "those not listed")
         if self._of_rounded(ratios, per):
             self._notes.reading.append(
-                f"{name}: the percentages in column {columns} are those of the rounded counts."
+                f"{name}: the percentages in column {self._columns} are those of the rounded "
+                "counts."
             )
             ratios = [ratio for ratio in ratios if model.number[ratio.part][0].hidden]
+        elif any(_is_rounded(model.number[ratio.part][0]) for ratio in ratios):
+            self._notes.warnings.append(
+                f"{entries[0].percentage.place}: the percentages from here on are not those of "
+                "the rounded counts, so they may undo the rounding."
+            )
         for ratio in ratios:
             if ratio.part != ratio.whole:
                 self._require(relation, ratio, _Bounds.of(ratio.percentage.share, per))
@@ -286,6 +329,18 @@ class _Fitter:
                     model.require(relation, [(count, -scale), (whole, high)], (0, math.inf))
                 )
         model.ratios |= dict.fromkeys(rows, ratio)
+
+
+def _is_rounded(number: Number) -> bool:
+    return number.place is not None and not number.hidden and number.low < number.high
+
+
+def _fits_within(entry: _Entry, per: int) -> bool:
+    """Whether a whole number of the people counted beside a percentage gives it."""
+    number, bounds = entry.number, _Bounds.of(entry.percentage.share, per)
+    low, high = bounds.of_count((number.low, number.high))
+    counted = entry.cube.table.places is None and bool(entry.percentage.subject)
+    return counted and low <= high and bounds.low <= bounds.scale
 
 
 def _replacing(at: int, atoms: Atoms) -> Callable[[_Entry], Box]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections import Counter
+from collections.abc import Container
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import pairwise
@@ -11,7 +12,7 @@ from typing import NamedTuple
 
 from bitleak.errors import InputError
 from bitleak.finished.blocks import Block
-from bitleak.finished.cells import FURTHER, Kind, Reader, only_shares
+from bitleak.finished.cells import FURTHER, Kind, Reader, only_shares, share_of
 from bitleak.finished.columns import Columns
 from bitleak.finished.declared import Declared
 from bitleak.finished.labels import (
@@ -23,11 +24,12 @@ from bitleak.finished.labels import (
     says_only_count,
     without_share,
 )
-from bitleak.finished.levels import Labels, redundant, without_blanks
+from bitleak.finished.levels import Labels, join_subtotals, redundant, without_blanks
 
 _INDENT = re.compile(r"(?:\s|[-–•·.] |of which:? )*", re.IGNORECASE)
 #: "Under 5 per 1,000" labels a count.
 _CLASS = re.compile(r"\b(?:under|over|below|above|more|less|low|high)\b|[<>≤≥]|\d ?[-+]")
+HEADER = -1
 
 
 @dataclass
@@ -41,7 +43,7 @@ class Rows:
     levels: list[Labels]
     #: How many of the first levels come from headings and indentation.
     sections: int = 0
-    #: For a row of counts, the rows of percentages under it.
+    #: For a row of counts, or the `HEADER` with its "N=", the rows of percentages under it.
     shares: dict[int, list[int]] = field(default_factory=dict)
     headings: set[int] = field(default_factory=set)
     #: Rows of means and the like.
@@ -73,6 +75,8 @@ def label_rows(reader: Reader, block: Block, columns: Columns, declared: Declare
             if columns.spare:
                 columns.spare.clear()
                 continue
+            if nested := _nested(reader, block, columns, declared, rows):
+                return nested
             if not columns.labels:
                 rows.names.append("")
                 rows.levels.append([f"line {reader.page.lines[row]}" for row in rows.at])
@@ -89,6 +93,26 @@ def label_rows(reader: Reader, block: Block, columns: Columns, declared: Declare
         more = columns.spare or columns.counts
         more.remove(chosen)
         columns.labels = sorted([*columns.labels, chosen])
+
+
+def _nested(
+    reader: Reader, block: Block, columns: Columns, declared: Declared, rows: Rows
+) -> Rows | None:
+    """A pivot table's indentation is no part of its text. Its outer labels are those met once."""
+    if len(rows.levels) != 1:
+        return None
+    labels, cells = rows.levels[0], [reader.at(row, columns.counts[-1]) for row in rows.at]
+    times = Counter(labels)
+    outer = {
+        rows.at[at]
+        for at in range(len(labels) - 1)
+        if times[labels[at]] == 1 < times[labels[at + 1]]
+        and not cells[at].value < cells[at + 1].value
+    }
+    if len(outer) < 2 or rows.at[0] not in outer:
+        return None
+    nested = _Labeller(reader, block, columns, declared).rows(set(rows.at) - outer)
+    return None if _twins(nested) else nested
 
 
 def _twins(rows: Rows) -> tuple[int, int] | None:
@@ -116,7 +140,7 @@ class _Labeller:
         self._columns, self._declared = columns, declared
         self._text = reader.page.text
 
-    def rows(self) -> Rows:
+    def rows(self, indented: Container[int] = ()) -> Rows:
         counted: dict[tuple[str, ...], int] = {}  # A long table may give its percentages later.
         rows, paths = Rows([], [], []), list[list[str]]()
         stack: list[_Open] = []
@@ -127,10 +151,13 @@ class _Labeller:
             if row in headings and self._repeats_a_label(row):
                 continue
             text = self._title(row) if row in headings else self._text(row, first)
-            own = _Open(_indent(text), row not in headings, text.strip())
+            own = _Open(_indent(text) + 2 * (row in indented), row not in headings, text.strip())
             outer = tuple(self._text(row, at).strip() for at in self._columns.labels[:-1])
-            if own.counts and rows.at and self._holds_shares(row):
+            if own.counts and rows.at and self._holds_shares(row, rows):
                 rows.shares.setdefault(counted.get(outer, rows.at[-1]), []).append(row)
+                continue
+            if own.counts and self._sizes is not None and self._is_in_percent(row):
+                rows.shares.setdefault(self._sizes, []).append(row)
                 continue
             if len(self._columns.labels) != 1:
                 own = own._replace(indent=0)
@@ -191,6 +218,25 @@ class _Labeller:
             "=" in self._columns.names[at] for at in counts
         )
 
+    @cached_property
+    def _sizes(self) -> int | None:
+        """Where the size of each column's group stands: in a first row "N", or as "N=" above."""
+        if says_only_count(plain(self._title(self._block.body[0]))):
+            return self._block.body[0]
+        headed = any("=" in self._columns.names[at] for at in self._columns.counts)
+        return HEADER if headed else None
+
+    @cached_property
+    def _shares_add_up(self) -> bool:
+        """Whether the percentages that stand alone may make up whole groups."""
+        cells = [self._reader.at(row, self._columns.counts[0]) for row in self._block.body]
+        shares = [c.share for c in cells if c.share and c.kind is Kind.SHARE]
+        total = sum(share.digits / 10**share.places for share in shares)
+        slack = sum(0.5 / 10**share.places for share in shares)
+        every = (self._reader.at(r, at) for r in self._block.body for at in self._columns.counts)
+        marked = any(cell.kind is Kind.MARK and cell.text != FURTHER for cell in every)
+        return marked or abs(total - 100 * max(1, round(total / 100))) <= slack
+
     def _may_have_sections(self) -> bool:
         """Elsewhere, a row of blanks among the counts may as well be hidden numbers."""
         label = plain(self._title(self._block.body[0]))
@@ -232,12 +278,27 @@ class _Labeller:
         named = self._reader.read(group).kind is Kind.WORD
         return named and len(cells) == 1 and cells.pop().kind is not Kind.NUMBER
 
-    def _holds_shares(self, row: int) -> bool:
+    def _is_in_percent(self, row: int) -> bool:
+        """Whether a row gives percentages and no counts, as "Smokers, %" does."""
+        text = "".join(self._text(row, at) for at in self._columns.labels[-1:])
+        cells = [self._reader.at(row, at) for at in self._columns.counts]
+        if only_shares(cells):
+            return not self._shares_add_up and not self._declared.is_total(plain(text))
+        bare = not any(c.share or c.kind is Kind.FIGURE or c.span or c.value > 100 for c in cells)
+        return bare and "%" in text and without_share(plain(text)) is not None
+
+    def _holds_shares(self, row: int, rows: Rows) -> bool:
         """Whether a row gives the percentages of the one above it."""
         label = plain(self._text(row, self._columns.labels[-1])) if self._columns.labels else ""
         if not label:
             cells = [self._reader.at(row, at) for at in self._columns.counts]
-            return only_shares(cells) or all(cell.text == FURTHER for cell in cells)
+            shown = [cell.text for cell in cells if cell.text != FURTHER]
+            above = [self._reader.at(rows.at[-1], at) for at in self._columns.counts]
+            # Stata prints them without signs, and all with decimals.
+            unsigned = all((share := share_of(text)) and share.places for text in shown) and not (
+                any(cell.places for cell in above) or rows.unused[-1:] > rows.at[-1:]
+            )
+            return only_shares(cells) or not shown or unsigned
         return (
             label.startswith(("%", "(%", "row ", "col", "perc"))
             and without_share(label) is not None
@@ -273,6 +334,7 @@ class _Labeller:
             del levels[at]
         rows.names = [columns.names[at] for at in levels]
         rows.levels = without_blanks(list(levels.values()), self._declared)
+        join_subtotals(rows.levels)
         depth = max(map(len, paths), default=0)
         if len(rows.levels) == 1:
             own = [label or "" for label in rows.levels[0]]

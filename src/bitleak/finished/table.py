@@ -73,6 +73,8 @@ Key = dict[Axis, str]
 class Percentage(NamedTuple):
     place: Place
     share: Share
+    #: Whom its header says that it counts, such as "smokers".
+    subject: str = ""
 
 
 @dataclass(slots=True, eq=False)
@@ -108,6 +110,8 @@ class Table:
     places: int | None = None
     #: How many units the rounding of sums may put between two that are the same.
     blur: float = 0
+    #: Of the columns of labels and of counts.
+    headers: dict[int, str] = field(default_factory=dict)
 
     def lines(self, axis: Axis) -> list[Line]:
         found: dict[frozenset[tuple[Axis, str]], Line] = defaultdict(dict)

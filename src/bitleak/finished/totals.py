@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
@@ -16,6 +17,8 @@ from bitleak.finished.table import REST, Axis, Line, Notes, Number, Table, added
 _SIZE = re.compile(r"n|number of \w+|no\. of \w+|denominator|population|base|sample size")
 _UNNAMED = 10  # Bits of evidence that make a total of a label whose words do not say so.
 _RUN = 4  # Bits of evidence that some neighbouring labels add up to the total.
+_HINT = 2  # Bits of evidence for such a total that are worth a warning.
+_MOST_TRIED = 400  # Labels that are each tried as a subtotal: the time grows with their square.
 _LONGEST_SEARCH = 60  # Labels among which subtotals and runs are looked for.
 
 
@@ -116,7 +119,10 @@ class _Adder:
         """Gives labels that need an axis of their own, and whether the total covers them."""
         axis = self._axis
         if not any(None in line for line in self._lines):
-            self._find_total()
+            self._find_total(warn=False)
+        if not any(None in line for line in self._lines):
+            self._find_subtotals()
+            self._find_total(warn=True)
         if "" in axis.written and len(axis.written) > 1:
             self._say(f'a blank under {axis} was taken as a label. If it means all, add --total ""')
         for label in [label for label in axis.written if is_total_like(label)]:
@@ -141,7 +147,8 @@ class _Adder:
                 return []
         return [label for label in labels if label in tops]
 
-    def _fit(self, parent: str | None, parts: list[str]) -> _Fit:
+    def _fit(self, parent: str | None, parts: list[str], fully: bool = True) -> _Fit:
+        """Unless `fully`, it stops at the first line that does not add up."""
         fit, wanted = _Fit(), set(parts)
         for line in self._lines:
             own = [number for label, number in line.items() if label in wanted]
@@ -153,13 +160,15 @@ class _Adder:
             fit.shown += not (whole.hidden or any(number.hidden for number in own))
             if (bits := evidence((low - slack, high + slack), (whole.low, whole.high))) is None:
                 (fit.over if low > whole.high else fit.short).append(line)
+                if not fully:
+                    break
             else:
                 fit.bits += bits
                 if low > whole.high or high < whole.low:
                     self._table.blur = max(self._table.blur, len(own) + 1)
         return fit
 
-    def _find_total(self) -> None:
+    def _find_total(self, warn: bool) -> None:
         """A first or last label may be the total under another name, and so may a blank."""
         axis, labels = self._axis, list(self._axis.written)
         like = [label for label in labels if is_total_like(label)]
@@ -172,14 +181,27 @@ class _Adder:
             if label in axis.parts or label in self._declared.groups or not others:
                 continue
             named = like == [label] or label in sizes
-            if (named and not any(self._fit(label, [own]).over for own in others)) or (
-                len(others) > 1 and self._fit(label, others).confirmed(_UNNAMED)
+            name = f"“{axis.written[label]}”" if label else "a blank"
+            fit = self._fit(label, others, fully=False) if len(others) > 1 else _Fit()
+            if fit.confirmed(_UNNAMED) or (
+                named and not any(self._fit(label, [own]).over for own in others)
             ):
-                name = f"“{axis.written[label]}”" if label else "a blank"
                 self._say(f"{name} was taken as the total of {some(self._written(others))}")
                 _make_total(self._table, axis, label)
                 axis.guessed, self._lines = True, self._table.lines(axis)
                 return
+            if warn and fit.confirmed(_HINT) and any(n.hidden for n in self._table.numbers):
+                self._notes.warnings.append(
+                    f"{self._table.name}: {name} may be the total of {some(self._written(others))}"
+                    ", but too few numbers show it. If it is, give it to --total."
+                )
+
+    def _find_subtotals(self) -> None:
+        """As a region among its districts. Trying more labels takes more evidence."""
+        labels = list(self._axis.written)
+        for label in labels if 2 < len(labels) <= _MOST_TRIED else ():
+            if not is_total_like(label):
+                self._find_parts(label, _UNNAMED + math.log2(len(labels)))
 
     def _find_parts(self, label: str, bits: float) -> None:
         """The neighbours that add up to a label, if any do."""
@@ -191,7 +213,7 @@ class _Adder:
             for size in range(1, min(len(side), _LONGEST_SEARCH) + 1):
                 if is_total_like(side[size - 1]) and side[size - 1] not in self._axis.parts:
                     break
-                fit = self._fit(label, side[:size])
+                fit = self._fit(label, side[:size], fully=False)
                 if fit.over:
                     break
                 nested = any(own in self._axis.parts for own in side[:size])
