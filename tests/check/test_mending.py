@@ -110,3 +110,10 @@ def test_copies_that_may_not_pass_are_not_written(saved):
     assert not result.mended.files
     assert not Path("out").exists()
     assert "No copies" in result.warnings[-1]
+
+
+def test_a_guess_that_the_originals_bear_out_holds_for_the_copies(saved, ranges):
+    """With the 3 hidden, too few digits would be left to show that England is the total."""
+    files = saved("area,n\nEngland,2003\nEast,3\nWest,1200\nLondon,800")
+    copies = bl.check(files, "hide:1-4", mend="out").mended.files
+    assert (1, 4) in ranges(list(copies), "hide:1-4", total="England")

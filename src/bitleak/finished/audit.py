@@ -77,7 +77,7 @@ class Audit:
             tell(0.7 + 0.3 * done / len(self.tables))
             own = cubes_of(table, atoms, self.model)
             add_percentages(own, self.model, self.notes)
-            add_steps(table, self.model)
+            add_steps(table, self.model, declared)
             cubes += own
         self._linker = Linker(self.model, declared, self.notes)
         self._linker.link(cubes)

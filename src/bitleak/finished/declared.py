@@ -5,7 +5,7 @@ from __future__ import annotations
 import csv
 import math
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cache, cached_property
 from pathlib import Path
@@ -92,6 +92,13 @@ class Declared:
     decimal: str | None = None
     #: Each flag and value that has had an effect so far.
     used: set[tuple[str, str]] = field(default_factory=set)
+    _borne_out: set[Hashable] = field(default_factory=set)
+
+    def bears_out(self, guess: Hashable, enough: bool) -> bool:
+        """A guess with enough evidence holds for the mended copies too, which show less."""
+        if enough:
+            self._borne_out.add(guess)
+        return guess in self._borne_out
 
     def is_total(self, label: str) -> bool:
         return label in self.totals or (is_total(label) and label not in self.groups)

@@ -52,7 +52,7 @@ def add_subsets(tables: Sequence[Table], declared: Declared) -> None:
 
 class Linker:
     def __init__(self, model: Model, declared: Declared, notes: Notes) -> None:
-        self._model, self._notes = model, notes
+        self._model, self._declared, self._notes = model, declared, notes
         self._subsets = {subset.file for subset in declared.subsets}
         self.links: list[Link] = []
         self.relations: set[Relation] = set()
@@ -100,11 +100,13 @@ class Linker:
             named = any(
                 names_agree(plain(one.axes[a].name), plain(other.axes[b].name)) for a, b in matching
             )
+            axes = (axis.name for axis in one.axes + other.axes)
+            guess = one.table.name, other.table.name, *axes, matching
+            enough = self._declared.bears_out(guess, bits >= _ENOUGH)
             if sure or (
-                not misfit
-                and (bits >= _ENOUGH or (not remark and (declared or named or bits >= _SOME)))
+                not misfit and (enough or (not remark and (declared or named or bits >= _SOME)))
             ):
-                self._join(Link(one, other, matching), sure, bits >= _ENOUGH or declared)
+                self._join(Link(one, other, matching), sure, enough or declared)
                 joined.setdefault(id(self.together[one]), []).append(shared)
                 return
             remark = remark or _not_linked(one, other, misfit)

@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterator
 from itertools import combinations, pairwise, product
 
+from bitleak.finished.declared import Declared
 from bitleak.finished.labels import plain
 from bitleak.finished.model import Model, Relation
 from bitleak.finished.table import Number, Table, added, evidence, letters
@@ -22,7 +23,7 @@ Row = dict[int, Number]
 Step = tuple[Number, Number, tuple[Row, Row]]
 
 
-def add_steps(table: Table, model: Model) -> None:
+def add_steps(table: Table, model: Model, declared: Declared) -> None:
     """Each step is the sum of other columns if the numbers show it, or else a count of its own."""
     rows: dict[int, Row] = {}
     for number in table.numbers:
@@ -43,7 +44,8 @@ def add_steps(table: Table, model: Model) -> None:
         # The most columns first: one that is 0 in every row that can be tested still belongs.
         sets = (own for size in (3, 2, 1) for own in combinations(others, size))
         for own, side in product(sets, (0, 1)):
-            if _bits(steps, own, side) >= (1 if named else _ENOUGH):
+            bits, needed = _bits(steps, own, side), 1 if named else _ENOUGH
+            if bits is not None and declared.bears_out((start, own, side), bits >= needed):
                 relation = Relation(f"{start} by column {' and '.join(map(letters, own))}", True)
                 for larger, smaller, pair in steps:
                     parts = [model.variable[n] for n in (smaller, *(pair[side][at] for at in own))]
@@ -61,7 +63,7 @@ def _rises(name: str) -> bool:
 
 
 def _steps(pairs: list[tuple[Row, Row]], column: int, falls: bool) -> list[Step]:
-    """None if the column ever goes the other way, except where a new group starts."""
+    """There are none if the column ever goes the other way, except where a new group starts."""
     steps = []
     for pair in _neighbours(pairs, column):
         larger, smaller = (row[column] for row in (pair if falls else pair[::-1]))
@@ -79,14 +81,14 @@ def _neighbours(pairs: list[tuple[Row, Row]], column: int) -> Iterator[tuple[Row
                 yield upper, lower
 
 
-def _bits(steps: list[Step], columns: tuple[int, ...], side: int) -> float:
-    """The evidence that these columns, in the upper or the lower row, make up each step."""
+def _bits(steps: list[Step], columns: tuple[int, ...], side: int) -> float | None:
+    """The evidence that these columns of the upper or lower row make up each step, if they can."""
     bits = 0.0
     for larger, smaller, pair in steps:
         if not all(at in pair[side] for at in columns):
-            return 0
+            return None
         step = max(0, larger.low - smaller.high), larger.high - smaller.low
         if (own := evidence(step, added(pair[side][at] for at in columns))) is None:
-            return 0
+            return None
         bits += own
     return bits

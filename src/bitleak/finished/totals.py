@@ -168,6 +168,10 @@ class _Adder:
                     self._table.blur = max(self._table.blur, len(own) + 1)
         return fit
 
+    def _confirms(self, fit: _Fit, bits: float, label: str, parts: list[str]) -> bool:
+        guess = self._table.name, label, *parts
+        return fit.confirmed(0) and self._declared.bears_out(guess, fit.bits >= bits)
+
     def _find_total(self, warn: bool) -> None:
         """A first or last label may be the total under another name, and so may a blank."""
         axis, labels = self._axis, list(self._axis.written)
@@ -183,7 +187,7 @@ class _Adder:
             named = like == [label] or label in sizes
             name = f"“{axis.written[label]}”" if label else "a blank"
             fit = self._fit(label, others, fully=False) if len(others) > 1 else _Fit()
-            if fit.confirmed(_UNNAMED) or (
+            if self._confirms(fit, _UNNAMED, label, others) or (
                 named and not any(self._fit(label, [own]).over for own in others)
             ):
                 self._say(f"{name} was taken as the total of {some(self._written(others))}")
@@ -217,7 +221,7 @@ class _Adder:
                 if fit.over:
                     break
                 nested = any(own in self._axis.parts for own in side[:size])
-                if fit.confirmed(bits) and (size > 1 or not bits):
+                if (size > 1 or not bits) and self._confirms(fit, bits, label, side[:size]):
                     runs.append((fit.bits, not nested, size, side[:size]))
         if runs:
             # Hidden numbers at the end of a run weaken its evidence, but belong to it.
