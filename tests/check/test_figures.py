@@ -49,7 +49,7 @@ WORKED_OUT = {
     ),
     "percentages without brackets": 'ward,A,B,Total|P,"<5, 13%",x 87%,23|Q,"30\n50%",30 50%,60',
     "a pivot table": (
-        "Row Labels,Count of id|Female,33|Asian,<5|Black,30|Male,40|Asian,20|Black,20|Total,73"
+        "Row Labels,Count of id|Female,33|Asian,<5|Black,30|Male,40|asian,20|Black,20|Total,73"
     ),
     "a pivot table with subtotals": (
         "sex,race,Count of id|F,Asian,<5|,Black,30|F Total,,33|M,Asian,20|,Black,20|M Total,,40"
@@ -70,12 +70,15 @@ UNDECIDED = {
     "running percentages": "stage,n,Cumulative %|I,150,60.0%|II,<5,61.2%|III,97,100.0%",
     "percentages against the rules": "code,n,%|a,500,50.0|b,300,30.0|c,100,10.0|d,x,",
     "survival": "time,n.risk,n.event,surv|1,100,10,0.9|2,90,<5,0.87|3,70,8,0.77",
+    "a percentage with its interval": (
+        "ward,N,died,% (95% CI)|A,150,<5,2.0 (0.4-5.7)|B,100,20,20.0 (12.7-29.2)"
+    ),
     "a mean beside its sum": "arm,n,mean,sum|A,<5,20.5,61.5|B,60,10.0,600.0",
     "percentages of nothing": "code,n,%|a,500,5.0|b,300,30.0|c,100,70.0|d,x,2.0",
 }
 #: Nothing is hidden, and one count of 2 or 3 follows. These are its labels.
 IMPLIED = {
-    "A, smokers": "ward,N,% smokers|A,40,7.5|B,60,50.0|C,80,25.0",
+    "A, smokers": "ward,N,% smokers|A,40,7.5|B,60,5.00E+01|C,80,25.0",
     "A, not vaccinated": "ward,Vaccinated,N|A,92.5%,40|B,50.0%,60",
     "Men, smoker": ',Men (N=40),Women (N=60)|"Smoker, %",7.5,50.0|"Diabetes, %",25.0,20.0',
     "M, smoker": ",M,F|N,40,60|Diabetes,10 (25.0%),12 (20.0%)|Smoker,7.5%,50.0%",
@@ -130,6 +133,11 @@ def test_a_mark_in_a_column_that_is_not_read_is_refused(saved):
         bl.check(saved("ward,n,died\nA,30,<5 / 7 / 9\nB,50,10 / 8 / 9"))
 
 
+def test_years_under_a_header_are_no_counts(saved):
+    result = bl.check(saved("Place,Cases,\nArea,2020,2021\nEast,30,45\nWest,20,25"), "round:5")
+    assert (result.numbers, result.breaches) == (4, 0)
+
+
 def test_a_sum_beside_a_count_is_not_its_total(saved):
     assert bl.check(saved("arm,n,sum\nA,3,61.5\nB,60,600.0"), "hide:1-4").breaches == 1
 
@@ -163,6 +171,7 @@ def test_it_is_not_cleared_until_the_figures_go(saved, cli, name):
         "area,cases,rate|A,25,5.1|B,<5,|C,40,7.2",
         "ward,n,Heart rate|A,25,71.5|B,<5,80.2",
         "month,new,cumulative|Jan,12,12|Feb,<5,",
+        "ward,died,HR (95% CI)|A,<5,1.2 (0.4-3.7)|B,20,2.1 (1.2-3.2)",
         "ward,deaths|N,30|S,30|E,<5",
     ],
 )

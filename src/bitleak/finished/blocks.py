@@ -126,7 +126,7 @@ def _is_header(
     codes = steps == {1} and numbers[0].value <= 1
     if any(cell.share for cell in own.values()) or not (sizes or years or codes):
         return False
-    if not last and left not in cells and (years or sizes):
+    if not last and ((left not in cells and (years or sizes)) or (years and steps)):
         return all(cell.kind is not Kind.MARK or cell.span for cell in own.values())
     if numbers and not apart:
         return False

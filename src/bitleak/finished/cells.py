@@ -29,7 +29,7 @@ _DOUBT = re.compile(r"[-–—.:/?]{0,3}|…|#?n/?a|n\.a\.|nan|<na>|null|none|ni
 _FOOTNOTE = re.compile(r"(?<=[\d)\]%])(?: ?[*†‡§¹²³ᵃᵇᶜ]+| ?\[[a-z]\])$")
 _PAIR = re.compile(r"(\S.*?)\s*[(\[]\s*([^()\[\]]*?)\s*[)\]]")
 _BARE_PAIR = re.compile(r"(\S+?)[,;]?\s+([<>]?\d+(?:[.,]\d+)? ?%)")
-_SHARE = re.compile(r"([<>≤≥])? ?(\d*)(?:[.,](\d+))?(?:e-(\d\d?))? ?(%)?")
+_SHARE = re.compile(r"([<>≤≥])? ?(\d*)(?:[.,](\d+))?(?:e([-+]\d\d?))? ?(%)?")
 _SHARE_FIRST = re.compile(r"(?i)% ?\((?:n|no\.?|count|n/n)\)")
 _COUNT_FIRST = re.compile(r"(?i)\b(?:n|no\.?|count) ?\(%\)")
 _GROUPED = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
@@ -77,8 +77,8 @@ def share_of(text: str) -> Share | None:
     if not match or not (match[2] or match[3]) or len(match[0]) > 40:
         return None
     sign = {"≤": "<", "≥": ">"}.get(match[1], match[1] or "")
-    places = len(match[3] or "") + int(match[4] or 0)
-    return Share(int(match[2] + (match[3] or "")), places, sign, bool(match[5]))
+    digits, places = int(match[2] + (match[3] or "")), len(match[3] or "") - int(match[4] or 0)
+    return Share(digits * 10 ** max(0, -places), max(0, places), sign, bool(match[5]))
 
 
 def only_shares(cells: Iterable[Content]) -> bool:

@@ -77,8 +77,11 @@ def is_running(name: str) -> bool:
     return bool(_RUNNING.search(name))
 
 
-def is_change(name: str) -> bool:
-    return bool(re.search(r"\b(?:change|diff|difference)\b", name))
+def is_of_counts(name: str) -> bool:
+    """Whether a column's figures are commonly computed from the counts in their row."""
+    return bool(
+        re.search(rf"(?<!\w)(?:{_SHARE}|change|difference|prevalence|incidence)(?!\w)", name)
+    )
 
 
 def is_rate(name: str) -> bool:

@@ -17,7 +17,7 @@ from bitleak.finished.columns import Columns, sort_columns
 from bitleak.finished.declared import Declared
 from bitleak.finished.header import Header, label_columns
 from bitleak.finished.labels import (
-    is_change,
+    is_of_counts,
     is_rate,
     is_running,
     is_statistic,
@@ -160,7 +160,7 @@ class _Layout:
     def _doubt_unused(self, numbers: list[Number], sums: bool, notes: Notes) -> None:
         """A rate may give back a hidden number beside it, and a running total any before it.
 
-        So may a change, and a mean if its sum is shown.
+        So may a change, a percentage with its interval, and a mean if its sum is shown.
         """
         page, columns = self._page, self._columns
         hidden = [(number, number.place) for number in numbers if number.hidden and number.place]
@@ -174,7 +174,9 @@ class _Layout:
         for name, places, down in lines:
             words = plain(name)
             running, mean = is_running(words), sums and "mean" in words.split()
-            if not (hidden and (running or mean or is_rate(words) or is_change(words))):
+            if not (
+                hidden and (running or mean or is_rate(words) or (down and is_of_counts(words)))
+            ):
                 continue
             own = [(number, place.row if down else place.column) for number, place in hidden]
             beside = {at for _, at in own}

@@ -101,7 +101,8 @@ def _nested(
     """A pivot table's indentation is no part of its text. Its outer labels are those met once."""
     if len(rows.levels) != 1:
         return None
-    labels, cells = rows.levels[0], [reader.at(row, columns.counts[-1]) for row in rows.at]
+    labels = [plain(label or "") for label in rows.levels[0]]
+    cells = [reader.at(row, columns.counts[-1]) for row in rows.at]
     times = Counter(labels)
     outer = {
         rows.at[at]
