@@ -20,6 +20,8 @@ FEATURE_WORK = 12_000
 RATE_SPREADS = (0.07, 0.6), (0.5, 0.3), (2.0, 0.07), (8.0, 0.03)
 #: The same for a number: its variance as a part of the most that its mean and bounds allow.
 AMOUNT_SPREADS = (0.005, 0.05), (0.02, 0.1), (0.07, 0.25), (0.2, 0.3), (0.5, 0.2), (0.9, 0.1)
+#: Those grow with this power of the odds against the mean's place in the bounds, up to this. Grid.
+SKEW, SKEWED_SPREAD = 0.75, 0.6
 #: The first weights keep this share whatever the replies say, so no claim rests on one of them.
 SPREAD_DOUBT = 0.3
 #: How far they move in one round. Each cell judges them as if no other changed, so it overshoots.
@@ -149,6 +151,8 @@ MUCH_NOISE = 3.0
 PAST = 2.3
 #: The precision that takes a whole number's variance down by a further factor of e.
 GRAIN = 26.0
+#: What the square of an amount's leap from its bound counts for in that.
+LEAP = 2.5
 #: A window falls all at once, sooner or later by luck. Averaging over that keeps it off the brink.
 LUCK = 0.8, 1.0, 1.2
 #: Even exact answers are decoded only as well as under this noise.
@@ -165,6 +169,8 @@ WINDOW_STEP, WINDOWS, DONE = 1.17, (128, 256, 512, 1024, 2048), 0.8
 MANY, RANDOM_ABOVE = 16, 0.2
 #: A design has at least so many cells, as fewer could match by luck, and for memory at most so many.
 NARROWEST_DESIGN, WIDEST_DESIGN = 40, 2**14
+#: It may still be given up within so many queries, which show what kind of table this is.
+DESIGN_TRIAL = 6
 #: For speed, the joint law takes a design of at most so many cells.
 WIDEST_JOINT_DESIGN = 600
 #: A design needs queries for this share of it, and to promise this many times more than sets that
@@ -201,6 +207,3 @@ FORM_ROOM, FORM_CELLS = 1.0, 256
 SHORTEST_LINE, LINES, SHORTEST_TURN = 4, 8, 25
 #: Its cells must promise this share of what the last cell does that there are queries for. Grid.
 LINE_PRICE = 0.65
-X1=1
-X2=1;CLEARING_NOISE=1
-X2=0;X3=0;X4=.9;X1=0

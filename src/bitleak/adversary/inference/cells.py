@@ -110,7 +110,9 @@ class Cells:
         wanted = 1 / np.maximum(1 / variance - cavity.precision, 1 / widest)
         added, precision = np.maximum(wanted - spread, 0), np.maximum(1 / wanted - 1 / spread, 0)
         mean, reach = old_mean + step * gap, tuning.FURTHEST * np.sqrt(wanted)
-        centre = np.clip(mean + wanted * (mean * cavity.precision - cavity.pull), -reach, tops + reach)
+        centre = np.clip(
+            mean + wanted * (mean * cavity.precision - cavity.pull), -reach, tops + reach
+        )
         pull = centre / wanted - expected / (spread + added)
         self._correction[:, at] = added, precision, pull
         self._uncorrected[:, at] = base, slope, own
@@ -123,7 +125,9 @@ class Cells:
         """
         precision, unit = cavity.precision, self._scale.tolerance or 1
         weights = np.minimum(precision * unit**2, 1)
-        away = (cavity.pull - precision * self.summary[at, MEAN]) ** 2 / (precision + 1e-12 / unit**2)
+        away = (cavity.pull - precision * self.summary[at, MEAN]) ** 2 / (
+            precision + 1e-12 / unit**2
+        )
         squares = weights @ (away + precision * self.summary[at, VARIANCE])
         before, excess = self._caution, squares / (tuning.BEARABLE * weights.sum() + tuning.FLUKE)
         self._caution = max(before * min(excess, 100), 1.0)
@@ -185,9 +189,6 @@ class Cells:
             self.linked,
             self.unlinked,
         )
-        if tuning.X2:
-            told = evidence[0] * (sizes * self._quanta) ** 2 * rate * (1 - rate) * tuning.X2
-            summary[:, SUPPORT:] *= (told / (1 + told))[:, None]
         summary[:, MEAN] *= quantum
         summary[:, VARIANCE] *= quantum**2
         self._support += (summary[:, SUPPORT:] - self.summary[at, SUPPORT:]).sum(axis=0)
@@ -198,8 +199,10 @@ class Cells:
         """For each cell and each part of the mixture, the correlation between the cell's quanta."""
         if self._scale.tolerance:
             shared = tuning.BETWEEN_CELLS + (1 - tuning.BETWEEN_CELLS) / self.sizes[at]
-            odds = (max(self.share) / min(self.share)) ** tuning.X3
-            alike = np.outer(shared, np.minimum(1 / (1 + (1 / self._spreads - 1) / odds), tuning.X4))
+            # An amount whose mean is near one bound has to vary much, if anyone is near the other.
+            skew = (max(self.share) / min(self.share)) ** tuning.SKEW
+            widened = np.minimum(1 / (1 + (1 / self._spreads - 1) / skew), tuning.SKEWED_SPREAD)
+            alike = np.outer(shared, np.maximum(self._spreads, widened))
         else:
             alike = 1 - 1 / (1 + np.outer(rate * (1 - rate), self._spreads))
         return np.asarray(alike + (1 - alike) * doubt[:, None])

@@ -28,7 +28,9 @@ class Misfit:
     def correct(self, replies: Floats, means: Floats, variances: Floats, step: float) -> None:
         """Move each reply's factor towards what it says, given this law of its count without it."""
         model = self._model
-        allowed = self._doubted(variances) + self.blur + model.unit**2 / 4
+        # A belief that is far wider than the noise rests on the prior, and cannot overrule a reply.
+        guessed = np.maximum(variances - 2 * model.variance - model.unit**2, 0)
+        allowed = variances + tuning.PRIOR_DOUBT * guessed + self.blur + model.unit**2 / 4
         allowed += 0 if model.stepped else model.variance
         away = np.maximum(np.maximum(replies[:, LEAST] - means, means - replies[:, MOST]), 0)
         stray = np.maximum((away / tuning.WILD) ** 2 - allowed, 0) * tuning.WILD**2
@@ -39,14 +41,9 @@ class Misfit:
         factor = np.c_[b, a + b * means] / np.maximum(1 - b * variances, 1e-14)[:, None]
         replies[:, [PRECISION, PULL]] += step * (factor - replies[:, [PRECISION, PULL]])
 
-    def _doubted(self, variances: Floats) -> Floats:
-        """A belief that is far wider than the noise rests on the prior, and cannot overrule a reply."""
-        guessed = np.maximum(variances - 2 * self._model.variance - self._model.unit**2, 0)
-        return np.asarray(variances + tuning.PRIOR_DOUBT * guessed)
-
     def learn_blur(self, replies: Floats, means: Floats, variances: Floats) -> None:
         """Take the noise that best foretells each reply from the others, if it is clearly best."""
-        model, variances = self._model, self._doubted(variances) if tuning.X1 else variances
+        model = self._model
 
         def logs(blur: float) -> Floats:
             likelihoods = weigh_all(model, replies, means, variances + blur)[2]

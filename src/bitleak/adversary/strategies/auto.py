@@ -68,7 +68,7 @@ class Auto:
         transcript, left = self._known.transcript, briefing.horizon - start
         if briefing.real:
             yield lambda _: check(briefing, posterior, transcript)
-        if turn := self._design.next_turn(transcript):
+        if (turn := self._design.next_turn(transcript)) >= tuning.DESIGN_TRIAL:
             yield from [] if asked else [partial(self._design.queries, turn)]
             return
         gauge = Gauge.of(briefing.interface, posterior.blur, posterior.links is not None)
@@ -77,10 +77,10 @@ class Auto:
         plan = best_plan(briefing, posterior, agenda, gauge, left)
         design = None
         if start < tuning.PATTERN_QUERIES:
-            design = self._design.offer(posterior, gauge, every, plan, left)
+            design = self._design.offer(posterior, gauge, every, plan, left + turn)
         plan = design or plan
         if not (design and briefing.interface.scale.tolerance):  # Its rows show the mean as well.
-            yield lambda _: self._survey(start)
+            yield lambda _: self._survey(start - turn)
         near = Differences(briefing, posterior, filters, left, rng) if posterior.links else None
         if near and near.nats <= tuning.WIDE_YIELD[filters.free] * plan.nats:
             near = None
@@ -91,7 +91,7 @@ class Auto:
                 price = near.nats * agenda.values[:left].sum() / agenda.costs[:left].sum()
             yield partial(best_regions, briefing, posterior, filters, gauge, price, rng)
         if design and not near:
-            yield from [] if asked else [partial(self._design.queries, 0)]
+            yield from [] if asked else [partial(self._design.queries, turn)]
             return
         if near:
             yield partial(near.queries, agenda)

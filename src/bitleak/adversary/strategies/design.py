@@ -53,7 +53,9 @@ class Design:
         if gauge.low > posterior.sums[cells].sum() / 4 or left < tuning.DESIGN_ASKED * order:
             return None
         missing = posterior.cells.summary[cells, VARIANCE].sum() * max(1 - left / order, 0)
-        people = Forecast(posterior, every.only(cells), gauge).measured((4 * gauge.noise + missing) / order)
+        people = Forecast(posterior, every.only(cells), gauge).measured(
+            (4 * gauge.noise + missing) / order
+        )
         people, most = people / min(order, left), most_wanted(self._briefing, every) / left
         better = min(people, most) > tuning.DESIGN_EDGE * min(rival.people, most)
         return Plan(cells, people, rival.nats) if better else None

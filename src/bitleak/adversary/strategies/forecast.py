@@ -38,7 +38,11 @@ class Forecast:
         unit, cells = posterior.model.unit, posterior.cells
         variances, told = cells.summary[agenda.cells, VARIANCE], cells.precision[agenda.cells]
         rows = variances / unit**2, told * unit**2, agenda.distances, agenda.graininess
-        self._cells, self._noise = np.array([*rows, agenda.values]), gauge.noise / unit**2
+        # An amount that is not at a bound is far from it, and so is told from it all the sooner.
+        leaps = np.maximum(
+            tuning.LEAP * rows[0] / (1.001 - agenda.graininess) * (agenda.graininess < 1), 1
+        )
+        self._cells, self._noise = np.array([*rows, agenda.values, leaps]), gauge.noise / unit**2
         noisiness = self._noise / (self._noise + tuning.MUCH_NOISE)
         self._aiming = gauge.most * np.interp(noisiness, (0, 1), tuning.AIMING)
         self.values, self._unit = agenda.values.cumsum(), unit
@@ -117,7 +121,7 @@ def _exposed_shares(
 ) -> Floats:
     """For a window of each size, the share of its value that this many queries should bring out.
 
-    `cells` has a row for each of: variance, precision so far, distance, graininess and value.
+    `cells` has a row for each of: variance, precision so far, distance, graininess, value and leap.
     """
     shares, asked = np.empty(len(sizes)), 0.0
     for i in range(cells.shape[1]):
@@ -136,7 +140,12 @@ def _exposed_shares(
             for i in range(stride // 2, size, stride):
                 gain, grainy = fresh + clearer * cells[1, i] + 1e-9, cells[3, i]
                 rest = cells[0, i] / (1 + cells[0, i] * gain)
-                doubt += weight / 4 * rest * (1 - grainy + grainy * math.exp(-gain / grain))
+                doubt += (
+                    weight
+                    / 4
+                    * rest
+                    * (1 - grainy + grainy * math.exp(-gain * cells[5, i] / grain))
+                )
                 won += _yield(cells, i, gain)
                 total += cells[4, i]
             if noise + doubt > 0.995 * (noise + before):
