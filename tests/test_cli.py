@@ -21,7 +21,7 @@ from helpers import BITLEAK, CLINIC_FLAGS, DEMO_TABLE
 
 def test_every_flag_is_an_argument_of_the_python_function():
     commands = build_parser()._subparsers._group_actions[0].choices
-    assert set(commands) == {"demo", "audit", "replay", "plan", "release", "simulate"}
+    assert set(commands) == {"demo", "audit", "replay", "plan", "release", "check", "simulate"}
     for name, parser in commands.items():
         arguments = set(inspect.signature(getattr(bl, name)).parameters)
         if "options" in arguments:

@@ -59,7 +59,7 @@ class Player:
         interface = self._briefing.interface
         if interface.answers != "bit":
             return query._replace(thresholds=np.array([interface.fixed]))
-        return query._replace(thresholds=self._chooser.play(np.array([math.nan]))[1])
+        return query._replace(thresholds=self._chooser.play(np.array([math.nan])))
 
     def take(self, exchange: Exchange) -> Turns:
         (queries, shown), interface = exchange, self._briefing.interface
@@ -67,7 +67,7 @@ class Player:
         if interface.answers == "fixed":
             thresholds = np.where(np.isnan(thresholds), interface.fixed, thresholds)
         elif interface.answers == "bit" and not (self._briefing.replays and np.isinf(shown).any()):
-            answers, thresholds = self._chooser.play(shown, queries)
+            thresholds = self._chooser.play(shown, queries)
         exchange = Exchange(queries._replace(thresholds=thresholds), as_bits(shown, thresholds))
         fresh = self.learn(exchange)
         return Turns(exchange.queries, answers, exchange.shown, np.ones(len(shown), bool), fresh)

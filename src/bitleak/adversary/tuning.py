@@ -88,6 +88,8 @@ PRIOR_DOUBT = 25
 BLURS = 0.5, 1.2, 3, 8, 24, 80, 300, 2000
 #: The evidence that it takes to believe in more noise, in an offset, and in a rule on small counts.
 MISFIT_EVIDENCE, OFFSET_EVIDENCE, SUSPECTED = 7.0, 3.0, 9.0
+#: The rounds that replies get to settle before they are judged to be noisier.
+MISFIT_ROUNDS = 5
 #: One reply may be a mishap, so it gives no more evidence than this.
 MOST_A_REPLY = 4.0
 #: The rules are given up once more replies break them than this many, and this share of all.

@@ -84,7 +84,7 @@ class Link:
 
 class Links:
     def __init__(self, model: ReplyModel, edges: Edges, cells: Cells, keyed: bool) -> None:
-        self._model, self._edges, self._cells, self._keyed = model, edges, cells, keyed
+        self._model, self._edges, self._cells, self.keyed = model, edges, cells, keyed
         self._marks = np.zeros(len(cells.sizes))
         #: Queries that the next may be tied to, the latest to be of use last.
         self.nodes: list[Node] = []
@@ -203,7 +203,7 @@ class Links:
         ranks = np.minimum([other.variance for other in others], 1) * bool(self._edges.strength)
         ranks += tuning.EACH_CELL * self._distances(node, others, np.ones_like)
         ranks += distances + tuning.SHORT * (distances < tuning.PINNED)
-        if self._keyed:
+        if self.keyed:
             # Where the difference may count nobody, the two may be one draw: not two replies.
             counted = self._distances(node, others, partial(self._counted, node.counted))
             alike = np.array([other.shown == node.shown != 0 for other in others], bool)
@@ -226,7 +226,7 @@ class Links:
 
     def _helps(self, node: Node, parent: Node) -> bool:
         """Whether the link can say more than the joint law would."""
-        if self._keyed:
+        if self.keyed:
             return True
         shown_exactly = node.reply[LEAST] == node.reply[MOST] and parent.number >= 0
         if shown_exactly or parent.variance > tuning.VAGUEST_PARENT:
@@ -269,7 +269,7 @@ class Links:
         counts = holders if node.counted else sizes[member] - holders
         moves = signs[member] * (counts - usual[member])
         moves[member == 0] += parent.first + signs @ usual - node.first
-        keyed = self._keyed and parent.number >= 0
+        keyed = self.keyed and parent.number >= 0
         node.link = Link(
             parent,
             cells,

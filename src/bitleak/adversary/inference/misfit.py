@@ -41,8 +41,8 @@ class Misfit:
         factor = np.c_[b, a + b * means] / np.maximum(1 - b * variances, 1e-14)[:, None]
         replies[:, [PRECISION, PULL]] += step * (factor - replies[:, [PRECISION, PULL]])
 
-    def learn_blur(self, replies: Floats, means: Floats, variances: Floats) -> None:
-        """Take the noise that best foretells each reply from the others, if it is clearly best."""
+    def best_blur(self, replies: Floats, means: Floats, variances: Floats) -> float:
+        """The further noise that best foretells each reply from the others, if it is clearly best."""
         model = self._model
 
         def logs(blur: float) -> Floats:
@@ -59,7 +59,7 @@ class Misfit:
                 break
             if gain > best:
                 best, blur = gain, wider
-        self.blur = blur
+        return blur
 
     def learn_offset(self, precision: float, pull: float) -> None:
         model = self._model

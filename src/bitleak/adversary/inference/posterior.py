@@ -171,7 +171,7 @@ class Posterior:
         own = numbers > np.maximum.accumulate(np.r_[self._last_number, numbers])[:-1]
         self._last_number, narrowing = max(self._last_number, numbers.max()), replies[~own]
         if self.links:
-            for t in np.flatnonzero(own):
+            for t in np.flatnonzero(own & (self.links.keyed | (variances > tuning.KNOWN))):
                 cells, counted = queries.groups[queries.weights[t] > 0], int(queries.counted[t])
                 node = Node(int(numbers[t]), cells, counted, replies[t].copy(), shown[t])
                 own[t] = not self.links.take(node, means[t], variances[t] + self.blur)
@@ -192,11 +192,26 @@ class Posterior:
         self._pattern.hear(at, self.cells.restate(at))
 
     def _iterate(self, active: Ints, rounds: int) -> None:
-        """Correct every factor in the light of the others, until they agree or the rounds end."""
         self._solve()
+        if self._converge(active, rounds, tuning.ROUNDS_A_REWEIGHING):
+            # Replies seem noisier than they are until their factors have settled.
+            self._converge(active, tuning.MISFIT_ROUNDS, 1)
+            self._reweigh(trusting=True)
+            self._solve()
+            self._converge(active, rounds, tuning.ROUNDS_A_REWEIGHING)
+        if len(active) == len(self._every):
+            self._learn_share()
+        self.cells.sum_up(active, self.joint.marginals(active))
+
+    def _converge(self, active: Ints, rounds: int, every: int) -> bool:
+        """Correct each factor in the light of the others, until they agree or the rounds end.
+
+        Returns whether the replies seemed noisier than it takes them to be.
+        """
+        noisier = False
         for done in range(tuning.MOST_ROUNDS):
-            if done % tuning.ROUNDS_A_REWEIGHING == 0:
-                self._reweigh(done == 0)
+            if done % every == 0:
+                noisier = self._reweigh(judging=done == 0 or noisier)
             if self.links:
                 self.links.propagate()
             agreed, moving, change = self.cells.review(active, self.joint.marginals(active))
@@ -206,9 +221,7 @@ class Posterior:
             self._solve()
             if not moving and (agreed or done + 1 >= rounds):
                 break
-        if len(active) == len(self._every):
-            self._learn_share()
-        self.cells.sum_up(active, self.joint.marginals(active))
+        return noisier
 
     def _solve(self) -> None:
         window, pattern = self._window, self._pattern
@@ -222,25 +235,28 @@ class Posterior:
             self._misfit.offset_variance,
         )
 
-    def _reweigh(self, learn: bool) -> None:
+    def _reweigh(self, judging: bool = True, trusting: bool = False) -> bool:
+        """Correct the replies' factors. Returns whether more noise would explain them better."""
         window, misfit = self._window, self._misfit
         replies, law = window.replies, self.joint.law_of_atoms(window.weights)
         if not len(replies):
-            return
+            return False
         # Divide each reply's own factor out of the law of its count.
         own = law.variance
         rest = np.maximum(1 - replies[:, PRECISION] * own, 1e-10)
         means, variances = (replies[:, BASE] + law.mean - replies[:, PULL] * own) / rest, own / rest
-        if learn:
-            before = misfit.blur
-            misfit.learn_blur(replies, means, variances)
-            misfit.learn_offset(*self.joint.offset_evidence)
+        blur = misfit.best_blur(replies, means, variances) if judging else misfit.blur
+        if blur < misfit.blur or (trusting and blur > misfit.blur):
             usual = self.model.variance + self.model.unit**2 / 8
-            window.weaken_folded(min((usual + before) / (usual + misfit.blur), 1))
+            window.scale_folded((usual + misfit.blur) / (usual + blur))
+            misfit.blur = blur
+        if judging:
+            misfit.learn_offset(*self.joint.offset_evidence)
         misfit.correct(replies, means, variances, tuning.REPLY_STEP)
         if self.links:
             self.links.trade(replies, means, variances, misfit.blur)
         window.reweighed()
+        return blur > misfit.blur
 
     def _learn_share(self) -> None:
         """The least that the share may well be, of those with the secret and of those without."""

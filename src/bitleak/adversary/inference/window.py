@@ -83,7 +83,7 @@ class Window:
             return
         self.fold(np.arange(len(self.replies)) < len(self.replies) - live)
 
-    def weaken_folded(self, factor: float) -> None:
+    def scale_folded(self, factor: float) -> None:
         self._folded = Rows(*(part * np.sqrt(factor) for part in self._folded))
 
     def idle(self, coming: Ints, now: int, cheap: int) -> Bools:

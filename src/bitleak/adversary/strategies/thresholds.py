@@ -42,8 +42,8 @@ class Thresholds:
         self._chunk, self._gains = slice(0, 0), np.empty((2, 0))
         self._reach, self._gram, self._shifts = np.empty((0, 0)), np.empty((0, 0)), np.empty(0)
 
-    def play(self, shown: Floats, asked: Queries | None = None) -> tuple[Floats, Floats]:
-        """The answers and thresholds of the next queries. They are done with once `asked`."""
+    def play(self, shown: Floats, asked: Queries | None = None) -> Floats:
+        """The thresholds of the next queries. They are done with once `asked`."""
         start, queries = self._done, asked or self._page.rows(slice(self._done, self._done + 1))
         answers = self._posterior.expected(queries, by_joint=True)
         spread = math.sqrt(self._model.variance + self._model.unit**2)
@@ -64,7 +64,7 @@ class Thresholds:
             )
             at = part.stop
         self._done += queries.length if asked else 0
-        return answers, thresholds
+        return thresholds
 
     def _next_chunk(self) -> None:
         if self._gains.size:

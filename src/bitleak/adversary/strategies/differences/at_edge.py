@@ -44,15 +44,24 @@ class AtEdge:
         if not self._free:
             asks.add(Ask(group, 1, self._threshold))
             return
+        bases = []
         for node in self._pinned:
             inside = np.isin(group, node.cells, assume_unique=True)
-            if inside.any() and not inside.all():
-                continue
             short = self._edge - round(node.mean) + (enough if inside.any() else 1 - enough)
-            if short >= 0 and (padding := self._padding(short, node, group)) is not None:
-                cells = np.setxor1d(node.cells, np.r_[group, padding], assume_unique=True)
-                if asks.add(Ask(cells, 1, self._threshold)):
-                    return
+            if short >= 0 and (inside.all() or not inside.any()):
+                bases.append((short, node))
+            if bases and not bases[-1][0] and self._ask(*bases.pop(), group, asks):
+                return
+        # Padding comes last: one cell of it that was misread would spoil every query that it pads.
+        for short, node in sorted(bases, key=lambda base: base[0]):
+            if self._ask(short, node, group, asks):
+                return
+
+    def _ask(self, short: int, node: Node, group: Ints, asks: Asks) -> bool:
+        if (padding := self._padding(short, node, group)) is None:
+            return False
+        cells = np.setxor1d(node.cells, np.r_[group, padding], assume_unique=True)
+        return asks.add(Ask(cells, 1, self._threshold))
 
     def _padding(self, short: int, node: Node, group: Ints) -> Ints | None:
         """Known cells that hold just this many more."""
