@@ -81,6 +81,14 @@ def test_a_log_of_zeros_and_withheld_counts_is_read():
     assert replay(log, *TABLE, interface="cms").exposed == 120
 
 
+def test_exact_counts_of_large_cells_are_read_however_unusual():
+    ill, sizes = np.array([2, 13, 15, 8, 0]), np.array([36, 42, 15, 48, 27])
+    rows = [(area, int(n < ill[area])) for area in range(5) for n in range(sizes[area])]
+    log = pd.DataFrame({"where": [f"area = {area}" for area in range(5)], "answer": ill})
+    found = replay(log, pd.DataFrame(rows, columns=["area", "ill"]), "ill", "area", "none")
+    assert (found.exposed, found.accuracy) == (15 + 27, found.ceiling)
+
+
 def zeroed_first(count, rng, _):
     return count + rng.gauss(0, 4) if count > 3 else 0
 

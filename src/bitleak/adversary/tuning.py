@@ -174,10 +174,10 @@ NARROWEST_DESIGN, WIDEST_DESIGN = 40, 2**14
 #: It may still be given up within so many queries, which show what kind of table this is.
 DESIGN_TRIAL = 6
 #: For speed, the joint law takes a design of at most so many cells.
-WIDEST_JOINT_DESIGN = 600
-#: A design needs queries for this share of it, and to promise this many times more than sets that
-#: are chosen as replies come, whose forecast is a low one.
-DESIGN_ASKED, DESIGN_EDGE = 0.9, 1.15
+WIDEST_JOINT_DESIGN = 1100
+#: A design needs queries for this share of it. It must promise more than sets that are chosen as
+#: replies come, whose forecast is low under little noise: by this over the noise's variance. Grid.
+DESIGN_ASKED, DESIGN_EDGE = 0.9, 1.5
 #: The known cells that may pad a query, and how far past the needed count other cells may lift it.
 PADDING, LIFT = 24, 1.5
 #: Differences are asked for if they tell more than this share of what the forecast gives wide

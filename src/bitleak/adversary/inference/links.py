@@ -16,7 +16,7 @@ import numpy as np
 from bitleak.adversary import tuning
 from bitleak.adversary.inference.cells import Cells
 from bitleak.adversary.inference.edges import Edges
-from bitleak.adversary.inference.messages import SPAN, exchange
+from bitleak.adversary.inference.messages import REACH, SPAN, exchange
 from bitleak.adversary.inference.replies import (
     HIGH,
     LEAST,
@@ -29,7 +29,8 @@ from bitleak.adversary.inference.replies import (
 )
 from bitleak.adversary.inference.shares import MEAN, VARIANCE
 from bitleak.adversary.inference.window import NUMBER
-from bitleak.core.arrays import Floats, Ints
+from bitleak.core.arrays import Bools, Floats, Ints
+from bitleak.interfaces.exchange import Queries
 
 _POWERS = np.arange(float(SPAN)) ** np.c_[[0, 1, 2]]
 
@@ -84,7 +85,7 @@ class Link:
 
 class Links:
     def __init__(self, model: ReplyModel, edges: Edges, cells: Cells, keyed: bool) -> None:
-        self._model, self._edges, self._cells, self.keyed = model, edges, cells, keyed
+        self._model, self._edges, self._cells, self._keyed = model, edges, cells, keyed
         self._marks = np.zeros(len(cells.sizes))
         #: Queries that the next may be tied to, the latest to be of use last.
         self.nodes: list[Node] = []
@@ -120,6 +121,13 @@ class Links:
             if link.suspects:
                 numbers[link.cells] = node.number
         return numbers
+
+    def may_tell(self, queries: Queries) -> Bools:
+        """Where all seems known, a reply goes to the joint law, which may yet overrule the links."""
+        variances = self._cells.summary[:, VARIANCE]
+        earlier = sum(variances[node.cells].sum() for node in self.nodes)
+        doubted = queries.weights @ variances[queries.groups] + earlier > tuning.KNOWN
+        return np.asarray(doubted | self._keyed)
 
     def take(self, node: Node, mean: float, variance: float) -> bool:
         """Tie a query to an earlier one, if that helps. The moments are the joint law's for it."""
@@ -203,7 +211,7 @@ class Links:
         ranks = np.minimum([other.variance for other in others], 1) * bool(self._edges.strength)
         ranks += tuning.EACH_CELL * self._distances(node, others, np.ones_like)
         ranks += distances + tuning.SHORT * (distances < tuning.PINNED)
-        if self.keyed:
+        if self._keyed:
             # Where the difference may count nobody, the two may be one draw: not two replies.
             counted = self._distances(node, others, partial(self._counted, node.counted))
             alike = np.array([other.shown == node.shown != 0 for other in others], bool)
@@ -226,17 +234,19 @@ class Links:
 
     def _helps(self, node: Node, parent: Node) -> bool:
         """Whether the link can say more than the joint law would."""
-        if self.keyed:
+        if self._keyed:
             return True
         shown_exactly = node.reply[LEAST] == node.reply[MOST] and parent.number >= 0
         if shown_exactly or parent.variance > tuning.VAGUEST_PARENT:
             return False
         cells, signs, means = self._difference(node, parent)
         mean = parent.mean + float(signs @ means)
-        reach = 3 * math.sqrt(parent.variance + self._cells.summary[cells, VARIANCE].sum()) + 1
+        spread = self._cells.summary[cells, VARIANCE].sum()
+        reach = 3 * math.sqrt(parent.variance + spread) + 1
         # Many cells that are each nearly known would tie the links into loops.
-        short = len(cells) <= max(tuning.GROUP, len(node.cells) / 2)
-        return short and self._edges.near(mean - reach, mean + reach)
+        short = len(cells) <= max(tuning.GROUP, len(node.cells) / 2) and 4 * math.sqrt(spread) < REACH
+        within = node.reply[LEAST] < mean + REACH / 2 and mean - REACH / 2 < node.reply[MOST]
+        return short and within and self._edges.near(mean - reach, mean + reach)
 
     def _break_loops(self, node: Node, link: Link) -> None:
         """Two links that share doubtful cells would talk each other into certainty.
@@ -269,7 +279,7 @@ class Links:
         counts = holders if node.counted else sizes[member] - holders
         moves = signs[member] * (counts - usual[member])
         moves[member == 0] += parent.first + signs @ usual - node.first
-        keyed = self.keyed and parent.number >= 0
+        keyed = self._keyed and parent.number >= 0
         node.link = Link(
             parent,
             cells,

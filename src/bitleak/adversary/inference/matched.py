@@ -12,20 +12,29 @@ from bitleak.adversary import tuning
 from bitleak.adversary.inference.cells import Cells
 from bitleak.adversary.inference.shares import MEAN, VARIANCE
 from bitleak.core.arrays import Floats, Ints
+from bitleak.interfaces.exchange import Queries
 
 _PROBES = 3
 _LEAST_ROWS = 24  # With fewer, some cell may be in none, and the rows cannot be recognised.
 
 
-def is_design(weights: Floats) -> bool:
+def _is_design(weights: Floats) -> bool:
     """Whether each row is the one before it, moved by one cell, and as ragged as a random one."""
-    if len(weights) < _LEAST_ROWS or weights.shape[1] <= tuning.WIDEST_JOINT_DESIGN:
-        return False
     ragged = np.mean(weights[0, 1:] != weights[0, :-1]) > 0.4
     return bool(ragged) and np.array_equal(weights[1:, :-1], weights[:-1, 1:])
 
 
 class Matched:
+    @classmethod
+    def of(cls, queries: Queries, cells: Cells) -> Matched | None:
+        """For queries that rotate one ragged set of many cells."""
+        if queries.length < _LEAST_ROWS or len(queries.groups) <= tuning.WIDEST_JOINT_DESIGN:
+            return None
+        asked = queries.weights.any(axis=0)
+        first = queries.weights[:_LEAST_ROWS, asked]
+        wide = asked.sum() > tuning.WIDEST_JOINT_DESIGN
+        return cls(queries.groups[asked], cells) if wide and _is_design(first) else None
+
     def __init__(self, at: Ints, cells: Cells) -> None:
         self.at, self._cells = at, cells
         self._means, self._variances = cells.summary[at][:, [MEAN, VARIANCE]].T
@@ -35,8 +44,17 @@ class Matched:
         self._filtered, self._own = np.zeros((len(at), 1 + _PROBES)), np.zeros(len(at))
         self._rows, self._given = 0, np.zeros((2, len(at)))
 
-    def take(self, weights: Floats, sums: Floats, noise: float) -> None:
-        """`sums` are what the replies show of these rows, with an error of variance `noise`."""
+    def take(self, queries: Queries, sums: Floats, noise: float) -> bool:
+        """If they go on with the design. `sums` have an error of variance `noise`."""
+        if len(queries.groups) < len(self.at) / 4:
+            return False
+        weights = queries.weights
+        if not np.array_equal(queries.groups, self.at):
+            weights = np.zeros((queries.length, len(self._cells.sizes)))
+            weights[:, queries.groups] = queries.weights
+            weights = weights[:, self.at]
+        if weights.sum() < queries.weights.sum() or not _is_design(weights):
+            return False
         signals = weights @ np.c_[self._means, self._probes]
         signals[:, 0] = sums - signals[:, 0]
         self._filtered += weights.T @ signals - signals.sum(axis=0) / 2
@@ -51,3 +69,4 @@ class Matched:
         given = np.array([own**2, own * (replies + own * self._means)]) / variance
         self._cells.keep(self.at, *(given - self._given))
         self._given = given
+        return True

@@ -10,8 +10,8 @@ from bitleak.core.arrays import Floats, Ints
 from bitleak.core.kernels.jit import inlined, kernel
 
 #: The counts that a query's belief covers, and how far a difference may be from its usual value.
-SPAN, _REACH = 96, 12
-_WIDTH = 2 * _REACH + 1
+SPAN, REACH = 96, 12
+_WIDTH = 2 * REACH + 1
 _LEAST_CHANCE = 1e-6  # No one reply is trusted further than this.
 _NEGLIGIBLE = 1e-13
 
@@ -37,7 +37,7 @@ def exchange(
     (own, heard, to_parent), (child_own, child_heard, likelihood, if_nobody) = parent, child
     members = len(starts) - 1
     chances, before = np.empty(len(slots)), np.zeros((members + 1, _WIDTH))
-    before[0, _REACH], all_empty, empty_move = 1.0, 1.0, 0
+    before[0, REACH], all_empty, empty_move = 1.0, 1.0, 0
     for i in range(len(slots)):
         chances[i] = unlinked[slots[i]] + linked[slots[i]] - to_cells[i]
     for m in range(members):
@@ -61,7 +61,7 @@ def exchange(
     bonus = 0.0
     for s in range(SPAN):
         for d in range(_WIDTH):
-            count = _within(s + d - _REACH, SPAN)
+            count = _within(s + d - REACH, SPAN)
             upward[s] += before[members, d] * likelihood[count] * later[count]
             after[d] += prior[s] * likelihood[count] * later[count]
             child_own[count] += prior[s] * before[members, d] * likelihood[count]

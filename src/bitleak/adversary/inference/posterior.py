@@ -16,7 +16,7 @@ from bitleak.adversary.inference.cells import Cells
 from bitleak.adversary.inference.edges import edges_of
 from bitleak.adversary.inference.joint import Joint
 from bitleak.adversary.inference.links import Links, Node
-from bitleak.adversary.inference.matched import Matched, is_design
+from bitleak.adversary.inference.matched import Matched
 from bitleak.adversary.inference.misfit import Misfit
 from bitleak.adversary.inference.pattern import Pattern
 from bitleak.adversary.inference.repeats import Repeats
@@ -160,10 +160,8 @@ class Posterior:
         if not len(queries.groups):
             return
         window, signs = self._window, 2.0 * queries.counted - 1
-        asked = queries.weights.any(axis=0)
-        if np.isfinite(shown).all() and is_design(queries.weights[:, asked]):
-            sums = signs * (shown - self.model.centre - replies[:, BASE])
-            self._match(queries.groups[asked], queries.weights[:, asked], sums)
+        sums = signs * (shown - self.model.centre - replies[:, BASE])
+        if np.isfinite(sums).all() and self._match(queries, sums):
             return
         law = self.joint.law(queries.groups, queries.weights)
         means, variances = replies[:, BASE] + signs * law.mean, law.variance
@@ -171,7 +169,7 @@ class Posterior:
         own = numbers > np.maximum.accumulate(np.r_[self._last_number, numbers])[:-1]
         self._last_number, narrowing = max(self._last_number, numbers.max()), replies[~own]
         if self.links:
-            for t in np.flatnonzero(own & (self.links.keyed | (variances > tuning.KNOWN))):
+            for t in np.flatnonzero(own & self.links.may_tell(queries)):
                 cells, counted = queries.groups[queries.weights[t] > 0], int(queries.counted[t])
                 node = Node(int(numbers[t]), cells, counted, replies[t].copy(), shown[t])
                 own[t] = not self.links.take(node, means[t], variances[t] + self.blur)
@@ -185,11 +183,13 @@ class Posterior:
         for reply in narrowing:
             window.narrow(reply)
 
-    def _match(self, at: Ints, weights: Floats, sums: Floats) -> None:
-        if not (self._matched and np.array_equal(at, self._matched.at)):
-            self._matched = Matched(at, self.cells)
-        self._matched.take(weights, sums, self._interface.error[1] + self.blur)
-        self._pattern.hear(at, self.cells.restate(at))
+    def _match(self, queries: Queries, sums: Floats) -> bool:
+        """Whether these are rows of a design that is too wide for the joint law."""
+        matched = self._matched = self._matched or Matched.of(queries, self.cells)
+        if not (matched and matched.take(queries, sums, self._interface.error[1] + self.blur)):
+            return False
+        self._pattern.hear(matched.at, self.cells.restate(matched.at))
+        return True
 
     def _iterate(self, active: Ints, rounds: int) -> None:
         self._solve()

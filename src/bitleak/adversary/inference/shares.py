@@ -23,6 +23,7 @@ MEAN, VARIANCE, ENTROPY, NONE, ALL, GUESS, RIGHT, SUPPORT = range(8)
 #: Cells of up to this many people have every count worked out.
 EXACT = 128
 _POINTS = 32
+_MOST_LINKED = 25.0  # Nats. Links in a loop may repeat one mistake many times.
 _OUTLYING = 1e-5  # The chance that a cell is nothing like the others.
 
 
@@ -44,12 +45,15 @@ def summarise(
         count, stride = _lay_out(case, alike[i], exact, points)
         _fill_prior(case, alike[i], exact, points, count, stride, parts)
         centre, best = points[count // 2], -math.inf
+        likeliest = -math.inf
+        for j in range(count if slot >= 0 else 0):
+            likeliest = max(likeliest, linked[slot + j])
         for j in range(count):
             away = points[j] - centre
             logs[j] = (case[PULL] - case[PRECISION] * (centre + away / 2)) * away
             if slot >= 0:
                 unlinked[slot + j] = logs[j]
-                logs[j] += linked[slot + j]
+                logs[j] += max(linked[slot + j] - likeliest, -_MOST_LINKED)
             best = max(best, logs[j])
         total = 0.0
         for j in range(count):

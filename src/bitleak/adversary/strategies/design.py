@@ -57,7 +57,8 @@ class Design:
             (4 * gauge.noise + missing) / order
         )
         people, most = people / min(order, left), most_wanted(self._briefing, every) / left
-        better = min(people, most) > tuning.DESIGN_EDGE * min(rival.people, most)
+        edge = 1 + tuning.DESIGN_EDGE * posterior.model.unit**2 / gauge.noise
+        better = min(people, most) > edge * min(rival.people, most)
         return Plan(cells, people, rival.nats) if better else None
 
     def queries(self, turn: int, count: int) -> Queries:
