@@ -17,12 +17,13 @@ from dataclasses import replace
 from typing import Any
 
 import bitleak
-from bitleak.errors import InputError, Interrupted, NoiseMismatchWarning, OracleError
+from bitleak.errors import InputError, Interrupted, NoiseMismatchWarning, OracleError, OutputError
 from bitleak.files import described, hide_passwords
 from bitleak.flags import build_parser
 
 DONE, OVER, BAD_INPUT, ORACLE_FAILED, UNDECIDED = 0, 1, 2, 3, 4
 CRASHED, INTERRUPTED, PIPE_CLOSED = 70, 130, 141
+_STOPS = {OracleError: ORACLE_FAILED, Interrupted: INTERRUPTED, OutputError: BAD_INPUT}
 
 
 def main(words: Sequence[str] | None = None) -> int:
@@ -59,7 +60,7 @@ def _run(arguments: dict[str, Any]) -> int:
     gc.enable()
 
     name, as_json = arguments.pop("command"), arguments.pop("json", False)
-    status, failure = DONE, ""
+    status, failures = DONE, list[str]()
     overridden = [
         Finding("overridden", {"flag": flag, "lost": hide_passwords(repr(lost))})
         for flag, lost in arguments.pop("overridden", [])
@@ -74,10 +75,13 @@ def _run(arguments: dict[str, Any]) -> int:
             result = getattr(bitleak, name)(
                 **arguments, **{"progress": bar} if name != "demo" else {}
             )
-    except OracleError as error:
-        result, status, failure = error.result, ORACLE_FAILED, str(error)
-    except Interrupted as error:
-        result, status = error.result, INTERRUPTED
+    except (OracleError, Interrupted, OutputError) as stop:
+        if (result := stop.result) is None:
+            raise
+        status = _STOPS[type(stop)]
+        if status == BAD_INPUT and not isinstance(stop.__cause__, OSError):
+            status = CRASHED
+        failures = [str(stop), *getattr(stop, "__notes__", ())]
 
     result = replace(result, warnings=(*sentences(overridden), *result.warnings))
     if as_json:
@@ -93,11 +97,11 @@ def _run(arguments: dict[str, Any]) -> int:
     if (gate := getattr(result, "gate", None)) and status == DONE:
         status = {"within": DONE, "over": OVER, "undecided": UNDECIDED}[gate.outcome]
         if status != DONE or gate.overconfident:
-            failure = gate_in_words(result)
+            failures.append(gate_in_words(result))
     if name == "check" and status == DONE:
         status = OVER if result.found else UNDECIDED if result.undecided else DONE
     sys.stdout.flush()
-    if failure:
+    for failure in filter(None, failures):
         _complain(failure)
     return status
 

@@ -25,8 +25,26 @@ class Interrupted(KeyboardInterrupt):
     result: Any = None
 
 
+class OutputError(OSError):
+    """A file could not be written. `result` holds what had been found by then, if anything."""
+
+    result: Any = None
+
+
+#: What ends a run early, and still has a result to show.
+Stop = OracleError | Interrupted | OutputError
+
+
 class NoiseMismatchWarning(UserWarning):
     """The replies do not fit the noise that was declared."""
+
+
+def also(first: Stop | None, then: Stop) -> Stop:
+    """The first thing that went wrong, with the next as a note."""
+    if first is None:
+        return then
+    first.add_note(str(then))
+    return first
 
 
 def choose(kind: str, name: str, options: Mapping[str, T]) -> T:

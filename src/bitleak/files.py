@@ -10,12 +10,18 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any
 
-from bitleak.errors import InputError
+from bitleak.errors import InputError, OutputError
 
 PathLike = str | os.PathLike[str]
 
 _URL_PASSWORD = re.compile(r"(://[^:/\s]*:).*(@)")
 _NAMED_PASSWORD = re.compile(r"(?i)((?:password|passwd|pwd|token)(?:=|%3D))[^&\s]*")
+#: The first bytes of files that are read without being named: by an oracle, or beside a table.
+_NEVER_REPLACED = {
+    rb"SQLite format 3\0|.{8}DUCK[^ -~]": "a database",
+    rb"\0{12}\xc2\xea\x81": "a SAS file",
+}
+_BESIDE_A_DATABASE = re.compile(r"[-.](?:wal|shm|journal)$")
 
 
 def hide_passwords(text: str) -> str:
@@ -28,29 +34,51 @@ def hide_passwords(text: str) -> str:
 
 
 @contextmanager
+def writing(path: PathLike) -> Iterator[None]:
+    """Name the file in any failure: a full disk's own error names none, or only a draft."""
+    try:
+        yield
+    except OutputError:
+        raise
+    except OSError as error:
+        raise OutputError(f"Cannot write {path}: {error.strerror or error}.") from error
+
+
+@contextmanager
 def replacing(path: PathLike) -> Iterator[IO[bytes]]:
     """Write a file that only its owner can read, and that appears whole or not at all."""
     target = Path(path).resolve()
-    descriptor, draft = tempfile.mkstemp(dir=target.parent, prefix=f".{target.name}.")
-    try:
-        with os.fdopen(descriptor, "wb") as file:
-            yield file
-            sync(file)
-        os.replace(draft, target)
-        _sync_name(target)
-    finally:
-        Path(draft).unlink(missing_ok=True)
+    with writing(path):
+        descriptor, draft = tempfile.mkstemp(dir=target.parent, prefix=f".{target.name}.")
+        try:
+            with os.fdopen(descriptor, "wb") as file:
+                yield file
+                sync(file)
+            os.replace(draft, target)
+            _sync_name(target)
+        finally:
+            Path(draft).unlink(missing_ok=True)
 
 
-def open_to_append(path: PathLike, keep: int) -> IO[bytes]:
+@contextmanager
+def appending(path: PathLike, keep: int) -> Iterator[IO[bytes]]:
     """Open an owner-only file for writing after its first `keep` bytes."""
-    file = os.fdopen(
-        os.open(path, os.O_WRONLY | os.O_CREAT | getattr(os, "O_BINARY", 0), 0o600), "wb"
-    )
-    file.truncate(keep)
-    file.seek(keep)
-    _sync_name(Path(path).resolve())
-    return file
+    target = Path(path).resolve()
+    with writing(path):
+        if not keep:  # An older file may have other readers, and other names.
+            target.unlink(missing_ok=True)
+        flags = os.O_WRONLY | os.O_CREAT | getattr(os, "O_BINARY", 0)
+        file = os.fdopen(os.open(target, flags, 0o600), "wb")
+    try:
+        with suppress(OSError):  # Some drives keep no rights.
+            os.chmod(path, 0o600)
+        file.truncate(keep)
+        file.seek(keep)
+        _sync_name(target)
+        yield file
+    finally:
+        with writing(path), file:
+            sync(file)
 
 
 def sync(file: IO[Any]) -> None:
@@ -72,7 +100,7 @@ def _sync_name(path: Path) -> None:
 def check_outputs(outputs: Mapping[str, PathLike | None], *inputs: object) -> None:
     """Before any work is done, refuse an output that cannot be written or would destroy a file."""
     taken = {
-        Path(re.sub(r"^sqlite[\w+]*:///", "", os.fspath(source))).resolve(): "an input"
+        _identity(re.sub(r"^[\w+]+:///", "", os.fspath(source))): "an input"
         for source in inputs
         if isinstance(source, str | os.PathLike)
     }
@@ -80,13 +108,35 @@ def check_outputs(outputs: Mapping[str, PathLike | None], *inputs: object) -> No
         if path is None:
             continue
         target = Path(path).resolve()
-        if target in taken:
-            raise InputError(f"{flag} {path} would overwrite {taken[target]}. Name another file.")
+        if what := taken.get(_identity(target)) or _precious(target):
+            raise InputError(f"{flag} {path} would overwrite {what}. Name another file.")
         if target.exists() and not target.is_file():
             raise InputError(f"{flag} {path} is not a regular file.")
         if not target.parent.is_dir() or not os.access(target.parent, os.W_OK):
             raise InputError(f"{flag} {path}: its folder does not exist or cannot be written to.")
-        taken[target] = f"the file of {flag}"
+        taken[_identity(target)] = f"the file of {flag}"
+
+
+def _identity(path: PathLike) -> object:
+    """The same for all names of a file: its links, and another letter case where that is one."""
+    with suppress(OSError):
+        if (found := os.stat(path)).st_ino:
+            return found.st_dev, found.st_ino
+    return os.path.realpath(path)
+
+
+def _precious(target: Path) -> str | None:
+    """What the file is, if of a kind that no output is. Nobody can tell what an oracle reads."""
+    if target.suffix == ".py" and target.exists():
+        return "a Python program"
+    for path in target, Path(_BESIDE_A_DATABASE.sub("", str(target))):
+        if os.path.isfile(path) and os.access(path, os.R_OK):
+            with open(path, "rb") as file:
+                start = file.read(16)
+            for mark, what in _NEVER_REPLACED.items():
+                if re.match(mark, start, re.DOTALL):
+                    return what if path == target else f"a part of {what}"
+    return None
 
 
 def described(error: BaseException) -> str:

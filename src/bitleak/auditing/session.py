@@ -11,7 +11,7 @@ from bitleak.auditing.attack import Attack
 from bitleak.auditing.phrasing import Phrasing
 from bitleak.auditing.running import CtrlC, Progress, carry_out
 from bitleak.auditing.scenario import Scenario
-from bitleak.errors import InputError, Interrupted, OracleError, whole_number
+from bitleak.errors import InputError, OutputError, Stop, also, whole_number
 from bitleak.files import PathLike
 from bitleak.interfaces.live import Live
 from bitleak.interfaces.oracles import Ask, Oracle, name_of
@@ -44,7 +44,7 @@ class Session:
     checkpoint: Checkpoint | None
     log_out: PathLike | None
 
-    def run(self, progress: Progress) -> tuple[Attack, OracleError | Interrupted | None]:
+    def run(self, progress: Progress) -> tuple[Attack, Stop | None]:
         """The attack as it ended, and what stopped it early, if anything did."""
         scenario, checkpoint = self.scenario, self.checkpoint
         interface, sizes = scenario.interface, scenario.truth.sizes
@@ -77,7 +77,14 @@ class Session:
                 )
             if journal:
                 stack.enter_context(journal.recording())
-            stop = carry_out(attack, ctrl_c, progress, checkpoint, log)
+            stop: Stop | None = None
+            try:
+                with stack.pop_all():  # Closing a file may be what fails.
+                    stop = carry_out(attack, ctrl_c, progress, checkpoint, log)
+            except OutputError as error:
+                if not attack.scorer.totals.drawn:
+                    raise
+                stop = also(stop, error)
         if checkpoint and journal and not stop and checkpoint.has_every_call:
             journal.discard()
         return attack, stop

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import signal
 from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import contextmanager
@@ -17,6 +16,7 @@ from bitleak.auditing.findings import Finding
 from bitleak.auditing.results import AuditResult, BandPoint, Spread, Trials
 from bitleak.auditing.running import Progress, one_thread
 from bitleak.auditing.scenario import Scenario
+from bitleak.auditing.workers import local_workers
 from bitleak.errors import InputError, Interrupted, whole_number
 from bitleak.files import hide_passwords
 
@@ -74,17 +74,8 @@ def open_executor(settings: TrialSettings) -> Iterator[Executor]:
         with ThreadPoolExecutor(1) as thread:
             yield thread
     else:
-        import loky
-
-        count = loky.cpu_count() if workers is None else whole_number("--workers", workers)
-        threads = {f"{name}_NUM_THREADS": "1" for name in ("OPENBLAS", "MKL", "OMP")}
-        # Ctrl-C is for the parent, which then ends the workers.
-        ignore = {"initializer": signal.signal, "initargs": (signal.SIGINT, signal.SIG_IGN)}
-        pool = loky.ProcessPoolExecutor(count, env=threads, **ignore)
-        try:
+        with local_workers(workers) as pool:
             yield pool
-        finally:
-            pool.shutdown(kill_workers=True)
 
 
 @contextmanager

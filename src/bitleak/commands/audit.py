@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Sequence
 from concurrent.futures import Executor
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple, Unpack
 
 from bitleak.auditing.findings import Finding
@@ -17,9 +19,9 @@ from bitleak.auditing.running import Progress, one_thread
 from bitleak.auditing.scenario import AttackSettings, Scenario, open_workload
 from bitleak.auditing.session import LiveSettings, Session
 from bitleak.auditing.trials import TrialSettings, of_trials, open_executor, with_more_trials
-from bitleak.commands.common import conclude, judged, open_interface
+from bitleak.commands.common import conclude, judged, open_interface, ptable_files
 from bitleak.commands.source import Known, Reader, TableOptions, TableSettings, check_id
-from bitleak.errors import InputError, Interrupted, OracleError
+from bitleak.errors import InputError, Stop
 from bitleak.files import PathLike, check_outputs
 from bitleak.interfaces.description import Interface
 from bitleak.interfaces.oracles import Ask
@@ -65,7 +67,7 @@ class _Outcome(NamedTuple):
     result: AuditResult
     findings: list[Finding]
     verdicts: Verdicts | None
-    stop: OracleError | Interrupted | None
+    stop: Stop | None
 
 
 def audit(
@@ -153,8 +155,8 @@ def audit(
         id: a column to copy into `records_out`.
         progress: called with the queries done, and the queries in all.
 
-    Ctrl-C raises `Interrupted`, and a live oracle's failure `OracleError`. Each holds the `result`
-    so far.
+    Ctrl-C raises `Interrupted`, and a live oracle's failure `OracleError`. A file that cannot be
+    written raises an `OSError`. Each holds the `result` so far.
 
     >>> import pandas as pd
     >>> people = pd.DataFrame({"age": range(20, 60), "ill": [0, 0, 0, 1] * 10})
@@ -209,9 +211,8 @@ class _Audit:
                     break
 
         outcomes.sort(key=lambda each: (-each.result.harm, -(each.result.leaked_yes or 0)))
-        if files.records_out is not None:
-            verdicts = {each.case.secret: each.verdicts for each in outcomes if each.verdicts}
-            write_records(files.records_out, verdicts, reader.ids)
+        verdicts = {each.case.secret: each.verdicts for each in outcomes if each.verdicts}
+        records = files.records_out, partial(write_records, secrets=verdicts, ids=reader.ids)
         (_, table, _, scenario), result, findings, *_ = outcomes[0]
         if source.secrets and not isinstance(source.secret, str):
             result, findings = _ranked(outcomes, reader.secrets[len(outcomes) :])
@@ -224,7 +225,7 @@ class _Audit:
             options=source.options,
             population=source.population is not None,
         )
-        return conclude(gated(result, self.limit), findings, files.report, about, stop)
+        return conclude(gated(result, self.limit), findings, files.report, about, stop, records)
 
     def _check(self) -> None:
         source, files, real = self.source, self.files, self.live.oracle is not None
@@ -240,7 +241,11 @@ class _Audit:
                 )
         check_id(source.id, files.records_out)
         outputs = {f"--{name.replace('_', '-')}": path for name, path in vars(files).items()}
-        check_outputs(outputs, source.table, source.population, self.attacking.workload)
+        if files.checkpoint is not None:
+            own = {"journal": files.checkpoint, "lock": os.path.realpath(files.checkpoint)}
+            outputs |= {f"The checkpoint's {n}": f"{os.fspath(p)}.{n}" for n, p in own.items()}
+        ptables = ptable_files(self.rules.interface)
+        check_outputs(outputs, source.table, source.population, self.attacking.workload, *ptables)
 
     def _case(
         self, secret: str, table: Table, encoding: str | None, checkpoint: Checkpoint | None

@@ -24,7 +24,7 @@ def demo(
     >>> demo().alone
     101
     """
-    check_outputs({"--report": report}, workload)
+    check_outputs({"--report": report}, TABLE, workload)
     table, _ = open_table(TableSettings(TABLE, "vote", "age,educ", {}))
     interface = describe(InterfaceSettings("gaussian:3"), table.scale)
     attacking = AttackSettings(5000, workload, seed=seed)

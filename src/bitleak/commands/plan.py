@@ -21,7 +21,7 @@ from bitleak.auditing.results import Budget, Change, PlanResult
 from bitleak.auditing.running import Progress
 from bitleak.auditing.scenario import AttackSettings, Scenario, open_workload
 from bitleak.auditing.trials import TrialSettings, open_executor
-from bitleak.commands.common import conclude, open_interface
+from bitleak.commands.common import conclude, open_interface, ptable_files
 from bitleak.commands.source import Known, Reader, TableOptions, TableSettings
 from bitleak.errors import InputError, Interrupted, whole_number
 from bitleak.files import PathLike, check_outputs
@@ -92,7 +92,7 @@ def plan(
     """
     source = TableSettings(table, secret, known, options, target, population)
     rules = InterfaceSettings(noise, interface, answers, sticky, round, suppress, filters, counts)
-    check_outputs({"--report": report}, table, population, workload)
+    check_outputs({"--report": report}, table, population, workload, *ptable_files(interface))
     reader = Reader(source)
     loaded, encoding = reader.table(), reader.options.encoding
     given = Limit.of(max_leaked, max_exposed)

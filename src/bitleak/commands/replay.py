@@ -17,7 +17,7 @@ from bitleak.auditing.results import AuditResult
 from bitleak.auditing.running import CtrlC, Progress, carry_out, one_thread
 from bitleak.auditing.scenario import AttackSettings, Scenario
 from bitleak.auditing.truth import Truth
-from bitleak.commands.common import conclude, judged, open_interface
+from bitleak.commands.common import conclude, judged, open_interface, ptable_files
 from bitleak.commands.source import Known, Reader, TableOptions, TableSettings, check_id
 from bitleak.core.arrays import Ints
 from bitleak.errors import InputError, whole_number
@@ -66,7 +66,8 @@ def replay(
     source = TableSettings(table, secret, known, options, id=id)
     rules = InterfaceSettings(noise, interface, answers, sticky, round)
     limit = Limit.of(max_leaked, max_exposed)
-    check_outputs({"--records-out": records_out, "--report": report}, log, table)
+    outputs = {"--records-out": records_out, "--report": report}
+    check_outputs(outputs, log, table, *ptable_files(interface))
     check_id(id, records_out)
     reader = Reader(source)
     loaded, reading = reader.table(), reader.options
@@ -92,14 +93,15 @@ def replay(
         result, findings = judged(attack)
         if baselines and not stop:
             result = replace(result, classical=_classical(scenario.truth, recorded))
-    if records_out is not None:
-        claims = attack.inference.claims()
-        verdicts = Verdicts.of(claims, scenario.truth, loaded)
-        write_records(records_out, {loaded.secret_name: verdicts}, reader.ids)
+
+    def write(path: PathLike) -> None:
+        verdicts = Verdicts.of(attack.inference.claims(), scenario.truth, loaded)
+        write_records(path, {loaded.secret_name: verdicts}, reader.ids)
+
     own = {"queries": queries, "baselines": baselines, "seed": seed}
     command = command_line(replay, {"log": log}, source, rules, own, limit.keyword if limit else {})
     about = About.of(command, loaded, scenario.interface, real=True, options=options)
-    return conclude(gated(result, limit), findings, report, about, stop)
+    return conclude(gated(result, limit), findings, report, about, stop, (records_out, write))
 
 
 def _with_fitted_noise(scenario: Scenario, log: Log) -> Scenario:

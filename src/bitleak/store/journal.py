@@ -15,7 +15,7 @@ import numpy as np
 
 from bitleak.core.arrays import Ints
 from bitleak.errors import InputError
-from bitleak.files import PathLike, open_to_append, sync
+from bitleak.files import PathLike, appending, sync, writing
 from bitleak.interfaces.exchange import Exchange, Queries
 from bitleak.interfaces.transcript import Transcript
 from bitleak.store import format1
@@ -85,7 +85,7 @@ class Journal:
 
     @contextmanager
     def recording(self) -> Iterator[None]:
-        with open_to_append(self._path, self._size) as self._file:
+        with appending(self._path, self._size) as self._file:
             self._write(b"" if self._size else _MARK)
             yield
 
@@ -122,8 +122,9 @@ class Journal:
             return Exchange(query, np.array([float(reply)]))
 
     def _write(self, data: bytes) -> None:
-        self._file.write(data)
-        sync(self._file)
+        with writing(self._path):
+            self._file.write(data)
+            sync(self._file)
 
     @contextmanager
     def _as_damage(self) -> Iterator[None]:

@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
+import codecs
 import csv
-import io
 import math
 import os
 from collections.abc import Callable
+from contextlib import ExitStack
 
 from bitleak.core.arrays import Floats
 from bitleak.errors import InputError
-from bitleak.files import PathLike, open_to_append, sync
+from bitleak.files import PathLike, appending, sync, writing
 from bitleak.interfaces.description import Interface
 from bitleak.interfaces.exchange import Queries
 
@@ -30,8 +31,10 @@ class LogWriter:
         columns = ["where", "answer"] if self._numbers else ["where", "threshold", "above"]
         if interface.counts == "either":
             columns.append("value")
-        self._file = io.TextIOWrapper(open_to_append(path, keep), "utf-8", newline="")
-        self._csv = csv.DictWriter(self._file, columns, extrasaction="ignore", lineterminator="\n")
+        self._path, self._open = path, ExitStack()
+        self._file = self._open.enter_context(appending(path, keep))
+        text = codecs.getwriter("utf-8")(self._file)
+        self._csv = csv.DictWriter(text, columns, extrasaction="ignore", lineterminator="\n")
         if not keep:
             self._csv.writeheader()
 
@@ -41,13 +44,14 @@ class LogWriter:
             row = {"where": where, "threshold": threshold, "value": value}
             if not math.isnan(reply):
                 row |= {"answer": reply, "above": int(reply > 0)}
-            self._csv.writerow(row)
+            with writing(self._path):
+                self._csv.writerow(row)
 
     def size(self) -> int:
         """In bytes, all of which are then on the disk."""
-        sync(self._file)
-        return self._file.buffer.tell()
+        with writing(self._path):
+            sync(self._file)
+        return self._file.tell()
 
     def close(self) -> None:
-        with self._file:
-            sync(self._file)
+        self._open.close()

@@ -6,7 +6,7 @@ import glob
 import io
 import json
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from datetime import UTC, datetime, tzinfo
 from pathlib import Path
 from typing import Any
@@ -17,10 +17,8 @@ from bitleak.tables.formats.database import PROBED_ROWS, choose_table
 from bitleak.tables.raw import Database, Row, Source, needs_extra
 from bitleak.tables.sql import literal, quoted_name
 
-NO_DOWNLOADS: dict[str, Any] = {
-    "autoinstall_known_extensions": False,
-    "autoload_known_extensions": False,
-}
+_INSTALLING = "autoinstall_known_extensions"
+NO_DOWNLOADS: dict[str, Any] = {_INSTALLING: False, "autoload_known_extensions": False}
 
 
 def open_frame(table: Any, kind: str = "a data frame") -> Source:
@@ -133,16 +131,32 @@ class _Relation:
     def _connected(self) -> Iterator[Any]:
         import duckdb
 
-        if self._file == ":memory:":
-            connection = duckdb.connect(config=NO_DOWNLOADS)
-        else:
-            # A live oracle may have the file open in this process, and the settings must match.
-            try:
-                connection = duckdb.connect(self._file, read_only=True)
-            except duckdb.ConnectionException:
-                connection = duckdb.connect(self._file)
+        with ExitStack() as stack:
+            if self._file == ":memory:":
+                connection = duckdb.connect(config=NO_DOWNLOADS)
+            else:
+                try:  # Extensions that the user has installed may still load.
+                    connection = duckdb.connect(self._file, True, {_INSTALLING: False})
+                except duckdb.ConnectionException:
+                    connection = stack.enter_context(self._shared()).cursor()
+            yield stack.enter_context(connection)
+
+    @contextmanager
+    def _shared(self) -> Iterator[Any]:
+        """A live oracle has the file open in this process, with settings that it gets back."""
+        import duckdb
+
+        try:
+            connection = duckdb.connect(self._file, read_only=True)
+        except duckdb.ConnectionException:
+            connection = duckdb.connect(self._file)
         with connection:
-            yield connection
+            [(was,)] = connection.execute(f"SELECT current_setting('{_INSTALLING}')").fetchall()
+            connection.execute(f"SET {_INSTALLING} = false")
+            try:
+                yield connection
+            finally:
+                connection.execute(f"SET {_INSTALLING} = {was}")
 
 
 def _zoned(row: list[Any], zones: dict[int, tzinfo]) -> Row:
