@@ -7,6 +7,7 @@ import gc
 import io
 import json
 import os
+import re
 import sys
 import traceback
 import warnings
@@ -24,6 +25,8 @@ from bitleak.flags import build_parser
 DONE, OVER, BAD_INPUT, ORACLE_FAILED, UNDECIDED = 0, 1, 2, 3, 4
 CRASHED, INTERRUPTED, PIPE_CLOSED = 70, 130, 141
 _STOPS = {OracleError: ORACLE_FAILED, Interrupted: INTERRUPTED, OutputError: BAD_INPUT}
+#: All control codes but the line's end, and those that turn the direction of writing.
+_CONTROLS = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 
 
 def main(words: Sequence[str] | None = None) -> int:
@@ -87,13 +90,13 @@ def _run(arguments: dict[str, Any]) -> int:
     if as_json:
         print(json.dumps(result.to_dict(), indent=2))
     elif name == "demo":
-        print(terminal.render(result, terminal.DEMO_BEFORE, terminal.DEMO_AFTER))
+        print(_as_text(terminal.render(result, terminal.DEMO_BEFORE, terminal.DEMO_AFTER)))
     elif name == "check":
         from bitleak.output.check import render
 
-        print(render(result))
+        print(_as_text(render(result)))
     else:
-        print(terminal.render(result))
+        print(_as_text(terminal.render(result)))
     if (gate := getattr(result, "gate", None)) and status == DONE:
         status = {"within": DONE, "over": OVER, "undecided": UNDECIDED}[gate.outcome]
         if status != DONE or gate.overconfident:
@@ -124,4 +127,9 @@ def _printing_to_stderr() -> Iterator[None]:
 
 
 def _complain(problem: object) -> None:
-    print(f"bitleak: {hide_passwords(str(problem))}", file=sys.stderr)
+    print(_as_text(f"bitleak: {hide_passwords(str(problem))}"), file=sys.stderr)
+
+
+def _as_text(text: str) -> str:
+    """Names and values come from files, and must not steer the terminal."""
+    return _CONTROLS.sub("\ufffd", text)

@@ -15,7 +15,11 @@ from bitleak.errors import InputError, OutputError
 PathLike = str | os.PathLike[str]
 
 _URL_PASSWORD = re.compile(r"(://[^:/\s]*:).*(@)")
-_NAMED_PASSWORD = re.compile(r"(?i)((?:password|passwd|pwd|token)(?:=|%3D))[^&\s]*")
+_NAMED_PASSWORD = r"(?:password|passwd|pwd|token)(?:=|%3D))[^&\s]*"
+#: Elsewhere pwd=1 may be a test of a column.
+_IN_ADDRESS = re.compile(rf"(?i)((?:[?&;]|%3B|%26)\s?[\w-]*?{_NAMED_PASSWORD}")
+_ANYWHERE = re.compile(rf"(?i)({_NAMED_PASSWORD}")
+_CONNECTION = re.compile(r"(?i)\b(?:host|hostaddr|dbname|server|dsn|driver)=")
 #: The first bytes of files that are read without being named: by an oracle, or beside a table.
 _NEVER_REPLACED = {
     rb"SQLite format 3\0|.{8}DUCK[^ -~]": "a database",
@@ -24,13 +28,16 @@ _NEVER_REPLACED = {
 _BESIDE_A_DATABASE = re.compile(r"[-.](?:wal|shm|journal)$")
 
 
-def hide_passwords(text: str) -> str:
-    """Mask the passwords of any URL in `text`.
+def hide_passwords(text: str, foreign: bool = False) -> str:
+    """Mask the passwords of any address in `text`. A `foreign` text may hold one anywhere.
 
-    >>> hide_passwords("postgresql://ada:p@ss@db/x?sslpassword=key")
-    'postgresql://ada:***@db/x?sslpassword=***'
+    >>> hide_passwords("postgresql://ada:p@ss@db/x?sslpassword=key --secret pwd=yes")
+    'postgresql://ada:***@db/x?sslpassword=*** --secret pwd=yes'
+    >>> hide_passwords("host=db password=key")
+    'host=db password=***'
     """
-    return _NAMED_PASSWORD.sub(r"\1***", _URL_PASSWORD.sub(r"\1***\2", text))
+    named = _ANYWHERE if foreign or _CONNECTION.search(text) else _IN_ADDRESS
+    return named.sub(r"\1***", _URL_PASSWORD.sub(r"\1***\2", text))
 
 
 @contextmanager
@@ -141,5 +148,5 @@ def _precious(target: Path) -> str | None:
 
 def described(error: BaseException) -> str:
     """Someone else's exception in one line, without passwords."""
-    first_line = hide_passwords(str(error).strip().partition("\n")[0])
+    first_line = hide_passwords(str(error).strip().partition("\n")[0], foreign=True)
     return f"{type(error).__name__}: {first_line[:300]}".removesuffix(": ")

@@ -91,7 +91,7 @@ def _cluster(address: str) -> Iterator[Executor]:
     try:
         client = Client(address, timeout=10, set_as_default=False)
     except (OSError, ValueError) as error:
-        reason = hide_passwords(str(error))
+        reason = hide_passwords(str(error), foreign=True)
         raise InputError(f"Cannot reach the Dask scheduler: {reason}") from None
     with client:
         yield client.get_executor(pure=False)

@@ -30,11 +30,12 @@ def command_line(command: Callable[..., Result], *settings: object) -> str:
         default = parameters[name].default if name in parameters else None
         if name in ("table", "log", "population") and value is not None:
             source = os.fspath(value) if isinstance(value, str | os.PathLike) else name.upper()
+            source = hide_passwords(source)
             flagged = name == "population" or (name == "table" and "log" in parameters)
             words += [f"--{name}", source] if flagged else [source]
         elif name not in _NOT_OF_THE_FINDING and value is not None and value != default:
             words += _flag(name, value)
-    return shlex.join(map(hide_passwords, words))
+    return shlex.join(words)
 
 
 def _flag(name: str, value: Any) -> list[str]:

@@ -112,5 +112,5 @@ def _connected(url: str) -> Iterator[Any]:
         # A URL that did not parse may be quoted in the error in any shape, so say nothing of it.
         parsed = not isinstance(error, ValueError | sa.exc.ArgumentError) or password
         reason = str(getattr(error, "orig", error)).splitlines()[0] if parsed else "bad URL"
-        reason = hide_passwords(reason.replace(password, "***") if password else reason)
+        reason = hide_passwords(reason.replace(password, "***") if password else reason, True)
         raise InputError(f"Cannot read {hide_passwords(url)}: {reason}") from None

@@ -2,34 +2,45 @@
 
 from __future__ import annotations
 
-import csv
 import io
+import re
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
+from functools import lru_cache
+from itertools import chain
+from numbers import Number
 
 from bitleak.files import PathLike, replacing
 from bitleak.tables.formats.pages import Document, Page
 from bitleak.tables.formats.text import lines_of
 
-_STARTS_OF_FORMULAS = tuple("=+-@＝＋－＠")
+#: Where a spreadsheet may start a formula. Some split a line at semicolons or tabs.
+_FORMULA = re.compile(r"(^|[;\t\r\n])(?=[\s\"]*[=+\-@＝＋－＠])")
+_NEGATIVE = re.compile(r"-\d+(\.\d+)?(e[-+]\d+)?")
+_SPLITS = re.compile(r'[",;\t\r\n]')
 #: New texts, by page, row and column.
 Changes = Mapping[tuple[Page, int, int], str]
 
 
-def write_csv(path: PathLike, header: Sequence[str], rows: Iterable[Iterable[object]]) -> None:
-    text = io.StringIO()
-    # Quoted, text stays in one cell even where a spreadsheet splits at semicolons.
-    writer = csv.writer(text, quoting=csv.QUOTE_NONNUMERIC)
-    writer.writerow(map(_inert, header))
-    writer.writerows(map(_inert, row) for row in rows)
+def write_csv(
+    path: PathLike, header: Sequence[str], rows: Iterable[Iterable[object]], quoted: bool = True
+) -> None:
+    """Whatever a spreadsheet would run as a formula gets an apostrophe before it.
+
+    All text is `quoted`, or else only that which would be split.
+    """
+
+    @lru_cache(2**16, typed=True)
+    def field(value: object) -> str:
+        if isinstance(value, int | Number):
+            return str(value)
+        text = "" if value is None else str(value)
+        text = text if _NEGATIVE.fullmatch(text) else _FORMULA.sub(r"\1'", text)
+        return '"' + text.replace('"', '""') + '"' if quoted or _SPLITS.search(text) else text
+
     with replacing(path) as file:
-        file.write(text.getvalue().encode(errors="replace"))
-
-
-def _inert(value: object) -> object:
-    """Text that a spreadsheet would run as a formula gets an apostrophe before it."""
-    formula = isinstance(value, str) and value.lstrip().startswith(_STARTS_OF_FORMULAS)
-    return f"'{value}" if formula else value
+        lines = (",".join(map(field, row)) + "\n" for row in chain([header], rows))
+        file.writelines(line.encode(errors="replace") for line in lines)
 
 
 def rewritten(document: Document, changes: Changes) -> bytes:
