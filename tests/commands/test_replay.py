@@ -76,7 +76,7 @@ def test_classical_attacks(recorded):
         ({"query": ["age > 1"], "answer": [1]}, {}, "needs the column 'where'"),
         ({"where": ["age > 1", "age >"], "answer": [1, 2]}, {}, "Row 2 of the log"),
         ({"where": ["age > 1", None], "answer": [1, 2]}, {}, "Row 2 of the log .* empty"),
-        ({"where": ["age > 1"] * 2, "answer": ["7", "<5"]}, {}, "Row 2 .* '<5'"),
+        ({"where": ["age > 1"] * 2, "answer": ["7", ">5"]}, {}, "Row 2 .* '>5'"),
         ({"where": ["age > 1"], "threshold": [None], "above": [1]}, {}, "needs a threshold"),
         ({"where": ["age > 1"], "threshold": [3], "above": [1]}, {"answers": "value"}, "numbers"),
     ],

@@ -14,7 +14,11 @@ import pytest
 import sqlalchemy
 
 import bitleak as bl
+from bitleak import limits
+from bitleak.tables.formats.sources import open_source
+from bitleak.tables.logs import read_log
 from bitleak.tables.predicates.rehearsal import rehearse
+from bitleak.tables.predicates.vetting import vetted
 from bitleak.tables.raw import ReadOptions
 from bitleak.tables.sql import PredicateWriter, literal, quoted_name
 from bitleak.tables.table import load_table
@@ -31,7 +35,7 @@ def open_database(request, tmp_path):
     def address(dialect):
         if dialect in ("sqlite", "duckdb"):
             connect = sqlite3.connect if dialect == "sqlite" else duckdb.connect
-            return f"{dialect}:///{tmp_path}/db", connect(tmp_path / "db")
+            return f"{dialect}:///{tmp_path}/{dialect}", connect(tmp_path / dialect)
         if dialect == "postgres":
             url = request.getfixturevalue("postgres") + "?options=-ctimezone%3DPacific/Auckland"
             return url, psycopg.connect(url)
@@ -138,6 +142,105 @@ def test_a_live_audit_exposes_everyone_and_its_log_replays(open_database, case, 
         asking = {"workload": "subsets", "answers": "value", "oracle": database.ask}
         assert bl.audit(*table, 80, log_out=log, **asking, **options).exposed == 40
         assert bl.replay(log, *table, **options).exposed == 40
+
+
+def logged(database, wheres, **options):
+    """The ids that each row of a log selects, and the warnings."""
+    table = load_table(database.url, "ill", "x", ReadOptions(db_table="people", **options))
+    log = pd.DataFrame({"where": wheres, "answer": 1})
+    listing = read_log(log, table, ReadOptions(), None).listing
+    groups = listing.group_of_cell[table.cells.of_record]
+    masks = np.unpackbits(listing.packed, axis=1, count=listing.asked + 1)[:, groups]
+    return [(table.rows[mask > 0] - 1).tolist() for mask in masks], listing.notes
+
+
+WORDS = [f"{'aAb'[n % 3]}{n // 3}" for n in PEOPLE]
+TENTHS = [n * 0.7 for n in PEOPLE]
+
+
+@pytest.mark.parametrize(
+    ("dialects", "kind", "values", "wheres"),
+    [
+        ("sqlite duckdb postgres", "float8", TENTHS, ["CAST(x AS INTEGER) <= 4", "x > 3"]),
+        ("sqlite", "real", TENTHS, ["CAST(x AS NUMERIC) / 2 < 3.3", "x > '20'", "[x] % 2 = 1"]),
+        (EVERY, "int", [*PEOPLE[1:], None], ["x / 4 = 2", "NOT x % 3 = 1", "x NOT IN (1, 2)"]),
+        (EVERY, "varchar(9)", WORDS, ["x LIKE 'a1%'", "x IN ('a1', 'b:2')", "x > 'a5'", "1 = 1"]),
+        ("sqlite duckdb", "text COLLATE NOCASE", WORDS, ["x = 'a1'", "x GLOB '*1'"]),
+        ("sqlite", "text", WORDS, ['x = "a1"']),
+        ("sqlite", "text", PEOPLE, ["x > 25", "x BETWEEN 1 AND 2"]),
+        ("postgres", "text", WORDS, ["x ~ '1'"]),
+        ("postgres duckdb", "timestamptz", moments(-30), ["extract(month FROM x) = 1"]),
+    ],
+)
+def test_a_log_selects_what_its_database_did(open_database, dialects, kind, values, wheres):
+    for dialect in dialects.split():
+        with open_database(dialect, kind, values) as database:
+            meant = [database.select("id", where) for where in wheres]
+            sums = [f"SELECT SUM(p.ill) FROM people p WHERE {w} LIMIT 1" for w in wheres]
+            counts = [
+                f"({where.replace('x', 'p.x', where[0] == 'x')}) AND ill = 0" for where in wheres
+            ]
+            assert logged(database, wheres) == (meant, []), dialect
+            assert logged(database, sums + counts) == (2 * meant, []), dialect
+
+
+def test_a_cast_is_replayed_as_sqlite_made_it(open_database):
+    with open_database("sqlite", "real", [n + 0.2 + n % 2 / 2 for n in PEOPLE]) as database:
+        wheres = [f"CAST(x AS INTEGER) <= {n}" for n in PEOPLE]
+        log = pd.DataFrame({"where": wheres, "answer": map(database.ask, wheres)})
+        found = bl.replay(log, database.url, "ill", "x", "none")
+        assert (found.exposed, found.warnings) == (40, ())
+
+
+def test_a_log_that_its_database_cannot_have_answered_is_still_read(open_database):
+    with open_database("sqlite", "text", WORDS) as database:
+        selected, notes = logged(database, ["x ILIKE 'A1'"])
+        assert (selected, "DuckDB's rules" in notes[0]) == ([[3, 4]], True)
+        assert logged(database, ["x ILIKE 'A1'"], dialect="duckdb") == ([[3, 4]], [])
+        for where, cause in ('"id" > 3', "known columns"), ('"y" > 3', "known columns"):
+            with pytest.raises(bl.InputError, match=cause):
+                logged(database, [where])
+
+
+def test_a_log_that_splits_what_was_read_as_one_says_so(open_database):
+    with open_database("sqlite", "int", [-9, -9, None, *PEOPLE[3:]]) as database:
+        selected, notes = logged(database, ["x < 4"], missing="-9")
+        assert (selected, "read as one" in notes[0]) == ([[0, 1, 2, 3]], True)
+
+
+@pytest.mark.parametrize(
+    ("dialect", "text"),
+    [
+        ("postgres", "own_function(x) = 1"),
+        ("postgres", "(x).own_function = 1"),
+        ("postgres", "x = 1) OR (x = 2"),
+        ("mysql", "x = 1 /*! OR 1 */"),
+        ("mysql", "x = @own"),
+        ("sqlite", "x IN others"),
+        ("duckdb", "EXISTS (TABLE others)"),
+        ("duckdb", "x IN (FROM others)"),
+    ],
+)
+def test_only_tests_of_a_rows_own_values_are_sent(dialect, text):
+    assert vetted("abs(p.x) = 1", dialect, {"x"}) == ("(abs(x) = 1)", {"x"})
+    assert vetted(text, dialect, {"x"}) is None
+
+
+@pytest.mark.parametrize("dialect", EVERY.split())
+def test_a_log_is_evaluated_read_only_and_not_for_ever(open_database, dialect, monkeypatch):
+    asks = {
+        "sqlite": "(SELECT query_only FROM pragma_query_only)",
+        "postgres": "current_setting('transaction_read_only') = 'on'",
+    }
+    with open_database(dialect, "int", PEOPLE) as database:
+        probe = open_source(database.url, [], ReadOptions(db_table="people")).database.probe
+        if dialect in asks:
+            assert next(probe([0], [asks[dialect]], "people"))[1]
+        monkeypatch.setattr(limits, "PREDICATE_SECONDS", 0.05)
+        endless = ", ".join(f"people p{n}" for n in range(9))
+        total = " + ".join(f"p{n}.x" for n in range(9))
+        with pytest.raises(bl.InputError, match=r"(?i)interrupt|timeout"):
+            list(probe([0], ["1"], f"(SELECT SUM({total}) AS id FROM {endless}) AS slow"))
 
 
 def test_a_file_can_name_the_dialect(open_database):

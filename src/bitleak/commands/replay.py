@@ -27,7 +27,12 @@ from bitleak.interfaces.recorded import Recorded
 from bitleak.interfaces.steps import AddNoise
 from bitleak.output.command import command_line
 from bitleak.output.sentences import About
-from bitleak.tables.logs import Log, read_log
+from bitleak.tables.logs import Log, read_log, split_missing
+
+_NO_STEP_HIDES = (
+    "In the log, {marks} was read as a withheld answer, but no declared step withholds one, so "
+    "nothing was learned from it. Add such a step to --interface: hide:4 stands for '<5'."
+)
 
 
 def replay(
@@ -70,11 +75,17 @@ def replay(
     check_outputs(outputs, log, table, *ptable_files(interface))
     check_id(id, records_out)
     reader = Reader(source)
-    loaded, reading = reader.table(), reader.options
+    of_table, of_log = split_missing(reader.options, (c.name for c in reader.rows.columns.values()))
+    loaded = reader.table(
+        replace(reader.rows, options=replace(reader.rows.options, missing=of_table))
+    )
     auto = isinstance(noise, str) and noise.strip().lower() == "auto"
     declared, findings = open_interface(replace(rules, noise="none") if auto else rules, loaded)
     most = None if queries is None else whole_number("--queries", queries)
-    recorded = read_log(log, loaded, reading, most)
+    reading, exact = replace(reader.options, missing=of_log), declared.deterministic and not auto
+    recorded = read_log(log, loaded, reading, most, reader.column, exact)
+    if recorded.marks and not declared.withholds:
+        findings.append(Finding.note(_NO_STEP_HIDES.format(marks=recorded.marks)))
     if answers is None:
         declared = replace(declared, answers="value" if recorded.thresholds is None else "bit")
     if recorded.thresholds is not None and (auto or baselines or declared.answers != "bit"):

@@ -11,6 +11,7 @@ from bitleak.core.arrays import Bounds
 from bitleak.errors import InputError
 from bitleak.store import format1
 from bitleak.store.checkpoint import Checkpoint
+from bitleak.tables.formats.sources import open_source
 from bitleak.tables.population import SECRET, Membership, read_membership
 from bitleak.tables.raw import RawColumn, ReadOptions
 from bitleak.tables.rows import Rows, read_rows
@@ -115,6 +116,14 @@ class Reader:
             if given and tables[at].scale.tolerance:
                 tables[at] = build_table(self.rows, secret, **self._scale)
         return list(map(self._discreet, tables))
+
+    def column(self, name: str) -> RawColumn | None:
+        """Any column, for which the table is read again. None if it has no such column."""
+        at, read = self.rows.source.find(name), self.rows
+        if at is None or (at in read.columns and at not in read.glanced):
+            return None if at is None else read.columns[at]
+        hints = [column.name for column in read.columns.values()]
+        return open_source(self._settings.table, hints, read.options).read([at])[at]
 
     def _discreet(self, table: Table) -> Table:
         columns = [*self._as_read.columns.values()]

@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import math
-import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -12,16 +11,12 @@ import numpy as np
 
 from bitleak.core.arrays import Bools, Floats, Ints
 from bitleak.errors import InputError
-from bitleak.tables.cleaning import Cleaner
-from bitleak.tables.column import Cells
+from bitleak.tables.answers import as_sums, is_withheld, read_numbers, without_codes
+from bitleak.tables.asked import NO_SIDE, STATEMENT, Asked, Lookup, Reading, selections
 from bitleak.tables.formats.sources import open_source
-from bitleak.tables.listing import Listing, check_size, list_predicates
-from bitleak.tables.predicates.checking import Predicate, checked
-from bitleak.tables.predicates.engine import dialect_of, evaluate
-from bitleak.tables.raw import RawColumn, ReadOptions, Source, folded
+from bitleak.tables.listing import Listing, list_predicates
+from bitleak.tables.raw import RawColumn, ReadOptions, Source, folded, listed, quoted
 from bitleak.tables.rows import collector_paused
-from bitleak.tables.secret import numbers_of
-from bitleak.tables.sql import quoted_name
 from bitleak.tables.table import Table
 from bitleak.tables.values import tidy
 
@@ -33,9 +28,6 @@ _COLUMNS = {
     "above": ("above",),
     "value": ("value",),
 }
-_STATEMENT = re.compile(r"(?is)(?:\s|--[^\n]*+|/\*(?:(?!\*/).)*+\*/)*+(?:select\b|with\s)")
-#: What a filter says of the secret, besides 1 and 0: nothing, or that it selects nobody anyway.
-_NO_SIDE, _NOBODY = -1, -2
 
 
 class Log(NamedTuple):
@@ -45,6 +37,8 @@ class Log(NamedTuple):
     thresholds: Floats | None
     #: For each row, 1 if it counts those with the secret, and 0 if those without.
     counted: Ints
+    #: The first few texts that stood for a withheld answer, such as '<5'.
+    marks: str = ""
 
     def answered(self, sizes: Ints, most: int | None = None) -> tuple[Floats, Floats]:
         """The weights and the numbers of the queries that got one, all as counts of yeses."""
@@ -57,41 +51,94 @@ class Log(NamedTuple):
         return masks.astype(float), np.where(self.counted[rows], shown, masks @ sizes - shown)
 
 
+def split_missing(options: ReadOptions, in_use: Iterable[str]) -> tuple[list[str], list[str]]:
+    """The items of --missing that are the table's, and those, like answer=-5, that are the log's.
+
+    `in_use` names the table's columns, of which one may be called result too.
+    """
+    names = {*_COLUMNS["answer"], "above"} - (set(map(folded, in_use)) - {"answer"})
+    items = listed(options.missing)
+    own = [item for item in items if "=" in item and folded(item.partition("=")[0]) in names]
+    return [item for item in items if item not in own], own
+
+
 @collector_paused()
-def read_log(log: object, table: Table, options: ReadOptions, most: int | None) -> Log:
-    # The flags that say what the table's rows and values mean say nothing of a log's.
+def read_log(
+    log: object,
+    table: Table,
+    options: ReadOptions,
+    most: int | None,
+    lookup: Lookup = lambda _: None,
+    deterministic: bool = False,
+) -> Log:
+    """`options.missing` has the log's own items. If `deterministic`, no count is negative."""
+    reading, codes = Reading(table, options, lookup), listed(options.missing)
+    # The other flags that say what the table's rows and values mean say nothing of a log's.
     options = replace(options, names=None, missing=None, mend=False)
     source = _opened(log, options)
     found = _found(source)
     read = source.read(found.values())
     raw = {name: read[at].take(np.arange(len(read[at].codes))[:most]) for name, at in found.items()}
-    where = raw.pop("where")
+    where, reply = raw.pop("where"), raw["answer" if "answer" in raw else "above"]
     # Under another name, a column must show that it holds the queries.
-    if folded(where.name) != "where" and not _STATEMENT.match(str(where.values[0])):
+    if folded(where.name) != "where" and not STATEMENT.match(str(where.values[0])):
         raise _lacking(source)
-    numbers = {name: _numbers(column, source, options) for name, column in raw.items()}
+    notes = [f"In the log: {note}" for note in source.notes]
+    numbers = {
+        name: _numbers(own, source, options, codes if own is reply else [], notes)
+        for name, own in raw.items()
+    }
     shown, thresholds = _replies(numbers)
+    if thresholds is None and table.scale.bounds[0] >= 0:
+        shown = without_codes(shown, deterministic, notes)
 
     first_rows = np.unique(where.codes, return_index=True)[1]
-    filters = [
-        _filter(f"Row {row + 1} of the log", "" if tidy(text) is None else str(text), table)
+    asked = [
+        reading(f"Row {row + 1} of the log", "" if tidy(text) is None else str(text))
         for row, text in zip(first_rows, where.values, strict=True)
     ]
-    predicates, sides = [predicate for predicate, _ in filters], list[int]()
-    selections = [np.packbits(s, axis=1) for s in _selections(predicates, table, sides)]
-    side = np.array(sides)[where.codes]
-    notes = [f"In the log: {note}" for note in source.notes]
+    if len(tables := {folded(own.table) for own in asked} - {""}) > 1:
+        notes.append(
+            f"The log reads several tables, {quoted(tables)}. All were taken for this one."
+        )
+    predicates = [own.predicate for own in asked]
+    packed, side, records = _selected(asked, table, notes)
+    side, records = side[where.codes], records[where.codes]
+    if (averages := ~np.isnan(records)).any():
+        own = shown if thresholds is None else thresholds
+        whole = table.scale.whole and thresholds is None
+        own[averages] = as_sums(own[averages], records[averages], whole, notes)
     counted = _counted(side, numbers.get("value"), table)
-    counts_rows = np.array([counts for _, counts in filters])[where.codes]
+    counts_rows = np.array([own.counts_rows for own in asked])[where.codes]
     kept = _about_the_secret(side, counts_rows, "value" in numbers, table, notes)
 
     used, order = np.unique(where.codes[kept], return_inverse=True)
-    packed, cells = np.concatenate(selections)[used], len(table.fine_cells.sizes)
+    packed, cells = packed[used], len(table.fine_cells.sizes)
     batches = np.array_split(packed, min(len(packed), -(-len(packed) * cells // 2**22)))
     masks = (np.unpackbits(batch, axis=1, count=cells).view(bool) for batch in batches)
     listing = list_predicates([predicates[at] for at in used], masks, table, notes)
     thresholds = None if thresholds is None else thresholds[kept]
-    return Log(listing._replace(order=order), shown[kept], thresholds, counted[kept])
+    marks = quoted(filter(is_withheld, reply.values))
+    return Log(listing._replace(order=order), shown[kept], thresholds, counted[kept], marks)
+
+
+def _selected(
+    asked: Sequence[Asked], table: Table, notes: list[str]
+) -> tuple[np.ndarray, Ints, Floats]:
+    """For each: its cells as bits, its side, and the records of its average, or else NaN."""
+    overs = {at: own.over for at, own in enumerate(asked) if own.over}
+    predicates, sides = [*(own.predicate for own in asked), *overs.values()], list[int]()
+    found = selections(predicates, table, sides, notes)
+    packed = np.concatenate([np.packbits(selected, axis=1) for selected in found])
+    records, sizes = np.full(len(asked), math.nan), table.fine_cells.sizes
+    for row, (at, over) in enumerate(overs.items(), len(asked)):
+        if sides[row] >= 0:
+            raise InputError(
+                f"{over.place} takes an average over only those with the secret, or those without, "
+                "which is no count. Leave such rows out of the log."
+            )
+        records[at] = np.unpackbits(packed[row], count=len(sizes)) @ sizes
+    return packed, np.array(sides), records
 
 
 def _opened(log: object, options: ReadOptions) -> Source:
@@ -129,15 +176,11 @@ def _lacking(source: Source) -> InputError:
     )
 
 
-def _numbers(raw: RawColumn, source: Source, options: ReadOptions) -> Floats:
-    def complaint(row: int, value: str) -> str:
-        return (
-            f"Row {row + 1} of the log has {value!r} under {raw.name!r}, which is not a number. "
-            "Leave a suppressed answer empty."
-        )
-
+def _numbers(
+    raw: RawColumn, source: Source, options: ReadOptions, items: list[str], notes: list[str]
+) -> Floats:
     try:
-        return numbers_of(Cleaner(raw, source, options).column, complaint)
+        return read_numbers(raw, source, options, items, notes)
     except InputError:
         if folded(raw.name) != "value":
             raise
@@ -154,29 +197,6 @@ def _replies(numbers: dict[str, Floats]) -> tuple[Floats, Floats | None]:
     return (above - 0.5) * math.inf, thresholds
 
 
-def _filter(place: str, text: str, table: Table) -> tuple[Predicate, bool]:
-    """A row's predicate, and whether it came from a statement that counts rows."""
-    dialect, secret = dialect_of(table.cells), table.secret_column
-    names = [column.name for column in (*table.cells.columns, secret)]
-    if not _STATEMENT.match(text):
-        return checked(place, text, dialect, names), False
-    from bitleak.tables.predicates.statements import parse_statement
-
-    conditions, summed = parse_statement(place, text, dialect)
-    if summed is not None:
-        binary = set(secret.levels) <= {0, 1, None}
-        codes = secret.kind == "number" and not binary and not table.scale.tolerance
-        if folded(summed) != folded(secret.name) or codes:
-            raise InputError(
-                f"{place} adds up {summed!r}, and the secret is {table.secret_name!r}."
-            )
-        if binary and not table.scale.tolerance:  # The secret may be the column's 0.
-            one = "TRUE" if secret.kind == "truth" else "1"
-            conditions = [*conditions, f"{quoted_name(secret.name, dialect)} = {one}"]
-    where = " AND ".join(f"({condition})" for condition in conditions) or "1 = 1"
-    return checked(place, where, dialect, names), summed is None
-
-
 def _counted(side: Ints, value: Floats | None, table: Table) -> Ints:
     """From the filter, or else from `value`, if that column holds only 0 and 1."""
     if value is None or table.scale.tolerance or not np.isin(value[~np.isnan(value)], (0, 1)).all():
@@ -190,7 +210,7 @@ def _about_the_secret(
     side: Ints, counts_rows: Bools, has_value: bool, table: Table, notes: list[str]
 ) -> Bools:
     """Which rows to keep: a count of everyone in a group says nothing of their secrets."""
-    name, silent = table.secret_column.name, (side == _NO_SIDE) & (not has_value)
+    name, silent = table.secret_column.name, (side == NO_SIDE) & (not has_value)
     heads: Bools = silent & counts_rows
     if heads.all() and table.scale.tolerance:
         raise InputError(f"The log only counts rows, and never adds up the secret {name!r}.")
@@ -208,37 +228,3 @@ def _about_the_secret(
             "taken to count those with the secret; take them out if they count everyone."
         )
     return ~heads
-
-
-def _selections(predicates: Sequence[Predicate], table: Table, sides: list[int]) -> Iterator[Bools]:
-    """The cells that each filter selects, apart from its condition on the secret.
-
-    `sides` gets 1 or 0 for a filter that keeps only those with or without the secret.
-    Each filter is tried on every cell as if it had the secret, as if it had not, and as it is.
-    """
-    fine, secret, count = table.fine_cells, table.secret_column, len(table.fine_cells.sizes)
-    check_size(predicates, fine)
-    allowed, names = "one of the known columns", [column.name for column in fine.columns]
-    word = max(re.findall(r"\w+", secret.name.lower()), key=len, default="")
-    if not any(word in predicate.text.lower() for predicate in predicates):
-        sides += [_NO_SIDE] * len(predicates)
-        yield from evaluate(predicates, fine, allowed, names)
-        return
-    real = np.unique(fine.of_record * len(secret.levels) + secret.codes, return_index=True)[1]
-    own, has = fine.of_record[real], table.secret[real] == 1
-    cell = np.r_[np.arange(count), np.arange(count), own]
-    like = np.r_[np.repeat([table.secret.argmax(), table.secret.argmin()], count), real]
-    columns = [replace(column, codes=column.codes[cell]) for column in fine.columns]
-    tried = Cells([*columns, replace(secret, codes=secret.codes[like])], np.ones_like(cell), cell)
-    for selected in evaluate(predicates, tried, allowed, names, secret.name):
-        yes, no, actual = np.split(selected, [count, 2 * count], axis=1)
-        fits = (actual == np.where(has, yes[:, own], no[:, own])).all(axis=1)
-        same, one_side = (yes == no).all(axis=1), yes.any(axis=1) != no.any(axis=1)
-        if len(odd := np.flatnonzero(~(fits & (same | one_side & (not table.scale.tolerance))))):
-            raise InputError(
-                f"{predicates[len(sides) + odd[0]].place} filters on {secret.name!r}, but does not "
-                "just keep those with the secret or those without. Leave such rows out of the log."
-            )
-        with_it, without = yes.any(axis=1), no.any(axis=1)
-        sides += np.select([one_side, without], [with_it, _NO_SIDE], _NOBODY).tolist()
-        yield yes | no

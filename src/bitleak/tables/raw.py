@@ -60,8 +60,11 @@ class Database(NamedTuple):
     dialect: str
     #: The columns that hold 32-bit floats.
     singles: frozenset[str]
-    #: Some rows' values at the given positions, each followed by the value of an SQL expression.
-    probe: Callable[[list[int], str], Iterable[Row]]
+    #: The table's name, as SQL.
+    table: str
+    #: Rows' values at the given positions, each followed by those of some SQL expressions. The rows
+    #: are the table's first, or those of a FROM clause, which is run read-only with a time limit.
+    probe: Callable[[list[int], Sequence[str], str], Iterable[Row]]
 
 
 @dataclass

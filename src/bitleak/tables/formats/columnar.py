@@ -5,7 +5,7 @@ from __future__ import annotations
 import glob
 import io
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from datetime import UTC, datetime, tzinfo
 from pathlib import Path
@@ -13,7 +13,7 @@ from typing import Any
 from zoneinfo import ZoneInfo
 
 from bitleak.errors import InputError
-from bitleak.tables.formats.database import PROBED_ROWS, choose_table
+from bitleak.tables.formats.database import PROBED_ROWS, READ_ONLY, choose_table, time_limit
 from bitleak.tables.raw import Database, Row, Source, needs_extra
 from bitleak.tables.sql import literal, quoted_name
 
@@ -87,8 +87,9 @@ def open_duckdb(file: str, table: str | None) -> Source:
     listing = "SELECT table_name FROM information_schema.tables WHERE table_schema = "
     tables = [name for (name,) in relation.run(listing + literal(schema or "main"))]
     name = choose_table(tables, table)
-    names = relation.describe(f"{quoted_name(schema or 'main')}.{quoted_name(name)}")
-    database = Database("duckdb", frozenset(), relation.rows)
+    whole = f"{quoted_name(schema or 'main')}.{quoted_name(name)}"
+    names = relation.describe(whole)
+    database = Database("duckdb", frozenset(), whole, relation.rows)
     return Source("a database", names, relation.rows, {"db_table"}, database=database)
 
 
@@ -103,7 +104,9 @@ class _Relation:
         self._sql, self._columns = sql, list(self.run(f"DESCRIBE SELECT * FROM {sql}"))
         return [column[0] for column in self._columns]
 
-    def rows(self, positions: list[int], expression: str = "") -> Iterator[Row]:
+    def rows(
+        self, positions: list[int], tests: Sequence[str] = (), over: str = ""
+    ) -> Iterator[Row]:
         wanted, zones = [], {}
         for at, (name, kind, *_) in enumerate(self._columns[i] for i in positions):
             # DuckDB needs an extra package to hand over times with a zone.
@@ -112,15 +115,18 @@ class _Relation:
                 zones[at] = self.zones.get(name, UTC)
             else:
                 wanted.append(quoted_name(name) + "::VARCHAR" * ("ZONE" in kind))
-        extra, limit = (f", {expression}", f" LIMIT {PROBED_ROWS}") if expression else ("", "")
-        rows = self.run(f"SELECT {', '.join(wanted)}{extra} FROM {self._sql}{limit}")
+        first = f"{self._sql} LIMIT {PROBED_ROWS}" if tests else self._sql
+        rows = self.run(f"SELECT {', '.join([*wanted, *tests])} FROM {over or first}", bool(over))
         return (_zoned(list(row), zones) for row in rows) if zones else rows
 
-    def run(self, sql: str) -> Iterator[Row]:
+    def run(self, sql: str, restrained: bool = False) -> Iterator[Row]:
         import duckdb
 
         try:
-            with self._connected() as connection:
+            with self._connected() as connection, ExitStack() as stack:
+                if restrained:
+                    connection.execute(READ_ONLY["duckdb"])
+                    stack.enter_context(time_limit(connection.interrupt))
                 result = connection.execute(sql)
                 while batch := result.fetchmany(4096):
                     yield from batch

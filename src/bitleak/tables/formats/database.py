@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from datetime import UTC, datetime
 from importlib.util import find_spec
 from pathlib import Path
@@ -11,12 +12,20 @@ from typing import Any
 
 import numpy as np
 
+from bitleak import limits
 from bitleak.errors import InputError
 from bitleak.files import hide_passwords
 from bitleak.tables.raw import Database, Row, Source, folded, needs_extra, suggestions
-from bitleak.tables.sql import DIALECTS
+from bitleak.tables.sql import DIALECTS, quoted_name
 
 PROBED_ROWS = 200_000  # Rows on which predicates are tried before a live run.
+#: What keeps a connection from writing.
+READ_ONLY = {
+    "sqlite": "PRAGMA query_only = ON",
+    "duckdb": "BEGIN TRANSACTION READ ONLY",
+    "postgres": "SET TRANSACTION READ ONLY",
+    "mysql": "START TRANSACTION READ ONLY",
+}
 
 
 def open_database(url: str, table: str | None, mend: bool = True) -> Source:
@@ -38,7 +47,7 @@ def open_database(url: str, table: str | None, mend: bool = True) -> Source:
     names, single = list(types), {"postgres": sa.REAL, "mysql": sa.FLOAT}.get(dialect, ())
     singles = frozenset(column for column in names if mend and isinstance(types[column], single))
 
-    def rows(positions: list[int], expression: str = "") -> Iterator[Row]:
+    def rows(positions: list[int], tests: Sequence[str] = (), over: str = "") -> Iterator[Row]:
         wanted: list[Any] = [sa.column(names[at]) for at in positions]
         mending: dict[int, Any] = {}
         for at, column in enumerate(names[i] for i in positions):
@@ -46,19 +55,53 @@ def open_database(url: str, table: str | None, mend: bool = True) -> Source:
                 wanted[at], mending[at] = wanted[at].op("+")(sa.literal_column("0e0")), _shortest
             elif mend and getattr(types[column], "timezone", False):
                 mending[at] = _by_utc
-        # The primary key's order gives row numbers a meaning.
-        query = sa.select(*wanted).select_from(sa.table(name, schema=schema))
-        query = query.order_by(*map(sa.column, key))
-        if expression:
-            query = query.add_columns(sa.literal_column(expression)).limit(PROBED_ROWS)
-        with _connected(url) as connection:
+        query = sa.select(*wanted, *map(sa.literal_column, tests))
+        if over:
+            query = query.select_from(sa.text(over.replace(":", r"\:")))
+        else:  # The primary key's order gives row numbers a meaning.
+            query = query.select_from(sa.table(name, schema=schema)).order_by(*map(sa.column, key))
+            query = query.limit(PROBED_ROWS) if tests else query
+        with _connected(url) as connection, ExitStack() as stack:
+            if over:
+                stack.enter_context(_restrained(connection, dialect))
             for row in connection.execution_options(yield_per=4096).execute(query):
                 if mending:
                     row = [mending[at](v) if at in mending else v for at, v in enumerate(row)]
                 yield row
 
-    database = Database(dialect, singles, rows)
+    whole = ".".join(quoted_name(part, dialect) for part in (schema, name) if part)
+    database = Database(dialect, singles, whole, rows)
     return Source("a database", names, rows, {"db_table"}, database=database)
+
+
+@contextmanager
+def _restrained(connection: Any, dialect: str) -> Iterator[None]:
+    """For SQL that others wrote: it cannot write, or run past the time limit."""
+    connection.exec_driver_sql(READ_ONLY[dialect])
+    seconds = limits.PREDICATE_SECONDS
+    if dialect == "sqlite":
+        with time_limit(connection.connection.driver_connection.interrupt):
+            yield
+        return
+    if dialect == "postgres":
+        setting = f"LOCAL statement_timeout = {1000 * seconds:.0f}"
+    elif connection.dialect.is_mariadb:
+        setting = f"max_statement_time = {seconds}"
+    else:
+        setting = f"max_execution_time = {1000 * seconds:.0f}"
+    connection.exec_driver_sql(f"SET {setting}")
+    yield
+
+
+@contextmanager
+def time_limit(interrupt: Callable[[], object]) -> Iterator[None]:
+    """For a database that runs in this process."""
+    timer = threading.Timer(limits.PREDICATE_SECONDS, interrupt)
+    timer.start()
+    try:
+        yield
+    finally:
+        timer.cancel()
 
 
 def choose_table(tables: list[str], table: str | None) -> str:

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import logging
 import re
-from collections.abc import Collection, Sequence
+import sys
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import contextmanager
 from itertools import accumulate, pairwise
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -22,6 +24,8 @@ _NOT_OF_ONE_RECORD = re.compile(
     r"(?i)random|rand|\w*uuid\w*|(?:pg_)?sleep\w*|nextval|setseed|unnest|unlist|columns"
     r"|current_setting|getenv"
 )
+_QUOTED = re.compile(r"""'[^']*+'|"[^"]*+"|`[^`]*+`|--[^\n]*+|/\*(?s:.*?)(?:\*/|\Z)""")
+_FRAMES_A_BRACKET = 50  # SQLGlot's parser takes about 25.
 _DEPTH = {"L_PAREN": 1, "L_BRACKET": 1, "L_BRACE": 1, "R_PAREN": -1, "R_BRACKET": -1, "R_BRACE": -1}
 
 logging.getLogger("sqlglot").addHandler(logging.NullHandler())  # Or it prints what it passes over.
@@ -35,12 +39,39 @@ class Predicate(NamedTuple):
     steps: Sequence[Step] = ()
 
 
+def unquoted(text: str) -> str:
+    """With only the first mark of each value, quoted name and comment."""
+    return _QUOTED.sub(lambda found: " " if found[0][0] in "-/" else found[0][0], text)
+
+
+def has_backticks(text: str) -> bool:
+    """Whether it quotes names as MySQL does."""
+    return "`" in text and "`" in unquoted(text)
+
+
+@contextmanager
+def room_to_nest() -> Iterator[None]:
+    """Python's usual stack ends long before the limit on brackets."""
+    usual = sys.getrecursionlimit()
+    sys.setrecursionlimit(usual + _FRAMES_A_BRACKET * limits.PREDICATE_NESTING)
+    try:
+        yield
+    finally:
+        sys.setrecursionlimit(usual)
+
+
+def too_deep(place: str) -> InputError:
+    return InputError(
+        f"{place} nests brackets past the limit of {limits.PREDICATE_NESTING}. Flatten it."
+    )
+
+
 def tokens_of(text: str, dialect: str) -> list[Token] | None:
     """The tokens of the text in brackets, so one place on. None if a quote is left open."""
     import sqlglot
 
     # DuckDB evaluates it, so its reading is the one to check. Only MySQL quotes differently.
-    mysql = dialect == "mysql" or "`" in re.sub(r"'[^']*+'|\"[^\"]*+\"", "", text)
+    mysql = dialect == "mysql" or has_backticks(text)
     try:
         return sqlglot.tokenize(f"({text}\n)", "mysql" if mysql else "duckdb")
     except (sqlglot.errors.SqlglotError, IndexError, ValueError):
@@ -77,10 +108,15 @@ def checked(place: str, text: str, dialect: str = "", names: Collection[str] = (
         plain = steps_of(text)
     steps, deepest = plain or ([], _check_tokens(place, text, tokens_of(text, dialect)))
     if deepest > limits.PREDICATE_NESTING:
-        raise InputError(
-            f"{place} nests brackets past the limit of {limits.PREDICATE_NESTING}. Flatten it."
-        )
+        raise too_deep(place)
     return Predicate(place, text, steps)
+
+
+def joined(place: str, parts: Sequence[Predicate]) -> Predicate:
+    """The predicate that all of these hold."""
+    text = " AND ".join(f"({part.text})" for part in parts) or "1 = 1"
+    plain = all(part.steps for part in parts) and steps_of(text)
+    return Predicate(place, text, plain[0] if plain else ())
 
 
 def _trimmed(text: str) -> str:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import json
 import re
-import threading
 import unicodedata
 from collections.abc import Iterator, Sequence
 from contextlib import closing
@@ -19,7 +18,8 @@ from bitleak.core.arrays import Bools
 from bitleak.errors import InputError
 from bitleak.tables.column import Cells, Column, View
 from bitleak.tables.formats.columnar import NO_DOWNLOADS
-from bitleak.tables.predicates.checking import Predicate, checked
+from bitleak.tables.formats.database import time_limit
+from bitleak.tables.predicates.checking import Predicate, checked, has_backticks, room_to_nest
 from bitleak.tables.predicates.plain import Selector
 from bitleak.tables.raw import suggestions
 from bitleak.tables.sql import quoted_name
@@ -131,10 +131,12 @@ class _Sandbox:
 
         from bitleak.tables.predicates.statements import unqualified
 
-        guesses = ["mysql"] * ("`" in text) + ["duckdb", "tsql"]
+        guesses = ["mysql"] * has_backticks(text) + ["duckdb", "tsql"]
         for dialect in [self._dialect] if self._dialect else guesses:
             try:
-                yield unqualified(sqlglot.parse_one(text, read=dialect)).sql("duckdb")
+                with room_to_nest():
+                    written = unqualified(sqlglot.parse_one(text, read=dialect)).sql("duckdb")
+                yield written
             except Exception:  # SQLGlot has many ways to fail on what is not SQL.
                 continue
         if self._dialect == "mysql":
@@ -151,12 +153,8 @@ class _Sandbox:
         tests = ", ".join(f'({text}\n) AS "#{i}"' for i, text in enumerate(texts))
         sql = f'SELECT "#", {tests} FROM (SELECT "#"{"".join(columns)} FROM cells) AS cells'
         statements = self._connection.extract_statements(_composed(sql))
-        timer = threading.Timer(limits.PREDICATE_SECONDS, self._connection.interrupt)
-        timer.start()
-        try:
+        with time_limit(self._connection.interrupt):
             result = list(self._connection.execute(statements[0]).fetchnumpy().values())
-        finally:
-            timer.cancel()
         whole = len(statements) == 1 and len(result) == len(batch) + 1
         for at, predicate in enumerate(batch, 1):
             if not whole or result[at].dtype != bool or len(result[at]) != len(self._cells.sizes):

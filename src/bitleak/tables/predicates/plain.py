@@ -33,6 +33,7 @@ _STEP = re.compile(
     rf"([\s(]*+)({_NAME})\s*+({_TEST})([\s)]*+)(and\b|or\b|\Z)|.+", re.IGNORECASE | re.DOTALL
 )
 _LITERALS = re.compile(_BARE, re.IGNORECASE)
+_LISTED = re.compile(_LITERAL, re.IGNORECASE)
 _OPERATOR = re.compile(r"[<>!=]+|(?:not\s+)?in|is\s+not|is|between", re.IGNORECASE)
 
 
@@ -65,6 +66,23 @@ def steps_of(text: str) -> tuple[list[Step], int] | None:
 def _step(parts: tuple[str, ...]) -> Step:
     opening, name, test, closing, joint = parts
     return Step(opening.count("("), name, test, closing.count(")"), joint.lower())
+
+
+def comparisons(name: str, test: str) -> list[str]:
+    """A test as predicates: any must hold for IN, and all for NOT IN. Lists share their values.
+
+    >>> comparisons("x", "NOT IN (1, 'a,b')"), comparisons("x", "> 1")
+    (['x <> 1', "x <> 'a,b'"], ['x > 1'])
+    """
+    sign = {"in": "=", "no": "<>"}.get(test[:2].lower())
+    return [f"{name} {sign} {v}" for v in _LISTED.findall(test)] if sign else [f"{name} {test}"]
+
+
+def key_of(name: str) -> str:
+    """Of a column's name, which may be quoted."""
+    if name[0] in '"`':
+        name = name[1:-1].replace(2 * name[0], name[0])
+    return unicodedata.normalize("NFC", name).lower()
 
 
 class Selector:
@@ -101,10 +119,7 @@ class Selector:
         return np.unpackbits(packed, count=self._count).view(bool)
 
     def _meeting(self, name: str, test: str) -> int | None:
-        name, test = (unicodedata.normalize("NFC", text) for text in (name, test))
-        if name[0] in '"`':
-            name = name[1:-1].replace(2 * name[0], name[0])
-        levels = self._columns.get(name.lower())
+        levels, test = self._columns.get(key_of(name)), unicodedata.normalize("NFC", test)
         if levels is None or (met := levels.meeting(test)) is None:
             return None
         return int.from_bytes(np.packbits(met[levels.column.codes]).tobytes())

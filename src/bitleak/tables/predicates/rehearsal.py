@@ -67,7 +67,8 @@ def _compare(
     read: Rows, what: str, positions: list[int], rows: Ints, tests: Sequence[tuple[str, Bools]]
 ) -> None:
     """Rows are matched by their values, as a database need not keep their order."""
-    assert read.source.database
+    database = read.source.database
+    assert database
     columns = [read.columns[at].take(rows) for at in positions]
     keys = zip(*(np.array([*map(repr, c.values)], object)[c.codes] for c in columns), strict=True)
     bits = sum(meant.astype(np.int64) << bit for bit, (_, meant) in enumerate(tests))
@@ -75,7 +76,7 @@ def _compare(
     cases = (f"CASE WHEN ({text}) THEN {2**bit} ELSE 0 END" for bit, (text, _) in enumerate(tests))
     advice = "No live call was made. Give the column a plain type in a view, and audit that."
     try:
-        answers = read.source.database.probe(positions, " + ".join(cases))
+        answers = database.probe(positions, [" + ".join(cases)], "")
         wrong = sum(meant.get(tuple(map(repr, key)), got) != got for *key, got in answers)
     except InputError as error:
         raise InputError(f"{what} fails in the table's database. {error} {advice}") from None
