@@ -81,9 +81,7 @@ def best_plan(
     while queries > 2 and forecast.finishes(size, queries / 1.5):
         queries /= 1.5
     rate = people.max() / queries
-    return Plan(
-        agenda.cells[:size], rate, rate * agenda.costs[:size].sum() / forecast.values[size - 1]
-    )
+    return Plan(agenda.cells[:size], rate, rate * agenda.costs[:size].sum() / forecast.values[size - 1])
 
 
 @kernel
