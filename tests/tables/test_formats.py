@@ -6,6 +6,7 @@ import lzma
 import sys
 import tarfile
 import zipfile
+from datetime import date
 
 import pandas as pd
 import pyarrow as pa
@@ -72,6 +73,44 @@ def test_value_labels_and_user_missing_codes(tmp_path):
     pyreadstat.write_sav(coded, path, variable_value_labels=labels, missing_ranges={"ill": [9]})
     for secret in "ill", "ill=Yes", "ill=1":
         assert records(path, secret) == records(TABLE[5:])
+
+
+@pytest.mark.parametrize(
+    ("kind", "display", "number"),
+    [
+        ("dta", "%tdDD/NN/CCYY", 19997),
+        ("dta", "%-tcDDmonCCYY_HH:MM", 19997 * 86_400_000),
+        ("dta", "%tm", 657),
+        ("dta", "%tq", 219),
+        ("sav", "MOYR8", (date(2014, 10, 1) - date(1582, 10, 14)).days * 86_400),
+        ("xport", "WORDDATE18.", 19997),
+    ],
+)
+def test_a_date_is_one_under_any_display_format(kind, display, number, tmp_path):
+    table = pd.DataFrame({"seen": [float(number), None], "ill": [0, 1]})
+    getattr(pyreadstat, f"write_{kind}")(table, tmp_path / "t", variable_format={"seen": display})
+    for newest, wanted in (True, date(2014, 10, 1)), (False, number):
+        loaded = load_table(tmp_path / "t", "ill", "seen", ReadOptions(newest=newest))
+        assert loaded.cells.columns[0].levels == [wanted, None]
+
+
+@pytest.mark.parametrize("version", [5, 8])
+def test_a_transport_file_that_is_cut_short_is_refused(version, tmp_path):
+    pyreadstat.write_xport(TABLE, tmp_path / "t", file_format_version=version)
+    assert records(tmp_path / "t") == records(TABLE)
+    whole = (tmp_path / "t").read_bytes()
+    for lost in 80, 160, 1001:
+        (tmp_path / "t").write_bytes(whole[:-lost])
+        with pytest.raises(bl.InputError, match="cut short"):
+            records(tmp_path / "t")
+
+
+@pytest.mark.parametrize("encoding", ["latin-1", "ISO_8859_15", "mac_roman", "cp1252"])
+def test_a_code_page_goes_by_pythons_names(encoding, tmp_path):
+    pyreadstat.write_sav(TABLE, tmp_path / "t")
+    data = (tmp_path / "t").read_bytes().replace(b"Zurich", "Zürich".encode(encoding))
+    (tmp_path / "t").write_bytes(data)
+    assert records(tmp_path / "t", encoding=encoding) == records(TABLE.replace("Zurich", "Zürich"))
 
 
 def test_a_reader_that_is_absent_says_how_to_install_it(tmp_path, monkeypatch):

@@ -20,7 +20,7 @@ from bitleak.auditing.scenario import AttackSettings, Scenario, open_workload
 from bitleak.auditing.session import LiveSettings, Session
 from bitleak.auditing.trials import TrialSettings, of_trials, open_executor, with_more_trials
 from bitleak.commands.common import conclude, judged, open_interface, ptable_files
-from bitleak.commands.source import Known, Reader, TableOptions, TableSettings, check_id
+from bitleak.commands.source import Known, TableOptions, TableSettings, check_id, read_for
 from bitleak.errors import InputError, Stop
 from bitleak.files import PathLike, check_outputs
 from bitleak.interfaces.description import Interface
@@ -196,10 +196,10 @@ class _Audit:
             checkpoint = pool = None
             if files.checkpoint is not None:
                 checkpoint = stack.enter_context(Checkpoint.open(files.checkpoint))
-            reader = Reader(source, checkpoint)
+            reader, tables = read_for(source, checkpoint)
             cases = [
                 self._case(secret, table, reader.options.encoding, checkpoint)
-                for secret, table in zip(reader.secrets, reader.tables(), strict=True)
+                for secret, table in zip(reader.secrets, tables, strict=True)
             ]
             if self.repeating.count > 1:
                 pool = stack.enter_context(open_executor(self.repeating))

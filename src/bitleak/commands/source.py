@@ -2,22 +2,32 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, TypedDict
 
 from bitleak.auditing.outcome.discretion import without_rare_values
 from bitleak.core.arrays import Bounds
 from bitleak.errors import InputError
 from bitleak.store import format1
-from bitleak.store.checkpoint import Checkpoint
+from bitleak.store.checkpoint import Checkpoint, table_identity
+from bitleak.tables.counts import build_counted, denominator_doubts
 from bitleak.tables.formats.sources import open_source
 from bitleak.tables.population import SECRET, Membership, read_membership
-from bitleak.tables.raw import RawColumn, ReadOptions
+from bitleak.tables.raw import RawColumn, ReadOptions, Source
 from bitleak.tables.rows import Rows, read_rows
 from bitleak.tables.table import Table, build_table, load_table
 
 Known = str | Sequence[str] | None
+
+_MOST_COLUMNS = 50  # Of a table of counts, in which totals are looked for.
+_READ_AS_BEFORE = (
+    "This run began under an earlier release, and reads the table as that did. A new run reads "
+    "its totals, dates or --bin otherwise, and may expose more."
+)
 
 
 class TableOptions(TypedDict, total=False):
@@ -37,6 +47,7 @@ class TableOptions(TypedDict, total=False):
     missing: str | Sequence[object] | None
     person: str | None
     frequency: str | None
+    out_of: str | None
     dialect: str | None
 
 
@@ -57,21 +68,30 @@ class TableSettings:
 
 
 class Reader:
-    def __init__(self, settings: TableSettings, checkpoint: Checkpoint | None = None) -> None:
-        self._settings, self._old = settings, bool(checkpoint and checkpoint.began == 1)
+    def __init__(self, settings: TableSettings, old: bool = False, newest: bool = True) -> None:
+        """If `old`, it reads as format 1 did. `newest` is as in `ReadOptions`."""
+        self._settings, self._old = settings, old
         reading: dict[str, Any] = dict(settings.options)
         if unknown := reading.keys() - TableOptions.__annotations__.keys():
             raise TypeError(f"got an unexpected keyword argument {min(unknown)!r}")
         self._scale = {name: reading.pop(name, None) for name in ("bounds", "tolerance")}
         self._selecting: dict[str, Any] = {n: reading.pop(n, None) for n in ("where", "bins")}
         self._selecting["target"] = settings.target
-        self.options = options = ReadOptions(**reading)
+        self.options = options = ReadOptions(**reading, newest=newest and not old)
         self.secrets = settings.secrets
         self._membership: Membership | None = None
         table, known = settings.table, settings.known
         also = [] if settings.id is None else [settings.id]
 
+        if options.out_of and (
+            options.person or options.frequency or settings.population is not None
+        ):
+            raise InputError(
+                "--out-of says how many people a row stands for, and how many have the secret. It "
+                "excludes --frequency, --person and --population."
+            )
         if settings.population is None:
+            also += filter(None, [options.out_of])
             if self._old:
                 options = replace(options, mend=False)
             also = also if self.secrets else []  # With no secret, the error lists the columns.
@@ -88,6 +108,8 @@ class Reader:
             )
             self.secrets, self.rows, self._as_read = [SECRET], found.marked, found.population
         self.ids = self._ids()
+        if options.newest:
+            _check_bins(self._selecting["bins"] or {}, self.rows.source)
 
     def table(self, rows: Rows | None = None) -> Table:
         """For a command that takes one secret. `rows` may have fewer or coarser known columns."""
@@ -101,29 +123,52 @@ class Reader:
             rest = self._selecting | self._scale
             table = format1.table_of(lambda how: load_table(*given, how, **rest), self.options)
         else:
-            table = build_table(rows or self.rows, self.secrets[0], **self._scale)
+            table = self._built(rows or self.rows, self.secrets[0], **self._scale)
         return self._discreet(table)
 
     def tables(self) -> list[Table]:
         """One for each secret. Of several, --bounds and --tolerance describe the numeric ones."""
         if len(self.secrets) == 1:
             return [self.table()]
-        tables = [build_table(self.rows, secret) for secret in self.secrets]
+        tables = [self._built(self.rows, secret) for secret in self.secrets]
         given = [f"--{name}" for name, value in self._scale.items() if value is not None]
         if given and not any(table.scale.tolerance for table in tables):
             raise InputError(f"{given[0]} is for a numeric secret, and these are all yes or no.")
         for at, secret in enumerate(self.secrets):
             if given and tables[at].scale.tolerance:
-                tables[at] = build_table(self.rows, secret, **self._scale)
+                tables[at] = self._built(self.rows, secret, **self._scale)
         return list(map(self._discreet, tables))
 
     def column(self, name: str) -> RawColumn | None:
-        """Any column, for which the table is read again. None if it has no such column."""
+        """Any column of the table. None if it has no such column, or cannot be read again."""
         at, read = self.rows.source.find(name), self.rows
-        if at is None or (at in read.columns and at not in read.glanced):
-            return None if at is None else read.columns[at]
+        if at is None:
+            return None
+        whole = at in read.columns and at not in read.glanced
+        return (read.columns if whole else self._read_again([at])).get(at)
+
+    def _read_again(self, positions: Iterable[int]) -> dict[int, RawColumn]:
+        table, read = self._settings.table, self.rows
+        piped = isinstance(table, str | os.PathLike) and not os.path.isfile(table)
+        if not positions or isinstance(table, Source) or (piped and not read.source.database):
+            return {}
         hints = [column.name for column in read.columns.values()]
-        return open_source(self._settings.table, hints, read.options).read([at])[at]
+        return open_source(table, hints, read.options).read(positions)
+
+    @cached_property
+    def _other_columns(self) -> dict[int, RawColumn]:
+        """A database may not let its user read them."""
+        names = self.rows.source.names[:_MOST_COLUMNS]
+        with suppress(InputError):
+            return self._read_again(set(range(len(names))) - self.rows.columns.keys())
+        return {}
+
+    def _built(self, rows: Rows, secret: str, **scale: Any) -> Table:
+        if rows.options.out_of or (rows.frequency is not None and rows.options.newest):
+            table = build_counted(rows, secret, self._other_columns, **scale)
+        else:
+            table = build_table(rows, secret, **scale)
+        return replace(table, notes=(*denominator_doubts(rows, secret, table), *table.notes))
 
     def _discreet(self, table: Table) -> Table:
         columns = [*self._as_read.columns.values()]
@@ -138,6 +183,33 @@ class Reader:
         if at in self._as_read.secrets:
             raise InputError("--id names the secret. Name the column that says who each row is.")
         return self._as_read.columns[at]
+
+
+def read_for(settings: TableSettings, checkpoint: Checkpoint | None) -> tuple[Reader, list[Table]]:
+    """A table for each secret. A stored run gets the one that it began with, if that can be had."""
+
+    def read(newest: bool) -> tuple[Reader, list[Table]]:
+        reader = Reader(settings, bool(checkpoint and checkpoint.began == 1), newest)
+        return reader, reader.tables()
+
+    if not (checkpoint and checkpoint.resuming and checkpoint.began > 1):
+        return read(True)
+    for newest in True, False:
+        with suppress(InputError):
+            reader, (table,) = read(newest)
+            if checkpoint.has(table_identity(table)):
+                notes = table.notes if newest else (*table.notes, _READ_AS_BEFORE)
+                return reader, [replace(table, notes=notes)]
+    return read(True)
+
+
+def _check_bins(bins: Mapping[str, float | str], source: Source) -> None:
+    widths: dict[int, float | str] = {}
+    for name, width in bins.items():
+        if (first := widths.setdefault(source.require(name), width)) != width:
+            raise InputError(
+                f"--bin gives {name.strip()!r} two widths, {first} and {width}. Give it one."
+            )
 
 
 def open_table(settings: TableSettings) -> tuple[Table, ReadOptions]:

@@ -110,6 +110,11 @@ class Checkpoint:
             return format1.interface_of(flags, scale)
         return format2.interface_of(flags, today) if self.began == 2 else today
 
+    def has(self, identity: Mapping[str, str]) -> bool:
+        """Whether the stored run's identity has these parts."""
+        with self._as_damage():
+            return identity.items() <= dict(self._header["identity"]).items()
+
     def claim(self, identity: Mapping[str, str], interface: Interface, goal: str) -> None:
         """Take the file for a run. `identity` holds what must not differ from a stored one's."""
         self._identity = identity

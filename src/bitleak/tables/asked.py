@@ -60,8 +60,11 @@ class Reading:
 
         found = parse_statement(place, text, self._dialect, has_database(self._table))
         how, column, own = found.how, found.column, []
-        if how == "sum" and found.over is None and _same(column, self._options.frequency):
-            how, column = "count", None
+        if how == "sum" and found.over is None:
+            if _same(column, self._options.frequency or self._options.out_of):
+                how, column = "count", None
+            elif self._options.out_of and _same(column, self._table.secret_name):
+                column = None
         if column is not None:
             own = self._summed(place, column) if how == "sum" else self._counted(place, column, how)
         over = None if found.over is None else of(*found.conditions, *found.over)

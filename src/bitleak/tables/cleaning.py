@@ -51,6 +51,8 @@ class Cleaner:
         self._values = [tidy(value) for value in raw.values]
         if not options.mend:
             self._values = [tidy(float(v)) if _is_long(r) else v for r, v in self._pairs()]
+        if options.newest and not secret and (calendar := source.calendars.get(raw.name)):
+            self._values = [calendar(v) if isinstance(v, int | float) else v for v in self._values]
         self.notes: list[str] = []
         #: The items of --missing, and the other flags, that had a part.
         self.used: set[str] = set()

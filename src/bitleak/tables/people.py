@@ -41,6 +41,10 @@ _PERHAPS_COUNT = re.compile(
     r"|individuals|participants"
     r"|f?0"  # What pandas and BigQuery call a total that was given no name.
 )
+_DENOMINATOR = re.compile(
+    r".*denom.*|den|outof|listsize|eligible|tested|atrisk|trials|n|pop|.*population"
+    r"|total(?:people|persons|patients)?|people|persons|patients"
+)
 _WITHHELD = re.compile(r"[<≤]=? ?\d+|\*+|\[?[cx]\]?|suppressed", re.IGNORECASE)
 _MARGIN = re.compile(r"\(?(?:(?:grand )?total|all(?: \w+)?|overall|sum|both(?: sexes)?|persons)\)?")
 
@@ -53,7 +57,7 @@ def worth_a_glance(names: Sequence[str]) -> list[int]:
     """The columns whose names say that they may tell whose row it is, or how many people's."""
     found = (
         [at for at, name in enumerate(names) if pattern.fullmatch(_bare(name))][:2]
-        for pattern in (_PERSON, _PERHAPS_PERSON, _COUNT, _PERHAPS_COUNT)
+        for pattern in (_PERSON, _PERHAPS_PERSON, _COUNT, _PERHAPS_COUNT, _DENOMINATOR)
     )
     return sorted({at for some in found for at in some})
 
@@ -101,15 +105,15 @@ def one_row_each(
     return first[in_order], highest[in_order]
 
 
-def _whole_numbers(raw: RawColumn) -> Floats:
-    """NaN for what is not a count."""
-    numbers = (as_number(tidy(value)) for value in raw.values)
+def whole_numbers(raw: RawColumn, mark: str = ".") -> Floats:
+    """For each of its values. NaN for what is not a count."""
+    numbers = (as_number(tidy(value), mark) for value in raw.values)
     return np.array([n if isinstance(n, int) and n >= 0 else np.nan for n in numbers], float)
 
 
 def frequencies(raw: RawColumn, rows: Ints) -> Ints:
     """How many people each of these rows stands for."""
-    counts = _whole_numbers(raw)[raw.codes[rows]]
+    counts = whole_numbers(raw)[raw.codes[rows]]
     if len(bad := np.flatnonzero(np.isnan(counts))):
         raise InputError(
             f"--frequency needs a whole number of people in every row, and {raw.name!r} has none "
@@ -125,15 +129,23 @@ def frequencies(raw: RawColumn, rows: Ints) -> Ints:
 
 def margin(column: RawColumn, frequency: RawColumn) -> Bools:
     """The rows of a table of counts that count everyone again, under a value such as "Total"."""
-    counts = np.nan_to_num(_whole_numbers(frequency))[frequency.codes]
+    counts = np.nan_to_num(whole_numbers(frequency))[frequency.codes]
     people = np.bincount(column.codes, counts, len(column.values))
     for at, value in enumerate(column.values):
         label = folded(str(value))
         # ALL is also a leukaemia, so such a word must hold as many people as the other values.
         again = 2 * people[at] == people.sum() or ("total" in label and people[at] < people.sum())
-        if again and _MARGIN.fullmatch(label):
+        if again and means_all(label):
             return np.asarray(column.codes == at)
     return np.zeros(len(counts), bool)
+
+
+def means_all(label: object) -> bool:
+    return bool(_MARGIN.fullmatch(folded(str(label))))
+
+
+def names_a_denominator(raw: RawColumn) -> bool:
+    return bool(_DENOMINATOR.fullmatch(_bare(raw.name)))
 
 
 def several_rows_each(raw: RawColumn, rows: Ints, cell: Ints) -> str | None:
@@ -169,7 +181,7 @@ def a_row_for_many(raw: RawColumn, cell: Ints, secret: Floats, has_ids: bool) ->
     if not sure and not _PERHAPS_COUNT.fullmatch(_bare(raw.name)):
         return None
     withheld = np.array([bool(_WITHHELD.fullmatch(str(v).strip())) for v in raw.values])
-    counts = _whole_numbers(raw)[raw.codes][~(blank(raw) | withheld[raw.codes])]
+    counts = whole_numbers(raw)[raw.codes][~(blank(raw) | withheld[raw.codes])]
     if not counts.max(initial=0) > 1:
         return None
     if has_ids or not sure:

@@ -10,6 +10,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from difflib import get_close_matches
+from functools import cached_property
 from itertools import count, islice, repeat
 from typing import Any, NamedTuple
 
@@ -25,7 +26,7 @@ _GLANCE = 4096  # Distinct values that are kept of a column which is only glance
 
 @dataclass(frozen=True)
 class ReadOptions:
-    """Settles what a file leaves open. All but `mend` are flags, which docs/tables.md explains."""
+    """Settles what a file leaves open. docs/tables.md explains those that are flags."""
 
     encoding: str | None = None
     delimiter: str | None = None
@@ -37,9 +38,12 @@ class ReadOptions:
     missing: str | Sequence[object] | None = None
     person: str | None = None
     frequency: str | None = None
+    out_of: str | None = None
     dialect: str | None = None
     #: False takes values and layout as they stand, as the runs in format 1 checkpoints did.
     mend: bool = True
+    #: False keeps subtotals, and some dates as numbers, as the runs in other older checkpoints did.
+    newest: bool = True
 
 
 class RawColumn(NamedTuple):
@@ -86,11 +90,29 @@ class Source:
     #: The names look like someone's values, so they must not be shown.
     headless: bool = False
     database: Database | None = None
+    #: For each column of dates that are kept as numbers, what makes a date of one.
+    calendars: Mapping[str, Callable[[float], Any]] = field(default_factory=dict)
+    #: The rows of totals that `rows` has passed over.
+    totals: list[Row] = field(default_factory=list)
+
+    @cached_property
+    def _places(self) -> list[tuple[Callable[[str], str], dict[str, list[int]]]]:
+        """The positions by their names, for each way to compare names, the strictest first."""
+        ways: list[tuple[Callable[[str], str], dict[str, list[int]]]] = []
+        for key in (str if self.database else str.strip), str.strip, folded, _uncommented:
+            ways.append((key, defaultdict(list)))
+            for at, name in enumerate(self.names):
+                ways[-1][1][key(name)].append(at)
+        return ways
+
+    @cached_property
+    def _most_commas(self) -> int:
+        return max((folded(name).count(",") for name in self.names), default=0)
 
     def find(self, name: str) -> int | None:
         """A column's position, whatever the letter case and spacing of its name."""
-        for key in (str if self.database else str.strip), str.strip, folded, _uncommented:
-            matches = [i for i, own in enumerate(self.names) if key(own) == key(name)]
+        for key, places in self._places if name.count(",") <= self._most_commas else ():
+            matches = places.get(key(name), [])
             if len(matches) > 1:
                 raise InputError(f"{len(matches)} columns are named {name!r}. Rename all but one.")
             if matches:

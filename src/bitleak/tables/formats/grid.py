@@ -73,10 +73,11 @@ def open_grid(
     if not options.names and _has_row_names(header, [row for _, row in body]):
         notes.append("The header is one name short, so the first column was taken as row names.")
         header, others = ["", *header], []
+    totals: list[Row] = []
     shown = decimal_shown(cell for _, row in body for cell in row)
 
     def select(positions: list[int]) -> Iterator[Row]:
-        records = _Body(header, options.mend, short_rows, notes).rows(chain(body, rows))
+        records = _Body(header, options.mend, short_rows, notes, totals).rows(chain(body, rows))
         pick = itemgetter(*positions)
         return map(pick, records) if len(positions) > 1 else zip(map(pick, records))
 
@@ -88,6 +89,7 @@ def open_grid(
         notes,
         (shown or ".", bool(shown)),
         headless=not options.names and _looks_like_data(header, [row for _, row in body]),
+        totals=totals,
     )
 
 
@@ -165,8 +167,11 @@ def _has_row_names(header: Row, body: list[Row]) -> bool:
 class _Body:
     """Passes on the rows that are data, and notes the others."""
 
-    def __init__(self, header: Row, mend: bool, short_rows: bool, notes: list[str]) -> None:
+    def __init__(
+        self, header: Row, mend: bool, short_rows: bool, notes: list[str], totals: list[Row]
+    ) -> None:
         self._header, self._mend, self._short_rows, self._notes = header, mend, short_rows, notes
+        self._totals = totals
         self._odd: dict[str, list[int]] = {}
 
     def rows(self, rows: Numbered) -> Iterator[Row]:
@@ -193,14 +198,14 @@ class _Body:
         while tail and (self._mend or _NOTE.match(_label(tail[-1][1]))):
             line, row = tail[-1]
             if self._is_summary(row, above):
-                self._note("hold totals and were left out", line)
+                self._note_total(line, row)
             elif self._is_note(row, above):
                 self._note("are notes under the table and were left out", line)
             else:
                 break
             tail.pop()
         if tail and _TOTAL.fullmatch(_label(tail[-1][1])):
-            self._note("hold totals and were left out", tail.pop()[0])
+            self._note_total(*tail.pop())
         return tail
 
     def _is_summary(self, row: Row, above: list[Row]) -> bool:
@@ -233,7 +238,7 @@ class _Body:
             return None
         label, total = _label(row), _SUMMARY if filled(row) < width else _TOTAL
         if self._mend and "total" in label and total.fullmatch(label):
-            self._note("hold totals and were left out", line)
+            self._note_total(line, row)
             return None
         if filled(row[width:]) or (len(row) < width and self._mend and not self._short_rows):
             raise InputError(
@@ -244,6 +249,11 @@ class _Body:
             self._note("end early, so their last values count as missing", line)
             return [*row, *[""] * (width - len(row))]
         return row
+
+    def _note_total(self, line: int, row: Row) -> None:
+        self._note("hold totals and were left out", line)
+        if re.search("tota|sum|gesamt|all", _label(row)):  # Not a mean, or a percentage.
+            self._totals.append(row)
 
     def _note(self, what: str, line: int) -> None:
         self._odd.setdefault(what, []).append(line)

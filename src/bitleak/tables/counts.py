@@ -1,0 +1,173 @@
+"""Tables of counts, in which a row stands for many people: --frequency and --out-of."""
+
+from __future__ import annotations
+
+import shlex
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from bitleak import limits
+from bitleak.core.arrays import Floats
+from bitleak.errors import InputError
+from bitleak.tables import missing, people
+from bitleak.tables.margins import Totals
+from bitleak.tables.raw import RawColumn, folded, listed
+from bitleak.tables.rows import Rows
+from bitleak.tables.table import Table, build_table
+from bitleak.tables.values import tidy
+
+_NONE_LEFT_OUT = "No row was left out."
+
+
+def build_counted(read: Rows, secret: str, others: Mapping[int, RawColumn], **scale: Any) -> Table:
+    """`others` are further columns of the source, which may show that a row is a total."""
+    if read.options.out_of:
+        return _out_of(read, secret, others, scale)
+    assert read.frequency is not None
+    at, category = read.secret(secret)
+    own, counts = read.columns[at], _numbers(read, read.frequency)
+    totals = Totals(read, read.frequency, np.nan_to_num(counts), own.codes, np.arange(len(counts)))
+    totals.of_secret(own, category)
+    totals.of_columns({**others, **read.columns}, at)
+    if (dropped := totals.dropped & ~totals.of_known).any():
+        # Such a row stands for nobody, and takes another's secret, as "Total" is none.
+        nobody = read.columns[read.frequency]
+        codes = np.where(dropped, len(nobody.values), nobody.codes)
+        everyone, other = np.arange(len(codes)), own.codes[np.argmin(totals.dropped)]
+        columns = {
+            read.frequency: RawColumn(nobody.name, [*nobody.values, 0], codes),
+            at: own._replace(codes=np.where(dropped, other, own.codes)).take(everyone),
+        }
+        read = replace(read, columns=read.columns | columns)
+    table = build_table(read, secret, **scale)
+    reading = _leaving_out(table.reading, int(dropped.sum()), "that are totals")
+    return replace(table, notes=(*table.notes, *totals.notes), reading=reading)
+
+
+def denominator_doubts(read: Rows, secret: str, table: Table) -> list[str]:
+    """A warning, if a numeric secret looks like so many people out of another column's."""
+    if not (table.scale.tolerance and table.scale.whole) or read.person is not None:
+        return []
+    at, (rows, first) = read.secret(secret)[0], np.unique(table.rows - 1, return_index=True)
+    cells, values = table.fine_cells.of_record[first], table.secret[first]
+    # A table of a quantity's frequencies has the same few values in each cell.
+    repeats = len(np.unique(cells)) < len(rows) and 2 * len(np.unique(values)) <= len(rows)
+    if values.min() < 0 or (repeats and read.frequency is not None):
+        return []
+    named = [own for own in read.glanced if people.names_a_denominator(read.columns[own])]
+    if any(people.names_people(read.columns[own]) for own in read.glanced if own not in read.known):
+        named = [own for own in named if "denom" in folded(read.columns[own].name)]
+    for own in named if read.frequency is None else [read.frequency]:
+        name, counts = read.columns[own].name.strip(), _numbers(read, own)[rows]
+        if own != at and (counts >= values).any() and not (counts < values).any():
+            instead = "" if read.frequency is None else " in place of --frequency"
+            return [
+                f"{table.secret_name!r} was read as a quantity that each person has. If it counts "
+                f"people out of {name!r}, give --out-of {shlex.quote(name)}{instead}."
+            ]
+    return []
+
+
+def _numbers(read: Rows, at: int) -> Floats:
+    raw = read.columns[at]
+    mark = (read.options.out_of and read.options.decimal) or "."
+    return people.whole_numbers(raw, mark)[raw.codes]
+
+
+def _leaving_out(reading: str, rows: int, why: str) -> str:
+    if not rows:
+        return reading
+    if reading.endswith(_NONE_LEFT_OUT):
+        return reading.replace(_NONE_LEFT_OUT, f"Left out: {rows:,} {why}.")
+    return f"{reading[:-1]}, {rows:,} {why}."
+
+
+def _out_of(
+    read: Rows, secret: str, others: Mapping[int, RawColumn], scale: Mapping[str, Any]
+) -> Table:
+    """Each row becomes two: those who have the secret, and the rest."""
+    source, options = read.source, read.options
+    (at, category), whole = read.secret(secret), source.require(options.out_of or "")
+    if category is not None or any(value is not None for value in scale.values()):
+        raise InputError(
+            "With --out-of, --secret names a column that counts the people who have it: leave out "
+            "=VALUE, --bounds and --tolerance."
+        )
+    if whole == at or whole in read.known:
+        raise InputError("The column of --out-of cannot also be the secret or a known column.")
+    name, of = (read.columns[own].name.strip() for own in (at, whole))
+    (yes, used), (everyone, also_used) = _people_in(read, at), _people_in(read, whole)
+    absent = np.isnan(yes + everyone)
+    if len(over := np.flatnonzero(yes > everyone)):
+        raise InputError(f"In row {over[0] + 1}, {name!r} is more than {of!r}, which it is out of.")
+    counts, size = np.where(np.tile(absent, 2), 0, np.r_[yes, everyone - yes]), len(yes)
+    if not 0 < counts.sum() <= limits.PEOPLE:
+        raise InputError(
+            f"--out-of {of} adds up to {counts.sum():,.0f} people, and must be between 1 and "
+            f"{limits.PEOPLE:,}."
+        )
+    side, row = np.repeat([1, 0], size), np.tile(np.arange(size), 2)
+    totals = Totals(read, whole, counts, side, row)
+    totals.of_columns({**others, **read.columns}, at)
+
+    mark, end = name, len(source.names)
+    while source.find(mark) is not None:
+        mark += "_"
+    values, codes = np.unique(counts, return_inverse=True)
+    side[(absent | totals.dropped)[row]] = 2
+    columns = {own: raw._replace(codes=raw.codes[row]) for own, raw in read.columns.items()}
+    columns[end] = RawColumn(mark, ["no", "yes", None], side).take(np.arange(len(side)))
+    columns[end + 1] = RawColumn(of, values.tolist(), codes)
+    spent = (used | also_used).difference(
+        *(_declared(read, own).values() for own in (*read.known, *read.filtered))
+    )
+    split = replace(
+        read,
+        source=replace(source, names=[*source.names, mark]),
+        options=replace(options, missing=[i for i in listed(options.missing) if i not in spent]),
+        columns=columns,
+        secrets=[end],
+        frequency=end + 1,
+    )
+    try:
+        table = build_table(split, mark)
+    except InputError as error:
+        raise InputError(str(error).replace(repr(mark), repr(name))) from None
+
+    notes = [note for note in table.notes if not note.startswith("Left out for having no secret")]
+    if absent.any():
+        notes.append(f"Left out for having no {name!r} or no {of!r}: {absent.sum():,} of the rows.")
+    reading = (
+        f'Read {table.cells.sizes.sum():,} people from {size:,} rows; "yes" is being among the '
+        f"{name} of a row's {of}. {_NONE_LEFT_OUT}"
+    )
+    reading = _leaving_out(reading, int(absent.sum()), "with no secret")
+    reading = _leaving_out(reading, int(np.sum(totals.dropped & ~absent)), "that are totals")
+    reading = _leaving_out(
+        reading, int(np.sum(~totals.inside & ~totals.dropped)), "outside --where"
+    )
+    rows = row[table.rows - 1] + 1
+    return replace(
+        table, secret_name=name, rows=rows, notes=(*notes, *totals.notes), reading=reading
+    )
+
+
+def _declared(read: Rows, at: int) -> dict[int, str]:
+    raw, count = read.columns[at], at not in (*read.known, *read.filtered)
+    return missing.declared(raw.name, list(map(tidy, raw.values)), {}, read.options, count)
+
+
+def _people_in(read: Rows, at: int) -> tuple[Floats, set[str]]:
+    """A column of counts, with NaN for no value, and the items of --missing that had a part."""
+    raw, declared = read.columns[at], _declared(read, at)
+    absent = people.blank(raw) | np.isin(raw.codes, list(declared))
+    counts = np.where(absent, np.nan, _numbers(read, at))
+    if len(bad := np.flatnonzero(np.isnan(counts) & ~absent)):
+        raise InputError(
+            f"--out-of needs the true, whole numbers of people, and {raw.name!r} has none in row "
+            f"{bad[0] + 1}. To leave such rows out, name their mark with --missing."
+        )
+    return counts, set(declared.values())

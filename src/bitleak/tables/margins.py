@@ -1,0 +1,130 @@
+"""The rows of a table of counts that count people again: margins and subtotals."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from contextlib import suppress
+
+import numpy as np
+
+from bitleak.core.arrays import Bools, Floats, Ints
+from bitleak.errors import InputError
+from bitleak.tables import people
+from bitleak.tables.cleaning import Cleaner
+from bitleak.tables.column import Cells
+from bitleak.tables.raw import RawColumn, folded
+from bitleak.tables.rows import Rows
+from bitleak.tables.subtotals import subtotals
+from bitleak.tables.values import as_number, tidy
+
+#: How far rounded counts may be from their total.
+_ROUNDING = 0.1
+#: People to a value, below which sums often agree by chance.
+_TELLING = 10
+
+
+class Totals:
+    """Finds the rows that count people again. It has parts of rows, each with one secret."""
+
+    def __init__(self, read: Rows, column: int, counts: Floats, secret: Ints, row: Ints) -> None:
+        self._read, self._column = read, column
+        self._counts, self._secret, self._row = counts, secret, row
+        #: For each row: whether it is a total, and whether a known column's label says so.
+        self.dropped, self.of_known = np.zeros((2, row.max() + 1), bool)
+        self.inside = np.ones_like(self.dropped)
+        self.notes: list[str] = []
+
+    def of_secret(self, raw: RawColumn, category: str | None) -> None:
+        """Hearing loss can be total too, so only the numbers can tell."""
+        held = np.bincount(raw.codes, self._counts, len(raw.values))
+        for at, value in enumerate(raw.values):
+            label = folded(str(value))
+            if not people.means_all(label) or label == folded(category or ""):
+                continue
+            apart = abs(2 * held[at] - held.sum())
+            if apart <= _ROUNDING * held[at] * ("total" in label) and self._tracks(raw.codes == at):
+                self._drop(raw.codes == at, f"The rows that are totals over {raw.name!r}")
+            elif "total" in label and 2 * held[at] > held.sum() * (1 - _ROUNDING):
+                self.notes.append(
+                    f"In {raw.name!r}, {value!r} counts as a value, since the others do not add up "
+                    "to it. If it counts people again, leave it out with --where, and give each "
+                    "other value its row."
+                )
+
+    def _tracks(self, total: Bools) -> bool:
+        """Whether these rows hold about as many as the others in each cell too."""
+        keys = np.column_stack([self._read.columns[at].codes for at in self._read.known])
+        cell = np.unique(keys, axis=0, return_inverse=True)[1].ravel()
+        apart = np.bincount(cell, np.where(total, self._counts, -self._counts))
+        return bool(np.abs(apart).sum() <= 2 * _ROUNDING * self._counts[total].sum())
+
+    def of_columns(self, columns: Mapping[int, RawColumn], secret: int) -> None:
+        read = self._read
+        cells = (row[self._column] for row in read.source.totals if len(row) > self._column)
+        total = sum(as_number(tidy(cell)) or 0 for cell in cells)
+        for at in read.known:
+            left = np.flatnonzero(~self.dropped)
+            margin = people.margin(columns[at].take(left), columns[self._column].take(left))
+            self.of_known[left[margin]] = self.dropped[left[margin]] = True
+            total = total or self._counts[np.isin(self._row, left[margin])].sum()
+        self._find_subgroup()
+        for at in sorted(
+            columns.keys() - {secret, self._column}, key=lambda at: at not in read.known
+        ):
+            values = map(tidy, columns[at].values)
+            if at in read.known or any(v is not None and as_number(v) is None for v in values):
+                self._of_column(columns[at], total)
+        held = self._held().sum()
+        if held > total * (1 + _ROUNDING) > 0 and not any("--where" in n for n in self.notes):
+            self.notes.append(
+                f"The rows hold {held / total:.3g} times as many people as the totals that were "
+                "left out. If some rows are subtotals, leave them out with --where."
+            )
+
+    def _held(self) -> Floats:
+        return np.where((self.inside & ~self.dropped)[self._row], self._counts, 0)
+
+    def _find_subgroup(self) -> None:
+        """A user who keeps the subtotals alone counts nobody twice."""
+        read = self._read
+        rows = np.flatnonzero(np.bincount(self._row, self._counts) > 0)
+        if read.where and len(rows):
+            from bitleak.tables.predicates.engine import select_subgroup
+
+            with suppress(InputError):  # It is reported when the table is built.
+                raws = (read.columns[at].take(rows) for at in read.filtered)
+                cells = Cells.of(
+                    [Cleaner(r, read.source, read.options).column for r in raws], len(rows)
+                )
+                self.inside[rows] = select_subgroup(read.where, cells, read.source.names, "")[1]
+
+    def _of_column(self, raw: RawColumn, total: float) -> None:
+        held, codes = self._held(), raw.codes[self._row]
+        used = np.flatnonzero(held)
+        used = used[np.argsort(self._row[used], kind="stable")]
+        tallies: dict[int, int] = {}
+        parts = (own[used].astype(np.int64).tolist() for own in (codes, self._secret % 64, held))
+        for code, secret, count in zip(*parts, strict=True):
+            tallies[code] = tallies.get(code, 0) + (count << 48 * secret)
+        order, everyone = list(tallies), sum(tallies.values())
+        labelled = [
+            c for c in order if 2 * tallies[c] == everyone and people.means_all(raw.values[c])
+        ]
+        found = labelled[:1] or [order[at] for at in subtotals(list(tallies.values()))]
+        if not found:
+            return
+        rows = np.isin(raw.codes, found) & self.inside
+        rest = held[~rows[self._row]].sum()
+        if labelled or (total and total % rest == 0):
+            kind = "totals" if labelled else "subtotals"
+            self._drop(rows, f"The rows that are {kind} over {raw.name!r}")
+        elif rest >= _TELLING * len(order) and not any("--where" in n for n in self.notes):
+            self.notes.append(
+                f"{len(found):,} values of {raw.name!r}, first in row {np.argmax(rows) + 1}, hold "
+                "as many people as the others do. If they are subtotals, those people count twice: "
+                "leave them out with --where."
+            )
+
+    def _drop(self, rows: Bools, which: str) -> None:
+        self.dropped |= rows
+        self.notes.append(f"{which} were left out, first row {np.argmax(rows) + 1}.")
