@@ -157,6 +157,27 @@ def test_a_file_without_a_header(tmp_path):
     assert records(path, names=HEADER) == records(TABLE)
 
 
+@pytest.mark.parametrize(
+    ("sheet", "cell", "value", "display"),
+    [
+        ("Sheet1", "G3", 1e12, "[h]:mm:ss"),
+        ("Sheet1", "G3", -1e20, "[mm]:ss"),
+        ("Sheet1", "XFD1048576", "x", "General"),
+        ("other", "XFD1048576", "x", "General"),
+        ("other", "B2", "x", "General"),
+    ],
+)
+def test_one_odd_cell_does_not_spoil_a_workbook(sheet, cell, value, display, tmp_path):
+    with pd.ExcelWriter(tmp_path / "t.xlsx", engine="openpyxl") as writer:
+        TABLE.to_excel(writer, index=False)
+        writer.book.create_sheet("other")
+        writer.book[sheet][cell] = value
+        writer.book[sheet][cell].number_format = display
+    assert records(tmp_path / "t.xlsx") == records(TABLE)
+    with pytest.raises(bl.InputError, match="Name the secret"):
+        bl.audit(tmp_path / "t.xlsx")
+
+
 def test_merged_cells(tmp_path):
     TABLE.sort_values("town").set_index(["town", "age"]).to_excel(tmp_path / "t.xlsx")
     assert pd.read_excel(tmp_path / "t.xlsx", engine="calamine").town.count() == 3

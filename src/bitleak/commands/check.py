@@ -12,6 +12,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from bitleak.auditing.running import Progress
+from bitleak.commands.common import ptable_files
 from bitleak.errors import InputError, whole_number
 from bitleak.files import PathLike, check_outputs, replacing
 from bitleak.finished import mending
@@ -77,7 +78,7 @@ def check(
         if times > 1:
             raise InputError(f"{path.name} is named twice.")
     outputs = {"--hidden-out": hidden_out, "--report": report}
-    check_outputs(outputs, *paths)
+    check_outputs(outputs, *paths, *ptable_files(rules))
 
     def stage(start: float, end: float) -> Callable[[float], None]:
         def tell(done: float) -> None:

@@ -86,13 +86,13 @@ def parse_document(name: str, data: bytes, options: ReadOptions) -> Document:
     """A workbook or a text file."""
     check_size(size=len(data))
     try:
+        notes: list[str] = []
         if data.startswith(WORKBOOKS):
-            grids = read_sheets(data, replace(options, mend=False))
+            grids = read_sheets(data, replace(options, mend=False), notes)
             pages = [_page(name, sheet, grid) for sheet, grid in grids.items()]
             xlsx = data.startswith(b"PK") and "xl/workbook.xml" in _members(data)
-            notes = unseen(data, grids) if xlsx else []
+            notes += unseen(data, grids) if xlsx else []
             return Document(name, pages, "xlsx" * xlsx, data, "", frozenset({"sheet"}), notes)
-        notes = []
         encoding = detect_encoding(data, options.encoding, notes)
         raw = list(lines_of(data, encoding))
         check_size(len(raw))

@@ -5,11 +5,14 @@ from __future__ import annotations
 import io
 import re
 import zipfile
+import zlib
 from collections.abc import Collection, Sequence
+from itertools import islice
 from typing import Any
 
 from bitleak.errors import InputError
-from bitleak.tables.formats.grid import HEAD, hint_count, open_grid
+from bitleak.tables.formats.grid import HEAD, filled, hint_count, open_grid
+from bitleak.tables.formats.xlsx import without_durations, without_strays
 from bitleak.tables.raw import ReadOptions, Source, folded, suggestions
 
 #: What an xlsx may hold beside what it shows: the name of a part, and a pattern in that.
@@ -58,17 +61,26 @@ def _refuse_uncomputed(data: bytes, sheets: Collection[str]) -> None:
                 )
 
 
-def read_sheets(data: bytes, options: ReadOptions) -> dict[str, list[list[Any]]]:
+def read_sheets(data: bytes, options: ReadOptions, notes: list[str]) -> dict[str, list[list[Any]]]:
     """The cells of every sheet, or of the one that is named."""
     from python_calamine import CalamineError, CalamineWorkbook
 
-    sheet = options.sheet
+    sheet, grids = options.sheet, None
     try:
-        book = CalamineWorkbook.from_filelike(io.BytesIO(data))
-        names = [n for n in book.sheet_names if sheet is None or folded(n) == folded(sheet)]
-        grids = {name: _cells(book.get_sheet_by_name(name), options.mend) for name in names}
-    except CalamineError as error:
+        data = without_strays(data, notes)
+        for copy in (make(data) for make in (bytes, without_durations)):
+            book = CalamineWorkbook.from_filelike(io.BytesIO(copy))
+            names = [n for n in book.sheet_names if sheet is None or folded(n) == folded(sheet)]
+            try:
+                grids = {name: _cells(book.get_sheet_by_name(name), options.mend) for name in names}
+                break
+            except BaseException as error:  # Rust's panic is no Exception, and cannot be imported.
+                if type(error).__name__ not in ("OverflowError", "PanicException"):
+                    raise
+    except (CalamineError, zipfile.BadZipFile, zlib.error) as error:
         raise InputError(f"The file is not a readable workbook: {error}") from None
+    if grids is None:
+        raise InputError("A date or a duration in the workbook is too large. Clear that cell.")
     if not grids:
         raise InputError(
             f"There is no sheet {sheet!r}. {suggestions(sheet or '', book.sheet_names)}"
@@ -77,7 +89,11 @@ def read_sheets(data: bytes, options: ReadOptions) -> dict[str, list[list[Any]]]
 
 
 def open_workbook(data: bytes, hints: Sequence[str], options: ReadOptions) -> Source:
-    grids = read_sheets(data, options)
+    notes: list[str] = []
+    grids = read_sheets(data, options, notes)
+    # A sheet with one row holds no table.
+    tables = {name: grid for name, grid in grids.items() if [*islice(filter(filled, grid), 1, 2)]}
+    grids = tables or grids
     fit = {
         name: max((hint_count(row, hints) for row in grid[:HEAD]), default=-1)
         for name, grid in grids.items()
@@ -87,7 +103,7 @@ def open_workbook(data: bytes, hints: Sequence[str], options: ReadOptions) -> So
         raise InputError(
             f"Several sheets could be meant: {', '.join(best)}. Name one with --sheet."
         )
-    source = open_grid(enumerate(grids[best[0]], 1), hints, options, [])
+    source = open_grid(enumerate(grids[best[0]], 1), hints, options, notes)
     source.uses.add("sheet")
     return source
 

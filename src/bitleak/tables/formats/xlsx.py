@@ -1,0 +1,85 @@
+"""Copies of an xlsx without what would crash its reader, which holds each sheet as a full grid."""
+
+from __future__ import annotations
+
+import io
+import re
+import zipfile
+from collections.abc import Callable, Iterable
+from itertools import pairwise
+
+from bitleak.errors import InputError
+
+#: A cell that is not empty, with its column and row.
+_CELL = re.compile(rb'(?s)<(?:\w+:)?c [^>]*?\br="([A-Z]+)(\d+)"[^>]*(?<!/)>.*?</(?:\w+:)?c>')
+_DURATION = re.compile(rb'(?i)(?<=formatCode=")[^"]*\[[hms]+\][^"]*')
+#: Cells of a grid that cost nothing to speak of, and that cost over a gigabyte.
+_SMALL, _HUGE = 10**6, 5 * 10**7
+#: So many cells, this many empty rows or columns from the rest, are no part of a table.
+_STRAYS, _ROWS_APART, _COLUMNS_APART = 20, 10_000, 200
+
+
+def without_strays(data: bytes, notes: list[str]) -> bytes:
+    """One key pressed in a sheet's last cell makes a grid of 17 billion."""
+
+    def trimmed(name: str, sheet: bytes) -> bytes:
+        if not name.startswith("xl/worksheets/") or _most_cells(sheet) < _SMALL + len(sheet):
+            return sheet
+        from openpyxl.utils import column_index_from_string as number
+
+        places = [
+            (number(cell[1].decode()), int(cell[2]), *cell.span()) for cell in _CELL.finditer(sheet)
+        ]
+        width = _before_gap((place[0] for place in places), _COLUMNS_APART)
+        height = _before_gap((place[1] for place in places), _ROWS_APART)
+        far = [place for place in places if place[0] > width or place[1] > height]
+        if len(far) > _STRAYS:
+            if max(p[0] for p in places) * max(p[1] for p in places) > _HUGE + 10 * len(places):
+                raise InputError("A sheet's cells lie too far apart. Copy the table to a new file.")
+            return sheet
+        for *_, start, end in reversed(far):
+            sheet = sheet[:start] + sheet[end:]
+        if far:
+            notes.append(f"Left out for lying far from any table: {len(far)} of a sheet's cells.")
+        return sheet
+
+    return _rewritten(data, trimmed)
+
+
+def without_durations(data: bytes) -> bytes:
+    """They become numbers of days. Python cannot hold one of over a billion days."""
+
+    def plain(name: str, part: bytes) -> bytes:
+        if name != "xl/styles.xml":
+            return part
+        return _DURATION.sub(b"General", part).replace(b'numFmtId="46"', b'numFmtId="0"')
+
+    return _rewritten(data, plain)
+
+
+def _most_cells(sheet: bytes) -> int:
+    """A quick upper bound, from the last row and the longest name of a column."""
+    last = re.match(rb' r="[A-Z]*(\d+)', sheet[max(0, sheet.rfind(b' r="')) :][:30])
+    letters = next((n for n in (3, 2) if re.search(rb' r="[A-Z]{%d}' % n, sheet)), 1)
+    return int(last[1]) * (26, 702, 16_384)[letters - 1] if last else 0
+
+
+def _before_gap(places: Iterable[int], gap: int) -> int:
+    ordered = sorted({0, *places})
+    return next((low for low, high in pairwise(ordered) if high - low > gap), ordered[-1])
+
+
+def _rewritten(data: bytes, change: Callable[[str, bytes], bytes]) -> bytes:
+    """The same bytes if nothing changes, as for another kind of workbook."""
+    if not data.startswith(b"PK"):
+        return data
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        parts = ((name, archive.read(name)) for name in archive.namelist() if name.endswith(".xml"))
+        changed = {name: new for name, old in parts if (new := change(name, old)) != old}
+        if not changed:
+            return data
+        copy = io.BytesIO()
+        with zipfile.ZipFile(copy, "w") as written:
+            for name in archive.namelist():
+                written.writestr(name, changed.get(name) or archive.read(name))
+    return copy.getvalue()
