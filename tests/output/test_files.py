@@ -49,6 +49,7 @@ def test_no_output_is_an_input(cli, clinic):
         ("audit", "t.csv", *LIVE, "--checkpoint", "run", "--log-out", "run.journal"),
         ("audit", "t.csv", *FLAGS, "--checkpoint", "run", "--log-out", "run.lock"),
         ("audit", "t.csv", *ptable, "--log-out", "p.csv"),
+        ("check", "t.csv", "--rules", "ptable:p.csv", "--report", "p.csv"),
         ("plan", "t.csv", *ptable, "--report", "p.csv"),
         ("replay", "log.csv", "--table", "t.csv", *ptable, "--report", "p.csv"),
     ]:
@@ -99,6 +100,13 @@ def test_a_report_that_breaks_off_loses_no_result(cli, monkeypatch, error, statu
     run = cli("audit", "t.csv", *LIVE, "--report", "r.html", "--records-out", "r.csv", "--json")
     assert (run.status, run.json["queries"], "r.html" in run.err) == (status, 5, True)
     assert Path("r.csv").exists()
+
+
+def test_a_check_outlasts_its_report(cli, monkeypatch):
+    Path("counts.csv").write_text("age,n\nyoung,<6\nold,177\nTotal,180\n")
+    monkeypatch.setattr(os, "replace", lambda draft, _: os.rename(draft, "no/such/folder"))
+    run = cli("check", "counts.csv", "--rules", "hide:1-5", "--report", "r.html", "--json")
+    assert (run.status, run.json["worked_out"], "write r.html" in run.err) == (2, 1, True)
 
 
 def test_workers_end_with_their_parent():

@@ -106,7 +106,7 @@ def test_an_average_gives_its_sum_away(total):
     wheres = [f"SELECT {total} FROM t WHERE age <= {age}" for age in PEOPLE.age]
     found = replay(wheres, (SUMS / (PEOPLE.age + 1)).round(2))
     assert (found.exposed, len(found.warnings)) == (12, 1)
-    assert "12 averages" in found.warnings[0]
+    assert "groups, in 12 rows" in found.warnings[0]
 
 
 def test_a_column_is_counted_as_sql_counts_it():

@@ -13,7 +13,7 @@ from pathlib import Path
 
 from bitleak.auditing.running import Progress
 from bitleak.commands.common import ptable_files
-from bitleak.errors import InputError, whole_number
+from bitleak.errors import InputError, OutputError, whole_number
 from bitleak.files import PathLike, check_outputs, replacing
 from bitleak.finished import mending
 from bitleak.finished.audit import Audit
@@ -123,7 +123,11 @@ def check(
     if report is not None:
         from bitleak.output.check_report import write_report
 
-        write_report(report, result, audit)
+        try:
+            write_report(report, result, audit)
+        except OutputError as error:
+            error.result = result
+            raise
     return result
 
 

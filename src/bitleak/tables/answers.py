@@ -83,9 +83,11 @@ def as_sums(averages: Floats, records: Floats, whole: bool, notes: list[str]) ->
     sums, shown = averages * records, np.unique(averages[np.isfinite(averages)])
     places = max((-int(Decimal(str(tidy(x))).as_tuple().exponent) for x in shown), default=0)
     slack = records * max(0.5 * 10.0**-places, 1e-7)  # Some databases work in 32 bits.
-    note = f"{len(sums):,} averages in the log were multiplied by the size of their groups. "
+    note = (
+        f"Averages were multiplied by the size of their groups, in {len(sums):,} rows of the log. "
+    )
     note += "The declared noise and steps are taken to be those of the sums."
     if whole and (loose := int(np.sum((slack >= 0.5) & (places > 0)))):
-        note += f" {loose:,} have too few digits to give the sum exactly."
+        note += f" In {loose:,} of them, the digits are too few to give the sum exactly."
     notes.append(note)
     return np.where(whole & (np.abs(sums - sums.round()) <= slack), sums.round(), sums)
