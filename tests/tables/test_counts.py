@@ -140,6 +140,17 @@ def test_what_is_no_count_out_of_another_is_refused(saved, more, options, cause)
         read(saved(wide(FINE) + more), out_of="n", **options)
 
 
+@pytest.mark.parametrize(
+    ("rows", "flag"), [("r6,1,1.000", "out_of"), ("r6,yes,1\nr6,no,1.000", "frequency")]
+)
+def test_a_point_among_counts_is_not_guessed_at(saved, rows, flag):
+    table = saved((wide if flag == "out_of" else long)(FINE) + rows)
+    with pytest.raises(bl.InputError, match="--decimal ,"):
+        read(table, **{flag: "n"})
+    found, said = read(table, decimal=",", **{flag: "n"})
+    assert (found["r6"], "no effect" in said) == ((1, 1000 - (flag == "out_of")), False)
+
+
 def test_a_numerator_is_not_silently_a_quantity(saved):
     assert "--out-of n in place of" in read(saved(wide(FINE)), frequency="n")[1]
     assert "--out-of list_size" in read(saved(wide(FINE).replace(",n", ",list_size")))[1]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import shlex
 from collections.abc import Mapping
 from dataclasses import replace
@@ -17,8 +18,9 @@ from bitleak.tables.margins import Totals
 from bitleak.tables.raw import RawColumn, folded, listed
 from bitleak.tables.rows import Rows
 from bitleak.tables.table import Table, build_table
-from bitleak.tables.values import tidy
+from bitleak.tables.values import as_number, tidy
 
+_THOUSANDS = re.compile(r"[1-9]\d{0,2}(?:\.\d{3})+")
 _NONE_LEFT_OUT = "No row was left out."
 
 
@@ -26,19 +28,21 @@ def build_counted(read: Rows, secret: str, others: Mapping[int, RawColumn], **sc
     """`others` are further columns of the source, which may show that a row is a total."""
     if read.options.out_of:
         return _out_of(read, secret, others, scale)
-    assert read.frequency is not None
+    column = read.frequency
+    assert column is not None
+    read = _without_thousands(read, column)
     at, category = read.secret(secret)
-    own, counts = read.columns[at], _numbers(read, read.frequency)
-    totals = Totals(read, read.frequency, np.nan_to_num(counts), own.codes, np.arange(len(counts)))
+    own, counts = read.columns[at], _numbers(read, column)
+    totals = Totals(read, column, np.nan_to_num(counts), own.codes, np.arange(len(counts)))
     totals.of_secret(own, category)
     totals.of_columns({**others, **read.columns}, at)
     if (dropped := totals.dropped & ~totals.of_known).any():
         # Such a row stands for nobody, and takes another's secret, as "Total" is none.
-        nobody = read.columns[read.frequency]
+        nobody = read.columns[column]
         codes = np.where(dropped, len(nobody.values), nobody.codes)
         everyone, other = np.arange(len(codes)), own.codes[np.argmin(totals.dropped)]
         columns = {
-            read.frequency: RawColumn(nobody.name, [*nobody.values, 0], codes),
+            column: RawColumn(nobody.name, [*nobody.values, 0], codes),
             at: own._replace(codes=np.where(dropped, other, own.codes)).take(everyone),
         }
         read = replace(read, columns=read.columns | columns)
@@ -72,9 +76,31 @@ def denominator_doubts(read: Rows, secret: str, table: Table) -> list[str]:
 
 
 def _numbers(read: Rows, at: int) -> Floats:
-    raw = read.columns[at]
-    mark = (read.options.out_of and read.options.decimal) or "."
-    return people.whole_numbers(raw, mark)[raw.codes]
+    return people.whole_numbers(read.columns[at])[read.columns[at].codes]
+
+
+def _without_thousands(read: Rows, at: int) -> Rows:
+    """1.000 people are a thousand in some countries, but 1.250 may be a survey's weight."""
+    raw, (shown, sure) = read.columns[at], read.source.decimal
+    texts = [text for value in raw.values if isinstance(text := tidy(value), str)]
+    pointed = [text for text in texts if _THOUSANDS.fullmatch(text)]
+    mark = read.options.decimal or (shown if sure else None)
+    if (
+        pointed
+        and mark is None
+        and (any(map(str.isdigit, texts)) or not all(t.endswith(".000") for t in pointed))
+    ):
+        raise InputError(
+            f"{raw.name!r} must hold whole numbers of people. If its point sets off thousands, give "
+            "--decimal , and if not, --decimal . A survey weight is not a frequency."
+        )
+    if not pointed:
+        return read
+    values = [
+        v if (number := as_number(tidy(v), mark or ".")) is None else number for v in raw.values
+    ]
+    source = replace(read.source, uses=read.source.uses | {"decimal"})
+    return replace(read, source=source, columns=read.columns | {at: raw._replace(values=values)})
 
 
 def _leaving_out(reading: str, rows: int, why: str) -> str:
@@ -98,6 +124,7 @@ def _out_of(
         )
     if whole == at or whole in read.known:
         raise InputError("The column of --out-of cannot also be the secret or a known column.")
+    read = _without_thousands(_without_thousands(read, at), whole)
     name, of = (read.columns[own].name.strip() for own in (at, whole))
     (yes, used), (everyone, also_used) = _people_in(read, at), _people_in(read, whole)
     absent = np.isnan(yes + everyone)
@@ -126,7 +153,7 @@ def _out_of(
     )
     split = replace(
         read,
-        source=replace(source, names=[*source.names, mark]),
+        source=replace(read.source, names=[*source.names, mark]),
         options=replace(options, missing=[i for i in listed(options.missing) if i not in spent]),
         columns=columns,
         secrets=[end],

@@ -61,7 +61,8 @@ class Totals:
     def of_columns(self, columns: Mapping[int, RawColumn], secret: int) -> None:
         read = self._read
         cells = (row[self._column] for row in read.source.totals if len(row) > self._column)
-        total = sum(as_number(tidy(cell)) or 0 for cell in cells)
+        mark = read.options.decimal or read.source.decimal[0]
+        total = sum(as_number(tidy(cell), mark) or 0 for cell in cells)
         for at in read.known:
             left = np.flatnonzero(~self.dropped)
             margin = people.margin(columns[at].take(left), columns[self._column].take(left))

@@ -105,9 +105,9 @@ def one_row_each(
     return first[in_order], highest[in_order]
 
 
-def whole_numbers(raw: RawColumn, mark: str = ".") -> Floats:
+def whole_numbers(raw: RawColumn) -> Floats:
     """For each of its values. NaN for what is not a count."""
-    numbers = (as_number(tidy(value), mark) for value in raw.values)
+    numbers = (as_number(tidy(value)) for value in raw.values)
     return np.array([n if isinstance(n, int) and n >= 0 else np.nan for n in numbers], float)
 
 
