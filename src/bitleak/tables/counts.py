@@ -91,7 +91,7 @@ def _without_thousands(read: Rows, at: int) -> Rows:
         and (any(map(str.isdigit, texts)) or not all(t.endswith(".000") for t in pointed))
     ):
         raise InputError(
-            f"{raw.name!r} must hold whole numbers of people. If its point sets off thousands, give "
+            f"{raw.name!r} must hold whole numbers of people. If its point marks thousands, give "
             "--decimal , and if not, --decimal . A survey weight is not a frequency."
         )
     if not pointed:
