@@ -12,7 +12,8 @@ from dataclasses import replace
 from pathlib import Path
 
 from bitleak.auditing.running import Progress
-from bitleak.errors import InputError, whole_number
+from bitleak.commands.common import ptable_files
+from bitleak.errors import InputError, OutputError, whole_number
 from bitleak.files import PathLike, check_outputs, replacing
 from bitleak.finished import mending
 from bitleak.finished.audit import Audit
@@ -77,7 +78,7 @@ def check(
         if times > 1:
             raise InputError(f"{path.name} is named twice.")
     outputs = {"--hidden-out": hidden_out, "--report": report}
-    check_outputs(outputs, *paths)
+    check_outputs(outputs, *paths, *ptable_files(rules))
 
     def stage(start: float, end: float) -> Callable[[float], None]:
         def tell(done: float) -> None:
@@ -122,7 +123,11 @@ def check(
     if report is not None:
         from bitleak.output.check_report import write_report
 
-        write_report(report, result, audit)
+        try:
+            write_report(report, result, audit)
+        except OutputError as error:
+            error.result = result
+            raise
     return result
 
 

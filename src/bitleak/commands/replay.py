@@ -17,7 +17,7 @@ from bitleak.auditing.results import AuditResult
 from bitleak.auditing.running import CtrlC, Progress, carry_out, one_thread
 from bitleak.auditing.scenario import AttackSettings, Scenario
 from bitleak.auditing.truth import Truth
-from bitleak.commands.common import conclude, judged, open_interface
+from bitleak.commands.common import conclude, judged, open_interface, ptable_files
 from bitleak.commands.source import Known, Reader, TableOptions, TableSettings, check_id
 from bitleak.core.arrays import Ints
 from bitleak.errors import InputError, whole_number
@@ -27,7 +27,12 @@ from bitleak.interfaces.recorded import Recorded
 from bitleak.interfaces.steps import AddNoise
 from bitleak.output.command import command_line
 from bitleak.output.sentences import About
-from bitleak.tables.logs import Log, read_log
+from bitleak.tables.logs import Log, read_log, split_missing
+
+_NO_STEP_HIDES = (
+    "In the log, {marks} was read as a withheld answer, but no declared step withholds one, so "
+    "nothing was learned from it. Add such a step to --interface: hide:4 stands for '<5'."
+)
 
 
 def replay(
@@ -66,14 +71,21 @@ def replay(
     source = TableSettings(table, secret, known, options, id=id)
     rules = InterfaceSettings(noise, interface, answers, sticky, round)
     limit = Limit.of(max_leaked, max_exposed)
-    check_outputs({"--records-out": records_out, "--report": report}, log, table)
+    outputs = {"--records-out": records_out, "--report": report}
+    check_outputs(outputs, log, table, *ptable_files(interface))
     check_id(id, records_out)
     reader = Reader(source)
-    loaded, reading = reader.table(), reader.options
+    of_table, of_log = split_missing(reader.options, (c.name for c in reader.rows.columns.values()))
+    loaded = reader.table(
+        replace(reader.rows, options=replace(reader.rows.options, missing=of_table))
+    )
     auto = isinstance(noise, str) and noise.strip().lower() == "auto"
     declared, findings = open_interface(replace(rules, noise="none") if auto else rules, loaded)
     most = None if queries is None else whole_number("--queries", queries)
-    recorded = read_log(log, loaded, reading, most)
+    reading, exact = replace(reader.options, missing=of_log), declared.deterministic and not auto
+    recorded = read_log(log, loaded, reading, most, reader.column, exact)
+    if recorded.marks and not declared.withholds:
+        findings.append(Finding.note(_NO_STEP_HIDES.format(marks=recorded.marks)))
     if answers is None:
         declared = replace(declared, answers="value" if recorded.thresholds is None else "bit")
     if recorded.thresholds is not None and (auto or baselines or declared.answers != "bit"):
@@ -92,14 +104,15 @@ def replay(
         result, findings = judged(attack)
         if baselines and not stop:
             result = replace(result, classical=_classical(scenario.truth, recorded))
-    if records_out is not None:
-        claims = attack.inference.claims()
-        verdicts = Verdicts.of(claims, scenario.truth, loaded)
-        write_records(records_out, {loaded.secret_name: verdicts}, reader.ids)
+
+    def write(path: PathLike) -> None:
+        verdicts = Verdicts.of(attack.inference.claims(), scenario.truth, loaded)
+        write_records(path, {loaded.secret_name: verdicts}, reader.ids)
+
     own = {"queries": queries, "baselines": baselines, "seed": seed}
     command = command_line(replay, {"log": log}, source, rules, own, limit.keyword if limit else {})
     about = About.of(command, loaded, scenario.interface, real=True, options=options)
-    return conclude(gated(result, limit), findings, report, about, stop)
+    return conclude(gated(result, limit), findings, report, about, stop, (records_out, write))
 
 
 def _with_fitted_noise(scenario: Scenario, log: Log) -> Scenario:
