@@ -126,7 +126,7 @@ IDLE_QUERIES, IDLE_SHARE, CHEAP_WINDOWS = 64, 0.33, (300, 128)
 MARGIN = 0.95
 #: With no limit, the pattern's chances count as this much higher. Grid: its own estimate of a
 #: weak pattern is mostly noise, and to outdo that cost 7% of the exposed.
-PATTERN_SLACK = 1.3
+PATTERN_SLACK = 2.0
 #: The weight of people whom the limit does not count. Its square is that of making certain.
 ASIDE = 0.01
 #: People for each nat, below which a cell is attacked only with queries to spare.

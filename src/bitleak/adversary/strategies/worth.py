@@ -71,10 +71,10 @@ def share_told(gauge: Gauge, mean: float, variance: float, records: float) -> fl
     if gauge.low == gauge.high:  # A probit's information falls off about like this.
         share *= _fading(0.36 * (mean - gauge.low) ** 2 / spread)
     elif mean < gauge.low + 4 * math.sqrt(spread):
-        tail = _fading(
-            0.8 * abs(mean - gauge.low) / math.sqrt(spread) + (mean - gauge.low) ** 2 / spread / 3
-        )
-        share *= tail / 2 if mean < gauge.low else 1 - tail / 2
+        # A reply that is cut off at its mean still tells four fifths as much, and half lower down.
+        above = (mean - gauge.low + math.sqrt(gauge.noise)) / math.sqrt(spread) + 0.9
+        tail = _fading(0.8 * abs(above) + above**2 / 3)
+        share *= tail / 2 if above < 0 else 1 - tail / 2
     for i in range(len(gauge.edges)):
         away, period = mean - gauge.edges[i], gauge.periods[i]
         if period and away > 0:
