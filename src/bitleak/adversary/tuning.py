@@ -123,7 +123,7 @@ IDLE_QUERIES, IDLE_SHARE, CHEAP_WINDOWS = 64, 0.33, (300, 128)
 # Whom to attack
 
 #: A cell stays open until its doubt is this share of what counts as sure: the share is estimated.
-MARGIN = 0.95
+MARGIN = 0.85
 #: With no limit, the pattern's chances count as this much higher. Grid: its own estimate of a
 #: weak pattern is mostly noise, and to outdo that cost 7% of the exposed.
 PATTERN_SLACK = 2.0
