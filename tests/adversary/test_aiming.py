@@ -118,8 +118,15 @@ def test_where_a_zero_is_shown_a_lone_person_takes_one_query(filters):
 
 
 def test_protect_steers_the_attack():
-    options = {"answers": "bit", "queries": 24}
-    yes, no = (audit(*foretold(), "gaussian:2", protect=p, **options) for p in ("yes", "no"))
+    """In some towns all have it and in others nobody, and there are too few queries for both."""
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame({"town": rng.choice(list("abcdefghijkl"), 3600), "id": range(3600)})
+    rates = dict(zip("abcdefghijkl", [0, 1, 0.5] * 4, strict=True))
+    table["ill"] = rng.random(3600) < table.town.map(rates)
+    options = {"answers": "bit", "queries": 24, "bins": {"id": 900}}
+    yes, no = (
+        audit(table, "ill", "town,id", "gaussian:2", protect=p, **options) for p in ("yes", "no")
+    )
     assert yes.protected.exposed == yes.exposed_yes > 100 + no.exposed_yes
     assert no.protected.exposed == no.exposed_no > 100 + yes.exposed_no
 

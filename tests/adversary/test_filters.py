@@ -5,6 +5,7 @@ import re
 import pytest
 
 import bitleak as bl
+from marks import slow
 from portal import RULES, Portal, calibrated, gaussian, total
 
 CONDITIONS = {
@@ -42,10 +43,14 @@ def test_every_predicate_has_the_forms_shape(survey, filters, interface, workloa
     assert interface == "bunny" or "do not fit" not in " ".join(result.warnings)
 
 
-def test_counting_those_without_the_secret_reads_the_cells_where_all_have_it(survey):
+@pytest.mark.parametrize(("queries", "seeds"), [(2 * 316, 1), slow(450, 4)])
+def test_counting_those_without_the_secret_reads_the_cells_where_all_have_it(
+    survey, queries, seeds
+):
     def having(counts):
-        options = {"interface": "rounded-gaussian:20 sticky", "counts": counts, "queries": 450}
-        return bl.audit(survey, "vote", "age,educ", **options).exposed_yes
+        options = {"interface": "rounded-gaussian:20 sticky", "counts": counts, "queries": queries}
+        runs = (bl.audit(survey, "vote", "age,educ", seed=s, **options) for s in range(seeds))
+        return sum(run.exposed_yes for run in runs) / seeds
 
     cells = survey.groupby(["age", "educ"]).vote.agg(["sum", "size"])
     assert (

@@ -6,7 +6,7 @@ import pytest
 
 from bitleak import limits
 from marks import slow
-from portal import RULES, Portal, calibrated, gaussian, lone, replay
+from portal import RULES, Portal, calibrated, gaussian, lone, replay, total
 
 TABLE = lone(120)
 
@@ -21,9 +21,12 @@ def log_of(rows, sigma, offset=0, seed=0):
 
 
 def test_an_offset_common_to_all_replies_is_learned():
-    centred, high = (replay(log_of(400, 2, by), *TABLE, "gaussian:2") for by in (0, 1.5))
-    assert high.exposed >= 0.95 * centred.exposed > 100
-    assert calibrated([high])
+    centred, high = (
+        [replay(log_of(400, 2, by, seed), *TABLE, "gaussian:2") for seed in range(4)]
+        for by in (0, 1.5)
+    )
+    assert total(high, "exposed") >= 0.95 * total(centred, "exposed") > 4 * 100
+    assert calibrated(high)
 
 
 @pytest.mark.parametrize("rows", [130, 400])

@@ -75,6 +75,7 @@ TABLES = {
     ),
     "poor health": lambda: (sm.datasets.randhie.load_pandas().data, "hlthp", "lncoins,disea"),
 }
+PATTERNED = "party, which foretells the vote", "affairs"
 
 
 @pytest.mark.parametrize("name", TABLES)
@@ -95,10 +96,13 @@ def test_confident_claims_are_right_early_and_late(name, counts):
     late = trials(*table, "gaussian:3", 15_000, count=counts[1], workload="subsets")
     for found in early, late.trials:
         assert found.exposed.mean >= 0.95 * found.confident.mean > 0
-    assert early.exposed.mean < late.trials.exposed.mean == late.exposable
-    # Exposure only rises, but for the odd cell at the edge of sureness.
-    means = np.array([point.exposed.mean for point in late.trials.curve])
-    assert np.all(np.maximum.accumulate(means) - means <= 0.1 * late.exposable)
+    # Finer evidence may rightly take back what a pattern had exposed of a whole group.
+    counted = "leaked" if name in PATTERNED else "exposed"
+    most = getattr(late, "leakable" if name in PATTERNED else "exposable")
+    assert getattr(early, counted).mean < getattr(late.trials, counted).mean == most
+    # It only rises, but for the odd cell at the edge of sureness.
+    means = np.array([getattr(point, counted).mean for point in late.trials.curve])
+    assert np.all(np.maximum.accumulate(means) - means <= 0.1 * most)
 
 
 @pytest.mark.parametrize("noise", ["none", "gaussian:0.01", "uniform:2", "discrete-laplace:1"])

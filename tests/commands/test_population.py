@@ -26,7 +26,7 @@ def audit(table, secret=None, **options):
     "options",
     [
         {},
-        dict(bins={"age": 4}, protect="yes"),
+        dict(bins={"age": 2}, protect="yes"),
         dict(bins={"age": 2}, protect="no"),
         dict(where="weight > 65", bins={"age": 2}),
         dict(target="age = 23", bins={"age": 2}),

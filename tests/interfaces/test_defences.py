@@ -30,7 +30,8 @@ def final_error(table, queries, noise, answers, seeds=12):
     """Of a quantity, since a count that is known to be whole is soon known exactly."""
     options = {"answers": answers, "workload": "subsets"}
     runs = (
-        bl.audit(table, "weight", "age,town", noise, queries, seed=s, **options) for s in range(seeds)
+        bl.audit(table, "weight", "age,town", noise, queries, seed=s, **options)
+        for s in range(seeds)
     )
     return rms([run.final_error for run in runs])
 

@@ -5,7 +5,7 @@ import io
 import os
 import random
 import zipfile
-from contextlib import closing, suppress
+from contextlib import suppress
 
 import numpy as np
 import pandas as pd
@@ -184,15 +184,16 @@ def test_step_lists(rng):
 
 def test_journals(rng, tmp_path):
     query = Queries(np.arange(9), np.ones((1, 9)), np.array([-1]), np.array([1]), np.array([0.5]))
-    with closing(Journal(tmp_path / "run", False, np.arange(9))) as journal:
+    journal = Journal(tmp_path / "run", False, np.arange(9))
+    with journal.recording():
         for call, reply in enumerate([3.5, None, -np.inf]):
             journal.record(call, query, reply)
     whole = (tmp_path / "run.journal").read_bytes()
 
     def read(data):
         (tmp_path / "run.journal").write_bytes(data)
-        with closing(Journal(tmp_path / "run", True, np.arange(9))) as journal:
-            for call in filter(journal.__contains__, range(3)):
-                journal.recall(call, query, "age > 1")
+        journal = Journal(tmp_path / "run", True, np.arange(9))
+        for call in filter(journal.__contains__, range(3)):
+            journal.recall(call, query, "age > 1")
 
     assert 0 < accepted(read, (mutated(rng, whole) for _ in range(3 * ROUNDS))) < 1

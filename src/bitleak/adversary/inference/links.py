@@ -244,7 +244,9 @@ class Links:
         spread = self._cells.summary[cells, VARIANCE].sum()
         reach = 3 * math.sqrt(parent.variance + spread) + 1
         # Many cells that are each nearly known would tie the links into loops.
-        short = len(cells) <= max(tuning.GROUP, len(node.cells) / 2) and 4 * math.sqrt(spread) < REACH
+        short = (
+            len(cells) <= max(tuning.GROUP, len(node.cells) / 2) and 4 * math.sqrt(spread) < REACH
+        )
         within = node.reply[LEAST] < mean + REACH / 2 and mean - REACH / 2 < node.reply[MOST]
         return short and within and self._edges.near(mean - reach, mean + reach)
 

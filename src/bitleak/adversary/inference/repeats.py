@@ -25,6 +25,7 @@ class Repeats:
         self._keys = np.random.default_rng(0).integers(2**51 // cells, size=cells).astype(float)
         #: For each set of records: its first query's number, and the range that its reply lies in.
         self._seen: dict[float, tuple[int, list[float]]] = {}
+        self._numbers: set[float] = set()
         #: How often a repeat got the same reply, and how often one that it should not have.
         self.echoes = self.contradictions = 0
 
@@ -69,6 +70,11 @@ class Repeats:
         marks, ranges = self.marks(queries), replies[:, _ENDS].tolist()
         for t in np.flatnonzero(usable).tolist():
             if marks[t] not in self._seen:
+                # Noise that repeats may be keyed on the people counted, whom other sets share.
+                if self.suspected and ranges[t][0] in self._numbers:
+                    rows[t] = math.nan
+                if self._watching and len(self._numbers) < _MOST_REMEMBERED:
+                    self._numbers.add(ranges[t][0])
                 if len(self._seen) < _MOST_REMEMBERED:
                     self._seen[marks[t]] = start + t, ranges[t]
                 continue
