@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from functools import partial
+from itertools import islice
 from typing import Protocol
 
 import numpy as np
@@ -11,18 +12,20 @@ import numpy as np
 from bitleak.adversary import tuning
 from bitleak.adversary.forms import Filters
 from bitleak.adversary.inference.posterior import Posterior
+from bitleak.adversary.inference.schedule import PER_DECADE
 from bitleak.adversary.roles import Briefing
 from bitleak.adversary.strategies.agenda import Agenda
 from bitleak.adversary.strategies.checks import check
 from bitleak.adversary.strategies.design import Design
 from bitleak.adversary.strategies.differences.groups import Differences
-from bitleak.adversary.strategies.forecast import best_plan
+from bitleak.adversary.strategies.forecast import Plan, best_plan
 from bitleak.adversary.strategies.formed import best_forms
 from bitleak.adversary.strategies.lines import best_line
 from bitleak.adversary.strategies.regions import best_regions
 from bitleak.adversary.strategies.sets import best_sets
 from bitleak.adversary.strategies.workloads import Page, Subsets
 from bitleak.adversary.strategies.worth import Gauge
+from bitleak.core.arrays import next_point
 from bitleak.interfaces.exchange import Queries
 from bitleak.interfaces.transcript import Transcript
 
@@ -84,7 +87,7 @@ class Auto:
         near = Differences(briefing, posterior, filters, left, rng) if posterior.links else None
         if near and near.nats <= tuning.WIDE_YIELD[filters.free] * plan.nats:
             near = None
-        if start < tuning.PATTERN_QUERIES and not briefing.interface.scale.tolerance:
+        if self._regions_due(start, plan):
             # What a query about people would give away is the price of one about the pattern.
             price = plan.people
             if near:
@@ -101,6 +104,16 @@ class Auto:
             yield partial(best_sets, briefing, posterior, gauge, line, rng)
         wanted = agenda.only(slice(int(np.clip(tuning.FORM_ROOM * left, 1, tuning.FORM_CELLS))))
         yield partial(best_forms, briefing, posterior, transcript, filters, gauge, wanted, rng)
+
+    def _regions_due(self, start: int, plan: Plan) -> bool:
+        """They are dear to judge. Once people are asked about instead, it is done now and then."""
+        if start >= tuning.PATTERN_QUERIES or self._briefing.interface.scale.tolerance:
+            return False
+        if start < tuning.OPENING or next_point(PER_DECADE, start - 1) == start:
+            return True
+        pages = islice(reversed(self._known.transcript), 1)
+        asked = [page.groups[page.weights[0] > 0] for page, _ in pages]
+        return any(np.isin(cells, plan.cells).sum() < len(cells) / 2 for cells in asked)
 
     def _survey(self, start: int) -> Queries | None:
         """What counts as sure depends on the table's overall share, so that comes first."""

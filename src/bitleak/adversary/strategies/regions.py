@@ -58,16 +58,18 @@ def best_regions(
 def _bands(briefing: Briefing, count: int, rng: np.random.Generator) -> Bools:
     """Each is a band of one column, or of two."""
     masks, columns = np.ones((count, len(briefing.sizes)), bool), briefing.columns
-    for mask in masks:
-        for at in rng.choice(len(columns), 1 + (rng.random() < 0.3)):
-            codes, ordered = columns[at]
-            own, other = codes[rng.integers(len(codes), size=2)]
-            if ordered:
-                low, high = sorted([own, rng.choice([0, other, len(codes)])])
-                mask &= (low <= codes) & (codes <= high)
-            else:
-                passing = rng.random(codes.max() + 1) < rng.choice([0, 0.5])
-                mask &= passing[codes] | (codes == own)
+    chosen = rng.integers(len(columns), size=(count, 2))
+    chosen[:, 1] = np.where(rng.random(count) < 0.3, chosen[:, 1], -1)
+    for at, (codes, ordered) in enumerate(columns):
+        rows = np.flatnonzero((chosen == at).any(axis=1))
+        levels, luck = np.arange(codes.max() + 1), rng.random((len(rows), 1))
+        own, other = codes[rng.integers(len(codes), size=(2, len(rows), 1))]
+        if ordered:
+            other = np.where(luck < 1 / 3, 0, np.where(luck < 2 / 3, other, levels[-1]))
+            passing = (np.minimum(own, other) <= levels) & (levels <= np.maximum(own, other))
+        else:
+            passing = (rng.random((len(rows), len(levels))) < 0.5 * (luck < 0.5)) | (levels == own)
+        masks[rows] &= passing[:, codes]
     return masks
 
 
