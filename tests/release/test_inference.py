@@ -3,7 +3,7 @@ import pandas as pd
 from scipy.special import expit
 
 import bitleak as bl
-from bitleak.auditing.release.inference import infer
+from bitleak.adversary.inference.batch.belief import infer
 from bitleak.auditing.release.publication import Layout, Publication
 from bitleak.auditing.truth import Truth
 from bitleak.tables.raw import ReadOptions
@@ -23,7 +23,7 @@ def test_sure_claims_are_right_where_rows_are_large_and_cells_lopsided():
     publication = Publication.of(
         layout, described(interface="laplace:1"), truth.sums.astype(int), 0
     )
-    scores = truth.score(infer(publication, 0 * layout.sizes, layout.sizes))
+    scores = truth.score(infer(publication.batch(np.outer([0, 1], layout.sizes))))
     assert scores["exposed"] >= 0.95 * scores["confident"] > 0
 
 

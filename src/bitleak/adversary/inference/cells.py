@@ -35,7 +35,10 @@ class _Cavity(NamedTuple):
 
 
 class Cells:
-    def __init__(self, sizes: Ints, scale: Scale, linkable: bool) -> None:
+    def __init__(
+        self, sizes: Ints, scale: Scale, linkable: bool, proved: Ints | None = None
+    ) -> None:
+        """With `proved` bounds on each count, a cell of any size has slots, for just those counts."""
         self.sizes, self._scale, count = sizes, scale, len(sizes)
         width = scale.bounds[1] - scale.bounds[0]
         self.tops: Floats = sizes * float(width)
@@ -55,6 +58,8 @@ class Cells:
         self.precision: Floats = np.zeros(count)
         #: For cells that can be in links: where their counts start in the two arrays that follow.
         lengths = (sizes + 1) * (sizes <= shares.EXACT) * linkable
+        self._ends = np.array([0 * sizes, lengths - 1]) if proved is None else proved
+        lengths = self._ends[1] - self._ends[0] + 1
         self.slots: Ints = np.where(lengths, lengths.cumsum() - lengths, -1)
         self.linked, self.unlinked = np.zeros((2, lengths.sum()))
         self.linear = Linear(np.zeros(count), np.zeros(count), self.tops**2)
@@ -163,7 +168,7 @@ class Cells:
         few = [reach + 0 * sizes] * 2 if reach else np.outer(self.share, 0.1 * sizes)
         cases = np.array([sizes, sizes * self._quanta, rate, *evidence, reach + 0 * rate, *few])
         summary = shares.summarise(
-            np.ascontiguousarray(cases.T),
+            np.ascontiguousarray(np.r_[cases, self._ends[:, at]].T),
             self._alike(at, rate, doubt),
             self._weights,
             self.slots[at],

@@ -15,10 +15,11 @@ from bitleak.core.arrays import Floats, Ints
 class Pattern:
     """A cell's log odds are `features @ terms`. The terms of one block share a prior variance."""
 
-    def __init__(self, sizes: Ints, columns: tuple[KnownColumn, ...]) -> None:
+    def __init__(self, sizes: Ints, columns: tuple[KnownColumn, ...], detail: int = 1) -> None:
+        """With more `detail`, each column may have that many times as many terms."""
         room = int(np.clip(min(len(sizes) / 3, tuning.FEATURE_WORK / len(sizes) ** 0.5), 8, 160))
         columns = tuple(column for column in columns if column.codes.any())
-        own = [_shapes(sizes, column, max(room // len(columns), 1)) for column in columns]
+        own = [_shapes(sizes, column, max(room // len(columns), 1), detail) for column in columns]
         # People who stand alone are often unlike those in a crowd.
         crowding = [_centred(np.log(sizes)[:, None], sizes) / 2] * bool(np.ptp(sizes))
         blocks = [np.ones((len(sizes), 1)), *own, *crowding]
@@ -62,17 +63,17 @@ class Pattern:
         self._variances[1:] = (squares / measured)[1:]
 
 
-def _shapes(sizes: Ints, column: KnownColumn, room: int) -> Floats:
+def _shapes(sizes: Ints, column: KnownColumn, room: int, detail: int) -> Floats:
     """The ways in which log odds may vary with one column, the broadest first."""
     people = np.bincount(column.codes, sizes)
     if column.ordered:
         # Waves over the column's ranks, which fade as those of a random walk do.
         weight = people / people.sum() + 1 / len(people)
         place = (weight.cumsum() - weight / 2) / 2
-        waves = np.arange(1, min(len(people) - 1, tuning.MOST_WAVES, room) + 1)
+        waves = np.arange(1, min(len(people) - 1, detail * min(tuning.MOST_WAVES, room)) + 1)
         shapes = np.cos(np.pi * place[:, None] * waves) / waves
     else:
-        commonest = np.argsort(-people, kind="stable")[: min(tuning.MOST_VALUES, room)]
+        commonest = np.argsort(-people, kind="stable")[: detail * min(tuning.MOST_VALUES, room)]
         shapes = (np.arange(len(people))[:, None] == commonest).astype(float)
     return _centred(shapes[column.codes], sizes)
 

@@ -15,7 +15,8 @@ from bitleak.core.kernels.jit import inlined, kernel
 #: The columns of a cell's case. Its quanta are each filled with the chance RATE. The evidence is
 #: the normal factor (PRECISION, PULL). Of a numeric secret, one record may lie REACH quanta from
 #: a guess. Otherwise, the cell is exposed by at most FEW holders, or by at most MOST others.
-PEOPLE, QUANTA, RATE, PRECISION, PULL, REACH, FEW, MOST = range(8)
+#: A cell that has a slot has a count from FIRST to LAST.
+PEOPLE, QUANTA, RATE, PRECISION, PULL, REACH, FEW, MOST, FIRST, LAST = range(10)
 #: The columns of a summary. NONE and ALL are the chances of a sum that exposes the cell, and RIGHT
 #: that of a numeric guess. Each part of the mixture has its log likelihood from SUPPORT on.
 MEAN, VARIANCE, ENTROPY, NONE, ALL, GUESS, RIGHT, SUPPORT = range(8)
@@ -36,12 +37,20 @@ def summarise(
     `unlinked` gets its log chances without that.
     """
     summary = np.zeros((len(cases), SUPPORT + len(weights)))
-    points, logs = np.empty(EXACT + 1), np.empty(EXACT + 1)
-    parts = np.empty((len(weights), EXACT + 1))
+    room = EXACT + 1
+    for case in cases:
+        room = max(room, int(case[LAST] - case[FIRST]) + 1)
+    points, logs, parts = np.empty(room), np.empty(room), np.empty((len(weights), room))
     for i in range(len(cases)):
         case, own, slot = cases[i], summary[i], slots[i]
         exact = case[QUANTA] <= EXACT and not case[REACH]
-        count, stride = _lay_out(case, alike[i], exact, points)
+        if slot >= 0:
+            count, stride = int(case[LAST] - case[FIRST]) + 1, 1.0
+            exact = exact and count > case[QUANTA]
+            for j in range(count):
+                points[j] = case[FIRST] + j
+        else:
+            count, stride = _lay_out(case, alike[i], exact, points)
         _fill_prior(case, alike[i], exact, points, count, stride, parts)
         centre, best = points[count // 2], -math.inf
         for j in range(count):

@@ -10,6 +10,8 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
+from bitleak.adversary.inference.batch.rows import Batch
+from bitleak.adversary.roles import KnownColumn
 from bitleak.core.arrays import Bools, Floats, Ints
 from bitleak.interfaces.description import Interface
 from bitleak.interfaces.exchange import Queries
@@ -130,6 +132,14 @@ class Publication:
         """Some of its tables, in their order, with the same numbers."""
         shown = self.shown[np.isin(self.layout.table_of_row, tables)]
         return Publication(self.layout.only(tables), self.interface, shown)
+
+    def batch(self, bounds: Ints) -> Batch:
+        """As the adversary takes it. `bounds` are what it proves of each group's count."""
+        layout = self.layout
+        columns = {column.name: column for own in layout.crosstabs for column in own.columns}
+        known = tuple(KnownColumn(own.codes, own.kind != "text") for own in columns.values())
+        rows = layout.members, layout.table_of_row, self.shown
+        return Batch(layout.sizes, known, self.interface, *rows, bounds)
 
 
 def _pages(members: sparse.csr_array) -> Iterator[Queries]:

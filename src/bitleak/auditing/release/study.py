@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bitleak.adversary.inference.batch.belief import infer
 from bitleak.adversary.roles import Claims
-from bitleak.auditing.release.inference import infer
 from bitleak.auditing.release.proof import Allowance, HiddenNumbers, Proof
 from bitleak.auditing.release.publication import Publication
 from bitleak.auditing.release.result import Coarser, Harm, PublishedTable, ReleaseResult
@@ -148,7 +148,7 @@ def _verdict(
     publication: Publication, proof: Proof, allowance: Allowance, among: Bools | None = None
 ) -> Verdict:
     proof.settle(allowance, among)
-    return Verdict(proof.proved, proof.undecided, infer(publication, *proof.bounds))
+    return Verdict(proof.proved, proof.undecided, infer(publication.batch(proof.bounds)))
 
 
 def _overlaid(under: Claims, over: Claims, where: Bools) -> Claims:

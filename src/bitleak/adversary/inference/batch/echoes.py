@@ -10,10 +10,9 @@ import numpy as np
 from scipy import sparse
 from scipy.special import bdtrc
 
-from bitleak.auditing.release.publication import Publication
+from bitleak.adversary import tuning
+from bitleak.adversary.inference.batch.rows import Batch
 from bitleak.core.arrays import Floats, Ints
-
-_FLUKE = 1e-3  # The most chance of taking the wrong reply for that of a count of 0.
 
 
 class Echo(NamedTuple):
@@ -26,45 +25,43 @@ class Echo(NamedTuple):
     odds: float
 
 
-def reply_for_nobody(publication: Publication) -> float:
+def reply_for_nobody(batch: Batch) -> float:
     """What every count of 0 shows. NaN if that is withheld, or cannot be told."""
-    layout, shown = publication.layout, publication.shown
-    sizes = layout.members @ layout.sizes
+    shown, sizes = batch.shown, batch.members @ batch.sizes
     if not sizes.all():
         return float(shown[sizes.argmin(), 0])
     # With no empty row to show it, it stands out by being too common. Within one table, no two
     # numbers count the same people, so other counts get their replies independently.
-    flukes = {math.nan: _FLUKE}
-    for at in range(len(layout.crosstabs)):
-        own = layout.table_of_row == at
+    flukes, tables = {math.nan: tuning.FLUKE}, np.unique(batch.table_of_row)
+    for at in tables:
+        own = batch.table_of_row == at
         replies, times = np.unique(shown[own], return_counts=True)
         for reply, seen in zip(replies[times > 1], times[times > 1], strict=True):
-            chances = _chances(publication, reply, sizes[own].max())
+            chances = _chances(batch, reply, sizes[own].max())
             if chances[0]:
                 tail = bdtrc(seen - 1, shown[own].size, min(chances[1:].max(), 1))
-                fluke = tail * len(replies) * len(layout.crosstabs)
+                fluke = tail * len(replies) * len(tables)
                 flukes[reply] = min(fluke, flukes.get(reply, 1))
     return min(flukes, key=flukes.__getitem__)
 
 
-def echoes(publication: Publication, nobody: float) -> Iterator[Echo]:
+def echoes(batch: Batch, nobody: float) -> Iterator[Echo]:
     """Leaves out the reply for `nobody`, which is evidence about each row by itself."""
-    layout, shown = publication.layout, publication.shown
-    members, sizes = layout.members, layout.members @ layout.sizes
-    shared = sparse.coo_array((members * layout.sizes) @ members.T)
+    shown, members, sizes = batch.shown, batch.members, batch.members @ batch.sizes
+    shared = sparse.coo_array((members * batch.sizes) @ members.T)
     within = (shared.data == sizes[shared.row]) & (shared.data < sizes[shared.col])
     inner, outer = shared.row[within], shared.col[within]
     taken = set()
     for pair, side in np.argwhere((shown[inner] == shown[outer]) & (shown[outer] != nobody)):
         reply, i, o = shown[outer[pair], side], inner[pair], outer[pair]
-        rest = np.setdiff1d(layout.groups_in(o), layout.groups_in(i))
+        rest = np.setdiff1d(batch.groups_in(o), batch.groups_in(i))
         if (key := (side, *rest)) not in taken:  # Two tables may hold the very same row.
             taken.add(key)
-            yield Echo(rest, side, 1 / max(_chances(publication, reply, sizes[o]).max(), 1e-9))
+            yield Echo(rest, side, 1 / max(_chances(batch, reply, sizes[o]).max(), 1e-9))
 
 
-def _chances(publication: Publication, reply: float, most: int) -> Floats:
+def _chances(batch: Batch, reply: float, most: int) -> Floats:
     """The chance of this reply, for each count from 0 to `most`."""
-    channel = publication.interface.channel
+    channel = batch.interface.channel
     low, high = channel.intervals(np.array(reply), np.array(math.nan))
     return channel.chances(float(low), float(high), np.arange(most + 1))

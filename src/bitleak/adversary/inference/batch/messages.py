@@ -1,4 +1,4 @@
-"""One sweep of belief propagation, from the rows of a release to the counts of its groups."""
+"""One sweep of belief propagation, from the rows of a batch to the counts of its groups."""
 
 from __future__ import annotations
 
@@ -7,12 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bitleak.adversary import tuning
 from bitleak.core.arrays import Floats, Ints
 from bitleak.core.kernels.jit import kernel
 
-_MOST_EXACT = 200  # A row with more possible totals is taken as a sum of many small parts.
 _LEAST_CHANCE = 1e-12
-_DAMPING = 0.5
 _MOST_TILTS, _NEAR = 10, 0.02  # Newton's steps, and the miss in standard deviations that will do.
 
 
@@ -52,12 +51,12 @@ def sweep(graph: Graph, prior: Floats, evidence: Floats, messages: Floats) -> No
             for i in range(starts[m], starts[m + 1]):
                 others[i] /= total
         likelihood = graph.likelihood[graph.totals[row] : graph.totals[row + 1]]
-        if len(likelihood) <= _MOST_EXACT or last - first == 1:
+        if len(likelihood) <= tuning.MOST_EXACT_TOTALS or last - first == 1:
             new = _exact(others, starts, likelihood)
         else:
             new = _normal(others, starts, likelihood)
         for i in range(len(old)):
-            change = (1 - _DAMPING) * (new[i] - old[i])
+            change = tuning.BATCH_STEP * (new[i] - old[i])
             old[i] += change
             evidence[places[i]] += change
 

@@ -1,0 +1,1 @@
+"""Sums that are all known at once, as the rows of published tables are."""

@@ -1,0 +1,64 @@
+"""What the reader of some tables can be sure of, short of proof.
+
+The cells and their pattern are those of `Posterior`. But no row enters the joint law, whose cost
+grows with the square of their number: each sends whole-number messages to its cells instead.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from bitleak.adversary import tuning
+from bitleak.adversary.inference.batch.factors import graph_of
+from bitleak.adversary.inference.batch.messages import sweep
+from bitleak.adversary.inference.batch.rows import Batch
+from bitleak.adversary.inference.cells import Cells
+from bitleak.adversary.inference.joint import Joint, Rows
+from bitleak.adversary.inference.pattern import Pattern
+from bitleak.adversary.inference.shares import MEAN
+from bitleak.adversary.roles import Claims
+from bitleak.core.arrays import Floats
+
+
+def infer(batch: Batch) -> Claims:
+    sizes, (least, most) = batch.sizes, batch.bounds
+    # Where loops keep the rounds from settling, no one round's certainty is taken at its word.
+    rate = np.mean(_rounds(batch)[tuning.BATCH_ROUNDS // 2 :], axis=0) / sizes
+    guess = rate > 0.5
+    proved_wrong = np.where(guess, sizes - most, least) / sizes
+    wrong = proved_wrong + tuning.BATCH_CAUTION * (np.minimum(rate, 1 - rate) - proved_wrong)
+    wrong = np.maximum(wrong, tuning.UNPROVED_DOUBT * (least < most))
+    return Claims(guess.astype(float), 1 - wrong.clip(0, 0.5))
+
+
+def _rounds(batch: Batch) -> list[Floats]:
+    """Each cell's mean count, after each round of hearing the rows and learning the pattern."""
+    cells = Cells(batch.sizes, batch.interface.scale, True, batch.bounds)
+    pattern, graph = Pattern(batch.sizes, batch.columns, tuning.BATCH_DETAIL), graph_of(batch)
+    every, messages, means = np.arange(len(batch.sizes)), np.zeros(graph.slots[-1]), []
+    joint = _joint(cells, pattern)
+    held = np.zeros((2, len(every)))
+    for done in range(tuning.BATCH_ROUNDS):
+        seen = joint.marginals(every)
+        cells.sum_up(every, seen)
+        for _ in range(tuning.BATCH_SWEEPS):
+            sweep(graph, cells.unlinked, cells.linked, messages)
+        change = cells.review(every, seen, 1)[2]
+        held, before = _held(cells, seen.odds), held
+        pattern.hear(every, change + held - before)
+        means.append(cells.summary[:, MEAN].copy())
+        joint = _joint(cells, pattern)
+        pattern.learn(joint)
+        cells.learn_spread()
+    return means
+
+
+def _held(cells: Cells, odds: Floats) -> Floats:
+    _, slope, variance = cells._uncorrected
+    precision = np.maximum(slope**2 / variance - cells.on_odds[0], 0)
+    return np.array([precision, precision * odds])
+
+
+def _joint(cells: Cells, pattern: Pattern) -> Joint:
+    rows, atom_of = Rows(np.empty((0, 1)), np.empty(0)), np.full(len(cells.sizes), -1)
+    return Joint(rows, atom_of, atom_of[:0], cells.linear, pattern.features, pattern.factor, 0.0)
