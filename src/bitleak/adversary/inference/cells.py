@@ -36,9 +36,9 @@ class _Cavity(NamedTuple):
 
 class Cells:
     def __init__(
-        self, sizes: Ints, scale: Scale, linkable: bool, proved: Ints | None = None
+        self, sizes: Ints, scale: Scale, linkable: bool, ends: Ints | None = None
     ) -> None:
-        """With `proved` bounds on each count, a cell of any size has slots, for just those counts."""
+        """Given the `ends` between which each count lies, a cell of any size has slots."""
         self.sizes, self._scale, count = sizes, scale, len(sizes)
         width = scale.bounds[1] - scale.bounds[0]
         self.tops: Floats = sizes.astype(float) * width
@@ -58,8 +58,8 @@ class Cells:
         self.precision: Floats = np.zeros(count)
         #: For cells that can be in links: where their counts start in the two arrays that follow.
         lengths = (sizes + 1) * (sizes <= shares.EXACT) * linkable
-        self._ends = np.array([0 * sizes, lengths - 1]) if proved is None else proved
-        lengths = self._ends[1] - self._ends[0] + 1
+        self._ends = np.array([0 * sizes, lengths - 1]) if ends is None else ends
+        lengths = np.minimum(self._ends[1] - self._ends[0], shares.EXACT) + 1
         self.slots: Ints = np.where(lengths, lengths.cumsum() - lengths, -1)
         self.linked, self.unlinked = np.zeros((2, lengths.sum()))
         self.linear = Linear(np.zeros(count), np.zeros(count), self.tops**2)

@@ -15,7 +15,7 @@ from bitleak.core.kernels.jit import inlined, kernel
 #: The columns of a cell's case. Its quanta are each filled with the chance RATE. The evidence is
 #: the normal factor (PRECISION, PULL). Of a numeric secret, one record may lie REACH quanta from
 #: a guess. Otherwise, the cell is exposed by at most FEW holders, or by at most MOST others.
-#: A cell that has a slot has a count from FIRST to LAST.
+#: A cell that has a slot has a count from FIRST to LAST, which is cut into at most EXACT steps.
 PEOPLE, QUANTA, RATE, PRECISION, PULL, REACH, FEW, MOST, FIRST, LAST = range(10)
 #: The columns of a summary. NONE and ALL are the chances of a sum that exposes the cell, and RIGHT
 #: that of a numeric guess. Each part of the mixture has its log likelihood from SUPPORT on.
@@ -37,18 +37,17 @@ def summarise(
     `unlinked` gets its log chances without that.
     """
     summary = np.zeros((len(cases), SUPPORT + len(weights)))
-    room = EXACT + 1
-    for case in cases:
-        room = max(room, int(case[LAST] - case[FIRST]) + 1)
-    points, logs, parts = np.empty(room), np.empty(room), np.empty((len(weights), room))
+    points, logs = np.empty(EXACT + 1), np.empty(EXACT + 1)
+    parts = np.empty((len(weights), EXACT + 1))
     for i in range(len(cases)):
         case, own, slot = cases[i], summary[i], slots[i]
         exact = case[QUANTA] <= EXACT and not case[REACH]
         if slot >= 0:
-            count, stride = int(case[LAST] - case[FIRST]) + 1, 1.0
+            count = min(int(case[LAST] - case[FIRST]), EXACT) + 1
+            stride = max((case[LAST] - case[FIRST]) / EXACT, 1.0)
             exact = exact and count > case[QUANTA]
             for j in range(count):
-                points[j] = case[FIRST] + j
+                points[j] = case[FIRST] + j * stride
         else:
             count, stride = _lay_out(case, alike[i], exact, points)
         _fill_prior(case, alike[i], exact, points, count, stride, parts)

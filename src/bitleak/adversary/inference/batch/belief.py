@@ -23,7 +23,7 @@ from bitleak.core.arrays import Floats
 def infer(batch: Batch) -> Claims:
     sizes, (least, most) = batch.sizes, batch.bounds
     # Where loops keep the rounds from settling, no one round's certainty is taken at its word.
-    rate = np.mean(_rounds(batch)[tuning.BATCH_ROUNDS // 2 :], axis=0) / sizes
+    rate = np.mean(_rounds(batch.narrowed())[tuning.BATCH_ROUNDS // 2 :], axis=0) / sizes
     guess = rate > 0.5
     proved_wrong = np.where(guess, sizes - most, least) / sizes
     wrong = proved_wrong + tuning.BATCH_CAUTION * (np.minimum(rate, 1 - rate) - proved_wrong)

@@ -12,7 +12,7 @@ from scipy.special import bdtrc
 
 from bitleak.adversary import tuning
 from bitleak.adversary.inference.batch.rows import Batch
-from bitleak.core.arrays import Floats, Ints
+from bitleak.core.arrays import Ints
 
 
 class Echo(NamedTuple):
@@ -27,7 +27,7 @@ class Echo(NamedTuple):
 
 def reply_for_nobody(batch: Batch) -> float:
     """What every count of 0 shows. NaN if that is withheld, or cannot be told."""
-    shown, sizes = batch.shown, batch.members @ batch.sizes
+    shown, sizes = batch.shown, batch.row_sizes
     if not sizes.all():
         return float(shown[sizes.argmin(), 0])
     # With no empty row to show it, it stands out by being too common. Within one table, no two
@@ -37,9 +37,9 @@ def reply_for_nobody(batch: Batch) -> float:
         own = batch.table_of_row == at
         replies, times = np.unique(shown[own], return_counts=True)
         for reply, seen in zip(replies[times > 1], times[times > 1], strict=True):
-            chances = _chances(batch, reply, sizes[own].max())
-            if chances[0]:
-                tail = bdtrc(seen - 1, shown[own].size, min(chances[1:].max(), 1))
+            of_nobody, of_some = _chances(batch, reply, sizes[own].max())
+            if of_nobody:
+                tail = bdtrc(seen - 1, shown[own].size, min(of_some, 1))
                 fluke = tail * len(replies) * len(tables)
                 flukes[reply] = min(fluke, flukes.get(reply, 1))
     return min(flukes, key=flukes.__getitem__)
@@ -47,7 +47,7 @@ def reply_for_nobody(batch: Batch) -> float:
 
 def echoes(batch: Batch, nobody: float) -> Iterator[Echo]:
     """Leaves out the reply for `nobody`, which is evidence about each row by itself."""
-    shown, members, sizes = batch.shown, batch.members, batch.members @ batch.sizes
+    shown, members, sizes = batch.shown, batch.members, batch.row_sizes
     shared = sparse.coo_array((members * batch.sizes) @ members.T)
     within = (shared.data == sizes[shared.row]) & (shared.data < sizes[shared.col])
     inner, outer = shared.row[within], shared.col[within]
@@ -57,11 +57,13 @@ def echoes(batch: Batch, nobody: float) -> Iterator[Echo]:
         rest = np.setdiff1d(batch.groups_in(o), batch.groups_in(i))
         if (key := (side, *rest)) not in taken:  # Two tables may hold the very same row.
             taken.add(key)
-            yield Echo(rest, side, 1 / max(_chances(batch, reply, sizes[o]).max(), 1e-9))
+            yield Echo(rest, side, 1 / max(*_chances(batch, reply, sizes[o]), 1e-9))
 
 
-def _chances(batch: Batch, reply: float, most: int) -> Floats:
-    """The chance of this reply, for each count from 0 to `most`."""
+def _chances(batch: Batch, reply: float, most: int) -> tuple[float, float]:
+    """The chance of this reply for a count of 0, and its best chance for one from 1 to `most`."""
     channel = batch.interface.channel
     low, high = channel.intervals(np.array(reply), np.array(math.nan))
-    return channel.chances(float(low), float(high), np.arange(most + 1))
+    first, last = batch.counts_behind(np.array(reply)).clip(1, max(most, 1)).astype(np.int64)
+    chances = channel.chances(float(low), float(high), np.r_[0, first : last + 1])
+    return chances[0], chances[1:].max()

@@ -3,17 +3,34 @@
 from __future__ import annotations
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 
+from bitleak.adversary import tuning
 from bitleak.adversary.inference.batch.echoes import echoes, reply_for_nobody
 from bitleak.adversary.inference.batch.messages import Graph
 from bitleak.adversary.inference.batch.rows import Batch
+from bitleak.adversary.inference.shares import EXACT
 from bitleak.core.arrays import Floats, Ints
 
 
-class _Factors(dict[tuple[int, ...], Floats]):
-    """For sets of open groups, the likelihood of each total that they may have.
+@dataclass
+class _Factor:
+    """The likelihood of some evenly spaced totals, which are measured from the least possible."""
+
+    totals: Ints
+    exact: bool
+    likelihood: Floats
+
+    def weigh(self, chances: Floats) -> None:
+        product = self.likelihood * chances
+        if product.any():  # Else the reply lies in a tail that the channel leaves off.
+            self.likelihood = product / product.max()
+
+
+class _Factors(dict[tuple[int, ...], _Factor]):
+    """One for each set of open groups.
 
     Rows with the same open groups are one factor. Apart, each would repeat what the other said.
     """
@@ -26,42 +43,59 @@ class _Factors(dict[tuple[int, ...], Floats]):
         nobody = reply_for_nobody(batch) if sticky else math.nan
         taken = set()
         for row in np.flatnonzero(batch.members @ self._room).tolist():
-            key, both = self._counts(batch.groups_in(row))
+            factor, both = self._counts(batch.groups_in(row), *batch.totals[:, row])
             for side, counts in enumerate(both):
                 chances = interface.channel.chances(low[row, side], high[row, side], counts)
                 if not math.isnan(nobody):
                     chances[counts == 0] = batch.shown[row, side] == nobody
-                number = key, side, counts[0], high[row, side]
+                number = id(factor), side, counts[0], high[row, side]
                 if not (sticky and number in taken):  # The same people get the same noise.
-                    self._weigh(key, chances)
+                    factor.weigh(chances)
                 taken.add(number)
         for rest, side, odds in echoes(batch, nobody) if sticky else ():
-            key, both = self._counts(rest)
-            if key and not both[side].all():
-                self._weigh(key, np.where(both[side], 1, odds))
+            fewest = (batch.sizes[rest] - most[rest], least[rest])[side]
+            if self._room[rest].any() and not fewest.any():
+                factor, both = self._counts(rest, 0, math.inf)
+                factor.weigh(np.where(both[side], 1, odds))
 
-    def _counts(self, groups: Ints) -> tuple[tuple[int, ...], tuple[Ints, Ints]]:
-        """The open ones, and how many of all the people may lack the secret and have it."""
-        room = self._room[groups]
-        yes = self._least[groups].sum() + np.arange(room.sum() + 1)
-        return tuple(groups[room > 0].tolist()), (self._sizes[groups].sum() - yes, yes)
+    def _counts(self, groups: Ints, low: float, high: float) -> tuple[_Factor, tuple[Ints, Ints]]:
+        """Their factor, and at each of its totals how many lack the secret and have it."""
+        room, base = self._room[groups], int(self._least[groups].sum())
+        key, top = tuple(groups[room > 0].tolist()), int(room.sum())
+        if key not in self:
+            if len(key) == 1:
+                exact, totals = True, _spaced(0, top)
+            elif exact := top < tuning.MOST_EXACT_TOTALS and room.max() <= EXACT:
+                totals = np.arange(top + 1)
+            else:
+                totals = _spaced(*sorted(int(min(max(end - base, 0), top)) for end in (low, high)))
+            self[key] = _Factor(totals, bool(exact), np.ones(len(totals)))
+        yes = base + self[key].totals
+        return self[key], (self._sizes[groups].sum() - yes, yes)
 
-    def _weigh(self, key: tuple[int, ...], chances: Floats) -> None:
-        product = self.get(key, 1.0) * chances
-        if product.any():  # Else the reply lies in a tail that the channel leaves off.
-            self[key] = product / product.max()
+
+def _spaced(first: int, last: int) -> Ints:
+    """As a cell's slots are, so that the work does not grow with the number of people."""
+    if last - first <= EXACT:
+        return np.arange(first, last + 1)
+    return np.linspace(first, last, EXACT + 1).round().astype(np.int64)
 
 
 def graph_of(batch: Batch) -> Graph:
-    factors, widths = _Factors(batch), batch.bounds[1] - batch.bounds[0] + 1
+    factors, room = _Factors(batch), batch.bounds[1] - batch.bounds[0]
     groups = np.array([group for key in factors for group in key], np.int64)
+    widths, totals = np.minimum(room, EXACT) + 1, [own.totals for own in factors.values()]
     return Graph(
         counts=_starts(widths),
+        strides=np.maximum(room / EXACT, 1),
         edges=_starts(list(map(len, factors))),
         groups=groups,
         slots=_starts(widths[groups]),
-        totals=_starts(list(map(len, factors.values()))),
-        likelihood=np.concatenate([np.empty(0), *factors.values()]),
+        totals=_starts(list(map(len, totals))),
+        likelihood=np.concatenate([np.empty(0), *(own.likelihood for own in factors.values())]),
+        firsts=np.array([own[0] for own in totals], float),
+        steps=np.array([max((own[-1] - own[0]) / max(len(own) - 1, 1), 1) for own in totals], float),
+        exact=np.array([own.exact for own in factors.values()], bool),
     )
 
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bitleak.adversary import tuning
-from bitleak.core.arrays import Floats, Ints
+from bitleak.core.arrays import Bools, Floats, Ints
 from bitleak.core.kernels.jit import kernel
 
 _LEAST_CHANCE = 1e-12
@@ -20,6 +20,8 @@ class Graph(NamedTuple):
 
     #: Where each group's possible counts start, among those of all groups.
     counts: Ints
+    #: The step from each of a group's counts to the next. It is over 1 where they are very many.
+    strides: Floats
     #: Where each row's edges start, and for each edge its group and where its message starts.
     edges: Ints
     groups: Ints
@@ -27,6 +29,26 @@ class Graph(NamedTuple):
     #: Where each row's possible totals start, and the chance of its numbers given each total.
     totals: Ints
     likelihood: Floats
+    #: Each row's first total and its step, and whether every sum of its groups is worked out.
+    firsts: Floats
+    steps: Floats
+    exact: Bools
+
+
+class _Members(NamedTuple):
+    """The groups of one row: the log chances of their counts, end to end."""
+
+    logs: Floats
+    starts: Ints
+    strides: Floats
+
+
+class _Total(NamedTuple):
+    """The log likelihood of a row's total, at evenly spaced points."""
+
+    logs: Floats
+    first: float
+    step: float
 
 
 @kernel
@@ -51,10 +73,12 @@ def sweep(graph: Graph, prior: Floats, evidence: Floats, messages: Floats) -> No
             for i in range(starts[m], starts[m + 1]):
                 others[i] /= total
         likelihood = graph.likelihood[graph.totals[row] : graph.totals[row + 1]]
-        if len(likelihood) <= tuning.MOST_EXACT_TOTALS or last - first == 1:
+        if graph.exact[row]:
             new = _exact(others, starts, likelihood)
         else:
-            new = _normal(others, starts, likelihood)
+            strides = graph.strides[graph.groups[first:last]]
+            members = _Members(np.log(others), starts, strides)
+            new = _normal(members, _Total(np.log(likelihood), graph.firsts[row], graph.steps[row]))
         for i in range(len(old)):
             change = tuning.BATCH_STEP * (new[i] - old[i])
             old[i] += change
@@ -86,21 +110,19 @@ def _exact(chances: Floats, starts: Ints, likelihood: Floats) -> Floats:
 
 
 @kernel
-def _normal(chances: Floats, starts: Ints, likelihood: Floats) -> Floats:
+def _normal(members: _Members, total: _Total) -> Floats:
     """A sum is near normal only about its mean, so a `tilt` first moves that to where it is seen.
 
     Without the tilt, the errors of crossing rows feed each other until every group looks certain.
     """
-    members, new = len(starts) - 1, np.empty(len(chances))
-    priors, seen = np.log(chances), np.log(likelihood)
-    tilt = 0.0
-    means, variances, miss, spread = _tilted(priors, starts, seen, tilt)
+    starts, new, tilt = members.starts, np.empty(len(members.logs)), 0.0
+    means, variances, miss, spread = _tilted(members, total, tilt)
     for _ in range(_MOST_TILTS):
         sd = math.sqrt(variances.sum() + 1 / 12)
         if abs(miss) < _NEAR * sd:
             break
         further = tilt + min(max(miss / sd, -2.0), 2.0) / sd
-        found = _tilted(priors, starts, seen, further)
+        found = _tilted(members, total, further)
         if abs(found[2]) >= abs(miss):  # A member's far tail has taken over.
             break
         tilt = further
@@ -109,38 +131,42 @@ def _normal(chances: Floats, starts: Ints, likelihood: Floats) -> Floats:
     # The normal factor that would move the total just so, as in expectation propagation.
     precision = max(1 / (spread + 1 / 12) - 1 / variance, 0.0)
     pull = miss * (precision + 1 / variance)
-    for m in range(members):
+    for m in range(len(means)):
         blur = 1 + precision * (variance - variances[m])
         for i in range(starts[m], starts[m + 1]):
-            away = i - starts[m] - means[m]
+            away = (i - starts[m]) * members.strides[m] - means[m]
             new[i] = (tilt + (pull - precision * away / 2) / blur) * away
     return new
 
 
 @kernel
-def _tilted(
-    priors: Floats, starts: Ints, seen: Floats, tilt: float
-) -> tuple[Floats, Floats, float, float]:
-    """Each member's mean and variance. Then how far `seen` moves their total, and its variance."""
-    means, variances = np.empty(len(starts) - 1), np.empty(len(starts) - 1)
+def _tilted(members: _Members, total: _Total, tilt: float) -> tuple[Floats, Floats, float, float]:
+    """Each member's mean and variance. Then how far the row moves their total, and its variance."""
+    logs, starts, strides = members
+    means, variances = np.empty(len(strides)), np.empty(len(strides))
     for m in range(len(means)):
-        means[m], variances[m] = _moments(priors[starts[m] : starts[m + 1]], tilt, 0.0, 0.0)
-    centre, spread = _moments(seen, -tilt, means.sum(), 1 / (variances.sum() + 1 / 12))
-    return means, variances, centre - means.sum(), spread
+        own = logs[starts[m] : starts[m + 1]]
+        means[m], variances[m] = _moments(own, strides[m], tilt, 0.0, 0.0)
+    expected, precision = means.sum() - total.first, 1 / (variances.sum() + 1 / 12)
+    centre, spread = _moments(total.logs, total.step, -tilt, expected, precision)
+    return means, variances, centre - expected, spread
 
 
 @kernel
-def _moments(logs: Floats, tilt: float, centre: float, precision: float) -> tuple[float, float]:
-    """Mean and variance of k, weighted by exp(logs[k] + tilt·k - precision·(k - centre)²/2)."""
+def _moments(
+    logs: Floats, step: float, tilt: float, centre: float, precision: float
+) -> tuple[float, float]:
+    """Of k = j·step, weighted by exp(logs[j] + tilt·k - precision·(k - centre)²/2)."""
     weights, top = np.empty(len(logs)), -math.inf
-    for k in range(len(logs)):
-        weights[k] = logs[k] + tilt * k - precision * (k - centre) ** 2 / 2
-        top = max(top, weights[k])
+    for j in range(len(logs)):
+        weights[j] = logs[j] + tilt * j * step - precision * (j * step - centre) ** 2 / 2
+        top = max(top, weights[j])
     total = mean = variance = 0.0
-    for k in range(len(logs)):
-        weights[k] = math.exp(weights[k] - top)
-        total += weights[k]
-        mean += weights[k] * k
-    for k, weight in enumerate(weights):
-        variance += weight * (k - mean / total) ** 2
-    return mean / total, variance / total
+    for j in range(len(logs)):
+        weights[j] = math.exp(weights[j] - top)
+        total += weights[j]
+        mean += weights[j] * j
+    for j, weight in enumerate(weights):
+        variance += weight * (j - mean / total) ** 2
+    # A point stands for all the counts within half a step.
+    return step * mean / total, step**2 * variance / total + (step**2 - 1) / 12

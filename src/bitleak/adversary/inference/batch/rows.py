@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -10,6 +11,7 @@ from scipy import sparse
 from bitleak.adversary.roles import KnownColumn
 from bitleak.core.arrays import Floats, Ints
 from bitleak.interfaces.description import Interface
+from bitleak.ranges.program import Sums
 
 
 @dataclass(frozen=True)
@@ -26,6 +28,34 @@ class Batch:
     shown: Floats
     #: Each group's count of yeses is proved to lie from the first row to the second.
     bounds: Ints
+
+    @cached_property
+    def row_sizes(self) -> Ints:
+        return np.asarray(self.members @ self.sizes)
+
+    @cached_property
+    def totals(self) -> Floats:
+        """The least and the most yeses with which each row could have shown its numbers."""
+        no, yes = self.counts_behind(self.shown).transpose(2, 0, 1)
+        flipped = self.row_sizes - no[::-1]
+        return np.array([np.maximum(yes[0], flipped[0]), np.minimum(yes[1], flipped[1])])
+
+    def counts_behind(self, shown: Floats) -> Floats:
+        """The least and the most true count, leaving off the far tails of unbounded noise."""
+        channel, withheld = self.interface.channel, np.isnan(shown)
+        least = np.floor(shown - channel.grain - channel.offsets[-1]).clip(0)
+        most = np.ceil(shown + channel.grain - channel.offsets[0])
+        small = len(channel.below)  # Only counts that have a row of their own are hidden or zeroed.
+        most = np.where(shown == 0, np.maximum(most, small), most)
+        return np.array([np.where(withheld, 0, least), np.where(withheld, small, most)])
+
+    def narrowed(self) -> Batch:
+        """With the bounds that `totals` give by subtraction. These are all but proved."""
+        least, most = self.bounds.astype(float)
+        sums = Sums(self.members, self.totals[0], self.totals[1], least, most).tightened()
+        if (sums.least > sums.most).any():  # Some noise did lie in a far tail.
+            return self
+        return replace(self, bounds=np.array([sums.least, sums.most], np.int64))
 
     def groups_in(self, row: int) -> Ints:
         start, end = self.members.indptr[row : row + 2]
