@@ -75,6 +75,9 @@ PARENTS, OPEN_LINKS = 32, 256
 BATCH_ROUNDS, BATCH_SWEEPS = 12, 3
 #: How far a row's message moves in one sweep. Crossing rows make whole steps swing.
 BATCH_STEP = 0.5
+#: In one round, a cell holds its log odds back with at least this share of the precision that its
+#: exact count would give. With 1 the pattern is still far from settled after the last round.
+BATCH_HOLD = 0.3
 #: Tables measure each value of a column, so the pattern gets this many times the usual terms.
 BATCH_DETAIL = 3
 #: The pattern is fitted and the messages are approximate, so doubt that rests on them is scaled up.

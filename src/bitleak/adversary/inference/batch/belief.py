@@ -55,7 +55,7 @@ def _rounds(batch: Batch) -> list[Floats]:
 
 def _held(cells: Cells, odds: Floats) -> Floats:
     _, slope, variance = cells._uncorrected
-    precision = np.maximum(slope**2 / variance - cells.on_odds[0], 0)
+    precision = np.maximum(tuning.BATCH_HOLD * slope**2 / variance - cells.on_odds[0], 0)
     return np.array([precision, precision * odds])
 
 
