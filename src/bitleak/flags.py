@@ -104,8 +104,9 @@ _FLAGS: dict[str, dict[str, dict[str, Any]]] = {
     },
     "the release": {
         "--publish": dict(action="append", metavar="A,B",
-                          help="a table of these columns by the secret (repeatable)"),
-        "--time-limit": dict(type=float, metavar="SECONDS", help="for all the proofs (60)"),
+                          help="a table of these columns by the secret (repeatable); "
+                               "'A,B WHERE PREDICATE' counts only those people"),
+        "--time-limit": dict(type=float, metavar="SECONDS", help="for the whole audit (60)"),
         "--tables-out": dict(metavar="FOLDER", help="write the tables as they would be published"),
         "--hidden-out": dict(metavar="FILE", help="write the range of each hidden number"),
     },

@@ -4,7 +4,7 @@ from scipy.special import expit
 
 import bitleak as bl
 from bitleak.adversary.inference.batch.belief import infer
-from bitleak.auditing.release.publication import Layout, Publication
+from bitleak.auditing.release.publication import Layout, Publication, Wanted
 from bitleak.auditing.truth import Truth
 from bitleak.tables.raw import ReadOptions
 from bitleak.tables.table import load_table
@@ -18,7 +18,8 @@ def test_sure_claims_are_right_where_rows_are_large_and_cells_lopsided():
     people = pd.DataFrame(codes.T, columns=list("abc"))
     people["ill"] = rng.random(len(people)) < rates[tuple(codes)]
     table = load_table(people, "ill", "a,b,c", ReadOptions())
-    layout = Layout.of(table, [(0, 1), (1, 2), (0, 2)])
+    a, b, c = table.cells.columns
+    layout = Layout.of([Wanted([a, b]), Wanted([b, c]), Wanted([a, c])], table.cells.sizes)
     truth = Truth(table, layout.group_of_cell)
     publication = Publication.of(
         layout, described(interface="laplace:1"), truth.sums.astype(int), 0

@@ -9,7 +9,8 @@ import pandas as pd
 import pytest
 
 from bitleak.auditing.release.proof import Allowance, Proof
-from bitleak.auditing.release.publication import Layout, Publication
+from bitleak.auditing.release.publication import Layout, Publication, Wanted
+from bitleak.auditing.release.requests import Request
 from bitleak.ranges import search
 from bitleak.tables.raw import ReadOptions
 from bitleak.tables.table import load_table
@@ -68,13 +69,19 @@ def beside_a_ptable(tmp_path, monkeypatch):
 
 
 @cache
-def tiny(seed):
+def tiny(seed, subgroups=False):
     rng = np.random.default_rng(seed)
     people = pd.DataFrame(rng.integers([3, 2, 2], size=(11, 3)), columns=list("abc"))
     people["ill"] = rng.permutation(np.arange(11) < rng.integers(1, 11)).astype(int)
     table = load_table(people, "ill", "a,b,c", ReadOptions())
-    tables = [(0, 1), (1, 2), (0, 2), (0,), (2,), ()]
-    layout = Layout.of(table, [tables[at] for at in rng.permutation(6)[: rng.integers(2, 5)]])
+    a, b, c = known = table.cells.columns
+    tables = [(a, b), (b, c), (a, c), (a,), (c,), ()]
+    wanted = [Wanted(tables[at]) for at in rng.permutation(6)[: rng.integers(2, 5)]]
+    if subgroups:
+        wheres = "a <> 1", "b = 1 OR c = 0", "a + b > c", "a = 0 OR b = c"
+        some = (Request([], where).wanted(table).where for where in rng.permutation(wheres))
+        wanted = [own._replace(where=next(some)) if rng.random() < 0.7 else own for own in wanted]
+    layout = Layout.of(wanted, table.cells.sizes, known)
     groups = layout.group_of_cell[table.cells.of_record]
     return layout, np.bincount(groups, table.secret).astype(int)
 
@@ -125,6 +132,18 @@ def test_proofs_and_ranges_are_those_of_brute_force(steps, walking, monkeypatch)
         assert hidden.high.tolist() == counts.max(axis=0).tolist(), seed
         assert hidden.narrowest.all()
         assert ((exact.low == exact.high) == (hidden.low == hidden.high)).all()
+
+
+@pytest.mark.parametrize("steps", ["none", "hide:1-2", "round:3", "discrete-uniform:1 sticky"])
+def test_tables_of_subgroups_prove_what_brute_force_does(steps):
+    for seed in range(10):
+        layout, sums = tiny(seed, subgroups=True)
+        publication = Publication.of(layout, described(interface=steps), sums, seed)
+        tables = every_agreeing_table(publication, RULES[steps])
+        proof = Proof(publication, sums)
+        proof.settle(UNHURRIED)
+        expected = (tables == 0).all(axis=0) | (tables == layout.sizes).all(axis=0)
+        assert proof.proved.tolist() == expected.tolist(), seed
 
 
 def test_without_time_nothing_open_counts_as_proved():

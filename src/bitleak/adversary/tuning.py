@@ -93,7 +93,7 @@ UNPROVED_DOUBT = 1e-6
 #: For speed, a row with more possible totals is taken as a sum of many small parts.
 MOST_EXACT_TOTALS = 200
 #: Under sticky noise, the most chance of taking the wrong reply for that of a count of 0.
-FLUKE = 1e-3
+FALSE_NOBODY = 1e-3
 
 # Replies that are not as declared
 
@@ -214,4 +214,4 @@ FORM_ROOM, FORM_CELLS = 1.0, 256
 SHORTEST_LINE, LINES, SHORTEST_TURN = 4, 8, 25
 #: Its cells must promise this share of what the last cell does that there are queries for. Grid.
 LINE_PRICE = 0.65
-X1=1
+X1 = 1

@@ -75,7 +75,8 @@ def gated_release(result: ReleaseResult, limit: Limit | None, overconfident: boo
     fewer = [own for table in result.tables for own in (table.only, table.without)]
     leaked = max(own.leaked for own in (harm, *fewer))
     found = leaked if limit.counts == "leaked" else harm.exposed
-    undecided = found + harm.undecided > limit.in_records(harm.records)
+    most = (getattr(own, limit.counts) + own.undecided for own in fewer if own.undecided)
+    undecided = max([found + harm.undecided, *most]) > limit.in_records(harm.records)
     gate = _gate(limit, harm.records, found, leaked, undecided, overconfident)
     return replace(result, gate=gate)
 

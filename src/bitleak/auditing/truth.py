@@ -56,13 +56,11 @@ class Truth:
 
     def __init__(self, table: Table, group_of_cell: Ints, protect: str = "both") -> None:
         self.scale, cell_sizes = table.scale, table.cells.sizes
-        self._values, codes, counts = np.unique(
-            table.secret, return_inverse=True, return_counts=True
-        )
-        self.records, self.cells = len(table.secret), len(cell_sizes)
+        self._values, codes, counts = _tallied(table.secret, table.people)
+        self.records, self.cells = int(counts.sum()), len(cell_sizes)
         self._below = np.r_[0, np.cumsum(counts)] / self.records
         kind_of_record = table.cells.of_record * len(counts) + codes
-        kinds, self._count = np.unique(kind_of_record, return_counts=True)
+        kinds, _, self._count = _tallied(kind_of_record, table.people)
         cell, self._value = kinds // len(counts), self._values[kinds % len(counts)]
         self._kinds = kinds
         self._pattern = pattern_of(table.cells, Kinds(cell, self._value, self._count), self._reach)
@@ -223,3 +221,10 @@ class Truth:
 
     def _total(self, kinds: Bools) -> int:
         return int(self._count[kinds].sum())
+
+
+def _tallied(keys: np.ndarray, people: Ints | None) -> tuple[np.ndarray, Ints, Ints]:
+    """The distinct keys, each record's place among them, and how many people have each."""
+    distinct = np.unique(keys)
+    places = np.searchsorted(distinct, keys)
+    return distinct, places, np.bincount(places, people).astype(np.int64)

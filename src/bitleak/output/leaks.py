@@ -76,5 +76,5 @@ def gate_in_words(r: AuditResult | ReleaseResult) -> str:
 
 def _why_undecided(r: AuditResult | ReleaseResult) -> str:
     if isinstance(r, ReleaseResult):
-        return "proofs are open. Raise --time-limit"
+        return "some records are undecided. Raise --time-limit"
     return UNTESTED[r.untested] if r.untested else "the run was stopped early"

@@ -26,12 +26,13 @@ def about_release(command: str, table: Table, interface: Interface, protect: str
         "It knows these rules, but not any noise that was drawn.",
     )
     tested = (
-        f"Whether an outsider who knows the {known} of {len(table.secret):,} people can work out "
-        f"each person's “{table.secret_name}” from the published tables. Their rules: "
+        f"Whether an outsider who knows the {known} of {table.cells.sizes.sum():,} people can work "
+        f"out each person's “{table.secret_name}” from the published tables. Their rules: "
         f"{interface.spec}."
     )
     listed = tuple(filter(None, assumptions))
-    subject = Subject(table.secret_name, int(table.secret.sum()), protect=protect)
+    having = table.secret.sum() if table.people is None else table.secret @ table.people
+    subject = Subject(table.secret_name, int(having), protect=protect)
     return About(command, table.secret_name, listed, table.reading, tested, subject=subject)
 
 
@@ -50,7 +51,7 @@ def summarise_release(result: ReleaseResult) -> Summary:
     if r.undecided or r.hidden_undecided or any(harm.undecided for harm in harms.values()):
         remarks.append(
             "The time limit left some questions open. Undecided records are not counted as "
-            "proved, but any of them may be provable: raise --time-limit."
+            "proved, but any of them may be provable, or exposed: raise --time-limit."
         )
     return Summary("Audit of published tables", _finding(r), rows, remarks)
 
@@ -104,7 +105,8 @@ def _about_the_tables(r: ReleaseResult) -> Iterator[str]:
 
 
 def _name(table: PublishedTable) -> str:
-    return " × ".join(table.columns) or "total"
+    name = " × ".join(table.columns) or "total"
+    return f"{name} where {table.where}" if table.where else name
 
 
 def _proved(harm: Harm) -> str:

@@ -41,6 +41,8 @@ class Rows:
     #: The predicate of --target, and the columns that it names.
     target: str | None = None
     targeting: Sequence[int] = ()
+    #: Whether a row that stands for many people is to stay one record.
+    tallied: bool = False
 
     def secret(self, secret: str) -> tuple[int, str | None]:
         """The position of COLUMN or COLUMN=VALUE, and the value."""

@@ -48,6 +48,8 @@ class Table:
     origin: tuple[Rows, Ints] | None
     #: Which records --target selects, if it was given.
     targeted: Bools | None = None
+    #: If the rows were `tallied`, how many people each record stands for. `cells` counts those.
+    people: Ints | None = None
 
 
 def load_table(
@@ -96,6 +98,7 @@ class _Builder:
         self._at, self._category = read.secret(secret)
         self._rows = np.arange(len(self._raw[self._at].codes))
         self._left_out: list[str] = []
+        self._people: Ints | None = None
         self._used = {f"--{name.replace('_', '-')}" for name in read.source.uses}
 
     def table(self, bounds: Bounds | None, tolerance: float | None) -> Table:
@@ -117,6 +120,7 @@ class _Builder:
         secret = values[secret_rows]
         scale = scale_of(self._secret, secret, bounds, tolerance, self.notes)
         cells = Cells.of(coarse, len(secret))
+        cells = replace(cells, sizes=np.bincount(cells.of_record, self._people).astype(np.int64))
         fine_cells = Cells.of(fine, len(secret)) if read.widths else cells
         self._note_rows_that_are_not_people(fine_cells.of_record, secret)
         targeted = (
@@ -125,7 +129,7 @@ class _Builder:
         self._note_idle_flags()
 
         meaning = f"{hidden.name} is a number" if scale.tolerance else f'"yes" is {yes}'
-        reading = f"Read {len(secret):,} people from {total:,} rows; {meaning}. " + (
+        reading = f"Read {cells.sizes.sum():,} people from {total:,} rows; {meaning}. " + (
             f"Left out: {', '.join(self._left_out)}." if self._left_out else "No row was left out."
         )
         return Table(
@@ -141,6 +145,7 @@ class _Builder:
             reading=reading,
             origin=None if outside is None else (replace(read, columns=self._raw), outside),
             targeted=targeted,
+            people=self._people,
         )
 
     def _column(self, at: int) -> Column:
@@ -248,7 +253,8 @@ class _Builder:
             return rows[highest]
         if self._read.frequency is not None:
             counts = people.frequencies(self._raw[self._read.frequency], rows)
-            self._rows = np.repeat(rows, counts)
+            self._people = counts[counts > 0] if self._read.tallied else None
+            self._rows = rows[counts > 0] if self._read.tallied else np.repeat(rows, counts)
             if (counts != 1).any():
                 self._used.add("--frequency")
         return self._rows

@@ -35,9 +35,7 @@ class _Cavity(NamedTuple):
 
 
 class Cells:
-    def __init__(
-        self, sizes: Ints, scale: Scale, linkable: bool, ends: Ints | None = None
-    ) -> None:
+    def __init__(self, sizes: Ints, scale: Scale, linkable: bool, ends: Ints | None = None) -> None:
         """Given the `ends` between which each count lies, a cell of any size has slots."""
         self.sizes, self._scale, count = sizes, scale, len(sizes)
         width = scale.bounds[1] - scale.bounds[0]
@@ -115,7 +113,9 @@ class Cells:
         wanted = 1 / np.maximum(1 / variance - cavity.precision, 1 / widest)
         added, precision = np.maximum(wanted - spread, 0), np.maximum(1 / wanted - 1 / spread, 0)
         mean, reach = old_mean + step * gap, tuning.FURTHEST * np.sqrt(wanted)
-        centre = np.clip(mean + wanted * (mean * cavity.precision - cavity.pull), -reach, tops + reach)
+        centre = np.clip(
+            mean + wanted * (mean * cavity.precision - cavity.pull), -reach, tops + reach
+        )
         pull = centre / wanted - expected / (spread + added)
         self._correction[:, at] = added, precision, pull
         self._uncorrected[:, at] = base, slope, own
@@ -128,7 +128,9 @@ class Cells:
         """
         precision, unit = cavity.precision, self._scale.tolerance or 1
         weights = np.minimum(precision * unit**2, 1)
-        away = (cavity.pull - precision * self.summary[at, MEAN]) ** 2 / (precision + 1e-12 / unit**2)
+        away = (cavity.pull - precision * self.summary[at, MEAN]) ** 2 / (
+            precision + 1e-12 / unit**2
+        )
         squares = weights @ (away + precision * self.summary[at, VARIANCE])
         before, excess = self._caution, squares / (tuning.BEARABLE * weights.sum() + tuning.FLUKE)
         self._caution = max(before * min(excess, 100), 1.0)
@@ -204,6 +206,12 @@ class Cells:
         else:
             alike = 1 - 1 / (1 + np.outer(rate * (1 - rate), self._spreads))
         return np.asarray(alike + (1 - alike) * doubt[:, None])
+
+    @property
+    def most_on_odds(self) -> Floats:
+        """The precision that each cell would put on its log odds if its sum were known."""
+        _, slope, variance = self._uncorrected
+        return np.asarray(slope**2 / variance)
 
     def learn_spread(self) -> None:
         learned = softmax(np.log(self._usual_weights) + self._support)

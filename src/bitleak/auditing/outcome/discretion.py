@@ -62,5 +62,5 @@ def of_few_people(table: Table) -> Iterator[Finding]:
     """Figures about a handful of people whom the command itself names are their secrets."""
     if table.targeted is not None and table.targeted.sum() < CROWD:
         yield Finding("few-people", {"flag": "--target", "crowd": CROWD})
-    elif table.where and len(table.secret) < CROWD:
+    elif table.where and table.cells.sizes.sum() < CROWD:
         yield Finding("few-people", {"flag": "--where", "crowd": CROWD})

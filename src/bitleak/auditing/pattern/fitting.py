@@ -18,6 +18,8 @@ from bitleak.tables.column import Cells
 _FOLDS = 5
 #: In a cell of this many people, they may be predicted from each other.
 _CROWD = 5
+#: In a table of more people than this, the folds share most of each kind's records out evenly.
+_MOST_DEALT = 2_000_000
 _MOST_BINS = 256
 #: A cell of this many people can show a pattern of its own, which no few columns explain.
 _LARGE_CELL = 20
@@ -104,12 +106,15 @@ class _Folds:
 
     def __init__(self, cells: Cells, kinds: Kinds, effort: float) -> None:
         self._features, self._kinds, self._effort = _features(cells), kinds, effort
-        self._kind = np.repeat(np.arange(len(kinds.records)), kinds.records)
+        #: How many of each kind every fold gets before the rest are dealt.
+        self._even = (kinds.records // _FOLDS - 1).clip(0) * (kinds.records.sum() > _MOST_DEALT)
+        dealt = kinds.records - _FOLDS * self._even
+        self._kind = np.repeat(np.arange(len(dealt)), dealt)
         self._shape = _FOLDS, len(cells.sizes)
         rng, cell = np.random.default_rng(0), kinds.cell[self._kind]
         fold = rng.permutation(len(cell)) % _FOLDS
         # A few look-alikes, such as a household, stay together: what they share is no pattern.
-        first = np.cumsum(cells.sizes) - cells.sizes
+        first = np.searchsorted(cell, np.arange(len(cells.sizes)))
         fold = np.where(cells.sizes[cell] < _CROWD, fold[first[cell]], fold)
         self._place = fold * len(cells.sizes) + cell
         self._people = self._totals(np.ones(len(kinds.records)))
@@ -129,11 +134,13 @@ class _Folds:
         if fit is None:
             return None
         totals = np.bincount(self._kind, fit.means.ravel()[self._place])
+        totals += self._even * fit.means.sum(axis=0)[self._kinds.cell]
         return fit._replace(means=totals / self._kinds.records)
 
     def _totals(self, values: Floats | Bools) -> Floats:
         totals = np.bincount(self._place, values[self._kind], _FOLDS * self._shape[1])
-        return totals.reshape(self._shape).astype(float, copy=False)
+        even = np.bincount(self._kinds.cell, self._even * values)
+        return np.asarray(totals.reshape(self._shape) + even)
 
 
 def _recalibrated(chance: Floats, yes: Bools, count: Ints) -> Floats:

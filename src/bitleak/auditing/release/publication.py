@@ -6,6 +6,7 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -18,11 +19,18 @@ from bitleak.interfaces.exchange import Queries
 from bitleak.interfaces.simulated import Simulated
 from bitleak.interfaces.steps import Zero
 from bitleak.tables.column import Cells, Column
-from bitleak.tables.table import Table
 
 #: A table with more combinations than this has rows only for those that hold someone.
 MOST_COMBINATIONS = 250_000
 _PAGE = 256  # Rows that go through the interface at once.
+
+
+class Wanted(NamedTuple):
+    """A table to publish. Its columns have a code for each cell."""
+
+    columns: Sequence[Column]
+    #: A column that is named by a predicate, with the code 1 for those who meet it.
+    where: Column | None = None
 
 
 @dataclass(frozen=True)
@@ -32,34 +40,39 @@ class Crosstab:
     columns: Sequence[Column]
     #: For each row, the level of each column.
     levels: Ints
-    row_of_group: Ints
+    #: For each row, 1 for each of its groups.
+    members: sparse.csr_array
+    #: Whom it counts, if not everyone.
+    where: Column | None
 
     @classmethod
-    def of(cls, columns: Sequence[Column], groups: int) -> Crosstab:
-        """`columns` have a code for each group."""
-        shape = [len(column.levels) for column in columns]
-        codes = np.array([column.codes for column in columns], np.int64).reshape(-1, groups)
+    def of(cls, columns: Sequence[Column], where: Column | None, groups: int) -> Crosstab:
+        """The columns have a code for each group. Only the values of those it counts get rows."""
+        counted = np.flatnonzero(where.codes) if where else np.arange(groups)
+        codes = [column.codes[counted] for column in columns]
+        present = [np.unique(own) for own in codes]
+        shape = list(map(len, present))
         if not columns:
-            return cls(columns, np.zeros((1, 0), np.int64), np.zeros(groups, np.int64))
-        if math.prod(shape) > MOST_COMBINATIONS:
-            return cls(columns, *np.unique(codes.T, axis=0, return_inverse=True))
-        every = np.indices(shape).reshape(len(shape), -1).T
-        return cls(columns, every, np.asarray(np.ravel_multi_index(tuple(codes), shape)))
+            levels, rows = np.zeros((1, 0), np.int64), 0 * counted
+        elif math.prod(shape) > MOST_COMBINATIONS:
+            levels, rows = np.unique(np.transpose(codes), axis=0, return_inverse=True)
+        else:
+            levels = np.stack(np.meshgrid(*present, indexing="ij"), -1).reshape(-1, len(shape))
+            rows = np.ravel_multi_index(tuple(map(np.searchsorted, present, codes)), shape)
+        entries = np.ones(len(counted), np.int64), (rows, counted)
+        return cls(columns, levels, sparse.csr_array(entries, shape=(len(levels), groups)), where)
 
     @property
     def names(self) -> tuple[str, ...]:
         return tuple(column.name for column in self.columns)
 
     @property
-    def complete(self) -> bool:
-        return len(self.levels) == math.prod(len(column.levels) for column in self.columns)
+    def predicate(self) -> str | None:
+        return self.where.name.removeprefix("WHERE ") if self.where else None
 
-    @cached_property
-    def members(self) -> sparse.csr_array:
-        """For each row, 1 for each of its groups."""
-        groups = len(self.row_of_group)
-        entries = np.ones(groups, np.int64), (self.row_of_group, np.arange(groups))
-        return sparse.csr_array(entries, shape=(len(self.levels), groups))
+    @property
+    def complete(self) -> bool:
+        return len(self.levels) == math.prod(len(np.unique(own)) for own in self.levels.T)
 
 
 @dataclass(frozen=True)
@@ -69,26 +82,27 @@ class Layout:
     crosstabs: Sequence[Crosstab]
     group_of_cell: Ints
     sizes: Ints
+    #: All that the tables go by, with a code for each group.
+    columns: Sequence[Column]
 
     @classmethod
-    def of(cls, table: Table, published: Sequence[Sequence[int]]) -> Layout:
-        """`published` has, for each table, the positions of its columns among the known ones."""
-        cells, used = table.cells, sorted({at for columns in published for at in columns})
-        groups = Cells.of([cells.columns[at] for at in used], len(cells.sizes))
-        sizes = np.bincount(groups.of_record, cells.sizes).astype(np.int64)
-        column = dict(zip(used, groups.columns, strict=True))
-        crosstabs = [Crosstab.of([column[at] for at in own], len(sizes)) for own in published]
-        return cls(crosstabs, groups.of_record, sizes)
+    def of(cls, tables: Sequence[Wanted], sizes: Ints, order: Sequence[Column] = ()) -> Layout:
+        """`sizes` are those of the cells. Groups are sorted by the columns of `order` first."""
+        used = {own.name: own for table in tables for own in (*table.columns, table.where) if own}
+        names = dict.fromkeys([*(own.name for own in order if own.name in used), *used])
+        groups = Cells.of([used[name] for name in names], len(sizes))
+        sizes = np.bincount(groups.of_record, sizes).astype(np.int64)
+        new = {column.name: column for column in groups.columns}
+        crosstabs = [
+            Crosstab.of([new[own.name] for own in columns], where and new[where.name], len(sizes))
+            for columns, where in tables
+        ]
+        return cls(crosstabs, groups.of_record, sizes, groups.columns)
 
     def only(self, tables: Sequence[int]) -> Layout:
         """Some of its tables. The cells of the new layout are this one's groups."""
-        kept = [self.crosstabs[at] for at in tables]
-        columns = {column.name: column for own in kept for column in own.columns}
-        groups = Cells.of(list(columns.values()), len(self.sizes))
-        columns = dict(zip(columns, groups.columns, strict=True))
-        sizes = np.bincount(groups.of_record, self.sizes).astype(np.int64)
-        crosstabs = [Crosstab.of([columns[n] for n in own.names], len(sizes)) for own in kept]
-        return Layout(crosstabs, groups.of_record, sizes)
+        kept = (self.crosstabs[at] for at in tables)
+        return Layout.of([Wanted(own.columns, own.where) for own in kept], self.sizes)
 
     @cached_property
     def members(self) -> sparse.csr_array:
@@ -99,10 +113,6 @@ class Layout:
     def table_of_row(self) -> Ints:
         lengths = [len(crosstab.levels) for crosstab in self.crosstabs]
         return np.repeat(np.arange(len(lengths)), lengths)
-
-    def groups_in(self, row: int) -> Ints:
-        start, end = self.members.indptr[row : row + 2]
-        return np.sort(self.members.indices[start:end]).astype(np.int64)
 
 
 @dataclass(frozen=True)
@@ -136,8 +146,7 @@ class Publication:
     def batch(self, bounds: Ints) -> Batch:
         """As the adversary takes it. `bounds` are what it proves of each group's count."""
         layout = self.layout
-        columns = {column.name: column for own in layout.crosstabs for column in own.columns}
-        known = tuple(KnownColumn(own.codes, own.kind != "text") for own in columns.values())
+        known = tuple(KnownColumn(own.codes, own.kind != "text") for own in layout.columns)
         rows = layout.members, layout.table_of_row, self.shown
         return Batch(layout.sizes, known, self.interface, *rows, bounds)
 

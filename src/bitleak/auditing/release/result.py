@@ -30,6 +30,8 @@ class PublishedTable:
     #: If it were the only table, and if it were left out.
     only: Harm
     without: Harm
+    #: The predicate of those whom it counts, if they are not everyone.
+    where: str | None = None
 
 
 @dataclass(frozen=True, kw_only=True)

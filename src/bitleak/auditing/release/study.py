@@ -16,7 +16,7 @@ from bitleak.auditing.release.publication import Publication
 from bitleak.auditing.release.result import Coarser, Harm, PublishedTable, ReleaseResult
 from bitleak.auditing.running import Progress
 from bitleak.auditing.truth import Truth
-from bitleak.core.arrays import Bools
+from bitleak.core.arrays import Bools, Ints
 from bitleak.interfaces.description import Interface
 from bitleak.interfaces.steps import RandomRound, Round
 
@@ -49,20 +49,20 @@ class Study:
         self._protect, self._seed = protect, seed
         self._sums = truth.sums.astype(np.int64)
 
-    def run(self, seconds: float, ranges: bool, progress: Progress | None) -> Outcome:
-        """`ranges` asks for the narrowest range of every hidden number."""
+    def run(self, deadline: float, ranges: bool, progress: Progress | None) -> Outcome:
+        """`deadline` is on `time.monotonic`. `ranges` asks for each hidden number's narrowest."""
         publication, sizes = self._publication, self._truth.sizes
         crosstabs = publication.layout.crosstabs
         parts = {1: 0, 2: 2}.get(len(crosstabs), 2 * len(crosstabs))
-        clock = _Clock(seconds, 3 + parts, progress)
+        clock = _Clock(deadline, 3 + parts, progress)
         proof = Proof(publication, self._sums)
         every = frozenset(range(len(crosstabs)))
-        verdicts = {every: _verdict(publication, proof, clock.next(_FIRST_SHARE))}
+        verdicts = {every: _verdict(publication, proof, clock, _FIRST_SHARE)}
         for at in every:
             # Of two tables, each alone is the release without the other.
             for some in frozenset({at}), every - {at}:
                 if some and some not in verdicts:
-                    verdicts[some] = self._of_fewer(sorted(some), verdicts[every], clock.next())
+                    verdicts[some] = self._of_fewer(sorted(some), verdicts[every], clock)
 
         def strongest(some: frozenset[int]) -> Verdict:
             others = [verdict.claims for own, verdict in verdicts.items() if own < some]
@@ -73,13 +73,13 @@ class Study:
 
         whole = strongest(every)
         tables = [
-            PublishedTable(crosstab.names, part(frozenset({at})), part(every - {at}))
+            PublishedTable(
+                crosstab.names, part(frozenset({at})), part(every - {at}), crosstab.predicate
+            )
             for at, crosstab in enumerate(crosstabs)
         ]
-        rounded = Publication.of(
-            publication.layout, coarser(publication.interface), self._sums, self._seed
-        )
-        harm = self._harm(_verdict(rounded, Proof(rounded, self._sums), clock.next()))
+        rounding = coarser(publication.interface)
+        harm = self._harm(self._behind(rounding, clock))
         hidden = proof.hidden_numbers(clock.next(), ranges)
 
         scores = self._truth.score(whole.claims)
@@ -94,21 +94,30 @@ class Study:
             hidden_undecided=int(hidden.undecided.sum()),
             protected=self._harm(whole),
             tables=tuple(tables),
-            coarser=Coarser(**vars(harm), interface=rounded.interface.spec),
+            coarser=Coarser(**vars(harm), interface=rounding.spec),
             interface=publication.interface.spec,
             protect=self._protect,
             seed=self._seed,
         )
         return Outcome(result, whole, hidden)
 
-    def _of_fewer(self, tables: list[int], whole: Verdict, allowance: Allowance) -> Verdict:
+    def _behind(self, interface: Interface, clock: _Clock) -> Verdict:
+        """What an audit of the same tables under other rules would find."""
+        if clock.out:
+            return _unfinished(np.zeros(len(self._sums), bool), self._sums)
+        other = Publication.of(self._publication.layout, interface, self._sums, self._seed)
+        return _verdict(other, Proof(other, self._sums), clock)
+
+    def _of_fewer(self, tables: list[int], whole: Verdict, clock: _Clock) -> Verdict:
         """What an audit of just these tables would find, for each group of the whole release."""
+        if clock.out:
+            return _unfinished(np.zeros(len(self._sums), bool), self._sums)
         fewer = self._publication.only(tables)
         merged = fewer.layout.group_of_cell
         proof = Proof(fewer, np.bincount(merged, self._sums).astype(np.int64))
         # Fewer tables can prove only what all of them do.
         among = np.bincount(merged, ~(whole.proved | whole.undecided)) == 0
-        proved, undecided, (guess, confidence) = _verdict(fewer, proof, allowance, among)
+        proved, undecided, (guess, confidence) = _verdict(fewer, proof, clock, among=among)
         return Verdict(proved[merged], undecided[merged], Claims(guess[merged], confidence[merged]))
 
     def _strongest(self, own: Verdict, others: list[Claims]) -> Verdict:
@@ -145,10 +154,21 @@ class Study:
 
 
 def _verdict(
-    publication: Publication, proof: Proof, allowance: Allowance, among: Bools | None = None
+    publication: Publication,
+    proof: Proof,
+    clock: _Clock,
+    share: float | None = None,
+    among: Bools | None = None,
 ) -> Verdict:
-    proof.settle(allowance, among)
-    return Verdict(proof.proved, proof.undecided, infer(publication.batch(proof.bounds)))
+    proof.settle(clock.next(share), among)
+    if claims := infer(publication.batch(proof.bounds), clock.deadline):
+        return Verdict(proof.proved, proof.undecided, claims)
+    return _unfinished(proof.proved, proof.bounds[0])
+
+
+def _unfinished(proved: Bools, least: Ints) -> Verdict:
+    """The time ran out before inference did, so anyone who is not proved may yet be exposed."""
+    return Verdict(proved, ~proved, Claims(1.0 * (proved & (least > 0)), np.where(proved, 1, 0.5)))
 
 
 def _overlaid(under: Claims, over: Claims, where: Bools) -> Claims:
@@ -174,12 +194,16 @@ def coarser(interface: Interface) -> Interface:
 class _Clock:
     """Shares the time limit out among the searches, and tells their progress as one."""
 
-    def __init__(self, seconds: float, searches: int, progress: Progress | None) -> None:
+    def __init__(self, deadline: float, searches: int, progress: Progress | None) -> None:
         self._searches, self._progress = searches, progress
-        self._begun, self._end = 0, time.monotonic() + seconds
+        self._begun, self.deadline = 0, deadline
+
+    @property
+    def out(self) -> bool:
+        return time.monotonic() >= self.deadline
 
     def next(self, share: float | None = None) -> Allowance:
-        """A share of the time that is left: an even one, unless it is given."""
+        """A share of the time that is left. By default half an even one, as inference follows."""
         before, now = self._begun, time.monotonic()
         self._begun += 1
 
@@ -188,4 +212,6 @@ class _Clock:
                 self._progress(int((before + done) * _TICKS), self._searches * _TICKS)
 
         tell(0)
-        return Allowance(now + (self._end - now) * (share or 1 / (self._searches - before)), tell)
+        return Allowance(
+            now + (self.deadline - now) * (share or 1 / (2 * (self._searches - before) - 1)), tell
+        )

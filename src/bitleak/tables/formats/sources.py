@@ -30,7 +30,7 @@ _OTHERS = {
 def open_source(table: object, hints: Sequence[str], options: ReadOptions) -> Source:
     """`hints` are column names that the user gave. They help to find the header."""
     if not isinstance(table, str | os.PathLike):
-        return columnar.open_frame(table)
+        return table if isinstance(table, Source) else columnar.open_frame(table)
     if (address := os.fspath(table)).startswith("duckdb:///"):
         return columnar.open_duckdb(address.removeprefix("duckdb:///"), options.db_table)
     if "://" in address:

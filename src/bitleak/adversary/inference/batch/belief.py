@@ -6,6 +6,10 @@ grows with the square of their number: each sends whole-number messages to its c
 
 from __future__ import annotations
 
+import math
+import time
+from collections.abc import Iterator
+
 import numpy as np
 
 from bitleak.adversary import tuning
@@ -20,10 +24,18 @@ from bitleak.adversary.roles import Claims
 from bitleak.core.arrays import Floats
 
 
-def infer(batch: Batch) -> Claims:
+def infer(batch: Batch, deadline: float = math.inf) -> Claims | None:
+    """None if `time.monotonic` reaches the deadline: early rounds may be sure without cause."""
     sizes, (least, most) = batch.sizes, batch.bounds
+    rounds, means = _rounds(batch), list[Floats]()
+    while len(means) < tuning.BATCH_ROUNDS:
+        if time.monotonic() >= deadline:
+            return None
+        means.append(next(rounds))
     # Where loops keep the rounds from settling, no one round's certainty is taken at its word.
-    rate = np.mean(_rounds(batch.narrowed())[tuning.BATCH_ROUNDS // 2 :], axis=0) / sizes
+    rate = np.mean(means[len(means) // 2 :], axis=0) / sizes
+    # The pattern of those who are counted need not hold for people who are in no table.
+    rate[batch.members.sum(axis=0) == 0] = 0.5
     guess = rate > 0.5
     proved_wrong = np.where(guess, sizes - most, least) / sizes
     wrong = proved_wrong + tuning.BATCH_CAUTION * (np.minimum(rate, 1 - rate) - proved_wrong)
@@ -31,14 +43,15 @@ def infer(batch: Batch) -> Claims:
     return Claims(guess.astype(float), 1 - wrong.clip(0, 0.5))
 
 
-def _rounds(batch: Batch) -> list[Floats]:
+def _rounds(batch: Batch) -> Iterator[Floats]:
     """Each cell's mean count, after each round of hearing the rows and learning the pattern."""
+    batch = batch.narrowed()
     cells = Cells(batch.sizes, batch.interface.scale, True, batch.bounds)
     pattern, graph = Pattern(batch.sizes, batch.columns, tuning.BATCH_DETAIL), graph_of(batch)
-    every, messages, means = np.arange(len(batch.sizes)), np.zeros(graph.slots[-1]), []
+    every, messages = np.arange(len(batch.sizes)), np.zeros(graph.slots[-1])
     joint = _joint(cells, pattern)
     held = np.zeros((2, len(every)))
-    for done in range(tuning.BATCH_ROUNDS):
+    while True:
         seen = joint.marginals(every)
         cells.sum_up(every, seen)
         for _ in range(tuning.BATCH_SWEEPS):
@@ -46,19 +59,22 @@ def _rounds(batch: Batch) -> list[Floats]:
         change = cells.review(every, seen, 1)[2]
         held, before = _held(cells, seen.odds), held
         pattern.hear(every, change + held - before)
-        means.append(cells.summary[:, MEAN].copy())
+        yield cells.summary[:, MEAN].copy()
         joint = _joint(cells, pattern)
         pattern.learn(joint)
         cells.learn_spread()
-    return means
 
 
 def _held(cells: Cells, odds: Floats) -> Floats:
-    _, slope, variance = cells._uncorrected
-    precision = np.maximum(tuning.BATCH_HOLD * slope**2 / variance - cells.on_odds[0], 0)
+    """A further precision and pull on each cell's log odds, which keeps them near where they are.
+
+    Each cell speaks as if the others of its rows stood still. Unheld, they would all overshoot.
+    """
+    precision = np.maximum(tuning.BATCH_HOLD * cells.most_on_odds - cells.on_odds[0], 0)
     return np.array([precision, precision * odds])
 
 
 def _joint(cells: Cells, pattern: Pattern) -> Joint:
+    """With no rows, it is the law of the pattern's terms given what the cells say."""
     rows, atom_of = Rows(np.empty((0, 1)), np.empty(0)), np.full(len(cells.sizes), -1)
     return Joint(rows, atom_of, atom_of[:0], cells.linear, pattern.features, pattern.factor, 0.0)

@@ -32,7 +32,7 @@ def reply_for_nobody(batch: Batch) -> float:
         return float(shown[sizes.argmin(), 0])
     # With no empty row to show it, it stands out by being too common. Within one table, no two
     # numbers count the same people, so other counts get their replies independently.
-    flukes, tables = {math.nan: tuning.FLUKE}, np.unique(batch.table_of_row)
+    flukes, tables = {math.nan: tuning.FALSE_NOBODY}, np.unique(batch.table_of_row)
     for at in tables:
         own = batch.table_of_row == at
         replies, times = np.unique(shown[own], return_counts=True)

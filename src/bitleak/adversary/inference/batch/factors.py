@@ -94,7 +94,9 @@ def graph_of(batch: Batch) -> Graph:
         totals=_starts(list(map(len, totals))),
         likelihood=np.concatenate([np.empty(0), *(own.likelihood for own in factors.values())]),
         firsts=np.array([own[0] for own in totals], float),
-        steps=np.array([max((own[-1] - own[0]) / max(len(own) - 1, 1), 1) for own in totals], float),
+        steps=np.array(
+            [max((own[-1] - own[0]) / max(len(own) - 1, 1), 1) for own in totals], float
+        ),
         exact=np.array([own.exact for own in factors.values()], bool),
     )
 
