@@ -213,9 +213,11 @@ class Cells:
         _, slope, variance = self._uncorrected
         return np.asarray(slope**2 / variance)
 
-    def learn_spread(self) -> None:
+    def learn_spread(self, even: bool = False) -> None:
+        """A share of the weight stays as it was at first, or else is spread `even`ly."""
         learned = softmax(np.log(self._usual_weights) + self._support)
-        learned += tuning.SPREAD_DOUBT * (self._usual_weights - learned)
+        usual = 1 / len(learned) if even else self._usual_weights
+        learned += tuning.SPREAD_DOUBT * (usual - learned)
         self._weights = self._weights + tuning.SPREAD_STEP * (learned - self._weights)
 
     def keep(self, at: Ints, precision: Floats, pull: Floats) -> None:

@@ -168,7 +168,7 @@ def _verdict(
 
 def _unfinished(proved: Bools, least: Ints) -> Verdict:
     """The time ran out before inference did, so anyone who is not proved may yet be exposed."""
-    return Verdict(proved, ~proved, Claims(1.0 * (proved & (least > 0)), np.where(proved, 1, 0.5)))
+    return Verdict(proved, ~proved, Claims((proved & (least > 0)).astype(float), np.where(proved, 1, 0.5)))
 
 
 def _overlaid(under: Claims, over: Claims, where: Bools) -> Claims:

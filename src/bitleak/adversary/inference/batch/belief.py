@@ -62,7 +62,8 @@ def _rounds(batch: Batch) -> Iterator[Floats]:
         yield cells.summary[:, MEAN].copy()
         joint = _joint(cells, pattern)
         pattern.learn(joint)
-        cells.learn_spread()
+        # The first weights favour alike cells, which hides what margins show of lopsided ones.
+        cells.learn_spread(even=True)
 
 
 def _held(cells: Cells, odds: Floats) -> Floats:
