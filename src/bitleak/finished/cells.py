@@ -28,7 +28,10 @@ _BOUND = re.compile(
 _DOUBT = re.compile(r"[-–—.:/?]{0,3}|…|#?n/?a|n\.a\.|nan|<na>|null|none|nil|\[z\]")
 _FOOTNOTE = re.compile(r"(?<=[\d)\]%])(?: ?[*†‡§¹²³ᵃᵇᶜ]+| ?\[[a-z]\])$")
 _PAIR = re.compile(r"(\S.*?)\s*[(\[]\s*([^()\[\]]*?)\s*[)\]]")
-_SHARE = re.compile(r"([<>≤≥])? ?(\d*)(?:[.,](\d+))?(?:e-(\d\d?))? ?(%)?")
+_BARE_PAIR = re.compile(r"(\S+?)[,;]?\s+([<>]?\d+(?:[.,]\d+)? ?%)")
+_SHARE = re.compile(r"([<>≤≥])? ?(\d*)(?:[.,](\d+))?(?:e([-+]\d\d?))? ?(%)?")
+_SHARE_FIRST = re.compile(r"(?i)% ?\((?:n|no\.?|count|n/n)\)")
+_COUNT_FIRST = re.compile(r"(?i)\b(?:n|no\.?|count) ?\(%\)")
 _GROUPED = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 #: OHDSI writes -5 for "under 5". A code such as -99 is no such mark.
 _NEGATIVE_MARKS = frozenset(range(-20, -1))
@@ -74,8 +77,8 @@ def share_of(text: str) -> Share | None:
     if not match or not (match[2] or match[3]) or len(match[0]) > 40:
         return None
     sign = {"≤": "<", "≥": ">"}.get(match[1], match[1] or "")
-    places = len(match[3] or "") + int(match[4] or 0)
-    return Share(int(match[2] + (match[3] or "")), places, sign, bool(match[5]))
+    digits, places = int(match[2] + (match[3] or "")), len(match[3] or "") - int(match[4] or 0)
+    return Share(digits * 10 ** max(0, -places), max(0, places), sign, bool(match[5]))
 
 
 def only_shares(cells: Iterable[Content]) -> bool:
@@ -90,6 +93,10 @@ class Reader:
         self.page, self._declared = page, declared
         self._known: dict[tuple[str, type], Content] = {}
         texts = {cell.strip() for row in page.rows for cell in row if type(cell) is str}
+        #: Whether the page says "% (n)", and never the usual "n (%)".
+        self._share_first = any(map(_SHARE_FIRST.search, texts)) and not any(
+            map(_COUNT_FIRST.search, texts)
+        )
         marked = [text for text in texts if text[-1:].isdigit() and not text.isdigit()]
         fits = {text: [m for m in ".," if as_number(text, m) is not None] for text in marked}
         shown = [fit[0] for fit in fits.values() if len(fit) == 1]
@@ -117,9 +124,9 @@ class Reader:
         if single.kind is not Kind.WORD or len(text) > 60:
             return single
         text = _FOOTNOTE.sub("", text)
-        pair = _PAIR.fullmatch(text)
+        pair = _PAIR.fullmatch(text) or _BARE_PAIR.fullmatch(text)
         count, beside = pair.groups() if pair else (text, "")
-        if count.endswith("%") and not beside.endswith("%"):
+        if (count.endswith("%") or (pair and self._share_first)) and not beside.endswith("%"):
             count, beside = beside, count
         count, slash, out_of = (part.strip() for part in count.partition("/"))
         found, share = self._single(count, decimal), share_of(beside)

@@ -73,6 +73,8 @@ Key = dict[Axis, str]
 class Percentage(NamedTuple):
     place: Place
     share: Share
+    #: Whom its header says that it counts, such as "smokers".
+    subject: str = ""
 
 
 @dataclass(slots=True, eq=False)
@@ -108,6 +110,8 @@ class Table:
     places: int | None = None
     #: How many units the rounding of sums may put between two that are the same.
     blur: float = 0
+    #: Of the columns of labels and of counts.
+    headers: dict[int, str] = field(default_factory=dict)
 
     def lines(self, axis: Axis) -> list[Line]:
         found: dict[frozenset[tuple[Axis, str]], Line] = defaultdict(dict)
@@ -117,12 +121,31 @@ class Table:
         return [line for line in found.values() if len(line) > (None in line)]
 
 
+#: A table that holds only percentages. They go by their labels, without those of totals.
+Apart = dict[frozenset[str], list[Percentage]]
+
+
+class Doubt(NamedTuple):
+    """Figures that come from hidden numbers, in a way that could not be followed."""
+
+    why: str
+    hidden: list[Number]
+    #: The place of each, and the number that it stands beside.
+    figures: dict[Place, Number]
+
+
 @dataclass
 class Notes:
     """What the reader of a result is told about how the tables were taken."""
 
     reading: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    doubts: list[Doubt] = field(default_factory=list)
+    apart: list[Apart] = field(default_factory=list)
+
+    def doubt(self, why: str, numbers: Iterable[Number], figures: dict[Place, Number]) -> None:
+        if figures and (hidden := [number for number in numbers if number.hidden]):
+            self.doubts.append(Doubt(why, hidden, figures))
 
 
 def described(key: Key) -> str:

@@ -202,7 +202,10 @@ class Cells:
         """For each cell and each part of the mixture, the correlation between the cell's quanta."""
         if self._scale.tolerance:
             shared = tuning.BETWEEN_CELLS + (1 - tuning.BETWEEN_CELLS) / self.sizes[at]
-            alike = np.outer(shared, self._spreads)
+            # An amount whose mean is near one bound has to vary much, if anyone is near the other.
+            skew = (max(self.share) / min(self.share)) ** tuning.SKEW
+            widened = np.minimum(1 / (1 + (1 / self._spreads - 1) / skew), tuning.SKEWED_SPREAD)
+            alike = np.outer(shared, np.maximum(self._spreads, widened))
         else:
             alike = 1 - 1 / (1 + np.outer(rate * (1 - rate), self._spreads))
         return np.asarray(alike + (1 - alike) * doubt[:, None])
