@@ -43,3 +43,12 @@ def test_a_trend_is_evidence_where_no_single_row_is():
     result = bl.release(people, "ill", "age", "laplace:1")
     # One who knew the trend would be sure of the 224 who are 88 or more from the middle.
     assert result.exposed >= max(224 / 2, 0.95 * result.confident)
+
+
+def test_a_pattern_under_wide_noise_exposes_many_and_leaks_next_to_nobody():
+    rng = np.random.default_rng(0)
+    people = pd.DataFrame(rng.integers([80, 2], size=(8000, 2)), columns=["age", "sex"])
+    people["ill"] = rng.random(len(people)) < expit((people.age - 50) / 8 + people.sex)
+    result = bl.release(people, "ill", "age,sex", "laplace:5")
+    assert result.exposed > 1000
+    assert result.leaked < 0.001 * len(people)

@@ -25,8 +25,8 @@ class _Factor:
 
     def weigh(self, chances: Floats) -> None:
         product = self.likelihood * chances
-        if product.any():  # Else the reply lies in a tail that the channel leaves off.
-            self.likelihood = product / product.max()
+        if best := product.max():  # Else the reply lies in a tail that the channel leaves off.
+            self.likelihood = product / best
 
 
 class _Factors(dict[tuple[int, ...], _Factor]):
@@ -37,13 +37,13 @@ class _Factors(dict[tuple[int, ...], _Factor]):
 
     def __init__(self, batch: Batch) -> None:
         interface, (least, most) = batch.interface, batch.bounds
-        self._sizes, self._least, self._room = batch.sizes, least, most - least
+        self._sizes, self._least, self._room = np.array([batch.sizes, least, most - least]).tolist()
         low, high = interface.channel.intervals(batch.shown, np.array(math.nan))
         sticky = interface.keyed and not interface.deterministic
         nobody = reply_for_nobody(batch) if sticky else math.nan
         taken = set()
-        for row in np.flatnonzero(batch.members @ self._room).tolist():
-            factor, both = self._counts(batch.groups_in(row), *batch.totals[:, row])
+        for row in np.flatnonzero(batch.members @ (most - least)).tolist():
+            factor, both = self._counts(batch.groups_in(row), *batch.totals[:, row].tolist())
             for side, counts in enumerate(both):
                 chances = interface.channel.chances(low[row, side], high[row, side], counts)
                 if not math.isnan(nobody):
@@ -54,24 +54,27 @@ class _Factors(dict[tuple[int, ...], _Factor]):
                 taken.add(number)
         for rest, side, odds in echoes(batch, nobody) if sticky else ():
             fewest = (batch.sizes[rest] - most[rest], least[rest])[side]
-            if self._room[rest].any() and not fewest.any():
+            if (least[rest] < most[rest]).any() and not fewest.any():
                 factor, both = self._counts(rest, 0, math.inf)
                 factor.weigh(np.where(both[side], 1, odds))
 
     def _counts(self, groups: Ints, low: float, high: float) -> tuple[_Factor, tuple[Ints, Ints]]:
         """Their factor, and at each of its totals how many lack the secret and have it."""
-        room, base = self._room[groups], int(self._least[groups].sum())
-        key, top = tuple(groups[room > 0].tolist()), int(room.sum())
+        members = groups.tolist()  # Most rows have a few, and then lists are quicker than arrays.
+        key = tuple(group for group in members if self._room[group])
+        base = sum(self._least[group] for group in members)
         if key not in self:
+            room = [self._room[group] for group in key]
+            top = sum(room)
             if len(key) == 1:
                 exact, totals = True, _spaced(0, top)
-            elif exact := top < tuning.MOST_EXACT_TOTALS and room.max() <= EXACT:
+            elif exact := top < tuning.MOST_EXACT_TOTALS and max(room) <= EXACT:
                 totals = np.arange(top + 1)
             else:
                 totals = _spaced(*sorted(int(min(max(end - base, 0), top)) for end in (low, high)))
-            self[key] = _Factor(totals, bool(exact), np.ones(len(totals)))
+            self[key] = _Factor(totals, exact, np.ones(len(totals)))
         yes = base + self[key].totals
-        return self[key], (self._sizes[groups].sum() - yes, yes)
+        return self[key], (sum(self._sizes[group] for group in members) - yes, yes)
 
 
 def _spaced(first: int, last: int) -> Ints:
