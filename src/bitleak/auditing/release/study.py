@@ -57,7 +57,7 @@ class Study:
         clock = _Clock(deadline, 3 + parts, progress)
         proof = Proof(publication, self._sums)
         every = frozenset(range(len(crosstabs)))
-        verdicts = {every: _verdict(publication, proof, clock, _FIRST_SHARE)}
+        verdicts = {every: _first_verdict(publication, proof, clock)}
         for at in every:
             # Of two tables, each alone is the release without the other.
             for some in frozenset({at}), every - {at}:
@@ -117,7 +117,7 @@ class Study:
         proof = Proof(fewer, np.bincount(merged, self._sums).astype(np.int64))
         # Fewer tables can prove only what all of them do.
         among = np.bincount(merged, ~(whole.proved | whole.undecided)) == 0
-        proved, undecided, (guess, confidence) = _verdict(fewer, proof, clock, among=among)
+        proved, undecided, (guess, confidence) = _verdict(fewer, proof, clock, among)
         return Verdict(proved[merged], undecided[merged], Claims(guess[merged], confidence[merged]))
 
     def _strongest(self, own: Verdict, others: list[Claims]) -> Verdict:
@@ -153,22 +153,35 @@ class Study:
         )
 
 
+def _first_verdict(publication: Publication, proof: Proof, clock: _Clock) -> Verdict:
+    """Inference goes first as well, so that a long search cannot leave the release without any."""
+    bounds = proof.bounds
+    claims = infer(publication.batch(bounds), clock.deadline)
+    proof.settle(clock.next(_FIRST_SHARE))
+    if not np.array_equal(bounds, proof.bounds):
+        claims = infer(publication.batch(proof.bounds), clock.deadline) or claims
+    return _joined(proof, claims)
+
+
 def _verdict(
-    publication: Publication,
-    proof: Proof,
-    clock: _Clock,
-    share: float | None = None,
-    among: Bools | None = None,
+    publication: Publication, proof: Proof, clock: _Clock, among: Bools | None = None
 ) -> Verdict:
-    proof.settle(clock.next(share), among)
-    if claims := infer(publication.batch(proof.bounds), clock.deadline):
-        return Verdict(proof.proved, proof.undecided, claims)
-    return _unfinished(proof.proved, proof.bounds[0])
+    proof.settle(clock.next(), among)
+    return _joined(proof, infer(publication.batch(proof.bounds), clock.deadline))
+
+
+def _joined(proof: Proof, claims: Claims | None) -> Verdict:
+    alone = _unfinished(proof.proved, proof.bounds[0])
+    if claims is None:
+        return alone
+    return Verdict(alone.proved, proof.undecided, _overlaid(claims, alone.claims, alone.proved))
 
 
 def _unfinished(proved: Bools, least: Ints) -> Verdict:
     """The time ran out before inference did, so anyone who is not proved may yet be exposed."""
-    return Verdict(proved, ~proved, Claims((proved & (least > 0)).astype(float), np.where(proved, 1, 0.5)))
+    return Verdict(
+        proved, ~proved, Claims((proved & (least > 0)).astype(float), np.where(proved, 1, 0.5))
+    )
 
 
 def _overlaid(under: Claims, over: Claims, where: Bools) -> Claims:
