@@ -90,6 +90,9 @@ BATCH_HOLD = 0.3
 BATCH_DETAIL = 3
 #: The pattern is fitted and the messages are approximate, so doubt that rests on them is scaled up.
 BATCH_CAUTION = 1.1
+#: A claim of the rarer value rests on stronger messages, and so on more of their error. Its doubt
+#: is also scaled by the overall odds against that value, to this power.
+RARE_CAUTION = 0.25
 #: The least doubt about a count that is not proved.
 UNPROVED_DOUBT = 1e-6
 #: For speed, a row with more possible totals is taken as a sum of many small parts.

@@ -38,7 +38,10 @@ def infer(batch: Batch, deadline: float = math.inf) -> Claims | None:
     rate[batch.members.sum(axis=0) == 0] = 0.5
     guess = rate > 0.5
     proved_wrong = np.where(guess, sizes - most, least) / sizes
-    wrong = proved_wrong + tuning.BATCH_CAUTION * (np.minimum(rate, 1 - rate) - proved_wrong)
+    share = (rate @ sizes + 1) / (sizes.sum() + 2)
+    against = np.maximum((share / (1 - share)) ** np.where(guess, -1, 1), 1)
+    caution = tuning.BATCH_CAUTION * against**tuning.RARE_CAUTION
+    wrong = proved_wrong + caution * (np.minimum(rate, 1 - rate) - proved_wrong)
     wrong = np.maximum(wrong, tuning.UNPROVED_DOUBT * (least < most))
     return Claims(guess.astype(float), 1 - wrong.clip(0, 0.5))
 
