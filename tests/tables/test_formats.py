@@ -6,6 +6,7 @@ import lzma
 import sys
 import tarfile
 import zipfile
+from datetime import date
 
 import pandas as pd
 import pyarrow as pa
@@ -74,6 +75,44 @@ def test_value_labels_and_user_missing_codes(tmp_path):
         assert records(path, secret) == records(TABLE[5:])
 
 
+@pytest.mark.parametrize(
+    ("kind", "display", "number"),
+    [
+        ("dta", "%tdDD/NN/CCYY", 19997),
+        ("dta", "%-tcDDmonCCYY_HH:MM", 19997 * 86_400_000),
+        ("dta", "%tm", 657),
+        ("dta", "%tq", 219),
+        ("sav", "MOYR8", (date(2014, 10, 1) - date(1582, 10, 14)).days * 86_400),
+        ("xport", "WORDDATE18.", 19997),
+    ],
+)
+def test_a_date_is_one_under_any_display_format(kind, display, number, tmp_path):
+    table = pd.DataFrame({"seen": [float(number), None], "ill": [0, 1]})
+    getattr(pyreadstat, f"write_{kind}")(table, tmp_path / "t", variable_format={"seen": display})
+    for newest, wanted in (True, date(2014, 10, 1)), (False, number):
+        loaded = load_table(tmp_path / "t", "ill", "seen", ReadOptions(newest=newest))
+        assert loaded.cells.columns[0].levels == [wanted, None]
+
+
+@pytest.mark.parametrize("version", [5, 8])
+def test_a_transport_file_that_is_cut_short_is_refused(version, tmp_path):
+    pyreadstat.write_xport(TABLE, tmp_path / "t", file_format_version=version)
+    assert records(tmp_path / "t") == records(TABLE)
+    whole = (tmp_path / "t").read_bytes()
+    for lost in 80, 160, 1001:
+        (tmp_path / "t").write_bytes(whole[:-lost])
+        with pytest.raises(bl.InputError, match="cut short"):
+            records(tmp_path / "t")
+
+
+@pytest.mark.parametrize("encoding", ["latin-1", "ISO_8859_15", "mac_roman", "cp1252"])
+def test_a_code_page_goes_by_pythons_names(encoding, tmp_path):
+    pyreadstat.write_sav(TABLE, tmp_path / "t")
+    data = (tmp_path / "t").read_bytes().replace(b"Zurich", "Zürich".encode(encoding))
+    (tmp_path / "t").write_bytes(data)
+    assert records(tmp_path / "t", encoding=encoding) == records(TABLE.replace("Zurich", "Zürich"))
+
+
 def test_a_reader_that_is_absent_says_how_to_install_it(tmp_path, monkeypatch):
     pyreadstat.write_dta(TABLE, tmp_path / "t.dta")
     monkeypatch.setitem(sys.modules, "pyreadstat", None)
@@ -116,6 +155,27 @@ def test_a_file_without_a_header(tmp_path):
     with pytest.raises(bl.InputError, match="3 names, but the file has 5 columns"):
         records(path, names="age,town,ill")
     assert records(path, names=HEADER) == records(TABLE)
+
+
+@pytest.mark.parametrize(
+    ("sheet", "cell", "value", "display"),
+    [
+        ("Sheet1", "G3", 1e12, "[h]:mm:ss"),
+        ("Sheet1", "G3", -1e20, "[mm]:ss"),
+        ("Sheet1", "XFD1048576", "x", "General"),
+        ("other", "XFD1048576", "x", "General"),
+        ("other", "B2", "x", "General"),
+    ],
+)
+def test_one_odd_cell_does_not_spoil_a_workbook(sheet, cell, value, display, tmp_path):
+    with pd.ExcelWriter(tmp_path / "t.xlsx", engine="openpyxl") as writer:
+        TABLE.to_excel(writer, index=False)
+        writer.book.create_sheet("other")
+        writer.book[sheet][cell] = value
+        writer.book[sheet][cell].number_format = display
+    assert records(tmp_path / "t.xlsx") == records(TABLE)
+    with pytest.raises(bl.InputError, match="Name the secret"):
+        bl.audit(tmp_path / "t.xlsx")
 
 
 def test_merged_cells(tmp_path):

@@ -5,22 +5,20 @@ from __future__ import annotations
 import glob
 import io
 import json
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
 from datetime import UTC, datetime, tzinfo
 from pathlib import Path
 from typing import Any
 from zoneinfo import ZoneInfo
 
 from bitleak.errors import InputError
-from bitleak.tables.formats.database import PROBED_ROWS, choose_table
+from bitleak.tables.formats.database import PROBED_ROWS, READ_ONLY, choose_table, time_limit
 from bitleak.tables.raw import Database, Row, Source, needs_extra
 from bitleak.tables.sql import literal, quoted_name
 
-NO_DOWNLOADS: dict[str, Any] = {
-    "autoinstall_known_extensions": False,
-    "autoload_known_extensions": False,
-}
+_INSTALLING = "autoinstall_known_extensions"
+NO_DOWNLOADS: dict[str, Any] = {_INSTALLING: False, "autoload_known_extensions": False}
 
 
 def open_frame(table: Any, kind: str = "a data frame") -> Source:
@@ -89,8 +87,9 @@ def open_duckdb(file: str, table: str | None) -> Source:
     listing = "SELECT table_name FROM information_schema.tables WHERE table_schema = "
     tables = [name for (name,) in relation.run(listing + literal(schema or "main"))]
     name = choose_table(tables, table)
-    names = relation.describe(f"{quoted_name(schema or 'main')}.{quoted_name(name)}")
-    database = Database("duckdb", frozenset(), relation.rows)
+    whole = f"{quoted_name(schema or 'main')}.{quoted_name(name)}"
+    names = relation.describe(whole)
+    database = Database("duckdb", frozenset(), whole, relation.rows)
     return Source("a database", names, relation.rows, {"db_table"}, database=database)
 
 
@@ -105,7 +104,9 @@ class _Relation:
         self._sql, self._columns = sql, list(self.run(f"DESCRIBE SELECT * FROM {sql}"))
         return [column[0] for column in self._columns]
 
-    def rows(self, positions: list[int], expression: str = "") -> Iterator[Row]:
+    def rows(
+        self, positions: list[int], tests: Sequence[str] = (), over: str = ""
+    ) -> Iterator[Row]:
         wanted, zones = [], {}
         for at, (name, kind, *_) in enumerate(self._columns[i] for i in positions):
             # DuckDB needs an extra package to hand over times with a zone.
@@ -114,15 +115,18 @@ class _Relation:
                 zones[at] = self.zones.get(name, UTC)
             else:
                 wanted.append(quoted_name(name) + "::VARCHAR" * ("ZONE" in kind))
-        extra, limit = (f", {expression}", f" LIMIT {PROBED_ROWS}") if expression else ("", "")
-        rows = self.run(f"SELECT {', '.join(wanted)}{extra} FROM {self._sql}{limit}")
+        first = f"{self._sql} LIMIT {PROBED_ROWS}" if tests else self._sql
+        rows = self.run(f"SELECT {', '.join([*wanted, *tests])} FROM {over or first}", bool(over))
         return (_zoned(list(row), zones) for row in rows) if zones else rows
 
-    def run(self, sql: str) -> Iterator[Row]:
+    def run(self, sql: str, restrained: bool = False) -> Iterator[Row]:
         import duckdb
 
         try:
-            with self._connected() as connection:
+            with self._connected() as connection, ExitStack() as stack:
+                if restrained:
+                    connection.execute(READ_ONLY["duckdb"])
+                    stack.enter_context(time_limit(connection.interrupt))
                 result = connection.execute(sql)
                 while batch := result.fetchmany(4096):
                     yield from batch
@@ -133,16 +137,32 @@ class _Relation:
     def _connected(self) -> Iterator[Any]:
         import duckdb
 
-        if self._file == ":memory:":
-            connection = duckdb.connect(config=NO_DOWNLOADS)
-        else:
-            # A live oracle may have the file open in this process, and the settings must match.
-            try:
-                connection = duckdb.connect(self._file, read_only=True)
-            except duckdb.ConnectionException:
-                connection = duckdb.connect(self._file)
+        with ExitStack() as stack:
+            if self._file == ":memory:":
+                connection = duckdb.connect(config=NO_DOWNLOADS)
+            else:
+                try:  # Extensions that the user has installed may still load.
+                    connection = duckdb.connect(self._file, True, {_INSTALLING: False})
+                except duckdb.ConnectionException:
+                    connection = stack.enter_context(self._shared()).cursor()
+            yield stack.enter_context(connection)
+
+    @contextmanager
+    def _shared(self) -> Iterator[Any]:
+        """A live oracle has the file open in this process, with settings that it gets back."""
+        import duckdb
+
+        try:
+            connection = duckdb.connect(self._file, read_only=True)
+        except duckdb.ConnectionException:
+            connection = duckdb.connect(self._file)
         with connection:
-            yield connection
+            [(was,)] = connection.execute(f"SELECT current_setting('{_INSTALLING}')").fetchall()
+            connection.execute(f"SET {_INSTALLING} = false")
+            try:
+                yield connection
+            finally:
+                connection.execute(f"SET {_INSTALLING} = {was}")
 
 
 def _zoned(row: list[Any], zones: dict[int, tzinfo]) -> Row:
