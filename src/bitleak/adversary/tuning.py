@@ -91,8 +91,8 @@ BATCH_DETAIL = 3
 #: The pattern is fitted and the messages are approximate, so doubt that rests on them is scaled up.
 BATCH_CAUTION = 1.1
 #: A claim of the rarer value rests on stronger messages, and so on more of their error. Its doubt
-#: is also scaled by the overall odds against that value, to this power.
-RARE_CAUTION = 0.25
+#: is also scaled by the overall odds against that value, as far as they pass these, to this power.
+RARE_ODDS, RARE_CAUTION = 1.5, 1 / 3
 #: The least doubt about a count that is not proved.
 UNPROVED_DOUBT = 1e-6
 #: For speed, a row with more possible totals is taken as a sum of many small parts.

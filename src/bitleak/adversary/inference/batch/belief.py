@@ -27,6 +27,8 @@ from bitleak.core.arrays import Floats
 def infer(batch: Batch, deadline: float = math.inf) -> Claims | None:
     """None if `time.monotonic` reaches the deadline: early rounds may be sure without cause."""
     sizes, (least, most) = batch.sizes, batch.bounds
+    if (least == most).all():
+        return Claims((2 * least > sizes).astype(float), np.maximum(least, sizes - least) / sizes)
     rounds, means = _rounds(batch), list[Floats]()
     while len(means) < tuning.BATCH_ROUNDS:
         if time.monotonic() >= deadline:
@@ -39,7 +41,7 @@ def infer(batch: Batch, deadline: float = math.inf) -> Claims | None:
     guess = rate > 0.5
     proved_wrong = np.where(guess, sizes - most, least) / sizes
     share = (rate @ sizes + 1) / (sizes.sum() + 2)
-    against = np.maximum((share / (1 - share)) ** np.where(guess, -1, 1), 1)
+    against = np.maximum((share / (1 - share)) ** np.where(guess, -1, 1) / tuning.RARE_ODDS, 1)
     caution = tuning.BATCH_CAUTION * against**tuning.RARE_CAUTION
     wrong = proved_wrong + caution * (np.minimum(rate, 1 - rate) - proved_wrong)
     wrong = np.maximum(wrong, tuning.UNPROVED_DOUBT * (least < most))
