@@ -3,8 +3,8 @@ import pandas as pd
 from scipy.special import expit
 
 import bitleak as bl
-from bitleak.auditing.release.inference import infer
-from bitleak.auditing.release.publication import Layout, Publication
+from bitleak.adversary.inference.batch.belief import infer
+from bitleak.auditing.release.publication import Layout, Publication, Wanted
 from bitleak.auditing.truth import Truth
 from bitleak.tables.raw import ReadOptions
 from bitleak.tables.table import load_table
@@ -18,12 +18,13 @@ def test_sure_claims_are_right_where_rows_are_large_and_cells_lopsided():
     people = pd.DataFrame(codes.T, columns=list("abc"))
     people["ill"] = rng.random(len(people)) < rates[tuple(codes)]
     table = load_table(people, "ill", "a,b,c", ReadOptions())
-    layout = Layout.of(table, [(0, 1), (1, 2), (0, 2)])
+    a, b, c = table.cells.columns
+    layout = Layout.of([Wanted([a, b]), Wanted([b, c]), Wanted([a, c])], table.cells.sizes)
     truth = Truth(table, layout.group_of_cell)
     publication = Publication.of(
         layout, described(interface="laplace:1"), truth.sums.astype(int), 0
     )
-    scores = truth.score(infer(publication, 0 * layout.sizes, layout.sizes))
+    scores = truth.score(infer(publication.batch(np.outer([0, 1], layout.sizes))))
     assert scores["exposed"] >= 0.95 * scores["confident"] > 0
 
 
@@ -42,3 +43,12 @@ def test_a_trend_is_evidence_where_no_single_row_is():
     result = bl.release(people, "ill", "age", "laplace:1")
     # One who knew the trend would be sure of the 224 who are 88 or more from the middle.
     assert result.exposed >= max(224 / 2, 0.95 * result.confident)
+
+
+def test_a_pattern_under_wide_noise_exposes_many_and_leaks_next_to_nobody():
+    rng = np.random.default_rng(0)
+    people = pd.DataFrame(rng.integers([80, 2], size=(8000, 2)), columns=["age", "sex"])
+    people["ill"] = rng.random(len(people)) < expit((people.age - 50) / 8 + people.sex)
+    result = bl.release(people, "ill", "age,sex", "laplace:5")
+    assert result.exposed > 1000
+    assert result.leaked < 0.001 * len(people)

@@ -77,6 +77,29 @@ TELLING = 0.02
 #: For speed: the latest queries that may become parents, and the links that are still corrected.
 PARENTS, OPEN_LINKS = 32, 256
 
+# Published tables, whose rows all come at once
+
+#: Rounds of learning the pattern, and sweeps over the rows in each.
+BATCH_ROUNDS, BATCH_SWEEPS = 12, 3
+#: How far a row's message moves in one sweep. Crossing rows make whole steps swing.
+BATCH_STEP = 0.5
+#: In one round, a cell holds its log odds back with at least this share of the precision that its
+#: exact count would give. With 1 the pattern is still far from settled after the last round.
+BATCH_HOLD = 0.3
+#: Tables measure each value of a column, so the pattern gets this many times the usual terms.
+BATCH_DETAIL = 3
+#: The pattern is fitted and the messages are approximate, so doubt that rests on them is scaled up.
+BATCH_CAUTION = 1.1
+#: A claim of the rarer value rests on stronger messages, and so on more of their error. Its doubt
+#: is also scaled by the overall odds against that value, as far as they pass these, to this power.
+RARE_ODDS, RARE_CAUTION = 1.5, 1 / 3
+#: The least doubt about a count that is not proved.
+UNPROVED_DOUBT = 1e-6
+#: For speed, a row with more possible totals is taken as a sum of many small parts.
+MOST_EXACT_TOTALS = 200
+#: Under sticky noise, the most chance of taking the wrong reply for that of a count of 0.
+FALSE_NOBODY = 1e-3
+
 # Replies that are not as declared
 
 #: Deviations past which a reply loses weight, and past which no table could have given it.

@@ -35,7 +35,8 @@ class _Cavity(NamedTuple):
 
 
 class Cells:
-    def __init__(self, sizes: Ints, scale: Scale, linkable: bool) -> None:
+    def __init__(self, sizes: Ints, scale: Scale, linkable: bool, ends: Ints | None = None) -> None:
+        """Given the `ends` between which each count lies, a cell of any size has slots."""
         self.sizes, self._scale, count = sizes, scale, len(sizes)
         width = scale.bounds[1] - scale.bounds[0]
         self.tops: Floats = sizes.astype(float) * width
@@ -55,6 +56,8 @@ class Cells:
         self.precision: Floats = np.zeros(count)
         #: For cells that can be in links: where their counts start in the two arrays that follow.
         lengths = (sizes + 1) * (sizes <= shares.EXACT) * linkable
+        self._ends = np.array([0 * sizes, lengths - 1]) if ends is None else ends
+        lengths = np.minimum(self._ends[1] - self._ends[0], shares.EXACT) + 1
         self.slots: Ints = np.where(lengths, lengths.cumsum() - lengths, -1)
         self.linked, self.unlinked = np.zeros((2, lengths.sum()))
         self.linear = Linear(np.zeros(count), np.zeros(count), self.tops**2)
@@ -182,7 +185,7 @@ class Cells:
         few = [reach + 0 * sizes] * 2 if reach else np.outer(self.share, 0.1 * sizes)
         cases = np.array([sizes, sizes * self._quanta, rate, *evidence, reach + 0 * rate, *few])
         summary = shares.summarise(
-            np.ascontiguousarray(cases.T),
+            np.ascontiguousarray(np.r_[cases, self._ends[:, at]].T),
             self._alike(at, rate, doubt),
             self._weights,
             self.slots[at],
@@ -207,9 +210,17 @@ class Cells:
             alike = 1 - 1 / (1 + np.outer(rate * (1 - rate), self._spreads))
         return np.asarray(alike + (1 - alike) * doubt[:, None])
 
-    def learn_spread(self) -> None:
+    @property
+    def most_on_odds(self) -> Floats:
+        """The precision that each cell would put on its log odds if its sum were known."""
+        _, slope, variance = self._uncorrected
+        return np.asarray(slope**2 / variance)
+
+    def learn_spread(self, even: bool = False) -> None:
+        """A share of the weight stays as it was at first, or else is spread `even`ly."""
         learned = softmax(np.log(self._usual_weights) + self._support)
-        learned += tuning.SPREAD_DOUBT * (self._usual_weights - learned)
+        usual = 1 / len(learned) if even else self._usual_weights
+        learned += tuning.SPREAD_DOUBT * (usual - learned)
         self._weights = self._weights + tuning.SPREAD_STEP * (learned - self._weights)
 
     def keep(self, at: Ints, precision: Floats, pull: Floats) -> None:

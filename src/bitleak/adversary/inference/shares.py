@@ -15,7 +15,8 @@ from bitleak.core.kernels.jit import inlined, kernel
 #: The columns of a cell's case. Its quanta are each filled with the chance RATE. The evidence is
 #: the normal factor (PRECISION, PULL). Of a numeric secret, one record may lie REACH quanta from
 #: a guess. Otherwise, the cell is exposed by at most FEW holders, or by at most MOST others.
-PEOPLE, QUANTA, RATE, PRECISION, PULL, REACH, FEW, MOST = range(8)
+#: A cell that has a slot has a count from FIRST to LAST, which is cut into at most EXACT steps.
+PEOPLE, QUANTA, RATE, PRECISION, PULL, REACH, FEW, MOST, FIRST, LAST = range(10)
 #: The columns of a summary. NONE and ALL are the chances of a sum that exposes the cell, and RIGHT
 #: that of a numeric guess. Each part of the mixture has its log likelihood from SUPPORT on.
 MEAN, VARIANCE, ENTROPY, NONE, ALL, GUESS, RIGHT, SUPPORT = range(8)
@@ -42,7 +43,14 @@ def summarise(
     for i in range(len(cases)):
         case, own, slot = cases[i], summary[i], slots[i]
         exact = case[QUANTA] <= EXACT and not case[REACH]
-        count, stride = _lay_out(case, alike[i], exact, points)
+        if slot >= 0:
+            count = min(int(case[LAST] - case[FIRST]), EXACT) + 1
+            stride = max((case[LAST] - case[FIRST]) / EXACT, 1.0)
+            exact = exact and count > case[QUANTA]
+            for j in range(count):
+                points[j] = case[FIRST] + j * stride
+        else:
+            count, stride = _lay_out(case, alike[i], exact, points)
         _fill_prior(case, alike[i], exact, points, count, stride, parts)
         centre, best = points[count // 2], -math.inf
         likeliest = -math.inf
