@@ -70,7 +70,10 @@ class _Bin(argparse.Action):
         column, _, width = text.rpartition("=")
         if not column:
             parser.error(f"write --bin as COLUMN=WIDTH, not {text!r}")
-        space.bins = getattr(space, "bins", {}) | {column: width.strip()}
+        bins, width = getattr(space, "bins", {}), width.strip()
+        while bins.get(column, width) != width:  # The reader refuses it, but not to a stored run.
+            column += " "
+        space.bins = bins | {column: width}
 
 
 class _Secrets(argparse.Action):
@@ -101,6 +104,8 @@ _FLAGS: dict[str, dict[str, dict[str, Any]]] = {
                           help="codes for no value, such as -9,Refused or age=999"),
         "--person": dict(metavar="COLUMN", help="says whose row it is, if people have several"),
         "--frequency": dict(metavar="COLUMN", help="says how many people a row stands for"),
+        "--out-of": dict(metavar="COLUMN",
+                         help="the secret counts the people who have it, out of this many"),
     },
     "the release": {
         "--publish": dict(action="append", metavar="A,B",
@@ -200,7 +205,8 @@ _FLAGS: dict[str, dict[str, dict[str, Any]]] = {
 _ALL = "seed json report"
 _TABLE = (
     f"{_ALL} secret known where bin bounds tolerance noise interface answers sticky round queries "
-    "encoding delimiter decimal dates sheet db-table names missing person frequency dialect"
+    "encoding delimiter decimal dates sheet db-table names missing person frequency dialect "
+    "out-of"
 )
 _SIMULATED = "population suppress filters counts workload target protect trials workers scheduler"
 _GATE = "max-leaked max-exposed fail-above"
@@ -244,7 +250,7 @@ _COMMANDS: dict[str, tuple[str, str, dict[str, dict[str, Any]]]] = {
         "prove what a set of published tables gives away",
         f"{_ALL} secret known where bin interface publish time-limit tables-out hidden-out protect "
         f"records-out id {_GATE} encoding delimiter decimal dates sheet db-table names missing "
-        "person frequency dialect",
+        "person frequency out-of dialect",
         {
             "table": {"metavar": "TABLE", "help": _TABLE_HELP},
             "--known": {"help": "the columns that an outsider knows (the published ones)"},

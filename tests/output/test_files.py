@@ -50,6 +50,7 @@ def test_no_output_is_an_input(cli, clinic):
         ("audit", "t.csv", *FLAGS, "--checkpoint", "run", "--log-out", "run.lock"),
         ("audit", "t.csv", *ptable, "--log-out", "p.csv"),
         ("check", "t.csv", "--rules", "ptable:p.csv", "--report", "p.csv"),
+        ("release", "t.csv", *ptable, "--publish", "age", "--report", "p.csv"),
         ("plan", "t.csv", *ptable, "--report", "p.csv"),
         ("replay", "log.csv", "--table", "t.csv", *ptable, "--report", "p.csv"),
     ]:

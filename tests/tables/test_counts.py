@@ -10,6 +10,7 @@ import pytest
 import bitleak as bl
 from bitleak.commands import source
 from bitleak.commands.source import Reader, TableSettings
+from helpers import CLINIC_FLAGS
 
 AREAS = {"r1": (2, 34), "r2": (13, 29), "r3": (15, 0), "r4": (8, 40), "r5": (0, 27)}
 SUMS = {"North": (30, 63), "South": (8, 67), "All": (38, 130), "Total": (38, 130)}
@@ -158,7 +159,9 @@ def test_a_numerator_is_not_silently_a_quantity(saved):
     assert "--out-of" not in read(children, frequency="n")[1]
 
 
-def test_a_column_has_one_bin(clinic):
+def test_a_column_has_one_bin(clinic, clinic_csv, cli):
+    run = cli("audit", clinic_csv, *CLINIC_FLAGS, "--bin", "age=5", "--bin", "age=10")
+    assert (run.status, "two widths, 5 and 10" in run.err) == (2, True)
     with pytest.raises(bl.InputError, match="two widths, 5 and 10"):
         read(clinic, known="age", bins={"age": 5, "Age": 10})
 

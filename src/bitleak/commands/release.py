@@ -18,7 +18,7 @@ from bitleak.auditing.release.result import ReleaseResult
 from bitleak.auditing.release.study import Study
 from bitleak.auditing.running import Progress, one_thread
 from bitleak.auditing.truth import Truth
-from bitleak.commands.common import conclude, open_interface
+from bitleak.commands.common import conclude, open_interface, ptable_files
 from bitleak.commands.source import Known, Reader, TableOptions, TableSettings, check_id
 from bitleak.errors import InputError, whole_number
 from bitleak.files import PathLike, check_outputs
@@ -79,7 +79,7 @@ def release(
     limit = Limit.of(max_leaked, max_exposed)
     seed = whole_number("--seed", seed, least=0)
     outputs = {"--hidden-out": hidden_out, "--records-out": records_out, "--report": report}
-    check_outputs(outputs, table)
+    check_outputs(outputs, table, *ptable_files(interface))
     check_id(id, records_out)
     files = []
     if tables_out is not None:
