@@ -184,6 +184,8 @@ LUCK = 0.8, 1.0, 1.2
 LEAST_NOISE = 0.1
 #: At a fixed threshold, a window counts at most this many times what one query can.
 FIXED_ROOM = 2.5
+#: The most that there is to learn of one window. If a larger one just fails to fall, all is lost.
+WINDOW_NATS = 900
 #: The step between the windows that are compared. With queries to spare it keeps to the least of
 #: these sizes of which this share should fall in its turn.
 WINDOW_STEP, WINDOWS, DONE = 1.17, (128, 256, 512, 1024, 2048), 0.8
@@ -192,7 +194,7 @@ WINDOW_STEP, WINDOWS, DONE = 1.17, (128, 256, 512, 1024, 2048), 0.8
 
 #: From this many cells, and this many queries a cell in one page, random halves are as good as any.
 MANY, RANDOM_ABOVE = 16, 0.2
-#: A design has at least so many cells, as fewer could match by luck, and for memory at most so many.
+#: A design has at least so many cells, as fewer could match by luck, and for memory at most these.
 NARROWEST_DESIGN, WIDEST_DESIGN = 40, 2**14
 #: It may still be given up within so many queries, which show what kind of table this is.
 DESIGN_TRIAL = 6

@@ -77,5 +77,5 @@ def of_run(briefing: Briefing, totals: Totals, result: AuditResult) -> Iterator[
         yield Finding("one-sided", {"usual": usual, "share": 1 - rarer / bits, "aimed": aimed})
     accuracy, baseline = result.accuracy, result.baseline
     luck = 0 if result.exposed else 2 * math.sqrt(baseline * abs(1 - baseline) / result.cells)
-    if accuracy <= baseline + luck + 1e-12:
+    if accuracy <= baseline + luck + 1e-12 and not result.leaked:
         yield Finding("no-better-than-guessing", {"accuracy": accuracy, "baseline": baseline})

@@ -123,7 +123,7 @@ class Links:
         return numbers
 
     def may_tell(self, queries: Queries) -> Bools:
-        """Where all seems known, a reply goes to the joint law, which may yet overrule the links."""
+        """Where all seems known, a reply goes to the joint law, which may overrule the links."""
         variances = self._cells.summary[:, VARIANCE]
         earlier = sum(variances[node.cells].sum() for node in self.nodes)
         doubted = queries.weights @ variances[queries.groups] + earlier > tuning.KNOWN

@@ -1,4 +1,4 @@
-"""Replies about more cells than the joint law can hold, where they barely overlap in what they tell.
+"""Replies about more cells than the joint law can hold, which barely overlap in what they tell.
 
 Each cell gets the replies that count it, less those that do not: a matched filter. What the other
 cells add to that is measured, by sending made-up sums through the same queries.

@@ -42,7 +42,7 @@ class Misfit:
         replies[:, [PRECISION, PULL]] += step * (factor - replies[:, [PRECISION, PULL]])
 
     def best_blur(self, replies: Floats, means: Floats, variances: Floats) -> float:
-        """The further noise that best foretells each reply from the others, if it is clearly best."""
+        """The further noise that best foretells each reply from the others, if clearly so."""
         model = self._model
 
         def logs(blur: float) -> Floats:

@@ -78,7 +78,8 @@ def best_plan(
     """The window that should give away the most."""
     forecast = Forecast(posterior, agenda, gauge)
     wanted = int(np.searchsorted(forecast.values, most_wanted(briefing, agenda))) + 1
-    most = min(len(agenda.worthwhile().cells), wanted)
+    decodable = int(np.searchsorted(agenda.costs.cumsum(), tuning.WINDOW_NATS)) + 1
+    most = min(len(agenda.worthwhile().cells), wanted, decodable)
     if gauge.high < math.inf:  # At a fixed threshold, a query can take in only so many.
         counts = np.abs(posterior.sums[agenda.cells]).cumsum()
         most = min(most, int(np.searchsorted(counts, tuning.FIXED_ROOM * abs(gauge.high))) + 1)
