@@ -17,7 +17,7 @@ from bitleak.core.arrays import Bools, Floats, Ints
 #: What a condition may be: any set of levels, one run of them, or one level or all but one.
 LIST, RANGE, EQUALS = range(3)
 Form = list[Bools]
-_TRIES = 48
+_TRIES = 96
 
 
 class Axis(NamedTuple):
@@ -111,11 +111,11 @@ class Filters:
         return [axis.hull(masks, rng) for axis in self.axes]
 
     def pairs(
-        self, group: Ints, empty: Bools, means: Floats, least: float, rng: np.random.Generator
+        self, group: Ints, strays: float, means: Floats, least: float, rng: np.random.Generator
     ) -> list[tuple[Bools, Bools]]:
-        """Sets that differ only by the group and by `empty` cells, the smaller first.
+        """Sets that differ by the group, and by cells whose `means` add up to at most `strays`.
 
-        Those whose `means` add up to well over `least` come first.
+        The smaller is first in each. The cleanest, with means of well over `least`, come first.
         """
         own = np.isin(np.arange(self.cells), group)
         if self.free:
@@ -133,10 +133,11 @@ class Filters:
                 fits = ~(forms[at][:, :level].any(axis=1) & forms[at][:, level + 1 :].any(axis=1))
             larger = self.select_all(forms)
             smaller = larger & (axis.codes != level)
-            fits &= larger[:, cell] & ~(larger & ~smaller & ~empty & ~own).any(axis=1)
+            fits &= larger[:, cell] & ((larger & ~smaller & ~own) @ means <= strays)
             found += zip(smaller[fits], larger[fits], strict=True)
         counts = np.array([means @ smaller for smaller, _ in found])
         merits = np.minimum(counts / (2 * least + 1), 1) + rng.random(len(found)) / 10
+        merits -= 4 * (np.array([means @ larger for _, larger in found]) - counts)
         return [found[at] for at in np.argsort(-merits) if counts[at] > least / 2]
 
     def around(self, cell: int, width: float, rng: np.random.Generator) -> Form:

@@ -132,7 +132,7 @@ class Strategy(Protocol):
         """How many blocks it cut the groups into."""
 
     def propose(self, start: int, most: int, rng: np.random.Generator) -> Queries:
-        """From one to `most` queries, the first of which is number `start` of the run."""
+        """From one to about `most` queries, the first of which is number `start` of the run."""
 
     def typical(self, rng: np.random.Generator) -> list[Queries]:
         """Queries of its kind that will not be asked: the scorer measures the belief on them."""

@@ -109,6 +109,8 @@ WILD, OUT_OF_RANGE = 3.5, 15
 PRIOR_DOUBT = 25
 #: The further noise that is tried, as multiples of the declared variance.
 BLURS = 0.5, 1.2, 3, 8, 24, 80, 300, 2000
+#: Bits at the median look much the same under any noise, so only so many of those are tried.
+BIT_BLURS = 5
 #: The evidence that it takes to believe in more noise, in an offset, and in a rule on small counts.
 MISFIT_EVIDENCE, OFFSET_EVIDENCE, SUSPECTED = 7.0, 3.0, 9.0
 #: The rounds that replies get to settle before they are judged to be noisier.
@@ -146,7 +148,9 @@ IDLE_QUERIES, IDLE_SHARE, CHEAP_WINDOWS = 64, 0.33, (300, 128)
 # Whom to attack
 
 #: A cell stays open until its doubt is this share of what counts as sure: the share is estimated.
-MARGIN = 0.85
+MARGIN = 0.95
+#: The deviations by which the overall share is taken to be nearer to 0 or 1 than it seems.
+SHARE_CAUTION = 0.5
 #: With no limit, the pattern's chances count as this much higher. Grid: its own estimate of a
 #: weak pattern is mostly noise, and to outdo that cost 7% of the exposed.
 PATTERN_SLACK = 2.0
@@ -212,6 +216,11 @@ WIDE_YIELD = 0.3, 0.7
 SETUP, OVER = 8, 0.3
 #: A group has at most this many cells, and at least this chance of holding nobody: one whole bit.
 GROUP, LEAST_CLEAR = 64, 0.5
+#: The forms that are tried for a group that may hold nobody.
+GROUP_FORMS = 64
+#: Under a form, the others whom a difference may be expected to count: as a rule, and if a target
+#: can be reached no other way.
+STRAYS = 0.1, 1.1
 #: A run is called differencing from this many links.
 DIFFERENCING = 10
 #: For speed, the pattern is asked about within so many queries, and judged on so many cells.
@@ -231,6 +240,6 @@ GENERATIONS, FOCUS = 3, 1.0
 FORM_ROOM, FORM_CELLS = 1.0, 256
 #: A line of lists needs this many open cells to beat the pool. So many lines are compared, each
 #: over turns of at least so many queries, as a shorter one would only skim it. Grid.
-SHORTEST_LINE, LINES, SHORTEST_TURN = 4, 8, 25
+SHORTEST_LINE, LINES, SHORTEST_TURN = 4, 8, 40
 #: Its cells must promise this share of what the last cell does that there are queries for. Grid.
 LINE_PRICE = 0.65

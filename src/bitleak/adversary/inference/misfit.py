@@ -1,7 +1,7 @@
 """The replies' half of expectation propagation. Real replies may not be as they were declared.
 
 They may be wild, noisier, or all off centre. Each allowance stays out of play until the replies
-call for it, so a simulation and its own log come to the same belief.
+call for it, so a log that is as declared comes to the same belief as a simulation.
 """
 
 from __future__ import annotations
@@ -11,7 +11,7 @@ import math
 import numpy as np
 
 from bitleak.adversary import tuning
-from bitleak.adversary.inference.replies import LEAST, MOST, PRECISION, PULL, ReplyModel, weigh_all
+from bitleak.adversary.inference.replies import HIGH, LEAST, LOW, MOST, PRECISION, PULL, ReplyModel, weigh_all
 from bitleak.core.arrays import Floats
 from bitleak.interfaces.description import Interface
 
@@ -52,7 +52,8 @@ class Misfit:
         usual, best, blur = logs(self._least_blur), tuning.MISFIT_EVIDENCE, self._least_blur
         if self.blur > blur:
             best /= 2
-        for times in tuning.BLURS:
+        bits = np.isinf(replies[:, [LOW, HIGH]]).any(axis=1).all()
+        for times in tuning.BLURS[: tuning.BIT_BLURS if bits else None]:
             wider = self._least_blur + times * (model.variance + model.unit**2 / 8)
             gain = np.minimum(logs(wider) - usual, tuning.MOST_A_REPLY).sum()
             if gain < -tuning.MISFIT_EVIDENCE:

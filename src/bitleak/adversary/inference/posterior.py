@@ -245,6 +245,7 @@ class Posterior:
         own = law.variance
         rest = np.maximum(1 - replies[:, PRECISION] * own, 1e-10)
         means, variances = (replies[:, BASE] + law.mean - replies[:, PULL] * own) / rest, own / rest
+        judging &= self._briefing.real  # A simulation is as it was declared.
         blur = misfit.best_blur(replies, means, variances) if judging else misfit.blur
         if blur < misfit.blur or (trusting and blur > misfit.blur):
             usual = self.model.variance + self.model.unit**2 / 8
@@ -264,7 +265,7 @@ class Posterior:
         top, records = self.cells.tops.sum(), self.cells.sizes.sum()
         share = (np.clip(law.mean[0] / top, 0, 1) * records + 0.5) / (records + 1)
         self.share_doubt = math.sqrt(law.variance[0]) / top / (share * (1 - share))
-        least = math.exp(-min(self.share_doubt, 1))
+        least = math.exp(-min(self.share_doubt, 1) * tuning.SHARE_CAUTION)
         self.cells.share = share * least ** (1 - share), (1 - share) * least**share
 
     def _dismiss(self, leaving: Bools) -> None:

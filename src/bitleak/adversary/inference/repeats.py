@@ -71,7 +71,7 @@ class Repeats:
         for t in np.flatnonzero(usable).tolist():
             if marks[t] not in self._seen:
                 # Noise that repeats may be keyed on the people counted, whom other sets share.
-                if self.suspected and ranges[t][0] in self._numbers:
+                if self.suspected and not self._stepped and ranges[t][0] in self._numbers:
                     rows[t] = math.nan
                 if self._watching and len(self._numbers) < _MOST_REMEMBERED:
                     self._numbers.add(ranges[t][0])

@@ -19,7 +19,7 @@ class Schedule:
         #: With many queries for each cell, one round a page keeps up, and old rows matter little.
         self._plenty = not self._blind and self._horizon > tuning.PLENTY * cells
         self.rounds = tuning.BLIND_ROUNDS if self._blind else 1 if self._plenty else tuning.ROUNDS
-        reached = cells if sharp else min(cells, self._horizon)
+        reached = cells if sharp or briefing.targets is not None else min(cells, self._horizon)
         turnover = self._horizon * min(tuning.USUAL_WINDOW / reached, 1)
         page = turnover / (tuning.SHARP_PAGES if sharp else tuning.PAGES)
         self._page = min(page * max(turnover / tuning.LEISURE, 1), turnover / tuning.FEWEST_PAGES)

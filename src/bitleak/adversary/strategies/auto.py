@@ -59,7 +59,7 @@ class Auto:
         for source in self._sources(start, rng, parts):
             if queries := source(most):
                 parts.append(queries)
-                if not (most := most - queries.length):
+                if (most := most - queries.length) <= 0:
                     break
         return Queries.joined(parts)
 

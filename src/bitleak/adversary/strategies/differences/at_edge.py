@@ -7,20 +7,30 @@ import math
 import numpy as np
 
 from bitleak.adversary import tuning
+from bitleak.adversary.forms import Filters
 from bitleak.adversary.inference.links import Node
 from bitleak.adversary.inference.posterior import Posterior
 from bitleak.adversary.inference.shares import MEAN, VARIANCE
 from bitleak.adversary.roles import Briefing
+from bitleak.adversary.strategies.agenda import people_sought
 from bitleak.adversary.strategies.differences.asks import Ask, Asks
 from bitleak.core.arrays import Ints
 
 
 class AtEdge:
-    def __init__(self, briefing: Briefing, posterior: Posterior, left: int) -> None:
+    def __init__(
+        self,
+        briefing: Briefing,
+        posterior: Posterior,
+        filters: Filters,
+        left: int,
+        rng: np.random.Generator,
+    ) -> None:
         assert posterior.links
         interface, edges, summary = briefing.interface, posterior.edges, posterior.cells.summary
         self._sizes, self._means = briefing.sizes, summary[:, MEAN]
-        self._free = interface.filters == "any"
+        self._free, self._filters, self._rng = filters.free, filters, rng
+        self._open = people_sought(briefing) * (self._means > tuning.KNOWN)
         self._edge = int(edges.counts[0]) if len(edges.counts) else -1
         self._threshold = edges.threshold if interface.answers == "bit" else math.nan
         self._nodes = [node for node in posterior.links.parents if node.counted]
@@ -42,7 +52,7 @@ class AtEdge:
         """Ask whether the group holds anyone with the secret, or if `full`, whether all have it."""
         enough = int(self._sizes[group].sum()) if full else 1
         if not self._free:
-            asks.add(Ask(group, 1, self._threshold))
+            asks.add(Ask(group if full else self._widened(group), 1, self._threshold))
             return
         bases = []
         for node in self._pinned:
@@ -56,6 +66,17 @@ class AtEdge:
         for short, node in sorted(bases, key=lambda base: base[0]):
             if self._ask(short, node, group, asks):
                 return
+
+    def _widened(self, group: Ints) -> Ints:
+        """The form about this cell that should clear the most people, by showing a zero."""
+        filters, seeds = self._filters, np.full(tuning.GROUP_FORMS, group[0])
+        masks = filters.select_all(filters.draw(seeds, tuning.WHOLE_COLUMN[0], self._rng))
+        masks[0] = np.isin(np.arange(filters.cells), group)
+        clear = np.log1p(-np.minimum(self._means / self._sizes, 1 - 1e-9)) * self._sizes
+        people = (masks @ self._open) * np.exp(masks @ clear)
+        # One cell alone is read whatever it holds, so a group has to promise clearly more.
+        people[0] = 2 * self._open[group[0]] * max(np.exp(clear[group[0]]), 1 / self._sizes[group[0]])
+        return np.flatnonzero(masks[people.argmax()])
 
     def _ask(self, short: int, node: Node, group: Ints, asks: Asks) -> bool:
         if (padding := self._padding(short, node, group)) is None:

@@ -10,7 +10,7 @@ from bitleak.adversary import tuning
 from bitleak.adversary.forms import Filters
 from bitleak.adversary.inference.posterior import Posterior
 from bitleak.adversary.inference.replies import HIGH, LOW
-from bitleak.adversary.inference.shares import MEAN, VARIANCE
+from bitleak.adversary.inference.shares import MEAN
 from bitleak.adversary.roles import Briefing
 from bitleak.adversary.strategies.differences.asks import Ask, Asks
 from bitleak.core.arrays import Ints
@@ -24,6 +24,7 @@ class ByKey:
     ) -> None:
         assert posterior.links
         self._interface, self._sizes = briefing.interface, briefing.sizes
+        self._targets = briefing.targets
         self._summary, self._filters, self._rng = posterior.cells.summary, filters, rng
         #: A smaller count may be hidden, whatever its noise.
         self._least = max(self._interface.telling_counts[0], 0)
@@ -39,23 +40,30 @@ class ByKey:
 
     def read(self, group: Ints, full: bool, asks: Asks) -> None:
         """Ask whether the group holds anyone with the secret, or if `full`, anyone without it."""
-        counted, bits = (
-            int(not (full and self._interface.counts == "either")),
-            self._interface.answers == "bit",
-        )
+        values = [1]
+        if self._interface.counts == "either":
+            # A reply that changes is proof, so one person is asked about by their likelier value.
+            alone = self._sizes[group].sum() == 1
+            values = [int(full), int(not full)] if alone else [int(not full)]
+        for strays in tuning.STRAYS[: 1 + (self._targets is not None and self._targets[group].any())]:
+            if any(self._read(group, counted, strays, asks) for counted in values):
+                return
+
+    def _read(self, group: Ints, counted: int, strays: float, asks: Asks) -> bool:
+        bits = self._interface.answers == "bit"
         for base in self._bases:
             cells = np.setxor1d(base.cells, group, assume_unique=True)
             ask = Ask(cells, counted, base.threshold if bits else math.nan)
             if base.counted == counted and asks.add(ask):
-                return
+                return True
         means = self._summary[:, MEAN] if counted else self._sizes - self._summary[:, MEAN]
-        empty = (self._summary[:, VARIANCE] < tuning.KNOWN) & (means < 0.5)
-        for smaller, larger in self._filters.pairs(group, empty, means, self._least, self._rng):
+        for smaller, larger in self._filters.pairs(group, strays, means, self._least, self._rng):
             threshold = math.floor(means @ smaller) + 0.5 if bits else math.nan
             base, ask = (Ask(np.flatnonzero(own), counted, threshold) for own in (smaller, larger))
             if asks.add(base, ask):
                 self._bases += [base] if self._filters.free else []
-                return
+                return True
+        return False
 
     def prepare(self, wanted: Ints, count: int, asks: Asks) -> None:
         """Any earlier query will do as a base."""

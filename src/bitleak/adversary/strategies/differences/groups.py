@@ -30,7 +30,7 @@ class Differences:
     ) -> None:
         self._posterior, self._free = posterior, filters.free
         at_edge, by_key = (
-            AtEdge(briefing, posterior, left),
+            AtEdge(briefing, posterior, filters, left, rng),
             ByKey(briefing, posterior, filters, rng),
         )
         self._way = by_key if by_key.nats > at_edge.nats else at_edge
@@ -49,7 +49,8 @@ class Differences:
                 break
         if not asks.queries:
             self._way.prepare(agenda.cells, count, asks)
-        return Queries.joined(asks.queries[:count]) if asks.queries else None
+        # A pair is asked whole, even where that overfills the page.
+        return Queries.joined(asks.queries) if asks.queries else None
 
     def _groups(self, cells: Ints) -> Iterator[tuple[Ints, bool]]:
         """Cells that hold nobody with a chance of about a half, or one that is likelier `full`.
