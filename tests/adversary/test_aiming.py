@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.stats import norm
 
 from benchmarks.tables import foretold, heights
 from helpers import DEMO
@@ -20,10 +21,10 @@ def reaches(results, goal):
     ("sigma", "answers", "queries", "goal"),
     [
         (1, "value", 60, 58),
-        (1, "bit", 130, 55),
-        (1.323, "value", 80, 58),
-        (3, "value", 180, 64),
-        (3, "bit", 300, 44),
+        slow(1, "bit", 130, 55),
+        slow(1.323, "value", 80, 58),
+        slow(3, "value", 180, 64),
+        slow(3, "bit", 300, 44),
     ],
 )
 def test_a_few_queries_expose_many(sigma, answers, queries, goal):
@@ -64,6 +65,7 @@ def test_more_people_never_means_fewer_exposed(count):
         slow(DEMO, "statcan", "value", 300),
     ],
 )
+@pytest.mark.slow
 def test_it_is_not_behind_a_named_workload(table, noise, answers, queries):
     def runs(workload, seeds):
         options = {"answers": answers, "workload": workload}
@@ -73,6 +75,28 @@ def test_it_is_not_behind_a_named_workload(table, noise, answers, queries):
     for workload in "near" if "fixed" in answers else "subsets", "cells":
         assert reaches(aimed, 0.95 * total(runs(workload, 2), "exposed") / 2)
     assert calibrated(aimed)
+
+
+@pytest.mark.parametrize(
+    ("people", "queries"), [(150, 139), slow(1300, 1283)], ids=["joint law", "matched filter"]
+)
+def test_heavy_noise_gets_an_orthogonal_design(people, queries):
+    """For a prime number of queries of the form 4k + 3, each error is 2σ/√T."""
+    sigma = 0.2 * queries**0.5
+    runs = [
+        audit(*lone(people), f"gaussian:{sigma}", queries, answers="value", seed=s)
+        for s in range(4)
+    ]
+    # An error of 0.4 leaves the log odds at 3.125 ± 2.5, and sure is at log(19).
+    assert reaches(runs, 0.95 * queries * norm.cdf((3.125 - np.log(19)) / 2.5))
+    assert calibrated(runs)
+
+
+def test_those_with_a_rare_secret_are_found_by_halving():
+    """Halving a group of 24 takes five queries and finds one."""
+    found = audit(*lone(600, 0.04), None, 60, interface="opensafely", protect="yes")
+    assert found.exposed_yes >= 60 / 10
+    assert calibrated([found])
 
 
 def test_one_named_person_falls_far_sooner():
@@ -141,7 +165,7 @@ def test_protect_steers_it_where_no_column_foretells_the_secret():
     assert having("yes") > having("no")
 
 
-@pytest.mark.parametrize("noise", ["none", "gaussian:0.05", "hide:4"])
+@pytest.mark.parametrize("noise", ["none", slow("gaussian:0.05"), slow("hide:4")])
 @pytest.mark.parametrize("workload", ["auto", "subsets"])
 def test_exact_answers_never_make_it_sure_of_wrong_values(noise, workload):
     def rule(count, rng, _):

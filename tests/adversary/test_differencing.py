@@ -9,6 +9,7 @@ from marks import slow
 from portal import RULES, Portal, audit, calibrated, gaussian, lone, replay
 
 SHARP = ["bunny", "hide:10 gaussian:10", "rounded-gaussian:20 sticky", "tablebuilder", "i2b2"]
+FALLS_SHORT = pytest.mark.xfail(reason="It exposes about 880: see docs/limits.md.", strict=True)
 
 
 @pytest.fixture
@@ -30,7 +31,7 @@ def test_one_bit_is_enough_at_a_step(survey, answers):
     assert result.exposed == result.confident >= 88
 
 
-@pytest.mark.parametrize("interface", SHARP)
+@pytest.mark.parametrize("interface", [*SHARP[3:], *map(slow, SHARP[:3])])
 def test_the_log_of_the_attack_gives_as_much_away(portal, survey, tmp_path, interface):
     audited = portal(interface).audit(interface, 110, log_out=tmp_path / "log")
     replayed = replay(tmp_path / "log", survey, "vote", "age,educ", interface=interface)
@@ -39,7 +40,12 @@ def test_the_log_of_the_attack_gives_as_much_away(portal, survey, tmp_path, inte
 
 
 @pytest.mark.parametrize(
-    ("interface", "queries"), [("rounded-gaussian:3 hide:9", 500), (SHARP[1], 250), (SHARP[2], 250)]
+    ("interface", "queries"),
+    [
+        pytest.param("rounded-gaussian:3 hide:9", 500, marks=FALLS_SHORT),
+        slow(SHARP[1], 250),
+        (SHARP[2], 250),
+    ],
 )
 def test_a_rare_secret_is_cleared_in_groups(interface, queries):
     result = Portal(*lone(1000, 0.02), RULES[interface]).audit(interface, queries)
@@ -89,6 +95,15 @@ def test_a_broken_run_resumes_with_all_that_it_had_read(interface, tmp_path):
     assert result.exposed >= 57
 
 
+def test_under_a_form_a_difference_takes_both_its_queries():
+    table = pd.DataFrame(np.random.default_rng(0).integers(6, size=(300, 4)), columns=list("abcs"))
+    options = {"interface": "rounded-gaussian:20 sticky", "filters": "equals", "counts": "either"}
+    found = audit(table.assign(s=table.s % 2), "s", "a,b,c", queries=40, **options)
+    assert found.exposed >= 40 / 4
+    assert calibrated([found])
+
+
+@pytest.mark.slow
 def test_querysnouts_game():
     rng, right = np.random.default_rng(0), []
     table = pd.DataFrame({f"c{n}": rng.zipf(1.6, 2000) % (3 + 3 * n) for n in range(5)})

@@ -44,6 +44,7 @@ def test_every_predicate_has_the_forms_shape(survey, filters, interface, workloa
 
 
 @pytest.mark.parametrize(("queries", "seeds"), [(2 * 316, 1), slow(450, 4)])
+@pytest.mark.slow
 def test_counting_those_without_the_secret_reads_the_cells_where_all_have_it(
     survey, queries, seeds
 ):

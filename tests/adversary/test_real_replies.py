@@ -20,6 +20,7 @@ def log_of(rows, sigma, offset=0, seed=0):
     return pd.DataFrame({"where": where, "answer": answers})
 
 
+@pytest.mark.slow
 def test_an_offset_common_to_all_replies_is_learned():
     centred, high = (
         [replay(log_of(400, 2, by, seed), *TABLE, "gaussian:2") for seed in range(4)]
@@ -53,6 +54,7 @@ def test_a_log_with_more_groups_than_are_learned_together(monkeypatch):
     assert replay(log, *TABLE, "gaussian:0.1").exposed == 120
 
 
+@pytest.mark.slow
 def test_under_steps_too_a_wrong_width_is_noticed():
     log = log_of(600, 3).query("answer > 8")
     assert replay(log, *TABLE, interface="hide:1 gaussian:3").warnings == ()

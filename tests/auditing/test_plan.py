@@ -32,6 +32,7 @@ def over(clinic, limit, noise, queries, answers, seeds):
 @pytest.mark.parametrize(
     ("noise", "limit", "answers"), [("gaussian:1", 0.1, "value"), slow("gaussian:2", 0.2, "bit")]
 )
+@pytest.mark.slow
 def test_fresh_audits_bear_the_budget_out(plan, clinic, noise, limit, answers):
     planned = plan(noise, limit, answers=answers, workers=1)
     assert (planned.trials, planned.margin) == (60, 0)
@@ -61,6 +62,7 @@ def test_each_noise_gets_a_budget_that_holds(plan, clinic):
     ("people", "sigma", "limit"),
     [(50, 1.5, 0), (50, 1.5, 0.1), slow(60, 2, 0), slow(60, 2, 0.1), slow(60, 2, 0.4)],
 )
+@pytest.mark.slow
 def test_an_attack_written_apart_needs_more_than_the_budget(people, sigma, limit):
     table = lone(people)
     (budget,) = bl.plan(*table, f"gaussian:{sigma}", limit, answers="value", workers=1).budgets
@@ -147,6 +149,7 @@ def test_any_executor_gives_the_same_result(plan, clinic, noise, queries, limit,
 
 
 @pytest.mark.parametrize(("noise", "limit"), [("none", 0.05), slow("gaussian:2", 0.2)])
+@pytest.mark.slow
 def test_a_dask_cluster_that_loses_a_worker(plan, noise, limit):
     local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
     with LocalCluster(n_workers=2, **local) as cluster:

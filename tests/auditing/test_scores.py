@@ -90,6 +90,7 @@ def test_an_attack_that_stops_as_it_becomes_sure_is_still_right(name, early):
 
 @pytest.mark.parametrize("name", TABLES)
 @pytest.mark.parametrize("counts", [(8, 2), slow((12, 3))])
+@pytest.mark.slow
 def test_confident_claims_are_right_early_and_late(name, counts):
     table = TABLES[name]()
     early = trials(*table, "gaussian:3", 800, count=counts[0], workload="subsets").trials
@@ -105,7 +106,9 @@ def test_confident_claims_are_right_early_and_late(name, counts):
     assert np.all(np.maximum.accumulate(means) - means <= 0.1 * most)
 
 
-@pytest.mark.parametrize("noise", ["none", "gaussian:0.01", "uniform:2", "discrete-laplace:1"])
+@pytest.mark.parametrize(
+    "noise", ["none", slow("gaussian:0.01"), "uniform:2", slow("discrete-laplace:1")]
+)
 @pytest.mark.parametrize("answers", ["bit", "value"])
 @pytest.mark.parametrize("workload", ["subsets", "ranges", "cells"])
 def test_a_belief_that_is_almost_a_point_reaches_the_ceiling(clinic, noise, answers, workload):

@@ -19,6 +19,7 @@ def plan(clinic, noise=None, limit=0.2, **options):
 # After 20 trials within the limit, over 7 of 20 fresh ones pass it with a chance under 0.2%.
 # After 30, over 6 do with a chance of 0.08%.
 @pytest.mark.parametrize(("allow", "trials", "most"), [(40, 20, 7), slow(60, 30, 6)])
+@pytest.mark.slow
 def test_fresh_audits_bear_the_noise_out(clinic, allow, trials, most):
     (found,) = plan(clinic, "gaussian", allow=allow, answers="value", trials=trials).budgets
     sigma = float(found.noise.removeprefix("gaussian:"))
@@ -80,6 +81,7 @@ def test_a_remade_interface_is_what_its_flags_describe(given, wider):
 
 
 @pytest.mark.parametrize(("limit", "queries"), [("5%", 36), slow("20%", 60)])
+@pytest.mark.slow
 def test_changes_are_ranked_and_their_flags_reproduce_them(cli, clinic_csv, limit, queries):
     words = "plan", clinic_csv, "--secret", "ill", "--max-exposed", limit, "--queries", queries
     words += "--trials", 1, "--workers", 1

@@ -200,6 +200,7 @@ def test_a_plan_for_leaks_is_not_decided_by_the_pattern(wards, monkeypatch):
     assert re.search("general patterns in “ward”.*--max-leaked.*too sure of itself", said)
 
 
+@pytest.mark.slow
 def test_allow_and_changes_count_leaks(cli, csv):
     words = "plan", csv, *TABLE, "--protect", "yes", "--trials", 2, "--workers", 1, "--json"
     words += "--interface", "gaussian", "--allow", 40, "--max-leaked", "20%"

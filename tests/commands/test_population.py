@@ -38,6 +38,7 @@ def test_it_agrees_with_a_membership_column(clinic, members, everyone, options):
     assert found.to_dict() == audit(clinic, "ill", **options).to_dict()
 
 
+@pytest.mark.slow
 def test_a_plan_agrees_too(clinic, members, everyone):
     options = dict(known=KNOWN, noise="gaussian:1", max_exposed=0.1, trials=1, workers=1)
     options |= dict(changes=True, queries=25)

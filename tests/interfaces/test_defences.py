@@ -37,6 +37,7 @@ def final_error(table, queries, noise, answers, seeds=12):
 
 
 @pytest.mark.parametrize("queries", [3000, slow(10_000)])
+@pytest.mark.slow
 def test_what_hiding_the_number_buys(clinic, queries):
     """Each variance is measured to about 8%, so these ratios to about 11%."""
     gaussian = final_error(clinic, queries, "gaussian:3", "value")

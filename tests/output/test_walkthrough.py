@@ -5,6 +5,7 @@ import shlex
 from html import unescape
 
 import pandas as pd
+import pytest
 
 from bitleak.flags import build_parser
 from helpers import ROOT
@@ -15,6 +16,7 @@ def blocks(page, language):
     return re.findall(rf"(?s)```{language}\n(.*?)```", text)
 
 
+@pytest.mark.slow
 def test_from_a_file_to_a_decision(cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     exec(*blocks("walkthrough.md", "python"), {})

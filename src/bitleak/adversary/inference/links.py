@@ -92,6 +92,8 @@ class Links:
         #: Linked queries whose messages may still change.
         self._linked: list[Node] = []
         self.made = 0
+        #: Then each group is a test of its own, and is best compared with nobody.
+        self._zero_shown = not keyed and edges.near(0, 1)
         exact, channel = np.eye(SPAN)[SPAN // 2], model.channel
         # Under keyed noise, all counts of nobody share one draw, so the first has to be a parent.
         certain = max(channel.masses[0].max(), channel.withheld[0], channel.zeroed[0]) > 0.999
@@ -216,6 +218,8 @@ class Links:
             counted = self._distances(node, others, partial(self._counted, node.counted))
             alike = np.array([other.shown == node.shown != 0 for other in others], bool)
             ranks += np.minimum(counted, 1) / 2 - 4 * tuning.SHORT * (alike & (counted < 1))
+        if self._zero_shown:
+            ranks[[other.number < 0 for other in others]] = -math.inf
         ranks[distances > tuning.SHORT] = math.inf
         return others[ranks.argmin()] if ranks.min(initial=math.inf) < math.inf else None
 

@@ -11,7 +11,16 @@ import math
 import numpy as np
 
 from bitleak.adversary import tuning
-from bitleak.adversary.inference.replies import HIGH, LEAST, LOW, MOST, PRECISION, PULL, ReplyModel, weigh_all
+from bitleak.adversary.inference.replies import (
+    HIGH,
+    LEAST,
+    LOW,
+    MOST,
+    PRECISION,
+    PULL,
+    ReplyModel,
+    weigh_all,
+)
 from bitleak.core.arrays import Floats
 from bitleak.interfaces.description import Interface
 

@@ -57,7 +57,13 @@ class Design:
             (4 * gauge.noise + missing) / order
         )
         people, most = people / min(order, left), most_wanted(self._briefing, every) / left
-        edge = 1 + tuning.DESIGN_EDGE * every.graininess[cells].mean() * posterior.model.unit**2 / gauge.noise
+        edge = (
+            1
+            + tuning.DESIGN_EDGE
+            * every.graininess[cells].mean()
+            * posterior.model.unit**2
+            / gauge.noise
+        )
         better = min(people, most) > edge * min(rival.people, most)
         return Plan(cells, people, rival.nats) if better else None
 

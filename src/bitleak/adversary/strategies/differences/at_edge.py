@@ -75,7 +75,9 @@ class AtEdge:
         clear = np.log1p(-np.minimum(self._means / self._sizes, 1 - 1e-9)) * self._sizes
         people = (masks @ self._open) * np.exp(masks @ clear)
         # One cell alone is read whatever it holds, so a group has to promise clearly more.
-        people[0] = 2 * self._open[group[0]] * max(np.exp(clear[group[0]]), 1 / self._sizes[group[0]])
+        people[0] = (
+            2 * self._open[group[0]] * max(np.exp(clear[group[0]]), 1 / self._sizes[group[0]])
+        )
         return np.flatnonzero(masks[people.argmax()])
 
     def _ask(self, short: int, node: Node, group: Ints, asks: Asks) -> bool:

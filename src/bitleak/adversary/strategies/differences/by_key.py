@@ -45,7 +45,9 @@ class ByKey:
             # A reply that changes is proof, so one person is asked about by their likelier value.
             alone = self._sizes[group].sum() == 1
             values = [int(full), int(not full)] if alone else [int(not full)]
-        for strays in tuning.STRAYS[: 1 + (self._targets is not None and self._targets[group].any())]:
+        for strays in tuning.STRAYS[
+            : 1 + (self._targets is not None and self._targets[group].any())
+        ]:
             if any(self._read(group, counted, strays, asks) for counted in values):
                 return
 
