@@ -84,7 +84,7 @@ def test_a_finished_run_gives_its_result_and_is_left_as_it_is(unpack, calls, num
     assert_has(result, expected, but=rough if number == 2 else ())
     assert result.final_error == pytest.approx(expected["final_error"], abs=0.01)
     kept = sum("began with: hide:7 round:5." in warning for warning in result.warnings)
-    assert kept == name.endswith("stepped")  # Its preset has changed since.
+    assert kept == (name.endswith("stepped") and number < 3)  # Its preset has changed since.
     assert len(result.warnings) == len(expected["warnings"]) + kept
     gated = audit(max_exposed=0.01)
     assert (gated.exposed, gated.gate.found) == (result.exposed, result.highest("exposed")[0])
@@ -202,4 +202,5 @@ def test_a_preset_that_was_corrected_since_does_not_reach_a_run(unpack, monkeypa
     audit = unpack(number, name, "unfinished")[0]
     for result in audit(), audit():
         assert replace(result, warnings=()) == replace(expected, warnings=())
-        assert "began with: hide:7 round:5." in result.warnings[0]
+        steps = "hide:7 round:5" if number < 3 else "hide:1-7 round:5"
+        assert f"began with: {steps}." in result.warnings[0]
