@@ -12,6 +12,7 @@ CONDITIONS = {
     "lists": r"= \d+|IN \([\d, ]+\)",
     "ranges": r"= \d+|BETWEEN \d+ AND \d+",
     "equals": r"(?:=|<>) \d+",
+    "equals-only": r"= \d+",
 }
 
 
@@ -19,6 +20,7 @@ def fits(where, filters):
     term = rf'"(\w+)" (?:{CONDITIONS[filters]})'
     columns = re.findall(term, where)
     shaped = re.fullmatch(rf"1 = 1|\(?{term}(?: AND {term})*\)?", where)
+    shaped = shaped and (columns or filters != "equals-only")
     return shaped and len(set(columns)) == len(columns)
 
 

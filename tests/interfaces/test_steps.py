@@ -27,6 +27,8 @@ STEPS = [
     *("hide:10 gaussian:3", "gaussian:3 hide:10", "zero:3 gaussian:3", "laplace:2 zero:3"),
     *("uniform:2 round:5", "round:3 random-round:5", "zero:2 hide:0-4", "ptable:r.csv hide:2"),
     *("gaussian:1 uniform:1 round:2", "gaussian:2 random-round:3", "uniform:1 gaussian:2 hide:4"),
+    *("round-up:5", "round-down:4", "midpoint:6", "midpoint:3", "rounded-gaussian:3 midpoint:4"),
+    *("laplace:1 hide:9 round-down:1", "gaussian:2 round-up:5"),
     *("gaussian:400", "rounded-gaussian:60 hide:9", "gaussian:0.01 hide:4"),
 ]
 
@@ -86,6 +88,10 @@ def test_only_an_exact_zero_is_a_zeroed_count():
     ("text", "expected"),
     [
         ("round:4", [0, 0, 4, 8, 8, 8, 12, 12]),
+        ("round-up:4", [0, 4, 4, 8, 8, 12, 12, 12]),
+        ("round-down:4", [0, 0, 0, 4, 8, 8, 8, 8]),
+        ("midpoint:6", [0, 3, 3, 9, 9, 9, 9, 9]),
+        ("midpoint:5", [0, 3, 3, 8, 8, 8, 8, 13]),
         ("opensafely", [0, None, None, None, 10, 10, 10, 10]),
         ("round:5 hide:7", [None, None, None, None, 10, 10, 10, 10]),
         ("ons-10-5", [None, None, None, None, None, None, 10, 10]),

@@ -14,8 +14,16 @@ import numpy as np
 from bitleak.adversary.roles import Briefing
 from bitleak.core.arrays import Bools, Floats, Ints
 
-#: What a condition may be: any set of levels, one run of them, or one level or all but one.
-LIST, RANGE, EQUALS = range(3)
+#: What a condition may be: any set of levels, one run of them, one level or all but one, or just
+#: one level.
+LIST, RANGE, EQUALS, ONLY = range(4)
+#: For each form, the conditions on text and on numbers.
+_KINDS = {
+    "lists": (LIST, LIST),
+    "ranges": (LIST, RANGE),
+    "equals": (EQUALS, EQUALS),
+    "equals-only": (ONLY, ONLY),
+}
 Form = list[Bools]
 _TRIES = 96
 
@@ -34,6 +42,8 @@ class Axis(NamedTuple):
             conditions = (first <= levels) & (levels < first + length)
         elif self.kind == LIST:
             conditions = (rng.random((len(own), self.levels)) < luck[1] ** 2) | (levels == own)
+        elif self.kind == ONLY:
+            conditions = levels == own
         else:
             other = np.where(luck[2] < 0.5, own, rng.integers(self.levels, size=own.shape))
             conditions = np.where(luck[1] < 0.5, levels == own, levels != other)
@@ -42,7 +52,7 @@ class Axis(NamedTuple):
     def nudge(self, conditions: Bools, own: Ints, rng: np.random.Generator) -> Bools:
         """Conditions that are near these: by a level or two, or by one of the levels `own`."""
         levels, luck = np.arange(self.levels), rng.random((2, len(own), 1))
-        if self.kind == EQUALS:
+        if self.kind in (EQUALS, ONLY):
             return self.draw(own, 0.25, rng)
         if self.kind == LIST:
             flipped = np.where(luck[0] < 0.5, own[:, None], (luck[1] * self.levels).astype(int))
@@ -69,6 +79,8 @@ class Axis(NamedTuple):
                 present
                 | ((present.sum(axis=1)[:, None] > 1) & (np.arange(self.levels) != left_out))
             )
+        if self.kind == ONLY:
+            return np.asarray(present | (present.sum(axis=1)[:, None] > 1))
         return present
 
 
@@ -78,11 +90,12 @@ class Filters:
         self.free = name == "any"
         self.axes = [Axis(np.arange(self.cells), self.cells, LIST)]
         if not self.free:
-            kinds = {"lists": (LIST, LIST), "ranges": (LIST, RANGE), "equals": (EQUALS, EQUALS)}
             self.axes = [
-                Axis(codes, int(codes.max()) + 1, kinds[name][ordered])
+                Axis(codes, int(codes.max()) + 1, _KINDS[name][ordered])
                 for codes, ordered in briefing.columns
             ]
+        #: Whether a query can be about everyone. Under `equals-only` it needs some condition.
+        self.takes_all = any(axis.kind != ONLY or axis.levels == 1 for axis in self.axes)
 
     def selects(self, form: Form) -> Bools:
         """The cells that meet every condition."""
@@ -93,7 +106,14 @@ class Filters:
         passed = np.ones((len(forms[0]), self.cells), bool)
         for axis, conditions in zip(self.axes, forms, strict=True):
             passed &= conditions[:, axis.codes]
-        return passed
+        return passed if self.takes_all else passed & ~passed.all(axis=1)[:, None]
+
+    def widest(self, turn: int) -> Ints:
+        """All cells, or where that is no query, each level of the coarsest column in turn."""
+        if self.takes_all:
+            return np.arange(self.cells)
+        axis = min(self.axes, key=lambda axis: axis.levels)
+        return np.flatnonzero(axis.codes == turn % axis.levels)
 
     def draw(self, cells: Ints, whole: float, rng: np.random.Generator) -> Form:
         """A stack of forms, one about each cell. A column is left out with the chance `whole`."""
@@ -127,12 +147,15 @@ class Filters:
         for at in rng.permutation(len(self.axes)):
             axis, forms = self.axes[at], self.draw(np.full(_TRIES, cell), rng.random() * 0.6, rng)
             level, fits = axis.codes[cell], np.ones(_TRIES, bool)
-            if axis.kind == EQUALS:
+            if axis.kind in (EQUALS, ONLY):
                 forms[at][:] = True
             if axis.kind == RANGE:  # The cell's level has to be at an end.
                 fits = ~(forms[at][:, :level].any(axis=1) & forms[at][:, level + 1 :].any(axis=1))
             larger = self.select_all(forms)
             smaller = larger & (axis.codes != level)
+            if axis.kind == ONLY:  # It can keep one of the other levels, and not all of them.
+                kept = (rng.random(smaller.shape) * smaller).argmax(axis=1)
+                smaller &= axis.codes == axis.codes[kept, None]
             fits &= larger[:, cell] & ((larger & ~smaller & ~own) @ means <= strays)
             found += zip(smaller[fits], larger[fits], strict=True)
         counts = np.array([means @ smaller for smaller, _ in found])
@@ -152,7 +175,7 @@ class Filters:
                 first = np.clip(own - rng.integers(length), 0, max(axis.levels - length, 0))
                 condition = (first <= levels) & (levels < first + length)
             elif rng.random() < width:
-                condition = levels != rng.integers(axis.levels)
+                condition = (levels != rng.integers(axis.levels)) | (axis.kind == ONLY)
             else:
                 condition = levels == own
             form.append(condition | (levels == own))
@@ -171,8 +194,10 @@ class Filters:
                 first, last = np.flatnonzero(form[at])[[0, -1]]
                 form[at][first:last] = True
         # `<>` is all levels but one. Find which, among the levels that no selected cell has.
-        wide = [at for at, a in enumerate(self.axes) if a.kind == EQUALS and form[at].sum() > 1]
-        absent = {at: ~form[at] for at in wide}
+        wide = [
+            at for at, a in enumerate(self.axes) if a.kind in (EQUALS, ONLY) and form[at].sum() > 1
+        ]
+        absent = {at: ~form[at] for at in wide if self.axes[at].kind == EQUALS}
         for at in wide:
             form[at] = np.ones(len(form[at]), bool)
         found = self._leave_out(form, absent, selected)

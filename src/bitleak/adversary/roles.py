@@ -33,6 +33,8 @@ class Listed(NamedTuple):
     bits: Ints
     #: For a log, the predicate of each of its rows.
     order: Ints | None
+    #: Whether they are drawn at random, as a run that an earlier release began needs.
+    at_random: bool = False
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from bitleak.adversary.forms import EQUALS, RANGE, Filters
+from bitleak.adversary.forms import EQUALS, ONLY, RANGE, Filters
 from bitleak.adversary.roles import Briefing
 from bitleak.core.arrays import Ints
 from bitleak.interfaces.exchange import Queries
@@ -36,7 +36,7 @@ class Phrasing:
             return self._writer(cells)
         form, terms = filters.form_of(np.isin(np.arange(filters.cells), cells)), []
         for at, (axis, passing) in enumerate(zip(filters.axes, form, strict=True)):
-            if passing.all():
+            if passing.all() and not (axis.kind == ONLY and axis.levels == 1):
                 continue
             if axis.kind == EQUALS and passing.sum() > 1:
                 terms.append((at, "<>", np.flatnonzero(~passing)))

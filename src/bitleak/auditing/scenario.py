@@ -94,7 +94,8 @@ class Scenario:
             steering = {
                 "--target": truth.targets is not None,
                 "--protect": settings.protect != "both",
-                "--counts either": interface.counts == "either",
+                "--counts either": interface.counts == "either"
+                and (by_learners or isinstance(source, str)),
             }
             findings += (
                 Finding("not-steered", {"flag": f}) for f, used in steering.items() if used

@@ -126,7 +126,8 @@ def audit(
         sticky: the same selection of records always gets the same noise.
         round: answers are rounded to multiples of this.
         suppress: there is no answer where this many records or fewer are selected.
-        filters: the predicates that analysts can write: "any", "lists", "ranges" or "equals".
+        filters: the predicates that analysts can write: "any", "lists", "ranges", "equals" or
+            "equals-only".
         counts: "either" if they can also count those without the secret.
         oracle: a function, "MODULE:FUNCTION" or "FILE.py:FUNCTION" that reaches a live interface.
         rate: the most calls a second to that oracle.
@@ -265,6 +266,9 @@ class _Audit:
             workload = open_workload(attacking, table, interface, encoding)
             by_learners = bool(checkpoint and checkpoint.by_learners)
             scenario = Scenario.of(table, interface, workload, attacking, by_learners)
+            listed = scenario.briefing.workload
+            if checkpoint and checkpoint.began < 3 and not isinstance(listed, str):
+                scenario = scenario.briefed(workload=listed._replace(at_random=True))
         except InputError as error:
             if len(self.source.secrets) > 1:
                 raise InputError(f"For the secret {secret!r}: {error}") from None

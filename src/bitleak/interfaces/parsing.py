@@ -12,7 +12,17 @@ from bitleak.core.noise import LAWS, Laplace, NoNoise, as_noise, split_spec
 from bitleak.core.scale import Scale
 from bitleak.errors import InputError, choose, whole_number
 from bitleak.interfaces.description import Interface, SparseVector
-from bitleak.interfaces.steps import AddNoise, Hide, RandomRound, Round, Step, Zero
+from bitleak.interfaces.steps import (
+    AddNoise,
+    Hide,
+    Midpoint,
+    RandomRound,
+    Round,
+    RoundDown,
+    RoundUp,
+    Step,
+    Zero,
+)
 
 #: Published rules. docs/interfaces.md gives the source of each, and what is not confirmed.
 PRESETS = {
@@ -25,7 +35,7 @@ PRESETS = {
     "cms": "hide:1-10",
     "statcan": "random-round:5",
 }
-FILTERS = ("any", "lists", "ranges", "equals")
+FILTERS = ("any", "lists", "ranges", "equals", "equals-only")
 _LARGEST = 10**9  # Of a step's parameter.
 
 
@@ -188,6 +198,9 @@ def _ptable(path: str) -> Step:
 #: For each step that is no noise law: what makes it from its parameter, and how it is written.
 _STEPS: dict[str, tuple[Callable[[str], Step], str]] = {
     "round": (lambda text: Round(_whole(text, 1)), "round:N, with a whole N of at least 1"),
+    "round-up": (lambda text: RoundUp(_whole(text, 1)), "round-up:N, with a whole N"),
+    "round-down": (lambda text: RoundDown(_whole(text, 1)), "round-down:N, with a whole N"),
+    "midpoint": (lambda text: Midpoint(_whole(text, 1)), "midpoint:N, with a whole N"),
     "random-round": (lambda text: RandomRound(_whole(text, 1)), "random-round:N, with a whole N"),
     "hide": (_hide, "hide:N or hide:LOW-HIGH, with whole numbers"),
     "zero": (lambda text: Zero(_whole(text)), "zero:N, with a whole N"),

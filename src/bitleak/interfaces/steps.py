@@ -115,6 +115,51 @@ class Round(FixedStep):
 
 
 @dataclass(frozen=True)
+class RoundDown(FixedStep):
+    period: int = field()
+
+    def __str__(self) -> str:
+        return f"round-down:{self.period}"
+
+    def __call__(self, numbers: Floats) -> Floats:
+        return np.asarray(np.floor(numbers / self.period) * self.period)
+
+    def sources(self, low: float, high: float) -> list[Span]:
+        return [(a, b + self.period - _OPEN) for a, b in _multiples(low, high, self.period)]
+
+
+@dataclass(frozen=True)
+class RoundUp(FixedStep):
+    period: int = field()
+
+    def __str__(self) -> str:
+        return f"round-up:{self.period}"
+
+    def __call__(self, numbers: Floats) -> Floats:
+        return np.asarray(np.ceil(numbers / self.period) * self.period + 0.0)  # Never -0.
+
+    def sources(self, low: float, high: float) -> list[Span]:
+        return [(a - self.period + _OPEN, b) for a, b in _multiples(low, high, self.period)]
+
+
+@dataclass(frozen=True)
+class Midpoint(RoundUp):
+    """Up to a multiple of `period`, and then half of it down. A zero stays."""
+
+    def __str__(self) -> str:
+        return f"midpoint:{self.period}"
+
+    def __call__(self, numbers: Floats) -> Floats:
+        up = super().__call__(numbers)
+        return np.where(up == 0, up, up - self.period // 2)
+
+    def sources(self, low: float, high: float) -> list[Span]:
+        half, up = self.period // 2, super().sources
+        below, above = up(low + half, min(high + half, -1)), up(max(low + half, 1), high + half)
+        return [*below, *(up(0, 0) if low <= 0 <= high else ()), *above]
+
+
+@dataclass(frozen=True)
 class RandomRound(Step):
     """To the multiple of `period` below or above, so that the mean stays the same."""
 
@@ -206,6 +251,10 @@ class Perturb(Step):
             lasts = np.minimum(near[rows] + 0.5 - _OPEN, high - self.changes[columns])
             spans += [(a, b) for a, b in zip(firsts, lasts, strict=True) if a <= b]
         return spans
+
+
+#: The steps that take a number to a multiple of their period.
+Rounding = Round | RoundDown | RoundUp | RandomRound
 
 
 def through(steps: Sequence[Step], answers: Floats, draw: Draw) -> Floats:

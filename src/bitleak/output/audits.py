@@ -123,10 +123,11 @@ def _advice(r: AuditResult) -> Iterator[str]:
             + (f" With exact answers, {r.leakable:,} would leak." if r.leakable else "")
         )
     else:
-        if r.subject.bypass:
-            yield f"More noise will not mend this interface. {BYPASSES[r.subject.bypass]}"
+        if r.subject.bypass and r.workload == "differencing":
+            yield f"Noise alone will not mend this interface. {BYPASSES[r.subject.bypass]}"
+        first = "Decide what share may leak, and give it to “bitleak plan” as --max-leaked."
         yield (
-            "Decide what share may leak, and give it to “bitleak plan” as --max-leaked. "
+            f"{'Run “bitleak plan” with the same limit.' if r.gate else first} "
             "That finds how many queries to allow; with --allow N, the noise that N queries "
             "need; and with --changes, what else would help."
         )

@@ -118,7 +118,10 @@ def _remarks(r: PlanResult) -> Iterator[str]:
 
 def _advice(r: PlanResult) -> Iterator[str]:
     if any(budget.noise for budget in r.budgets):
-        yield "Count the queries of everyone who might pool their answers, not of each account."
+        yield (
+            "Count the queries of everyone who might pool their answers, not of each account. "
+            "Where one request gives a breakdown, each of its numbers counts as one query."
+        )
     if r.changes is None:
         yield "To see what else would help, and what it would cost analysts, add --changes."
     elif r.changes and r.changes[0].kind != "none":

@@ -10,7 +10,18 @@ from bitleak.auditing.planning.remaking import bypass
 from bitleak.auditing.results import Subject
 from bitleak.interfaces.description import Interface
 from bitleak.interfaces.parsing import PRESETS
-from bitleak.interfaces.steps import AddNoise, Hide, Perturb, RandomRound, Round, Step, Zero
+from bitleak.interfaces.steps import (
+    AddNoise,
+    Hide,
+    Midpoint,
+    Perturb,
+    RandomRound,
+    Round,
+    RoundDown,
+    RoundUp,
+    Step,
+    Zero,
+)
 from bitleak.tables.table import Table
 
 Rows = list[tuple[str, ...]]
@@ -124,7 +135,8 @@ def _secret_in_words(table: Table, options: Mapping[str, object]) -> str:
 
 
 def _example(subject: Subject, names: list[str], interface: Interface) -> str:
-    several = {"ranges": "is from A to B", "equals": "is not A"}.get(interface.filters, "is A or B")
+    conditions = {"ranges": "is from A to B", "equals": "is not A", "equals-only": "is A"}
+    several = conditions.get(interface.filters, "is A or B")
     who = " and ".join([f"whose {names[0]} {several}", *(f"whose {n} is C" for n in names[1:2])])
     bar = "K" if interface.answers == "bit" else f"{interface.fixed:g}"
     number = interface.answers == "value"
@@ -160,6 +172,12 @@ def _step_in_words(step: Step) -> str:
             return f"adds random noise ({law})"
         case Round(period):
             return f"rounds to multiples of {period}"
+        case Midpoint(period):
+            return f"shows the middle of each band of {period}"
+        case RoundUp(period):
+            return f"rounds up to multiples of {period}"
+        case RoundDown(period):
+            return f"rounds down to multiples of {period}"
         case RandomRound(period):
             return f"rounds at random to multiples of {period}"
         case Hide(top, bottom):

@@ -83,13 +83,13 @@ def _planned_by_pattern(columns: tuple[str, ...]) -> str:
 #: Why more noise does not help, for each `Subject.bypass`.
 BYPASSES = {
     "true-count": (
-        "Its rule for small counts is applied to the true count, before the noise, so whether a "
-        "reply is hidden or 0 gives away about one person a query, whatever the noise. Put the "
-        "noise first, drawn afresh for each query, and the rule after it."
+        "Its rule for small counts is applied to the true count, so whether a reply is hidden or 0 "
+        "can give people away one by one, whatever comes after it. Add fresh noise to each count "
+        "first, and apply the rule to the noisy count."
     ),
     "keyed": (
         "Its noise is keyed on the people counted, so two replies are equal just when they count "
-        "the same people. That gives away about one person a query, whatever the noise. Draw "
+        "the same people. That can give them away one by one, however wide the noise. Draw "
         "fresh noise for each query, and limit the queries."
     ),
     "": "Allow fewer queries, raise the limit, or try --changes.",
@@ -104,7 +104,7 @@ def _no_noise(spec: str, queries: int, cause: str, widest: str) -> str:
 
 
 def _bypassed(spec: str, queries: int, cause: str) -> str:
-    return f"Do not rely on the noise of {spec} beyond these {queries:,} queries. {BYPASSES[cause]}"
+    return f"With {spec}, do not rely on noise beyond these {queries:,} queries. {BYPASSES[cause]}"
 
 
 #: Why a real interface's replies tested nothing. Each can follow "as".

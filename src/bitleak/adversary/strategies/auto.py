@@ -123,7 +123,8 @@ class Auto:
         )
         if start >= most or posterior.share_doubt < tuning.KNOWN_SHARE:
             return None
-        return Queries.of(np.arange(len(briefing.sizes)), np.ones((1, len(briefing.sizes))))
+        cells = self._filters.widest(start)
+        return Queries.of(cells, np.ones((1, len(cells))))
 
     def typical(self, rng: np.random.Generator) -> list[Queries]:
         if not self._typical:

@@ -1,4 +1,4 @@
-"""The named workloads, and the user's own: streams of queries that are drawn at random."""
+"""The named workloads, which draw their queries at random, and the user's own."""
 
 from __future__ import annotations
 
@@ -137,22 +137,27 @@ WORKLOADS: dict[str, type[Generated]] = {
 
 
 class Own(Workload):
-    """The predicates of a listing: drawn at random, or in the order of a log."""
+    """The predicates of a log in its order, or those of a file, each once before any twice."""
 
-    def __init__(self, listing: Listed) -> None:
-        self._packed, self._bits, self._order = listing.packed, listing.bits, listing.order
+    def __init__(self, listing: Listed, either: bool) -> None:
+        """With `either`, every second round counts those without the secret."""
+        self._listing, self._either = listing, either
         self.name = "file" if listing.order is None else "log"
 
     def draw(self, rng: np.random.Generator, page: Page) -> Queries:
-        if self._order is None:
-            lines = rng.integers(len(self._packed), size=page.length)
-        else:
-            lines = self._order[page.start : page.start + page.length]
-        masks = np.unpackbits(self._packed[lines], axis=1)[:, self._bits]
-        return Queries.of(page.groups, np.ascontiguousarray(masks, float), lines)
+        listing, turns = self._listing, page.start + np.arange(page.length)
+        rounds, lines = np.divmod(turns, len(listing.packed))
+        if listing.order is not None:
+            lines = listing.order[turns[turns < len(listing.order)]]
+        elif listing.at_random:
+            lines = rng.integers(len(listing.packed), size=page.length)
+        masks = np.unpackbits(listing.packed[lines], axis=1)[:, listing.bits]
+        queries = Queries.of(page.groups, np.ascontiguousarray(masks, float), lines)
+        return queries._replace(counted=1 - rounds % 2) if self._either else queries
 
 
 def workload_of(briefing: Briefing) -> Workload:
     if isinstance(briefing.workload, Listed):
-        return Own(briefing.workload)
+        free = not (briefing.replays or briefing.by_learners)
+        return Own(briefing.workload, free and briefing.interface.counts == "either")
     return WORKLOADS[briefing.workload](briefing)

@@ -18,7 +18,7 @@ from bitleak.auditing.running import Progress
 from bitleak.auditing.truth import Truth
 from bitleak.core.arrays import Bools, Ints
 from bitleak.interfaces.description import Interface
-from bitleak.interfaces.steps import RandomRound, Round
+from bitleak.interfaces.steps import Round, Rounding
 
 _TICKS = 100  # Of progress, for each search.
 _FIRST_ROUNDING = 5
@@ -192,7 +192,7 @@ def coarser(interface: Interface) -> Interface:
     """With its last rounding at the next of 5, 10, 20, 50, 100 and so on, or with one added."""
     steps = list(interface.steps)
     for at, step in reversed(list(enumerate(steps))):
-        if isinstance(step, Round | RandomRound):
+        if isinstance(step, Rounding):
             bases = (
                 _FIRST_ROUNDING * times * 10**power for power in count() for times in (1, 2, 4)
             )
