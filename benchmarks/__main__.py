@@ -18,6 +18,7 @@ NAMES = (
     "check",
     "leaks",
     "references",
+    "probing",
     "sanity",
 )
 

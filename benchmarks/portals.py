@@ -1,6 +1,8 @@
 """Live interfaces over SQLite, written from published rules and apart from bitleak's steps."""
 
+import math
 import random
+import re
 import sqlite3
 
 from benchmarks import judging
@@ -56,3 +58,40 @@ RULES = {
 }
 #: The same, but to the letter: the real Bunny rounds halves to even, and its preset rounds them up.
 EXACT_RULES = RULES | {"bunny": lambda count, *_: 0 if count < 10 else (count + 5) // 10 * 10}
+
+
+def _geometric(rng, scale):
+    return math.floor(rng.expovariate(1 / scale))
+
+
+_STEPS = {
+    "gaussian": lambda x, rng, sigma: x + rng.gauss(0, sigma),
+    "laplace": lambda x, rng, scale: x + scale * (rng.expovariate(1) - rng.expovariate(1)),
+    "uniform": lambda x, rng, reach: x + rng.uniform(-reach, reach),
+    "rounded-gaussian": lambda x, rng, sigma, clamp=math.inf: (
+        x + max(min(round(rng.gauss(0, sigma)), clamp), -clamp)
+    ),
+    "discrete-laplace": lambda x, rng, scale: x + _geometric(rng, scale) - _geometric(rng, scale),
+    "discrete-uniform": lambda x, rng, reach: x + rng.randint(-int(reach), int(reach)),
+    "round": lambda x, _, n: (x + n / 2) // n * n,
+    "round-up": lambda x, _, n: -(-x // n) * n,
+    "round-down": lambda x, _, n: x // n * n,
+    "midpoint": lambda x, _, n: (up := -(-x // n) * n) and up - n // 2,
+    "random-round": lambda x, rng, n: (x + rng.random() * n) // n * n,
+}
+
+
+def rule_of(steps):
+    """For any list of steps, spelled out."""
+    words = [word.partition(":")[::2] for word in steps.split()]
+
+    def rule(number, fresh, keyed):
+        for name, text in words:
+            numbers = [float(part) for part in re.findall(r"[\d.]+", text)]
+            if name in _STEPS:
+                number = _STEPS[name](number, keyed if "sticky" in steps else fresh, *numbers)
+            elif numbers and number <= numbers[-1] and (len(numbers) == 1 or number >= numbers[0]):
+                return None if name == "hide" else 0
+        return number
+
+    return rule

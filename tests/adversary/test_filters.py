@@ -6,7 +6,7 @@ import pytest
 
 import bitleak as bl
 from marks import slow
-from portal import RULES, Portal, calibrated, gaussian, total
+from portal import RULES, Portal, calibrated, gaussian, lone, total
 
 CONDITIONS = {
     "lists": r"= \d+|IN \([\d, ]+\)",
@@ -59,3 +59,17 @@ def test_counting_those_without_the_secret_reads_the_cells_where_all_have_it(
     assert (
         having("yes") < 0.95 * cells["size"][cells["sum"] == cells["size"]].sum() < having("either")
     )
+
+
+def test_a_file_is_asked_through_before_any_query_comes_twice(tmp_path):
+    portal, values = Portal(*lone(30), lambda count, *_: count), []
+    (tmp_path / "q.sql").write_text("\n".join(f"id = {n}" for n in range(30)))
+
+    def ask(where, value):
+        values.append(value)
+        return portal.number(where, value)
+
+    options = {"interface": "none", "workload": tmp_path / "q.sql", "counts": "either"}
+    assert bl.audit(*lone(30), queries=30, **options).exposed == 30
+    assert bl.audit(*lone(30), queries=60, oracle=ask, **options).exposed == 30
+    assert len(set(zip(portal.asked, values, strict=True))) == 60

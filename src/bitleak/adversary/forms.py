@@ -106,7 +106,7 @@ class Filters:
         passed = np.ones((len(forms[0]), self.cells), bool)
         for axis, conditions in zip(self.axes, forms, strict=True):
             passed &= conditions[:, axis.codes]
-        return passed if self.takes_all else passed & ~passed.all(axis=1)[:, None]
+        return passed if self.takes_all else passed & ~np.all(passed, axis=1, keepdims=True)
 
     def widest(self, turn: int) -> Ints:
         """All cells, or where that is no query, each level of the coarsest column in turn."""

@@ -104,6 +104,7 @@ class Attack:
             learner=scenario.briefing.learner,
             workload=self.strategy.name,
             complete=self.finished,
+            probes=scenario.probes,
             seed=self.seed,
         )
         return cast(AuditResult, _overlaid(result, self._kept))

@@ -16,6 +16,7 @@ from bitleak.core.arrays import Floats
 
 #: The codes that say that real replies do not fit what was declared.
 MISMATCHES = (
+    "no-steps-fit",
     "noise-mismatch",
     "steps-mismatch",
     "rules-mismatch",

@@ -173,6 +173,8 @@ class AuditResult(Result):
     interface: str
     learner: str
     workload: str
+    #: The calls that --interface auto spent on finding the steps. They are not among `queries`.
+    probes: int = 0
     #: False where Ctrl-C or a refusal ended the run.
     complete: bool
     #: `exposed` and `leaked` by the record's true value. None for a numeric secret.

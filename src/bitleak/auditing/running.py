@@ -74,7 +74,7 @@ def carry_out(
     if attack.finished:  # Its file stays as the release that finished it wrote it.
         return None
     with ctrl_c:
-        if checkpoint and not checkpoint.resuming:
+        if checkpoint and not checkpoint.has_attack:
             save()
         try:
             for turns in attack.turns():

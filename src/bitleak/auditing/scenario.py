@@ -42,6 +42,8 @@ class Scenario:
     dims: int
     #: What there is to say before any query is asked.
     findings: tuple[Finding, ...]
+    #: The calls that were spent on finding the interface's steps.
+    probes: int = 0
 
     @classmethod
     def of(

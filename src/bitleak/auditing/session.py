@@ -3,22 +3,34 @@
 from __future__ import annotations
 
 from contextlib import ExitStack, closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from bitleak.auditing.attack import Attack
+from bitleak.auditing.findings import Finding
 from bitleak.auditing.phrasing import Phrasing
+from bitleak.auditing.probing import finding
 from bitleak.auditing.running import CtrlC, Progress, carry_out
 from bitleak.auditing.scenario import Scenario
-from bitleak.errors import InputError, OutputError, Stop, also, whole_number
+from bitleak.errors import (
+    InputError,
+    Interrupted,
+    OracleError,
+    OutputError,
+    Stop,
+    also,
+    whole_number,
+)
 from bitleak.files import PathLike
+from bitleak.interfaces.description import UNKNOWN, Interface
 from bitleak.interfaces.live import Live
 from bitleak.interfaces.oracles import Ask, Oracle, name_of
 from bitleak.store.checkpoint import Checkpoint, digest, table_identity
 from bitleak.store.format2 import Layout
 from bitleak.store.journal import Journal
 from bitleak.store.logs import LogWriter
+from bitleak.store.probes import Probes
 from bitleak.tables.listing import Listing
 from bitleak.tables.predicates.rehearsal import rehearse
 from bitleak.tables.table import Table
@@ -63,6 +75,13 @@ class Session:
                 oracle = stack.enter_context(closing(Oracle(self.live.oracle, interface)))
                 limits = scenario.queries, self.live.rate, lambda: ctrl_c.pressed
                 live = Live(oracle, interface, sizes, phrasing.to_ask, *limits)
+                try:
+                    with ctrl_c:
+                        scenario = self._probed(live, progress)
+                except (OracleError, Interrupted) as early:
+                    unasked = scenario.noting(Finding("probing-stopped"))
+                    return Attack(replace(unasked, probes=live.spent), self.seed, live), early
+                interface = live.interface = scenario.interface
             attack = Attack(scenario, self.seed, live)
             if checkpoint:
                 journal = Journal(checkpoint.path, checkpoint.resuming, groups) if live else None
@@ -88,6 +107,24 @@ class Session:
         if checkpoint and journal and not stop and checkpoint.has_every_call:
             journal.discard()
         return attack, stop
+
+    def _probed(self, live: Live, progress: Progress) -> Scenario:
+        """With the steps that --interface auto finds, or has found, and the queries then left."""
+        scenario, checkpoint, found = self.scenario, self.checkpoint, self.scenario.interface
+        probes = checkpoint.probes if checkpoint else Probes()
+        live.spent = probes.calls
+
+        def keep(found: Interface | None = None) -> None:
+            if checkpoint:
+                checkpoint.save_probes(found)
+            progress(probes.calls, scenario.queries)
+
+        if found.spec == UNKNOWN:
+            keep()  # A file that cannot be written shows before any call.
+            keep(found := finding.probe(scenario, live, probes, self.seed, keep))
+        if probes.fits is None:
+            return scenario
+        return finding.briefed(scenario, found, probes.fits, probes.calls)
 
     def _identity(self) -> dict[str, str]:
         """What must be the same for a run to resume, by the names that the user knows."""

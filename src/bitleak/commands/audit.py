@@ -25,7 +25,7 @@ from bitleak.errors import InputError, Stop
 from bitleak.files import PathLike, check_outputs
 from bitleak.interfaces.description import Interface
 from bitleak.interfaces.oracles import Ask
-from bitleak.interfaces.parsing import InterfaceSettings
+from bitleak.interfaces.parsing import InterfaceSettings, undescribed
 from bitleak.output.command import command_line
 from bitleak.output.sentences import About
 from bitleak.output.warnings import sentences
@@ -120,7 +120,8 @@ def audit(
 
     The interface (docs/interfaces.md):
         noise: a law such as "gaussian:3", a law object, or a preset.
-        interface: in place of `noise`, steps such as "hide:9 round:5", or a preset.
+        interface: in place of `noise`, steps such as "hide:9 round:5", or a preset. With an
+            `oracle`, "auto" finds the steps from probes, which count against `queries`.
         answers: "value" (the number), "bit" (is it above the adversary's threshold?) or "fixed:K".
             The default is "bit" with `noise`, and "value" with `interface`.
         sticky: the same selection of records always gets the same noise.
@@ -283,6 +284,11 @@ class _Audit:
         self, table: Table, checkpoint: Checkpoint | None
     ) -> tuple[Interface, list[Finding]]:
         """A stored run keeps its steps, even if a preset has changed or a ptable's file is gone."""
+        if self.rules.unknown and self.live.oracle is not None:
+            unknown = undescribed(self.rules, table.scale)
+            return checkpoint.interface(
+                self.rules, table.scale, unknown
+            ) if checkpoint else unknown, []
         if checkpoint is None:
             return open_interface(self.rules, table)
         today: Interface | None
@@ -322,6 +328,7 @@ class _Audit:
         if pool and not stop:
             result, stop = with_more_trials(result, scenario, self.repeating.count, pool, advance)
             findings += of_trials(result)
+        case = case._replace(scenario=attack.scenario)
         return _Outcome(case, gated(result, self.limit), findings, verdicts, stop)
 
 

@@ -22,7 +22,7 @@ from bitleak.commands.source import Known, Reader, TableOptions, TableSettings, 
 from bitleak.core.arrays import Ints
 from bitleak.errors import InputError, whole_number
 from bitleak.files import PathLike, check_outputs
-from bitleak.interfaces.parsing import InterfaceSettings
+from bitleak.interfaces.parsing import InterfaceSettings, undescribed
 from bitleak.interfaces.recorded import Recorded
 from bitleak.interfaces.steps import AddNoise
 from bitleak.output.command import command_line
@@ -59,8 +59,8 @@ def replay(
 ) -> AuditResult:
     """What the person who asked the queries in `log` could have learned of `table`.
 
-    Both are paths, database URLs or data frames. `noise="auto"` estimates the noise. `audit`
-    explains the other keywords.
+    Both are paths, database URLs or data frames. `noise="auto"` estimates the noise, and
+    `interface="auto"` finds all the steps. `audit` explains the other keywords.
 
     >>> import pandas as pd
     >>> people = pd.DataFrame({"age": [30, 40, 50], "ill": [1, 0, 1]})
@@ -80,12 +80,18 @@ def replay(
         replace(reader.rows, options=replace(reader.rows.options, missing=of_table))
     )
     auto = isinstance(noise, str) and noise.strip().lower() == "auto"
-    declared, findings = open_interface(replace(rules, noise="none") if auto else rules, loaded)
+    if rules.unknown:
+        declared, findings = undescribed(rules, loaded.scale), list[Finding]()
+    else:
+        declared, findings = open_interface(replace(rules, noise="none") if auto else rules, loaded)
     most = None if queries is None else whole_number("--queries", queries)
-    reading, exact = replace(reader.options, missing=of_log), declared.deterministic and not auto
+    reading = replace(reader.options, missing=of_log)
+    exact = declared.deterministic and not (auto or rules.unknown)
     recorded = read_log(log, loaded, reading, most, reader.column, exact)
-    if recorded.marks and not declared.withholds:
+    if recorded.marks and not (declared.withholds or rules.unknown):
         findings.append(Finding.note(_NO_STEP_HIDES.format(marks=recorded.marks)))
+    if rules.unknown and recorded.thresholds is not None:
+        raise InputError("--interface auto needs a log of numbers, and this has only yes and no.")
     if answers is None:
         declared = replace(declared, answers="value" if recorded.thresholds is None else "bit")
     if recorded.thresholds is not None and (auto or baselines or declared.answers != "bit"):
@@ -98,6 +104,8 @@ def replay(
         scenario = scenario.noting(*of_few_people(loaded)).briefed(real=True)
         if auto:
             scenario = _with_fitted_noise(scenario, recorded)
+        if rules.unknown:
+            scenario = briefed_by_log(scenario, recorded, whole_number("--seed", seed, least=0))
         replies = Recorded(recorded.shown, recorded.thresholds, recorded.counted)
         attack = Attack(scenario, seed, replies)
         stop = carry_out(attack, CtrlC(), progress)

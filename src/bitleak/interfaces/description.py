@@ -15,6 +15,9 @@ from bitleak.interfaces.additive import Additive
 from bitleak.interfaces.channel import Channel
 from bitleak.interfaces.steps import FixedStep, Hide, Step, Zero
 
+#: The `spec` of an interface whose steps are still to be found.
+UNKNOWN = "auto"
+
 
 @dataclass(frozen=True)
 class SparseVector:

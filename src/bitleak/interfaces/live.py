@@ -50,7 +50,7 @@ class Live:
         """It makes at most `cap` calls, at most `rate` a second, and none once `interrupted`."""
         if rate is not None and not 0 < rate < math.inf:
             raise InputError(f"--rate must be a positive number of calls a second, not {rate}.")
-        self._oracle, self._interface, self._sizes, self._phrase = oracle, interface, sizes, phrase
+        self._oracle, self.interface, self._sizes, self._phrase = oracle, interface, sizes, phrase
         self._cap, self._interrupted = cap, interrupted
         self._gap, self._next_call = 1 / rate if rate else 0.0, -math.inf
         self._journal: Memory | None = None
@@ -63,11 +63,11 @@ class Live:
 
     def reply(self, queries: Queries, rng: np.random.Generator) -> Exchange | None:
         (selected,) = queries.weights @ self._sizes[queries.groups]
-        unwanted = self._interface.answers == "bit" and math.isnan(queries.thresholds[0])
+        unwanted = self.interface.answers == "bit" and math.isnan(queries.thresholds[0])
         self._turns -= 1
         # What is declared to be suppressed is not worth a call. Skipping it takes a turn, as it did
         # before a crash, but never one that the journal's replies need.
-        if (unwanted or 0 < selected <= self._interface.suppress) and self._owed <= self._turns:
+        if (unwanted or 0 < selected <= self.interface.suppress) and self._owed <= self._turns:
             return Exchange(queries, np.array([math.nan]))
         (where,) = self._phrase(queries)
         while self.spent < self._cap:
@@ -79,6 +79,15 @@ class Live:
                 return exchange
         self.closed = "calls-spent"
         return None
+
+    def call(self, query: Queries) -> float:
+        """One call that is no turn of the attack."""
+        self.spent += 1
+        try:
+            return self._call(query, *self._phrase(query))
+        except Interrupted:
+            self.spent -= 1
+            raise
 
     def _call(self, query: Queries, where: str) -> float:
         self._wait()
@@ -108,8 +117,8 @@ class Live:
             raise Interrupted from None
         except BaseException as error:  # Also an exit, or a task that was cancelled.
             raise OracleError(f"Call {self.spent:,} was refused: {described(error)}") from error
-        numbers = self._interface.answers == "value"
-        may_be_none = numbers or self._interface.withholds
+        numbers = self.interface.answers == "value"
+        may_be_none = numbers or self.interface.withholds
         if reply is None and may_be_none:
             return math.nan
         if isinstance(reply, bool | np.bool_):
@@ -120,7 +129,7 @@ class Live:
         wanted = f"a number under {_LARGEST_REPLY:g} in size" if numbers else "True or False"
         raise OracleError(
             f"Call {self.spent:,} returned the {type(reply).__name__} {_shortly(reply)}, but with "
-            f"--answers {self._interface.answers} the oracle must return {wanted}"
+            f"--answers {self.interface.answers} the oracle must return {wanted}"
             + (", or None for a withheld reply." if may_be_none else ".")
         )
 

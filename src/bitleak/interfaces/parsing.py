@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 from bitleak.core.noise import LAWS, Laplace, NoNoise, as_noise, split_spec
 from bitleak.core.scale import Scale
 from bitleak.errors import InputError, choose, whole_number
-from bitleak.interfaces.description import Interface, SparseVector
+from bitleak.interfaces.description import UNKNOWN, Interface, SparseVector
 from bitleak.interfaces.steps import (
     AddNoise,
     Hide,
@@ -51,6 +51,11 @@ class InterfaceSettings:
     suppress: int | None = None
     filters: str = "any"
     counts: str = "yes"
+
+    @property
+    def unknown(self) -> bool:
+        """Whether the steps are to be found from the replies."""
+        return isinstance(self.interface, str) and self.interface.strip().lower() == UNKNOWN
 
     def each(self) -> list[InterfaceSettings]:
         """One for every noise and every list of steps, where several are given."""
@@ -94,6 +99,17 @@ def describe(settings: InterfaceSettings, scale: Scale) -> Interface:
         filters=choose("--filters", settings.filters, {name: name for name in FILTERS}),
         counts=choose("--counts", settings.counts, {"yes": "yes", "either": "either"}),
     )
+
+
+def undescribed(settings: InterfaceSettings, scale: Scale) -> Interface:
+    """For --interface auto: exact answers, until the steps are found."""
+    found = describe(replace(settings, interface="none"), scale)
+    if found.answers != "value":
+        raise InputError("--interface auto finds the steps from numbers: it needs --answers value.")
+    for flag in "sticky", "round", "suppress":
+        if getattr(settings, flag):
+            raise InputError(f"--interface auto finds what --{flag} declares. Leave one out.")
+    return replace(found, spec=UNKNOWN)
 
 
 def _of_noise(noise: object, scale: Scale) -> Interface:
@@ -159,6 +175,11 @@ def _step(word: str) -> Step | None:
     name = name.lower()
     if name == "svt":
         raise InputError(f"The sparse vector technique is no step: write --noise {word}.")
+    if name == UNKNOWN:
+        raise InputError(
+            "--interface auto stands alone, and finds the steps from real replies. Give it to "
+            "`audit` with --oracle, or to `replay`, and then use the steps that it prints."
+        )
     known: Mapping[str, object] = LAWS | PRESETS | _STEPS | {"sticky": None}
     choose("step or preset", name, known)
     if name in LAWS:

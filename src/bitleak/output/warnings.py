@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 
 from bitleak.auditing.calibration import Mistakes
 from bitleak.auditing.findings import MISMATCHES, Finding
-from bitleak.output.sentences import patterns_in_words
+from bitleak.interfaces.description import Interface
+from bitleak.output.sentences import counted, patterns_in_words, rules_in_words
 
 _NAMED = 20
 
@@ -80,6 +82,25 @@ def _planned_by_pattern(columns: tuple[str, ...]) -> str:
     )
 
 
+def _flags(interface: Interface) -> str:
+    """Those that say what was found. The others were given."""
+    return str(replace(interface, filters="any", counts="yes")).replace(" --answers value", "")
+
+
+def _steps_found(interface: Interface, probes: int) -> str:
+    source = counted(probes, "probe", "probes") if probes else "the log's replies"
+    return f"The steps were found from {source}: {_flags(interface)}. {rules_in_words(interface)}"
+
+
+def _no_steps_fit(interface: Interface, probes: int) -> str:
+    source = f"the replies to {counted(probes, 'probe', 'probes')}" if probes else "the log"
+    return (
+        f"No list of steps fits {source}. Either the interface has a rule that bitleak cannot "
+        "describe, or the table is not the one that answered. The attack took the nearest, "
+        f"{_flags(interface)}, and may find far fewer than are exposed."
+    )
+
+
 #: Why more noise does not help, for each `Subject.bypass`.
 BYPASSES = {
     "true-count": (
@@ -113,6 +134,7 @@ UNTESTED = {
     "all-withheld": "the replies were all withheld",
     "all-alike": "the replies were all alike",
     **dict.fromkeys(MISMATCHES, "the replies do not fit the declared noise and steps"),
+    "no-steps-fit": "no list of steps fits the replies",
     "often-withheld": "many replies were withheld, by no rule that was declared",
     "one-sided": "the replies were nearly all alike",
 }
@@ -144,6 +166,9 @@ _SENTENCES: dict[str, str | Callable[..., str]] = {
         "it by a cell key, as most do, add the step 'sticky': keyed noise can leak far more."
     ),
     "noise-estimated": "The noise was estimated from the log's own answers, as {law}.",
+    "steps-found": _steps_found,
+    "no-steps-fit": _no_steps_fit,
+    "probing-stopped": "The run stopped before the steps were found, so the attack did not begin.",
     "noise-mismatch": _noise_mismatch,
     "steps-mismatch": _steps_mismatch,
     "wild-replies": _wild_replies,

@@ -21,6 +21,7 @@ from bitleak.interfaces.parsing import InterfaceSettings
 from bitleak.store import format1, format2
 from bitleak.store.archive import FORMATS, read_archive, write_archive
 from bitleak.store.lock import held
+from bitleak.store.probes import Probes
 from bitleak.store.steps import rebuilt, spelled_out
 from bitleak.tables.table import Table
 
@@ -77,6 +78,8 @@ class Checkpoint:
         self._settings: dict[str, Any] = {}
         #: Whether the file has those, or is from before format 3.
         self._has_settings = self.resuming and self._header["format"] >= 3
+        #: The calls of --interface auto, and whether an attack is stored after them.
+        self.probes, self.has_attack = Probes(), self.resuming and "probing" not in self._header
         if not self.resuming:
             return
         with self._as_damage():
@@ -86,6 +89,8 @@ class Checkpoint:
             if self._has_settings:
                 self._settings = dict(self._header["settings"])
                 self.goal, self.by_learners = self._settings["goal"], "learners" in self._header
+                if "probes" in self._settings:
+                    self.probes = Probes.of(self._settings["probes"])
             else:
                 self.by_learners = format2.by_learners(self._header)
 
@@ -131,7 +136,7 @@ class Checkpoint:
     def resume(self, run: Run, layout: format2.Layout) -> None:
         """Restore the run, if one is stored."""
         state, self._arrays = (self._header, self._arrays), {}
-        if self.resuming:
+        if self.has_attack:
             with self._as_damage():
                 run.restore(*state if self._has_settings else format2.upgraded(*state, layout))
 
@@ -146,11 +151,21 @@ class Checkpoint:
 
     def save(self, run: Run, log_size: int) -> None:
         started = time.monotonic()
-        header, arrays = run.snapshot()
+        self._write(*run.snapshot(), log_size)
+        self._due = started + max(_EVERY, (time.monotonic() - started) / _LARGEST_COST)
+
+    def save_probes(self, found: Interface | None = None) -> None:
+        """Before the attack begins, with the steps once they are `found`."""
+        self._settings["probes"] = self.probes.plain()
+        if found:
+            self._settings["interface"] = spelled_out(found)
+            self._identity = {**self._identity, "interface": str(found)}
+        self._write({"probing": True}, {}, 0)
+
+    def _write(self, header: dict[str, Any], arrays: Arrays, log_size: int) -> None:
         header |= {"identity": self._identity, "settings": self._settings}
         header |= {"began": self.began, "log": log_size}
         write_archive(self.path, "checkpoint", header, arrays)
-        self._due = started + max(_EVERY, (time.monotonic() - started) / _LARGEST_COST)
 
     @contextmanager
     def _as_damage(self) -> Iterator[None]:

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from bitleak.core.arrays import Ints
+from bitleak.core.arrays import Bools, Ints
 from bitleak.errors import InputError
 from bitleak.files import PathLike, appending, sync, writing
 from bitleak.interfaces.exchange import Exchange, Queries
@@ -21,6 +21,19 @@ from bitleak.interfaces.transcript import Transcript
 from bitleak.store import format1
 
 _MARK = b"bitleak journal 2\n"
+
+
+def packed(selected: Bools) -> str:
+    return base64.b64encode(zlib.compress(np.packbits(selected).tobytes())).decode()
+
+
+def unpacked(text: str, bits: int) -> np.ndarray:
+    size = -(-bits // 8)
+    try:
+        data = zlib.decompressobj().decompress(base64.b64decode(text), size)
+    except zlib.error as error:
+        raise ValueError(error) from None
+    return np.unpackbits(np.frombuffer(data, np.uint8, size))
 
 
 class Journal:
@@ -93,7 +106,7 @@ class Journal:
         selected = np.zeros(self._bits, bool)
         selected[self._bit_of[query.groups]] = query.weights[0]
         stored = {
-            "groups": base64.b64encode(zlib.compress(np.packbits(selected).tobytes())).decode(),
+            "groups": packed(selected),
             "line": int(query.lines[0]),
             "value": int(query.counted[0]),
             "threshold": float(query.thresholds[0]),
@@ -107,9 +120,7 @@ class Journal:
     def _exchange(self, stored: dict[str, Any], reply: Any, over: Ints | None = None) -> Exchange:
         """It is written `over` these groups if it can be: a learner takes only its own block."""
         with self._as_damage():
-            size = -(-self._bits // 8)
-            packed = zlib.decompressobj().decompress(base64.b64decode(stored["groups"]), size)
-            selected = np.unpackbits(np.frombuffer(packed, np.uint8, size))[self._bit_of]
+            selected = unpacked(stored["groups"], self._bits)[self._bit_of]
             if over is None or selected[over].sum() < selected.sum():
                 over = np.flatnonzero(selected)
             query = Queries(
@@ -130,5 +141,5 @@ class Journal:
     def _as_damage(self) -> Iterator[None]:
         try:
             yield
-        except (LookupError, OverflowError, RecursionError, TypeError, ValueError, zlib.error):
+        except (LookupError, OverflowError, RecursionError, TypeError, ValueError):
             raise InputError(f"{self._path} is damaged. It was left as it is.") from None

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -13,7 +14,7 @@ from bitleak.adversary import tuning
 from bitleak.core.arrays import Floats, Ints
 from bitleak.interfaces.channel import Channel
 from bitleak.interfaces.description import Interface
-from bitleak.interfaces.steps import AddNoise, FixedStep, Round
+from bitleak.interfaces.steps import AddNoise, FixedStep, Round, Step
 
 _MOST_COUNTS = 4096  # That are compared with their neighbours.
 
@@ -52,17 +53,22 @@ class _RoundEitherWay(Round):
         return ways, np.full(ways.shape, 0.5)
 
 
-@lru_cache(maxsize=16)
-def channel_of(interface: Interface) -> Channel:
-    """The interface's table of outcomes, allowing for either way to round a true count's half."""
-    steps = list(interface.steps)
+def either_way(steps: Sequence[Step]) -> list[Step]:
+    """The steps, allowing for either way to round a true count's half."""
     for at, step in enumerate(steps):
         if not isinstance(step, FixedStep):
             break
         if isinstance(step, Round) and step.period % 2 == 0:
-            steps[at] = _RoundEitherWay(step.period)
-            return Channel.of(steps, 2 * step.period)
-    return interface.channel
+            return [*steps[:at], _RoundEitherWay(step.period), *steps[at + 1 :]]
+    return list(steps)
+
+
+@lru_cache(maxsize=16)
+def channel_of(interface: Interface) -> Channel:
+    """The interface's table of outcomes, with halves that go either way."""
+    steps = either_way(interface.steps)
+    periods = [2 * step.period for step in steps if isinstance(step, _RoundEitherWay)]
+    return Channel.of(steps, *periods) if periods else interface.channel
 
 
 @lru_cache(maxsize=16)

@@ -1,0 +1,107 @@
+"""`--interface auto`: from a live interface's probes, or a log's rows, to a briefing."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from bitleak.adversary.forms import Filters
+from bitleak.auditing.findings import Finding
+from bitleak.auditing.probing.evidence import Evidence, Rules
+from bitleak.auditing.probing.fitting import Fit, as_interface
+from bitleak.auditing.probing.probes import Candidates, Marker
+from bitleak.auditing.scenario import Scenario
+from bitleak.core.arrays import Floats, Ints
+from bitleak.core.scale import Scale
+from bitleak.errors import InputError, OracleError
+from bitleak.interfaces.description import Interface
+from bitleak.interfaces.exchange import Queries
+from bitleak.interfaces.live import Live
+from bitleak.store.probes import Probes
+from bitleak.tables.logs import Log
+
+_MOST_PROBES, _BATCH = 200, 12
+_MOST_ROWS = 1500  # Of a log: its first, and as many of those with the smallest counts.
+_KEPT = 8  # The best rules so far, from which the next search starts.
+
+
+def probe(
+    scenario: Scenario, live: Live, probes: Probes, seed: int, keep: Callable[[], None]
+) -> Interface:
+    """Add to `probes` until the steps are clear. `keep` is called after each call."""
+    truth, most = scenario.truth, min(scenario.queries // 2, _MOST_PROBES)
+    if not most:
+        raise InputError("--interface auto may spend half of --queries, so it needs at least 2.")
+    marker, rng = Marker(truth.sums, truth.sizes), np.random.default_rng(seed)
+    candidates = Candidates(Filters(scenario.briefing), marker, rng)
+    waiting, starts = candidates.opening(most)[len(probes.sets) :], list[Rules]()
+    while True:
+        for cells in waiting[: most - probes.calls]:
+            try:
+                probes.add(cells, live.call(Queries.of(np.sort(cells), np.ones((1, len(cells))))))
+            except OracleError:
+                probes.refused += 1
+                raise
+            finally:
+                keep()
+        if not probes.sets:  # Refusals have used them up.
+            probes.fits = False
+            return as_interface(Rules(), scenario.interface)
+        shown = np.array(probes.shown)
+        evidence = Evidence(marker(probes.sets), shown, _window(truth.scale))
+        fit = Fit(evidence, truth.scale, starts)
+        starts = [rules for rules, _ in fit.ranked[:_KEPT]]
+        if probes.calls >= most or not (waiting := candidates.telling(fit, _BATCH)):
+            found, probes.fits = _usable(fit, scenario.interface, rng)
+            return found
+
+
+def briefed_by_log(scenario: Scenario, log: Log, seed: int) -> Scenario:
+    truth, listing = scenario.truth, log.listing
+    order = listing.order
+    assert order is not None
+    sums, sizes = (np.bincount(listing.group_of_cell, own) for own in (truth.sums, truth.sizes))
+    marker = Marker(sums.astype(float), sizes.astype(np.int64))
+
+    def sets(rows: Ints) -> list[Ints]:
+        return [np.flatnonzero(np.unpackbits(listing.packed[at])) for at in order[rows]]
+
+    rows = np.arange(len(log.shown))
+    if len(rows) > 2 * _MOST_ROWS:
+        parts = np.array_split(rows, len(rows) // _MOST_ROWS)
+        counts: Floats = np.concatenate([marker(sets(r), log.counted[r]).counts for r in parts])
+        rows = np.union1d(rows[:_MOST_ROWS], np.argsort(counts, kind="stable")[:_MOST_ROWS])
+    evidence = Evidence(
+        marker(sets(rows), log.counted[rows]), log.shown[rows], _window(truth.scale)
+    )
+    fit = Fit(evidence, truth.scale)
+    found, fits = _usable(fit, scenario.interface, np.random.default_rng(seed))
+    return briefed(scenario, found, fits)
+
+
+def briefed(scenario: Scenario, found: Interface, fits: bool, probes: int = 0) -> Scenario:
+    """The adversary is told the steps. It never sees the probes, which the secret picked."""
+    scenario = scenario.briefed(interface=found, horizon=scenario.queries - probes)
+    facts = {"interface": found, "probes": probes}
+    return replace(scenario, probes=probes).noting(
+        Finding("steps-found" if fits else "no-steps-fit", facts)
+    )
+
+
+def _usable(fit: Fit, like: Interface, rng: np.random.Generator) -> tuple[Interface, bool]:
+    """The best rules whose outcomes can be worked out, and whether they explain the replies."""
+    for rules, _ in fit.ranked:
+        try:
+            found = as_interface(rules, like)
+            if found.additive or found.channel:
+                return found, rules == fit.best and fit.holds(rng)
+        except InputError:
+            continue
+    raise AssertionError("Exact answers can always be worked out.")
+
+
+def _window(scale: Scale) -> float:
+    """Sums of real numbers differ in their last digits, by the order of adding."""
+    return max(1e-4, 1e-6 * (scale.bounds[1] - scale.bounds[0]))
