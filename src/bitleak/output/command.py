@@ -6,6 +6,7 @@ import inspect
 import os
 import shlex
 from collections.abc import Callable, Mapping
+from decimal import Decimal
 from typing import Any
 
 from bitleak.auditing.results import Result
@@ -50,5 +51,6 @@ def _flag(name: str, value: Any) -> list[str]:
         value = as_noise(value)
     if name == "oracle":
         value = name_of(value)
-    text = ",".join(map(str, value)) if isinstance(value, list | tuple) else str(value)
+    parts = value if isinstance(value, list | tuple) else [value]
+    text = ",".join(f"{Decimal(str(p)):f}" if isinstance(p, float) else str(p) for p in parts)
     return [f"{flag}={text}"] if text.startswith("-") else [flag, text]

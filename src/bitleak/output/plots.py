@@ -16,7 +16,15 @@ from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from bitleak.auditing.results import AuditResult, BandPoint, PlanResult, Result, SimulationResult
+from bitleak.auditing.results import (
+    AuditResult,
+    BandPoint,
+    CurvePoint,
+    PlanResult,
+    Result,
+    SimulationResult,
+    SizeBand,
+)
 from bitleak.output.plans import allowed, noise_of
 from bitleak.output.sentences import number
 
@@ -76,7 +84,11 @@ def _audit(result: AuditResult) -> Iterator[Plot]:
             + (_OF_THE_LIMIT if late else ""),
         )
 
-    bands = result.by_cell_size
+    if len(result.by_cell_size) > 1 and result.leaked:
+        yield _who_leaks(result.by_cell_size)
+
+
+def _who_leaks(bands: Sequence[SizeBand]) -> Plot:
     names = [
         f"{b.smallest}" + ("+" if not b.largest else f"–{b.largest}" * (b.largest > b.smallest))
         for b in bands
@@ -88,7 +100,7 @@ def _audit(result: AuditResult) -> Iterator[Plot]:
     axes.set_xlim(0, 1.45)
     axes.grid(False)
     axes.invert_yaxis()
-    yield _plot(
+    return _plot(
         axes,
         "Who leaks",
         "Someone whose known values nobody shares leaks most easily. Those who share theirs "
@@ -102,26 +114,45 @@ def _leaks(result: AuditResult) -> Plot:
         if result.trials:
             _band(axes, result.trials.curve, counts, counts)
         else:
-            points = [p for p in result.curve if p.queries and getattr(p, counts) is not None]
-            found = [getattr(point, counts) for point in points]
-            axes.plot([point.queries for point in points], found, ".-", label=counts)
+            _line(axes, result.curve, counts, counts)
     axes.lines[0].set_zorder(3)  # Where the two are the same, the leaks show.
     if (gate := result.gate) and gate.records == result.records:
         axes.axhline(gate.limit * gate.records, label=f"limit on {gate.counts}", **_REFERENCE)
+    elif gate and not result.trials:  # The limit is on some people only, who need their own line.
+        _line(axes, result.curve, f"protected_{gate.counts}", f"{gate.counts}, of the protected")
+        axes.axhline(gate.limit * gate.records, label="limit on the protected", **_REFERENCE)
     _counts_from_zero(axes)
-    caption = "The gap between the two, if there is one, is what general patterns give away."
+    caption = "Any gap between leaked and exposed is what general patterns give away."
     if result.trials:
         caption += " Lines are means, and bands hold 95% of the trials."
-    return _plot(axes, "Leaked and exposed records against queries", caption)
+    return _plot(axes, "Leaks against queries", caption)
 
 
 def _plan(result: PlanResult) -> Iterator[Plot]:
+    if len(result.budgets) > 1:  # One bar compares nothing.
+        yield _budgets(result)
+    if not (traced := [budget for budget in result.budgets if budget.curve]):
+        return
+    axes = _axes("queries", f"records {result.counts}", log="x")
+    for budget in traced:
+        name = textwrap.shorten(noise_of(budget), 28, placeholder=" …")
+        _band(axes, budget.curve, result.counts, name)
+    axes.axhline(result.limit * result.protected, label="your limit", **_REFERENCE)
+    _counts_from_zero(axes)
+    yield _plot(
+        axes,
+        f"Records {result.counts}, against queries",
+        "Lines are means, and bands hold 95% of the trials. Trials stop soon after the limit.",
+    )
+
+
+def _budgets(result: PlanResult) -> Plot:
     budgets, seeking = result.budgets, result.allow is not None
     names = [textwrap.fill(noise_of(budget), 20, break_on_hyphens=False) for budget in budgets]
     axes = _axes("typical error of an answer" if seeking else "queries to allow", "")
     if seeking:
         sizes = [budget.typical_error or 0 for budget in budgets]
-        labels = [number(b.typical_error) if b.noise else "no noise is enough" for b in budgets]
+        labels = [number(b.typical_error) if b.noise else "over the limit" for b in budgets]
     else:
         sizes = [result.max_queries if b.queries is None else b.queries for b in budgets]
         labels = [allowed(budget.queries, result) for budget in budgets]
@@ -134,22 +165,10 @@ def _plan(result: PlanResult) -> Iterator[Plot]:
     axes.xaxis.set_major_formatter(FuncFormatter(_tick))
     axes.grid(False)
     axes.invert_yaxis()
-    yield _plot(
+    return _plot(
         axes,
         "The noise that is needed" if seeking else "Queries to allow, for each noise",
         "More noise buys more queries, and costs an honest analyst accuracy.",
-    )
-
-    axes = _axes("queries", f"records {result.counts}", log="x")
-    for budget in result.budgets:
-        name = textwrap.shorten(noise_of(budget), 28, placeholder=" …")
-        _band(axes, budget.curve, result.counts, name)
-    axes.axhline(result.limit * result.protected, label="your limit", **_REFERENCE)
-    _counts_from_zero(axes)
-    yield _plot(
-        axes,
-        f"Records {result.counts}, against queries",
-        "Lines are means, and bands hold 95% of the trials. Trials stop soon after the limit.",
     )
 
 
@@ -196,6 +215,12 @@ def _counts_from_zero(axes: Axes) -> None:
     axes.set_ylim(-0.02 * top, 1.03 * top)
     axes.yaxis.set_major_locator(MaxNLocator(6, integer=True))
     axes.yaxis.set_major_formatter("{x:,.0f}")
+
+
+def _line(axes: Axes, curve: Sequence[CurvePoint], counts: str, label: str) -> None:
+    points = [point for point in curve if point.queries and getattr(point, counts) is not None]
+    found = [getattr(point, counts) for point in points]
+    axes.plot([point.queries for point in points], found, ".-", label=label)
 
 
 def _band(axes: Axes, curve: Sequence[BandPoint], counts: str, label: str) -> None:
