@@ -5,18 +5,15 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from datetime import date
 from typing import NamedTuple
 
-import jinja2
-
-from bitleak import __version__
-from bitleak.files import PathLike, replacing
+from bitleak.files import PathLike
 from bitleak.finished.audit import Audit
 from bitleak.finished.findings import spot_of
 from bitleak.finished.result import CheckResult, Spot
 from bitleak.finished.table import Place, letters
 from bitleak.output import check as words
+from bitleak.output.page import Verdict, write_page
 from bitleak.tables.formats.pages import Page
 
 _MOST_ROWS = 1000  # A longer page shows only its top, and the lines with a part in a finding.
@@ -70,22 +67,42 @@ def write_report(path: PathLike, result: CheckResult, audit: Audit) -> None:
         for page in document.pages
         if page in checked
     ]
-    loader = jinja2.PackageLoader("bitleak.output", "")
-    environment = jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True)
-    text = environment.get_template("check.html").render(
+    write_page(
+        path,
+        "check.html",
+        _verdict(result, " ".join(map(str, audit.declared.rules.steps))),
+        words.advice(result),
+        title="Check of finished tables",
         result=result,
-        verdict=words.verdict(result),
-        advice=list(words.advice(result)),
         relations=words.relations_in_words(result),
         kinds=[(kind, heading, kinds[kind]) for kind, heading in words.HEADINGS.items()],
         pages=pages,
         lit=range(1, min(len(result.findings), _MOST_LIT) + 1),
-        steps=" ".join(map(str, audit.declared.rules.steps)),
-        today=date.today().isoformat(),
-        version=__version__,
     )
-    with replacing(path) as file:
-        file.write(text.encode(errors="replace"))
+
+
+def _verdict(r: CheckResult, steps: str) -> Verdict:
+    rules = f"{r.rules} ({steps})" if steps and steps != r.rules else r.rules
+    limit = f"No hidden number may be worked out, and no shown one may breach the rules: {rules}."
+    if r.small:
+        limit += f" A count from 1 to {r.small} is too small to give away."
+    facts = {
+        "The question": "Whether a reader of these tables can work out a number that should "
+        "stay hidden.",
+        "The limit": limit,
+        "What was found": words.verdict(r),
+    }
+    if r.found:
+        count = r.worked_out + r.implied + r.breaches
+        numbers = "1 number" if count == 1 else f"{count:,} numbers"
+        todo = ["Do not publish these tables as they are."]
+        if not (r.mended and r.mended.files):
+            todo.append("Have more numbers hidden or rounded, and check the new tables.")
+        return Verdict("over", f"Over the limit: these tables give away {numbers}", facts, todo)
+    if r.undecided:
+        todo = ["Hold these tables back until each undecided number is settled."]
+        return Verdict("undecided", "Undecided: some numbers may yet be worked out", facts, todo)
+    return Verdict("within", "Within the limit: this check worked out no number", facts)
 
 
 def _rows(

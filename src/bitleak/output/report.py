@@ -1,37 +1,37 @@
-"""The report: one HTML page that loads nothing from outside."""
+"""The report of an audit, a plan or a release: the verdict, and then the method and the plots."""
 
 from __future__ import annotations
 
-import re
-
-import jinja2
-from markupsafe import Markup, escape
-
-from bitleak import __version__
 from bitleak.auditing.results import Result
-from bitleak.files import PathLike, replacing
+from bitleak.files import PathLike
 from bitleak.output.audits import attack_in_words
+from bitleak.output.page import write_page
 from bitleak.output.plots import plots
-from bitleak.output.sentences import About
+from bitleak.output.sentences import About, Rows
 from bitleak.output.summary import summarise
+from bitleak.output.verdict import verdict_of
 
 
 def write_report(path: PathLike, result: Result, about: About) -> None:
-    loader = jinja2.PackageLoader("bitleak.output", "")
-    environment = jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True)
-    environment.filters["flagged"] = _flagged
-    page = environment.get_template("report.html").render(
-        summary=summarise(result),
+    summary = summarise(result)
+    write_page(
+        path,
+        "report.html",
+        verdict_of(result, about.tested, summary.finding),
+        summary.advice,
+        title=summary.title,
+        summary=summary,
         attack=attack_in_words(result),
         plots=plots(result),
         result=result,
         about=about,
-        version=__version__,
+        in_words=_in_words,
     )
-    with replacing(path) as file:
-        file.write(page.encode(errors="replace"))
 
 
-def _flagged(text: str) -> Markup:
-    """Escaped, with each flag kept on one line."""
-    return Markup(re.sub(r"(?<![\w-])--[a-z][a-z-]*", r"<kbd>\g<0></kbd>", str(escape(text))))
+def _in_words(rows: Rows) -> list[bool]:
+    """For each column, whether it holds words and not figures, and so is set to the left."""
+    return [
+        at == 0 or not any(text[:1].isdigit() or text.startswith("all ") for text in column[1:])
+        for at, column in enumerate(zip(*rows, strict=True))
+    ]

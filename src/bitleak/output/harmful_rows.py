@@ -1,0 +1,89 @@
+"""The published rows that give people away, for the report of a release.
+
+A report is handed round. So this says where the harm is, and holds back what would help to tell
+the secret: which value was given away, and for how many of a row's people.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from bitleak.auditing.outcome.discretion import CROWD
+from bitleak.auditing.release.publication import Crosstab, Layout
+from bitleak.core.arrays import Bools, Ints
+from bitleak.output.sentences import Rows, Section, counted
+from bitleak.tables.column import Column, Span
+from bitleak.tables.table import Table
+
+_MOST_ROWS = 10
+_NOT_NAMED = (
+    "Where its labels could tell someone's secret, a row has only its number in the files of "
+    "--tables-out."
+)
+_CAUTION = (
+    "Hiding a row may not be enough, as other rows can give it back. This list shows where to "
+    "look, so keep it as you keep the tables."
+)
+
+
+def harmful_rows(layout: Layout, source: Table, marked: Bools, counts: str) -> tuple[Section, ...]:
+    """`marked` are the records of `source` that are "leaked" or "exposed", as `counts` says."""
+    if not marked.any():
+        return ()
+    people = marked if source.people is None else marked * source.people
+    harmed = np.bincount(layout.group_of_cell[source.cells.of_record], people).astype(np.int64)
+    sizes = layout.members @ layout.sizes
+    worst = _worst_first(layout, sizes, harmed)
+    # If all who are given away have one value, the figures say which, and labels would say whose.
+    alike = len(np.unique(source.secret[marked])) == 1
+    rows: Rows = [("table", "row", "who is in it")]
+    for row in worst[:_MOST_ROWS].tolist():
+        at = int(layout.table_of_row[row])
+        table, place = layout.crosstabs[at], row - int(np.searchsorted(layout.table_of_row, at))
+        who = "not shown" if alike else _labels(table, place)
+        if sizes[row] < CROWD:
+            who = f"fewer than {CROWD} people"
+        rows.append((table_name(at + 1, table.names, table.predicate), f"{place + 1:,}", who))
+    said = [
+        f"The people who {'leak' if counts == 'leaked' else 'are exposed'}, whatever their secret, "
+        f"are in {len(worst):,} of the {counted(len(sizes), 'published row', 'published rows')}."
+    ]
+    if small := int(np.sum(sizes[worst] < CROWD)):
+        said.append(f"Of those rows, {counted(small, 'holds', 'hold')} fewer than {CROWD} people.")
+    if len(worst) > 1:
+        said.append(f"The worst {len(rows) - 1} follow, in order.")
+    if small or alike:
+        said.append(_NOT_NAMED)
+    return (Section("The rows that do the harm", " ".join([*said, _CAUTION]), rows),)
+
+
+def table_name(number: int, columns: Sequence[str], where: str | None) -> str:
+    name = " × ".join(columns) or "total"
+    return f"{number} ({name} where {where})" if where else f"{number} ({name})"
+
+
+def _worst_first(layout: Layout, sizes: Ints, harmed: Ints) -> Ints:
+    """Someone has a row in each table, and counts for the one that is given away most fully.
+
+    Otherwise a row such as "women" would come first, only because it is large.
+    """
+    share = layout.members @ harmed / np.maximum(sizes, 1)
+    rows, groups = layout.members.nonzero()
+    order = np.lexsort((sizes[rows], -share[rows]))
+    groups, first = np.unique(groups[order], return_index=True)
+    people = np.bincount(rows[order][first], harmed[groups])
+    return np.argsort(-people, kind="stable")[: np.count_nonzero(people)]
+
+
+def _labels(table: Crosstab, row: int) -> str:
+    pairs = zip(table.columns, table.levels[row], strict=True)
+    return "; ".join(_label(column, level) for column, level in pairs) or "everyone in the table"
+
+
+def _label(column: Column, level: int) -> str:
+    if (value := column.levels[level]) is None:
+        return f"{column.name} not given"
+    band = any(isinstance(own, Span) for own in column.spellings[level])
+    return f"{column.name} in the band from {value}" if band else f"{column.name} “{value}”"
