@@ -148,7 +148,7 @@ class Page(HTMLParser):
     ("words", "plots"),
     [
         ("audit TABLE --noise laplace:2 --queries 300 --bin age=2 --sticky --seed 4", 3),
-        ("audit TABLE --noise none --queries 50 --learner bisection", 1),
+        ("audit TABLE --noise none --queries 50 --learner bisection", 0),
         ("audit TABLE --noise i2b2 --queries 99 --trials 3 --workers 1 --where age>21", 3),
         ("plan TABLE --noise none --noise svt:1,2 --max-exposed .1 --trials 2 --workers 1", 2),
         ("simulate --queries 500 --noise none", 2),

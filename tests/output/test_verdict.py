@@ -139,3 +139,10 @@ def test_harmful_rows_are_the_narrow_ones_and_tell_no_secret(wards, rows):
     (section,) = harmful_rows(layout, table, np.isin(ward, list(wards)), "leaked")
     assert section.rows[1:] == [("2 (ward)", *row) for row in rows]
     assert harmful_rows(layout, table, ward == "z", "leaked") == ()
+
+
+def test_a_release_names_its_harmful_rows_as_text():
+    counts = {"ward": ["<b>", "c", "d", "d"], "ill": [1, 0, 0, 1], "n": [6, 9, 20, 20]}
+    options = {"frequency": "n", "max_exposed": 0, "report": "r.html"}
+    bl.release(pd.DataFrame(counts), "ill", "ward", "none", **options)
+    assert "1 (ward) 2 ward “c” 1 (ward) 1 ward “<b>” What was tested" in text_of("main")

@@ -24,6 +24,7 @@ from bitleak.errors import InputError, whole_number
 from bitleak.files import PathLike, check_outputs
 from bitleak.interfaces.parsing import InterfaceSettings
 from bitleak.output.command import command_line
+from bitleak.output.harmful_rows import harmful_rows
 from bitleak.output.release import about_release
 from bitleak.tables.formats.sources import open_source
 from bitleak.tables.raw import ReadOptions, folded, listed
@@ -123,7 +124,13 @@ def release(
     rest |= limit.keyword if limit else {}
     command = command_line(release, settings, own, rest)
     result = gated_release(found.result, limit, overconfident=mistakes is not None)
-    return conclude(result, findings, report, about_release(command, loaded, rules, protect))
+    about = about_release(command, loaded, rules, protect)
+    if report is not None:
+        counts = limit.counts if limit else "leaked"
+        exposed, leaked = truth.of_records(claims, loaded)
+        rows = harmful_rows(layout, loaded, leaked if counts == "leaked" else exposed, counts)
+        about = replace(about, sections=rows)
+    return conclude(result, findings, report, about)
 
 
 def _check(secret: str | None, interface: str | None, time_limit: float) -> None:

@@ -65,6 +65,8 @@ class About:
     #: A query with letters in place of values, so that it selects nobody.
     example: str = ""
     subject: Subject | None = None
+    #: Tables that only the report shows.
+    sections: tuple[Section, ...] = ()
 
     @classmethod
     def of(
