@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import shutil
 import sys
-import textwrap
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
@@ -13,6 +11,8 @@ from typing import Any
 from bitleak.auditing.results import Result
 from bitleak.output.sentences import Rows
 from bitleak.output.summary import summarise
+from bitleak.output.text import wrapped
+from bitleak.output.told import told
 
 DEMO_BEFORE = (
     "944 people told the 1996 American National Election Study (public domain) how they would "
@@ -24,19 +24,16 @@ DEMO_AFTER = "Now try a table of your own: bitleak audit TABLE.csv"
 
 
 def render(result: Result, before: str = "", after: str = "") -> str:
+    """A text `before` the result has to say what the adversary was told."""
     summary = summarise(result)
-    width = max(40, min(shutil.get_terminal_size().columns, 88))
-
-    def wrapped(*paragraphs: str) -> list[str]:
-        return [textwrap.fill(p, width, break_on_hyphens=False) for p in paragraphs if p]
-
     warnings = (f"Warning: {text}" for text in result.warnings)
-    parts = [*wrapped(before, summary.finding), _table(summary.rows)]
+    parts = [*map(wrapped, (before, summary.finding, "" if before else told(result)))]
+    parts.append(_table(summary.rows))
     for section in summary.sections:
-        parts += [*wrapped(section.text), _table(section.rows)]
+        parts += [wrapped(section.text), _table(section.rows)]
         parts.append("\n".join(f"  {line}" for line in section.code))
-    parts += wrapped(result.reading, *summary.remarks, *warnings)
-    parts += wrapped(after) or wrapped(*summary.advice)
+    parts += map(wrapped, (result.reading, *summary.remarks, *warnings))
+    parts += map(wrapped, [after] if after else summary.advice)
     return "\n\n".join(filter(None, parts))
 
 

@@ -1,0 +1,43 @@
+"""Names and values come from files, and must not steer a terminal or a shell."""
+
+from __future__ import annotations
+
+import os
+import re
+import shlex
+import shutil
+import textwrap
+from collections.abc import Iterable
+
+from bitleak.files import hide_passwords
+
+#: All control codes but the line's end, and those that turn the direction of writing.
+_CONTROLS = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
+
+
+def as_text(text: str) -> str:
+    return _CONTROLS.sub("\ufffd", text)
+
+
+def wrapped(paragraph: str) -> str:
+    width = max(40, min(shutil.get_terminal_size().columns, 88))
+    return textwrap.fill(paragraph, width, break_on_hyphens=False)
+
+
+def as_command(words: Iterable[str]) -> str:
+    r"""One printable line that a shell splits into these words, but for their passwords.
+
+    >>> print(as_command(["--known", "a b", "it's\x1b"]))
+    --known 'a b' $'it\x27s\x1b'
+    """
+    return " ".join(_quoted(hide_passwords(word)) for word in words)
+
+
+def _quoted(word: str) -> str:
+    if word.isprintable():
+        return shlex.quote(word)
+    parts = (
+        c if c.isprintable() and c not in "'\\" else "".join(f"\\x{b:02x}" for b in os.fsencode(c))
+        for c in word
+    )
+    return f"$'{''.join(parts)}'"
