@@ -15,7 +15,9 @@ import pytest
 import bitleak as bl
 from bitleak.auditing.trials import open_executor
 from bitleak.commands.source import TableOptions
+from bitleak.core.noise import LAWS
 from bitleak.flags import build_parser
+from bitleak.interfaces.parsing import _STEPS, FILTERS, PRESETS
 from helpers import BITLEAK, CLINIC_FLAGS, DEMO_TABLE
 
 
@@ -32,6 +34,20 @@ def test_every_flag_is_an_argument_of_the_python_function():
         assert "--report" in parser.format_help()
 
 
+@pytest.mark.parametrize("command", ["audit", "plan", "replay", "release"])
+def test_help_starts_with_a_dozen_flags_and_ends_with_the_older_ones(command):
+    text = build_parser()._subparsers._group_actions[0].choices[command].format_help()
+    parts = re.split("steps and presets:|older flags.*:", text)
+    first, rest, *older = (set(re.findall(r"(?m)^  (--[\w-]+)", part)) for part in parts)
+    assert {"--secret", "--interface", "--max-leaked", "--report"} <= first
+    assert len(first) <= 12
+    twins = {"--noise", "--round", "--sticky", "--suppress", "--fail-above"}
+    assert older == [twins & (first | rest | older[0])]
+    assert not twins & (first | rest)
+    assert all(re.search(rf" {name}\b", parts[1]) for name in (*PRESETS, *_STEPS, *LAWS))
+    assert command in ("replay", "release") or all(name in parts[0] for name in FILTERS)
+
+
 def test_simulate(cli):
     found = cli("simulate", "--queries", "2e5", "--json").json
     bayes, bisection = found["learners"]
@@ -46,7 +62,7 @@ def test_simulate(cli):
 def test_without_a_secret_the_columns_and_a_working_command_are_shown(cli, clinic_csv):
     run = cli("audit", clinic_csv)
     assert run.status == 2
-    assert re.search(r"town +3\n", run.err)
+    assert re.search(r"town +category +3 +\d+ +known\n", run.err)
     assert cli(*shlex.split(run.err.splitlines()[-1])[1:]).status == 0
 
 

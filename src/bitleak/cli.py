@@ -7,7 +7,6 @@ import gc
 import io
 import json
 import os
-import re
 import sys
 import traceback
 import warnings
@@ -21,12 +20,12 @@ import bitleak
 from bitleak.errors import InputError, Interrupted, NoiseMismatchWarning, OracleError, OutputError
 from bitleak.files import described, hide_passwords
 from bitleak.flags import build_parser
+from bitleak.guide.completion import completed
+from bitleak.output.text import as_text
 
 DONE, OVER, BAD_INPUT, ORACLE_FAILED, UNDECIDED = 0, 1, 2, 3, 4
 CRASHED, INTERRUPTED, PIPE_CLOSED = 70, 130, 141
 _STOPS = {OracleError: ORACLE_FAILED, Interrupted: INTERRUPTED, OutputError: BAD_INPUT}
-#: All control codes but the line's end, and those that turn the direction of writing.
-_CONTROLS = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 
 
 def main(words: Sequence[str] | None = None) -> int:
@@ -34,7 +33,9 @@ def main(words: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="replace")
     words = sys.argv[1:] if words is None else words
     try:
-        return _run(vars(build_parser().parse_args(words or ["--help"])))
+        parser = build_parser()
+        given = vars(parser.parse_args(words or ["--help"]))
+        return _run(vars(parser.parse_args(completed(words, given))))
     except BrokenPipeError:  # The reader, such as `head`, has seen enough.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return PIPE_CLOSED
@@ -90,13 +91,13 @@ def _run(arguments: dict[str, Any]) -> int:
     if as_json:
         print(json.dumps(result.to_dict(), indent=2))
     elif name == "demo":
-        print(_as_text(terminal.render(result, terminal.DEMO_BEFORE, terminal.DEMO_AFTER)))
+        print(as_text(terminal.render(result, terminal.DEMO_BEFORE, terminal.DEMO_AFTER)))
     elif name == "check":
         from bitleak.output.check import render
 
-        print(_as_text(render(result)))
+        print(as_text(render(result)))
     else:
-        print(_as_text(terminal.render(result)))
+        print(as_text(terminal.render(result)))
     if (gate := getattr(result, "gate", None)) and status == DONE:
         status = {"within": DONE, "over": OVER, "undecided": UNDECIDED}[gate.outcome]
         if status != DONE or gate.overconfident:
@@ -127,9 +128,4 @@ def _printing_to_stderr() -> Iterator[None]:
 
 
 def _complain(problem: object) -> None:
-    print(_as_text(f"bitleak: {hide_passwords(str(problem))}"), file=sys.stderr)
-
-
-def _as_text(text: str) -> str:
-    """Names and values come from files, and must not steer the terminal."""
-    return _CONTROLS.sub("\ufffd", text)
+    print(as_text(f"bitleak: {hide_passwords(str(problem))}"), file=sys.stderr)

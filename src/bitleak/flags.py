@@ -3,87 +3,29 @@
 from __future__ import annotations
 
 import argparse
-import re
-from typing import Any, NoReturn
+from typing import Any
 
 from bitleak import __version__
-from bitleak.errors import InputError
+from bitleak.arguments import Bin, Parser, Secrets, count, pair, share
 
+_STEPS = """\
+Steps act on the true count from left to right: "hide:9 gaussian:2 round:5".
+  noise     gaussian:SIGMA, laplace:SCALE, uniform:HALF_WIDTH,
+            discrete-laplace:SCALE, discrete-uniform:HALF_WIDTH,
+            rounded-gaussian:SIGMA[,CLAMP], truncated-gaussian:SIGMA,BOUND,
+            truncated-laplace:SCALE,BOUND, scipy:NAME,ARGUMENTS,
+            ptable:FILE, or none
+  rounding  round:N, round-up:N, round-down:N, midpoint:N, random-round:N
+  small     hide:N and hide:A-B withhold those counts; zero:N shows them as 0
+  sticky    counting the same people again gets the same noise
+  presets   i2b2, shrine, tablebuilder, bunny, opensafely, ons-10-5, cms,
+            statcan"""
+_INTERFACE = "what is done to each answer: steps or a preset, as listed below"
 _NOISE = (
-    "gaussian:SIGMA, laplace:SCALE, uniform:HALF_WIDTH, discrete-laplace:SCALE, "
-    "discrete-uniform:HALF_WIDTH, rounded-gaussian:SIGMA[,CLAMP], truncated-gaussian:SIGMA,BOUND, "
-    "truncated-laplace:SCALE,BOUND, scipy:NAME,ARGUMENTS or none"
+    "one noise law or preset, or svt:EPSILON,YESES. Unlike with --interface, the adversary is "
+    "told only yes or no"
 )
-_MECHANISM = f"{_NOISE}; a preset; or svt:EPSILON,YESES"
-_STEPS = (
-    "in place of --noise, steps from left to right: a noise law, round:N, random-round:N, hide:N, "
-    "hide:A-B, zero:N, ptable:FILE, sticky; or a preset: i2b2, shrine, tablebuilder, bunny, "
-    "opensafely, ons-10-5, cms, statcan"
-)
-
-
-class _Store(argparse.Action):
-    """Keeps a flag's last value, as usual, but also notes those that it replaced."""
-
-    def __call__(self, parser: Any, space: Any, value: Any, flag: str | None = None) -> None:
-        if flag and hasattr(space, self.dest) and getattr(space, self.dest) != value:
-            vars(space).setdefault("overridden", []).append((flag, getattr(space, self.dest)))
-        setattr(space, self.dest, value)
-
-
-class _Parser(argparse.ArgumentParser):
-    def __init__(self, **options: Any) -> None:
-        # Flags that are left out take the defaults of the Python functions. An abbreviation that
-        # works today could be ambiguous in a later release.
-        super().__init__(argument_default=argparse.SUPPRESS, allow_abbrev=False, **options)
-        self._negative_number_matcher = re.compile(r"-[\d.]")  # As in --bounds -5,5
-        self.register("action", None, _Store)
-
-    def error(self, message: str) -> NoReturn:
-        raise InputError(f"{message}. See {self.prog} --help.")
-
-
-def count(text: str) -> int:
-    """A whole number, also when written as 1e6 or 10,000."""
-    digits = re.sub(r"(?<=\d),(?=\d{3}\b)", "", text)
-    if digits.isdigit():
-        return int(digits)
-    if not float(digits).is_integer():
-        raise ValueError(text)
-    return int(float(digits))
-
-
-def share(text: str) -> float:
-    value = float(text[:-1]) / 100 if text.endswith("%") else float(text)
-    if not 0 <= value <= 1:
-        raise argparse.ArgumentTypeError(f"write a share as 0.05 or 5%, not {text}")
-    return value
-
-
-def pair(text: str) -> tuple[float, float]:
-    low, high = re.split("[,:]", text)
-    return float(low), float(high)
-
-
-class _Bin(argparse.Action):
-    def __call__(self, parser: Any, space: Any, text: Any, flag: str | None = None) -> None:
-        column, _, width = text.rpartition("=")
-        if not column:
-            parser.error(f"write --bin as COLUMN=WIDTH, not {text!r}")
-        bins, width = getattr(space, "bins", {}), width.strip()
-        while bins.get(column, width) != width:  # The reader refuses it, but not to a stored run.
-            column += " "
-        space.bins = bins | {column: width}
-
-
-class _Secrets(argparse.Action):
-    """One secret stays a name, as in Python, and several become a list."""
-
-    def __call__(self, parser: Any, space: Any, name: Any, flag: str | None = None) -> None:
-        before = getattr(space, "secret", [])
-        names = list(dict.fromkeys([*([before] if isinstance(before, str) else before), name]))
-        space.secret = names if len(names) > 1 else name
-
+_OLDER = "older flags, which keep working"
 
 # fmt: off
 _FLAGS: dict[str, dict[str, dict[str, Any]]] = {
@@ -95,7 +37,7 @@ _FLAGS: dict[str, dict[str, dict[str, Any]]] = {
         "--known": dict(action="extend", type=lambda text: text.split(","), metavar="A,B",
                         help="the columns that an outsider knows and may filter on"),
         "--where": dict(metavar="SQL", help="audit only this subgroup"),
-        "--bin": dict(action=_Bin, dest="bins", metavar="COLUMN=WIDTH",
+        "--bin": dict(action=Bin, dest="bins", metavar="COLUMN=WIDTH",
                       help="coarsen a known column; dates take year or month (repeatable)"),
         "--bounds": dict(type=pair, metavar="LOW,HIGH", help="of a numeric secret"),
         "--tolerance": dict(type=float, metavar="X",
@@ -116,7 +58,8 @@ _FLAGS: dict[str, dict[str, dict[str, Any]]] = {
         "--hidden-out": dict(metavar="FILE", help="write the range of each hidden number"),
     },
     "the finished tables": {
-        "--rules": dict(metavar="STEPS", help="what was done to each count: steps or a preset"),
+        "--rules": dict(metavar="STEPS",
+                        help="what was done to each count: steps or a preset, as listed below"),
         "--mark": dict(action="append", metavar="TEXT[=A-B]",
                        help="a text that stands for a hidden number (repeatable)"),
         "--numbers": dict(action="extend", type=lambda text: text.split(","), metavar="A,B",
@@ -137,16 +80,12 @@ _FLAGS: dict[str, dict[str, dict[str, Any]]] = {
         "--stream": dict(metavar="NAME", help="aligned (one group a query; default) or mixed"),
     },
     "the interface": {
-        "--noise": dict(metavar="SPEC", help=_MECHANISM),
-        "--interface": dict(metavar="STEPS", help=_STEPS),
-        "--answers": dict(metavar="KIND", help="bit (above the adversary's threshold? default with "
-                          "--noise), value (the number; default with --interface) or fixed:K "
-                          "(above K?)"),
-        "--sticky": dict(action="store_true", help="the same records always get the same noise"),
-        "--round": dict(type=count, metavar="N", help="answers are rounded to multiples of N"),
-        "--suppress": dict(type=count, metavar="N", help="no answer about N records or fewer"),
+        "--interface": dict(metavar="STEPS", help=_INTERFACE),
+        "--answers": dict(metavar="KIND", help="what analysts see: value (the number; default), "
+                          "bit (only whether it is above a threshold of their choice) or fixed:K "
+                          "(only whether it is above K)"),
         "--filters": dict(metavar="KIND", help="the predicates that analysts can write: any "
-                          "(default), lists, ranges or equals"),
+                          "(default), lists, ranges, equals (= or <>) or equals-only"),
         "--counts": dict(metavar="KIND", help="yes (default), or either if those without the "
                          "secret can be counted too"),
         "--oracle": dict(metavar="MODULE:FUNCTION",
@@ -156,22 +95,21 @@ _FLAGS: dict[str, dict[str, dict[str, Any]]] = {
     "the limit": {
         "--max-leaked": dict(type=share, metavar="SHARE",
                              help="the share of the records that may leak, as 0.01 or 1%%"),
-        "--max-exposed": dict(type=share, metavar="SHARE", help="in its place, the share that may "
-                              "be exposed, which also counts what general patterns give away"),
-        "--fail-above": dict(type=share, dest="max_exposed", metavar="SHARE",
-                             help="the same as --max-exposed"),
-    },
-    "the attack": {
+        "--max-exposed": dict(type=share, metavar="SHARE", help="in place of --max-leaked, the "
+                              "share that may be exposed, which also counts what general patterns "
+                              "give away"),
+        "--protect": dict(metavar="WHO", help="whose exposure counts: yes (those who have the "
+                          "secret), no, or both (default)"),
         "--allow": dict(type=count, metavar="N",
                         help="find the narrowest noise of each family that allows N queries"),
         "--changes": dict(action="store_true",
                           help="also try and rank changes to the columns and the interface (slow)"),
+    },
+    "the attack": {
         "--queries": dict(type=count, metavar="T", help="most queries to ask (10,000)"),
         "--workload": dict(metavar="NAME|FILE", help="auto (default: the strongest attack); the "
                            "random subsets, ranges, cells or near; or a file of SQL predicates"),
         "--target": dict(metavar="SQL", help="go after these records alone"),
-        "--protect": dict(metavar="WHO", help="whose exposure counts: yes (those who have the "
-                          "secret), no, or both (default)"),
         "--learner": dict(metavar="NAME", help="bayes (default) or bisection, the paper's"),
         "--thresholds": dict(metavar="NAME", help="median, or edge for bounded noise"),
         "--baselines": dict(action="store_true",
@@ -182,7 +120,7 @@ _FLAGS: dict[str, dict[str, dict[str, Any]]] = {
         "--scheduler": dict(metavar="ADDRESS", help="run trials on this Dask cluster"),
         "--checkpoint": dict(metavar="FILE", help="keep the run here, and resume from it"),
     },
-    "output": {
+    "the output": {
         "--json": dict(action="store_true", help="print one JSON object"),
         "--report": dict(metavar="FILE.html", help="write a page to hand round"),
         "--records-out": dict(metavar="FILE", help="write each record's guess and exposure"),
@@ -198,6 +136,16 @@ _FLAGS: dict[str, dict[str, dict[str, Any]]] = {
         "--db-table": dict(metavar="NAME", help="of a database"),
         "--names": dict(metavar="A,B", help="of all the columns, for a file without a header"),
         "--dialect": dict(metavar="NAME", help="of SQL: sqlite, duckdb, postgresql or mysql"),
+    },
+    _OLDER: {
+        "--noise": dict(metavar="SPEC", help=_NOISE),
+        "--round": dict(type=count, metavar="N", help="the same as a last step round:N"),
+        "--sticky": dict(action="store_true", help="like the step sticky, but keyed on the records "
+                         "that a query selects, whatever their secret"),
+        "--suppress": dict(type=count, metavar="N", help="like the step hide:N, but tests the "
+                           "number of records that a query selects, whatever their secret"),
+        "--fail-above": dict(type=share, dest="max_exposed", metavar="SHARE",
+                             help="the same as --max-exposed"),
     },
 }
 # fmt: on
@@ -220,7 +168,8 @@ _COMMANDS: dict[str, tuple[str, str, dict[str, dict[str, Any]]]] = {
         f"id {_GATE}",
         {
             "table": {"metavar": "TABLE", "help": _TABLE_HELP},
-            "--secret": {"action": _Secrets, "help": "the column, or value of it (repeatable)"},
+            "--secret": {"action": Secrets, "help": "the column, or value of it (repeatable)"},
+            "--interface": {"help": f"{_INTERFACE}; with --oracle, auto finds them from replies"},
         },
     ),
     "replay": (
@@ -228,7 +177,8 @@ _COMMANDS: dict[str, tuple[str, str, dict[str, dict[str, Any]]]] = {
         f"{_TABLE} table baselines records-out id {_GATE}",
         {
             "log": {"metavar": "LOG", "help": "a table: where, and answer or threshold and above"},
-            "--noise": {"help": f"{_MECHANISM}; or auto, to estimate it"},
+            "--interface": {"help": f"{_INTERFACE}; or auto, to find them from the replies"},
+            "--noise": {"help": "one noise law or preset; or auto, to estimate the law"},
             "--answers": {"help": "value (default for numbers), or bit to keep one bit of each"},
             "--queries": {"help": "use only the first T rows of the log"},
         },
@@ -238,8 +188,8 @@ _COMMANDS: dict[str, tuple[str, str, dict[str, dict[str, Any]]]] = {
         f"{_TABLE} {_SIMULATED} max-leaked max-exposed allow changes",
         {
             "table": {"metavar": "TABLE", "help": _TABLE_HELP},
-            "--noise": {"action": "append", "help": f"{_MECHANISM} (repeatable)"},
-            "--interface": {"action": "append", "help": f"{_STEPS} (repeatable)"},
+            "--noise": {"action": "append", "help": f"{_NOISE} (repeatable)"},
+            "--interface": {"action": "append", "help": f"{_INTERFACE} (repeatable)"},
             "--queries": {"help": "most queries to try (100,000)"},
             "--trials": {
                 "help": "for each noise (20; 60 for a limit under 20 people, or with --allow)"
@@ -254,7 +204,7 @@ _COMMANDS: dict[str, tuple[str, str, dict[str, dict[str, Any]]]] = {
         {
             "table": {"metavar": "TABLE", "help": _TABLE_HELP},
             "--known": {"help": "the columns that an outsider knows (the published ones)"},
-            "--interface": {"help": _STEPS.replace("in place of --noise", "for each count")},
+            "--interface": {"help": _INTERFACE.replace("answer", "count")},
         },
     ),
     "check": (
@@ -270,33 +220,65 @@ _COMMANDS: dict[str, tuple[str, str, dict[str, dict[str, Any]]]] = {
         "measure error against queries in the paper's setting",
         f"{_ALL} records dims stream noise queries learner thresholds",
         {
-            "--noise": {"help": f"{_NOISE} (gaussian:1)"},
+            "--noise": {"help": "a noise law, as audit --help lists them (gaussian:1)"},
             "--queries": {"help": "length of the stream (1,000,000)"},
             "--learner": {"help": "bayes or bisection (both)"},
         },
     ),
 }
+#: The flags that most people need, which --help shows first.
+_FIRST = {
+    "audit": "secret known where bin interface answers filters max-leaked queries report json "
+    "records-out",
+    "replay": "table secret known where bin interface max-leaked report json records-out",
+    "plan": "secret known where bin interface answers filters max-leaked allow changes report json",
+    "release": "secret where bin publish tables-out interface max-leaked report json records-out",
+    "check": "rules mark total mend report json",
+}
+_GUIDED = "Given only a table, it lists the columns, and on a terminal asks for the rest."
 
 
 def build_parser() -> argparse.ArgumentParser:
-    parser = _Parser(
+    parser = Parser(
         prog="bitleak",
         description="Audit what noisy, or merely yes/no, answers give away about a table's people.",
-        epilog="Exit status: 0 done, 1 over the limit or found by check, 2 bad input, "
-        "3 the live oracle failed, 4 undecided, 70 bitleak crashed, 130 Ctrl-C.",
+        epilog="Start with: bitleak audit TABLE. Exit status: 0 done, 1 over the limit or found by "
+        "check, 2 bad input, 3 the live oracle failed, 4 undecided, 70 bitleak crashed, "
+        "130 Ctrl-C.",
     )
     parser.add_argument("--version", action="version", version=f"bitleak {__version__}")
     commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
     for name, (purpose, names, own) in _COMMANDS.items():
         positional = {key: value for key, value in own.items() if not key.startswith("-")}
-        usage = " ".join(["%(prog)s", *(key.upper() for key in positional), "[options]"])
-        description = f"{purpose.capitalize()}."
-        command = commands.add_parser(name, help=purpose, description=description, usage=usage)
+        command = commands.add_parser(
+            name,
+            help=purpose,
+            description=f"{purpose.capitalize()}.\n{_GUIDED if 'table' in positional else ''}",
+            usage=" ".join(["%(prog)s", *(key.upper() for key in positional), "[options]"]),
+            formatter_class=argparse.RawDescriptionHelpFormatter,
+        )
         for key, options in positional.items():
             command.add_argument(key, **options)
-        for title, flags in _FLAGS.items():
-            group = command.add_argument_group(title)
-            for flag, options in flags.items():
-                if flag[2:] in names.split():
-                    group.add_argument(flag, **options | own.get(flag, {}))
+        _add_flags(command, names.split(), _FIRST.get(name, names).split(), own)
     return parser
+
+
+def _add_flags(
+    command: argparse.ArgumentParser, names: list[str], first: list[str], own: dict[str, Any]
+) -> None:
+    def add(title: str, flags: dict[str, dict[str, Any]], wanted: set[str]) -> bool:
+        group = command.add_argument_group(title)
+        found = [flag for flag in flags if flag[2:] in wanted]
+        for flag in found:
+            group.add_argument(flag, **flags[flag] | own.get(flag, {}))
+        return bool(found)
+
+    # Where --noise is among the first flags, it has no newer twin.
+    begun = {
+        title: add("the noise" if title == _OLDER else title, flags, set(first))
+        for title, flags in _FLAGS.items()
+    }
+    if {"interface", "rules"} & set(names):
+        command.add_argument_group("steps and presets", _STEPS)
+    for title, flags in _FLAGS.items():
+        add(f"more on {title}" if begun[title] else title, flags, set(names) - set(first))

@@ -3,22 +3,18 @@
 from __future__ import annotations
 
 import gc
-import os
-import shlex
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
-import numpy as np
-
 from bitleak.errors import InputError, choose
-from bitleak.files import hide_passwords
 from bitleak.tables.dates import DateStyle
 from bitleak.tables.formats.sources import open_source
 from bitleak.tables.people import worth_a_glance
 from bitleak.tables.raw import RawColumn, ReadOptions, Source, listed
 from bitleak.tables.sql import DIALECTS
-from bitleak.tables.values import tidy
+from bitleak.tables.suggestion import overview, suggest
+from bitleak.tables.survey import Survey, survey
 
 
 @dataclass(frozen=True)
@@ -46,7 +42,7 @@ class Rows:
 
     def secret(self, secret: str) -> tuple[int, str | None]:
         """The position of COLUMN or COLUMN=VALUE, and the value."""
-        return _secret_in(self.source, secret)
+        return secret_in(self.source, secret)
 
     @property
     def laid_out(self) -> bool:
@@ -80,14 +76,17 @@ def read_rows(
 ) -> Rows:
     """Open a table and read these columns, and `also` some others."""
     options, parts = _checked(options), listed(known)
-    wanted = [*secrets, *(secret.partition("=")[0] for secret in secrets), *parts, *also]
-    whose = options.person, options.frequency
-    source = open_source(table, [*wanted, *filter(None, whose)], options)
     if not (secrets or also) or not any(part.strip() for part in parts):
-        raise InputError(source.header_hint() if source.headless else _guide(source, table))
+        found, hidden, known_at = first_look(table, secrets, parts, options)
+        raise InputError(
+            "Name the secret with --secret, and what an outsider knows with --known.\n\n"
+            + overview(found, suggest(found, hidden, known_at))
+        )
 
-    hidden = [_secret_in(source, secret)[0] for secret in secrets]
-    known_at = _known_positions(source, parts)
+    source = _opened(table, secrets, [*parts, *also], options)
+
+    hidden = [secret_in(source, secret)[0] for secret in secrets]
+    known_at = known_positions(source, parts)
     if both := [source.names[at] for at in hidden if at in known_at]:
         raise InputError(f"The secret {both[0]!r} cannot also be one of the known columns.")
     widths = {source.require(column): width for column, width in (bins or {}).items()}
@@ -100,6 +99,7 @@ def read_rows(
             "--target cannot name the secret, which the adversary does not know. To go after "
             "those who have it, use --protect yes."
         )
+    whose = options.person, options.frequency
     person, frequency = (source.require(name) if name else None for name in whose)
     if person in hidden or frequency in hidden:
         raise InputError("The secret cannot also be the column of --person or --frequency.")
@@ -114,6 +114,26 @@ def read_rows(
     )  # fmt: skip
 
 
+@collector_paused()
+def first_look(
+    table: object, secrets: Sequence[str], known: list[str], options: ReadOptions
+) -> tuple[Survey, list[int], list[int]]:
+    """A survey of the table, and the positions of the secrets and known columns named so far."""
+    options = _checked(options)
+    source = _opened(table, secrets, known, options)
+    hidden, known_at = [secret_in(source, s)[0] for s in secrets], known_positions(source, known)
+    return survey(source, options, [*hidden, *known_at]), hidden, known_at
+
+
+def _opened(
+    table: object, secrets: Sequence[str], others: Sequence[str], options: ReadOptions
+) -> Source:
+    wanted = [*secrets, *(secret.partition("=")[0] for secret in secrets), *others]
+    return open_source(
+        table, [*wanted, *filter(None, (options.person, options.frequency))], options
+    )
+
+
 def _checked(options: ReadOptions) -> ReadOptions:
     choose("--decimal", options.decimal or ".", dict.fromkeys(".,"))
     DateStyle.of(options.dates)
@@ -124,14 +144,14 @@ def _checked(options: ReadOptions) -> ReadOptions:
     return options
 
 
-def _secret_in(source: Source, secret: str) -> tuple[int, str | None]:
+def secret_in(source: Source, secret: str) -> tuple[int, str | None]:
     if source.find(secret) is None and "=" in secret:
         name, category = (part.strip() for part in secret.split("=", 1))
         return source.require(name), category
     return source.require(secret), None
 
 
-def _known_positions(source: Source, parts: list[str]) -> list[int]:
+def known_positions(source: Source, parts: list[str]) -> list[int]:
     """Positions of the named columns. Neighbouring parts may be one name that holds commas."""
     positions = []
     while parts:
@@ -150,28 +170,3 @@ def _mentioned(source: Source, where: str) -> list[int]:
 
     names = names_in(where)
     return sorted({at for name in names if name.strip() and (at := source.find(name)) is not None})
-
-
-def _guide(source: Source, table: object) -> str:
-    """The columns, and a command that would work on them."""
-    raw = source.read(at for at, name in enumerate(source.names) if name.strip()).values()
-    columns = {column.name.strip(): column for column in raw}
-    distinct = {name: set(map(tidy, c.values)) - {None} for name, c in columns.items()}
-    counts = {name: len(values) for name, values in distinct.items()}
-    width = max(map(len, counts))
-    lines = ["Name the secret with --secret, and what an outsider knows with --known.", ""]
-    lines += [f"  {'column':{width}}  distinct values"]
-    lines += [f"  {name:{width}}  {count:15,}" for name, count in counts.items()]
-    varied = [name for name, count in counts.items() if count > 1]
-    if len(varied) > 1:
-        name = min(reversed(varied), key=counts.__getitem__)
-        secret, rows = name, np.bincount(columns[name].codes)
-        if {str(value) for value in distinct[name]} != {"0", "1"}:
-            # A value that one row alone holds may be that person's secret.
-            shared = {tidy(columns[name].values[at]) for at in np.flatnonzero(rows > 1)} - {None}
-            secret = f"{name}={max(map(str, shared), default='VALUE')}"
-        others = sorted((n for n in varied if n != name), key=lambda n: counts[n] > rows.sum() / 2)
-        path = hide_passwords(os.fspath(table)) if isinstance(table, str | os.PathLike) else "TABLE"
-        words = [path, "--secret", secret, "--known", ",".join(others[:2])]
-        lines += ["", "For example:", f"  bitleak audit {shlex.join(words)} --noise gaussian:3"]
-    return "\n".join(lines)

@@ -1,0 +1,72 @@
+"""How the command line's words become values."""
+
+from __future__ import annotations
+
+import argparse
+import re
+from typing import Any, NoReturn
+
+from bitleak.errors import InputError
+
+
+class _Store(argparse.Action):
+    """Keeps a flag's last value, as usual, but also notes those that it replaced."""
+
+    def __call__(self, parser: Any, space: Any, value: Any, flag: str | None = None) -> None:
+        if flag and hasattr(space, self.dest) and getattr(space, self.dest) != value:
+            vars(space).setdefault("overridden", []).append((flag, getattr(space, self.dest)))
+        setattr(space, self.dest, value)
+
+
+class Parser(argparse.ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        # Flags that are left out take the defaults of the Python functions. An abbreviation that
+        # works today could be ambiguous in a later release.
+        super().__init__(argument_default=argparse.SUPPRESS, allow_abbrev=False, **options)
+        self._negative_number_matcher = re.compile(r"-[\d.]")  # As in --bounds -5,5
+        self.register("action", None, _Store)
+
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}. See {self.prog} --help.")
+
+
+def count(text: str) -> int:
+    """A whole number, also when written as 1e6 or 10,000."""
+    digits = re.sub(r"(?<=\d),(?=\d{3}\b)", "", text)
+    if digits.isdigit():
+        return int(digits)
+    if not float(digits).is_integer():
+        raise ValueError(text)
+    return int(float(digits))
+
+
+def share(text: str) -> float:
+    value = float(text[:-1]) / 100 if text.endswith("%") else float(text)
+    if not 0 <= value <= 1:
+        raise argparse.ArgumentTypeError(f"write a share as 0.05 or 5%, not {text}")
+    return value
+
+
+def pair(text: str) -> tuple[float, float]:
+    low, high = re.split("[,:]", text)
+    return float(low), float(high)
+
+
+class Bin(argparse.Action):
+    def __call__(self, parser: Any, space: Any, text: Any, flag: str | None = None) -> None:
+        column, _, width = text.rpartition("=")
+        if not column:
+            parser.error(f"write --bin as COLUMN=WIDTH, not {text!r}")
+        bins, width = getattr(space, "bins", {}), width.strip()
+        while bins.get(column, width) != width:  # The reader refuses it, but not to a stored run.
+            column += " "
+        space.bins = bins | {column: width}
+
+
+class Secrets(argparse.Action):
+    """One secret stays a name, as in Python, and several become a list."""
+
+    def __call__(self, parser: Any, space: Any, name: Any, flag: str | None = None) -> None:
+        before = getattr(space, "secret", [])
+        names = list(dict.fromkeys([*([before] if isinstance(before, str) else before), name]))
+        space.secret = names if len(names) > 1 else name

@@ -1,0 +1,1 @@
+"""Completing a command that lacks flags: by a suggestion, or on a terminal by questions."""

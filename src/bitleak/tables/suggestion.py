@@ -1,0 +1,141 @@
+"""Which column is likely the secret, and which an outsider knows; and the list that shows it."""
+
+from __future__ import annotations
+
+import textwrap
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from bitleak.core.arrays import Ints
+from bitleak.tables import people
+from bitleak.tables.names import KNOWN_TOPICS
+from bitleak.tables.raw import folded
+from bitleak.tables.survey import Profile, Survey
+
+#: The topics that may be a secret, the likeliest first. Sex, age and place never are.
+_SECRET_TOPICS = "sensitive", "money", "outcome", "", "origin", "marriage"
+_SECRET_KINDS = "yes/no", "whole number", "number"
+#: Three columns single out many people, and are few enough to be known of everyone.
+_KNOWN = 3
+_NAME_WIDTH = 32
+
+
+class Roles(NamedTuple):
+    """Columns by their positions. Either list is empty where nothing fits."""
+
+    secrets: list[int]
+    known: list[int]
+
+
+def suggest(
+    survey: Survey,
+    secrets: Sequence[int] | None = (),
+    known: Sequence[int] = (),
+    amounts: bool = True,
+) -> Roles:
+    """Fill in what was not given. `secrets` is None where the secret is no column.
+
+    `amounts` says whether the secret may be a number that is added up.
+    """
+    names = [folded(name) for name in survey.source.names]
+    taken = {*(secrets or ()), *known, *survey.reserved}
+    free = [
+        column
+        for at, column in survey.columns.items()
+        if at not in taken and column.distinct > 1 and names.count(names[at]) == 1
+    ]
+    # A column such as "count" or "ref" says something of the row, and nothing of the person.
+    clerical = {
+        c.at for c in free if not c.topic and c.kind != "yes/no" and people.worth_a_glance([c.name])
+    }
+    personal = [c for c in free if c.kind != "identifier" and c.at not in clerical]
+    if secrets is not None and not secrets:
+        fit = [c for c in personal if c.topic in _SECRET_TOPICS and can_be_secret(c, amounts)]
+        secrets = [min(fit, key=_as_secret).at] if fit else []
+    hidden = list(secrets or ())
+    if not known:
+        known = _known([c for c in personal if c.at not in hidden])
+        known = known or [c.at for c in free if c.at not in hidden][:1]
+    return Roles(hidden, list(known))
+
+
+def can_be_secret(column: Profile, amounts: bool) -> bool:
+    """As a whole. One value of any column can be."""
+    return column.kind in _SECRET_KINDS and (amounts or not column.numeric)
+
+
+def _as_secret(column: Profile) -> tuple[int, ...]:
+    # Of equals the last is taken, as tables tend to put who someone is before what they said.
+    return _SECRET_TOPICS.index(column.topic), _SECRET_KINDS.index(column.kind), -column.at
+
+
+def _known(columns: list[Profile]) -> list[int]:
+    """The finest column of each likely topic. If names say too little, the first that may do."""
+    named = [
+        max(own, key=lambda column: column.distinct)
+        for topic in KNOWN_TOPICS
+        if (own := [column for column in columns if column.topic == topic])
+    ]
+    if len(named) < 2:
+        # Outsiders seldom know a measurement to its decimals.
+        others = [c for c in columns if not c.topic and c.kind != "number"]
+        named += sorted(others, key=lambda column: column.kind == "yes/no")[: 2 - len(named)]
+    return [column.at for column in named[:_KNOWN]]
+
+
+def overview(survey: Survey, roles: Roles) -> str:
+    """A line for each column, and what the known ones do together."""
+    from rich.cells import cell_len, set_cell_size
+
+    helps = survey.singled_out(roles.known)
+    role = dict.fromkeys(roles.known, "known") | dict.fromkeys(roles.secrets, "secret")
+    names = {at: _shortened(column.name) for at, column in survey.columns.items()}
+    width, digits = max(map(cell_len, [*names.values(), "column"])), len(str(max(names) + 1))
+
+    def line(number: object, name: str, kind: str, distinct: str, more: str, role: str) -> str:
+        start = f"{number:>{digits}} {set_cell_size(name, width)}"
+        return f"  {start}  {kind:12}  {distinct:>15}  {more:>11}  {role}".rstrip()
+
+    lines = [line("", "column", "kind", "distinct values", "singles out", "use as")]
+    lines += [
+        line(at + 1, names[at], c.kind, f"{c.distinct:,}", f"{helps[at]:,}", role.get(at, ""))
+        for at, c in survey.columns.items()
+    ]
+    remarks = " ".join(_remarks(survey, roles))
+    return "\n".join([*lines, "", textwrap.fill(remarks, 80, break_on_hyphens=False)])
+
+
+def _shortened(name: str) -> str:
+    name = " ".join(name.split())
+    return name if len(name) <= _NAME_WIDTH else f"{name[: _NAME_WIDTH - 1]}…"
+
+
+def _remarks(survey: Survey, roles: Roles) -> list[str]:
+    groups, remarks = survey.groups(roles.known), []
+    if roles.known:
+        remarks.append(
+            f"The known columns single out {survey.alone(groups):,} of {survey.weights.sum():,.0f} "
+            "people: nobody else has the same values. “Singles out” counts those who are singled "
+            "out if that column is known too, and not otherwise."
+        )
+    if roles.secrets and not survey.reserved:
+        remarks += _rows_that_are_not_people(survey, roles, groups)[:1]
+    if not survey.whole:
+        remarks.append(f"Only the first {len(survey.weights):,} rows were read for this list.")
+    if (
+        others := sum(bool(name.strip()) for name in survey.source.names) - len(survey.columns)
+    ) > 0:
+        remarks.append(f"Columns that are not listed, but can be named too: {others:,}.")
+    if len(survey.source.names) == 1 and "delimiter" in survey.source.uses:
+        remarks.append("The file was read as one column: name what splits it with --delimiter.")
+    return remarks
+
+
+def _rows_that_are_not_people(survey: Survey, roles: Roles, groups: Ints) -> list[str]:
+    others = [c.raw for at, c in survey.columns.items() if at not in (*roles.secrets, *roles.known)]
+    secret, has_ids = survey.columns[roles.secrets[0]].codes, any(map(people.names_people, others))
+    notes = [people.several_rows_each(raw, np.arange(len(groups)), groups) for raw in others]
+    notes += [people.a_row_for_many(raw, groups, secret.astype(float), has_ids) for raw in others]
+    return list(filter(None, notes))
