@@ -61,6 +61,12 @@ def test_the_suggestion(cli, columns, secret, known):
     assert suggested(cli("audit", "t.csv"))[2:6] == ["--secret", secret, "--known", known]
 
 
+def test_no_table_by_date_of_birth_is_suggested_for_a_release(cli):
+    table = {"dob": "day", "sex": "bit", "town": "text", "pay": "real", "q1": "words"}
+    pd.DataFrame({name: SHAPES[s] for name, s in table.items()}).to_csv("t.csv", index=False)
+    assert suggested(cli("release", "t.csv"))[2:6] == ["--secret", "q1", "--publish", "sex,town"]
+
+
 def test_the_list_counts_whom_each_column_singles_out(cli, clinic):
     def alone(columns):
         return (~clinic.duplicated(list(columns), keep=False)).sum()

@@ -16,9 +16,7 @@ class Draft:
     """`given` is what the parser made of the command line. The table is surveyed at once."""
 
     def __init__(self, given: Mapping[str, Any]) -> None:
-        self.given, self.command = given, given["command"]
-        #: A release counts people, and so takes no secret that is added up.
-        self.amounts = self.command != "release"
+        self.given, self.published = given, given["command"] == "release"
         secret = given.get("secret", [])
         self.secrets = list(filter(None, [secret] if isinstance(secret, str) else secret))
         self.known = list(given.get("known", []))
@@ -43,7 +41,7 @@ class Draft:
     def roles(self) -> Roles:
         """What is named, and a suggestion for the rest."""
         secrets = None if "population" in self.given else self.named.secrets
-        return suggest(self.survey, secrets, self.named.known, self.amounts)
+        return suggest(self.survey, secrets, self.named.known, self.published)
 
     @property
     def adds_up(self) -> bool:
@@ -53,7 +51,7 @@ class Draft:
             pairs = zip(self.secrets, self.named.secrets, strict=True)
             whole = [at for text, at in pairs if self.survey.source.find(text) is not None]
         numeric = any(self.survey.columns[at].numeric for at in whole)
-        return numeric and self.amounts and "out_of" not in self.given
+        return numeric and not self.published and "out_of" not in self.given
 
     def names(self, positions: Sequence[int]) -> str:
         return ",".join(self.survey.source.names[at].strip() for at in positions)
@@ -68,8 +66,10 @@ class Draft:
             return "1%"
         if can_find_steps(self.given):
             return "auto"
+        if self.published:
+            return "hide:9 round:5"
         # Noise that suits a sum would show the size of the secret's values.
-        return "none" if self.adds_up else "gaussian:3" if self.amounts else "hide:9 round:5"
+        return "none" if self.adds_up else "gaussian:3"
 
     def unsettled(self) -> dict[str, str]:
         """The flags that have to say how a column in use is read, each with such a column."""

@@ -67,7 +67,7 @@ def _secret(draft: Draft, answer: str) -> str:
     unseen = column.distinct < 2 and not draft.survey.whole
     if column.distinct < 2 and not unseen:
         raise InputError(f"{name!r} is {column.kind}, so there is nothing to learn.")
-    if category is None and not unseen and not can_be_secret(column, draft.amounts):
+    if category is None and not unseen and not can_be_secret(column, draft.published):
         raise InputError(
             f"{name!r} has {column.distinct:,} values. Name the one to protect, as {name}=VALUE."
         )

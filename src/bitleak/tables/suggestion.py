@@ -19,6 +19,8 @@ _SECRET_TOPICS = "sensitive", "money", "outcome", "", "origin", "marriage"
 _SECRET_KINDS = "yes/no", "whole number", "number"
 #: Three columns single out many people, and are few enough to be known of everyone.
 _KNOWN = 3
+#: A published table is seldom split by a column with more values than years of age.
+_ROWS = 120
 _NAME_WIDTH = 32
 
 
@@ -33,11 +35,11 @@ def suggest(
     survey: Survey,
     secrets: Sequence[int] | None = (),
     known: Sequence[int] = (),
-    amounts: bool = True,
+    published: bool = False,
 ) -> Roles:
     """Fill in what was not given. `secrets` is None where the secret is no column.
 
-    `amounts` says whether the secret may be a number that is added up.
+    `published` is for a release, whose tables count people by the known columns.
     """
     names = [folded(name) for name in survey.source.names]
     taken = {*(secrets or ()), *known, *survey.reserved}
@@ -52,18 +54,20 @@ def suggest(
     }
     personal = [c for c in free if c.kind != "identifier" and c.at not in clerical]
     if secrets is not None and not secrets:
-        fit = [c for c in personal if c.topic in _SECRET_TOPICS and can_be_secret(c, amounts)]
+        fit = [c for c in personal if c.topic in _SECRET_TOPICS and can_be_secret(c, published)]
         secrets = [min(fit, key=_as_secret).at] if fit else []
     hidden = list(secrets or ())
     if not known:
+        if published:
+            personal = [c for c in personal if c.distinct <= _ROWS and c.kind != "date"]
         known = _known([c for c in personal if c.at not in hidden])
         known = known or [c.at for c in free if c.at not in hidden][:1]
     return Roles(hidden, list(known))
 
 
-def can_be_secret(column: Profile, amounts: bool) -> bool:
+def can_be_secret(column: Profile, published: bool) -> bool:
     """As a whole. One value of any column can be."""
-    return column.kind in _SECRET_KINDS and (amounts or not column.numeric)
+    return column.kind in _SECRET_KINDS and not (published and column.numeric)
 
 
 def _as_secret(column: Profile) -> tuple[int, ...]:
