@@ -13,6 +13,7 @@ from bitleak.auditing.findings import Finding
 from bitleak.auditing.limit import Limit, gated, goal_of
 from bitleak.auditing.outcome.discretion import of_few_people
 from bitleak.auditing.outcome.records import Verdicts, write_records
+from bitleak.auditing.probing.finding import briefed_by_log
 from bitleak.auditing.results import AuditResult
 from bitleak.auditing.running import CtrlC, Progress, carry_out, one_thread
 from bitleak.auditing.scenario import AttackSettings, Scenario
