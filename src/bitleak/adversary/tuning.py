@@ -112,7 +112,8 @@ BLURS = 0.5, 1.2, 3, 8, 24, 80, 300, 2000
 #: Bits at the median look much the same under any noise, so only so many of those are tried.
 BIT_BLURS = 5
 #: The evidence that it takes to believe in more noise, in an offset, and in a rule on small counts.
-MISFIT_EVIDENCE, OFFSET_EVIDENCE, SUSPECTED = 7.0, 3.0, 9.0
+#: Each is judged again after every page, so 3 nats would come by chance in one run of twenty.
+MISFIT_EVIDENCE, OFFSET_EVIDENCE, SUSPECTED = 7.0, 5.0, 9.0
 #: The rounds that replies get to settle before they are judged to be noisier.
 MISFIT_ROUNDS = 5
 #: One reply may be a mishap, so it gives no more evidence than this.
@@ -123,8 +124,8 @@ CONTRADICTIONS, CONTRADICTED_SHARE = 1, 0.004
 UNRULY_BLUR = 9.0
 #: Fresh noise is suspected of being none after this many repeats that all got the same number.
 ECHOES = 3
-#: A live run checks within its first queries, if it has at least so many. It repeats one query in
-#: 16, which costs 6% of the exposed at most, and one in 3 once a check has failed.
+#: A live run checks within its first queries, if it has at least so many. It repeats its 16th
+#: query, its 32nd and so on, which costs 6% of them at most, and one in 3 once a check has failed.
 CHECKED_QUERIES, CHECKED_FROM, CHECK_EVERY, CHECK_IN_DOUBT = 128, 20, 16, 3
 
 # Pace. These trade time against how soon a reply is used; they were set on benchmarks/cost.py.
@@ -183,7 +184,8 @@ GRAIN = 26.0
 #: What the square of an amount's leap from its bound counts for in that.
 LEAP = 2.5
 #: A window falls all at once, sooner or later by luck. Averaging over that keeps it off the brink.
-LUCK = 0.8, 1.0, 1.2
+#: Grid: without the worst of these, one run in six got far less than the usual.
+LUCK = 0.6, 0.8, 1.0, 1.2
 #: Even exact answers are decoded only as well as under this noise.
 LEAST_NOISE = 0.1
 #: At a fixed threshold, a window counts at most this many times what one query can.

@@ -121,7 +121,7 @@ class Auto:
         most = min(
             briefing.horizon // tuning.SURVEY_SHARE, tuning.SURVEYS[briefing.interface.answers]
         )
-        if start >= most or posterior.share_doubt < tuning.KNOWN_SHARE:
+        if start >= most or (start and posterior.share_doubt < tuning.KNOWN_SHARE):
             return None
         cells = self._filters.widest(start)
         return Queries.of(cells, np.ones((1, len(cells))))
