@@ -10,6 +10,7 @@ NAMES = (
     "accuracy",
     "attacks",
     "cost",
+    "waits",
     "logs",
     "interfaces",
     "scale",

@@ -109,7 +109,7 @@ def test_a_limit_that_is_never_passed(cli, clinic_csv):
     assert (budgets[0]["typical_error"], budgets[1]["epsilon"]) == (pytest.approx(500), 1)
     text = " ".join(cli(*words).out.split())
     for phrase in (
-        "all 300 tried",
+        "no limit found",
         "floor on the risk",
         "ceiling",
         "no guarantee",
@@ -164,3 +164,27 @@ def test_a_dask_cluster_that_loses_a_worker(plan, noise, limit):
         )
         assert victim.exitcode == -9
     assert remote == plan(noise, limit, trials=12, workers=1)
+
+
+def test_a_limit_that_exact_answers_keep_to_is_settled_at_once(survey):
+    found = bl.plan(survey, "vote", "educ", interface="gaussian:3", max_leaked=0.05, workers=1)
+    (budget,) = found.budgets
+    assert (budget.queries, budget.trials) == (None, 4)
+    assert budget.curve[-1].queries <= 256 < found.max_queries
+    assert any("Even exact answers" in text for text in found.warnings)
+
+
+def test_the_bar_moves_with_each_trial_and_ctrl_c_gives_the_bound_so_far():
+    steps = []
+
+    def progress(done, total):
+        steps.append(done / total)
+        if len(steps) == 6:
+            raise KeyboardInterrupt
+
+    with pytest.raises(bl.Interrupted) as stop:
+        bl.plan(*lone(40), interface="gaussian:1", max_leaked=0.5, workers=1, progress=progress)
+    assert steps == sorted(set(steps))
+    assert steps[-1] < 1
+    assert stop.value.result.budgets[0].queries > 0
+    assert any("only a bound so far" in text for text in stop.value.result.warnings)

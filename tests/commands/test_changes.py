@@ -57,7 +57,7 @@ def test_no_noise_is_enough(clinic, steps, why, allow):
     (budget,) = found.budgets
     assert (budget.noise, budget.typical_error) == (None, None)
     assert budget.queries < allow
-    assert any("No noise is enough" in text and why in text for text in found.warnings)
+    assert any("However wide its noise" in text and why in text for text in found.warnings)
 
 
 @pytest.mark.parametrize(

@@ -155,7 +155,7 @@ def test_bad_steps_are_named(text, message):
 def test_steps_that_do_not_fit_the_flags_or_the_secret():
     with pytest.raises(bl.InputError, match="Give steps to --interface"):
         described("hide:9 round:5")
-    with pytest.raises(bl.InputError, match="one of --noise"):
+    with pytest.raises(bl.InputError, match="give only one of them"):
         described("none", interface="cms")
     with pytest.raises(bl.InputError, match="acts on counts of people"):
         described(interface="cms", scale=Scale((0, 10), 0.5))

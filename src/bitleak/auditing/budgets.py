@@ -36,6 +36,10 @@ _SCOUTS = 4
 _BATCH = 10  # The most trials at once. It is fixed, so that any executor gives the same budget.
 _STEP = 0.95
 _PRELUDE = 64  # Queries within which `auto` has as a rule picked its strategy.
+_EARLY = 256  # Queries after which the pattern gives away nobody new.
+
+#: Called after each trial, with the budget as it stands, if there is one yet.
+Tick = Callable[[Budget | None], None]
 
 
 def margin(limit: float) -> float:
@@ -142,44 +146,57 @@ def _last_within(curve: Curve, limit: float, goal: str) -> float:
 
 
 def find_budget(
-    scenario: Scenario, limit: float, seeds: range, executor: Executor, tick: Callable[[], None]
+    scenario: Scenario, limit: float, seeds: range, executor: Executor, tick: Tick
 ) -> Budget:
-    """`limit` is in records, of those that are protected. `tick` is called after each trial."""
-    interface, aiming = scenario.interface, scenario.briefed(enough=limit)
-    scouts = list(executor.map(partial(exposure_curve, aiming, limit), seeds[:_SCOUTS]))
-    goal = scenario.briefing.goal
+    """`limit` is in records, of those that are protected."""
+    interface, goal = scenario.interface, scenario.briefing.goal
+    aiming = scenario.briefed(enough=limit)
+    # Where exact answers keep to the limit, only an early guess from the pattern could go over it.
+    out_of_reach = scenario.truth.at_stake(goal) <= limit
+    scouting = aiming.briefed(horizon=min(aiming.queries, _EARLY)) if out_of_reach else aiming
+    workload = executor.submit(strategy_of, scouting, seeds[0])
+    scouts = []
+    for curve in executor.map(partial(exposure_curve, scouting, limit), seeds[:_SCOUTS]):
+        scouts.append(curve)
+        tick(None)
     quickest = min(scouts, key=lambda curve: _last_within(curve, limit, goal))
     budget, decider = _last_within(quickest, limit, goal), first_over(quickest, limit, goal)
-    most = max(look.counted(goal) for curve in scouts for look in curve)
-    # More trials cannot pass a limit that no scout came near.
-    far = scenario.truth.at_stake(goal) <= limit or most + 4 * math.sqrt(most + 1) < limit
-    done = passed = 0
+    stops = [curve[-1].queries for curve in scouts if first_over(curve, limit, goal)]
+    curves = band(scouts, min(stops, default=scenario.queries))
+
+    def planned(trials: int) -> Budget:
+        most = budget if budget == math.inf else math.ceil(budget * (1 - margin(limit)))
+        found = Budget(
+            noise=interface.spec,
+            queries=None if most == math.inf else int(most),
+            interface=str(interface),
+            workload=workload.result(),
+            typical_error=interface.typical_error,
+            epsilon=epsilon(interface, int(min(most, scenario.queries))),
+            curve=curves,
+            trials=max(trials, len(scouts)),
+        )
+        return decided_by(found, decider, goal)
+
+    highest = max(look.counted(goal) for curve in scouts for look in curve)
+    # More trials cannot go over a limit that no scout came near.
+    far = out_of_reach or highest + 4 * math.sqrt(highest + 1) < limit
+    done = excused = 0
     while done < len(seeds) and budget and not (far and budget == math.inf):
         # The first budget is often too high, and a few trials are enough to bring it down.
         trying = list(seeds[done : done + min(max(done, 2), _BATCH)])
-        done += len(trying)
-        for _ in trying:
-            tick()
+        before, done = done, done + len(trying)
         while trying and budget:
             allowed = scenario.briefed(horizon=int(min(budget, scenario.queries)))
-            found = list(executor.map(partial(goes_over, allowed, limit), trying))
+            found = []
+            for over in executor.map(partial(goes_over, allowed, limit), trying):
+                found.append(over)
+                tick(planned(before))
             trying = [seed for seed, over in zip(trying, found, strict=True) if over]
-            if passed + len(trying) <= _excused(done):
-                passed += len(trying)
+            if excused + len(trying) <= _excused(done):
+                excused += len(trying)
                 break
-            decider = next(filter(None, found))
-            budget = math.floor(allowed.queries * _STEP ** math.sqrt(len(trying)))
-
-    budget = budget if budget == math.inf else math.ceil(budget * (1 - margin(limit)))
-    stops = [curve[-1].queries for curve in scouts if first_over(curve, limit, goal)]
-    planned = Budget(
-        noise=interface.spec,
-        queries=None if budget == math.inf else int(budget),
-        interface=str(interface),
-        workload=strategy_of(aiming, seeds[0]),
-        typical_error=interface.typical_error,
-        epsilon=epsilon(interface, int(min(budget, scenario.queries))),
-        curve=band(scouts, min(stops, default=scenario.queries)),
-        trials=max(done, len(scouts)),
-    )
-    return decided_by(planned, decider, goal)
+            decider = min(filter(None, found))
+            fewer = math.floor(allowed.queries * _STEP ** math.sqrt(len(trying)))
+            budget = min(fewer, decider.queries - 1)
+    return planned(done)

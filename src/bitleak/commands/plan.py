@@ -2,18 +2,19 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
-from typing import Unpack
+from typing import TypeVar, Unpack
 
 from bitleak.auditing.budgets import confidence, enough_trials, margin
 from bitleak.auditing.findings import Finding
 from bitleak.auditing.limit import Limit
 from bitleak.auditing.outcome.discretion import blurred, of_few_people
 from bitleak.auditing.planning.allowance import narrowest
-from bitleak.auditing.planning.changes import candidates, measure, ranked
+from bitleak.auditing.planning.changes import ROUGH_TRIALS, candidates, measure, ranked
 from bitleak.auditing.planning.columns import singling_out
 from bitleak.auditing.planning.planner import Planner
 from bitleak.auditing.planning.remaking import width_of
@@ -32,7 +33,10 @@ from bitleak.output.command import command_line
 from bitleak.output.sentences import About
 from bitleak.tables.table import Table
 
+T = TypeVar("T")
+
 _QUERIES = 100_000
+_STEPS = 1000  # Of the progress bar, for each line of a plan.
 #: What --allow tries where no noise is named.
 _FAMILIES = "gaussian", "laplace"
 _BARE_LAW = re.compile(
@@ -78,7 +82,7 @@ def plan(
     general patterns give away. `audit` explains the other keywords. A budget is the most that
     could be allowed, not a guarantee.
 
-    trials: by default 20, or 60 for a limit of under 20 people or with `allow`.
+    trials: by default 20, or 60 for a limit of under 20 people, and 4 for each change.
     allow: find instead the narrowest noise of each family, such as "gaussian", that keeps to the
         limit for this many queries.
     changes: also try changes to the known columns and to the first interface, and rank them.
@@ -118,7 +122,7 @@ def plan(
     for found in interfaces if allow else ():
         width_of(found)
     limit = given.in_records(scenario.truth.protected)
-    spared = 0.0 if allow else margin(limit)
+    spared, rough = margin(limit), trials is None
     repeating = TrialSettings(
         enough_trials(spared) if trials is None else trials, executor, workers, scheduler
     )
@@ -129,7 +133,7 @@ def plan(
     if allow and queries != _QUERIES and not changes:
         findings.append(Finding("queries-with-allow"))
 
-    work = _Work(reader, loaded, progress, trials)
+    work = _Work(reader, loaded, progress)
     stop = None
     try:
         with open_executor(repeating) as pool:
@@ -138,8 +142,12 @@ def plan(
             work.find_budgets(planner, interfaces, bool(allow))
             if changes:
                 planner = replace(planner, attacking=replace(attacking, queries=queries))
-                work.try_changes(planner, listed=not isinstance(listed, str))
+                work.try_changes(planner, not isinstance(listed, str), rough)
     except KeyboardInterrupt:
+        if work.unfinished:
+            work.budgets.append(work.unfinished)
+            work.interfaces.append(interfaces[len(work.interfaces)])
+            findings.append(Finding("budget-unfinished", {"budget": work.unfinished}))
         if not work.budgets:
             raise
         stop = Interrupted()
@@ -185,41 +193,51 @@ def plan(
 class _Work:
     """The trials of a plan. What they have found so far outlasts a Ctrl-C."""
 
-    def __init__(
-        self, reader: Reader, table: Table, progress: Progress | None, trials: int
-    ) -> None:
-        self._reader, self._table, self._progress, self._trials = reader, table, progress, trials
-        self._done = self._expected = 0
+    def __init__(self, reader: Reader, table: Table, progress: Progress | None) -> None:
+        self._reader, self._table, self._progress = reader, table, progress
+        self._wanted = self._lines = self._done = self._ticks = self._usual_ticks = 0
         self.budgets: list[Budget] = []
+        #: The one that is being searched for, as it stands.
+        self.unfinished: Budget | None = None
         #: The interface of each budget: the one that was found, or else the one that was given.
         self.interfaces: list[Interface] = []
         self.changes: list[Change] = []
         self.findings: list[Finding] = []
 
-    def tick(self) -> None:
-        self._done += 1
-        if self._progress:  # A search can take more trials than were expected.
-            self._progress(self._done, max(self._expected, self._done))
+    def tick(self, so_far: Budget | None) -> None:
+        if so_far and len(self.budgets) < self._wanted:
+            self.unfinished = so_far
+        self._ticks += 1
+        if self._progress:  # Nobody knows how many trials a search takes, so its bar only slows.
+            part = 1 - math.exp(-self._ticks / self._usual_ticks)
+            self._progress(int(_STEPS * (self._done + part)), _STEPS * self._lines)
 
     def find_budgets(self, planner: Planner, interfaces: list[Interface], seek: bool) -> None:
-        self._expected = len(interfaces) * self._trials * (3 if seek else 1)
-        for given in interfaces:
+        self._wanted = len(interfaces)
+        for given in self._counted(interfaces, len(planner.seeds) * (3 if seek else 1)):
             found = None
             if seek:
                 budget, found, findings = narrowest(planner, self._table, given)
                 self.findings += findings
             else:
                 budget = planner.budget(self._table, given)
+            self.unfinished = None
             self.interfaces.append(found or given)
             self.budgets.append(budget)
 
-    def try_changes(self, planner: Planner, listed: bool) -> None:
+    def try_changes(self, planner: Planner, listed: bool, rough: bool) -> None:
         tried = list(candidates(self._reader.rows, self._table, self.interfaces[0], listed))
-        self._expected = self._done + len(tried) * self._trials
         if listed:
             self.findings.append(Finding("changes-of-listed"))
-        for candidate in tried:
-            self.changes.append(measure(planner, candidate, self._reader.table))
+        for candidate in self._counted(tried, 2 * ROUGH_TRIALS if rough else len(planner.seeds)):
+            self.changes.append(measure(planner, candidate, self._reader.table, rough))
+
+    def _counted(self, lines: list[T], usual_ticks: int) -> Iterator[T]:
+        self._lines, self._usual_ticks = self._done + len(lines), usual_ticks
+        for line in lines:
+            self._ticks = 0
+            yield line
+            self._done += 1
 
 
 def _families(rules: InterfaceSettings) -> list[InterfaceSettings]:

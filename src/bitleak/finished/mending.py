@@ -76,7 +76,7 @@ def mend(
             why = f"No copies were written, as they could not be checked. {error}"
             return Mending([], _cost(Counter(), rounding), [why])
     if audit.breaches or audit.notes.doubts or (verdict.given_away | verdict.undecided).any():
-        why = "No copies were written, as none that pass were found. Try a longer --time-limit."
+        why = "No copies were written, as none kept to the rules. Try a longer --time-limit."
         return Mending([], _cost(Counter(), rounding), [why])
     return Mending(audit.documents, _cost(cost, rounding), [])
 

@@ -71,8 +71,8 @@ class InterfaceSettings:
 def describe(settings: InterfaceSettings, scale: Scale) -> Interface:
     if (settings.noise is None) == (settings.interface is None):
         raise InputError(
-            "Describe the interface with one of --noise (such as gaussian:3 or none) and "
-            "--interface (such as 'hide:9 round:5' or a preset)."
+            "Describe the interface with --interface, such as gaussian:3, 'hide:9 round:5', a "
+            "preset or none. The older --noise takes its place, so give only one of them."
         )
     if settings.interface is None:
         found, usual = _of_noise(settings.noise, scale), "bit"

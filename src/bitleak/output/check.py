@@ -100,7 +100,7 @@ def advice(result: CheckResult) -> Iterator[str]:
     if result.mended:
         yield from _mended(result.mended)
     elif result.found:
-        yield "Do not publish these tables as they are. --mend FOLDER writes copies that pass."
+        yield "Do not publish these tables as they are. --mend FOLDER writes mended copies."
     elif not result.undecided:
         yield (
             "This covers only these files, as they were read. Add every table of the same people "
@@ -119,7 +119,7 @@ def _mended(mended: Mended) -> Iterator[str]:
     spent = [_counted(count, what) for what, count in costs.items() if count]
     if mended.files:
         cost = f"They cost: {', '.join(spent)}." if spent else "Nothing had to change."
-        yield f"These copies were checked again, and pass: {', '.join(mended.files)}. {cost}"
+        yield f"A second check found nothing in these copies: {', '.join(mended.files)}. {cost}"
         if spent:
             yield "Notes and other figures are as they were. See that they give nothing back."
     if mended.rounding:

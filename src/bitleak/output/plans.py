@@ -41,15 +41,15 @@ def noise_of(budget: Budget) -> str:
     return budget.noise or shlex.split(budget.interface)[1]
 
 
-def allowed(queries: int | None, result: PlanResult) -> str:
-    return f"all {result.max_queries:,} tried" if queries is None else f"{queries:,}"
+def allowed(queries: int | None) -> str:
+    return "no limit found" if queries is None else f"{queries:,}"
 
 
 def summarise_plan(result: PlanResult) -> Summary:
     rows: Rows = [("noise", "queries to allow", "typical error")]
     for b in result.budgets:
         name = noise_of(b) if b.noise else f"{noise_of(b)}, at its widest"
-        rows.append((name, allowed(b.queries, result), number(b.typical_error)))
+        rows.append((name, allowed(b.queries), number(b.typical_error)))
     sections = [_changes(result)] if result.changes else []
     if len(result.columns) > 1 and result.alone:
         sections.append(_columns(result))
@@ -69,6 +69,8 @@ def _goal(r: PlanResult) -> str:
 
 def _of_queries(r: PlanResult) -> str:
     limits = sorted({b.queries for b in r.budgets if b.queries is not None})
+    if not limits and all(b.curve[-1].queries < r.max_queries for b in r.budgets):
+        return f"Even exact answers do not {_goal(r)}."
     if not limits:
         return f"Within {r.max_queries:,} queries, this attack did not {_goal(r)}."
     span = " to ".join(f"{limit:,}" for limit in sorted({limits[0], limits[-1]}))
@@ -81,7 +83,7 @@ def _of_noise(r: PlanResult) -> str:
     queries = counted(r.allow or 0, "query", "queries")
     found = [budget for budget in r.budgets if budget.noise]
     if not found:
-        return f"No noise is enough for {queries}: however wide it is, they can {_goal(r)}."
+        return f"More noise will not do: however wide it is, {queries} can {_goal(r)}."
     best = min(found, key=lambda budget: budget.typical_error or 0)
     if not best.typical_error:
         return f"Even with no noise, this attack did not {_goal(r)} in {queries}."
@@ -112,8 +114,6 @@ def _remarks(r: PlanResult) -> Iterator[str]:
             "number called ε: the smaller the better, and above about 10 it promises little. For "
             f"those queries it is {listing(known)} (with a chance of failure δ = {r.delta:g})."
         )
-    if "--answers value" not in r.budgets[0].interface:
-        yield "If your interface shows the number, plan with --answers value."
 
 
 def _advice(r: PlanResult) -> Iterator[str]:
@@ -126,7 +126,7 @@ def _advice(r: PlanResult) -> Iterator[str]:
         yield "To see what else would help, and what it would cost analysts, add --changes."
     elif r.changes and r.changes[0].kind != "none":
         best = r.changes[0]
-        yield f"The change that buys most: {_named(best)} (queries: {allowed(best.queries, r)})."
+        yield f"The change that buys most: {_named(best)} (queries: {allowed(best.queries)})."
     elif r.changes:
         yield "None of the changes that were tried allows more queries."
 
@@ -138,8 +138,8 @@ def _named(change: Change) -> str:
 
 def _bought(change: Change, r: PlanResult) -> str:
     if change.queries is None and at_stake(change, r.counts) <= r.limit * r.protected + 1e-9:
-        return f"{allowed(None, r)} *"
-    return allowed(change.queries, r)
+        return f"{allowed(None)} *"
+    return allowed(change.queries)
 
 
 def _changes(r: PlanResult) -> Section:
@@ -159,6 +159,12 @@ def _changes(r: PlanResult) -> Section:
         "to the limit; the other changes only slow this attack down. The groups are those that "
         "analysts can tell apart. Below are the flags that reproduce each line."
     )
+    if "--trials" in now.flags:
+        rows[0] = "change", "queries, roughly", "cost to analysts"
+        text += (
+            " Few trials are enough to rank the changes, but give too many queries: leave out "
+            "--trials for a budget to enforce."
+        )
     flags = [f"{place}. {change.flags}" for place, change in enumerate(changes, 1)]
     return Section("What to change", text, rows, flags)
 

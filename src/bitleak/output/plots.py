@@ -155,7 +155,7 @@ def _budgets(result: PlanResult) -> Plot:
         labels = [number(b.typical_error) if b.noise else "over the limit" for b in budgets]
     else:
         sizes = [result.max_queries if b.queries is None else b.queries for b in budgets]
-        labels = [allowed(budget.queries, result) for budget in budgets]
+        labels = [allowed(budget.queries) for budget in budgets]
     colours = [_COLOURS[i % len(_COLOURS)] for i in range(len(names))]
     bars = axes.barh(range(len(names)), sizes, 0.6, color=colours)
     axes.bar_label(bars, labels, padding=4)

@@ -164,7 +164,7 @@ def rules_in_words(interface: Interface) -> str:
     rules = "; ".join([steps, *(text for text, used in defences.items() if used)])
     preset = f" ({interface.spec})" if interface.spec in PRESETS else ""
     error = interface.typical_error
-    off = f" An answer is typically {error:.3g} off." if error else ""
+    off = f" An answer is typically {number(error)} off." if error else ""
     return f"The interface{preset} {rules}.{off}"
 
 

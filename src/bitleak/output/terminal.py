@@ -51,9 +51,13 @@ def progress_bar(label: str) -> Iterator[Callable[[int, int], None] | None]:
     def update(done: int, total: int) -> None:
         if not bars and time.monotonic() > started + 1:
             from rich.console import Console
-            from rich.progress import Progress
+            from rich.progress import Progress, SpinnerColumn, TimeElapsedColumn
 
-            bar = Progress(console=Console(stderr=True), transient=True, redirect_stdout=False)
+            # The time that is left would be a guess, so it shows the time that has gone.
+            columns = SpinnerColumn(), *Progress.get_default_columns()[:-1], TimeElapsedColumn()
+            bar = Progress(
+                *columns, console=Console(stderr=True), transient=True, redirect_stdout=False
+            )
             bars.append((stack.enter_context(bar), bar.add_task(label)))
         for bar, task in bars:
             bar.update(task, completed=done, total=total)

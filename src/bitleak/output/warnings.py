@@ -119,8 +119,8 @@ BYPASSES = {
 
 def _no_noise(spec: str, queries: int, cause: str, widest: str) -> str:
     return (
-        f"No noise is enough for {queries:,} queries with {spec}: an attack went over the limit "
-        f"even with {widest}, the widest tried. {BYPASSES[cause]}"
+        f"However wide its noise, {spec} cannot allow {queries:,} queries: an attack went over "
+        f"the limit even with {widest}, the widest tried. {BYPASSES[cause]}"
     )
 
 
@@ -223,6 +223,10 @@ _SENTENCES: dict[str, str | Callable[..., str]] = {
         "The file of --workload fixes the queries, so columns and filters were left as they are."
     ),
     "plan-stopped": "The plan was stopped early. This is what it had found.",
+    "budget-unfinished": (
+        "The search for {budget.noise} was cut short, so that line is only a bound so far. Do not "
+        "enforce it: a whole plan may come out stricter."
+    ),
     "published-twice": "Two tables have the same columns. Both were taken to be published.",
     "seed-undoes-noise": (
         "Whoever knows or guesses --seed can draw the same noise, and take it off the tables. "

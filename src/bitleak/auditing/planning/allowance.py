@@ -10,7 +10,7 @@ from bisect import bisect_left
 from dataclasses import replace
 from functools import cache, partial
 
-from bitleak.auditing.budgets import decided_by, strategy_of
+from bitleak.auditing.budgets import decided_by, margin, strategy_of
 from bitleak.auditing.findings import Finding
 from bitleak.auditing.planning.planner import Planner
 from bitleak.auditing.planning.remaking import at_width, bypass
@@ -36,12 +36,29 @@ def narrowest(
     queries, trials = int(planner.attacking.queries), len(planner.seeds)
     ladder = _ladder(table, family, queries)
 
+    # The margin of a budget is the same here: trials get that many more queries.
+    longer = math.ceil(queries / (1 - margin(planner.limit)))
     overs: dict[int, Look | None] = {}
+
+    def budget_at(rung: int, curves: list[Curve], workload: str) -> Budget:
+        found = at_width(family, ladder[rung])
+        return Budget(
+            noise=found.spec,
+            queries=queries,
+            interface=str(found),
+            workload=workload,
+            typical_error=found.typical_error,
+            epsilon=epsilon(found, queries),
+            curve=band(curves, queries),
+            trials=len(curves),
+        )
 
     @cache
     def holds(rung: int, trials: int) -> list[Curve]:
         scenario = planner.scenario(table, at_width(family, ladder[rung]))
-        curves, overs[rung] = planner.audits(scenario, trials)
+        curves, overs[rung] = planner.audits(scenario.briefed(horizon=longer), trials)
+        if curves:
+            planner.tick(budget_at(rung, curves, "aimed"))
         return curves
 
     top, curves = len(ladder) - 1, None
@@ -65,16 +82,7 @@ def narrowest(
         return budget, None, [Finding("no-noise-is-enough", facts | {"widest": widest.spec})]
 
     found = at_width(family, ladder[rung])
-    budget = Budget(
-        noise=found.spec,
-        queries=queries,
-        interface=str(found),
-        workload=strategy_of(planner.scenario(table, found), planner.seeds[0]),
-        typical_error=found.typical_error,
-        epsilon=epsilon(found, queries),
-        curve=band(curves, queries),
-        trials=trials,
-    )
+    budget = budget_at(rung, curves, strategy_of(planner.scenario(table, found), planner.seeds[0]))
     narrower = [overs[at] for at in sorted(overs, reverse=True) if at < rung]
     budget = decided_by(budget, next(filter(None, narrower), None), planner.attacking.goal)
     return budget, found, [Finding("noise-is-bypassed", facts)] if facts["cause"] else []

@@ -28,6 +28,7 @@ from bitleak.tables.table import Table
 _COARSER = 4
 #: The noise for an interface that has none, in units of one person's secret.
 _FIRST_NOISE = 3
+ROUGH_TRIALS = 4
 
 
 class Candidate(NamedTuple):
@@ -59,7 +60,12 @@ def candidates(rows: Rows, table: Table, interface: Interface, listed: bool) -> 
             yield Candidate("drop", column.name, None, fewer, interface)
 
 
-def measure(planner: Planner, candidate: Candidate, build: Callable[[Rows], Table]) -> Change:
+def measure(
+    planner: Planner, candidate: Candidate, build: Callable[[Rows], Table], rough: bool
+) -> Change:
+    """If `rough`, with only enough trials to rank it."""
+    if rough:
+        planner = replace(planner, seeds=planner.seeds[:ROUGH_TRIALS])
     kind, column, to, rows, interface = candidate
     table, names = build(rows), [name.strip() for name in rows.source.names]
     words = ["--known", ",".join(names[at] for at in rows.known)]
@@ -70,7 +76,7 @@ def measure(planner: Planner, candidate: Candidate, build: Callable[[Rows], Tabl
         kind=kind,
         column=column,
         to=to,
-        flags=f"{shlex.join(words)} {interface}",
+        flags=f"{shlex.join(words)} {interface}" + f" --trials {ROUGH_TRIALS}" * rough,
         queries=planner.budget(table, interface).queries,
         exposable=exact.protected_exposed,
         leakable=exact.protected_leaked,

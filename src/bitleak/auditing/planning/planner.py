@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from functools import partial
 
-from bitleak.auditing.budgets import find_budget, first_over, gated_curve
+from bitleak.auditing.budgets import Tick, find_budget, first_over, gated_curve
 from bitleak.auditing.results import Budget
 from bitleak.auditing.scenario import AttackSettings, Scenario, open_workload
 from bitleak.auditing.trials import Curve, Look
@@ -25,8 +25,7 @@ class Planner:
     limit: float
     seeds: range
     executor: Executor
-    #: Called after each trial.
-    tick: Callable[[], None]
+    tick: Tick
 
     def scenario(self, table: Table, interface: Interface) -> Scenario:
         workload = open_workload(self.attacking, table, interface, self.encoding)
@@ -42,7 +41,7 @@ class Planner:
         curves = []
         for seeds in _batches(self.seeds[:trials]):
             for curve in self.executor.map(trial, seeds):
-                self.tick()
+                self.tick(None)
                 if over := first_over(curve, self.limit, self.attacking.goal):
                     return [], over
                 curves.append(curve)
