@@ -103,7 +103,7 @@ _FLAGS: dict[str, dict[str, dict[str, Any]]] = {
         "--allow": dict(type=count, metavar="N",
                         help="find the narrowest noise of each family that allows N queries"),
         "--changes": dict(action="store_true",
-                          help="also try and rank changes to the columns and the interface (slow)"),
+                          help="also try and rank changes to the columns and the interface"),
     },
     "the attack": {
         "--queries": dict(type=count, metavar="T", help="most queries to ask (10,000)"),
@@ -125,6 +125,7 @@ _FLAGS: dict[str, dict[str, dict[str, Any]]] = {
         "--report": dict(metavar="FILE.html", help="write a page to hand round"),
         "--records-out": dict(metavar="FILE", help="write each record's guess and exposure"),
         "--id": dict(metavar="COLUMN", help="a column to copy into --records-out"),
+        "--table-out": dict(metavar="FILE", help="write the survey, to try other commands on"),
         "--log-out": dict(metavar="FILE", help="write the queries and replies, for replay"),
     },
     "reading, where a file is ambiguous": {
@@ -161,7 +162,7 @@ _GATE = "max-leaked max-exposed fail-above"
 _TABLE_HELP = "CSV, xlsx, Parquet, JSON, Stata, SPSS, SAS or a database URL"
 #: For each command: what it does, its flags, and where it departs from _FLAGS.
 _COMMANDS: dict[str, tuple[str, str, dict[str, dict[str, Any]]]] = {
-    "demo": ("audit the votes of 944 real survey respondents", f"{_ALL} workload", {}),
+    "demo": ("audit the votes of 944 real survey respondents", f"{_ALL} workload table-out", {}),
     "audit": (
         "find whose secret leaks, after how many queries",
         f"{_TABLE} {_SIMULATED} learner thresholds oracle rate checkpoint records-out log-out "
@@ -192,7 +193,7 @@ _COMMANDS: dict[str, tuple[str, str, dict[str, dict[str, Any]]]] = {
             "--interface": {"action": "append", "help": f"{_INTERFACE} (repeatable)"},
             "--queries": {"help": "most queries to try (100,000)"},
             "--trials": {
-                "help": "for each noise (20; 60 for a limit under 20 people, or with --allow)"
+                "help": "for each noise (20, or 60 for a limit under 20 people) and change (4)"
             },
         },
     ),
