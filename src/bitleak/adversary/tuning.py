@@ -157,6 +157,8 @@ SHARE_CAUTION = 0.5
 PATTERN_SLACK = 2.0
 #: The weight of people whom the limit does not count. Its square is that of making certain.
 ASIDE = 0.01
+#: The most that all who are not targets weigh together, as a share of the targets.
+ALL_ASIDE = 0.2
 #: People for each nat, below which a cell is attacked only with queries to spare.
 WORTHWHILE = 0.02
 #: The last doubt about a cell costs this much more than its entropy says.

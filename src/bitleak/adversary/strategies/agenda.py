@@ -50,7 +50,9 @@ class Agenda(NamedTuple):
 def people_sought(briefing: Briefing) -> Floats:
     if briefing.targets is None:
         return briefing.sizes.astype(float)
-    return np.asarray(briefing.targets + tuning.ASIDE * briefing.sizes)
+    # However many the others are, together they must not outweigh the targets.
+    aside = min(tuning.ASIDE, tuning.ALL_ASIDE * briefing.targets.sum() / briefing.sizes.sum())
+    return np.asarray(briefing.targets + aside * briefing.sizes)
 
 
 def side_weights(briefing: Briefing) -> Floats:
