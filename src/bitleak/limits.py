@@ -11,5 +11,7 @@ PREDICATE_EVALUATIONS = 2 * 10**9
 WINDOW_CELLS = 1024
 #: What the column of --frequency may add up to.
 PEOPLE = 50_000_000
+#: The values of one secret. The adversary keeps a belief about every cell for each.
+SECRET_VALUES = 100
 #: For DuckDB to evaluate one batch of predicates.
 PREDICATE_SECONDS = 60

@@ -4,12 +4,17 @@ from __future__ import annotations
 
 from bitleak.adversary.inference.learners import Learners
 from bitleak.adversary.player import Player
+from bitleak.adversary.players import Players
 from bitleak.adversary.roles import Briefing, Strategy
 from bitleak.adversary.strategies.auto import Auto
 from bitleak.adversary.strategies.blind import Blind
+from bitleak.adversary.strategies.rota import Rota
 
 
-def adversary_for(briefing: Briefing) -> tuple[Strategy, Player | Learners]:
+def adversary_for(briefing: Briefing) -> tuple[Strategy, Player | Players | Learners]:
+    if briefing.interface.scale.many:
+        players = Players(briefing)
+        return (Rota if briefing.workload == "auto" else Blind)(briefing, players), players
     inference = Learners(briefing) if briefing.by_learners else Player(briefing)
     if briefing.workload == "auto":
         assert isinstance(inference, Player)

@@ -54,6 +54,10 @@ class Briefing:
     targets: Ints | None = None
     #: Whose exposure it seeks: of those with the secret ("yes"), without ("no"), or "both".
     protect: str = "both"
+    #: In its place for a secret with many values: those whose holders it seeks, if not all.
+    sought: tuple[int, ...] = ()
+    #: If "yes" is one of a secret's many values, how many those are.
+    among: int = 0
     #: What a limit counts: "leaked", "exposed", or "" where there is none.
     goal: str = ""
     #: In a plan, it is to expose more records than this as early as it can.

@@ -100,6 +100,28 @@ MOST_EXACT_TOTALS = 200
 #: Under sticky noise, the most chance of taking the wrong reply for that of a count of 0.
 FALSE_NOBODY = 1e-3
 
+# Secrets with many values
+
+#: How evenly those of a cell who lack one value spread over the others. Low allows for households.
+RIVAL_CONCENTRATION = 4.0
+#: The most evidence that one value gives about another, so that a mistake can be undone.
+MOST_FROM_A_RIVAL = 20.0
+#: For speed, counts are made to add up in whole numbers only in cells of up to so many people.
+MOST_COUPLED = 24
+#: Values that have not been counted are taken to hold at least this part of an even share, and a
+#: claim of the only such value has this much more doubt.
+LEAST_UNHEARD, UNHEARD_DOUBT = 0.05, 0.02
+#: The queries about everyone for each value, by the kind of answer. They get one part in so many.
+VALUE_SURVEYS, SURVEYS_PART = {"value": 1, "bit": 4, "fixed": 1}, 5
+#: A spell has at least so many queries, and so many more for each unit of the noise's variance.
+SHORTEST_SPELL, SPELL_NOISE = 40, 80
+#: The most spells, for each value.
+SPELLS_A_VALUE = 2
+#: Within a spell, another value takes over only if it promises this many times as much.
+PERSEVERANCE = 8
+#: What a query is taken to yield, in comparing values.
+USUAL_NATS = 0.5
+
 # Replies that are not as declared
 
 #: Deviations past which a reply loses weight, and past which no table could have given it.

@@ -114,7 +114,7 @@ class Attack:
         if self.finished:
             result, own = self._figures().to_dict(), self.inference
             header["ending"] = {"result": result, "warnings": own.warnings, "misled": own.misled}
-            arrays["ending"] = np.array([own.sums, *own.claims()])
+            arrays["ending"] = np.vstack([own.sums.T, *own.claims()])
         return header, arrays | more_arrays
 
     def restore(self, header: dict[str, Any], arrays: Arrays) -> None:
@@ -123,7 +123,9 @@ class Attack:
         if not 0 <= self.scorer.totals.drawn <= self.scenario.queries:
             raise ValueError("it has more queries than the run allows")
         if ending := header.get("ending"):
-            sums, guess, confidence = arrays["ending"].reshape(3, len(self.scenario.truth.sizes))
+            truth = self.scenario.truth
+            *rows, guess, confidence = arrays["ending"].reshape(-1, len(truth.sizes))
+            sums = np.transpose(rows).reshape(truth.sums.shape)
             self.scorer.scored = Ending(
                 sums, guess, confidence, ending["warnings"], ending["misled"]
             )

@@ -16,13 +16,15 @@ class Subject:
     """What a result is about, for putting it into words."""
 
     secret: str = ""
-    #: How many people have the secret. None for a numeric one.
+    #: How many people have the secret. None unless it is yes or no.
     having: int | None = None
     membership: bool = False
     protect: str = "both"
     targeted: bool = False
     #: What lets an attack get round the noise: "true-count", "keyed", or "" for nothing known.
     bypass: str = ""
+    #: How many values it has, if they are categories.
+    values: int = 0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -68,6 +70,17 @@ class SizeBand:
     records: int
     exposed: int
     leaked: int = 0
+
+
+@dataclass(frozen=True)
+class ValueScore:
+    """The records that hold one of the secret's categories."""
+
+    #: None where so few hold it that its name could point at them.
+    value: str | int | float | None
+    records: int
+    exposed: int
+    leaked: int
 
 
 @dataclass(frozen=True)
@@ -175,11 +188,13 @@ class AuditResult(Result):
     workload: str
     #: False where Ctrl-C or a refusal ended the run.
     complete: bool
-    #: `exposed` and `leaked` by the record's true value. None for a numeric secret.
+    #: `exposed` and `leaked` by the record's true value. None unless the secret is yes or no.
     exposed_yes: int | None = None
     exposed_no: int | None = None
     leaked_yes: int | None = None
     leaked_no: int | None = None
+    #: For a secret of categories, those whose holders leak most come first.
+    values: tuple[ValueScore, ...] | None = None
     targets: Targets | None = None
     protected: Protected | None = None
     trials: Trials | None = None

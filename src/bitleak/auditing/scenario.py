@@ -85,7 +85,8 @@ class Scenario:
             thresholds=_thresholds(settings.thresholds, interface),
             horizon=whole_number("--queries", settings.queries),
             targets=truth.targets,
-            protect=settings.protect,
+            protect=_side(truth, settings.protect),
+            sought=truth.protected_values if table.scale.many else (),
             goal=settings.goal,
             by_learners=by_learners,
         )
@@ -128,6 +129,10 @@ def open_workload(
         if workload is None:
             return "subsets"
         raise InputError("--workload auto aims by a belief, so it needs --learner bayes.")
+    if workload == "near" and interface.scale.many:
+        raise InputError(
+            "--workload near follows one count. Name a value with --secret COLUMN=VALUE."
+        )
     if isinstance(workload, str) and workload in WORKLOADS:
         return workload
     if not os.path.exists(workload):
@@ -137,8 +142,20 @@ def open_workload(
     return read_workload(workload, encoding, table)
 
 
+def _side(truth: Truth, protect: str) -> str:
+    """To the adversary, two categories are no and yes."""
+    if truth.scale.values != 2:
+        return protect
+    return ("no", "yes")[truth.protected_values[0]] if len(truth.protected_values) == 1 else "both"
+
+
 def _check_learner(learner: str, interface: Interface) -> None:
     choose("learner", learner, LEARNERS)
+    if learner != "bayes" and interface.scale.many:
+        raise InputError(
+            f"The {learner} learner follows one count. Name a value with --secret COLUMN=VALUE, "
+            "or use --learner bayes."
+        )
     plain = interface.additive and not (interface.additive.round or interface.keyed)
     if learner != "bayes" and interface.filters != "any":
         raise InputError(f"--filters needs --learner bayes, not {learner}.")

@@ -60,20 +60,24 @@ class Session:
             if self.live.oracle is not None:
                 if not (checkpoint and checkpoint.began == 1):  # Its predicates cannot change.
                     rehearse(self.table, listing)
-                oracle = stack.enter_context(closing(Oracle(self.live.oracle, interface)))
+                stored = [value.stored for value in self.table.values]
+                oracle = stack.enter_context(closing(Oracle(self.live.oracle, interface, stored)))
                 limits = scenario.queries, self.live.rate, lambda: ctrl_c.pressed
                 live = Live(oracle, interface, sizes, phrasing.to_ask, *limits)
             attack = Attack(scenario, self.seed, live)
             if checkpoint:
-                journal = Journal(checkpoint.path, checkpoint.resuming, groups) if live else None
+                if live:
+                    values = interface.scale.values or 2
+                    journal = Journal(checkpoint.path, checkpoint.resuming, groups, values)
                 checkpoint.resume(attack, Layout(interface, sizes, groups, journal))
                 journal = None if attack.finished else journal
             if live and journal:
                 live.keep(journal, scenario.queries - attack.scorer.totals.drawn)
             if self.log_out is not None:
                 kept = checkpoint.log_size if checkpoint else 0
+                names = [value.name for value in self.table.values]
                 log = stack.enter_context(
-                    closing(LogWriter(self.log_out, phrasing, interface, kept))
+                    closing(LogWriter(self.log_out, phrasing, interface, kept, names))
                 )
             if journal:
                 stack.enter_context(journal.recording())

@@ -6,13 +6,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bitleak.adversary.inference.claims import claims_from_moments
+from bitleak.adversary.inference.claims import claims_from_counts, claims_from_moments
 from bitleak.adversary.roles import Claims
 from bitleak.auditing.calibration import Mistakes, too_many
+from bitleak.auditing.outcome.discretion import CROWD
 from bitleak.auditing.pattern.fitting import Kinds, pattern_of
-from bitleak.auditing.results import Protected, SizeBand, Targets
+from bitleak.auditing.results import Protected, SizeBand, Targets, ValueScore
 from bitleak.core.arrays import Bools, Floats, Ints
 from bitleak.errors import InputError, choose
+from bitleak.tables.categories import places_of
 from bitleak.tables.table import Table
 
 _BAND_STARTS = np.array([1, 2, 3, 6, 11, 101])
@@ -62,13 +64,16 @@ class Truth:
         kind_of_record = table.cells.of_record * len(counts) + codes
         kinds, _, self._count = _tallied(kind_of_record, table.people)
         cell, self._value = kinds // len(counts), self._values[kinds % len(counts)]
-        self._kinds = kinds
-        self._pattern = pattern_of(table.cells, Kinds(cell, self._value, self._count), self._reach)
+        self._kinds, self._categories = kinds, table.values
+        held = Kinds(cell, self._value, self._count)
+        self._pattern = pattern_of(
+            table.cells, held, self._reach, self.scale.values * self.scale.many
+        )
         self.group_of_cell = group_of_cell
         self._group, self._cell_size = group_of_cell[cell], cell_sizes[cell]
-        #: For each group.
+        #: For each group. A secret with many values has a column of sums for each.
         self.sizes: Ints = np.bincount(self._group, self._count).astype(np.int64)
-        self.sums: Floats = np.bincount(self._group, self._count * self._value).astype(float)
+        self.sums: Floats = self._sums_by(self._group)
         self.targets: Ints | None = None
         #: For each kind, how many of its records are targets, and how many the limits count.
         self._targeted = self._count
@@ -76,11 +81,18 @@ class Truth:
             own = np.searchsorted(kinds, kind_of_record[table.targeted])
             self._targeted = np.bincount(own, minlength=len(kinds))
             self.targets = np.bincount(self._group, self._targeted).astype(np.int64)
-        self._protected = self._targeted * self._is_protected(protect)
+        #: The values whose holders are protected, or none where everyone is.
+        self.protected_values = self._named(protect)
+        self._protected = self._targeted
+        if self.protected_values:
+            self._protected = self._targeted * np.isin(self._value, self.protected_values)
         self.protected = int(self._protected.sum())
 
-        cell_sums = np.bincount(cell, self._count * self._value).astype(float)
-        exact = claims_from_moments(cell_sizes, cell_sums, 0 * cell_sums, self.scale)
+        cell_sums = self._sums_by(cell)
+        if self.scale.many:
+            exact = claims_from_counts(cell_sizes, cell_sums)
+        else:
+            exact = claims_from_moments(cell_sizes, cell_sums, 0 * cell_sums, self.scale)
         marks = self._marks(exact, cell)
         self.ceiling = self._total(marks.right) / self.records
         #: What each cell's exact total gives away.
@@ -88,13 +100,23 @@ class Truth:
         self.alone = self._total(self._cell_size == 1)
         self.baseline = float(self._share(self._values + self.scale.tolerance).max())
 
-    def _is_protected(self, protect: str) -> Bools:
+    def _sums_by(self, group: Ints) -> Floats:
+        if not self.scale.many:
+            return np.bincount(group, self._count * self._value).astype(float)
+        counts = np.zeros((group.max() + 1, self.scale.values))
+        np.add.at(counts, (group, self._value.astype(np.int64)), self._count)
+        return counts
+
+    def _named(self, protect: str) -> tuple[int, ...]:
+        if self._categories and protect != "both":
+            places = places_of("--protect", str(protect), self._categories, self._by_category(True))
+            return tuple(sorted(set(places)))
         value = choose("--protect", protect, {"yes": 1, "no": 0, "both": None})
         if value is None:
-            return np.ones(len(self._value), bool)
+            return ()
         if self.scale.tolerance:
             raise InputError(f"--protect {protect} needs a yes/no secret, and this one is numeric.")
-        return np.asarray(self._value == value)
+        return (value,)
 
     def judge(self, claims: Claims, groups: Ints, values: Floats) -> tuple[Bools, Bools]:
         """For records in these groups with these values: (guessed right, adversary is sure)."""
@@ -133,6 +155,7 @@ class Truth:
             "confident": self._total(marks.sure),
             **self._by_value("exposed", marks.exposed),
             **self._by_value("leaked", marks.leaked),
+            "values": self._of_categories(marks) if self._categories else None,
             "targets": None if self.targets is None else self._of_targets(marks),
             "protected": Protected(self.protected, tally.protected_exposed, tally.protected_leaked),
             # Someone with exact answers could add the noise, and so do whatever this attack did.
@@ -183,7 +206,9 @@ class Truth:
             return None
         guess, stated = claims.guess[group], 1 - claims.confidence[group]
         blind = 1 - self._share(guess)
-        values = [np.ones(len(at), bool)] if self.scale.tolerance else [guess == 1, guess == 0]
+        values = [np.ones(len(at), bool)]
+        if not self.scale.tolerance:
+            values = [guess == value for value in np.unique(guess)[::-1]]
         classes = [(own, blind) for own in values]
         classes += [(own & beyond, np.minimum(blind, marks.unexplained[at])) for own in values]
         found = (
@@ -193,12 +218,28 @@ class Truth:
         return next(filter(None, found), None)
 
     def _by_value(self, name: str, kinds: Bools) -> dict[str, int | None]:
-        yes, yes_no = self._value == 1, not self.scale.tolerance
+        yes, yes_no = self._value == 1, not (self.scale.tolerance or self._categories)
         return {
             name: self._total(kinds),
             f"{name}_yes": self._total(kinds & yes) if yes_no else None,
             f"{name}_no": self._total(kinds & ~yes) if yes_no else None,
         }
+
+    def _by_category(self, kinds: Bools | bool) -> Ints:
+        totals = np.bincount(self._value.astype(np.int64), self._count * kinds, self.scale.values)
+        return totals.astype(np.int64)
+
+    def _of_categories(self, marks: _Marks) -> tuple[ValueScore, ...]:
+        totals = (self._by_category(own).tolist() for own in (True, marks.exposed, marks.leaked))
+        scores = [
+            ValueScore(value.name if records >= CROWD else None, records, exposed, leaked)
+            for value, records, exposed, leaked in zip(self._categories, *totals, strict=True)
+            if records
+        ]
+        # The order of the unnamed must not hint at their names either.
+        return tuple(
+            sorted(scores, key=lambda v: (v.value is None, -v.leaked, -v.exposed, -v.records))
+        )
 
     def _of_targets(self, marks: _Marks) -> Targets:
         records = int(self._targeted.sum())

@@ -26,7 +26,7 @@ Known = str | Sequence[str] | None
 _MOST_COLUMNS = 50  # Of a table of counts, in which totals are looked for.
 _READ_AS_BEFORE = (
     "This run began under an earlier release, and reads the table as that did. A new run reads "
-    "its totals, dates or --bin otherwise, and may expose more."
+    "its totals, dates, secret or --bin otherwise, and may expose more."
 )
 
 
@@ -49,6 +49,7 @@ class TableOptions(TypedDict, total=False):
     frequency: str | None
     out_of: str | None
     dialect: str | None
+    categories: bool
 
 
 @dataclass(frozen=True)
@@ -90,6 +91,9 @@ class Reader:
                 "--out-of says how many people a row stands for, and how many have the secret. It "
                 "excludes --frequency, --person and --population."
             )
+        if options.categories and (options.out_of or settings.population is not None):
+            flag = "--out-of" if options.out_of else "--population"
+            raise InputError(f"With {flag} the secret is yes or no: leave out --categories.")
         if settings.population is None:
             also += filter(None, [options.out_of])
             if self._old:
@@ -132,10 +136,14 @@ class Reader:
             return [self.table()]
         tables = [self._built(self.rows, secret) for secret in self.secrets]
         given = [f"--{name}" for name, value in self._scale.items() if value is not None]
-        if given and not any(table.scale.tolerance for table in tables):
-            raise InputError(f"{given[0]} is for a numeric secret, and these are all yes or no.")
+        numeric = [bool(table.scale.tolerance) for table in tables]
+        if not (any(numeric) or self.options.categories):  # Then two numbers are the quantity.
+            numeric = [t.scale.values == 2 and t.secret_column.kind == "number" for t in tables]
+        if given and not any(numeric):
+            kinds = "yes or no, or categories" if any(t.values for t in tables) else "yes or no"
+            raise InputError(f"{given[0]} is for a numeric secret, and these are all {kinds}.")
         for at, secret in enumerate(self.secrets):
-            if given and tables[at].scale.tolerance:
+            if given and numeric[at]:
                 tables[at] = self._built(self.rows, secret, **self._scale)
         return list(map(self._discreet, tables))
 

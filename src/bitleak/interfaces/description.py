@@ -66,6 +66,11 @@ class Interface:
         return Channel.of(self.steps)
 
     @property
+    def any_value(self) -> bool:
+        """Whether an analyst chooses which value of the secret is counted."""
+        return self.counts == "either" or bool(self.scale.values)
+
+    @property
     def withholds(self) -> bool:
         """Whether a withheld reply says something of the count."""
         return any(isinstance(step, Hide) for step in self.steps)

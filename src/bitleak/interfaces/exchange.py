@@ -19,7 +19,7 @@ class Queries(NamedTuple):
     weights: Floats
     #: Which of the user's own predicates each query is, or -1.
     lines: Ints
-    #: Whether each query counts those with the secret (1) or those without (0).
+    #: The value that each query counts: 1 for yes and 0 for no, or the place of a category.
     counted: Ints
     #: The threshold of each yes/no question. NaN where there is none, or none yet.
     thresholds: Floats
@@ -52,8 +52,10 @@ class Queries(NamedTuple):
         return Queries(self.groups, *chosen, self.thresholds[which])
 
     def totals(self, sums: Floats, sizes: Ints) -> Floats:
-        """What each query counts, if the groups have these sums."""
+        """What each query counts, if the groups have these sums, or a count of each value."""
         totals = self.weights @ sums[self.groups]
+        if sums.ndim == 2:
+            return totals[np.arange(self.length), self.counted]
         if self.counted.all():
             return totals
         return np.where(self.counted, totals, self.weights @ sizes[self.groups] - totals)

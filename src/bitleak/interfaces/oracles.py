@@ -9,7 +9,7 @@ import importlib.util
 import inspect
 import os
 import sys
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from types import ModuleType
@@ -20,6 +20,11 @@ from bitleak.files import described
 from bitleak.interfaces.description import Interface
 
 Ask = Callable[..., Any]
+
+_ONE_VALUE = (
+    " If it always counts the same value, name that with --secret COLUMN=VALUE. If it adds up a "
+    "quantity, give --bounds."
+)
 
 
 def name_of(oracle: str | Ask) -> str:
@@ -32,26 +37,32 @@ def name_of(oracle: str | Ask) -> str:
 class Oracle:
     """The function itself, or MODULE:FUNCTION, or FILE.py:FUNCTION. It may be `async`."""
 
-    def __init__(self, oracle: str | Ask, interface: Interface) -> None:
+    def __init__(
+        self, oracle: str | Ask, interface: Interface, values: Sequence[object] = ()
+    ) -> None:
+        """`values` are what it is to call the secret's categories."""
+        self._values = values or (0, 1)
         self._function = _imported(oracle) if isinstance(oracle, str) else oracle
         self._with_threshold = interface.answers == "bit"
-        self._with_value = interface.counts == "either"
+        self._with_value = interface.any_value
         self._loop: asyncio.AbstractEventLoop | None = None
-        positional, named = self._arguments("where", "threshold", "0 or 1")
+        positional, named = self._arguments("where", "threshold", "VALUE" if values else "0 or 1")
         try:
             inspect.signature(self._function).bind(*positional, **named)
         except TypeError:
             call = ", ".join([*positional, *(f"{name}={text}" for name, text in named.items())])
             flags = f"--answers {interface.answers}" + (" --counts either" if named else "")
+            if values:
+                flags = f"--answers {interface.answers} and a secret of categories,"
             raise InputError(
                 f"With {flags} the oracle is called as ask({call}), "
-                f"which {name_of(oracle)} does not accept."
+                f"which {name_of(oracle)} does not accept." + (_ONE_VALUE if values else "")
             ) from None
         except ValueError:
             pass  # A compiled function may not publish its signature.
 
     def __call__(self, where: str, threshold: float, value: int) -> object:
-        positional, named = self._arguments(where, threshold, value)
+        positional, named = self._arguments(where, threshold, self._values[value])
         reply = self._function(*positional, **named)
         return self._awaited(reply) if inspect.isawaitable(reply) else reply
 

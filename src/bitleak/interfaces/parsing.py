@@ -72,6 +72,11 @@ def describe(settings: InterfaceSettings, scale: Scale) -> Interface:
         )
     if settings.counts == "either" and scale.tolerance:
         raise InputError("--counts either needs a yes/no secret, and this one is numeric.")
+    if settings.counts == "either" and scale.values:
+        raise InputError(
+            "--counts either needs a yes/no secret. This one's values are categories, and an "
+            "analyst may count any one of them as it is."
+        )
     return replace(
         found,
         steps=(*found.steps, Round(rounding)) if rounding else found.steps,

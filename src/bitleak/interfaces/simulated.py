@@ -26,11 +26,15 @@ class Simulated:
         sparse = interface.sparse
         self._shift = float(sparse.threshold_noise.sample(rng, 1)[0]) if sparse else 0.0
         self.by_turns = sparse is not None  # It must see each threshold, to count its yeses.
-        # The keys of those without the secret, and of those with it.
-        self._key_of_value = [self._keys[::-1] * _GOLDEN_GAMMA, self._keys]
+        # For each value, the keys of those who have it.
+        if interface.scale.many:
+            counts = sums.T
+            self._key_of_value = rng.integers(2**64, size=counts.shape, dtype=np.uint64)
+        else:
+            counts = np.array([sizes - sums, sums])
+            self._key_of_value = np.array([self._keys[::-1] * _GOLDEN_GAMMA, self._keys])
         if interface.keyed == "counted":
-            without, having = self._key_of_value
-            self._key_of_value = [without * (sums < sizes), having * (sums > 0)]
+            self._key_of_value *= counts > 0
             self._salt = rng.integers(2**64, dtype=np.uint64)
         else:
             self._salt = np.uint64(0)
@@ -51,8 +55,10 @@ class Simulated:
     def _draw(self, queries: Queries, rng: np.random.Generator) -> Draw:
         if not self._interface.keyed:
             return lambda law: law.sample(rng, queries.length)
-        without, having = (queries.fingerprints(keys) for keys in self._key_of_value)
-        marks = np.where(queries.counted, having, without) + self._salt
+        marks = np.full(queries.length, self._salt)
+        for value in np.unique(queries.counted):
+            own = queries.counted == value
+            marks[own] += queries.rows(own).fingerprints(self._key_of_value[value])
 
         def keyed(law: Noise) -> Floats:
             draws = law.quantile(_scrambled(marks))

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 from bitleak.auditing.release.result import ReleaseResult
 from bitleak.auditing.results import AuditResult, PlanResult, Result
-from bitleak.output.leaks import gate_in_words, leaks_in_words
+from bitleak.output.leaks import by_value, gate_in_words, leaks_in_words
 from bitleak.output.sentences import Rows, Section, Summary, counted, protected_in_words
 from bitleak.output.warnings import BYPASSES, UNTESTED
 
@@ -48,7 +48,7 @@ def attack_in_words(result: Result) -> str:
 
 
 def summarise_audit(result: AuditResult) -> Summary:
-    r, sections = result, []
+    r, sections = result, by_value(result)
     finding = f"After {counted(r.queries, 'query', 'queries')}, {leaks_in_words(r)}"
     if r.secrets and len(r.secrets) > 1:
         finding = f"Of {len(r.secrets)} secrets, “{r.subject.secret}” fares worst. {finding}"

@@ -4,8 +4,10 @@ from __future__ import annotations
 
 from bitleak.auditing.release.result import ReleaseResult
 from bitleak.auditing.results import AuditResult
-from bitleak.output.sentences import counted, patterns_in_words, protected_in_words
+from bitleak.output.sentences import Rows, Section, counted, patterns_in_words, protected_in_words
 from bitleak.output.warnings import UNTESTED
+
+_VALUES = 12  # That get a row of their own.
 
 
 def leaks_in_words(r: AuditResult | ReleaseResult) -> str:
@@ -21,6 +23,11 @@ def _leaks(r: AuditResult | ReleaseResult) -> str:
             f"this attack found no leak of “{subject.secret}” among the {r.records:,} records, "
             "which proves nothing about other attacks"
         )
+    if r.values and (worst := r.values[0]).leaked and worst.value is not None:
+        return (
+            f"the “{subject.secret}” of {in_all} leaks, most often as “{worst.value}” "
+            f"({worst.leaked:,} of the {worst.records:,} who have it)"
+        )
     if r.leaked_yes is None or not subject.having:
         return f"the “{subject.secret}” of {in_all} leaks"
     yes, no, who = f"having “{subject.secret}”", "not having it", "have it"
@@ -31,6 +38,31 @@ def _leaks(r: AuditResult | ReleaseResult) -> str:
         f"({r.leaked_yes / subject.having:.1%} of the {subject.having:,} who {who}), and "
         f"{r.leaked_no:,} as {no}: {in_all} in all"
     )
+
+
+def by_value(r: AuditResult | ReleaseResult) -> list[Section]:
+    """A table of the categories that leak most, if the secret has any."""
+    if not (r.values and r.exposed):
+        return []
+    named = [own for own in r.values[:_VALUES] if own.value is not None]
+    parts = [(str(own.value), [own]) for own in named]
+    if rest := list(r.values[len(named) :]):
+        parts.append((counted(len(rest), "other value", "other values"), rest))
+    rows: Rows = [("value", "records", "leaked", "share leaked", "exposed")]
+    for name, part in parts:
+        records, exposed, leaked = map(
+            sum, zip(*((v.records, v.exposed, v.leaked) for v in part), strict=True)
+        )
+        rows.append(
+            (name, f"{records:,}", f"{leaked:,}", f"{leaked / records:.1%}", f"{exposed:,}")
+        )
+    text = "People are counted under their own value."
+    if isinstance(r, AuditResult) and r.subject.protect == "both":
+        text += (
+            " An outsider who is after one value can find more of its holders: name it with "
+            "--protect to see how many."
+        )
+    return [Section("The values that leak most", text, rows)]
 
 
 def _pattern(r: AuditResult | ReleaseResult) -> str:

@@ -70,11 +70,12 @@ class About:
         first, names = interfaces[0], [f"“{column.name}”" for column in table.cells.columns]
         subject = Subject(
             secret=table.secret_name,
-            having=None if table.scale.tolerance else int(table.secret.sum()),
+            having=None if table.scale.tolerance or table.values else int(table.secret.sum()),
             membership=population,
             protect=protect,
             targeted=table.targeted is not None,
             bypass=bypass(first),
+            values=len(table.values),
         )
         whole = "population" if population else "table"
         assumptions = (
@@ -110,6 +111,11 @@ class About:
 def _secret_in_words(table: Table, options: Mapping[str, object]) -> str:
     """Bounds that came from the data are two people's secrets, and set the usual tolerance."""
     (low, high), tolerance = table.scale.bounds, table.scale.tolerance
+    if table.values:
+        return (
+            f"It never sees the secret. It knows its {len(table.values)} values, but not how "
+            "common each is, and each query counts one of them."
+        )
     if not tolerance:
         return "It never sees the secret, which it knows to be yes or no."
     stated = options.get("bounds") is not None
@@ -128,15 +134,16 @@ def _example(subject: Subject, names: list[str], interface: Interface) -> str:
     who = " and ".join([f"whose {names[0]} {several}", *(f"whose {n} is C" for n in names[1:2])])
     bar = "K" if interface.answers == "bit" else f"{interface.fixed:g}"
     number = interface.answers == "value"
-    if subject.having is None:
+    secret = f"“{subject.secret}”" + " V" * bool(subject.values)
+    if subject.having is None and not subject.values:
         total = f"the total “{subject.secret}” of the people {who}"
         return f"What is {total}?" if number else f"Is {total} above {bar}?"
     if number:
-        has = "are in the table" if subject.membership else f"have “{subject.secret}”"
+        has = "are in the table" if subject.membership else f"have {secret}"
         return f"Of the people {who}, how many {has}?"
     if subject.membership:
         return f"Of the people {who}, are more than {bar} in the table?"
-    return f"Of the people {who}, do more than {bar} have “{subject.secret}”?"
+    return f"Of the people {who}, do more than {bar} have {secret}?"
 
 
 def rules_in_words(interface: Interface) -> str:
@@ -195,5 +202,8 @@ def protected_in_words(subject: Subject, records: int) -> str:
     has = {"yes": " who have it", "no": " who do not have it"}
     if subject.membership:
         has = {"yes": " who are in the table", "no": " who are not in the table"}
+    if subject.values:
+        own = f" whose “{subject.secret}” is among “{subject.protect}”"
+        has = {} if subject.protect == "both" else {subject.protect: own}
     who = "targets" if subject.targeted else "people" if subject.protect in has else "records"
     return f"the {records:,} {who}{has.get(subject.protect, '')}"

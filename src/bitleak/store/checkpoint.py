@@ -40,8 +40,9 @@ def table_identity(table: Table) -> dict[str, str]:
     columns = [(c.name.casefold(), c.levels, c.codes.tolist()) for c in cells.columns]
     ordered = table.secret[np.lexsort((table.secret, cells.of_record))] + 0.0
     records = cells.sizes.tolist(), hashlib.sha256(ordered.astype("<f8").tobytes()).hexdigest()
+    values = [value.name for value in table.values]
     return {
-        "table, secret or known columns": digest([columns, records, table.where]),
+        "table, secret or known columns": digest([columns, records, table.where, *values]),
         "--bounds or --tolerance": digest([table.scale.bounds, table.scale.tolerance]),
     }
 

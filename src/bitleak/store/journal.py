@@ -30,10 +30,10 @@ class Journal:
     another one on resuming, and the reply belongs to the one that was asked.
     """
 
-    def __init__(self, checkpoint: PathLike, resuming: bool, bit_of: Ints) -> None:
+    def __init__(self, checkpoint: PathLike, resuming: bool, bit_of: Ints, values: int = 2) -> None:
         """It only reads. `bit_of` gives each of the attack's groups its bit in a stored query."""
         self._path, self._bit_of = Path(f"{os.fspath(checkpoint)}.journal"), bit_of
-        self._bits = int(bit_of.max()) + 1
+        self._bits, self._values = int(bit_of.max()) + 1, values
         try:
             data = self._path.read_bytes() if self._path.exists() else b""
         except OSError as error:
@@ -116,7 +116,7 @@ class Journal:
                 over,
                 selected[None, over].astype(float),
                 np.array([int(stored["line"])]),
-                np.array([int(bool(stored["value"]))]),
+                np.array([range(self._values).index(stored["value"])]),
                 np.array([float(stored["threshold"])]),
             )
             return Exchange(query, np.array([float(reply)]))

@@ -6,7 +6,7 @@ import codecs
 import csv
 import math
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 
 from bitleak.core.arrays import Floats
@@ -23,13 +23,15 @@ class LogWriter:
         phrase: Callable[[Queries], list[str]],
         interface: Interface,
         keep: int,
+        values: Sequence[object] = (),
     ) -> None:
-        """It goes on after the file's first `keep` bytes."""
+        """It goes on after the file's first `keep` bytes. `values` name the categories."""
         if keep and (not os.path.exists(path) or os.path.getsize(path) < keep):
             raise InputError(f"{path} lacks the part of the log that the checkpoint counts on.")
         self._phrase, self._numbers = phrase, interface.answers == "value"
         columns = ["where", "answer"] if self._numbers else ["where", "threshold", "above"]
-        if interface.counts == "either":
+        self._values = values or (0, 1)
+        if interface.any_value:
             columns.append("value")
         self._path, self._open = path, ExitStack()
         self._file = self._open.enter_context(appending(path, keep))
@@ -41,7 +43,7 @@ class LogWriter:
     def write(self, queries: Queries, shown: Floats) -> None:
         columns = queries.thresholds.tolist(), queries.counted.tolist(), shown.tolist()
         for where, threshold, value, reply in zip(self._phrase(queries), *columns, strict=True):
-            row = {"where": where, "threshold": threshold, "value": value}
+            row = {"where": where, "threshold": threshold, "value": self._values[value]}
             if not math.isnan(reply):
                 row |= {"answer": reply, "above": int(reply > 0)}
             with writing(self._path):

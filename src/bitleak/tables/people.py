@@ -85,17 +85,15 @@ def filled_in(raw: RawColumn, owner: Ints) -> RawColumn:
 
 
 def one_row_each(
-    owner: Ints, secret: Floats, known: Sequence[RawColumn], notes: list[str]
+    owner: Ints, secret: Floats, known: Sequence[RawColumn], notes: list[str], top: str = "highest"
 ) -> tuple[Ints, Ints]:
-    """Each person's first row, and the row with their highest secret."""
+    """Each person's first row, and the row with their highest secret, which notes call `top`."""
     owner = ranks(owner)
     first = np.unique(owner, return_index=True)[1]
     order = np.lexsort((-secret, owner))
     highest = order[np.searchsorted(owner[order], np.arange(len(first)))]
     if varied := len(np.unique(owner[secret != secret[highest][owner]])):
-        notes.append(
-            f"The secret differs between the rows of {varied:,} people: the highest counts."
-        )
+        notes.append(f"The secret differs between the rows of {varied:,} people: the {top} counts.")
     for column in known:
         if varied := len(np.unique(owner[column.codes != column.codes[first][owner]])):
             notes.append(

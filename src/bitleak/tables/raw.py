@@ -40,9 +40,11 @@ class ReadOptions:
     frequency: str | None = None
     out_of: str | None = None
     dialect: str | None = None
+    categories: bool = False
     #: False takes values and layout as they stand, as the runs in format 1 checkpoints did.
     mend: bool = True
-    #: False keeps subtotals, and some dates as numbers, as the runs in other older checkpoints did.
+    #: False keeps subtotals, and takes some dates and a secret of two values for numbers, as the
+    #: runs in other older checkpoints did.
     newest: bool = True
 
 

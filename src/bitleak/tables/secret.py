@@ -19,7 +19,13 @@ from bitleak.tables.dates import as_moment
 from bitleak.tables.raw import folded, quoted, suggestions
 from bitleak.tables.values import as_number, as_single, as_yes
 
-_COMMON = 5  # A message may name a value that this many rows hold: it points at no one.
+COMMON = 5  # A message may name a value that this many rows hold: it points at no one.
+#: Whole numbers may be codes if there are no more distinct ones than this share of the records.
+_REPEATING = 0.75
+_MAY_BE_CODES = (
+    " If its whole numbers are codes and no quantity, these figures are far too low: give "
+    "--categories."
+)
 
 
 def secret_values(
@@ -33,8 +39,8 @@ def secret_values(
     def complaint(row: int, _: str) -> str:  # The value is someone's secret, so it is not shown.
         return (
             f"The secret {column.name!r} is neither 0/1 nor numeric, first in row {row + 1}. Mend "
-            "that, name a code for no value with --missing, or audit one of its values with "
-            f"--secret '{column.name}=VALUE'."
+            "that, name a code for no value with --missing, take every value for a category with "
+            f"--categories, or audit one with --secret '{column.name}=VALUE'."
         )
 
     words = next((v for v in column.views if v.kind != "number" and _is_yes_or_no(v)), None)
@@ -68,38 +74,73 @@ def _neither_yes_nor_no(column: Column) -> list[str]:
     others = [at for at, level in enumerate(column.levels) if level and meanings[at] is None]
     if not {0, 1} <= set(meanings) or 2 * rows[others].sum() > rows.sum():
         return []
-    return [column.levels[at] for at in others if rows[at] >= _COMMON]
+    return [column.levels[at] for at in others if rows[at] >= COMMON]
 
 
 def _of_category(column: Column, category: str, mend: bool, notes: list[str]) -> list[float]:
-    """For each level: 1 if it is the category, however spelled, 0 if another, NaN if none."""
+    """For each level: 1 if it is the category, however spelled, 0 if another, NaN if none.
+
+    "A,B" is either of two categories, unless it is itself one.
+    """
     # The text as it is written comes first: the diagnosis 345.1 is not 345.10.
     views = sorted(column.views, key=lambda view: view.kind != "text")
-    found = next((m for view in views if any(m := _matches(view, category, column, mend))), None)
-    if found is None:
-        rows, names = np.bincount(column.codes), views[0].levels
-        common = [str(names[at]) for at in np.flatnonzero(rows >= _COMMON) if names[at] is not None]
-        hint = suggestions(category, common) if 0 < len(common) <= 50 else ""
-        raise InputError(f"No record has {column.name} = {category!r}. {hint}".strip())
+
+    def matching(text: str) -> list[bool] | None:
+        return next((m for view in views if any(m := _matches(view, text, column, mend))), None)
+
+    found, parts = [False] * len(column.levels), cut_at_commas(category, matching)
+    for part in parts:
+        if (own := matching(part)) is None:
+            rows, names = np.bincount(column.codes), views[0].levels
+            common = [
+                str(v) for v, n in zip(names, rows, strict=False) if n >= COMMON and v is not None
+            ]
+            hint = suggestions(part, common) if 0 < len(common) <= 50 else ""
+            raise InputError(f"No record has {column.name} = {part!r}. {hint}".strip())
+        found = [either or same for either, same in zip(found, own, strict=True)]
     others = [level for level, same in zip(column.levels, found, strict=True) if not same]
-    marks = {v for v in others if mend and missing.is_mark(v) and folded(v) not in missing.OR_ZERO}
-    answers = set(others) - marks
-    words = [v for v in others if missing.is_mark(v) or missing.is_no_answer(v)]
-    if codes := [code for code in dict.fromkeys(words + _suspects(column)) if code in answers]:
-        notes.append(missing.advice(column.name, codes))
-    if alike := [v for v in others if isinstance(v, str) and _may_spell(v, category)]:
-        notes.append(
-            f"In {column.name!r}, {alike[0]!r} counts as another value than {category!r}. "
-            "If they are one, spell them alike."
-        )
+    marks = {level for level in others if mend and is_absent(level)}
+    notes += code_advice(column, [level for level in others if level not in marks])
+    for part in parts:
+        if alike := [v for v in others if isinstance(v, str) and _may_spell(v, part)]:
+            notes.append(
+                f"In {column.name!r}, {alike[0]!r} counts as another value than {part!r}. "
+                "If they are one, spell them alike."
+            )
     levels = zip(column.levels, found, strict=True)
     return [math.nan if level is None or level in marks else float(same) for level, same in levels]
+
+
+def cut_at_commas(text: str, is_value: Callable[[str], object]) -> list[str]:
+    """The values in a list, of which some may hold commas themselves.
+
+    >>> cut_at_commas("Asian, other,White", {"Asian, other", "White"}.__contains__)
+    ['Asian, other', 'White']
+    """
+    parts, values = text.split(","), []
+    while parts:
+        taken = next((n for n in range(len(parts), 1, -1) if is_value(",".join(parts[:n]))), 1)
+        values.append(",".join(parts[:taken]).strip())
+        parts = parts[taken:]
+    return values
+
+
+def is_absent(level: Any) -> bool:
+    """Among categories, "None" may well be an answer."""
+    return level is None or (missing.is_mark(level) and folded(level) not in missing.OR_ZERO)
+
+
+def code_advice(column: Column, answers: list[Any]) -> list[str]:
+    """A warning if some of these levels, which count as answers, seem to say that there is none."""
+    words = [level for level in answers if missing.is_mark(level) or missing.is_no_answer(level)]
+    codes = [code for code in dict.fromkeys(words + _suspects(column)) if code in answers]
+    return [missing.advice(column.name, codes)] if codes else []
 
 
 def _matches(view: View, category: str, column: Column, mend: bool) -> list[bool]:
     if mend and as_yes(category) is not None and _is_yes_or_no(view):
         return [as_yes(level) == as_yes(category) for level in view.levels]
-    number, key = as_number(category), _key if mend else folded
+    number, key = as_number(category), spelling_key if mend else folded
     same = {number, as_moment(category), number and column.single and as_single(number)}
     same -= {None} if number == 0 else {None, False}
     words = {key(category)}
@@ -116,7 +157,7 @@ def _may_spell(text: str, category: str) -> bool:
     return bare == wanted or (bare.isalpha() and wanted.isalpha() and bare == wanted[0])
 
 
-def _key(text: str) -> str:
+def spelling_key(text: str) -> str:
     """One text for spellings that differ in case, a closing dot, or what joins two words."""
     text = re.sub(r"(?<=[^\W\d])[-_](?=[^\W\d])", " ", folded(text).replace("’", "'"))
     return text.rstrip(". ") or text
@@ -149,11 +190,23 @@ def marks_note(name: str, left_out: list[Any]) -> list[str]:
 
 
 def scale_of(
-    name: str, values: Floats, bounds: Bounds | None, tolerance: float | None, notes: list[str]
+    name: str,
+    values: Floats,
+    bounds: Bounds | None,
+    tolerance: float | None,
+    notes: list[str],
+    categories: int = 0,
 ) -> Scale:
     least, most = float(values.min()), float(values.max())
     if least == most:
         raise InputError(f"The secret {name!r} is constant, so there is nothing to learn.")
+    if categories:
+        if bounds is not None or tolerance is not None:
+            flag = "--tolerance" if bounds is None else "--bounds"
+            raise InputError(
+                f"{flag} is for a quantity, and the values of {name!r} are categories."
+            )
+        return Scale(values=categories)
     if np.isin(values, (0, 1)).all() and tuple(bounds or (0, 1)) == (0, 1):
         given = {"--bounds": bounds, "--tolerance": tolerance}
         notes.extend(
@@ -162,11 +215,14 @@ def scale_of(
             if value is not None
         )
         return Scale()
+    whole = bool((values == values.round()).all())
     if bounds is None:
         bounds = least, most
+        codes = whole and tolerance is None and len(np.unique(values)) <= _REPEATING * len(values)
         notes.append(
             f"The secret {name!r} is numeric, and its bounds were taken from the data, which a "
             "real adversary would not know so closely. State them with --bounds."
+            + (_MAY_BE_CODES if codes else "")
         )
     low, high = checked_bounds(bounds)
     outside = int(np.sum((values < low) | (values > high)))
@@ -179,4 +235,4 @@ def scale_of(
         raise InputError(
             f"--tolerance must be above 0 and under half the secret's range, not {tolerance:g}."
         )
-    return Scale((low, high), float(tolerance), bool((values == values.round()).all()))
+    return Scale((low, high), float(tolerance), whole)

@@ -16,6 +16,7 @@ from bitleak.core.arrays import Bools, Bounds, Floats, Ints
 from bitleak.core.scale import Scale
 from bitleak.errors import InputError
 from bitleak.tables import people
+from bitleak.tables.categories import Value, categories_of, holds_words, presence
 from bitleak.tables.cleaning import Cleaner
 from bitleak.tables.column import Cells, Column
 from bitleak.tables.doubts import compared_as_text, doubts
@@ -50,6 +51,8 @@ class Table:
     targeted: Bools | None = None
     #: If the rows were `tallied`, how many people each record stands for. `cells` counts those.
     people: Ints | None = None
+    #: If the secret's values are categories: those. `secret` is then a place among them.
+    values: tuple[Value, ...] = ()
 
 
 def load_table(
@@ -99,17 +102,25 @@ class _Builder:
         self._rows = np.arange(len(self._raw[self._at].codes))
         self._left_out: list[str] = []
         self._people: Ints | None = None
+        self._values: tuple[Value, ...] = ()
         self._used = {f"--{name.replace('_', '-')}" for name in read.source.uses}
 
     def table(self, bounds: Bounds | None, tolerance: float | None) -> Table:
         read, total = self._read, len(self._rows)
         hidden = self._column(self._at)
-        values, yes = secret_values(hidden, self._category, self._options.mend, self.notes)
+        whole_column = self._category is None and self._options.newest
+        if words := whole_column and holds_words(hidden, self._options.categories):
+            values, yes = presence(hidden), ""
+        else:
+            values, yes = secret_values(hidden, self._category, self._options.mend, self.notes)
         # Rows go before the other columns are typed, so that a footnote cannot turn one into text.
         self._keep_those_with_a_secret(values)
         if self._options.mend and not read.source.database:
             self._drop_unlabelled_totals(_amounts(hidden, values))
         self._drop_margins()
+        if whole_column and (words or self._are_codes(values, bounds, tolerance)):
+            self._values, values = categories_of(hidden, self._rows, self.notes)
+            self._used.add("--categories")
         owner = self._fill_gaps()
         candidates, where = self._rows, self._keep_subgroup()
         outside = np.setdiff1d(candidates, self._rows, True) if read.source.database else None
@@ -118,7 +129,7 @@ class _Builder:
         fine = [self._column(at) for at in read.known]
         coarse = [self._binned(at, column) for at, column in zip(read.known, fine, strict=True)]
         secret = values[secret_rows]
-        scale = scale_of(self._secret, secret, bounds, tolerance, self.notes)
+        scale = scale_of(self._secret, secret, bounds, tolerance, self.notes, len(self._values))
         cells = Cells.of(coarse, len(secret))
         cells = replace(cells, sizes=np.bincount(cells.of_record, self._people).astype(np.int64))
         fine_cells = Cells.of(fine, len(secret)) if read.widths else cells
@@ -129,6 +140,8 @@ class _Builder:
         self._note_idle_flags()
 
         meaning = f"{hidden.name} is a number" if scale.tolerance else f'"yes" is {yes}'
+        if self._values:
+            meaning = f"{hidden.name} has {len(self._values)} values, each a category"
         reading = f"Read {cells.sizes.sum():,} people from {total:,} rows; {meaning}. " + (
             f"Left out: {', '.join(self._left_out)}." if self._left_out else "No row was left out."
         )
@@ -146,7 +159,15 @@ class _Builder:
             origin=None if outside is None else (replace(read, columns=self._raw), outside),
             targeted=targeted,
             people=self._people,
+            values=self._values,
         )
+
+    def _are_codes(self, values: Floats, bounds: Bounds | None, tolerance: float | None) -> bool:
+        """Two numbers, such as 1 and 2, are no quantity unless the user says so."""
+        own = values[self._rows]
+        ends = own.min(), own.max()
+        two = bounds is None and tolerance is None and ends != (0, 1) and np.isin(own, ends).all()
+        return self._options.categories or bool(two)
 
     def _column(self, at: int) -> Column:
         raw, private = self._raw[at].take(self._rows), at in self._read.secrets
@@ -246,7 +267,8 @@ class _Builder:
         rows = self._rows
         if owner is not None:
             known = [self._raw[at].take(rows) for at in self._read.known]
-            first, highest = people.one_row_each(owner[rows], values[rows], known, self.notes)
+            top = "value that is sorted last" if self._values else "highest"
+            first, highest = people.one_row_each(owner[rows], values[rows], known, self.notes, top)
             self._rows = rows[first]
             if owner.max() + 1 < len(owner):
                 self._used.add("--person")
@@ -292,6 +314,7 @@ class _Builder:
         reasons = dict.fromkeys(("encoding", "delimiter", "sheet", "db_table", "names"), kind) | {
             "decimal": "none of the columns in use holds numbers as text with that mark",
             "dates": "none of the columns in use holds dates as text that it fits and settles",
+            "categories": "--secret names the values that are yes",
             "person": "everyone has one row",
             "frequency": "every row stands for one person",
         }

@@ -60,6 +60,10 @@ class Cells:
         lengths = np.minimum(self._ends[1] - self._ends[0], shares.EXACT) + 1
         self.slots: Ints = np.where(lengths, lengths.cumsum() - lengths, -1)
         self.linked, self.unlinked = np.zeros((2, lengths.sum()))
+        #: The part of `linked` that the secret's other values have said.
+        self._rivals = np.zeros_like(self.linked)
+        #: The precision and pull of all replies on each cell, as of its last summary.
+        self._told = np.zeros((2, count))
         self.linear = Linear(np.zeros(count), np.zeros(count), self.tops**2)
         #: The precision and pull that each cell puts on its log odds.
         self.on_odds = np.zeros((2, count))
@@ -196,6 +200,7 @@ class Cells:
         summary[:, VARIANCE] *= quantum**2
         self._support += (summary[:, SUPPORT:] - self.summary[at, SUPPORT:]).sum(axis=0)
         self.summary[at], self.rate[at], self.precision[at] = summary, rate, cavity.precision
+        self._told[:, at] = evidence
         return cavity, odds
 
     def _alike(self, at: Ints, rate: Floats, doubt: Floats) -> Floats:
@@ -227,6 +232,29 @@ class Cells:
         """Take over evidence from the joint law. `restate` puts it into the factors."""
         self.kept[:, at] += precision, pull
         self._correction[1:, at] += precision, pull
+
+    def heard(self, at: Ints) -> Floats:
+        """The log likelihood of its own replies at each count of these cells, laid end to end."""
+        cell, counts = self._counts(at)
+        slots, (precision, pull) = self.slots[cell] + counts, self._told[:, cell]
+        linked = self.linked[slots] - self._rivals[slots]
+        return np.asarray(linked + (pull - precision * counts / 2) * counts)
+
+    def hear_of_rivals(self, at: Ints, message: Floats) -> Ints:
+        """Take a message that is laid out as `heard` is. Gives the cells to which it is news."""
+        cell, counts = self._counts(at)
+        slots = self.slots[cell] + counts
+        change, news = message - self._rivals[slots], np.zeros(len(self.sizes), bool)
+        news[cell[np.abs(change) > tuning.TELLING]] = True
+        for logs in self.linked, self._rivals:
+            logs[slots] += change * news[cell]
+        return np.flatnonzero(news)
+
+    def _counts(self, at: Ints) -> tuple[Ints, Ints]:
+        lengths = self.sizes[at] + 1
+        return np.repeat(at, lengths), np.arange(lengths.sum()) - np.repeat(
+            lengths.cumsum() - lengths, lengths
+        )
 
     def claims(self, at: Ints | slice = slice(None)) -> Claims:
         summary = self.summary[at]

@@ -29,6 +29,12 @@ def claims_from_moments(sizes: Ints, sums: Floats, variances: Floats, scale: Sca
     return Claims(guess, np.maximum(within, pinned))
 
 
+def claims_from_counts(sizes: Ints, counts: Floats) -> Claims:
+    """From each group's expected count of each value. Counts that add up to too many are cut."""
+    people = np.maximum(counts.sum(axis=1), sizes)
+    return Claims(counts.argmax(axis=1).astype(float), counts.max(axis=1) / people)
+
+
 def claims_from_intervals(sizes: Ints, centre: Floats, margin: Floats, scale: Scale) -> Claims:
     """Claims that hold for every sum within certified intervals."""
     low, high = centre - margin, centre + margin

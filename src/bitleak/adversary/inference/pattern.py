@@ -15,8 +15,13 @@ from bitleak.core.arrays import Floats, Ints
 class Pattern:
     """A cell's log odds are `features @ terms`. The terms of one block share a prior variance."""
 
-    def __init__(self, sizes: Ints, columns: tuple[KnownColumn, ...], detail: int = 1) -> None:
-        """With more `detail`, each column may have that many times as many terms."""
+    def __init__(
+        self, sizes: Ints, columns: tuple[KnownColumn, ...], detail: int = 1, among: int = 0
+    ) -> None:
+        """With more `detail`, each column may have that many times as many terms.
+
+        A value that is one `among` many is at first taken to have an even share.
+        """
         room = int(np.clip(min(len(sizes) / 3, tuning.FEATURE_WORK / len(sizes) ** 0.5), 8, 160))
         columns = tuple(column for column in columns if column.codes.any())
         own = [_shapes(sizes, column, max(room // len(columns), 1), detail) for column in columns]
@@ -36,6 +41,8 @@ class Pattern:
         terms = self.features.shape[1]
         #: What the cells, and rows that have left the joint law, say of the terms.
         self._precision, self._pull = np.zeros((terms, terms)), np.zeros(terms)
+        if among:
+            self._pull[0] = -np.log(among - 1) / tuning.SHARE_VARIANCE
 
     @property
     def factor(self) -> tuple[Floats, Floats]:

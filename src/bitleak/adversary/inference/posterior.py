@@ -46,11 +46,12 @@ class Posterior:
         interface, self._unruly = briefing.interface, bool(blur)
         self.model, self.edges = ReplyModel.of(interface), edges_of(interface)
         sharp = self.edges.sharp and not blur
-        self.cells = Cells(sizes, interface.scale, sharp)
+        self.cells = Cells(sizes, interface.scale, sharp or bool(briefing.among))
         keyed = interface.keyed == "counted" and not interface.deterministic
         self.links = Links(self.model, self.edges, self.cells, keyed) if sharp else None
         self.repeats = Repeats(interface, len(sizes))
-        self._pattern, self._window = Pattern(sizes, briefing.columns), Window(len(sizes))
+        self._pattern = Pattern(sizes, briefing.columns, among=briefing.among)
+        self._window = Window(len(sizes))
         self._misfit = Misfit(interface, self.model, blur * self.model.unit**2)
         self._schedule = Schedule(briefing, self.edges.sharp)
         self.taken, self._due, self._swept, self._last_number = taken, taken + 1, taken, -1.0
@@ -117,6 +118,14 @@ class Posterior:
         """Take in the last replies of a run that ends early."""
         if self._swept < self.taken:
             self._refine(True)
+
+    def hear_of_rivals(self, at: Ints, message: Floats) -> None:
+        """What the secret's other values say of these cells. The joint law hears it when refined."""
+        if len(changed := self.cells.hear_of_rivals(at, message)):
+            self.cells.sum_up(changed, self.joint.marginals(changed))
+
+    def reconsider(self) -> None:
+        self._iterate(self._every, tuning.ROUNDS)
 
     def _bases(self, queries: Queries) -> Floats:
         """Each query's answer if all sums were the least that they can be."""

@@ -126,9 +126,11 @@ class Auto:
         return Queries.of(np.arange(len(briefing.sizes)), np.ones((1, len(briefing.sizes))))
 
     def typical(self, rng: np.random.Generator) -> list[Queries]:
-        if not self._typical:
-            cells = np.arange(len(self._briefing.sizes))
-            cells = cells[:: len(cells) // 1025 + 1] if self._filters.free else cells
-            page = Page(0, 512 if self._filters.free else 64, cells, np.zeros(len(cells)))
-            self._typical = [Subsets(self._briefing).draw(rng, page)]
+        self._typical = self._typical or typical_queries(self._briefing, rng)
         return self._typical
+
+
+def typical_queries(briefing: Briefing, rng: np.random.Generator) -> list[Queries]:
+    cells, free = np.arange(len(briefing.sizes)), Filters(briefing).free
+    cells = cells[:: len(cells) // 1025 + 1] if free else cells
+    return [Subsets(briefing).draw(rng, Page(0, 512 if free else 64, cells, np.zeros(len(cells))))]

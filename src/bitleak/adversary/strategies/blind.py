@@ -25,7 +25,10 @@ class Blind:
         visit, used = divmod(start, quota)
         groups = blocks[visit % len(blocks)]
         length = min(most, quota - used, max(_PAGE_VALUES // len(groups), 384))
-        return self._workload.draw(rng, Page(start, length, groups, self._inference.sums[groups]))
+        page = self._workload.draw(rng, Page(start, length, groups, self._inference.sums[groups]))
+        if (scale := self._briefing.interface.scale).many:
+            return page._replace(counted=rng.integers(scale.values, size=page.length))
+        return page
 
     def typical(self, rng: np.random.Generator) -> list[Queries]:
         # A log has no further queries to give.

@@ -32,7 +32,7 @@ def best_forms(
     ratios = (agenda.values / agenda.costs) ** tuning.FOCUS
     own = posterior.joint.law_of_cells(wanted)
     scale = np.sqrt(ratios / ratios[0] / (own.variance + posterior.model.least_variance))
-    either = briefing.interface.counts == "either"
+    either = briefing.interface.any_value
 
     def judged(forms: Form) -> tuple[Pool, Floats]:
         masks = filters.select_all(forms)

@@ -33,7 +33,11 @@ class Verdicts(NamedTuple):
         groups = truth.group_of_cell[table.cells.of_record]
         exposed, leaked = truth.of_records(claims, table)
         marks = {"exposed": exposed} | {name: own[groups] for name, own in of_groups.items()}
-        texts = [(f"{g + 0:.12g}", f"{c:.6f}") for g, c in zip(*claims, strict=True)]
+        names = [str(value.name) for value in table.values]
+        texts = [
+            (names[int(guess)] if names else f"{guess + 0:.12g}", f"{confidence:.6f}")
+            for guess, confidence in zip(*claims, strict=True)
+        ]
         return cls(texts, table.rows, groups, marks, leaked)
 
 

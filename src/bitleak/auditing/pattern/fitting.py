@@ -52,35 +52,62 @@ class _YesNo:
         return np.where(guess == 1, self.yes[kinds], 1 - self.yes[kinds])
 
 
+@dataclass(frozen=True)
+class _Categories:
+    #: For each kind, its chance of each value.
+    chances: Floats
+
+    def __call__(self, kinds: Ints, guess: Floats) -> Floats:
+        return self.chances[kinds, guess.astype(np.int64)]
+
+
 #: A plan scores one table behind many interfaces, and so do many programs.
 _recent: deque[tuple[bytes, Pattern | None]] = deque(maxlen=4)
 
 
-def pattern_of(cells: Cells, kinds: Kinds, reach: float) -> Pattern | None:
+def pattern_of(cells: Cells, kinds: Kinds, reach: float, many: int = 0) -> Pattern | None:
     """None where the known columns predict no better than the overall share does.
 
-    `reach` is how near a guess at a number must be, and 0 for a yes/no secret. The pattern depends
-    on the table alone: not on the order of its rows, nor on a run's seed.
+    `reach` is how near a guess at a number must be, and 0 for any other secret, which has
+    `many` values if those are more than two. The pattern depends on the table alone: not on the order of its rows, nor on a
+    run's seed.
     """
-    digest = hashlib.sha256(repr([reach, *((c.name, c.kind) for c in cells.columns)]).encode())
+    digest = hashlib.sha256(
+        repr([reach, many, *((c.name, c.kind) for c in cells.columns)]).encode()
+    )
     for array in *kinds, *(column.codes for column in cells.columns):
         digest.update(np.ascontiguousarray(array).data)
     for key, pattern in tuple(_recent):
         if key == digest.digest():
             return pattern
-    pattern = _fitted(cells, kinds, reach)
+    pattern = _fitted(cells, kinds, reach, many)
     _recent.append((digest.digest(), pattern))
     return pattern
 
 
-def _fitted(cells: Cells, kinds: Kinds, reach: float) -> Pattern | None:
+def _fitted(cells: Cells, kinds: Kinds, reach: float, many: int) -> Pattern | None:
     if len(cells.sizes) == 1 or np.ptp(kinds.value) <= reach:
         return None
+    if many:
+        return _of_categories(cells, kinds, many)
     folds = _Folds(cells, kinds, effort=1 / 3 if reach else 1)  # A number takes three models.
     if reach:
         return _of_numbers(cells, kinds, folds, reach)
     found = folds.chances(kinds.value == 1)
     return found and Pattern(_carriers(cells, found.gains), _YesNo(found.means))
+
+
+def _of_categories(cells: Cells, kinds: Kinds, values: int) -> Pattern | None:
+    """A yes/no model for each value. One with no pattern of its own keeps its overall share."""
+    shares = np.bincount(kinds.value.astype(np.int64), kinds.records, values)
+    shares = shares / shares.sum()
+    chances, gains = np.tile(shares, (len(kinds.value), 1)), list[Floats]()
+    folds = _Folds(cells, kinds, effort=1)
+    for value in np.flatnonzero(shares):
+        if found := folds.chances(kinds.value == value):
+            chances[:, value] = found.means
+            gains.append(found.gains)
+    return Pattern(_carriers(cells, np.sum(gains, axis=0)), _Categories(chances)) if gains else None
 
 
 def _of_numbers(cells: Cells, kinds: Kinds, folds: _Folds, reach: float) -> Pattern | None:

@@ -41,7 +41,7 @@ class ByKey:
     def read(self, group: Ints, full: bool, asks: Asks) -> None:
         """Ask whether the group holds anyone with the secret, or if `full`, anyone without it."""
         values = [1]
-        if self._interface.counts == "either":
+        if self._interface.any_value:
             # A reply that changes is proof, so one person is asked about by their likelier value.
             alone = self._sizes[group].sum() == 1
             values = [int(full), int(not full)] if alone else [int(not full)]

@@ -1,0 +1,114 @@
+"""A secret whose values are categories: which values there are, and what each is called."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bitleak import limits
+from bitleak.core.arrays import Floats, Ints
+from bitleak.errors import InputError
+from bitleak.tables import missing
+from bitleak.tables.column import Column
+from bitleak.tables.raw import quoted, suggestions
+from bitleak.tables.secret import COMMON, code_advice, cut_at_commas, is_absent, spelling_key
+from bitleak.tables.values import as_number, as_yes
+
+_LISTED = 10
+
+
+class Value(NamedTuple):
+    name: str | int | float
+    #: As the user's own database holds it, and its level in the secret's column.
+    stored: Any
+    level: int
+
+
+def holds_words(column: Column, declared: bool) -> bool:
+    """Whether its values are names. Numbers, or yes and no, with a few stray words are not."""
+    if any(view.kind == "number" for view in column.views):
+        return False
+    if declared or column.kind != "text":
+        return declared
+    held = zip(column.levels, np.bincount(column.codes).tolist(), strict=True)
+    rows = {level: count for level, count in held if not is_absent(level)}
+    half = sum(rows.values()) / 2
+    if sum(count for level, count in rows.items() if as_number(level) is not None) > half:
+        return False
+    others = [
+        count
+        for level, count in rows.items()
+        if as_yes(level) is None and not (missing.is_mark(level) or missing.is_no_answer(level))
+    ]
+    return sum(others) >= half or max(others, default=0) >= COMMON
+
+
+def presence(column: Column) -> Floats:
+    """For each row, 0 if it has a value and NaN if not."""
+    return np.array([math.nan if is_absent(v) else 0.0 for v in column.levels])[column.codes]
+
+
+def categories_of(column: Column, rows: Ints, notes: list[str]) -> tuple[tuple[Value, ...], Floats]:
+    """The values in these rows, in the column's own order; and each row's place among them."""
+    names = next((view.levels for view in column.views if view.kind == "text"), column.levels)
+    held = np.bincount(column.codes[rows], minlength=len(names))
+    spelled: dict[object, list[int]] = {}
+    for level in np.flatnonzero(held).tolist():
+        name = names[level]
+        spelled.setdefault(spelling_key(name) if isinstance(name, str) else name, []).append(level)
+    values, places = list[Value](), np.full(len(names), math.nan)
+    for levels in spelled.values():
+        places[levels], usual = len(values), max(levels, key=held.__getitem__)
+        name = names[usual] if type(names[usual]) in (int, float) else str(names[usual])
+        values.append(Value(name, column.spellings[usual][0], usual))
+        if len(levels) > 1:
+            notes.append(
+                f"In {column.name!r}, {quoted(names[at] for at in levels)} were read as one value."
+            )
+    if len(values) > limits.SECRET_VALUES:
+        raise InputError(
+            _too_many(column.name, values, np.bincount(places[column.codes[rows]].astype(int)))
+        )
+    if column.kind == "text":
+        notes += code_advice(column, [column.levels[value.level] for value in values])
+    return tuple(values), places[column.codes]
+
+
+def _too_many(name: str, values: list[Value], rows: Ints) -> str:
+    order = np.argsort(-rows, kind="stable")[:_LISTED]
+    common = [f"{values[at].name!r} ({rows[at]:,} rows)" for at in order if rows[at] >= COMMON]
+    listed = f" The commonest are {', '.join(common)}." if common else ""
+    return (
+        f"The secret {name!r} has {len(values):,} values, and the limit is {limits.SECRET_VALUES}."
+        f"{listed} Audit those that matter as one yes/no secret, with --secret '{name}=A,B', or "
+        "add a column that puts the values into fewer groups."
+    )
+
+
+def place_of(text: object, values: Sequence[Value]) -> int | None:
+    """Which value this is, however it is spelled. As written comes first: 345.1 is not 345.10."""
+    for key in str, _loosely:
+        for at, value in enumerate(values):
+            if key(text) in (key(value.name), key(value.stored)):
+                return at
+    return None
+
+
+def _loosely(text: object) -> object:
+    number = as_number(str(text).strip())
+    return spelling_key(str(text)) if number is None else number
+
+
+def places_of(flag: str, text: str, values: Sequence[Value], people: Ints) -> list[int]:
+    """The values that "A,B" names. `people` says how many hold each."""
+    places = []
+    for part in cut_at_commas(text, lambda part: place_of(part, values) is not None):
+        if (at := place_of(part, values)) is None:
+            common = [str(v.name) for v, n in zip(values, people, strict=True) if n >= COMMON]
+            hint = f" {suggestions(part, common)}" if common else ""
+            raise InputError(f"{flag} names {part!r}, which is no value of the secret.{hint}")
+        places.append(at)
+    return places
