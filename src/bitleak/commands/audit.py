@@ -111,12 +111,14 @@ def audit(
 
     The table (docs/tables.md):
         table: a path, a database URL, or a pandas, Polars or Arrow table.
-        secret: the column to protect, or "COLUMN=VALUE" for one value of it. With a list, the
-            result is the worst one's, and its `secrets` ranks them all.
+        secret: the column to protect, or "COLUMN=VALUE" for one value of it, or "COLUMN=A,B"
+            for either of two. With a list, the result is the worst one's, and its `secrets`
+            ranks them all.
         population: in place of `secret`, a table of everyone who might be in `table`. The secret
             is then being in `table` at all.
         known: the columns that an outsider knows of everyone, and may filter on.
-        options: `where`, `bins`, `bounds`, `tolerance`, and how to read an ambiguous file.
+        options: `where`, `bins`, `bounds`, `tolerance`, `categories` for a secret of codes, and how
+            to read an ambiguous file.
 
     The interface (docs/interfaces.md):
         noise: a law such as "gaussian:3", a law object, or a preset.
@@ -137,7 +139,8 @@ def audit(
         workload: how they are picked: "auto" (the default) for the strongest attack, the name of a
             random workload, or a file of SQL predicates.
         target: a SQL predicate. The adversary is after these records alone.
-        protect: whose exposure it seeks: "yes" (those with the secret), "no" or "both".
+        protect: whose exposure it seeks: "yes" (those with the secret), "no" or "both"; or
+            of categories, some values as "A,B".
         learner: "bayes", or "bisection" for the paper's algorithm.
         thresholds: "median", or "edge" for bounded noise.
         seed: the same seed gives the same result.

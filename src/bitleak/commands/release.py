@@ -51,12 +51,13 @@ def release(
 ) -> ReleaseResult:
     """Prove what a set of published tables gives away of the people in `table` (docs/release.md).
 
-    table, secret, options: as in `audit`. The secret must be yes or no.
+    table, secret, options: as in `audit`. The secret must be yes or no, or have categories.
     publish: a list of tables, each as "A,B" or ["A", "B"]. "" is the grand total, and
         "A,B WHERE PREDICATE" counts only the people who meet the predicate.
     interface: the steps or preset that each count goes through, or "none".
     known: the columns that an outsider knows. The default is the published ones.
-    protect: whose exposure counts: "yes" (those who have the secret), "no" or "both".
+    protect: whose exposure counts: "yes" (those who have the secret), "no" or "both"; or of
+        categories, some values as "A,B".
     max_leaked, max_exposed: a share of those, which the result's `gate` is over or within.
     time_limit: seconds for the whole audit. Records that are open by then are `undecided`.
     seed: for the random steps.
@@ -94,7 +95,8 @@ def release(
     if loaded.scale.tolerance:
         raise InputError(
             f"A release counts those with the secret and without, but {secret!r} is numeric. "
-            f"Name one value, as in --secret {loaded.secret_name}=VALUE, or add a yes/no column."
+            f"Name one value, as in --secret {loaded.secret_name}=VALUE, or give --categories "
+            "if its numbers are codes."
         )
     rules, findings = open_interface(InterfaceSettings(interface=interface), loaded)
     cells = loaded.cells
@@ -106,9 +108,9 @@ def release(
         found = study.run(began + time_limit, hidden_out is not None, progress)
 
     if files:
-        sheets.write_tables(files, publication, loaded.secret_name)
+        sheets.write_tables(files, publication, loaded)
     if hidden_out is not None:
-        sheets.write_hidden(hidden_out, found.hidden, layout)
+        sheets.write_hidden(hidden_out, found.hidden, layout, loaded)
     proved, undecided, claims = found.verdict
     if records_out is not None:
         marks = {"proved": proved, "undecided": undecided}

@@ -79,6 +79,8 @@ def replay(
     loaded = reader.table(
         replace(reader.rows, options=replace(reader.rows.options, missing=of_table))
     )
+    if baselines and loaded.scale.many:
+        raise InputError("--baselines follows one count. Name a value with --secret COLUMN=VALUE.")
     auto = isinstance(noise, str) and noise.strip().lower() == "auto"
     declared, findings = open_interface(replace(rules, noise="none") if auto else rules, loaded)
     most = None if queries is None else whole_number("--queries", queries)

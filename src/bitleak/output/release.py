@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from bitleak.auditing.release.result import Harm, PublishedTable, ReleaseResult
 from bitleak.auditing.results import Subject
 from bitleak.interfaces.description import Interface
-from bitleak.output.leaks import gate_in_words, leaks_in_words
+from bitleak.output.leaks import by_value, gate_in_words, leaks_in_words
 from bitleak.output.sentences import About, Rows, Summary, listing, rules_in_words
 from bitleak.tables.table import Table
 
@@ -16,12 +16,14 @@ _WHO = {"yes": "with the secret", "no": "without the secret"}
 
 def about_release(command: str, table: Table, interface: Interface, protect: str) -> About:
     known = listing(f"“{column.name}”" for column in table.cells.columns)
+    numbers = "two numbers in each row: those with the secret, and those without"
+    if table.values:
+        numbers = f"{len(table.values)} numbers in each row, one for each value of the secret"
     assumptions = (
         f"It knows who is in the table and everyone's {known}, and so how many people each row "
         "of each published table holds.",
         table.where and f"The tables count only the records where {table.where}.",
-        "It sees two numbers in each row: those with the secret, and those without. It sees no "
-        "total or other table that is not listed above.",
+        f"It sees {numbers}. It sees no total or other table that is not listed above.",
         rules_in_words(interface),
         "It knows these rules, but not any noise that was drawn.",
     )
@@ -32,7 +34,10 @@ def about_release(command: str, table: Table, interface: Interface, protect: str
     )
     listed = tuple(filter(None, assumptions))
     having = table.secret.sum() if table.people is None else table.secret @ table.people
-    subject = Subject(table.secret_name, int(having), protect=protect)
+    values = len(table.values)
+    subject = Subject(
+        table.secret_name, None if values else int(having), protect=protect, values=values
+    )
     return About(command, table.secret_name, listed, table.reading, tested, subject=subject)
 
 
@@ -45,7 +50,10 @@ def summarise_release(result: ReleaseResult) -> Summary:
     if tables > 2:  # Of two, each alone is the release without the other.
         harms |= {f"only table {name}": table.only for name, table in numbered}
     harms[f"with {r.coarser.interface}"] = r.coarser
-    rows: Rows = [(f"records {_WHO.get(r.protect, '')}".strip(), "leaked", "exposed", "proved")]
+    who = _WHO.get(r.protect, "")
+    if r.values and r.protect != "both":
+        who = "with a protected value"
+    rows: Rows = [(f"records {who}".strip(), "leaked", "exposed", "proved")]
     rows += [(name, f"{h.leaked:,}", f"{h.exposed:,}", _proved(h)) for name, h in harms.items()]
     remarks = list(_remarks(r))
     if r.undecided or r.hidden_undecided or any(harm.undecided for harm in harms.values()):
@@ -53,7 +61,7 @@ def summarise_release(result: ReleaseResult) -> Summary:
             "The time limit left some questions open. Undecided records are not counted as "
             "proved, but any of them may be provable, or exposed: raise --time-limit."
         )
-    return Summary("Audit of published tables", _finding(r), rows, remarks)
+    return Summary("Audit of published tables", _finding(r), rows, remarks, sections=by_value(r))
 
 
 def _finding(r: ReleaseResult) -> str:
@@ -73,7 +81,7 @@ def _finding(r: ReleaseResult) -> str:
 def _remarks(r: ReleaseResult) -> Iterator[str]:
     if r.gate:
         yield gate_in_words(r)
-    if r.exposed:
+    if r.exposed and not r.values:
         yield (
             f"Those with the secret make up {r.proved_yes:,} of the proved, and "
             f"{r.exposed_yes:,} of the exposed."

@@ -24,7 +24,7 @@ from bitleak.tables.sql import PredicateWriter, quoted_name
 from bitleak.tables.table import Table
 
 STATEMENT = re.compile(r"(?is)(?:\s|--[^\n]*+|/\*(?:(?!\*/).)*+\*/)*+(?:select\b|with\s)")
-#: What a filter says of the secret, besides 1 and 0: nothing, or that it selects nobody anyway.
+#: What a filter says of the secret, besides one value: nothing, or that it selects nobody anyway.
 NO_SIDE, _NOBODY = -1, -2
 #: Gives any column of the table's source by its name, or None if it has none.
 Lookup = Callable[[str], RawColumn | None]
@@ -76,6 +76,11 @@ class Reading:
         binary = set(secret.levels) <= {0, 1, None}
         if not _same(column, secret.name) or (secret.kind == "number" and not (binary or numeric)):
             name = self._table.secret_name
+            if self._table.values and _same(column, secret.name):
+                raise InputError(
+                    f"{place} adds up {column!r}, whose values were read as categories. If it is "
+                    "a quantity, give --bounds."
+                )
             raise InputError(f"{place} adds up {column!r}, and the secret is {name!r}.")
         if numeric or not binary:
             return []
@@ -135,8 +140,8 @@ def selections(
 ) -> Iterator[Bools]:
     """The cells that each filter selects, apart from its condition on the secret.
 
-    `sides` gets 1 or 0 for a filter that keeps only those with or without the secret.
-    Each filter is tried on every cell as if it had the secret, as if it had not, and as it is.
+    `sides` gets the value that a filter keeps: 1 for yes and 0 for no, or a category's place.
+    Each filter is tried on every cell as if it had each value, and as it is.
     """
     fine, secret, count = table.fine_cells, table.secret_column, len(table.fine_cells.sizes)
     check_size(predicates, fine)
@@ -146,20 +151,24 @@ def selections(
         yield from _evaluated(predicates, fine, table, notes)
         return
     real = np.unique(fine.of_record * len(secret.levels) + secret.codes, return_index=True)[1]
-    own, has = fine.of_record[real], table.secret[real] == 1
-    cell = np.r_[np.arange(count), np.arange(count), own]
-    like = np.r_[np.repeat([table.secret.argmax(), table.secret.argmin()], count), real]
+    own, has = fine.of_record[real], (table.secret[real] == 1).astype(np.int64)
+    levels = secret.codes[[table.secret.argmin(), table.secret.argmax()]]
+    if table.values:
+        has, levels = table.secret[real].astype(np.int64), np.array([v.level for v in table.values])
+    cell = np.r_[np.tile(np.arange(count), len(levels)), own]
+    like = np.r_[np.repeat(levels, count), secret.codes[real]]
     columns = [replace(column, codes=column.codes[cell]) for column in fine.columns]
-    tried = Cells([*columns, replace(secret, codes=secret.codes[like])], np.ones_like(cell), cell)
+    tried = Cells([*columns, replace(secret, codes=like)], np.ones_like(cell), cell)
     for selected in _evaluated(predicates, tried, table, notes):
-        yes, no, actual = np.split(selected, [count, 2 * count], axis=1)
-        fits = (actual == np.where(has, yes[:, own], no[:, own])).all(axis=1)
-        same, one_side = (yes == no).all(axis=1), yes.any(axis=1) != no.any(axis=1)
+        each, actual = np.split(selected, [len(levels) * count], axis=1)
+        each = each.reshape(len(selected), len(levels), count)
+        fits, kept = (actual == each[:, has, own]).all(axis=1), each.any(axis=2)
+        same, one_side = (each == each[:, :1]).all(axis=(1, 2)), kept.sum(axis=1) == 1
         if len(odd := np.flatnonzero(~(fits & (same | one_side & (not table.scale.tolerance))))):
+            whom = "one of its values" if table.values else "those with the secret or those without"
             raise InputError(
                 f"{predicates[len(sides) + odd[0]].place} filters on {secret.name!r}, but does not "
-                "just keep those with the secret or those without. Leave such rows out of the log."
+                f"just keep {whom}. Leave such rows out of the log."
             )
-        with_it, without = yes.any(axis=1), no.any(axis=1)
-        sides += np.select([one_side, without], [with_it, NO_SIDE], _NOBODY).tolist()
-        yield yes | no
+        sides += np.select([one_side, kept[:, 0]], [kept.argmax(axis=1), NO_SIDE], _NOBODY).tolist()
+        yield each.any(axis=1)

@@ -13,6 +13,7 @@ from bitleak.core.arrays import Bools, Floats, Ints
 from bitleak.errors import InputError
 from bitleak.tables.answers import as_sums, is_withheld, read_numbers, without_codes
 from bitleak.tables.asked import NO_SIDE, STATEMENT, Asked, Lookup, Reading, selections
+from bitleak.tables.categories import place_of
 from bitleak.tables.formats.sources import open_source
 from bitleak.tables.listing import Listing, list_predicates
 from bitleak.tables.raw import RawColumn, ReadOptions, Source, folded, listed, quoted
@@ -35,20 +36,29 @@ class Log(NamedTuple):
     #: Numbers, or ±∞ for yes and no at the `thresholds`. NaN where the answer was suppressed.
     shown: Floats
     thresholds: Floats | None
-    #: For each row, 1 if it counts those with the secret, and 0 if those without.
+    #: For each row, the value that it counts: 1 for yes and 0 for no, or a category's place.
     counted: Ints
     #: The first few texts that stood for a withheld answer, such as '<5'.
     marks: str = ""
+    #: Whether the secret has more than two values.
+    many: bool = False
 
     def answered(self, sizes: Ints, most: int | None = None) -> tuple[Floats, Floats]:
-        """The weights and the numbers of the queries that got one, all as counts of yeses."""
-        rows, listing = np.flatnonzero(~np.isnan(self.shown))[:most], self.listing
+        """The weights and the numbers of the queries that got one, all as counts of yeses.
+
+        Of many values, "yes" is the one that is counted most often, and the others are left out.
+        """
+        given, counted, listing = ~np.isnan(self.shown), self.counted, self.listing
+        if self.many:
+            counted = counted == np.bincount(counted, given).argmax()
+            given &= counted.astype(bool)
+        rows = np.flatnonzero(given)[:most]
         if not len(rows):
             raise InputError("Every answer in the log is empty, so nothing can be fitted to it.")
         assert listing.order is not None
         masks = np.unpackbits(listing.packed[listing.order[rows]], axis=1, count=listing.asked)
         shown = self.shown[rows]
-        return masks.astype(float), np.where(self.counted[rows], shown, masks @ sizes - shown)
+        return masks.astype(float), np.where(counted[rows], shown, masks @ sizes - shown)
 
 
 def split_missing(options: ReadOptions, in_use: Iterable[str]) -> tuple[list[str], list[str]]:
@@ -84,6 +94,7 @@ def read_log(
     if folded(where.name) != "where" and not STATEMENT.match(str(where.values[0])):
         raise _lacking(source)
     notes = [f"In the log: {note}" for note in source.notes]
+    categories = raw.pop("value", None) if table.values else None
     numbers = {
         name: _numbers(own, source, options, codes if own is reply else [], notes)
         for name, own in raw.items()
@@ -108,9 +119,12 @@ def read_log(
         own = shown if thresholds is None else thresholds
         whole = table.scale.whole and thresholds is None
         own[averages] = as_sums(own[averages], records[averages], whole, notes)
-    counted = _counted(side, numbers.get("value"), table)
     counts_rows = np.array([own.counts_rows for own in asked])[where.codes]
-    kept = _about_the_secret(side, counts_rows, "value" in numbers, table, notes)
+    if table.values:
+        counted, kept = _of_categories(side, counts_rows, categories, table, notes)
+    else:
+        counted = _counted(side, numbers.get("value"), table)
+        kept = _about_the_secret(side, counts_rows, "value" in numbers, table, notes)
 
     used, order = np.unique(where.codes[kept], return_inverse=True)
     packed, cells = packed[used], len(table.fine_cells.sizes)
@@ -119,7 +133,14 @@ def read_log(
     listing = list_predicates([predicates[at] for at in used], masks, table, notes)
     thresholds = None if thresholds is None else thresholds[kept]
     marks = quoted(filter(is_withheld, reply.values))
-    return Log(listing._replace(order=order), shown[kept], thresholds, counted[kept], marks)
+    return Log(
+        listing._replace(order=order),
+        shown[kept],
+        thresholds,
+        counted[kept],
+        marks,
+        table.scale.many,
+    )
 
 
 def _selected(
@@ -204,6 +225,34 @@ def _counted(side: Ints, value: Floats | None, table: Table) -> Ints:
     if len(rows := np.flatnonzero((side >= 0) & (value == 1 - side))):
         raise InputError(f"In row {rows[0] + 1} of the log, the filter and 'value' disagree.")
     return np.where(side < 0, value != 0, side).astype(np.int64)
+
+
+def _of_categories(
+    side: Ints, counts_rows: Bools, value: RawColumn | None, table: Table, notes: list[str]
+) -> tuple[Ints, Bools]:
+    """The value that each row counts, by its filter or by `value`, and which rows to keep."""
+    name, named = table.secret_column.name, np.full(len(side), NO_SIDE)
+    for code, text in enumerate(map(tidy, value.values) if value else ()):
+        assert value
+        if text is not None:
+            if (place := place_of(text, table.values)) is None:
+                raise InputError(
+                    f"Row {np.argmax(value.codes == code) + 1} of the log has {text!r} under "
+                    f"'value', and no row of the table has that as its {name!r}."
+                )
+            named[value.codes == code] = place
+    if len(rows := np.flatnonzero((side >= 0) & (named >= 0) & (named != side))):
+        raise InputError(f"In row {rows[0] + 1} of the log, the filter and 'value' disagree.")
+    silent = (side == NO_SIDE) & (named < 0)
+    if silent.all() or (silent & ~counts_rows).any():
+        raise InputError(
+            f"Row {np.argmax(silent & ~counts_rows) + 1} of the log does not say which value of "
+            f"{name!r} it counts. Name that in its filter, or in a column 'value'. If all rows "
+            f"count the same, give --secret '{name}=VALUE'; if they add up a quantity, --bounds."
+        )
+    if silent.any():
+        notes.append(f"Left out for not asking about {name!r}: {silent.sum():,} rows of the log.")
+    return np.maximum(side, named).clip(0), ~silent
 
 
 def _about_the_secret(

@@ -19,6 +19,7 @@ from bitleak.ranges.program import Draft, Program
 class Agreeing(NamedTuple):
     program: Program
     #: The variables for those with the secret: in each group, and in each of the `rows`.
+    #: A secret with many values has a column of them for each.
     of_groups: Ints
     of_rows: Ints
     #: The rows of the publication that hold anyone.
@@ -31,22 +32,35 @@ def agreeing_tables(publication: Publication, sums: Ints) -> Agreeing:
     row_sizes = layout.members @ layout.sizes
     rows = np.flatnonzero(row_sizes)
     members, row_sizes = layout.members[rows], row_sizes[rows]
-    totals = members @ sums
 
     behind = cache(lambda reply: counts_behind(steps, math.nan if reply is None else reply))
-    shown = [[None if math.isnan(n) else n for n in pair] for pair in publication.shown[rows]]
-    allowed = [
-        _agreeing_counts(behind(no), behind(yes), size)
-        for (no, yes), size in zip(shown, row_sizes, strict=True)
-    ]
+    shown = [[None if math.isnan(n) else n for n in row] for row in publication.shown[rows]]
+    sizes, values, many = layout.sizes, publication.shown.shape[1], sums.ndim == 2
+    if many:  # Each value of a group is then a group of its own, and so it is for rows.
+        members = sparse.csr_array(sparse.kron(members, sparse.eye_array(values, dtype=np.int64)))
+        members.eliminate_zeros()
+        sizes, sums = np.repeat(sizes, values), sums.ravel()
+        allowed = [
+            _agreeing_counts([(0, size)], behind(reply), size)
+            for row, size in zip(shown, row_sizes, strict=True)
+            for reply in row
+        ]
+    else:
+        allowed = [
+            _agreeing_counts(behind(no), behind(yes), size)
+            for (no, yes), size in zip(shown, row_sizes, strict=True)
+        ]
+    totals = members @ sums
     least, most = np.array([(spans[0][0], spans[-1][1]) for spans in allowed]).T
 
     draft = Draft()
     of_groups, of_rows = (
-        draft.variables(0, layout.sizes, sums),
+        draft.variables(0, sizes, sums),
         draft.variables(least, most, totals),
     )
     draft.require(0, 0, (of_groups, members), (of_rows, -1))
+    for own, people in ((of_groups, layout.sizes), (of_rows, row_sizes)) if many else ():
+        draft.require(people, people, *((own[value::values], 1) for value in range(values)))
 
     gaps = [(row, a[1], b[0]) for row, spans in enumerate(allowed) for a, b in pairwise(spans)]
     row, before, after = np.array(gaps, np.int64).reshape(-1, 3).T
@@ -55,10 +69,11 @@ def agreeing_tables(publication: Publication, sums: Ints) -> Agreeing:
     draft.require(least[row], math.inf, (of_rows[row], 1), (past, least[row] - after))
 
     if publication.interface.keyed and not all(isinstance(step, FixedStep) for step in steps):
-        numbers = _Numbers(publication, rows, of_rows, np.c_[row_sizes - most, least].ravel())
-        _one_reply_for_nobody(draft, numbers, np.c_[row_sizes - totals, totals].ravel())
-        _one_reply_for_the_same_people(draft, numbers, of_groups, layout.sizes)
-    return Agreeing(draft.finish(), of_groups, of_rows, rows)
+        numbers = _Numbers(publication, rows, members, of_rows, np.array([least, most]))
+        _one_reply_for_nobody(draft, numbers, numbers.base + numbers.sign * totals[numbers.row])
+        _one_reply_for_the_same_people(draft, numbers, of_groups, sizes)
+    shape = (-1, values) if many else (-1,)
+    return Agreeing(draft.finish(), of_groups.reshape(shape), of_rows.reshape(shape), rows)
 
 
 def _agreeing_counts(without: list[Span], having: list[Span], size: int) -> list[Span]:
@@ -68,18 +83,28 @@ def _agreeing_counts(without: list[Span], having: list[Span], size: int) -> list
 
 
 class _Numbers:
-    """The two numbers of each row that holds anyone. Each counts `base` + `sign`·`variable`."""
+    """The numbers of each row that holds anyone. Each counts `base` + `sign`·`variable`."""
 
-    def __init__(self, publication: Publication, rows: Ints, of_rows: Ints, least: Floats) -> None:
-        layout = publication.layout
-        self.members = layout.members[np.repeat(rows, 2)]
-        self.variable, self.sign = np.repeat(of_rows, 2), np.tile([-1, 1], len(rows))
-        self.base = np.where(self.sign < 0, self.members @ layout.sizes, 0)
-        self.least = least
+    def __init__(
+        self,
+        publication: Publication,
+        rows: Ints,
+        members: sparse.csr_array,
+        of_rows: Ints,
+        ends: Floats,
+    ) -> None:
+        """`members` and `ends` are those of the variables `of_rows`."""
+        signs = [1] if publication.interface.scale.many else [-1, 1]
+        self.row = np.repeat(np.arange(len(of_rows)), len(signs))
+        self.members, self.variable = members[self.row], of_rows[self.row]
+        self.sign = np.tile(signs, len(of_rows))
+        layout, values = publication.layout, publication.shown.shape[1]
+        self.base = np.repeat((layout.members @ layout.sizes)[rows], values) * (self.sign < 0)
+        self.least = self.base + (self.sign * ends[:, self.row]).min(axis=0)
         replies, codes = np.unique(publication.shown, return_inverse=True)
         #: Codes, which are equal where the replies are.
-        self.reply = codes.reshape(-1, 2)[rows].ravel()
-        self.replies_for_nobody = np.unique(np.delete(codes.reshape(-1, 2), rows, axis=0))
+        self.reply = codes.reshape(-1, values)[rows].ravel()
+        self.replies_for_nobody = np.unique(np.delete(codes.reshape(-1, values), rows, axis=0))
         noises = (step.law for step in publication.interface.steps if isinstance(step, AddNoise))
         #: For each code, whether it holds a continuous draw, which other people would never get.
         self.never_twice = (replies % 1 > 0) & any(not law.whole for law in noises)

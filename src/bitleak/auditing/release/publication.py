@@ -22,7 +22,7 @@ from bitleak.tables.column import Cells, Column
 
 #: A table with more combinations than this has rows only for those that hold someone.
 MOST_COMBINATIONS = 250_000
-_PAGE = 256  # Rows that go through the interface at once.
+_PAGE = 512  # Numbers that go through the interface at once.
 
 
 class Wanted(NamedTuple):
@@ -121,16 +121,17 @@ class Publication:
 
     layout: Layout
     interface: Interface
-    #: For each row, the number shown for those without the secret and with it. NaN is withheld.
+    #: For each row, the number shown for each value, such as no and yes. NaN is withheld.
     shown: Floats
 
     @classmethod
     def of(cls, layout: Layout, interface: Interface, sums: Ints, seed: int) -> Publication:
-        """Put every count through the interface. `sums` are those with the secret in each group."""
+        """Put every count through the interface. `sums` are each group's, as in a `Truth`."""
         rng = np.random.default_rng(seed)
         oracle = Simulated(interface, sums.astype(float), layout.sizes, rng)
-        replies = [oracle.reply(queries, rng).shown for queries in _pages(layout.members)]
-        return cls(layout, interface, np.concatenate(replies).reshape(-1, 2))
+        values = interface.scale.values or 2
+        replies = [oracle.reply(queries, rng).shown for queries in _pages(layout.members, values)]
+        return cls(layout, interface, np.concatenate(replies).reshape(-1, values))
 
     @property
     def hidden(self) -> Bools:
@@ -151,10 +152,12 @@ class Publication:
         return Batch(layout.sizes, known, self.interface, *rows, bounds)
 
 
-def _pages(members: sparse.csr_array) -> Iterator[Queries]:
-    """Two queries for each row: the count without the secret, and the count with it."""
-    for start in range(0, members.shape[0], _PAGE):
-        rows = members[start : start + _PAGE]
+def _pages(members: sparse.csr_array, values: int) -> Iterator[Queries]:
+    """For each row, a query for each value."""
+    for start in range(0, members.shape[0], _PAGE // values):
+        rows = members[start : start + _PAGE // values]
         groups = np.unique(rows.indices).astype(np.int64)
-        queries = Queries.of(groups, np.repeat(rows[:, groups].toarray(), 2, axis=0).astype(float))
-        yield queries._replace(counted=np.arange(queries.length) % 2)
+        queries = Queries.of(
+            groups, np.repeat(rows[:, groups].toarray(), values, axis=0).astype(float)
+        )
+        yield queries._replace(counted=np.arange(queries.length) % values)

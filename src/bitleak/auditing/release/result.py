@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import ClassVar
 
-from bitleak.auditing.results import Gate, Result
+from bitleak.auditing.results import Gate, Result, ValueScore
 
 
 @dataclass(frozen=True)
@@ -40,17 +40,18 @@ class ReleaseResult(Result):
     cells: int
     alone: int
     proved: int
-    proved_yes: int
-    proved_no: int
+    #: Figures by yes and no are None for a secret of categories, which has `values`.
+    proved_yes: int | None
+    proved_no: int | None
     undecided: int
     confident: int
     exposed: int
-    exposed_yes: int
-    exposed_no: int
+    exposed_yes: int | None
+    exposed_no: int | None
     exposable: int
     leaked: int
-    leaked_yes: int
-    leaked_no: int
+    leaked_yes: int | None
+    leaked_no: int | None
     leakable: int
     pattern_columns: tuple[str, ...]
     hidden: int
@@ -61,6 +62,7 @@ class ReleaseResult(Result):
     tables: tuple[PublishedTable, ...]
     coarser: Coarser
     interface: str
+    values: tuple[ValueScore, ...] | None = None
     gate: Gate | None = None
     #: A release goes out once.
     trials: ClassVar[None] = None

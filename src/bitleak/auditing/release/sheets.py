@@ -14,8 +14,7 @@ from bitleak.auditing.release.publication import Crosstab, Layout, Publication
 from bitleak.errors import InputError
 from bitleak.files import PathLike, check_outputs
 from bitleak.tables.formats.writing import write_csv
-
-_SIDES = "no", "yes"
+from bitleak.tables.table import Table
 
 
 def table_files(folder: PathLike, tables: int, taken: Iterable[object]) -> list[Path]:
@@ -37,27 +36,35 @@ def table_files(folder: PathLike, tables: int, taken: Iterable[object]) -> list[
     return files
 
 
-def write_tables(files: Sequence[Path], publication: Publication, secret: str) -> None:
+def write_tables(files: Sequence[Path], publication: Publication, table: Table) -> None:
     layout = publication.layout
     files[0].parent.mkdir(exist_ok=True)
     for at, (file, crosstab) in enumerate(zip(files, layout.crosstabs, strict=True)):
         shown = publication.shown[layout.table_of_row == at].tolist()
-        rows = ([*_values(crosstab, row), *map(_shown, pair)] for row, pair in enumerate(shown))
-        write_csv(file, [*crosstab.names, *(f"{secret}: {side}" for side in _SIDES)], rows)
+        rows = ([*_values(crosstab, row), *map(_shown, own)] for row, own in enumerate(shown))
+        write_csv(
+            file,
+            [*crosstab.names, *(f"{table.secret_name}: {side}" for side in _sides(table))],
+            rows,
+        )
 
 
-def write_hidden(path: PathLike, hidden: HiddenNumbers, layout: Layout) -> None:
+def write_hidden(path: PathLike, hidden: HiddenNumbers, layout: Layout, table: Table) -> None:
     """The narrowest ranges come first."""
     tables = layout.table_of_row[hidden.rows]
     places = hidden.rows - np.searchsorted(layout.table_of_row, tables)
-    rows = []
+    rows, sides = [], _sides(table)
     for at in np.argsort(hidden.high - hidden.low, kind="stable"):
         crosstab = layout.crosstabs[tables[at]]
         pairs = zip(crosstab.names, _values(crosstab, places[at]), strict=True)
         which = "; ".join(f"{name} = {value}" for name, value in pairs)
         ends = hidden.low[at], hidden.high[at], int(hidden.narrowest[at])
-        rows.append([tables[at] + 1, which, _SIDES[hidden.sides[at]], *ends])
+        rows.append([tables[at] + 1, which, sides[hidden.sides[at]], *ends])
     write_csv(path, ["table", "row", "secret", "low", "high", "narrowest"], rows)
+
+
+def _sides(table: Table) -> list[object]:
+    return [value.name for value in table.values] or ["no", "yes"]
 
 
 def _values(crosstab: Crosstab, row: int) -> list[object]:

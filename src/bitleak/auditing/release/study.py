@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bitleak.adversary.inference.batch.belief import infer
+from bitleak.adversary.inference.batch.values import infer_values
 from bitleak.adversary.roles import Claims
 from bitleak.auditing.release.proof import Allowance, HiddenNumbers, Proof
 from bitleak.auditing.release.publication import Publication
@@ -25,7 +26,7 @@ _FIRST_ROUNDING = 5
 _FIRST_SHARE = 0.8  # Of the time limit: the most that the release itself may take.
 _SCORES = (
     "records cells alone confident exposed exposed_yes exposed_no exposable "
-    "leaked leaked_yes leaked_no leakable pattern_columns"
+    "leaked leaked_yes leaked_no leakable pattern_columns values"
 )
 
 
@@ -47,7 +48,9 @@ class Study:
     def __init__(self, publication: Publication, truth: Truth, protect: str, seed: int) -> None:
         self._publication, self._truth = publication, truth
         self._protect, self._seed = protect, seed
-        self._sums = truth.sums.astype(np.int64)
+        self._sums = sums = truth.sums.astype(np.int64)
+        #: For each group, how many have each value.
+        self._counts = sums if truth.scale.many else np.c_[truth.sizes - sums, sums]
 
     def run(self, deadline: float, ranges: bool, progress: Progress | None) -> Outcome:
         """`deadline` is on `time.monotonic`. `ranges` asks for each hidden number's narrowest."""
@@ -83,11 +86,12 @@ class Study:
         hidden = proof.hidden_numbers(clock.next(), ranges)
 
         scores = self._truth.score(whole.claims)
+        no, yes = (None, None) if scores["values"] else (whole.proved @ self._counts).tolist()
         result = ReleaseResult(
             **{name: scores[name] for name in _SCORES.split()},
             proved=int(sizes @ whole.proved),
-            proved_yes=int(self._sums @ whole.proved),
-            proved_no=int((sizes - self._sums) @ whole.proved),
+            proved_yes=yes,
+            proved_no=no,
             undecided=int(sizes @ whole.undecided),
             hidden=len(hidden.rows),
             worked_out=int(np.sum(hidden.low == hidden.high)),
@@ -104,24 +108,26 @@ class Study:
     def _behind(self, interface: Interface, clock: _Clock) -> Verdict:
         """What an audit of the same tables under other rules would find."""
         if clock.out:
-            return _unfinished(np.zeros(len(self._sums), bool), self._sums)
+            return _unfinished(np.full(len(self._sums), -1))
         other = Publication.of(self._publication.layout, interface, self._sums, self._seed)
         return _verdict(other, Proof(other, self._sums), clock)
 
     def _of_fewer(self, tables: list[int], whole: Verdict, clock: _Clock) -> Verdict:
         """What an audit of just these tables would find, for each group of the whole release."""
         if clock.out:
-            return _unfinished(np.zeros(len(self._sums), bool), self._sums)
+            return _unfinished(np.full(len(self._sums), -1))
         fewer = self._publication.only(tables)
         merged = fewer.layout.group_of_cell
-        proof = Proof(fewer, np.bincount(merged, self._sums).astype(np.int64))
+        sums = np.zeros_like(self._sums[: len(fewer.layout.sizes)])
+        np.add.at(sums, merged, self._sums)
+        proof = Proof(fewer, sums)
         # Fewer tables can prove only what all of them do.
         among = np.bincount(merged, ~(whole.proved | whole.undecided)) == 0
         proved, undecided, (guess, confidence) = _verdict(fewer, proof, clock, among)
         return Verdict(proved[merged], undecided[merged], Claims(guess[merged], confidence[merged]))
 
     def _strongest(self, own: Verdict, others: list[Claims]) -> Verdict:
-        """An outsider may ignore tables. For no and for yes, take the attack that is sure of most.
+        """An outsider may ignore tables. For each value, take the attack that is sure of most.
 
         Pooling the sure claims of all the attacks would also pool their mistakes. The choice goes
         by what each attack expects to get right, and not by the secret.
@@ -131,7 +137,7 @@ class Study:
         sure = np.array([self._truth.judge(claims, groups, claims.guess)[1] for claims in attacks])
         guesses, confidences = np.array(attacks).swapaxes(0, 1)
         claims = own.claims
-        for value in 0, 1:
+        for value in range(self._counts.shape[1]):
             claimed = sure & (guesses == value)
             best = np.argmax((claimed * confidences) @ self._truth.sizes)
             dropped = claimed[0] & (claims.guess == value) & ~sure[best]
@@ -141,8 +147,7 @@ class Study:
         return own._replace(claims=claims)
 
     def _harm(self, verdict: Verdict) -> Harm:
-        sizes, sums = self._truth.sizes, self._sums
-        protected = {"yes": sums, "no": sizes - sums, "both": sizes}[self._protect]
+        protected = self._counts[:, list(self._truth.protected_values) or slice(None)].sum(axis=1)
         tally = self._truth.tally(verdict.claims)
         return Harm(
             records=self._truth.protected,
@@ -156,10 +161,10 @@ class Study:
 def _first_verdict(publication: Publication, proof: Proof, clock: _Clock) -> Verdict:
     """Inference goes first as well, so that a long search cannot leave the release without any."""
     bounds = proof.bounds
-    claims = infer(publication.batch(bounds), clock.deadline)
+    claims = _inferred(publication, proof, clock)
     proof.settle(clock.next(_FIRST_SHARE))
     if not np.array_equal(bounds, proof.bounds):
-        claims = infer(publication.batch(proof.bounds), clock.deadline) or claims
+        claims = _inferred(publication, proof, clock) or claims
     return _joined(proof, claims)
 
 
@@ -167,21 +172,25 @@ def _verdict(
     publication: Publication, proof: Proof, clock: _Clock, among: Bools | None = None
 ) -> Verdict:
     proof.settle(clock.next(), among)
-    return _joined(proof, infer(publication.batch(proof.bounds), clock.deadline))
+    return _joined(proof, _inferred(publication, proof, clock))
+
+
+def _inferred(publication: Publication, proof: Proof, clock: _Clock) -> Claims | None:
+    how = infer_values if publication.interface.scale.many else infer
+    return how(publication.batch(proof.bounds), clock.deadline)
 
 
 def _joined(proof: Proof, claims: Claims | None) -> Verdict:
-    alone = _unfinished(proof.proved, proof.bounds[0])
+    alone = _unfinished(proof.values)
     if claims is None:
         return alone
     return Verdict(alone.proved, proof.undecided, _overlaid(claims, alone.claims, alone.proved))
 
 
-def _unfinished(proved: Bools, least: Ints) -> Verdict:
+def _unfinished(values: Ints) -> Verdict:
     """The time ran out before inference did, so anyone who is not proved may yet be exposed."""
-    return Verdict(
-        proved, ~proved, Claims((proved & (least > 0)).astype(float), np.where(proved, 1, 0.5))
-    )
+    proved = values >= 0
+    return Verdict(proved, ~proved, Claims(values.clip(0).astype(float), np.where(proved, 1, 0.5)))
 
 
 def _overlaid(under: Claims, over: Claims, where: Bools) -> Claims:

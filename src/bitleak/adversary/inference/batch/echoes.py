@@ -27,6 +27,8 @@ class Echo(NamedTuple):
 
 def reply_for_nobody(batch: Batch) -> float:
     """What every count of 0 shows. NaN if that is withheld, or cannot be told."""
+    if batch.rivals:
+        return batch.rivals.nobody
     shown, sizes = batch.shown, batch.row_sizes
     if not sizes.all():
         return float(shown[sizes.argmin(), 0])
@@ -55,7 +57,8 @@ def echoes(batch: Batch, nobody: float) -> Iterator[Echo]:
     for pair, side in np.argwhere((shown[inner] == shown[outer]) & (shown[outer] != nobody)):
         reply, i, o = shown[outer[pair], side], inner[pair], outer[pair]
         rest = np.setdiff1d(batch.groups_in(o), batch.groups_in(i))
-        if (key := (side, *rest)) not in taken:  # Two tables may hold the very same row.
+        # Two tables may hold the very same row.
+        if side in batch.sides and (key := (side, *rest)) not in taken:
             taken.add(key)
             yield Echo(rest, side, 1 / max(*_chances(batch, reply, sizes[o]), 1e-9))
 

@@ -41,10 +41,15 @@ class _Factors(dict[tuple[int, ...], _Factor]):
         low, high = interface.channel.intervals(batch.shown, np.array(math.nan))
         sticky = interface.keyed and not interface.deterministic
         nobody = reply_for_nobody(batch) if sticky else math.nan
-        taken = set()
+        taken = set[tuple[float, ...]]()
         for row in np.flatnonzero(batch.members @ (most - least)).tolist():
             factor, both = self._counts(batch.groups_in(row), *batch.totals[:, row].tolist())
-            for side, counts in enumerate(both):
+            # Another row of the same people may have the same numbers, and so the same rivals.
+            if batch.rivals and row in batch.rivals.chances and (id(factor), -1) not in taken:
+                factor.weigh(batch.rivals.chances[row][both[1]])
+                taken.add((id(factor), -1))
+            for side in batch.sides:
+                counts = both[side]
                 chances = interface.channel.chances(low[row, side], high[row, side], counts)
                 if not math.isnan(nobody):
                     chances[counts == 0] = batch.shown[row, side] == nobody

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -12,6 +13,17 @@ from bitleak.adversary.roles import KnownColumn
 from bitleak.core.arrays import Floats, Ints
 from bitleak.interfaces.description import Interface
 from bitleak.ranges.program import Sums
+
+
+class Rivals(NamedTuple):
+    """Where "yes" is one of many values, what each row's other numbers say of its count."""
+
+    #: The least and the most that it can be.
+    totals: Floats
+    #: For the rows that are small enough, the likelihood of every count from 0.
+    chances: dict[int, Floats]
+    #: What a count of 0 shows, under sticky noise.
+    nobody: float
 
 
 @dataclass(frozen=True)
@@ -28,6 +40,13 @@ class Batch:
     shown: Floats
     #: Each group's count of yeses is proved to lie from the first row to the second.
     bounds: Ints
+    #: These take the place of the numbers for those without the secret.
+    rivals: Rivals | None = None
+
+    @property
+    def sides(self) -> tuple[int, ...]:
+        """The columns of `shown` that were published."""
+        return (1,) if self.rivals else (0, 1)
 
     @cached_property
     def row_sizes(self) -> Ints:
@@ -36,6 +55,8 @@ class Batch:
     @cached_property
     def totals(self) -> Floats:
         """The least and the most yeses with which each row could have shown its numbers."""
+        if self.rivals:
+            return self.rivals.totals
         no, yes = self.counts_behind(self.shown).transpose(2, 0, 1)
         flipped = self.row_sizes - no[::-1]
         return np.array([np.maximum(yes[0], flipped[0]), np.minimum(yes[1], flipped[1])])
