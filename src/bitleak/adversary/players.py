@@ -10,10 +10,11 @@ import numpy as np
 from bitleak.adversary import tuning
 from bitleak.adversary.inference.claims import claims_from_counts
 from bitleak.adversary.inference.rivals import from_rivals
-from bitleak.adversary.inference.schedule import PER_DECADE, Spells
+from bitleak.adversary.inference.schedule import PER_DECADE
 from bitleak.adversary.inference.shares import VARIANCE
 from bitleak.adversary.player import Player
 from bitleak.adversary.roles import Briefing, Claims, State, Turns
+from bitleak.adversary.strategies.spells import next_spell
 from bitleak.core.arrays import Arrays, Floats, next_point
 from bitleak.core.scale import Scale
 from bitleak.interfaces.exchange import Exchange, Queries
@@ -32,9 +33,10 @@ class Players:
         )
         #: Only the values that have been counted have one.
         self.players: dict[int, Player] = {}
-        self.transcript, self.spells = Transcript(), Spells(briefing)
-        #: The replies that it had when the values last heard of each other.
-        self.conferred = 0
+        self.transcript = Transcript()
+        #: The values hear of each other when this ends. It follows from the transcript too.
+        self.spell = next_spell(self.briefing, {}, 1.0, 0, None)
+        self._due = 1
         self._small = np.flatnonzero(briefing.sizes <= tuning.MOST_COUPLED)
         self._page, self._start = Queries.of(self._small[:0], np.empty((0, 0))), 0
         #: How many queries of the page each player still expects.
@@ -117,18 +119,13 @@ class Players:
                 self._player(value).learn(Exchange(_as_yes(queries.rows(own)), shown[own]))
             self._note(Exchange(queries, shown))
 
-    @property
-    def _due(self) -> int:
-        done = self.conferred
-        return min(next_point(PER_DECADE, done), self.spells.end_after(done))
-
     def _player(self, value: int) -> Player:
         if value not in self.players:
             self.players[range(self._values).index(value)] = Player(self.briefing)
         return self.players[value]
 
     def _ready(self, queries: Queries) -> Player:
-        """The player of these queries' value. A log or a journal may bring others than it expects."""
+        """The player of these queries' value. A log or a journal may bring unexpected ones."""
         value = int(queries.counted[0])
         player, page = self._player(value), self._page
         if self._expecting.get(value, 0) < queries.length:
@@ -141,13 +138,21 @@ class Players:
 
     def _note(self, exchange: Exchange) -> None:
         self.transcript.add(exchange)
-        own = self.players[int(exchange.queries.counted[-1])].transcript.length
-        surveyed = self._briefing.workload == "auto" and own == self.spells.survey
-        if surveyed or self.transcript.length >= self._due:
-            self._confer()
+        briefing, taken = self._briefing, self.transcript.length
+        if taken < self._due:
+            return
+        self._confer()
+        self._due = min(next_point(PER_DECADE, taken), briefing.horizon)
+        if briefing.replays:
+            self._due = min(self._due, taken + briefing.horizon // tuning.REPLAY_CONFERENCES + 1)
+        elif briefing.workload == "auto" and taken < briefing.horizon:
+            if not (self.spell.survey and taken < self.spell.end):
+                posteriors = {value: own.posterior for value, own in self.players.items()}
+                self.spell = next_spell(self.briefing, posteriors, self._unheard, taken, self.spell)
+            self._due = min(self._due, self.spell.end)
 
     def _confer(self) -> None:
-        self.conferred, small = self.transcript.length, self._small
+        small = self._small
         for player in self.players.values():
             player.finish()
         if not (len(small) and self.players):
@@ -156,19 +161,17 @@ class Players:
         evidence, rates = [own.heard(small) for own in cells], [own.rate[small] for own in cells]
         if len(cells) < self._values:  # As one value, of which nothing is known.
             evidence.append(0 * evidence[0])
-            rates.append(np.maximum(1 - np.sum(rates, axis=0), self.unheard / 2))
+            rates.append(np.maximum(1 - np.sum(rates, axis=0), self._unheard / 2))
         messages = from_rivals(self._briefing.sizes[small], np.array(evidence), np.array(rates))
         for player, message in zip(self.players.values(), messages, strict=False):
             player.posterior.hear_of_rivals(small, message)
 
-    def share(self, value: int) -> float:
-        return float(self.players[value].sums.sum() / self._briefing.sizes.sum())
-
     @property
-    def unheard(self) -> float:
+    def _unheard(self) -> float:
         """The share of people who may have a value that has not been counted."""
         least = tuning.LEAST_UNHEARD * (1 - len(self.players) / self._values)
-        return max(1 - sum(map(self.share, self.players)), least) if least else 0.0
+        heard = sum(player.posterior.share for player in self.players.values())
+        return max(1 - heard, least) if least else 0.0
 
 
 def _as_yes(queries: Queries) -> Queries:

@@ -113,14 +113,16 @@ MOST_COUPLED = 24
 LEAST_UNHEARD, UNHEARD_DOUBT = 0.05, 0.02
 #: The queries about everyone for each value, by the kind of answer. They get one part in so many.
 VALUE_SURVEYS, SURVEYS_PART = {"value": 1, "bit": 4, "fixed": 1}, 5
-#: A spell has at least so many queries, and so many more for each unit of the noise's variance.
-SHORTEST_SPELL, SPELL_NOISE = 40, 80
-#: The most spells, for each value.
-SPELLS_A_VALUE = 2
-#: Within a spell, another value takes over only if it promises this many times as much.
-PERSEVERANCE = 8
-#: What a query is taken to yield, in comparing values.
-USUAL_NATS = 0.5
+#: A spell on one value has at least so many queries. For speed, a run has about so many for each.
+SHORTEST_SPELL, SPELLS = 40, 2
+#: A spell's yield counts for more by its length to this power, as what it leaves half done is lost.
+LONG_SPELLS = 0.1
+#: A spell is cut short if its value promises less than this share of what another does.
+SPENT = 0.12
+#: What a query is taken to yield in ranking values, and for speed how many are then forecast.
+USUAL_NATS, VALUES_COMPARED = 0.5, 3
+#: In a log, the values hear of each other at least so often.
+REPLAY_CONFERENCES = 24
 
 # Replies that are not as declared
 

@@ -81,6 +81,11 @@ class Posterior:
         return self.cells.summary[:, MEAN] + self._interface.scale.bounds[0] * self.cells.sizes
 
     @property
+    def share(self) -> float:
+        """Of the whole table. The joint law keeps closer to a reply about all than the cells do."""
+        return float(self.joint.means(self._every).sum() / self.cells.tops.sum())
+
+    @property
     def contradicted(self) -> bool:
         """Whether so many replies broke the declared rules that those have to be given up."""
         allowed = tuning.CONTRADICTIONS + tuning.CONTRADICTED_SHARE * self.taken
@@ -120,7 +125,7 @@ class Posterior:
             self._refine(True)
 
     def hear_of_rivals(self, at: Ints, message: Floats) -> None:
-        """What the secret's other values say of these cells. The joint law hears it when refined."""
+        """What the secret's other values say of these cells. The joint law hears it later."""
         if len(changed := self.cells.hear_of_rivals(at, message)):
             self.cells.sum_up(changed, self.joint.marginals(changed))
 

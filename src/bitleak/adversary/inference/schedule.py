@@ -2,12 +2,7 @@
 
 from __future__ import annotations
 
-import math
-
-import numpy as np
-
 from bitleak.adversary import tuning
-from bitleak.adversary.inference.edges import edges_of
 from bitleak.adversary.roles import Briefing
 from bitleak.core.arrays import next_point
 
@@ -50,27 +45,3 @@ class Schedule:
     def cheap_window(self) -> int:
         """The size up to which no cell need leave the window."""
         return tuning.CHEAP_WINDOWS[self._plenty]
-
-
-class Spells:
-    """A run on a secret with many values is cut into spells, each for one value."""
-
-    def __init__(self, briefing: Briefing) -> None:
-        interface, horizon = briefing.interface, briefing.horizon
-        #: The queries about everyone with which a value is first counted.
-        self.survey = tuning.VALUE_SURVEYS[interface.answers]
-        noise = interface.error[1] * (1 if interface.answers == "value" else math.pi / 2)
-        shortest = tuning.SHORTEST_SPELL + tuning.SPELL_NOISE * noise * (
-            not edges_of(interface).sharp
-        )
-        count = min(int(horizon / shortest), int(tuning.SPELLS_A_VALUE * interface.scale.values))
-        if briefing.workload != "auto" and not briefing.replays:
-            count = 1
-        self._ends = np.linspace(0, horizon, max(count, 1) + 1).astype(np.int64)
-
-    def end_after(self, taken: int) -> int:
-        return int(self._ends[self._ends > taken].min(initial=max(self._ends[-1], taken + 1)))
-
-    def begins(self, taken: int) -> bool:
-        """A pair of queries may have run one past the end of the last."""
-        return taken in self._ends or taken - 1 in self._ends

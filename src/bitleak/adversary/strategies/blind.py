@@ -26,7 +26,9 @@ class Blind:
         groups = blocks[visit % len(blocks)]
         length = min(most, quota - used, max(_PAGE_VALUES // len(groups), 384))
         page = self._workload.draw(rng, Page(start, length, groups, self._inference.sums[groups]))
-        if (scale := self._briefing.interface.scale).many:
+        if (scale := self._briefing.interface.scale).many and isinstance(
+            self._briefing.workload, str
+        ):
             return page._replace(counted=rng.integers(scale.values, size=page.length))
         return page
 

@@ -72,17 +72,24 @@ def most_wanted(briefing: Briefing, agenda: Agenda) -> float:
     return min(agenda.at_stake, tuning.OVERSHOOT * (briefing.enough + 1))
 
 
-def best_plan(
-    briefing: Briefing, posterior: Posterior, agenda: Agenda, gauge: Gauge, left: int
-) -> Plan:
-    """The window that should give away the most."""
-    forecast = Forecast(posterior, agenda, gauge)
+def widest_window(
+    briefing: Briefing, posterior: Posterior, agenda: Agenda, gauge: Gauge, forecast: Forecast
+) -> int:
     wanted = int(np.searchsorted(forecast.values, most_wanted(briefing, agenda))) + 1
     decodable = int(np.searchsorted(agenda.costs.cumsum(), tuning.WINDOW_NATS)) + 1
     most = min(len(agenda.worthwhile().cells), wanted, decodable)
     if gauge.high < math.inf:  # At a fixed threshold, a query can take in only so many.
         counts = np.abs(posterior.sums[agenda.cells]).cumsum()
         most = min(most, int(np.searchsorted(counts, tuning.FIXED_ROOM * abs(gauge.high))) + 1)
+    return most
+
+
+def best_plan(
+    briefing: Briefing, posterior: Posterior, agenda: Agenda, gauge: Gauge, left: int
+) -> Plan:
+    """The window that should give away the most."""
+    forecast = Forecast(posterior, agenda, gauge)
+    most = widest_window(briefing, posterior, agenda, gauge, forecast)
     # With queries to spare, one small window after another gets as far for far less work.
     for size in (size for size in tuning.WINDOWS if size < most):
         if forecast.finishes(size, left * forecast.values[size - 1] / agenda.at_stake):

@@ -139,9 +139,9 @@ WORKLOADS: dict[str, type[Generated]] = {
 class Own(Workload):
     """The predicates of a log in its order, or those of a file, each once before any twice."""
 
-    def __init__(self, listing: Listed, either: bool) -> None:
-        """With `either`, every second round counts those without the secret."""
-        self._listing, self._either = listing, either
+    def __init__(self, listing: Listed, values: int) -> None:
+        """Each round counts the next of so many `values`, from yes on."""
+        self._listing, self._values = listing, values
         self.name = "file" if listing.order is None else "log"
 
     def draw(self, rng: np.random.Generator, page: Page) -> Queries:
@@ -153,11 +153,12 @@ class Own(Workload):
             lines = rng.integers(len(listing.packed), size=page.length)
         masks = np.unpackbits(listing.packed[lines], axis=1)[:, listing.bits]
         queries = Queries.of(page.groups, np.ascontiguousarray(masks, float), lines)
-        return queries._replace(counted=1 - rounds % 2) if self._either else queries
+        return queries._replace(counted=(1 + rounds) % self._values) if self._values else queries
 
 
 def workload_of(briefing: Briefing) -> Workload:
     if isinstance(briefing.workload, Listed):
         free = not (briefing.replays or briefing.by_learners)
-        return Own(briefing.workload, free and briefing.interface.counts == "either")
+        values = (briefing.interface.scale.values or 2) * briefing.interface.any_value
+        return Own(briefing.workload, free * values)
     return WORKLOADS[briefing.workload](briefing)

@@ -68,9 +68,9 @@ _recent: deque[tuple[bytes, Pattern | None]] = deque(maxlen=4)
 def pattern_of(cells: Cells, kinds: Kinds, reach: float, many: int = 0) -> Pattern | None:
     """None where the known columns predict no better than the overall share does.
 
-    `reach` is how near a guess at a number must be, and 0 for any other secret, which has
-    `many` values if those are more than two. The pattern depends on the table alone: not on the order of its rows, nor on a
-    run's seed.
+    `reach` is how near a guess at a number must be, and 0 for any other secret. `many` is how
+    many categories it has, if over two. The pattern depends on the table alone: not on the order
+    of its rows, nor on a run's seed.
     """
     digest = hashlib.sha256(
         repr([reach, many, *((c.name, c.kind) for c in cells.columns)]).encode()

@@ -45,7 +45,7 @@ class Proof:
         # Only a group of all one kind can be proved, and only by showing that it cannot move.
         self._wanted = np.zeros_like(self._search.limit)
         self._many, groups = sums.ndim == 2, self._agreeing.of_groups
-        self._wanted[0, groups] = (sums.T == publication.layout.sizes).T
+        self._wanted[0, groups] = np.equal(sums.T, publication.layout.sizes).T
         self._wanted[1, groups] = (sums == 0) & (not self._many)
 
     def settle(self, allowance: Allowance, among: Bools | None = None) -> None:

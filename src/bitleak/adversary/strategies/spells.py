@@ -1,0 +1,92 @@
+"""Which of a secret's many values to count next, and for how many queries."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from bitleak.adversary import tuning
+from bitleak.adversary.forms import Filters
+from bitleak.adversary.inference.posterior import Posterior
+from bitleak.adversary.roles import Briefing
+from bitleak.adversary.strategies.agenda import Agenda
+from bitleak.adversary.strategies.differences.groups import Differences
+from bitleak.adversary.strategies.forecast import Forecast, widest_window, window_sizes
+from bitleak.adversary.strategies.worth import Gauge
+
+
+class Spell(NamedTuple):
+    value: int
+    #: The queries of the whole run by its end.
+    end: int
+    #: Whether it only asks about everyone, to see how common the value is.
+    survey: bool = False
+
+
+def next_spell(
+    briefing: Briefing,
+    posteriors: Mapping[int, Posterior],
+    unheard: float,
+    start: int,
+    current: Spell | None,
+) -> Spell:
+    """`briefing` is that of one value, and `unheard` the share of those that have no posterior."""
+    left, survey = briefing.horizon - start, tuning.VALUE_SURVEYS[briefing.interface.answers]
+    sought = briefing.sought or range(briefing.among)
+    if not posteriors:
+        return Spell(sought[0], survey, True)
+    agendas = {value: Agenda.of(briefing, own).best() for value, own in posteriors.items()}
+    weights = {value: 1 if value in sought else tuning.ASIDE for value in agendas}
+    worths = {v: weights[v] * _bought(own, tuning.USUAL_NATS * left) for v, own in agendas.items()}
+    ranked = sorted(worths, key=lambda value: -worths[value])
+    best = ranked[0]
+    if (
+        current
+        and start < current.end
+        and worths.get(current.value, 0) >= tuning.SPENT * worths[best]
+    ):
+        return current
+
+    offers = [
+        (weights[value] * rate, length, value)
+        for value in ranked[: tuning.VALUES_COMPARED]
+        for rate, length in _offers(briefing, posteriors[value], agendas[value], left)
+    ]
+    _, length, value = max(offers)
+    # A value that has not been counted may be commoner, and so a better one to ask about.
+    hopeful = unheard > posteriors[value].share and left > 4 * survey
+    hopeful &= len(posteriors) * survey < briefing.horizon / tuning.SURVEYS_PART
+    wanted = list(sought if hopeful else ())
+    if worths[best] < tuning.WORTHWHILE * min(left, 10):
+        wanted = [*sought, *range(briefing.among)]
+    if fresh := [other for other in wanted if other not in posteriors]:
+        return Spell(fresh[0], start + survey, True)
+    return Spell(value, start + length)
+
+
+def _offers(
+    briefing: Briefing, posterior: Posterior, agenda: Agenda, left: int
+) -> Iterator[tuple[float, int]]:
+    """The people that each query should give away, in spells of some lengths."""
+    shortest = max(tuning.SHORTEST_SPELL, briefing.horizon / tuning.SPELLS / briefing.among)
+    lengths = (left // window_sizes(max(int(left / shortest), 1))).tolist()
+    gauge = Gauge.of(briefing.interface, posterior.blur, posterior.links is not None)
+    forecast = Forecast(posterior, agenda, gauge)
+    sizes = window_sizes(widest_window(briefing, posterior, agenda, gauge, forecast))
+    for length in lengths:
+        people = np.mean([forecast.people(sizes, luck * length) for luck in tuning.LUCK], axis=0)
+        yield people.max() / length ** (1 - tuning.LONG_SPELLS) / left**tuning.LONG_SPELLS, length
+    if posterior.links:
+        # Differences gain nothing from a long spell. After a short one, the next value can be
+        # asked of the same people, who are by then likelier to have it.
+        near = Differences(briefing, posterior, Filters(briefing), left, np.random.default_rng(0))
+        yield _bought(agenda, near.nats * lengths[-1]) / lengths[-1], lengths[-1]
+
+
+def _bought(agenda: Agenda, nats: float) -> float:
+    """The people whom it gives away to learn this much, of the most promising cells."""
+    return float(
+        np.interp(nats, *(np.r_[0, own.cumsum()] for own in (agenda.costs, agenda.values)))
+    )
