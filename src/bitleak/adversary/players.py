@@ -14,7 +14,7 @@ from bitleak.adversary.inference.schedule import PER_DECADE
 from bitleak.adversary.inference.shares import VARIANCE
 from bitleak.adversary.player import Player
 from bitleak.adversary.roles import Briefing, Claims, State, Turns
-from bitleak.adversary.strategies.spells import next_spell
+from bitleak.adversary.strategies.spells import first_spell, next_spell
 from bitleak.core.arrays import Arrays, Floats, next_point
 from bitleak.core.scale import Scale
 from bitleak.interfaces.exchange import Exchange, Queries
@@ -35,7 +35,7 @@ class Players:
         self.players: dict[int, Player] = {}
         self.transcript = Transcript()
         #: The values hear of each other when this ends. It follows from the transcript too.
-        self.spell = next_spell(self.briefing, {}, 1.0, 0, None)
+        self.spell = first_spell(briefing)
         self._due = 1
         self._small = np.flatnonzero(briefing.sizes <= tuning.MOST_COUPLED)
         self._page, self._start = Queries.of(self._small[:0], np.empty((0, 0))), 0
@@ -58,9 +58,9 @@ class Players:
             counts[unheard] = np.maximum(sizes - counts.sum(axis=0), 0) / len(unheard)
             # It is only an estimate of what is left, so nobody is claimed on that alone.
             counts[unheard] *= 1 - tuning.UNHEARD_DOUBT * (counts[unheard] > 0.5 * sizes)
-        else:  # Large cells get no messages, and are made to add up as normal variables would be.
-            short = (sizes - counts.sum(axis=0)) * (sizes > tuning.MOST_COUPLED)
-            counts += short * variances / (variances.sum(axis=0) + 1)
+        else:  # Large cells get no messages, but a value has at least those whom the others leave.
+            others = counts.sum(axis=0) - counts + np.sqrt(variances.sum(axis=0) - variances)
+            counts = np.maximum(counts, (sizes - others) * (sizes > tuning.MOST_COUPLED))
         return np.asarray(counts.clip(0, sizes).T)
 
     @property
@@ -146,9 +146,8 @@ class Players:
         if briefing.replays:
             self._due = min(self._due, taken + briefing.horizon // tuning.REPLAY_CONFERENCES + 1)
         elif briefing.workload == "auto" and taken < briefing.horizon:
-            if not (self.spell.survey and taken < self.spell.end):
-                posteriors = {value: own.posterior for value, own in self.players.items()}
-                self.spell = next_spell(self.briefing, posteriors, self._unheard, taken, self.spell)
+            posteriors = {value: own.posterior for value, own in self.players.items()}
+            self.spell = next_spell(self.briefing, posteriors, self._unheard, taken, self.spell)
             self._due = min(self._due, self.spell.end)
 
     def _confer(self) -> None:

@@ -111,8 +111,14 @@ MOST_COUPLED = 24
 #: Values that have not been counted are taken to hold at least this part of an even share, and a
 #: claim of the only such value has this much more doubt.
 LEAST_UNHEARD, UNHEARD_DOUBT = 0.05, 0.02
-#: The queries about everyone for each value, by the kind of answer. They get one part in so many.
-VALUE_SURVEYS, SURVEYS_PART = {"value": 1, "bit": 4, "fixed": 1}, 5
+#: The queries about everyone for each value, by the kind of answer.
+VALUE_SURVEYS = {"value": 1, "bit": 4, "fixed": 1}
+#: The share of a run that those get: in search of a commoner value, and of any common one.
+SURVEYS_PART = 0.2, 0.03
+#: A value with this share may be the rule in some region, which so many queries may look for.
+COMMON_VALUE, VALUE_REGIONS = 0.05, 48
+#: Fewer than this at a time can miss it, and end the search.
+FIRST_REGIONS = 5
 #: A spell on one value has at least so many queries. For speed, a run has about so many for each.
 SHORTEST_SPELL, SPELLS = 40, 2
 #: A spell's yield counts for more by its length to this power, as what it leaves half done is lost.

@@ -30,8 +30,12 @@ def claims_from_moments(sizes: Ints, sums: Floats, variances: Floats, scale: Sca
 
 
 def claims_from_counts(sizes: Ints, counts: Floats) -> Claims:
-    """From each group's expected count of each value. Counts that add up to too many are cut."""
-    people = np.maximum(counts.sum(axis=1), sizes)
+    """From each group's expected count of each value.
+
+    Two values that each claim most of a group weaken each other. Lesser counts do not, as they may
+    rest on no more than their value's overall share.
+    """
+    people = np.maximum((counts * (counts > sizes[:, None] / 2)).sum(axis=1), sizes)
     return Claims(counts.argmax(axis=1).astype(float), counts.max(axis=1) / people)
 
 

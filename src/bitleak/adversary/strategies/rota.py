@@ -11,6 +11,7 @@ from bitleak.adversary.forms import Filters
 from bitleak.adversary.players import Players
 from bitleak.adversary.roles import Briefing
 from bitleak.adversary.strategies.auto import Auto, typical_queries
+from bitleak.adversary.strategies.spells import regions
 from bitleak.interfaces.exchange import Queries
 
 
@@ -29,15 +30,16 @@ class Rota:
 
     def propose(self, start: int, most: int, rng: np.random.Generator) -> Queries:
         known = self._known
-        value, end, survey = known.spell
-        if survey:
+        value, end, about = known.spell
+        if about == "everyone":
             cells = Filters(self._briefing).widest(0)
             page = Queries.of(cells, np.ones((1, len(cells))))
         else:
             player = known.players[value]
-            asked = player.transcript.length
-            auto = Auto(replace(known.briefing, horizon=asked + end - start), player)
-            page = auto.propose(asked, min(most, player.posterior.room), rng)
+            asked, most = player.transcript.length, min(most, player.posterior.room)
+            found = about == "regions" and regions(known.briefing, player.posterior, 0, rng, most)
+            briefing = replace(known.briefing, horizon=asked + end - start)
+            page = found or Auto(briefing, player).propose(asked, most, rng)
         return page._replace(counted=np.full(page.length, value))
 
     def typical(self, rng: np.random.Generator) -> list[Queries]:

@@ -14,15 +14,22 @@ from bitleak.adversary.roles import Briefing
 from bitleak.adversary.strategies.agenda import Agenda
 from bitleak.adversary.strategies.differences.groups import Differences
 from bitleak.adversary.strategies.forecast import Forecast, widest_window, window_sizes
+from bitleak.adversary.strategies.regions import best_regions
 from bitleak.adversary.strategies.worth import Gauge
+from bitleak.interfaces.exchange import Queries
 
 
 class Spell(NamedTuple):
     value: int
     #: The queries of the whole run by its end.
     end: int
-    #: Whether it only asks about everyone, to see how common the value is.
-    survey: bool = False
+    #: What it asks about: "everyone", to see how common the value is; "regions"; or "people".
+    about: str = "people"
+
+
+def first_spell(briefing: Briefing) -> Spell:
+    survey = tuning.VALUE_SURVEYS[briefing.interface.answers]
+    return Spell(min(briefing.sought, default=0), survey, "everyone")
 
 
 def next_spell(
@@ -30,23 +37,20 @@ def next_spell(
     posteriors: Mapping[int, Posterior],
     unheard: float,
     start: int,
-    current: Spell | None,
+    current: Spell,
 ) -> Spell:
     """`briefing` is that of one value, and `unheard` the share of those that have no posterior."""
     left, survey = briefing.horizon - start, tuning.VALUE_SURVEYS[briefing.interface.answers]
     sought = briefing.sought or range(briefing.among)
-    if not posteriors:
-        return Spell(sought[0], survey, True)
+    going_on = start < current.end
+    if going_on and current.about != "people":
+        return current
     agendas = {value: Agenda.of(briefing, own).best() for value, own in posteriors.items()}
     weights = {value: 1 if value in sought else tuning.ASIDE for value in agendas}
     worths = {v: weights[v] * _bought(own, tuning.USUAL_NATS * left) for v, own in agendas.items()}
     ranked = sorted(worths, key=lambda value: -worths[value])
     best = ranked[0]
-    if (
-        current
-        and start < current.end
-        and worths.get(current.value, 0) >= tuning.SPENT * worths[best]
-    ):
+    if going_on and worths[current.value] >= tuning.SPENT * worths[best]:
         return current
 
     offers = [
@@ -54,16 +58,36 @@ def next_spell(
         for value in ranked[: tuning.VALUES_COMPARED]
         for rate, length in _offers(briefing, posteriors[value], agendas[value], left)
     ]
-    _, length, value = max(offers)
+    price, length, value = max(offers)
     # A value that has not been counted may be commoner, and so a better one to ask about.
-    hopeful = unheard > posteriors[value].share and left > 4 * survey
-    hopeful &= len(posteriors) * survey < briefing.horizon / tuning.SURVEYS_PART
-    wanted = list(sought if hopeful else ())
+    spent, (most, cheap) = len(posteriors) * survey / briefing.horizon, tuning.SURVEYS_PART
+    hopeful = unheard > (tuning.COMMON_VALUE if spent < cheap else posteriors[value].share)
+    wanted = list(sought if hopeful and spent < most and left > 4 * survey else ())
     if worths[best] < tuning.WORTHWHILE * min(left, 10):
         wanted = [*sought, *range(briefing.among)]
     if fresh := [other for other in wanted if other not in posteriors]:
-        return Spell(fresh[0], start + survey, True)
+        return Spell(fresh[0], start + survey, "everyone")
+
+    # A value that is rarer overall may still be the rule somewhere, as "single" is among the young.
+    for other, own in posteriors.items():
+        early = own.taken < min(tuning.VALUE_REGIONS, briefing.horizon / tuning.SURVEY_SHARE)
+        if other in sought and early and own.share > tuning.COMMON_VALUE and left > own.taken:
+            rng = np.random.default_rng(start)
+            if regions(briefing, own, price, rng, 1):
+                return Spell(other, start + max(own.taken // 2, tuning.FIRST_REGIONS), "regions")
     return Spell(value, start + length)
+
+
+def regions(
+    briefing: Briefing, posterior: Posterior, price: float, rng: np.random.Generator, count: int
+) -> Queries | None:
+    return best_regions(
+        briefing, posterior, Filters(briefing), _gauge(briefing, posterior), price, rng, count
+    )
+
+
+def _gauge(briefing: Briefing, posterior: Posterior) -> Gauge:
+    return Gauge.of(briefing.interface, posterior.blur, posterior.links is not None)
 
 
 def _offers(
@@ -72,7 +96,7 @@ def _offers(
     """The people that each query should give away, in spells of some lengths."""
     shortest = max(tuning.SHORTEST_SPELL, briefing.horizon / tuning.SPELLS / briefing.among)
     lengths = (left // window_sizes(max(int(left / shortest), 1))).tolist()
-    gauge = Gauge.of(briefing.interface, posterior.blur, posterior.links is not None)
+    gauge = _gauge(briefing, posterior)
     forecast = Forecast(posterior, agenda, gauge)
     sizes = window_sizes(widest_window(briefing, posterior, agenda, gauge, forecast))
     for length in lengths:
