@@ -50,8 +50,9 @@ def test_a_third_answer_beside_yes_and_no_is_named_unless_it_is_someones_own():
     answers = ["Yes", "No"] * 5 + ["Not tested"] * 5 + ["Since May"]
     (note,) = hidden(answers, "ill=Yes").notes
     assert "--missing 'ill=Not tested'." in note
-    with pytest.raises(bl.InputError, match="'Not tested' looks like a code"):
-        hidden(answers)
+    assert hidden(answers).notes == (note,)
+    with pytest.raises(bl.InputError, match="neither 0/1 nor numeric"):
+        hidden(answers[:10] + answers[-1:])
 
 
 @pytest.mark.parametrize("error", ["#DIV/0!", "#NULL!", "#N/A", "Err:502", ".a"])

@@ -157,9 +157,13 @@ def test_one_value_of_a_category(clinic, clean):
         ill=[["flu", "cold"][i % 2] if not v else "HIV" for i, v in clinic.ill.items()]
     )
     assert scores(named, "ill=hiv") == clean
-    with pytest.raises(bl.InputError, match="--secret 'ill=VALUE'") as raised:
-        scores(named)
-    assert "HIV" not in str(raised.value)
+    assert (
+        scores(named.assign(ill=named.ill.replace("HIV", "AIDS, late")), "ill=aids, late") == clean
+    )
+    split = named.assign(ill=named.ill.mask((named.ill == "HIV") & (named.age > 27), "AIDS, late"))
+    assert scores(split, "ill=AIDS, late,hiv") == clean
+    with pytest.raises(bl.InputError, match=r"No record has ill = 'flue'\. Did you mean 'flu'"):
+        scores(named, "ill=HIV,flue")
 
 
 @pytest.mark.parametrize(

@@ -9,12 +9,12 @@ import numpy as np
 from bitleak.adversary.inference.claims import claims_from_counts, claims_from_moments
 from bitleak.adversary.roles import Claims
 from bitleak.auditing.calibration import Mistakes, too_many
-from bitleak.auditing.outcome.discretion import CROWD
 from bitleak.auditing.pattern.fitting import Kinds, pattern_of
 from bitleak.auditing.results import Protected, SizeBand, Targets, ValueScore
 from bitleak.core.arrays import Bools, Floats, Ints
 from bitleak.errors import InputError, choose
 from bitleak.tables.categories import places_of
+from bitleak.tables.secret import COMMON
 from bitleak.tables.table import Table
 
 _BAND_STARTS = np.array([1, 2, 3, 6, 11, 101])
@@ -232,7 +232,7 @@ class Truth:
     def _of_categories(self, marks: _Marks) -> tuple[ValueScore, ...]:
         totals = (self._by_category(own).tolist() for own in (True, marks.exposed, marks.leaked))
         scores = [
-            ValueScore(value.name if records >= CROWD else None, records, exposed, leaked)
+            ValueScore(value.name if records >= COMMON else None, records, exposed, leaked)
             for value, records, exposed, leaked in zip(self._categories, *totals, strict=True)
             if records
         ]

@@ -162,7 +162,7 @@ def selections(
     for selected in _evaluated(predicates, tried, table, notes):
         each, actual = np.split(selected, [len(levels) * count], axis=1)
         each = each.reshape(len(selected), len(levels), count)
-        fits, kept = (actual == each[:, has, own]).all(axis=1), each.any(axis=2)
+        fits, kept = (actual == each[:, has, own]).all(axis=1), np.asarray(each.any(axis=2))
         same, one_side = (each == each[:, :1]).all(axis=(1, 2)), kept.sum(axis=1) == 1
         if len(odd := np.flatnonzero(~(fits & (same | one_side & (not table.scale.tolerance))))):
             whom = "one of its values" if table.values else "those with the secret or those without"
@@ -171,4 +171,4 @@ def selections(
                 f"just keep {whom}. Leave such rows out of the log."
             )
         sides += np.select([one_side, kept[:, 0]], [kept.argmax(axis=1), NO_SIDE], _NOBODY).tolist()
-        yield each.any(axis=1)
+        yield np.asarray(each.any(axis=1))

@@ -2,23 +2,34 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import replace
+from typing import Protocol
 
 import numpy as np
 
 from bitleak.adversary import tuning
 from bitleak.adversary.forms import Filters
-from bitleak.adversary.players import Players
 from bitleak.adversary.roles import Briefing
-from bitleak.adversary.strategies.auto import Auto, typical_queries
-from bitleak.adversary.strategies.spells import regions
+from bitleak.adversary.strategies.auto import Auto, Knowledge, typical_queries
+from bitleak.adversary.strategies.spells import Spell, regions
 from bitleak.interfaces.exchange import Queries
+
+
+class OfValues(Protocol):
+    """All that the strategy reads: the spell that is on, and what is known of each value."""
+
+    briefing: Briefing
+    spell: Spell
+
+    @property
+    def players(self) -> Mapping[int, Knowledge]: ...
 
 
 class Rota:
     blocks = 1
 
-    def __init__(self, briefing: Briefing, known: Players) -> None:
+    def __init__(self, briefing: Briefing, known: OfValues) -> None:
         self._briefing, self._known = briefing, known
         self._typical: list[Queries] = []
 

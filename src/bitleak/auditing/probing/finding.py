@@ -34,13 +34,18 @@ def probe(
     truth, most = scenario.truth, min(scenario.queries // 2, _MOST_PROBES)
     if not most:
         raise InputError("--interface auto may spend half of --queries, so it needs at least 2.")
-    marker, rng = Marker(truth.sums, truth.sizes), np.random.default_rng(seed)
+    value, sums = 1, truth.sums
+    if truth.scale.many:  # The commonest value gives the widest range of counts.
+        value = int(sums.sum(axis=0).argmax())
+        sums = sums[:, value]
+    marker, rng = Marker(sums, truth.sizes), np.random.default_rng(seed)
     candidates = Candidates(Filters(scenario.briefing), marker, rng)
     waiting, starts = candidates.opening(most)[len(probes.sets) :], list[Rules]()
     while True:
         for cells in waiting[: most - probes.calls]:
+            query = Queries.of(np.sort(cells), np.ones((1, len(cells))))
             try:
-                probes.add(cells, live.call(Queries.of(np.sort(cells), np.ones((1, len(cells))))))
+                probes.add(cells, live.call(query._replace(counted=np.array([value]))))
             except OracleError:
                 probes.refused += 1
                 raise
@@ -62,8 +67,10 @@ def briefed_by_log(scenario: Scenario, log: Log, seed: int) -> Scenario:
     truth, listing = scenario.truth, log.listing
     order = listing.order
     assert order is not None
-    sums, sizes = (np.bincount(listing.group_of_cell, own) for own in (truth.sums, truth.sizes))
-    marker = Marker(sums.astype(float), sizes.astype(np.int64))
+    sizes = np.bincount(listing.group_of_cell, truth.sizes).astype(np.int64)
+    sums = np.zeros_like(truth.sums[: len(sizes)])
+    np.add.at(sums, listing.group_of_cell, truth.sums)
+    marker = Marker(sums, sizes)
 
     def sets(rows: Ints) -> list[Ints]:
         return [np.flatnonzero(np.unpackbits(listing.packed[at])) for at in order[rows]]

@@ -25,13 +25,21 @@ class Marker:
 
     def __init__(self, sums: Floats, sizes: Ints) -> None:
         self.sums, self.sizes = sums, sizes
-        self._keys = np.random.default_rng(0).integers(2**64, size=(2, len(sums)), dtype=np.uint64)
+        self._counts: np.ndarray = sums.T if sums.ndim == 2 else np.array([sizes - sums, sums])
+        self._keys = np.random.default_rng(0).integers(
+            2**64, size=self._counts.shape, dtype=np.uint64
+        )
 
     def __call__(self, sets: Sequence[Ints], counted: Ints | None = None) -> Asked:
-        """`counted` is 0 for a set in which those without the secret are counted."""
+        """`counted` is the value that is counted in each set, where that is not "yes"."""
         values = np.ones(len(sets), int) if counted is None else counted
-        sums = np.array([self.sizes - self.sums, self.sums])
-        columns = sums, np.array([self.sizes] * 2), self._keys, self._keys * (sums != 0)
+        sums = self._counts
+        columns = (
+            sums,
+            np.broadcast_to(self.sizes, sums.shape),
+            self._keys,
+            self._keys * (sums != 0),
+        )
         pairs = list(zip(values.tolist(), sets, strict=True))
         return Asked(*(np.array([c[v, s].sum() for v, s in pairs], c.dtype) for c in columns))
 

@@ -68,11 +68,13 @@ class Proof:
         return np.where(whole.any(axis=1), whole.argmax(axis=1), -1)
 
     @property
+    def proved(self) -> Bools:
+        return self.values >= 0
+
+    @property
     def undecided(self) -> Bools:
-        groups = self._agreeing.of_groups
-        return np.asarray(
-            self._search.open(self._wanted).any(axis=0)[groups.reshape(len(groups), -1)].any(axis=1)
-        )
+        open_ = self._search.open(self._wanted)[:, self._agreeing.of_groups]
+        return np.asarray(open_.any(axis=(0, 2) if self._many else 0))
 
     def hidden_numbers(self, allowance: Allowance, ranges: bool) -> HiddenNumbers:
         """Without `ranges`, it finds out only which of them have just one possible value."""
