@@ -6,6 +6,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import ndtr
 
 from bitleak.adversary import tuning
 from bitleak.adversary.inference.posterior import Posterior
@@ -82,6 +83,11 @@ def _prospects(briefing: Briefing, posterior: Posterior) -> Agenda:
             bearable = np.where(news, np.minimum(bearable, 0.1 * unexplained), bearable)
             chances *= np.where(news | (not briefing.goal), 1, tuning.ASIDE)
         wrong = np.array([summary[:, GUESS], 1 - summary[:, GUESS]])
+    if briefing.among:
+        # A cell that is known to hold too many exceptions would keep its value on for ever.
+        spare = np.floor(bearable * tuning.MARGIN * cells.sizes) + 0.5 - wrong * cells.sizes
+        within = 2 * ndtr(spare / np.sqrt(summary[:, VARIANCE] + 1e-9))
+        chances = np.where(cells.sizes > 1, np.minimum(chances, within), chances)
     doubts = wrong / bearable / tuning.MARGIN
     # With queries to spare it makes certain of the sure, and then learns all other sums.
     gains = chances * np.where(doubts > 1, 1, tuning.ASIDE**2 * doubts) + 1e-30

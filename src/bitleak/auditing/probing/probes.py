@@ -26,7 +26,7 @@ class Marker:
     def __init__(self, sums: Floats, sizes: Ints) -> None:
         self.sums, self.sizes = sums, sizes
         self._counts: np.ndarray = sums.T if sums.ndim == 2 else np.array([sizes - sums, sums])
-        self._keys = np.random.default_rng(0).integers(
+        self._keys: np.ndarray = np.random.default_rng(0).integers(
             2**64, size=self._counts.shape, dtype=np.uint64
         )
 
