@@ -100,6 +100,36 @@ MOST_EXACT_TOTALS = 200
 #: Under sticky noise, the most chance of taking the wrong reply for that of a count of 0.
 FALSE_NOBODY = 1e-3
 
+# Secrets with many values
+
+#: How evenly those of a cell who lack one value spread over the others. Low allows for households.
+RIVAL_CONCENTRATION = 4.0
+#: The most evidence that one value gives about another, so that a mistake can be undone.
+MOST_FROM_A_RIVAL = 20.0
+#: For speed, counts are made to add up in whole numbers only in cells of up to so many people.
+MOST_COUPLED = 24
+#: Values that have not been counted are taken to hold at least this part of an even share, and a
+#: claim of the only such value has this much more doubt.
+LEAST_UNHEARD, UNHEARD_DOUBT = 0.05, 0.02
+#: The queries about everyone for each value, by the kind of answer.
+VALUE_SURVEYS = {"value": 1, "bit": 4, "fixed": 1}
+#: The share of a run that those get: in search of a commoner value, and of any common one.
+SURVEYS_PART = 0.2, 0.03
+#: A value with this share may be the rule in some region, which so many queries may look for.
+COMMON_VALUE, VALUE_REGIONS = 0.05, 48
+#: Fewer than this at a time can miss it, and end the search.
+FIRST_REGIONS = 5
+#: A spell on one value has at least so many queries. For speed, a run has about so many for each.
+SHORTEST_SPELL, SPELLS = 40, 2
+#: A spell's yield counts for more by its length to this power, as what it leaves half done is lost.
+LONG_SPELLS = 0.1
+#: A spell is cut short if its value promises less than this share of what another does.
+SPENT = 0.12
+#: What a query is taken to yield in ranking values, and for speed how many are then forecast.
+USUAL_NATS, VALUES_COMPARED = 0.5, 3
+#: In a log, the values hear of each other at least so often.
+REPLAY_CONFERENCES = 24
+
 # Replies that are not as declared
 
 #: Deviations past which a reply loses weight, and past which no table could have given it.

@@ -80,6 +80,8 @@ def replay(
     loaded = reader.table(
         replace(reader.rows, options=replace(reader.rows.options, missing=of_table))
     )
+    if baselines and loaded.scale.many:
+        raise InputError("--baselines follows one count. Name a value with --secret COLUMN=VALUE.")
     auto = isinstance(noise, str) and noise.strip().lower() == "auto"
     if rules.unknown:
         declared, findings = undescribed(rules, loaded.scale), list[Finding]()
