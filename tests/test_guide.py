@@ -15,7 +15,7 @@ import pandas as pd
 import pytest
 
 import bitleak as bl
-from helpers import BITLEAK
+from helpers import BITLEAK, DEMO_TABLE, ROOT
 
 N = np.arange(120)
 #: Columns of each shape, to go under any name.
@@ -52,6 +52,8 @@ def suggested(run):
         ("age_at_diagnosis:years cancer_site:bit ward:few", "cancer_site", "age_at_diagnosis,ward"),
         ("Krankheit:bit Geschlecht:words Alter:years", "Krankheit", "Alter,Geschlecht"),
         ("a:serial b:years c:real d:text e:bit f:few", "e", "b,d"),
+        ("age:years dx:text notes:unique sex:bit q1:words", "dx", "age,sex"),
+        ("age:years sex:bit marital_status:text", "marital_status", "age,sex"),
         ("age:years sex:bit", "COLUMN=VALUE", "age,sex"),
     ],
 )
@@ -65,6 +67,22 @@ def test_no_table_by_date_of_birth_is_suggested_for_a_release(cli):
     table = {"dob": "day", "sex": "bit", "town": "text", "pay": "real", "q1": "words"}
     pd.DataFrame({name: SHAPES[s] for name, s in table.items()}).to_csv("t.csv", index=False)
     assert suggested(cli("release", "t.csv"))[2:6] == ["--secret", "q1", "--publish", "sex,town"]
+
+
+@pytest.mark.parametrize(
+    ("words", "name", "values", "flags"),
+    [
+        ("audit", "religion", N % 5, "--categories --known age --interface gaussian:3"),
+        ("audit", "visits", N % 5, "--known age --interface none"),
+        ("audit", "visits", 1 + N % 2, "--known age --interface gaussian:3"),
+        ("audit --bounds 0,4", "religion", N % 5, "--known age --interface none"),
+        ("release", "q1", N % 5, "--categories --publish age --interface 'hide:9 round:5'"),
+    ],
+)
+def test_numbers_that_are_codes(cli, words, name, values, flags):
+    pd.DataFrame({"age": SHAPES["years"], name: values}).to_csv("t.csv", index=False)
+    command = shlex.join(suggested(cli(*words.split(), "t.csv")))
+    assert command == f"{words} t.csv --secret {name} {flags}"
 
 
 def test_the_list_counts_whom_each_column_singles_out(cli, clinic):
@@ -177,6 +195,8 @@ def typing(cli, monkeypatch):
             "--interface 'gaussian:1.5 hide:4 round:5 sticky' --answers bit",
         ),
         ("audit --known age", "|3||3|20||", "--secret weight --interface laplace:20"),
+        ("audit --known seen", "|age|no||1||", "--secret age --interface none"),
+        ("audit --known seen", "|age|yes|cms", "--secret age --categories --interface cms"),
         (
             "plan --trials 1 --workers 1",
             "|2=Zürich|1, seen|none|5%",
@@ -247,7 +267,7 @@ def test_ctrl_c_at_a_question():
     # The child takes the terminal for its own, so that Ctrl-C reaches it as a signal.
     start = "import os, signal, sys; os.login_tty(0); signal.signal(2, signal.SIG_DFL); "
     command = [sys.executable, "-c", f"{start}os.execv(sys.argv[1], sys.argv[1:])", *BITLEAK]
-    with subprocess.Popen([*command, "audit", "t.csv"], stdin=theirs) as process:
+    with subprocess.Popen([*command, "audit", DEMO_TABLE], stdin=theirs, cwd=ROOT) as process:
         try:
             shown = b""
             while b"(yes)" not in shown:

@@ -20,6 +20,10 @@ Steps act on the true count from left to right: "hide:9 gaussian:2 round:5".
   sticky    counting the same people again gets the same noise
   presets   i2b2, shrine, tablebuilder, bunny, opensafely, ons-10-5, cms,
             statcan"""
+_SECRET = (
+    "the column to protect: yes or no, categories, or a number. COLUMN=VALUE is yes for that "
+    "value, and COLUMN=A,B for either"
+)
 _INTERFACE = "what is done to each answer: steps or a preset, as listed below"
 _NOISE = (
     "one noise law or preset, or svt:EPSILON,YESES. Unlike with --interface, the adversary is "
@@ -31,7 +35,9 @@ _OLDER = "older flags, which keep working"
 _FLAGS: dict[str, dict[str, dict[str, Any]]] = {
     "the table": {
         "--table": dict(required=True, help="the true table: a file or a database URL"),
-        "--secret": dict(metavar="COLUMN[=VALUE]", help="the column, or value of it, to protect"),
+        "--secret": dict(metavar="COLUMN[=VALUE]", help=_SECRET),
+        "--categories": dict(action="store_true",
+                             help="the secret's numbers are codes for categories"),
         "--population": dict(metavar="FILE", help="in place of --secret, everyone who might be in "
                              "TABLE: the secret is being in it"),
         "--known": dict(action="extend", type=lambda text: text.split(","), metavar="A,B",
@@ -99,7 +105,7 @@ _FLAGS: dict[str, dict[str, dict[str, Any]]] = {
                               "share that may be exposed, which also counts what general patterns "
                               "give away"),
         "--protect": dict(metavar="WHO", help="whose exposure counts: yes (those who have the "
-                          "secret), no, or both (default)"),
+                          "secret), no, both (default), or A,B (those with these categories)"),
         "--allow": dict(type=count, metavar="N",
                         help="find the narrowest noise of each family that allows N queries"),
         "--changes": dict(action="store_true",
@@ -154,7 +160,7 @@ _ALL = "seed json report"
 _TABLE = (
     f"{_ALL} secret known where bin bounds tolerance noise interface answers sticky round queries "
     "encoding delimiter decimal dates sheet db-table names missing person frequency dialect "
-    "out-of"
+    "out-of categories"
 )
 _SIMULATED = "population suppress filters counts workload target protect trials workers scheduler"
 _GATE = "max-leaked max-exposed fail-above"
@@ -168,7 +174,7 @@ _COMMANDS: dict[str, tuple[str, str, dict[str, dict[str, Any]]]] = {
         f"id {_GATE}",
         {
             "table": {"metavar": "TABLE", "help": _TABLE_HELP},
-            "--secret": {"action": Secrets, "help": "the column, or value of it (repeatable)"},
+            "--secret": {"action": Secrets, "help": f"{_SECRET} (repeatable)"},
             "--interface": {"help": f"{_INTERFACE}; with --oracle, auto finds them from replies"},
         },
     ),
@@ -200,9 +206,10 @@ _COMMANDS: dict[str, tuple[str, str, dict[str, dict[str, Any]]]] = {
         "prove what a set of published tables gives away",
         f"{_ALL} secret known where bin interface publish time-limit tables-out hidden-out protect "
         f"records-out id {_GATE} encoding delimiter decimal dates sheet db-table names missing "
-        "person frequency out-of dialect",
+        "person frequency out-of dialect categories",
         {
             "table": {"metavar": "TABLE", "help": _TABLE_HELP},
+            "--secret": {"help": _SECRET.replace(", categories, or a number", ", or categories")},
             "--known": {"help": "the columns that an outsider knows (the published ones)"},
             "--interface": {"help": _INTERFACE.replace("answer", "count")},
         },

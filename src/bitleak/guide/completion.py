@@ -90,13 +90,13 @@ def _example(words: Sequence[str], draft: Draft, lacking: Sequence[str]) -> str:
         notes.append("The columns are a guess from their names and kinds.")
     if "--interface" in lacking:
         notes.append("Give --interface your own steps or a preset, which --help lists.")
-    command = ["bitleak", *_with(words, ((flag, draft.example(flag)) for flag in lacking))]
+    command = ["bitleak", *_with(words, draft.examples(lacking))]
     return f"{wrapped(' '.join([*notes, 'For example:']))}\n  {as_command(command)}"
 
 
-def _with(words: Sequence[str], flags: Iterable[tuple[str, str]]) -> list[str]:
-    added = []
-    for flag, value in flags:
-        added += [f"{flag}={value}"] if value.startswith("-") else [flag, value]
+def _with(words: Sequence[str], flags: Iterable[tuple[str, ...]]) -> list[str]:
+    added: list[str] = []
+    for flag in flags:
+        added += ["=".join(flag)] if flag[-1].startswith("-") else flag
     end = words.index("--") if "--" in words else len(words)
     return [*words[:end], *added, *words[end:]]

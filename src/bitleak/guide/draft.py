@@ -9,14 +9,17 @@ from typing import Any
 from bitleak.guide.interface import can_find_steps
 from bitleak.tables.raw import ReadOptions
 from bitleak.tables.rows import first_look, known_positions, secret_in
-from bitleak.tables.suggestion import Roles, suggest
+from bitleak.tables.suggestion import Roles, seems_coded, suggest
+from bitleak.tables.survey import Profile
+
+LIMIT = "1%"
 
 
 class Draft:
     """`given` is what the parser made of the command line. The table is surveyed at once."""
 
     def __init__(self, given: Mapping[str, Any]) -> None:
-        self.given, self.published = given, given["command"] == "release"
+        self.given, self.published = dict(given), given["command"] == "release"
         secret = given.get("secret", [])
         self.secrets = list(filter(None, [secret] if isinstance(secret, str) else secret))
         self.known = list(given.get("known", []))
@@ -44,32 +47,53 @@ class Draft:
         return suggest(self.survey, secrets, self.named.known, self.published)
 
     @property
-    def adds_up(self) -> bool:
-        """Whether an answer is the sum of a numeric secret, and no count of people."""
+    def whole_secrets(self) -> list[Profile]:
+        """Those that are a column as it stands, and not one of its values or a count of people."""
         whole = self.roles.secrets
         if self.secrets:
             pairs = zip(self.secrets, self.named.secrets, strict=True)
             whole = [at for text, at in pairs if self.survey.source.find(text) is not None]
-        numeric = any(self.survey.columns[at].numeric for at in whole)
-        return numeric and not self.published and "out_of" not in self.given
+        return [] if "out_of" in self.given else [self.survey.columns[at] for at in whole]
+
+    @property
+    def in_doubt(self) -> Profile | None:
+        """The secret, if its numbers may be codes and no flag says whether they are."""
+        if self.given.keys() & {"categories", "bounds", "tolerance"}:
+            return None
+        return next((column for column in self.whole_secrets if column.may_be_codes), None)
+
+    @property
+    def adds_up(self) -> bool:
+        """Whether an answer is the sum of a numeric secret, and no count of people."""
+        if self.published or "categories" in self.given:
+            return False
+        return "bounds" in self.given or any(column.numeric for column in self.whole_secrets)
 
     def names(self, positions: Sequence[int]) -> str:
         return ",".join(self.survey.source.names[at].strip() for at in positions)
 
-    def example(self, flag: str) -> str:
-        """A value for a flag that is lacking, or a word in capitals where none suggests itself."""
+    def examples(self, lacking: Sequence[str]) -> list[tuple[str, ...]]:
+        """These flags with values, which are words in capitals where none suggests itself."""
+        doubted = self.in_doubt if "--secret" in lacking else None
+        coded = bool(doubted and seems_coded(doubted, self.published))
+        flags: list[tuple[str, ...]] = [(flag, self._example(flag, coded)) for flag in lacking]
+        if coded:
+            flags.insert(1, ("--categories",))
+        return flags
+
+    def _example(self, flag: str, coded: bool) -> str:
         if flag == "--secret":
             return self.names(self.roles.secrets) or "COLUMN=VALUE"
         if flag in ("--known", "--publish"):
             return self.names(self.roles.known) or "A,B"
         if flag == "--max-leaked":
-            return "1%"
+            return LIMIT
         if can_find_steps(self.given):
             return "auto"
         if self.published:
             return "hide:9 round:5"
         # Noise that suits a sum would show the size of the secret's values.
-        return "none" if self.adds_up else "gaussian:3"
+        return "none" if self.adds_up and not coded else "gaussian:3"
 
     def unsettled(self) -> dict[str, str]:
         """The flags that have to say how a column in use is read, each with such a column."""

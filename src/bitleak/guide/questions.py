@@ -8,11 +8,12 @@ from functools import partial
 
 from bitleak.arguments import share
 from bitleak.errors import InputError
-from bitleak.guide.draft import Draft
+from bitleak.guide.draft import LIMIT, Draft
 from bitleak.guide.interface import ask_interface
-from bitleak.guide.prompts import ask, pick, say
+from bitleak.guide.prompts import ask, confirm, pick, say
 from bitleak.tables.rows import known_positions, secret_in
-from bitleak.tables.suggestion import can_be_secret
+from bitleak.tables.suggestion import can_be_secret, seems_coded
+from bitleak.tables.survey import Profile
 
 #: For each flag that settles how a column is read: the question, and its answers.
 _READINGS = {
@@ -21,13 +22,16 @@ _READINGS = {
 }
 
 
-def answers(draft: Draft, lacking: Sequence[str]) -> Iterator[tuple[str, str]]:
+def answers(draft: Draft, lacking: Sequence[str]) -> Iterator[tuple[str, ...]]:
     """Flags and their values. Each default follows from the answers before it."""
     for flag in lacking:
         say()
         if flag == "--secret":
             question = "Which column is the secret? For one of its values, write COLUMN=VALUE"
             yield flag, ask(question, draft.names(draft.roles.secrets), partial(_secret, draft))
+            if (column := draft.in_doubt) and (draft.published or _are_codes(column)):
+                draft.given["categories"] = True
+                yield ("--categories",)
         elif flag == "--known":
             question = "Which columns could an outsider know of someone, and filter on?"
             yield flag, ask(question, draft.names(draft.roles.known), partial(_columns, draft))
@@ -36,11 +40,11 @@ def answers(draft: Draft, lacking: Sequence[str]) -> Iterator[tuple[str, str]]:
         elif flag == "--interface":
             yield from ask_interface(draft.given, draft.adds_up).items()
         else:
-            yield flag, ask("What share of the people may leak?", draft.example(flag), _limit)
-    for flag, column in draft.unsettled().items():
+            yield flag, ask("What share of the people may leak?", LIMIT, _limit)
+    for flag, name in draft.unsettled().items():
         question, options = _READINGS[flag]
         say()
-        yield flag, pick(f"{question} “{column}”?", options)
+        yield flag, pick(f"{question} “{name}”?", options)
 
 
 def _by_name(draft: Draft, text: str) -> str:
@@ -67,11 +71,18 @@ def _secret(draft: Draft, answer: str) -> str:
     unseen = column.distinct < 2 and not draft.survey.whole
     if column.distinct < 2 and not unseen:
         raise InputError(f"{name!r} is {column.kind}, so there is nothing to learn.")
-    if category is None and not unseen and not can_be_secret(column, draft.published):
+    # Text may have more values than are suggested. The run has its own limit, and explains it.
+    categorical = "categories" in draft.given or column.kind == "text"
+    if category is None and not (unseen or categorical or can_be_secret(column, draft.published)):
         raise InputError(
             f"{name!r} has {column.distinct:,} values. Name the one to protect, as {name}=VALUE."
         )
     return name if category is None else f"{name}={category}"
+
+
+def _are_codes(column: Profile) -> bool:
+    question = f"Are the numbers in “{column.name}” codes for categories, and not amounts?"
+    return confirm(question, seems_coded(column, published=False))
 
 
 def _columns(draft: Draft, answer: str) -> str:

@@ -13,11 +13,13 @@ _KNOWN = {
     "sex": r"sex[eo]?|\w*gende?r|(?:fe)?male|geschlecht|genero|sesso|geslacht",
     "place": r"zip(?:code)?|post(?:code|al)|plz|town|city|village|county|district|borough|region"
     r"|province|state|country|municipality|area|tract|[lm]soa|neighbou?rhood|location|place|site"
-    r"|ward|school|(?:wohn)?ort|stadt|ville|commune|ciudad|provincia",
+    r"|ward|school|practice|clinic|hospital"
+    r"|(?:wohn)?ort|stadt|ville|commune|ciudad|provincia",
     "origin": r"race|ethnic\w*|eth|hispan\w*|nationality|citizen\w*|language",
     "education": r"edu\w*|degree|schooling|qualification|bildung",
     "marriage": r"marital\w*|marst|married|familienstand",
-    "work": r"occ(?:up\w*)?|job|profession|workclass|industry|employer|department|dept|beruf",
+    "work": r"occ(?:up\w*)?|job|profession|workclass|industry|employer|firm|company"
+    r"|department|dept|beruf",
     "family": r"n?child(?:ren)?|kids|household|hhsize",
     "time": r"date|year|quarter|month|period|wave|datum|jahr",
 }

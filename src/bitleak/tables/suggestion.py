@@ -16,7 +16,9 @@ from bitleak.tables.survey import Profile, Survey
 
 #: The topics that may be a secret, the likeliest first. Sex, age and place never are.
 _SECRET_TOPICS = "sensitive", "money", "outcome", "", "origin", "marriage"
-_SECRET_KINDS = "yes/no", "whole number", "number"
+_SECRET_KINDS = "yes/no", "category", "whole number", "number"
+#: In these topics, a few whole numbers are more often codes than amounts.
+_CODED_TOPICS = "sensitive", "origin", "marriage", "work"
 #: Three columns single out many people, and are few enough to be known of everyone.
 _KNOWN = 3
 #: A published table is seldom split by a column with more values than years of age.
@@ -67,12 +69,20 @@ def suggest(
 
 def can_be_secret(column: Profile, published: bool) -> bool:
     """As a whole. One value of any column can be."""
-    return column.kind in _SECRET_KINDS and not (published and column.numeric)
+    return column.kind in _SECRET_KINDS and (
+        not (published and column.numeric) or column.may_be_codes
+    )
+
+
+def seems_coded(column: Profile, published: bool) -> bool:
+    """Whether a secret needs --categories. A release cannot take its numbers for anything else."""
+    return column.may_be_codes and (published or column.topic in _CODED_TOPICS)
 
 
 def _as_secret(column: Profile) -> tuple[int, ...]:
     # Of equals the last is taken, as tables tend to put who someone is before what they said.
-    return _SECRET_TOPICS.index(column.topic), _SECRET_KINDS.index(column.kind), -column.at
+    kind = "category" if column.distinct == 2 and column.kind != "yes/no" else column.kind
+    return _SECRET_TOPICS.index(column.topic), _SECRET_KINDS.index(kind), -column.at
 
 
 def _known(columns: list[Profile]) -> list[int]:

@@ -50,7 +50,12 @@ class Profile:
 
     @property
     def numeric(self) -> bool:
-        return self.kind in ("number", "whole number")
+        """As a secret, two numbers are two categories."""
+        return self.kind in ("number", "whole number") and self.distinct > 2
+
+    @property
+    def may_be_codes(self) -> bool:
+        return self.kind == "whole number" and 2 < self.distinct <= CATEGORIES
 
 
 @dataclass(frozen=True)
