@@ -48,7 +48,8 @@ def test_a_column_called_pwd_is_no_password(cli, clinic, monkeypatch):
     assert cli("audit", *words, *EXACT, "--report", "r.html").status == 0
     command = unescape(re.search("<pre><code>(.*)</code>", Path("r.html").read_text("utf-8"))[1])
     assert set(words) <= set(shlex.split(command))
-    assert "'pwd=VALUE'" in cli("audit", "t.csv", "--secret", "pwd", "--known=token", *EXACT).err
+    Path("u.csv").write_text("token,pwd\n1,0\n2,1\n3,0\n4,1\n5,soon\n")
+    assert "'pwd=VALUE'" in cli("audit", "u.csv", "--secret", "pwd", "--known=token", *EXACT).err
 
 
 def test_passwords_are_still_masked():
