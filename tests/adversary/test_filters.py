@@ -73,3 +73,10 @@ def test_a_file_is_asked_through_before_any_query_comes_twice(tmp_path):
     assert bl.audit(*lone(30), queries=30, **options).exposed == 30
     assert bl.audit(*lone(30), queries=60, oracle=ask, **options).exposed == 30
     assert len(set(zip(portal.asked, values, strict=True))) == 60
+
+
+@pytest.mark.parametrize("interface", ["bunny", "gaussian:0.5 hide:10"])
+def test_where_too_few_have_the_secret_those_without_it_are_counted(interface):
+    people = lone(80, 0.05)
+    result = bl.audit(*people, interface=interface, queries=110, counts="either", protect="yes")
+    assert result.exposed_yes == people.frame.ill.sum() < 10

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import bitleak as bl
 from bitleak import limits
 from marks import slow
 from portal import RULES, Portal, calibrated, gaussian, lone, replay, total
@@ -146,3 +147,11 @@ def test_a_log_may_begin_with_a_query_that_selects_nobody(interface):
     person = TABLE[0].id[TABLE[0].ill == 0].iloc[0]
     log = pd.DataFrame({"where": ["id < 0", f"id = {person}"], "answer": [0, 0]})
     assert replay(log, *TABLE, interface=interface).exposed == 1
+
+
+def test_counts_that_random_rounding_leaves_alone_are_no_sign_of_a_key():
+    people = pd.DataFrame({"group": np.arange(60) // 10, "ill": np.arange(60) % 2})
+    log = pd.DataFrame({"where": [f'"group" = {n % 3}' for n in range(12)], "answer": 5})
+    assert bl.replay(log, people, "ill", "group", interface="statcan").untested != "noise-repeats"
+    noisy = bl.replay(log, people, "ill", "group", interface="rounded-gaussian:3")
+    assert any("a query that was repeated got the same" in text for text in noisy.warnings)

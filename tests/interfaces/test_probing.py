@@ -114,15 +114,24 @@ def test_the_noise_on_a_sum_is_found():
     assert law.law.sd == pytest.approx(5000, rel=4 / math.sqrt(2 * result.probes) + 0.2)
 
 
-@pytest.mark.parametrize("rule", [lambda count, *_: 3 * count + 7, "another table"])
-def test_a_gate_cannot_decide_where_no_steps_fit(survey, rule):
-    portal = Portal(survey, *SURVEY, rule)
-    if rule == "another table":
+@pytest.mark.parametrize(
+    ("flipped", "queries", "reason"),
+    [
+        (False, 80, "no-steps-fit"),
+        slow(True, 400, "no-steps-fit"),
+        # Forty probes can take another table for wide noise. The attack's replies then show it.
+        (True, 80, "steps-mismatch"),
+    ],
+)
+def test_a_gate_cannot_decide_where_no_steps_fit(survey, flipped, queries, reason):
+    portal = Portal(survey, *SURVEY, lambda count, *_: 3 * count + 7)
+    if flipped:
         portal = Portal(survey.assign(vote=1 - survey.vote), *SURVEY, lambda count, *_: count)
     options = {"interface": "auto", "oracle": portal.number, "max_leaked": 0.5}
-    result = bl.audit(survey, *SURVEY, queries=80, **options)
-    assert (result.untested, result.gate.outcome) == ("no-steps-fit", "undecided")
-    assert any(warning.startswith("No list of steps fits") for warning in result.warnings)
+    result = bl.audit(survey, *SURVEY, queries=queries, **options)
+    assert (result.untested, result.gate.outcome) == (reason, "undecided")
+    said = any(warning.startswith("No list of steps fits") for warning in result.warnings)
+    assert said == (reason == "no-steps-fit")
 
 
 @pytest.mark.parametrize("failing", [1, 20, 50, 70])
@@ -175,3 +184,22 @@ def test_what_it_cannot_serve_is_named(tmp_path, capsys, words, message):
     flags = ["--secret", "ill", "--known", "id", "--interface", "auto"]
     assert main([*words, str(path), *flags]) == 2
     assert message in capsys.readouterr().err
+
+
+def test_a_rule_that_only_looks_random_fits_no_steps(survey):
+    portal = Portal(survey, *SURVEY, lambda n, *_: (n + 2) // 5 * 5 if n < 40 else n // 10 * 10)
+    assert portal.audit("auto", 240, workload="cells").untested == "no-steps-fit"
+
+
+def test_the_errors_of_another_table_are_not_taken_for_noise(tmp_path):
+    mine, other, log = lone(150, seed=1), lone(150, seed=2), tmp_path / "log.csv"
+    bl.audit(*other, interface="none", queries=300, workload="subsets", log_out=log)
+    assert bl.replay(log, *mine, interface="auto").untested == "no-steps-fit"
+    bl.audit(*mine, interface="rounded-gaussian:4", queries=300, workload="subsets", log_out=log)
+    assert bl.replay(log, *mine, interface="auto").untested is None
+
+
+def test_steps_that_only_small_counts_met_come_with_a_warning():
+    result = Portal(*lone(100, 0.05), rule_of("zero:9 gaussian:3")).audit("auto", 30)
+    assert "round" not in result.noise
+    assert any("No true count was 30 or more" in text for text in result.warnings)

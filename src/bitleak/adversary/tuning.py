@@ -152,8 +152,9 @@ MOST_A_REPLY = 4.0
 CONTRADICTIONS, CONTRADICTED_SHARE = 1, 0.004
 #: The noise that is then supposed to come before the steps.
 UNRULY_BLUR = 9.0
-#: Fresh noise is suspected of being none after this many repeats that all got the same number.
-ECHOES = 3
+#: Fresh noise is suspected of being none after this many repeats that all got the same number,
+#: once it would do so by chance less often than this.
+ECHOES, ECHO_CHANCE = 3, 2e-3
 #: A live run checks within its first queries, if it has at least so many. It repeats its 16th
 #: query, its 32nd and so on, which costs 6% of them at most, and one in 3 once a check has failed.
 CHECKED_QUERIES, CHECKED_FROM, CHECK_EVERY, CHECK_IN_DOUBT = 128, 20, 16, 3
@@ -246,6 +247,8 @@ PADDING, LIFT = 24, 1.5
 #: Differences are asked for if they tell more than this share of what the forecast gives wide
 #: queries, under a form and without one. Grid.
 WIDE_YIELD = 0.3, 0.7
+#: Those with the secret are counted if there are this many times as many as a reply needs to tell.
+ROOM_TO_COUNT = 2
 #: The queries that finding an edge takes, and the deviations by which its first try aims past it.
 SETUP, OVER = 8, 0.3
 #: A group has at most this many cells, and at least this chance of holding nobody: one whole bit.

@@ -128,7 +128,7 @@ class Session:
             keep(found := finding.probe(scenario, live, probes, self.seed, keep))
         if probes.fits is None:
             return scenario
-        return finding.briefed(scenario, found, probes.fits, probes.calls)
+        return finding.briefed(scenario, found, probes.fits, probes.largest, probes.calls)
 
     def _identity(self) -> dict[str, str]:
         """What must be the same for a run to resume, by the names that the user knows."""

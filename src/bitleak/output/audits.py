@@ -116,7 +116,7 @@ def _remarks(r: AuditResult) -> Iterator[str]:
 
 def _advice(r: AuditResult) -> Iterator[str]:
     if r.untested:
-        yield "Check the connection, the table and the declared noise, and then run this again."
+        yield "Check the connection, the table and the interface's steps, and then run this again."
     elif not (r.leaked or r.harm) or (r.gate and r.gate.outcome == "within"):
         yield (
             "Try all the queries that outsiders could pool, and every column that they could know."

@@ -89,7 +89,10 @@ def _flags(interface: Interface) -> str:
 
 def _steps_found(interface: Interface, probes: int) -> str:
     source = counted(probes, "probe", "probes") if probes else "the log's replies"
-    return f"The steps were found from {source}: {_flags(interface)}. {rules_in_words(interface)}"
+    again = " The probes took queries from the attack: run it with these steps to give it them all."
+    return f"These steps fit {source} best: {_flags(interface)}. {rules_in_words(interface)}" + (
+        again if probes else ""
+    )
 
 
 def _no_steps_fit(interface: Interface, probes: int) -> str:
@@ -130,6 +133,7 @@ def _bypassed(spec: str, queries: int, cause: str) -> str:
 
 #: Why a real interface's replies tested nothing. Each can follow "as".
 UNTESTED = {
+    "probing-stopped": "it stopped before the steps were found",
     "no-replies": "no query was answered",
     "all-withheld": "the replies were all withheld",
     "all-alike": "the replies were all alike",
@@ -168,7 +172,14 @@ _SENTENCES: dict[str, str | Callable[..., str]] = {
     "noise-estimated": "The noise was estimated from the log's own answers, as {law}.",
     "steps-found": _steps_found,
     "no-steps-fit": _no_steps_fit,
-    "probing-stopped": "The run stopped before the steps were found, so the attack did not begin.",
+    "only-small-counts": (
+        "No true count was {large} or more, so nothing shows what the interface does to larger "
+        "ones. Do not carry these steps over to another table."
+    ),
+    "probing-stopped": (
+        "The run stopped before the steps were found, so the attack did not begin. With "
+        "--checkpoint, the same command goes on from the probes so far."
+    ),
     "noise-mismatch": _noise_mismatch,
     "steps-mismatch": _steps_mismatch,
     "wild-replies": _wild_replies,

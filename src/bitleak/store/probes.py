@@ -19,6 +19,8 @@ class Probes:
     refused: int = 0
     #: Whether the steps that were found explain the replies. None until they are found.
     fits: bool | None = None
+    #: The largest true count among them.
+    largest: float = 0.0
 
     @property
     def calls(self) -> int:
@@ -36,4 +38,4 @@ class Probes:
     def of(cls, plain: dict[str, Any]) -> Probes:
         sets = [np.flatnonzero(unpacked(text, bits)) for bits, text in plain["sets"]]
         shown = [float(number) for _, number in zip(sets, plain["shown"], strict=True)]
-        return cls(sets, shown, int(plain["refused"]), plain["fits"])
+        return cls(sets, shown, int(plain["refused"]), plain["fits"], float(plain["largest"]))

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+from collections import Counter
+from functools import cached_property
 
 import numpy as np
 
@@ -11,6 +13,7 @@ from bitleak.adversary.inference.replies import HIGH, LEAST, LOW, MOST, ReplyMod
 from bitleak.core.arrays import Bools, Floats
 from bitleak.interfaces.description import Interface
 from bitleak.interfaces.exchange import Queries
+from bitleak.interfaces.steps import through
 
 _ENDS = [LOW, HIGH, LEAST, MOST]
 _MOST_REMEMBERED = 2**20  # Sets of records. A workload with more seldom repeats itself.
@@ -28,11 +31,26 @@ class Repeats:
         self._numbers: set[float] = set()
         #: How often a repeat got the same reply, and how often one that it should not have.
         self.echoes = self.contradictions = 0
+        self._echoed = Counter[float]()
 
     @property
     def suspected(self) -> bool:
         """Whether noise that was declared to be fresh seems to be none."""
-        return self._watching and not self.declared and self.echoes >= tuning.ECHOES
+        watching = self._watching and not self.declared
+        return watching and self.echoes >= tuning.ECHOES and self._by_chance < tuning.ECHO_CHANCE
+
+    @property
+    def _by_chance(self) -> float:
+        """Coarse steps often give one reply twice, and for some counts always."""
+        return float(self._alike ** sum(min(n, tuning.ECHOES) for n in self._echoed.values()))
+
+    @cached_property
+    def _alike(self) -> float:
+        """The chance that fresh noise gives a large count the same reply twice."""
+        steps, rng = self._interface.steps, np.random.default_rng(0)
+        counts = np.tile(np.arange(10**6, 10**6 + 600.0), 2)
+        shown = through(steps, counts, lambda law: law.sample(rng, len(counts)))
+        return float(np.mean(np.equal(*shown.reshape(2, -1))))
 
     def marks(self, queries: Queries) -> list[float]:
         return list((queries.weights @ self._keys[queries.groups] + queries.counted / 2).tolist())
@@ -88,6 +106,7 @@ class Repeats:
                 self._watching &= same
                 if self._watching and low > 0:  # Many a count may be hidden, or shown as 0.
                     self.echoes, rows[t] = self.echoes + 1, math.nan
+                    self._echoed[marks[t]] += 1
             elif same or both == known:
                 rows[t] = math.nan
             else:

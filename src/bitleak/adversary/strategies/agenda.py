@@ -56,6 +56,13 @@ def people_sought(briefing: Briefing) -> Floats:
     return np.asarray(briefing.targets + aside * briefing.sizes)
 
 
+def counted_value(briefing: Briefing, posterior: Posterior, needed: float) -> int:
+    """0, where those without the secret can be counted, and only they reach a count that tells."""
+    having = posterior.sums.sum()
+    too_few = having < min(tuning.ROOM_TO_COUNT * needed, briefing.sizes.sum() - having)
+    return int(not (too_few and briefing.interface.counts == "either"))
+
+
 def side_weights(briefing: Briefing) -> Floats:
     """How much it matters to show that someone lacks the secret, and that they have it."""
     return np.array([tuning.ASIDE if briefing.protect == other else 1 for other in ("yes", "no")])

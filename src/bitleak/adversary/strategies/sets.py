@@ -11,6 +11,7 @@ from bitleak.adversary.inference.joint import given
 from bitleak.adversary.inference.posterior import Posterior
 from bitleak.adversary.inference.shares import VARIANCE
 from bitleak.adversary.roles import Briefing
+from bitleak.adversary.strategies.agenda import counted_value
 from bitleak.adversary.strategies.worth import Gauge, share_told
 from bitleak.core.arrays import Bools, Floats, Ints
 from bitleak.core.kernels.jit import inlined, kernel
@@ -26,14 +27,19 @@ def best_sets(
     count: int,
 ) -> Queries:
     """Each is chosen as if those before it had been answered."""
-    sums, sizes = posterior.sums, briefing.sizes
+    counted, sizes = counted_value(briefing, posterior, gauge.low), briefing.sizes
+    sums = posterior.sums if counted else sizes - posterior.sums
+
+    def asked(cells: Ints, chosen: Bools) -> Queries:
+        return Queries.of(cells, chosen.astype(float))._replace(counted=np.full(count, counted))
+
     varied = posterior.repeats.declared or posterior.repeats.suspected
     roomy = gauge.low <= sums[wanted].sum() / 4 and gauge.high == math.inf
     roomy = roomy and len(wanted) >= max(tuning.MANY, 4 * gauge.records)
     if roomy and count > tuning.RANDOM_ABOVE * len(wanted):
-        return Queries.of(wanted, (rng.random((count, len(wanted))) < 0.5).astype(float))
+        return asked(wanted, rng.random((count, len(wanted))) < 0.5)
 
-    lumps = [] if roomy else _padding(briefing, posterior, gauge, wanted, varied)
+    lumps = [] if roomy else _padding(posterior, np.abs(sums), gauge, wanted, varied)
     cells = np.concatenate([wanted, *lumps])
     variable = np.repeat(
         np.arange(len(wanted) + len(lumps)), [1] * len(wanted) + list(map(len, lumps))
@@ -49,19 +55,19 @@ def best_sets(
     chosen[:, len(wanted) :] = False
     means, records = (np.bincount(variable, own[cells]).astype(float) for own in (sums, sizes))
     _design(gauge, covariance, nuisance, means, records, chosen)
-    queries = Queries.of(cells, chosen[np.arange(count) % distinct][:, variable].astype(float))
+    queries = asked(cells, chosen[np.arange(count) % distinct][:, variable])
     if varied:
         _vary(posterior, queries, variable, len(wanted), rng)
     return queries
 
 
 def _padding(
-    briefing: Briefing, posterior: Posterior, gauge: Gauge, wanted: Ints, varied: bool
+    posterior: Posterior, sums: Floats, gauge: Gauge, wanted: Ints, varied: bool
 ) -> list[Ints]:
     """Cells that lift a query to where it tells, or make it new: known ones, and lumps."""
     if gauge.low == -math.inf and gauge.records <= 1 and not varied:
         return []
-    sizes, sums, summary = briefing.sizes, np.abs(posterior.sums), posterior.cells.summary
+    sizes, summary = posterior.cells.sizes, posterior.cells.summary
     others = np.setdiff1d(np.arange(len(sizes)), wanted, assume_unique=True)
     needed = tuning.LIFT * abs(gauge.low) if gauge.low > -math.inf else 0.0
     lift = (sums if needed else sizes)[others] + 0.1 * posterior.model.unit

@@ -8,9 +8,18 @@ import numpy as np
 
 from bitleak.auditing.attack import Attack
 from bitleak.auditing.findings import MISMATCHES, Finding
+from bitleak.interfaces.description import UNKNOWN
 
 #: The findings that make "nobody was exposed" mean nothing, the plainest cause first.
-_REASONS = "no-replies", "all-withheld", "all-alike", *MISMATCHES, "often-withheld", "one-sided"
+_REASONS = (
+    "probing-stopped",
+    "no-replies",
+    "all-withheld",
+    "all-alike",
+    *MISMATCHES,
+    "often-withheld",
+    "one-sided",
+)
 
 
 def of_replies(attack: Attack) -> list[Finding]:
@@ -19,7 +28,7 @@ def of_replies(attack: Attack) -> list[Finding]:
     if not attack.respondent.real:
         return []
     if not totals.calls:
-        return [Finding("no-replies")]
+        return [] if attack.scenario.interface.spec == UNKNOWN else [Finding("no-replies")]
     answered = totals.calls - totals.suppressed
     if totals.yeses + totals.noes:
         alike = not (totals.yeses and totals.noes)

@@ -20,7 +20,10 @@ _MOST_SHIFTS = 20
 
 
 class Rules(NamedTuple):
-    """With at most one noise law among the steps. The other fields are as in an `Interface`."""
+    """With at most one noise law among the steps. The other fields are as in an `Interface`.
+
+    The key may also be on the "counts": a rule that only looks random, and that no steps describe.
+    """
 
     steps: tuple[Step, ...] = ()
     keyed: str = ""
@@ -56,7 +59,7 @@ class Evidence:
         self._chances: dict[tuple[Step, ...], Floats] = {}
         #: For each kind of key, the first reply that each row's key got.
         self.echoes = {"": np.full(len(shown), NEW)}
-        for key in "selected", "counted":
+        for key in "selected", "counted", "counts":
             source = earlier or self
             marks, first = np.unique(getattr(source.asked, key), return_index=True)
             at = np.searchsorted(marks, getattr(asked, key)).clip(max=len(marks) - 1)

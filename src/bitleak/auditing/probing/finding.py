@@ -6,6 +6,7 @@ from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from bitleak.adversary.forms import Filters
 from bitleak.auditing.findings import Finding
@@ -24,6 +25,7 @@ from bitleak.tables.logs import Log
 
 _MOST_PROBES, _BATCH = 200, 12
 _MOST_ROWS = 1500  # Of a log: its first, and as many of those with the smallest counts.
+_LARGE = 30  # A count that is past the usual limits, and shows how others are rounded.
 _KEPT = 8  # The best rules so far, from which the next search starts.
 
 
@@ -35,9 +37,12 @@ def probe(
     if not most:
         raise InputError("--interface auto may spend half of --queries, so it needs at least 2.")
     value, sums = 1, truth.sums
-    if truth.scale.many:  # The commonest value gives the widest range of counts.
+    # The commonest value that can be counted gives the widest range of counts.
+    if truth.scale.many:
         value = int(sums.sum(axis=0).argmax())
         sums = sums[:, value]
+    elif scenario.interface.counts == "either" and 2 * sums.sum() < truth.sizes.sum():
+        value, sums = 0, truth.sizes - sums
     marker, rng = Marker(sums, truth.sizes), np.random.default_rng(seed)
     candidates = Candidates(Filters(scenario.briefing), marker, rng)
     waiting, starts = candidates.opening(most)[len(probes.sets) :], list[Rules]()
@@ -59,7 +64,8 @@ def probe(
         fit = Fit(evidence, truth.scale, starts)
         starts = [rules for rules, _ in fit.ranked[:_KEPT]]
         if probes.calls >= most or not (waiting := candidates.telling(fit, _BATCH)):
-            found, probes.fits = _usable(fit, scenario.interface, rng)
+            found, probes.fits = _usable(fit, probes.sets, scenario.interface, rng)
+            probes.largest = float(evidence.asked.counts.max())
             return found
 
 
@@ -84,26 +90,36 @@ def briefed_by_log(scenario: Scenario, log: Log, seed: int) -> Scenario:
         marker(sets(rows), log.counted[rows]), log.shown[rows], _window(truth.scale)
     )
     fit = Fit(evidence, truth.scale)
-    found, fits = _usable(fit, scenario.interface, np.random.default_rng(seed))
-    return briefed(scenario, found, fits)
+    found, fits = _usable(fit, sets(rows), scenario.interface, np.random.default_rng(seed))
+    return briefed(scenario, found, fits, evidence.asked.counts.max())
 
 
-def briefed(scenario: Scenario, found: Interface, fits: bool, probes: int = 0) -> Scenario:
+def briefed(
+    scenario: Scenario, found: Interface, fits: bool, largest: float, probes: int = 0
+) -> Scenario:
     """The adversary is told the steps. It never sees the probes, which the secret picked."""
     scenario = scenario.briefed(interface=found, horizon=scenario.queries - probes)
     facts = {"interface": found, "probes": probes}
+    if fits and largest < _LARGE and not found.scale.tolerance:
+        scenario = scenario.noting(Finding("only-small-counts", {"large": _LARGE}))
     return replace(scenario, probes=probes).noting(
         Finding("steps-found" if fits else "no-steps-fit", facts)
     )
 
 
-def _usable(fit: Fit, like: Interface, rng: np.random.Generator) -> tuple[Interface, bool]:
+def _usable(
+    fit: Fit, sets: list[Ints], like: Interface, rng: np.random.Generator
+) -> tuple[Interface, bool]:
     """The best rules whose outcomes can be worked out, and whether they explain the replies."""
+    starts = np.cumsum([0, *map(len, sets)])
+    members = csr_array((np.ones(starts[-1]), np.concatenate(sets), starts))
     for rules, _ in fit.ranked:
+        if fit.best.keyed == "counts" and rules.random:
+            continue
         try:
             found = as_interface(rules, like)
             if found.additive or found.channel:
-                return found, rules == fit.best and fit.holds(rng)
+                return found, rules == fit.best and fit.holds(members, rng)
         except InputError:
             continue
     raise AssertionError("Exact answers can always be worked out.")

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import fields, replace
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from bitleak.auditing.probing.evidence import NEW, Evidence, Rules
 from bitleak.core.noise import (
@@ -37,10 +38,11 @@ from bitleak.interfaces.steps import (
 
 Steps = tuple[Step, ...]
 
-#: The nats that a step has to earn, and each digit of its numbers. A preset needs half.
+#: The nats that a step has to earn, and each digit of its numbers. A preset needs half,
+#: but more than any one step.
 _STEP, _DIGIT = 3.0, 1.0
 #: A key on those counted also covers one on those selected, and gives more away.
-_KEYS = {"": 0.0, "counted": 2.0, "selected": 2.5}
+_KEYS = {"": 0.0, "counted": 2.0, "selected": 2.5, "counts": 7.0}
 _STRAY = 1e-5  # The chance of a reply that no step explains.
 _LONGEST = 6
 _BEAM = 4  # The search ends when no edit improves on any of this many best lists.
@@ -76,21 +78,30 @@ class Fit:
     def best(self) -> Rules:
         return self.ranked[0][0]
 
-    def holds(self, rng: np.random.Generator) -> bool:
-        """Whether the best rules explain the replies: their centre, and how errors go by count."""
-        evidence, counts = self.evidence, self.evidence.asked.counts
-        if np.sum(evidence.chances(self.best) < self._strays) > _TOLERATED * len(counts):
+    def holds(self, members: csr_array, rng: np.random.Generator) -> bool:
+        """Whether the best rules explain the replies. `members` has a row of cells for each.
+
+        Errors must be centred, go by the count as the rules say, and not belong to the cells, as
+        they do if another table answered.
+        """
+        evidence, counts, best = self.evidence, self.evidence.asked.counts, self.best
+        strays = evidence.chances(best) < self._strays
+        if best.keyed == "counts" or strays.sum() > _TOLERATED * len(counts):
             return False
-        used = (evidence.echoes[self.best.keyed] == NEW) & (
-            evidence.chances(self.best) > self._strays
-        )
-        copies = [evidence.shown, *(evidence.simulated(self.best, rng) for _ in range(_COPIES))]
+        used = np.flatnonzero((evidence.echoes[best.keyed] == NEW) & ~strays)
+        if not (best.random and len(used)):
+            return True
+        copies = [evidence.shown, *(evidence.simulated(best, rng) for _ in range(_COPIES))]
         errors = np.nan_to_num(np.array(copies) - counts)[:, used]
-        trend = np.sqrt(np.abs(counts[used]))
-        trend -= trend.sum() / max(len(trend), 1)
-        real, *simulated = np.c_[errors.sum(axis=1), errors @ trend, np.abs(errors) @ trend]
+        errors -= errors[1:].mean(axis=0)
+        trend = np.log1p(np.abs(counts[used]))
+        trend -= trend.mean()
+        weighted = errors / np.sqrt(members.sum(axis=1)[used] + 1)
+        shared = np.cbrt(np.sum((weighted @ members[used]) ** 2, axis=1))  # Nearly normal.
+        sizes = np.log(np.abs(errors) + errors[1:].std() / 10 + evidence.window)
+        real, *simulated = np.c_[errors.sum(axis=1), errors @ trend, sizes @ trend, shared]
         gaps = np.abs(real - np.mean(simulated, axis=0))
-        return not self.best.random or bool(np.all(gaps <= _DEVIATIONS * np.std(simulated, 0)))
+        return bool(np.all(gaps <= _DEVIATIONS * np.std(simulated, axis=0) + evidence.window))
 
     def _search(self, starts: list[Steps]) -> None:
         scores = {steps: self._score(steps) for steps in starts}
@@ -105,7 +116,9 @@ class Fit:
 
     def _score(self, steps: Steps) -> float:
         """With the key and the suppression that suit them best."""
-        cost = sum(map(_cost, steps)) / (1 + (steps in self._presets))
+        cost = sum(map(_cost, steps))
+        if steps in self._presets:
+            cost = min(max(cost / 2, _STEP + 2 * _DIGIT), cost)
         own = {}
         for keyed in _KEYS if Rules(steps).random else [""]:
             for suppress in self._suppressions:

@@ -12,7 +12,7 @@ from bitleak.adversary.inference.links import Node
 from bitleak.adversary.inference.posterior import Posterior
 from bitleak.adversary.inference.shares import MEAN, VARIANCE
 from bitleak.adversary.roles import Briefing
-from bitleak.adversary.strategies.agenda import people_sought
+from bitleak.adversary.strategies.agenda import counted_value, people_sought
 from bitleak.adversary.strategies.differences.asks import Ask, Asks
 from bitleak.core.arrays import Ints
 
@@ -28,12 +28,14 @@ class AtEdge:
     ) -> None:
         assert posterior.links
         interface, edges, summary = briefing.interface, posterior.edges, posterior.cells.summary
-        self._sizes, self._means = briefing.sizes, summary[:, MEAN]
+        self._edge = int(edges.counts[0]) if len(edges.counts) else -1
+        self.counted = counted_value(briefing, posterior, self._edge + 1)
+        self._sizes = briefing.sizes
+        self._means = summary[:, MEAN] if self.counted else self._sizes - summary[:, MEAN]
         self._free, self._filters, self._rng = filters.free, filters, rng
         self._open = people_sought(briefing) * (self._means > tuning.KNOWN)
-        self._edge = int(edges.counts[0]) if len(edges.counts) else -1
         self._threshold = edges.threshold if interface.answers == "bit" else math.nan
-        self._nodes = [node for node in posterior.links.parents if node.counted]
+        self._nodes = [node for node in posterior.links.parents if node.counted == self.counted]
         #: The earlier queries whose count is known, the earliest first.
         self._pinned = [node for node in self._nodes if node.variance < tuning.PINNED]
         self._pinned.sort(key=lambda node: node.number)
@@ -49,10 +51,10 @@ class AtEdge:
         self.nats = edges.strength * usable * (1 if self.ready else 1 - tuning.SETUP / left)
 
     def read(self, group: Ints, full: bool, asks: Asks) -> None:
-        """Ask whether the group holds anyone with the secret, or if `full`, whether all have it."""
+        """Ask whether the group holds anyone who is counted, or if `full`, whether all are."""
         enough = int(self._sizes[group].sum()) if full else 1
         if not self._free:
-            asks.add(Ask(group if full else self._widened(group), 1, self._threshold))
+            asks.add(Ask(group if full else self._widened(group), self.counted, self._threshold))
             return
         bases = []
         for node in self._pinned:
@@ -84,7 +86,7 @@ class AtEdge:
         if (padding := self._padding(short, node, group)) is None:
             return False
         cells = np.setxor1d(node.cells, np.r_[group, padding], assume_unique=True)
-        return asks.add(Ask(cells, 1, self._threshold))
+        return asks.add(Ask(cells, self.counted, self._threshold))
 
     def _padding(self, short: int, node: Node, group: Ints) -> Ints | None:
         """Known cells that hold just this many more."""
@@ -126,4 +128,4 @@ class AtEdge:
         steps = reach * np.arange(1, count + 1) / (count + 1)
         lengths = np.searchsorted(means[line].cumsum() - means[line] / 2, steps).clip(1, longest)
         for length in np.unique(lengths):
-            asks.add(Ask(np.union1d(base, line[:length]), 1, self._threshold))
+            asks.add(Ask(np.union1d(base, line[:length]), self.counted, self._threshold))

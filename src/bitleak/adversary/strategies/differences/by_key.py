@@ -17,7 +17,8 @@ from bitleak.core.arrays import Ints
 
 
 class ByKey:
-    ready = True
+    #: It reads a group by whether it holds anyone with the secret, whichever value it counts.
+    ready, counted = True, 1
 
     def __init__(
         self, briefing: Briefing, posterior: Posterior, filters: Filters, rng: np.random.Generator

@@ -59,6 +59,11 @@ class Differences:
         """
         assert self._posterior.links
         summary, waiting = self._posterior.cells.summary[cells], np.ones(len(cells), bool)
+        if not self._way.counted:  # Those without a rare secret fill nearly every cell.
+            yield from zip(
+                cells[:, None], (summary[:, NONE] > summary[:, ALL]).tolist(), strict=True
+            )
+            return
         clear = np.maximum(summary[:, NONE], 1 - summary[:, MEAN])
         suspects, full = self._posterior.links.suspects()[cells], summary[:, ALL] > summary[:, NONE]
         while waiting[first := int(waiting.argmax())]:
