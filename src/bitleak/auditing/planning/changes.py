@@ -117,7 +117,8 @@ def _of_interface(interface: Interface, listed: bool) -> Iterator[tuple[str, str
     if cause := bypass(interface):
         mended = noise_first(noisy)
         yield "noisy-limit" if cause == "true-count" else "fresh-noise", mended.spec, mended
-    for filters in () if listed else FILTERS[FILTERS.index(interface.filters) + 1 :]:
+    # `equals-only` is left out: it takes so many queries to judge that it would double the wait.
+    for filters in () if listed else FILTERS[FILTERS.index(interface.filters) + 1 : -1]:
         yield "filters", filters, replace(interface, filters=filters)
     if interface.counts == "either":
         yield "counts", "yes", replace(interface, counts="yes")
