@@ -155,8 +155,8 @@ UNRULY_BLUR = 9.0
 #: Fresh noise is suspected of being none after this many repeats that all got the same number,
 #: once it would do so by chance less often than this.
 ECHOES, ECHO_CHANCE = 3, 2e-3
-#: A live run checks within its first queries, if it has at least so many. It repeats its 16th
-#: query, its 32nd and so on, which costs 6% of them at most, and one in 3 once a check has failed.
+#: A live run checks within its first queries, if it has at least so many. It repeats one query in
+#: 16, which costs 6% of the exposed at most, and one in 3 once a check has failed.
 CHECKED_QUERIES, CHECKED_FROM, CHECK_EVERY, CHECK_IN_DOUBT = 128, 20, 16, 3
 
 # Pace. These trade time against how soon a reply is used; they were set on benchmarks/cost.py.
@@ -217,8 +217,10 @@ GRAIN = 26.0
 #: What the square of an amount's leap from its bound counts for in that.
 LEAP = 2.5
 #: A window falls all at once, sooner or later by luck. Averaging over that keeps it off the brink.
-#: Grid: without the worst of these, one run in six got far less than the usual.
-LUCK = 0.6, 0.8, 1.0, 1.2
+LUCK = 0.8, 1.0, 1.2
+#: The choice of a window also weighs this, though its forecast does not. Grid: without it, one run
+#: in six got far fewer than usual under little noise.
+BAD_LUCK = 0.6
 #: Even exact answers are decoded only as well as under this noise.
 LEAST_NOISE = 0.1
 #: At a fixed threshold, a window counts at most this many times what one query can.
@@ -264,6 +266,8 @@ DIFFERENCING = 10
 PATTERN_QUERIES, SAMPLE = 128, 2048
 #: What someone whom the pattern exposes is worth, by what the limit counts.
 PATTERN_WORTH = {"exposed": 0.5, "": 0.3, "leaked": 0.1}
+#: For speed, only values of text that this share of people have are asked about on their own.
+COMMON_VALUE = 0.02
 #: The slope of a logistic law that stands in for the normal one, and the most of the pattern's
 #: doubt that one query removes.
 CROSSING, MOST_EXPLAINED = 2.0, 0.5

@@ -29,8 +29,7 @@ def check(briefing: Briefing, posterior: Posterior, transcript: Transcript) -> Q
     # A repeat shows soonest whether the noise is as wide, and as fresh or as keyed, as declared.
     repeats = posterior.repeats
     doubted = repeats.contradictions or posterior.blur or (repeats.echoes and not repeats.declared)
-    usual = max(tuning.CHECK_EVERY, 1 << (start - 1).bit_length())
-    every = tuning.CHECK_IN_DOUBT if doubted and not posterior.misled else usual
+    every = tuning.CHECK_IN_DOUBT if doubted and not posterior.misled else tuning.CHECK_EVERY
     telling = briefing.interface.answers == "value" or posterior.links
     if not (start and telling and -start % every < posterior.room):
         return None

@@ -97,10 +97,11 @@ def best_plan(
             break
     sizes = window_sizes(most)
     people = np.mean([forecast.people(sizes, luck * left) for luck in tuning.LUCK], axis=0)
-    size, queries = int(sizes[people.argmax()]), float(left)
+    best = np.argmax(len(tuning.LUCK) * people + forecast.people(sizes, tuning.BAD_LUCK * left))
+    size, queries = int(sizes[best]), float(left)
     while queries > 2 and forecast.finishes(size, queries / 1.5):
         queries /= 1.5
-    rate = people.max() / queries
+    rate = people[best] / queries
     return Plan(
         agenda.cells[:size], rate, rate * agenda.costs[:size].sum() / forecast.values[size - 1]
     )

@@ -55,6 +55,34 @@ def best_regions(
     return pool.queries.rows(chosen) if len(chosen) else None
 
 
+def lone_values(
+    briefing: Briefing, posterior: Posterior, least: float, count: int
+) -> Queries | None:
+    """Values of text columns that may yet hold nobody, or everybody, unlike all the others.
+
+    The pattern's normal prior rules that out once the others seem alike, so this has long tails.
+    """
+    sizes, masks = briefing.sizes, list[Bools]()
+    for codes, ordered in briefing.columns:
+        shares = np.bincount(codes, sizes) / sizes.sum()
+        common = np.flatnonzero((shares > tuning.COMMON_VALUE) & (shares < 1))
+        masks += [] if ordered else [codes == level for level in common]
+    if not masks or briefing.goal == "leaked" or briefing.among:
+        return None
+    pool = Pool.of(posterior, np.array(masks))
+    sure = 0.1 * np.outer(posterior.cells.share, pool.records)
+    away = (np.array([pool.means, pool.records - pool.means]) - sure) ** 2 / pool.law.variance
+    people = (
+        side_weights(briefing) @ (0.5 / (2 + away)) * (np.array(masks) @ people_sought(briefing))
+    )
+    # Once a reply would tell little more than is known, the regions take over.
+    people *= tuning.PATTERN_WORTH[briefing.goal] * (
+        pool.law.variance > 4 * briefing.interface.error[1] + 1
+    )
+    chosen = np.argsort(-people, kind="stable")[: min(count, np.sum(people > least))]
+    return pool.queries.rows(chosen) if len(chosen) else None
+
+
 def _bands(briefing: Briefing, count: int, rng: np.random.Generator) -> Bools:
     """Each is a band of one column, or of two."""
     masks, columns = np.ones((count, len(briefing.sizes)), bool), briefing.columns
