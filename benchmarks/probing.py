@@ -13,7 +13,8 @@ from benchmarks.tables import table
 from bitleak.auditing.trials import TrialSettings, open_executor
 from bitleak.interfaces.parsing import PRESETS
 
-QUERIES, SEEDS = 500, 3
+#: With these columns, so few queries cannot expose everyone who can be, so wrong steps show.
+KNOWN, QUERIES, SEEDS = "age,educ,income", 400, 3
 
 
 def random_steps(seed):
@@ -30,7 +31,7 @@ def random_steps(seed):
 
 def both(steps, seed):
     """The true steps get the queries that the probes left."""
-    portal = partial(Portal, *table("demo"), rule_of(steps), seed)
+    portal = partial(Portal, *table("demo")[:2], KNOWN, rule_of(steps), seed)
     found = portal().audit("auto", QUERIES)
     return found, portal().audit(steps, QUERIES - found.probes)
 

@@ -1,5 +1,6 @@
 """The README's examples run, and the manual names only what exists."""
 
+import filecmp
 import re
 import shlex
 import shutil
@@ -25,14 +26,15 @@ def commands(text):
 
 
 @pytest.fixture(autouse=True)
-def in_a_copy_of_the_checkout(tmp_path, monkeypatch):
-    shutil.copytree(DEMO_TABLE.parent, tmp_path / "src" / "bitleak" / "data")
+def beside_the_survey(tmp_path, monkeypatch):
+    shutil.copy(DEMO_TABLE, tmp_path / "survey.csv")
     monkeypatch.chdir(tmp_path)
 
 
 def test_the_readme_shows_the_demos_output(cli, monkeypatch):
     monkeypatch.setenv("COLUMNS", "80")
-    assert cli("demo").out == blocks(README, "text")[0]
+    assert blocks(README, "text")[0] in cli("demo", "--table-out", "copy.csv").out
+    assert filecmp.cmp("copy.csv", "survey.csv", shallow=False)
 
 
 EXAMPLES = [words for block in blocks(README, "sh") for words in commands(block)]
@@ -42,7 +44,8 @@ EXAMPLES = [words for block in blocks(README, "sh") for words in commands(block)
 def test_the_readmes_commands_run(cli, block):
     for words in commands(block):
         quickly = ["--trials", 2, "--workers", 1] * (words[0] == "plan")
-        assert cli(*words, *quickly).status == 0
+        # The one audit with a limit shows what being over it looks like.
+        assert cli(*words, *quickly).status == (words[0] == "audit" and "--max-leaked" in words)
 
 
 @pytest.mark.parametrize("words", [slow(words) for words in EXAMPLES if words[0] == "plan"])

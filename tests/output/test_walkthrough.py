@@ -19,25 +19,21 @@ def blocks(page, language):
 @pytest.mark.slow
 def test_from_a_file_to_a_decision(cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    exec(*blocks("walkthrough.md", "python"), {})
-    found = []
-    for block in blocks("walkthrough.md", "sh"):
+    runs = []
+    for block in blocks("audit.md", "sh"):
         words = shlex.split(block.replace("\\\n", ""))[1:]
-        if words[0] == "plan":
-            words += ["--workers", 1, "--report", "plan.html"]
-        run = cli(*words, "--json")
-        assert run.status == 0
-        found.append(run.json)
-    audited, members, changed, allowed, _ = found
+        runs.append(cli(*words, "--json", *["--report", "plan.html"] * (words[0] == "plan")))
+    assert [run.status for run in runs] == [0, 1, 0, 0]
+    _, audited, planned, _ = (run.json for run in runs)
 
-    hiv = next(each for each in audited["secrets"] if each["secret"] == "hiv")
-    named = pd.read_csv("who.csv").query("secret == 'hiv' and leaked == 1 and guess == 1").mrn
-    assert len(named) == hiv["leaked_yes"] > 0
-    assert pd.read_csv("patients.csv").set_index("mrn").hiv[named].all()
-    assert members["leaked_yes"] > 0
-    buys = {c["kind"]: 100 if c["queries"] is None else c["queries"] for c in changed["changes"]}
-    assert buys["noise"] < buys["coarsen"]
-    assert float(re.fullmatch(r"gaussian:(.*) zero:3", allowed["budgets"][0]["noise"])[1]) <= 4
+    named = pd.read_csv("who.csv").query("leaked == 1")
+    assert len(named) == audited["leaked"] == 246
+    assert (pd.read_csv("survey.csv").vote[named.row - 1].to_numpy() == named.guess).all()
+    assert planned["budgets"][0]["queries"] == pytest.approx(40, abs=5)
+    buys = {(change["kind"], change["column"]): change for change in planned["changes"]}
+    assert buys["noise", None]["queries"] < 1.1 * buys["none", None]["queries"]
+    assert buys["coarsen", "age"]["to"] == "5"
+    assert buys["coarsen", "age"]["leakable"] <= 0.05 * 944
 
     for name in "audit.html", "plan.html":
         page = (tmp_path / name).read_text("utf-8")

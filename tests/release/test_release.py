@@ -225,10 +225,11 @@ def test_bad_input_is_named(cli, tmp_path, monkeypatch, flags, message):
     assert message in found.err
 
 
-def test_the_manual_shows_real_output_and_defines_every_key(cli, monkeypatch):
-    monkeypatch.chdir(ROOT)
+def test_the_manual_shows_real_output_and_defines_every_key(cli, monkeypatch, tmp_path, survey):
+    monkeypatch.chdir(tmp_path)
+    survey.to_csv("survey.csv", index=False)
     monkeypatch.setenv("COLUMNS", "80")
-    page = (ROOT / "docs" / "release.md").read_text("utf-8")
+    page = (ROOT / "docs" / "publish.md").read_text("utf-8")
     examples = re.findall(r"```sh\nbitleak ([^`]*)```\n\n```text\n([^`]*)```", page)
     assert examples
     for command, shown in examples:

@@ -259,7 +259,7 @@ class SinglingOut:
 
 @dataclass(frozen=True, kw_only=True)
 class Change:
-    """One thing that a custodian could change. docs/changes.md defines each field."""
+    """One thing that a custodian could change. docs/plan.md defines each field."""
 
     kind: str
     column: str | None

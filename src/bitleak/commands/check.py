@@ -46,7 +46,7 @@ def check(
     sheet: str | None = None,
     progress: Progress | None = None,
 ) -> CheckResult:
-    """Find what finished tables give away, when they are read together (docs/check.md).
+    """Find what finished tables give away, when they are read together (docs/publish.md).
 
     files: a path or a data frame, or a list of them. A frame in second place is frame-2.csv.
     rules: the steps or preset that each count went through.

@@ -50,7 +50,7 @@ def release(
     progress: Progress | None = None,
     **options: Unpack[TableOptions],
 ) -> ReleaseResult:
-    """Prove what a set of published tables gives away of the people in `table` (docs/release.md).
+    """Prove what a set of published tables gives away of the people in `table` (docs/publish.md).
 
     table, secret, options: as in `audit`. The secret must be yes or no, or have categories.
     publish: a list of tables, each as "A,B" or ["A", "B"]. "" is the grand total, and

@@ -1,6 +1,6 @@
 """OnlineBisection and ShrinkHyperCube: the paper's Algorithms 1 and 2.
 
-docs/paper.md maps the paper to these lines, and lists where they depart from the printed text.
+docs/library.md maps the paper to these lines, and lists where they depart from the printed text.
 """
 
 from __future__ import annotations

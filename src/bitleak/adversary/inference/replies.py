@@ -157,7 +157,7 @@ def weigh_all(model: ReplyModel, replies: Floats, means: Floats, variances: Floa
 
 @inlined
 def threshold_for(model: ReplyModel, mean: float, variance: float, turn: int) -> float:
-    """The reply's median, or by turns each sharp end of the noise (docs/paper.md)."""
+    """The reply's median, or by turns each sharp end of the noise (docs/library.md)."""
     end = model.ends[turn % 2] or model.ends[1 - turn % 2]
     side = 1.0 if model.ends[1] and (turn % 2 or not model.ends[0]) else -1.0
     threshold = mean + model.centre + side * max(0.0, end - 1.5 * math.sqrt(variance))

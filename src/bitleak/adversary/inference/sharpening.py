@@ -14,7 +14,7 @@ from bitleak.core.cells import Normal, Prior
 #: How alike the cells' rates may be, as beta-binomial concentrations. The replies weigh them.
 _CONCENTRATIONS = np.array([[0.5], [2.0], [8.0], [40.0]])
 _MOST_POINTS = 65
-# These three were set so that the calibration table of docs/figures.md stays above 95%.
+# These three were set so that sure claims stay over 95% right in benchmarks/interfaces.py.
 _DOUBT = 0.3
 _ROUNDS = 12  # More let a wrong solution freeze in.
 _STEP = 0.7

@@ -73,7 +73,7 @@ def _prospects(briefing: Briefing, posterior: Posterior) -> Agenda:
     summary, costs = cells.summary, cells.summary[:, ENTROPY]
     chances = summary[:, [NONE, ALL]].T
     graininess = chances.sum(axis=0) if numeric else np.ones(len(costs))
-    # The chance of being wrong that would count as sure (docs/scores.md), for "no" and for "yes".
+    # The chance of being wrong that would count as sure (docs/audit.md), for "no" and for "yes".
     bearable = 0.1 * np.array(cells.share)[:, None]
     if numeric:
         # A guess at a bound may be right about most people, and then takes more to be sure of.

@@ -1,4 +1,4 @@
-"""What `release` returns. Field names are the keys of its JSON, which docs/release.md defines."""
+"""What `release` returns. Field names are the keys of its JSON, which docs/publish.md defines."""
 
 from __future__ import annotations
 
