@@ -194,6 +194,11 @@ def typing(cli, monkeypatch):
             "y||3|4|2|1.5|no|5|yes|2",
             "--interface 'gaussian:1.5 hide:4 round:5 sticky' --answers bit",
         ),
+        (
+            "audit --secret ill --known age",
+            "|cms|all|90%|r.html",
+            "--interface cms --max-leaked 90% --report r.html",
+        ),
         ("audit --known age", "|3||3|20||", "--secret weight --interface laplace:20"),
         ("audit --known seen", "|age|no||1||", "--secret age --interface none"),
         ("audit --known seen", "|age|yes|cms", "--secret age --categories --interface cms"),

@@ -121,7 +121,7 @@ def test_a_release_opens_with_what_would_help():
     found = bl.release(PEOPLE, "ill", ["bed", ""], "none", max_leaked=0.1, report="r.html")
     text = first_screen()
     assert f"Over the limit: {found.gate.found} people leak, against 4 allowed" in text
-    assert "0 would leak without table 1" in text
+    assert "0 people would leak without table 1" in text
 
 
 @pytest.mark.parametrize(

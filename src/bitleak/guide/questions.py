@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from functools import partial
 
 from bitleak.arguments import share
@@ -45,6 +46,15 @@ def answers(draft: Draft, lacking: Sequence[str]) -> Iterator[tuple[str, ...]]:
         question, options = _READINGS[flag]
         say()
         yield flag, pick(f"{question} “{name}”?", options)
+    with suppress(EOFError):  # The command can run without these.
+        say()
+        if "--max-leaked" not in lacking and not draft.given.keys() & {"max_leaked", "max_exposed"}:
+            question = "For a verdict, what share of the people may leak? Press Enter for no limit"
+            if limit := ask(question, "", lambda answer: answer and _limit(answer)):
+                yield "--max-leaked", limit
+        question = "Name an HTML file for a report to hand on, or press Enter for none"
+        if "report" not in draft.given and (path := ask(question, "", str)):
+            yield "--report", path
 
 
 def _by_name(draft: Draft, text: str) -> str:

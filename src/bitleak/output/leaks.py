@@ -23,6 +23,9 @@ def _leaks(r: AuditResult | ReleaseResult) -> str:
             f"this attack found no leak of “{subject.secret}” among the {r.records:,} records, "
             "which proves nothing about other attacks"
         )
+    if r.values and subject.protect != "both" and (own := r.protected):
+        whom = protected_in_words(subject, own.records)
+        return f"{own.leaked:,} of {whom} leak ({own.leaked / max(own.records, 1):.1%}): {in_all} in all"
     if r.values and (worst := r.values[0]).leaked and worst.value is not None:
         return (
             f"the “{subject.secret}” of {in_all} leaks, most often as “{worst.value}” "
@@ -56,8 +59,10 @@ def by_value(r: AuditResult | ReleaseResult) -> list[Section]:
         rows.append(
             (name, f"{records:,}", f"{leaked:,}", f"{leaked / records:.1%}", f"{exposed:,}")
         )
-    text = "People are counted under their own value."
-    if isinstance(r, AuditResult) and r.subject.protect == "both":
+    text = "Each row counts the people who have that value."
+    if isinstance(r, AuditResult) and r.subject.protect != "both":
+        text += " The attack went for the protected values, so the others' figures say little."
+    elif isinstance(r, AuditResult):
         text += (
             " An outsider who is after one value can find more of its holders: name it with "
             "--protect to see how many."

@@ -68,8 +68,15 @@ def _audit(result: AuditResult) -> Iterator[Plot]:
         yield _leaks(result)
 
         axes = _axes("queries", "error of an answer", log="xy")
-        axes.plot(queries, [point.average_error for point in curve], ".-", label="average so far")
-        axes.plot(queries, [point.final_error for point in curve], ".-", label="on fresh queries")
+        axes.plot(
+            queries, [point.average_error for point in curve], ".-", label="on the queries so far"
+        )
+        axes.plot(
+            queries,
+            [point.final_error for point in curve],
+            ".-",
+            label="on new queries, at that point",
+        )
         # The limit is asymptotic, and means nothing before there is a reply for each unknown.
         late = [point for point in curve if point.limit and point.queries >= result.dims]
         if late:
@@ -80,7 +87,8 @@ def _audit(result: AuditResult) -> Iterator[Plot]:
         yield _plot(
             axes,
             "Error against queries",
-            "How far the adversary's own answers are from the true ones."
+            "How far off the outsider is, on average, when they predict a true answer from the "
+            "replies so far. The lower this is, the more of the table they have learned."
             + (_OF_THE_LIMIT if late else ""),
         )
 

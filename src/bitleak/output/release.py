@@ -8,7 +8,7 @@ from bitleak.auditing.release.result import Harm, PublishedTable, ReleaseResult
 from bitleak.auditing.results import Subject
 from bitleak.interfaces.description import Interface
 from bitleak.output.leaks import by_value, gate_in_words, leaks_in_words
-from bitleak.output.sentences import About, Rows, Summary, listing, rules_in_words
+from bitleak.output.sentences import About, Rows, Summary, listing, rules_in_words, steps_in_words
 from bitleak.tables.table import Table
 
 _WHO = {"yes": "with the secret", "no": "without the secret"}
@@ -29,8 +29,8 @@ def about_release(command: str, table: Table, interface: Interface, protect: str
     )
     tested = (
         f"Whether an outsider who knows the {known} of {table.cells.sizes.sum():,} people can work "
-        f"out each person's “{table.secret_name}” from the published tables. Their rules: "
-        f"{interface.spec}."
+        f"out each person's “{table.secret_name}” from the published tables. The publisher "
+        f"{steps_in_words(interface) if interface.steps else 'shows exact counts'}."
     )
     listed = tuple(filter(None, assumptions))
     having = table.secret.sum() if table.people is None else table.secret @ table.people

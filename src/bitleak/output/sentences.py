@@ -148,7 +148,7 @@ def _example(subject: Subject, names: list[str], interface: Interface) -> str:
     who = " and ".join([f"whose {names[0]} {several}", *(f"whose {n} is C" for n in names[1:2])])
     bar = "K" if interface.answers == "bit" else f"{interface.fixed:g}"
     number = interface.answers == "value"
-    secret = f"“{subject.secret}”" + " V" * bool(subject.values)
+    secret = f"a given value of “{subject.secret}”" if subject.values else f"“{subject.secret}”"
     if subject.having is None and not subject.values:
         total = f"the total “{subject.secret}” of the people {who}"
         return f"What is {total}?" if number else f"Is {total} above {bar}?"
@@ -160,8 +160,12 @@ def _example(subject: Subject, names: list[str], interface: Interface) -> str:
     return f"Of the people {who}, do more than {bar} have {secret}?"
 
 
+def steps_in_words(interface: Interface) -> str:
+    return ", then ".join(map(_step_in_words, interface.steps)) or "answers exactly"
+
+
 def rules_in_words(interface: Interface) -> str:
-    steps = ", then ".join(map(_step_in_words, interface.steps)) or "answers exactly"
+    steps = steps_in_words(interface)
     defences = {
         "the same selection always gets the same noise": interface.keyed == "selected",
         "the same people, once counted, always get the same noise": interface.keyed == "counted",
@@ -171,7 +175,7 @@ def rules_in_words(interface: Interface) -> str:
     rules = "; ".join([steps, *(text for text, used in defences.items() if used)])
     preset = f" ({interface.spec})" if interface.spec in PRESETS else ""
     error = interface.typical_error
-    off = f" An answer is typically {number(error)} off." if error else ""
+    off = f" A typical answer is off the true one by about {number(error)}." if error else ""
     return f"The interface{preset} {rules}.{off}"
 
 
@@ -223,7 +227,7 @@ def protected_in_words(subject: Subject, records: int) -> str:
     if subject.membership:
         has = {"yes": " who are in the table", "no": " who are not in the table"}
     if subject.values:
-        own = f" whose “{subject.secret}” is among “{subject.protect}”"
+        own = f" whose “{subject.secret}” is “{subject.protect}”"
         has = {} if subject.protect == "both" else {subject.protect: own}
     who = "targets" if subject.targeted else "people" if subject.protect in has else "records"
     return f"the {records:,} {who}{has.get(subject.protect, '')}"

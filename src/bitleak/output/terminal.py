@@ -3,10 +3,9 @@
 from __future__ import annotations
 
 import sys
-import time
+import threading
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
-from typing import Any
+from contextlib import contextmanager
 
 from bitleak.auditing.results import Result
 from bitleak.output.sentences import Rows
@@ -46,21 +45,24 @@ def _table(rows: Rows) -> str:
 @contextmanager
 def progress_bar(label: str) -> Iterator[Callable[[int, int], None] | None]:
     """On a terminal only, and only once a run has proved long."""
-    started, bars = time.monotonic(), list[Any]()
+    if not sys.stderr.isatty():
+        yield None
+        return
+    from rich.console import Console
+    from rich.progress import Progress, SpinnerColumn, TimeElapsedColumn
 
-    def update(done: int, total: int) -> None:
-        if not bars and time.monotonic() > started + 1:
-            from rich.console import Console
-            from rich.progress import Progress, SpinnerColumn, TimeElapsedColumn
-
-            # The time that is left would be a guess, so it shows the time that has gone.
-            columns = SpinnerColumn(), *Progress.get_default_columns()[:-1], TimeElapsedColumn()
-            bar = Progress(
-                *columns, console=Console(stderr=True), transient=True, redirect_stdout=False
-            )
-            bars.append((stack.enter_context(bar), bar.add_task(label)))
-        for bar, task in bars:
-            bar.update(task, completed=done, total=total)
-
-    with ExitStack() as stack:
-        yield update if sys.stderr.isatty() else None
+    # The time that is left would be a guess, so it shows the time that has gone.
+    columns = SpinnerColumn(), *Progress.get_default_columns()[:-1], TimeElapsedColumn()
+    console = Console(file=sys.stderr)
+    bar = Progress(
+        *columns, console=console, transient=True, redirect_stdout=False, redirect_stderr=False
+    )
+    task, timer = bar.add_task(label, total=None), threading.Timer(1, bar.start)
+    timer.start()  # It shows even while the first piece of work is still under way.
+    try:
+        yield lambda done, total: bar.update(task, completed=done, total=total)
+    finally:
+        timer.cancel()
+        timer.join()
+        if bar.live.is_started:
+            bar.stop()

@@ -139,7 +139,8 @@ def _other_releases(r: ReleaseResult) -> Iterator[str]:
         at = min(range(len(r.tables)), key=lambda at: most(r.tables[at].without))
         tried[f"without table {at + 1}"] = r.tables[at].without
     better = [
-        f"{'Up to ' if harm.undecided else ''}{most(harm):,} would {_VERBS[counts]} {how}."
+        f"{'Up to ' if harm.undecided else ''}{counted(most(harm), 'person', 'people')} "
+        f"would {_VERBS[counts]} {how}."
         for how, harm in tried.items()
         if most(harm) < getattr(r.protected, counts)
     ]

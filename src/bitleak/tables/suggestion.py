@@ -131,8 +131,8 @@ def _remarks(survey: Survey, roles: Roles) -> list[str]:
     if roles.known:
         remarks.append(
             f"The known columns single out {survey.alone(groups):,} of {survey.weights.sum():,.0f} "
-            "people: nobody else has the same values. “Singles out” counts those who are singled "
-            "out if that column is known too, and not otherwise."
+            "people: nobody else has the same values. “Singles out” is how many fewer that would "
+            "be without a known column, or how many more with another."
         )
     if roles.secrets and not survey.reserved:
         remarks += _rows_that_are_not_people(survey, roles, groups)[:1]
