@@ -101,7 +101,7 @@ def test_numbers_are_written_out_and_the_command_keeps_its_gate(cli):
     PEOPLE.to_csv("t.csv", index=False)
     flags = "--interface gaussian:1060 --queries 3 --fail-above 0.001% --report r.html"
     assert cli("audit", "t.csv", "--secret=ill", "--known=bed", *flags.split()).status == 0
-    assert "1,060 off" in first_screen()
+    assert "by about 1,060." in first_screen()
     assert "--max-exposed 0.00001" in text_of("code")
     assert not re.search(r"\de[+-]\d", text_of("body"))
 

@@ -124,7 +124,7 @@ def _advice(r: AuditResult) -> Iterator[str]:
         )
     else:
         if r.subject.bypass and r.workload == "differencing":
-            yield f"Noise helps this interface only if its rules change too. {BYPASSES[r.subject.bypass]}"
+            yield f"Noise helps only if the rules change too. {BYPASSES[r.subject.bypass]}"
         first = "Decide what share may leak, and give it to “bitleak plan” as --max-leaked."
         yield (
             f"{'Run “bitleak plan” with the same limit.' if r.gate else first} "
