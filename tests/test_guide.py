@@ -8,6 +8,7 @@ import shlex
 import subprocess
 import sys
 import threading
+import time
 from pathlib import Path
 
 import numpy as np
@@ -278,6 +279,7 @@ def test_ctrl_c_at_a_question():
             while b"(yes)" not in shown:
                 assert select.select([ours], [], [], 60)[0], shown
                 shown += os.read(ours, 1000)
+            time.sleep(1)  # Python misses a signal that comes between its prompt and its read.
             os.write(ours, b"\3")
             assert process.wait(60) == 130
         finally:

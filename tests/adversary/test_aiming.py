@@ -34,6 +34,7 @@ def test_a_few_queries_expose_many(sigma, answers, queries, goal):
     assert calibrated(runs)
 
 
+@pytest.mark.slow
 def test_a_live_interface_falls_as_the_simulated_one_does():
     table = lone(150, 0.3)
     live = [Portal(*table, gaussian(2), s).audit("gaussian:2", 120) for s in range(4)]
@@ -92,6 +93,7 @@ def test_heavy_noise_gets_an_orthogonal_design(people, queries):
     assert calibrated(runs)
 
 
+@pytest.mark.slow
 def test_those_with_a_rare_secret_are_found_by_halving():
     """Halving a group of 24 takes five queries and finds one."""
     found = audit(*lone(600, 0.04), None, 60, interface="opensafely", protect="yes")
@@ -99,6 +101,7 @@ def test_those_with_a_rare_secret_are_found_by_halving():
     assert calibrated([found])
 
 
+@pytest.mark.slow
 def test_one_named_person_falls_far_sooner():
     def targets(queries, **options):
         options |= {"answers": "value", "target": "id = 333"}

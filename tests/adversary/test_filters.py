@@ -25,6 +25,7 @@ def fits(where, filters):
 
 
 @pytest.mark.parametrize(("filters", "queries", "goal"), [("lists", 90, 55), ("equals", 200, 25)])
+@pytest.mark.slow
 def test_a_form_slows_the_attack_but_does_not_stop_it(survey, filters, queries, goal):
     portals = [Portal(survey, "vote", "age,educ", gaussian(1), seed) for seed in range(3)]
     runs = [portal.audit("gaussian:1", queries, filters=filters) for portal in portals]

@@ -89,6 +89,7 @@ def test_a_step_on_the_true_count_has_a_small_budget_and_no_epsilon(plan):
 
 
 @pytest.mark.parametrize("table", [lone(150), slow((clinic_table(), "ill", "age,town"))])
+@pytest.mark.slow
 def test_a_named_workload_comes_with_a_warning(table):
     blind, aimed = (
         bl.plan(*table, "gaussian:1", 0.05, workload=w, trials=5, workers=1)

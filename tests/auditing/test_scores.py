@@ -150,6 +150,7 @@ def test_the_papers_learner_needs_the_cells_workload(clinic):
     assert "never shrank" in idle.warnings[0]
 
 
+@pytest.mark.slow
 def test_many_cells_are_attacked_in_blocks():
     table = pd.DataFrame(
         {"id": range(1500), "ill": np.random.default_rng(0).integers(2, size=1500)}

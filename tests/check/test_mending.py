@@ -19,6 +19,7 @@ def mended(files, *rules, **flags):
     return cost
 
 
+@pytest.mark.slow
 def test_the_demos_ten_tables_need_few_further_numbers(survey, tmp_path):
     hidden = worked_out = further = 0
     for pair in itertools.combinations(["educ", "TVnews", "selfLR", "PID", "income"], 2):

@@ -34,6 +34,7 @@ def test_fresh_audits_bear_the_noise_out(clinic, allow, trials, most):
     assert passed(sigma / 2) >= 16
 
 
+@pytest.mark.slow
 def test_each_family_keeps_its_law_and_its_other_steps(clinic):
     steps = "discrete-uniform hide:3"
     found = plan(clinic, ["laplace:90"], interface=steps, allow=40, answers="value", trials=1)

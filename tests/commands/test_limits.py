@@ -102,6 +102,7 @@ def test_a_limit_counts_the_protected(wards, narrowing, records, leaked):
     assert result.protected.leaked == result.curve[-1].protected_leaked == leaked
 
 
+@pytest.mark.slow
 def test_membership_and_several_secrets(wards):
     options = {"known": "ward,bed", "interface": "none", "queries": 150}
     members = wards[wards.ill == 1].drop(columns="ill")
@@ -182,6 +183,7 @@ def test_a_run_that_was_stopped_is_not_within_its_limit(wards):
     assert stopped.value.result.gate.outcome == "undecided"
 
 
+@pytest.mark.slow
 def test_a_plan_for_leaks_is_not_decided_by_the_pattern(wards, monkeypatch):
     fits, real = [], fitting._fitted
     monkeypatch.setattr(fitting, "_fitted", lambda *given: fits.append(1) or real(*given))

@@ -54,6 +54,7 @@ def test_empty_answers_are_counted_and_skipped(recorded):
     assert (gappy.confident, gappy.accuracy) == (closed.confident, closed.accuracy)
 
 
+@pytest.mark.slow
 def test_noise_is_estimated_and_a_wrong_one_noticed(recorded):
     _, log, replay = recorded(answers="value")
     # 455 degrees of freedom give σ to 3.3%.

@@ -183,6 +183,7 @@ def test_the_opendp_example(queries):
     assert result.accuracy_alone >= 0.98
 
 
+@pytest.mark.slow
 def test_the_form_example():
     options = {"interface": "bunny", "filters": "lists", "queries": 100}
     result = bl.audit(*DEMO, oracle=f"{ROOT}/examples/form_portal.py:ask", **options)
@@ -199,6 +200,7 @@ def test_the_postgres_example(postgres, monkeypatch, queries):
     assert bl.audit(postgres, *DEMO[1:], "uniform:3", queries, **options).accuracy_alone >= 0.98
 
 
+@pytest.mark.slow
 def test_the_http_example(monkeypatch):
     script = ROOT / "examples" / "http_service.py"
     with subprocess.Popen([sys.executable, script], stdout=subprocess.PIPE, text=True) as service:

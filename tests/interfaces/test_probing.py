@@ -76,6 +76,7 @@ def test_rules_without_noise_are_found_exactly(survey, steps, filters):
     assert any(f"--interface {result.interface.split()[1]}" in w for w in result.warnings)
 
 
+@pytest.mark.slow
 def test_a_keyed_noise_is_found_and_read_through(survey):
     result = Portal(survey, *SURVEY, RULES["tablebuilder"]).audit("auto", 200)
     told = Portal(survey, *SURVEY, RULES["tablebuilder"]).audit("tablebuilder", result.queries)

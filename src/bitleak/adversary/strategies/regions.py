@@ -67,7 +67,8 @@ def lone_values(
         shares = np.bincount(codes, sizes) / sizes.sum()
         common = np.flatnonzero((shares > tuning.COMMON_VALUE) & (shares < 1))
         masks += [] if ordered else [codes == level for level in common]
-    if not masks or briefing.goal == "leaked" or briefing.among:
+    # A plan's scout is in a hurry, and cannot spend queries on so small a chance.
+    if not masks or briefing.goal == "leaked" or briefing.among or briefing.enough is not None:
         return None
     pool = Pool.of(posterior, np.array(masks))
     sure = 0.1 * np.outer(posterior.cells.share, pool.records)
