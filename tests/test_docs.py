@@ -33,7 +33,7 @@ def beside_the_survey(tmp_path, monkeypatch):
 
 def test_the_readme_shows_the_demos_output(cli, monkeypatch):
     monkeypatch.setenv("COLUMNS", "80")
-    assert blocks(README, "text")[0] in cli("demo", "--table-out", "copy.csv").out
+    assert cli("demo", "--table-out", "copy.csv").out == blocks(README, "text")[0]
     assert filecmp.cmp("copy.csv", "survey.csv", shallow=False)
 
 
