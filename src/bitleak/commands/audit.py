@@ -289,9 +289,9 @@ class _Audit:
         """A stored run keeps its steps, even if a preset has changed or a ptable's file is gone."""
         if self.rules.unknown and self.live.oracle is not None:
             unknown = undescribed(self.rules, table.scale)
-            return checkpoint.interface(
-                self.rules, table.scale, unknown
-            ) if checkpoint else unknown, []
+            if checkpoint:
+                return checkpoint.interface(self.rules, table.scale, unknown), []
+            return unknown, []
         if checkpoint is None:
             return open_interface(self.rules, table)
         today: Interface | None

@@ -29,9 +29,12 @@ class Repeats:
         #: For each set of records: its first query's number, and the range that its reply lies in.
         self._seen: dict[float, tuple[int, list[float]]] = {}
         self._numbers: set[float] = set()
-        #: How often a repeat got the same reply, and how often one that it should not have.
-        self.echoes = self.contradictions = 0
-        self._echoed = Counter[float]()
+        #: How often a repeat got a reply that it should not have, and for each set the same one.
+        self.contradictions, self._echoed = 0, Counter[float]()
+
+    @property
+    def echoes(self) -> int:
+        return self._echoed.total()
 
     @property
     def suspected(self) -> bool:
@@ -105,7 +108,7 @@ class Repeats:
             elif not self.declared:
                 self._watching &= same
                 if self._watching and low > 0:  # Many a count may be hidden, or shown as 0.
-                    self.echoes, rows[t] = self.echoes + 1, math.nan
+                    rows[t] = math.nan
                     self._echoed[marks[t]] += 1
             elif same or both == known:
                 rows[t] = math.nan

@@ -21,7 +21,7 @@ from bitleak.adversary.strategies.differences.groups import Differences
 from bitleak.adversary.strategies.forecast import Plan, best_plan
 from bitleak.adversary.strategies.formed import best_forms
 from bitleak.adversary.strategies.lines import best_line
-from bitleak.adversary.strategies.regions import best_regions, lone_values
+from bitleak.adversary.strategies.regions import best_regions, outlying_values
 from bitleak.adversary.strategies.sets import best_sets
 from bitleak.adversary.strategies.workloads import Page, Subsets
 from bitleak.adversary.strategies.worth import Gauge
@@ -92,7 +92,7 @@ class Auto:
             price = plan.people
             if near:
                 price = near.nats * agenda.values[:left].sum() / agenda.costs[:left].sum()
-            yield partial(lone_values, briefing, posterior, price)
+            yield partial(outlying_values, briefing, posterior, price)
             yield partial(best_regions, briefing, posterior, filters, gauge, price, rng)
         if design and not near:
             yield from [] if asked else [partial(self._design.queries, turn)]

@@ -55,20 +55,22 @@ def best_regions(
     return pool.queries.rows(chosen) if len(chosen) else None
 
 
-def lone_values(
+def outlying_values(
     briefing: Briefing, posterior: Posterior, least: float, count: int
 ) -> Queries | None:
     """Values of text columns that may yet hold nobody, or everybody, unlike all the others.
 
     The pattern's normal prior rules that out once the others seem alike, so this has long tails.
     """
+    # A plan's scout is in a hurry, and cannot spend queries on so small a chance.
+    if briefing.goal == "leaked" or briefing.among or briefing.enough is not None:
+        return None
     sizes, masks = briefing.sizes, list[Bools]()
     for codes, ordered in briefing.columns:
         shares = np.bincount(codes, sizes) / sizes.sum()
         common = np.flatnonzero((shares > tuning.COMMON_VALUE) & (shares < 1))
         masks += [] if ordered else [codes == level for level in common]
-    # A plan's scout is in a hurry, and cannot spend queries on so small a chance.
-    if not masks or briefing.goal == "leaked" or briefing.among or briefing.enough is not None:
+    if not masks:
         return None
     pool = Pool.of(posterior, np.array(masks))
     sure = 0.1 * np.outer(posterior.cells.share, pool.records)

@@ -158,7 +158,7 @@ class Own(Workload):
 
 def workload_of(briefing: Briefing) -> Workload:
     if isinstance(briefing.workload, Listed):
-        free = not (briefing.replays or briefing.by_learners)
-        values = (briefing.interface.scale.values or 2) * briefing.interface.any_value
-        return Own(briefing.workload, free * values)
+        interface = briefing.interface
+        rotates = interface.any_value and not (briefing.replays or briefing.by_learners)
+        return Own(briefing.workload, (interface.scale.values or 2) if rotates else 0)
     return WORKLOADS[briefing.workload](briefing)

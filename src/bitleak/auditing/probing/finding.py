@@ -86,11 +86,10 @@ def briefed_by_log(scenario: Scenario, log: Log, seed: int) -> Scenario:
         parts = np.array_split(rows, len(rows) // _MOST_ROWS)
         counts: Floats = np.concatenate([marker(sets(r), log.counted[r]).counts for r in parts])
         rows = np.union1d(rows[:_MOST_ROWS], np.argsort(counts, kind="stable")[:_MOST_ROWS])
-    evidence = Evidence(
-        marker(sets(rows), log.counted[rows]), log.shown[rows], _window(truth.scale)
-    )
+    asked = sets(rows)
+    evidence = Evidence(marker(asked, log.counted[rows]), log.shown[rows], _window(truth.scale))
     fit = Fit(evidence, truth.scale)
-    found, fits = _usable(fit, sets(rows), scenario.interface, np.random.default_rng(seed))
+    found, fits = _usable(fit, asked, scenario.interface, np.random.default_rng(seed))
     return briefed(scenario, found, fits, evidence.asked.counts.max())
 
 

@@ -233,12 +233,12 @@ class Fit:
 
 def as_interface(rules: Rules, like: Interface) -> Interface:
     """`like` has what the user declared: the filters, and what can be counted."""
-    words = [*map(str, rules.steps), *["sticky"] * (rules.keyed == "counted")]
-    text = " ".join(words) or "none"
-    keyed = "" if like.scale.tolerance else rules.keyed  # A sum has no key on those counted.
+    words = list(map(str, rules.steps))
+    # A sum has no key on those counted, so it gets the one on those selected.
+    on_counted = rules.keyed == "counted" and not like.scale.tolerance
     settings = InterfaceSettings(
-        interface=text if keyed == rules.keyed else text.removesuffix(" sticky"),
-        sticky=bool(rules.keyed) and keyed != "counted",
+        interface=" ".join([*words, "sticky"] if on_counted else words) or "none",
+        sticky=bool(rules.keyed) and not on_counted,
         suppress=rules.suppress,
         filters=like.filters,
         counts=like.counts,
