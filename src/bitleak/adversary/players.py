@@ -14,7 +14,7 @@ from bitleak.adversary.inference.schedule import PER_DECADE
 from bitleak.adversary.inference.shares import VARIANCE
 from bitleak.adversary.player import Player
 from bitleak.adversary.roles import Briefing, Claims, State, Turns
-from bitleak.adversary.strategies.spells import first_spell, next_spell
+from bitleak.adversary.strategies.spells import first_spell, look_ahead, next_spell
 from bitleak.core.arrays import Arrays, Floats, next_point
 from bitleak.core.scale import Scale
 from bitleak.interfaces.exchange import Exchange, Queries
@@ -97,6 +97,8 @@ class Players:
     def finish(self) -> None:
         """What was learned last of one value may settle the earlier replies about another."""
         if not self._finished:
+            for player in self.players.values():
+                player.finish()
             self._confer()
             for player in self.players.values():
                 player.posterior.reconsider()
@@ -147,13 +149,14 @@ class Players:
             self._due = min(self._due, taken + briefing.horizon // tuning.REPLAY_CONFERENCES + 1)
         elif briefing.workload == "auto" and taken < briefing.horizon:
             posteriors = {value: own.posterior for value, own in self.players.items()}
+            look_ahead(self.briefing, posteriors, self.sums, briefing.horizon - taken)
             self.spell = next_spell(self.briefing, posteriors, self._unheard, taken, self.spell)
             self._due = min(self._due, self.spell.end)
 
     def _confer(self) -> None:
         small = self._small
         for player in self.players.values():
-            player.finish()
+            player.posterior.catch_up()
         if not (len(small) and self.players):
             return
         cells = [player.posterior.cells for player in self.players.values()]

@@ -127,6 +127,7 @@ LONG_SPELLS = 0.1
 SPENT = 0.12
 #: What a query is taken to yield in ranking values, and for speed how many are then forecast.
 USUAL_NATS, VALUES_COMPARED = 0.5, 3
+READ, SWITCH = 0.9, 0.05
 #: In a log, the values hear of each other at least so often.
 REPLAY_CONFERENCES = 24
 
@@ -169,6 +170,8 @@ LEISURE, FEWEST_PAGES = 800, 8
 OPENING, SHARP_OPENING, CLOSING = 4, 12, 5
 #: A window's page has its atoms squared over this. A named workload's has at least so many queries.
 PAGE_COST, BLIND_PAGE = 16_000, 1024
+#: A page of differences may have this many, as their parents must still be among the latest.
+LINKED_PAGE = PARENTS // 2
 #: Queries are plenty from this many for each cell.
 PLENTY = 8
 #: Live rows times atoms squared.
@@ -176,6 +179,9 @@ LIVE_WORK = 1.5e7
 #: An atom is idle after so many queries. Idle atoms leave once they are this share of a window that
 #: is larger than cheap, without and with plenty of queries.
 IDLE_QUERIES, IDLE_SHARE, CHEAP_WINDOWS = 64, 0.33, (300, 128)
+#: An atom of more cells than this learns little from rows that leave it out. So after this many
+#: of those, its cells are reviewed only when all are.
+CROWD, CROWD_QUERIES = 32, 8
 
 # Whom to attack
 
@@ -266,8 +272,8 @@ DIFFERENCING = 10
 PATTERN_QUERIES, SAMPLE = 128, 2048
 #: What someone whom the pattern exposes is worth, by what the limit counts.
 PATTERN_WORTH = {"exposed": 0.5, "": 0.3, "leaked": 0.1}
-#: For speed, only values of text that this share of people have are asked about on their own.
-COMMON_VALUE = 0.02
+#: For speed, only levels of a text column that this share of people have are asked about alone.
+COMMON_LEVEL = 0.02
 #: The slope of a logistic law that stands in for the normal one, and the most of the pattern's
 #: doubt that one query removes.
 CROSSING, MOST_EXPLAINED = 2.0, 0.5

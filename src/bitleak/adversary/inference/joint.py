@@ -112,20 +112,23 @@ class Joint:
         """The mean and variance of each atom's sum, by the pattern and its cells' own factors."""
         return self._base + self._slopes @ self.terms, self.variances
 
+    def odds(self, cells: Ints) -> Floats:
+        return np.asarray(rows_of(self._features, cells) @ self.terms)
+
     def loadings(self, cells: Ints) -> Floats:
         """How each cell's log odds follow the standard normals behind the terms."""
-        return np.asarray(self._features[cells] @ self.root.T)
+        return np.asarray(rows_of(self._features, cells) @ self.root.T)
 
     def marginals(self, cells: Ints) -> Marginals:
         atoms, loadings = self._atom_of[cells], self.loadings(cells)
         tie = np.einsum("ij,ij->i", self._ties[atoms], loadings)
-        odds = self._features[cells] @ self.terms
-        return Marginals(odds, _squares(loadings), self._pull[atoms], self._curvature[atoms], tie)
+        rows = self._pull[atoms], self._curvature[atoms], tie
+        return Marginals(self.odds(cells), _squares(loadings), *rows)
 
     def means(self, cells: Ints) -> Floats:
         base, slope, variance = (part[cells] for part in self._cells)
-        odds = self._features[cells] @ self.terms
-        return np.asarray(base + slope * odds + variance * self._pull[self._atom_of[cells]])
+        pull = self._pull[self._atom_of[cells]]
+        return np.asarray(base + slope * self.odds(cells) + variance * pull)
 
     def law_of_cells(self, cells: Ints, parts: Ints | None = None) -> Law:
         """Of each cell's sum, or of the sums of the `parts` that they are in."""
@@ -189,6 +192,12 @@ def given(covariance: Floats, known: int, jitter: float) -> Floats:
     """The covariance of the other variables, if the first `known` were known."""
     explained = _solved(_root(covariance[:known, :known], jitter), covariance[:known, known:])
     return np.asarray(covariance[known:, known:] - explained.T @ explained)
+
+
+def rows_of(matrix: Floats, rows: Ints) -> Floats:
+    """With no copy where all are wanted, as that would cost more than the product that follows."""
+    every = len(rows) == len(matrix) and (rows[1:] > rows[:-1]).all()
+    return matrix if every else matrix[rows]
 
 
 def _squares(matrix: Floats) -> Floats:

@@ -213,6 +213,7 @@ class Links:
         ranks = np.minimum([other.variance for other in others], 1) * bool(self._edges.strength)
         ranks += tuning.EACH_CELL * self._distances(node, others, np.ones_like)
         ranks += distances + tuning.SHORT * (distances < tuning.PINNED)
+        ranks += tuning.SHORT * np.array([self._undoes(node, other) for other in others])
         if self._keyed:
             # Where the difference may count nobody, the two may be one draw: not two replies.
             counted = self._distances(node, others, partial(self._counted, node.counted))
@@ -222,6 +223,13 @@ class Links:
             ranks[[other.number < 0 for other in others]] = -math.inf
         ranks[distances > tuning.SHORT] = math.inf
         return others[ranks.argmin()] if ranks.min(initial=math.inf) < math.inf else None
+
+    def _undoes(self, node: Node, other: Node) -> bool:
+        """Whether it differs by doubtful cells that the other's count rests on: they'd count twice."""
+        if other.link is None or other.variance <= tuning.KNOWN:
+            return False
+        shared = np.intersect1d(self._difference(node, other)[0], other.link.cells, True)
+        return bool(self._cells.summary[shared, VARIANCE].sum() > tuning.KNOWN)
 
     def _counted(self, value: int, cells: Ints) -> Floats:
         """How many in each cell should have this value."""

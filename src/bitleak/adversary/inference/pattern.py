@@ -7,7 +7,7 @@ from itertools import combinations
 import numpy as np
 
 from bitleak.adversary import tuning
-from bitleak.adversary.inference.joint import Joint
+from bitleak.adversary.inference.joint import Joint, rows_of
 from bitleak.adversary.roles import KnownColumn
 from bitleak.core.arrays import Floats, Ints
 
@@ -22,7 +22,8 @@ class Pattern:
 
         A value that is one `among` many is at first taken to have an even share.
         """
-        room = int(np.clip(min(len(sizes) / 3, tuning.FEATURE_WORK / len(sizes) ** 0.5), 8, 160))
+        affordable = tuning.FEATURE_WORK / (len(sizes) * max(among, 1)) ** 0.5
+        room = int(np.clip(min(len(sizes) / 3, affordable), 8, 160))
         columns = tuple(column for column in columns if column.codes.any())
         own = [_shapes(sizes, column, max(room // len(columns), 1), detail) for column in columns]
         # People who stand alone are often unlike those in a crowd.
@@ -51,7 +52,7 @@ class Pattern:
 
     def hear(self, cells: Ints, change: Floats) -> None:
         """These cells have changed the precision and the pull that they put on their log odds."""
-        features = self.features[cells]
+        features = rows_of(self.features, cells)
         self._precision += (features.T * change[0]) @ features
         self._pull += change[1] @ features
 

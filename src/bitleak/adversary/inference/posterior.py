@@ -55,10 +55,13 @@ class Posterior:
         self._misfit = Misfit(interface, self.model, blur * self.model.unit**2)
         self._schedule = Schedule(briefing, self.edges.sharp)
         self.taken, self._due, self._swept, self._last_number = taken, taken + 1, taken, -1.0
+        self._refined = taken
         self._matched: Matched | None = None
         self._waiting: list[tuple[Queries, Floats, Floats]] = []
         #: The standard deviation of the log odds of the table's overall share.
         self.share_doubt = math.inf
+        #: Where this is one value of many: the people a nat gives, if the others are asked next.
+        self.onward: Floats = np.zeros(len(sizes))
         self._every = np.arange(len(sizes))
         if carried is not None:
             self.cells.keep(self._every, *carried)
@@ -119,6 +122,11 @@ class Posterior:
                 self._refine(self.taken >= self._briefing.horizon)
         return fresh
 
+    def catch_up(self) -> None:
+        """Take in the replies of a page that ends early."""
+        if self._waiting:
+            self._refine(False)
+
     def settle(self) -> None:
         """Take in the last replies of a run that ends early."""
         if self._swept < self.taken:
@@ -156,18 +164,22 @@ class Posterior:
         return np.asarray(fresh | wild)
 
     def _refine(self, last: bool) -> None:
-        window, width = self._window, 0
+        window, width, before = self._window, 0, self._refined
+        self._refined = self.taken
         if self._waiting:
             page, self._waiting = _joined(self._waiting), []
             width = len(page[0].groups)
             self._admit(*page)
-        active = np.union1d(window.members, self.links.open_cells) if self.links else window.members
+        active = window.lively(min(before, self.taken - tuning.CROWD_QUERIES))
+        if self.links:
+            active = np.union1d(active, self.links.open_cells)
         on_curve = self.taken >= next_point(PER_DECADE, self._swept)
         if last or on_curve or 2 * len(active) + tuning.USUAL_WINDOW >= len(self._every):
             active, self._swept = self._every, self.taken
         self._iterate(active, tuning.MOST_ROUNDS if last else self._schedule.rounds)
         window.fold_old(self._schedule.live_rows(window.atoms))
-        self._due = self._schedule.next_refinement(self.taken, window.atoms, width)
+        linked = self.taken - window.latest if self.links else 0
+        self._due = self._schedule.next_refinement(self.taken, window.atoms, width, linked)
 
     def _admit(self, queries: Queries, replies: Floats, shown: Floats) -> None:
         """Give each new reply to a link, to the row that it narrows, or to a row of its own."""

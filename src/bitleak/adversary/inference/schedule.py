@@ -25,13 +25,18 @@ class Schedule:
         self._page = min(page * max(turnover / tuning.LEISURE, 1), turnover / tuning.FEWEST_PAGES)
         self._opening = tuning.SHARP_OPENING if sharp else tuning.OPENING
 
-    def next_refinement(self, taken: int, atoms: int, width: int) -> int:
-        """After how many replies in all. The last page was about `width` cells."""
+    def next_refinement(self, taken: int, atoms: int, width: int, linked: int) -> int:
+        """After how many replies in all.
+
+        The last page was about `width` cells, and the last `linked` replies all went to links.
+        """
         if self._blind:
             length = float(max(tuning.BLIND_PAGE, 2 * atoms))
         else:
             # Refining costs the cube of the window's size.
             length = max(self._page, min(atoms**2 / tuning.PAGE_COST, self._horizon / tuning.PAGES))
+            # Once differences can be read, each is read alone, and need not wait for the last.
+            length = max(length, min(linked / tuning.SHARP_OPENING, tuning.LINKED_PAGE))
             closing = max(self._horizon - taken, length) / tuning.CLOSING
             length = min(length, closing, taken / self._opening)
         due = taken + max(int(min(length, _MOST_WEIGHTS / max(width, 1))), 1)

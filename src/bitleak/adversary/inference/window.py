@@ -33,6 +33,11 @@ class Window:
     def atoms(self) -> int:
         return len(self._used)
 
+    @property
+    def latest(self) -> int:
+        """The number of the last query that got a row."""
+        return int(self._used[0])
+
     def add(self, cells: Ints, weights: Floats, replies: Floats) -> None:
         """`weights` are 0, or 1 or -1 for a whole row."""
         asked = weights.any(axis=0)
@@ -85,6 +90,12 @@ class Window:
 
     def scale_folded(self, factor: float) -> None:
         self._folded = Rows(*(part * np.sqrt(factor) for part in self._folded))
+
+    def lively(self, since: int) -> Ints:
+        """The members, but for crowds that no row has been about since that query."""
+        atoms = self.atom_of[self.members]
+        few = np.bincount(atoms, minlength=self.atoms) <= tuning.CROWD
+        return np.asarray(self.members[(few | (self._used >= since))[atoms]])
 
     def idle(self, coming: Ints, now: int, cheap: int) -> Bools:
         """The atoms that are to leave. None do until the window is costly, and then many."""

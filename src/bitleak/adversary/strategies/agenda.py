@@ -51,8 +51,7 @@ class Agenda(NamedTuple):
 def people_sought(briefing: Briefing) -> Floats:
     if briefing.targets is None:
         return briefing.sizes.astype(float)
-    # However many the others are, together they must not outweigh the targets.
-    aside = min(tuning.ASIDE, tuning.ALL_ASIDE * briefing.targets.sum() / briefing.sizes.sum())
+    aside = _aside(briefing.targets.sum(), briefing.sizes.sum())
     return np.asarray(briefing.targets + aside * briefing.sizes)
 
 
@@ -63,15 +62,25 @@ def counted_value(briefing: Briefing, posterior: Posterior, needed: float) -> in
     return int(not (too_few and briefing.interface.counts == "either"))
 
 
-def side_weights(briefing: Briefing) -> Floats:
-    """How much it matters to show that someone lacks the secret, and that they have it."""
-    return np.array([tuning.ASIDE if briefing.protect == other else 1 for other in ("yes", "no")])
+def by_side(briefing: Briefing, people: Floats) -> Floats:
+    """What it is worth to show that these people lack the secret (row 0), and have it (row 1)."""
+    if briefing.protect == "both":
+        return people
+    sought = int(briefing.protect == "yes")
+    weights = np.ones((2, 1))
+    weights[1 - sought] = _aside(people[sought].sum(), people[1 - sought].sum())
+    return np.asarray(people * weights)
+
+
+def _aside(sought: float, others: float) -> float:
+    """However many the others are, together they must not outweigh those who are sought."""
+    return min(tuning.ASIDE, tuning.ALL_ASIDE * sought / (others + 1e-30))
 
 
 def _prospects(briefing: Briefing, posterior: Posterior) -> Agenda:
     cells, numeric = posterior.cells, bool(briefing.interface.scale.tolerance)
     summary, costs = cells.summary, cells.summary[:, ENTROPY]
-    chances = summary[:, [NONE, ALL]].T
+    chances, sought = summary[:, [NONE, ALL]].T, people_sought(briefing)
     graininess = chances.sum(axis=0) if numeric else np.ones(len(costs))
     # The chance of being wrong that would count as sure (docs/audit.md), for "no" and for "yes".
     bearable = 0.1 * np.array(cells.share)[:, None]
@@ -84,7 +93,7 @@ def _prospects(briefing: Briefing, posterior: Posterior) -> Agenda:
             np.maximum(costs - math.log(tuning.NUMERIC_WIDTH * tuning.QUANTA), 0) + wrong[0] * alone
         )
     else:
-        chances = chances * side_weights(briefing)[:, None]
+        chances = by_side(briefing, chances * sought) / sought
         if briefing.goal != "exposed":
             unexplained = np.array([cells.rate, 1 - cells.rate])
             news = unexplained > bearable
@@ -104,11 +113,14 @@ def _prospects(briefing: Briefing, posterior: Posterior) -> Agenda:
         doubts > 1, np.log(np.maximum(doubts, 1) / np.maximum(1 - wrong, 0.01)), tuning.FURTHER
     )
     rest = summary[:, VARIANCE] / (summary[:, VARIANCE] + posterior.model.unit**2)
-    values = people_sought(briefing) * gains.sum(axis=0) + tuning.ASIDE**3 * rest
+    costs = costs + tuning.LAST_NATS
+    onward = posterior.onward * costs * (doubts > 1).all(axis=0)
+    values = sought * np.maximum(gains.sum(axis=0), onward)
+    values += tuning.ASIDE**3 * rest
     return Agenda(
         np.arange(len(costs)),
         values,
-        costs + tuning.LAST_NATS,
+        costs,
         (gains * distances).sum(axis=0) / gains.sum(axis=0),
         graininess,
         float(values.sum()),

@@ -85,7 +85,7 @@ class Auto:
         if not (design and briefing.interface.scale.tolerance):  # Its rows show the mean as well.
             yield lambda _: self._survey(start - turn)
         near = Differences(briefing, posterior, filters, left, rng) if posterior.links else None
-        if near and near.nats <= tuning.WIDE_YIELD[filters.free] * plan.nats:
+        if near and not near.beats(plan.nats):
             near = None
         if self._regions_due(start, plan):
             # What a query about people would give away is the price of one about the pattern.

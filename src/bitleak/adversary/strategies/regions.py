@@ -10,7 +10,7 @@ from bitleak.adversary.forms import Filters
 from bitleak.adversary.inference.posterior import Posterior
 from bitleak.adversary.inference.shares import ENTROPY
 from bitleak.adversary.roles import Briefing
-from bitleak.adversary.strategies.agenda import people_sought, side_weights
+from bitleak.adversary.strategies.agenda import by_side, people_sought
 from bitleak.adversary.strategies.pool import Pool
 from bitleak.adversary.strategies.worth import Gauge
 from bitleak.core.arrays import Bools, Floats
@@ -29,12 +29,12 @@ def best_regions(
     """Those that should expose more than `least` people each, by the pattern alone."""
     sizes = briefing.sizes
     sample = np.arange(0, len(sizes), len(sizes) // tuning.SAMPLE + 1)
-    odds, loadings = posterior.joint.marginals(sample).odds, posterior.joint.loadings(sample)
+    odds, loadings = posterior.joint.odds(sample), posterior.joint.loadings(sample)
     spread = np.sqrt(np.einsum("ij,ij->i", loadings, loadings))
     # Each cell's chance to end up on the other side of where the pattern is sure.
     sure = logit(0.1 * np.array(posterior.cells.share))[:, None] - np.array([odds, -odds])
-    crossing = side_weights(briefing) @ expit(-tuning.CROSSING * np.abs(sure) / spread)
-    stakes = people_sought(briefing)[sample] * crossing * len(sizes) / len(sample)
+    crossing = expit(-tuning.CROSSING * np.abs(sure) / spread) * len(sizes) / len(sample)
+    stakes = by_side(briefing, people_sought(briefing)[sample] * crossing).sum(axis=0)
     stakes *= np.minimum(posterior.cells.summary[sample, ENTROPY] / tuning.LAST_NATS, 1)
     stakes *= tuning.PATTERN_WORTH[briefing.goal]
     if stakes.sum() * tuning.MOST_EXPLAINED <= least:
@@ -68,16 +68,15 @@ def outlying_values(
     sizes, masks = briefing.sizes, list[Bools]()
     for codes, ordered in briefing.columns:
         shares = np.bincount(codes, sizes) / sizes.sum()
-        common = np.flatnonzero((shares > tuning.COMMON_VALUE) & (shares < 1))
+        common = np.flatnonzero((shares > tuning.COMMON_LEVEL) & (shares < 1))
         masks += [] if ordered else [codes == level for level in common]
     if not masks:
         return None
     pool = Pool.of(posterior, np.array(masks))
     sure = 0.1 * np.outer(posterior.cells.share, pool.records)
     away = (np.array([pool.means, pool.records - pool.means]) - sure) ** 2 / pool.law.variance
-    people = (
-        side_weights(briefing) @ (0.5 / (2 + away)) * (np.array(masks) @ people_sought(briefing))
-    )
+    inside = np.array(masks) @ people_sought(briefing)
+    people = by_side(briefing, inside * 0.5 / (2 + away)).sum(axis=0)
     # Once a reply would tell little more than is known, the regions take over.
     people *= tuning.PATTERN_WORTH[briefing.goal] * (
         pool.law.variance > 4 * briefing.interface.error[1] + 1

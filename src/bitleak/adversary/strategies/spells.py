@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import entr
 
 from bitleak.adversary import tuning
 from bitleak.adversary.forms import Filters
+from bitleak.adversary.inference.edges import edges_of
 from bitleak.adversary.inference.posterior import Posterior
 from bitleak.adversary.roles import Briefing
 from bitleak.adversary.strategies.agenda import Agenda
@@ -16,6 +19,7 @@ from bitleak.adversary.strategies.differences.groups import Differences
 from bitleak.adversary.strategies.forecast import Forecast, widest_window, window_sizes
 from bitleak.adversary.strategies.regions import best_regions
 from bitleak.adversary.strategies.worth import Gauge
+from bitleak.core.arrays import Floats
 from bitleak.interfaces.exchange import Queries
 
 
@@ -45,9 +49,12 @@ def next_spell(
     going_on = start < current.end
     if going_on and current.about != "people":
         return current
+    ahead = left
+    if any(own.onward.any() for own in posteriors.values()):
+        ahead = min(left, tuning.SHORTEST_SPELL)
     agendas = {value: Agenda.of(briefing, own).best() for value, own in posteriors.items()}
     weights = {value: 1 if value in sought else tuning.ASIDE for value in agendas}
-    worths = {v: weights[v] * _bought(own, tuning.USUAL_NATS * left) for v, own in agendas.items()}
+    worths = {v: weights[v] * _bought(own, tuning.USUAL_NATS * ahead) for v, own in agendas.items()}
     ranked = sorted(worths, key=lambda value: -worths[value])
     best = ranked[0]
     if going_on and worths[current.value] >= tuning.SPENT * worths[best]:
@@ -78,6 +85,33 @@ def next_spell(
     return Spell(value, start + length)
 
 
+def look_ahead(
+    briefing: Briefing, posteriors: Mapping[int, Posterior], counts: Floats, left: int
+) -> None:
+    """Pick the lone people whose whole secret can be read by differences with the queries left.
+
+    For them a "no" is worth as much as a "yes", since it leaves less to learn.
+    """
+    alone, edges = np.flatnonzero(briefing.sizes == 1), edges_of(briefing.interface)
+    if briefing.sought or not (len(alone) and edges.sharp):
+        return
+    chances = (counts[alone] + 1e-12) / (counts[alone] + 1e-12).sum(axis=1, keepdims=True)
+    doubts = entr(chances).sum(axis=1)
+    doubts[chances.max(axis=1) > 1 - tuning.ASIDE] = 0
+    order = np.argsort(doubts, kind="stable")
+    chosen = doubts[order].cumsum() <= tuning.READ * max(edges.strength, edges.keyed) * left
+    chosen = order[chosen & (doubts[order] > 0)]
+    chances, own = chances[chosen], entr(chances[chosen]) + entr(1 - chances[chosen])
+    questions = -np.sort(-chances) @ np.arange(1, briefing.among + 1)
+    rate = len(chosen) / (np.sum(doubts[chosen] + tuning.LAST_NATS * questions) + 1e-12)
+    # The likeliest value is best asked first.
+    wasted = tuning.LAST_NATS * (1 - chances / chances.max(axis=1, keepdims=True))
+    yields = rate * (1 - wasted / (own + tuning.LAST_NATS))
+    for value, posterior in posteriors.items():
+        posterior.onward[:] = 0
+        posterior.onward[alone[chosen]] = yields[:, value]
+
+
 def regions(
     briefing: Briefing, posterior: Posterior, price: float, rng: np.random.Generator, count: int
 ) -> Queries | None:
@@ -99,14 +133,19 @@ def _offers(
     gauge = _gauge(briefing, posterior)
     forecast = Forecast(posterior, agenda, gauge)
     sizes = window_sizes(widest_window(briefing, posterior, agenda, gauge, forecast))
-    for length in lengths:
-        people = np.mean([forecast.people(sizes, luck * length) for luck in tuning.LUCK], axis=0)
-        yield people.max() / length ** (1 - tuning.LONG_SPELLS) / left**tuning.LONG_SPELLS, length
+    near = None
     if posterior.links:
         # Differences gain nothing from a long spell. After a short one, the next value can be
         # asked of the same people, who are by then likelier to have it.
         near = Differences(briefing, posterior, Filters(briefing), left, np.random.default_rng(0))
-        yield _bought(agenda, near.nats * lengths[-1]) / lengths[-1], lengths[-1]
+        for length in {math.ceil(lengths[-1] * quarters / 4) for quarters in range(1, 5)}:
+            yield _bought(agenda, near.nats * length) / (length + tuning.SWITCH * shortest), length
+    prices = agenda.costs.cumsum() / forecast.values
+    for length in lengths:
+        people = np.mean([forecast.people(sizes, luck * length) for luck in tuning.LUCK], axis=0)
+        rate = people.max() / length
+        if not (near and near.beats(rate * prices[sizes[people.argmax()] - 1])):
+            yield rate * (length / left) ** tuning.LONG_SPELLS, length
 
 
 def _bought(agenda: Agenda, nats: float) -> float:

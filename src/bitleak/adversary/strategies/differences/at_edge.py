@@ -30,6 +30,8 @@ class AtEdge:
         interface, edges, summary = briefing.interface, posterior.edges, posterior.cells.summary
         self._edge = int(edges.counts[0]) if len(edges.counts) else -1
         self.counted = counted_value(briefing, posterior, self._edge + 1)
+        #: The most people who can be shown to be all counted.
+        self.room: float = self._edge + 1 if filters.free else math.inf
         self._sizes = briefing.sizes
         self._means = summary[:, MEAN] if self.counted else self._sizes - summary[:, MEAN]
         self._free, self._filters, self._rng = filters.free, filters, rng

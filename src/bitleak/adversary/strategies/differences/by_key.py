@@ -18,7 +18,7 @@ from bitleak.core.arrays import Ints
 
 class ByKey:
     #: It reads a group by whether it holds anyone with the secret, whichever value it counts.
-    ready, counted = True, 1
+    ready, counted, room = True, 1, math.inf
 
     def __init__(
         self, briefing: Briefing, posterior: Posterior, filters: Filters, rng: np.random.Generator

@@ -37,9 +37,18 @@ class Differences:
         #: What each query should yield.
         self.nats = self._way.nats
 
+    def beats(self, wide: float) -> bool:
+        """Whether they are to be asked, if wide queries are forecast to give so many nats each."""
+        return self.nats > tuning.WIDE_YIELD[self._free] * wide
+
     def queries(self, agenda: Agenda, count: int) -> Queries | None:
-        linkable = self._posterior.cells.slots[agenda.cells] >= 0
-        cells = agenda.cells[linkable & (agenda.values / agenda.costs > tuning.WORTHWHILE)]
+        own, ratios = self._posterior.cells, agenda.values / agenda.costs
+        # To show that all in a cell are counted takes room for them under the edge.
+        rarer, counted = (NONE, ALL) if self._way.counted else (ALL, NONE)
+        crowded = (own.summary[:, counted] > own.summary[:, rarer]) & (own.sizes > self._way.room)
+        readable = ((own.slots >= 0) & ~crowded)[agenda.cells]
+        rival = tuning.WIDE_YIELD[self._free] * ratios[crowded[agenda.cells]].max(initial=0)
+        cells = agenda.cells[readable & (ratios > max(tuning.WORTHWHILE, rival))]
         if not len(cells):
             return None
         asks = Asks(self._posterior.repeats)
