@@ -127,7 +127,10 @@ LONG_SPELLS = 0.1
 SPENT = 0.12
 #: What a query is taken to yield in ranking values, and for speed how many are then forecast.
 USUAL_NATS, VALUES_COMPARED = 0.5, 3
-READ, SWITCH = 0.9, 0.05
+#: Where whole secrets are read, the share of a reply's nats that goes to them. Grid.
+READ = 0.9
+#: For speed, turning to another value is taken to cost this part of the shortest spell.
+SWITCH = 0.1
 #: In a log, the values hear of each other at least so often.
 REPLAY_CONFERENCES = 24
 

@@ -16,6 +16,7 @@ from bitleak.adversary import tuning
 from bitleak.adversary.inference import shares
 from bitleak.adversary.inference.joint import Linear, Marginals
 from bitleak.adversary.inference.shares import GUESS, MEAN, RIGHT, SUPPORT, VARIANCE
+from bitleak.adversary.inference.sureness import exceptions
 from bitleak.adversary.roles import Claims
 from bitleak.core.arrays import Floats, Ints
 from bitleak.core.scale import Scale
@@ -35,9 +36,11 @@ class _Cavity(NamedTuple):
 
 
 class Cells:
-    def __init__(self, sizes: Ints, scale: Scale, linkable: bool, ends: Ints | None = None) -> None:
+    def __init__(
+        self, sizes: Ints, scale: Scale, linkable: bool, ends: Ints | None = None, goal: str = ""
+    ) -> None:
         """Given the `ends` between which each count lies, a cell of any size has slots."""
-        self.sizes, self._scale, count = sizes, scale, len(sizes)
+        self.sizes, self._scale, self._goal, count = sizes, scale, goal, len(sizes)
         width = scale.bounds[1] - scale.bounds[0]
         self.tops: Floats = sizes.astype(float) * width
         self._quanta = math.ceil(tuning.QUANTA * width / scale.tolerance) if scale.tolerance else 1
@@ -50,6 +53,8 @@ class Cells:
         self._support = np.zeros(len(kinds))
         #: The share that the pattern gives each cell, leaving out what is known of the cell itself.
         self.rate: Floats = np.full(count, 0.5)
+        #: The most quanta that may be filled in a sum of NONE, and empty in a sum of ALL.
+        self.spare = np.zeros((2, count))
         #: The precision and pull of replies that have left the joint law.
         self.kept = np.zeros((2, count))
         #: The precision of the replies that are in it.
@@ -186,10 +191,11 @@ class Cells:
         reach = self._scale.tolerance / quantum
         if reach and self._scale.whole:
             reach = max(math.floor(self._scale.tolerance), 0.5) / quantum
-        few = [reach + 0 * sizes] * 2 if reach else np.outer(self.share, 0.1 * sizes)
-        cases = np.array([sizes, sizes * self._quanta, rate, *evidence, reach + 0 * rate, *few])
+        few = reach or sizes * exceptions(self.share, rate, self._goal, self.summary[at, GUESS])
+        self.spare[:, at] = few
+        cases = np.array([sizes, sizes * self._quanta, rate, *evidence, reach + 0 * rate])
         summary = shares.summarise(
-            np.ascontiguousarray(np.r_[cases, self._ends[:, at]].T),
+            np.ascontiguousarray(np.r_[cases, self.spare[:, at], self._ends[:, at]].T),
             self._alike(at, rate, doubt),
             self._weights,
             self.slots[at],

@@ -38,11 +38,19 @@ class Edges(NamedTuple):
         """Whether replies are worth comparing in whole numbers."""
         return bool(self.strength or self.keyed)
 
+    @property
+    def endless(self) -> bool:
+        return bool((self.counts >= self.repeat).any())
+
+    def next_from(self, count: float) -> float:
+        """The first at or above this count. Infinite if there is none."""
+        behind = (self.counts >= self.repeat) * np.maximum(count - self.counts, 0)
+        first = self.counts + np.ceil(behind / self.period) * self.period
+        return float(first[first >= count].min(initial=math.inf))
+
     def near(self, low: float, high: float) -> bool:
         """Whether one lies between these two counts."""
-        behind = (self.counts >= self.repeat) * np.maximum(low - self.counts, 0)
-        first = self.counts + np.ceil(behind / self.period) * self.period
-        return bool(((low <= first) & (first < high)).any())
+        return self.next_from(low) < high
 
 
 class _RoundEitherWay(Round):

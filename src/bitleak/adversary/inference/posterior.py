@@ -46,7 +46,7 @@ class Posterior:
         interface, self._unruly = briefing.interface, bool(blur)
         self.model, self.edges = ReplyModel.of(interface), edges_of(interface)
         sharp = self.edges.sharp and not blur
-        self.cells = Cells(sizes, interface.scale, sharp or bool(briefing.among))
+        self.cells = Cells(sizes, interface.scale, sharp or bool(briefing.among), goal=briefing.goal)
         keyed = interface.keyed == "counted" and not interface.deterministic
         self.links = Links(self.model, self.edges, self.cells, keyed) if sharp else None
         self.repeats = Repeats(interface, len(sizes))

@@ -6,11 +6,11 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtr
 
 from bitleak.adversary import tuning
 from bitleak.adversary.inference.posterior import Posterior
 from bitleak.adversary.inference.shares import ALL, ENTROPY, GUESS, NONE, RIGHT, VARIANCE
+from bitleak.adversary.inference.sureness import bearable
 from bitleak.adversary.roles import Briefing
 from bitleak.core.arrays import Floats, Ints
 
@@ -24,6 +24,8 @@ class Agenda(NamedTuple):
     distances: Floats
     #: The chance that each is as much of one kind as a whole number is, and so can be read exactly.
     graininess: Floats
+    #: The part of each one's value that lies in showing that its people have the secret.
+    having: Floats
     #: The values of all cells together, listed or not.
     at_stake: float
 
@@ -38,14 +40,24 @@ class Agenda(NamedTuple):
         best = np.argpartition(-ratios, most)[:most] if len(ratios) > most else self.cells
         return self.only(best[np.lexsort((best, -ratios[best]))])
 
+    def ranked(self) -> Agenda:
+        """Those of any value, best first."""
+        order = np.argsort(-self.values / self.costs, kind="stable")
+        return self.only(order[self.values[order] > 0])
+
+    def bought(self, nats: float) -> float:
+        """The people whom it gives away to learn this much, of the first cells."""
+        costs, values = (np.r_[0, own.cumsum()] for own in (self.costs, self.values))
+        return float(np.interp(nats, costs, values))
+
     def worthwhile(self) -> Agenda:
         """Cells that are worth far less than the best would only get in their way."""
         ratios = self.values / self.costs
         return self.only(slice(int(np.sum(ratios > min(ratios[0], 1) * tuning.WORTHWHILE)) or 1))
 
     def only(self, which: slice | Ints) -> Agenda:
-        lists = self.values[which], self.costs[which], self.distances[which], self.graininess[which]
-        return Agenda(self.cells[which], *lists, self.at_stake)
+        cells, *lists, at_stake = self
+        return Agenda(cells[which], *(own[which] for own in lists), at_stake)
 
 
 def people_sought(briefing: Briefing) -> Floats:
@@ -82,31 +94,20 @@ def _prospects(briefing: Briefing, posterior: Posterior) -> Agenda:
     summary, costs = cells.summary, cells.summary[:, ENTROPY]
     chances, sought = summary[:, [NONE, ALL]].T, people_sought(briefing)
     graininess = chances.sum(axis=0) if numeric else np.ones(len(costs))
-    # The chance of being wrong that would count as sure (docs/audit.md), for "no" and for "yes".
-    bearable = 0.1 * np.array(cells.share)[:, None]
     if numeric:
         # A guess at a bound may be right about most people, and then takes more to be sure of.
-        bearable = np.r_[np.minimum(2 * bearable, tuning.NUMERIC_DOUBT), [[tuning.NUMERIC_DOUBT]]]
+        most = np.minimum(0.2 * np.r_[cells.share, 1], tuning.NUMERIC_DOUBT)[:, None]
         wrong, alone = np.tile(np.maximum(1 - summary[:, RIGHT], 0), (3, 1)), cells.sizes == 1
         chances = np.r_[chances, [alone * (1 - graininess)]]
         costs = (
             np.maximum(costs - math.log(tuning.NUMERIC_WIDTH * tuning.QUANTA), 0) + wrong[0] * alone
         )
     else:
+        most, news = bearable(cells.share, cells.rate, briefing.goal)
         chances = by_side(briefing, chances * sought) / sought
-        if briefing.goal != "exposed":
-            unexplained = np.array([cells.rate, 1 - cells.rate])
-            news = unexplained > bearable
-            unexplained *= 1 if briefing.goal else tuning.PATTERN_SLACK
-            bearable = np.where(news, np.minimum(bearable, 0.1 * unexplained), bearable)
-            chances *= np.where(news | (not briefing.goal), 1, tuning.ASIDE)
+        chances *= np.where(news | (briefing.goal != "leaked"), 1, tuning.ASIDE)
         wrong = np.array([summary[:, GUESS], 1 - summary[:, GUESS]])
-    if briefing.among:
-        # A cell that is known to hold too many exceptions would keep its value on for ever.
-        spare = np.floor(bearable * tuning.MARGIN * cells.sizes) + 0.5 - wrong * cells.sizes
-        within = 2 * ndtr(spare / np.sqrt(summary[:, VARIANCE] + 1e-9))
-        chances = np.where(cells.sizes > 1, np.minimum(chances, within), chances)
-    doubts = wrong / bearable / tuning.MARGIN
+    doubts = wrong / most / tuning.MARGIN
     # With queries to spare it makes certain of the sure, and then learns all other sums.
     gains = chances * np.where(doubts > 1, 1, tuning.ASIDE**2 * doubts) + 1e-30
     distances = np.where(
@@ -123,5 +124,6 @@ def _prospects(briefing: Briefing, posterior: Posterior) -> Agenda:
         costs,
         (gains * distances).sum(axis=0) / gains.sum(axis=0),
         graininess,
+        gains[1] / gains.sum(axis=0),
         float(values.sum()),
     )

@@ -84,21 +84,23 @@ class Auto:
         plan = design or plan
         if not (design and briefing.interface.scale.tolerance):  # Its rows show the mean as well.
             yield lambda _: self._survey(start - turn)
-        near = Differences(briefing, posterior, filters, left, rng) if posterior.links else None
+        near = posterior.links and Differences(briefing, posterior, filters, agenda, left, rng)
         if near and not near.beats(plan.nats):
             near = None
         if self._regions_due(start, plan):
             # What a query about people would give away is the price of one about the pattern.
-            price = plan.people
-            if near:
-                price = near.nats * agenda.values[:left].sum() / agenda.costs[:left].sum()
+            price = near.people(left) / left if near else plan.people
             yield partial(outlying_values, briefing, posterior, price)
             yield partial(best_regions, briefing, posterior, filters, gauge, price, rng)
         if design and not near:
             yield from [] if asked else [partial(self._design.queries, turn)]
             return
         if near:
-            yield partial(near.queries, agenda)
+            if filters.free and len(near.unreadable.cells):
+                rest = best_plan(briefing, posterior, near.unreadable, gauge, left)
+                if rest.people > near.people(left) - near.people(left - 1):
+                    yield partial(best_sets, briefing, posterior, gauge, rest.cells, rng)
+            yield near.queries
         if filters.free:
             yield partial(best_sets, briefing, posterior, gauge, plan.cells, rng)
         if (line := best_line(posterior, filters, gauge, agenda, left)) is not None:

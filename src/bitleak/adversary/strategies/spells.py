@@ -54,7 +54,7 @@ def next_spell(
         ahead = min(left, tuning.SHORTEST_SPELL)
     agendas = {value: Agenda.of(briefing, own).best() for value, own in posteriors.items()}
     weights = {value: 1 if value in sought else tuning.ASIDE for value in agendas}
-    worths = {v: weights[v] * _bought(own, tuning.USUAL_NATS * ahead) for v, own in agendas.items()}
+    worths = {v: weights[v] * own.bought(tuning.USUAL_NATS * ahead) for v, own in agendas.items()}
     ranked = sorted(worths, key=lambda value: -worths[value])
     best = ranked[0]
     if going_on and worths[current.value] >= tuning.SPENT * worths[best]:
@@ -137,19 +137,12 @@ def _offers(
     if posterior.links:
         # Differences gain nothing from a long spell. After a short one, the next value can be
         # asked of the same people, who are by then likelier to have it.
-        near = Differences(briefing, posterior, Filters(briefing), left, np.random.default_rng(0))
+        near = Differences(briefing, posterior, Filters(briefing), agenda, left, np.random.default_rng(0))
         for length in {math.ceil(lengths[-1] * quarters / 4) for quarters in range(1, 5)}:
-            yield _bought(agenda, near.nats * length) / (length + tuning.SWITCH * shortest), length
+            yield near.people(length) / (length + tuning.SWITCH * shortest), length
     prices = agenda.costs.cumsum() / forecast.values
     for length in lengths:
         people = np.mean([forecast.people(sizes, luck * length) for luck in tuning.LUCK], axis=0)
         rate = people.max() / length
         if not (near and near.beats(rate * prices[sizes[people.argmax()] - 1])):
             yield rate * (length / left) ** tuning.LONG_SPELLS, length
-
-
-def _bought(agenda: Agenda, nats: float) -> float:
-    """The people whom it gives away to learn this much, of the most promising cells."""
-    return float(
-        np.interp(nats, *(np.r_[0, own.cumsum()] for own in (agenda.costs, agenda.values)))
-    )

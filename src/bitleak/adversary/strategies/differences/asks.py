@@ -12,6 +12,15 @@ from bitleak.core.arrays import Ints
 from bitleak.interfaces.exchange import Queries
 
 
+class Question(NamedTuple):
+    """Whether a group holds anyone who is counted, or if `full`, whether all are."""
+
+    group: Ints
+    full: bool
+    #: The exceptions that may be overlooked.
+    spare: int
+
+
 class Ask(NamedTuple):
     cells: Ints
     counted: int = 1

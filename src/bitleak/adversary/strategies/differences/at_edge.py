@@ -13,8 +13,8 @@ from bitleak.adversary.inference.posterior import Posterior
 from bitleak.adversary.inference.shares import MEAN, VARIANCE
 from bitleak.adversary.roles import Briefing
 from bitleak.adversary.strategies.agenda import counted_value, people_sought
-from bitleak.adversary.strategies.differences.asks import Ask, Asks
-from bitleak.core.arrays import Ints
+from bitleak.adversary.strategies.differences.asks import Ask, Asks, Question
+from bitleak.core.arrays import Bools, Floats, Ints
 
 
 class AtEdge:
@@ -30,8 +30,7 @@ class AtEdge:
         interface, edges, summary = briefing.interface, posterior.edges, posterior.cells.summary
         self._edge = int(edges.counts[0]) if len(edges.counts) else -1
         self.counted = counted_value(briefing, posterior, self._edge + 1)
-        #: The most people who can be shown to be all counted.
-        self.room: float = self._edge + 1 if filters.free else math.inf
+        self._edges = edges
         self._sizes = briefing.sizes
         self._means = summary[:, MEAN] if self.counted else self._sizes - summary[:, MEAN]
         self._free, self._filters, self._rng = filters.free, filters, rng
@@ -45,6 +44,8 @@ class AtEdge:
         holders = np.flatnonzero(known & (self._means > 0.5))
         #: Cells that are known to hold someone, the surest first.
         self._holders = holders[np.argsort(summary[holders, VARIANCE], kind="stable")]
+        likely = np.flatnonzero(~known & (self._sizes == 1))
+        self._likely = likely[np.argsort(-self._means[likely], kind="stable")]
         found = any(0 <= round(node.mean) - self._edge <= 1 for node in self._pinned)
         self.ready = found or self._means[holders].sum() > self._edge
         # Under a form a count cannot be brought to an edge at will, unless that is at 0.
@@ -52,24 +53,39 @@ class AtEdge:
         #: What each query should yield.
         self.nats = edges.strength * usable * (1 if self.ready else 1 - tuning.SETUP / left)
 
-    def read(self, group: Ints, full: bool, asks: Asks) -> None:
-        """Ask whether the group holds anyone who is counted, or if `full`, whether all are."""
-        enough = int(self._sizes[group].sum()) if full else 1
+    def able(self, sizes: Ints, spare: Floats, unlike: Floats) -> Bools:
+        """For each side of some cells, whether the count that decides it can be put at an edge."""
+        enough = np.array([spare[1 - self.counted] // 1 + 1, sizes - spare[self.counted] // 1])
+        able = (enough <= self._edge + 1) | self._edges.endless | (not self._free)
+        return np.asarray(able if self.counted else able[::-1])
+
+    def read(self, question: Question, asks: Asks) -> None:
+        group, full, spare = question
+        enough = int(self._sizes[group].sum()) - spare if full else spare + 1
         if not self._free:
             asks.add(Ask(group if full else self._widened(group), self.counted, self._threshold))
             return
         bases = []
         for node in self._pinned:
             inside = np.isin(group, node.cells, assume_unique=True)
-            short = self._edge - round(node.mean) + (enough if inside.any() else 1 - enough)
-            if short >= 0 and (inside.all() or not inside.any()):
-                bases.append((short, node))
+            below = round(node.mean) - (enough if inside.any() else 1 - enough)
+            short = self._edges.next_from(below) - below
+            if short < math.inf and (inside.all() or not inside.any()):
+                bases.append((int(short), node))
             if bases and not bases[-1][0] and self._ask(*bases.pop(), group, asks):
                 return
         # Padding comes last: one cell of it that was misread would spoil every query that it pads.
         for short, node in sorted(bases, key=lambda base: base[0]):
             if self._ask(short, node, group, asks):
                 return
+        if enough > 1 and self._means[self._holders].sum() <= self._edge:
+            self._stock(asks)
+
+    def _stock(self, asks: Asks) -> None:
+        """Read a lone person who is likely to be counted, and could then serve as padding."""
+        if len(self._likely):
+            self.read(Question(self._likely[:1], False, 0), asks)
+            self._likely = self._likely[1:]
 
     def _widened(self, group: Ints) -> Ints:
         """The form about this cell that should clear the most people, by showing a zero."""

@@ -12,13 +12,13 @@ from bitleak.adversary.inference.posterior import Posterior
 from bitleak.adversary.inference.replies import HIGH, LOW
 from bitleak.adversary.inference.shares import MEAN
 from bitleak.adversary.roles import Briefing
-from bitleak.adversary.strategies.differences.asks import Ask, Asks
-from bitleak.core.arrays import Ints
+from bitleak.adversary.strategies.differences.asks import Ask, Asks, Question
+from bitleak.core.arrays import Bools, Floats, Ints
 
 
 class ByKey:
     #: It reads a group by whether it holds anyone with the secret, whichever value it counts.
-    ready, counted, room = True, 1, math.inf
+    ready, counted = True, 1
 
     def __init__(
         self, briefing: Briefing, posterior: Posterior, filters: Filters, rng: np.random.Generator
@@ -39,9 +39,14 @@ class ByKey:
         #: What each query should yield. Under a form, each difference needs a base of its own.
         self.nats = posterior.edges.keyed / (1 if filters.free else 2)
 
-    def read(self, group: Ints, full: bool, asks: Asks) -> None:
+    def able(self, sizes: Ints, spare: Floats, unlike: Floats) -> Bools:
+        """It shows only that there is no exception at all, which there must still be hope of."""
+        countable = np.array([[True], [self._interface.any_value]])
+        return np.asarray(countable & ((spare < 1) | (unlike < 1)))
+
+    def read(self, question: Question, asks: Asks) -> None:
         """Ask whether the group holds anyone with the secret, or if `full`, anyone without it."""
-        values = [1]
+        (group, full, _), values = question, [1]
         if self._interface.any_value:
             # A reply that changes is proof, so one person is asked about by their likelier value.
             alone = self._sizes[group].sum() == 1

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -12,10 +13,9 @@ from bitleak.adversary.inference.posterior import Posterior
 from bitleak.adversary.inference.shares import ALL, MEAN, NONE
 from bitleak.adversary.roles import Briefing
 from bitleak.adversary.strategies.agenda import Agenda
-from bitleak.adversary.strategies.differences.asks import Asks
+from bitleak.adversary.strategies.differences.asks import Asks, Question
 from bitleak.adversary.strategies.differences.at_edge import AtEdge
 from bitleak.adversary.strategies.differences.by_key import ByKey
-from bitleak.core.arrays import Ints
 from bitleak.interfaces.exchange import Queries
 
 
@@ -25,6 +25,7 @@ class Differences:
         briefing: Briefing,
         posterior: Posterior,
         filters: Filters,
+        agenda: Agenda,
         left: int,
         rng: np.random.Generator,
     ) -> None:
@@ -36,50 +37,70 @@ class Differences:
         self._way = by_key if by_key.nats > at_edge.nats else at_edge
         #: What each query should yield.
         self.nats = self._way.nats
+        #: The first is priced and ranked for differences.
+        self.readable, self.unreadable = self._split(agenda)
+
+    def people(self, queries: float) -> float:
+        """Those whom so many queries should give away."""
+        return self.readable.bought(self.nats * queries)
 
     def beats(self, wide: float) -> bool:
         """Whether they are to be asked, if wide queries are forecast to give so many nats each."""
         return self.nats > tuning.WIDE_YIELD[self._free] * wide
 
-    def queries(self, agenda: Agenda, count: int) -> Queries | None:
-        own, ratios = self._posterior.cells, agenda.values / agenda.costs
-        # To show that all in a cell are counted takes room for them under the edge.
-        rarer, counted = (NONE, ALL) if self._way.counted else (ALL, NONE)
-        crowded = (own.summary[:, counted] > own.summary[:, rarer]) & (own.sizes > self._way.room)
-        readable = ((own.slots >= 0) & ~crowded)[agenda.cells]
-        rival = tuning.WIDE_YIELD[self._free] * ratios[crowded[agenda.cells]].max(initial=0)
-        cells = agenda.cells[readable & (ratios > max(tuning.WORTHWHILE, rival))]
-        if not len(cells):
+    def queries(self, count: int) -> Queries | None:
+        agenda, way = self.readable, self._way
+        agenda = agenda.only(np.flatnonzero(agenda.values / agenda.costs > tuning.WORTHWHILE))
+        if not len(agenda.cells):
             return None
         asks = Asks(self._posterior.repeats)
-        for tried, (group, full) in enumerate(self._groups(cells) if self._way.ready else ()):
-            self._way.read(group, full, asks)
+        for tried, question in enumerate(self._questions(agenda) if way.ready else ()):
+            way.read(question, asks)
             if len(asks.queries) >= count or tried >= count + tuning.GROUP:
                 break
         if not asks.queries:
-            self._way.prepare(agenda.cells, count, asks)
+            way.prepare(agenda.cells, count, asks)
         # A pair is asked whole, even where that overfills the page.
         return Queries.joined(asks.queries) if asks.queries else None
 
-    def _groups(self, cells: Ints) -> Iterator[tuple[Ints, bool]]:
-        """Cells that hold nobody with a chance of about a half, or one that is likelier `full`.
+    def _split(self, agenda: Agenda) -> tuple[Agenda, Agenda]:
+        """Each cell's better side of those that this way can read, and what it cannot."""
+        cells, at, way = self._posterior.cells, agenda.cells, self._way
+        summary, sizes = cells.summary[at], cells.sizes[at]
+        parts, chances = np.array([1 - agenda.having, agenda.having]), summary[:, [NONE, ALL]].T
+        unlike = np.array([summary[:, MEAN], sizes - summary[:, MEAN]])
+        able = way.able(sizes, cells.spare[:, at], unlike) | (sizes == 1)
+        able &= cells.slots[at] >= 0
+        # Either answer settles one person, who is asked about by the likelier.
+        having = np.where(sizes > 1, parts * able, chances).argmax(axis=0)
+        part = np.where(sizes > 1, (parts * able).max(axis=0), able[0])
+        # Only cells that probably hold nobody can share a reply.
+        shared = (having == 0) & (chances[0] > tuning.LEAST_CLEAR)
+        costs = np.maximum(agenda.costs, ~shared * (math.log(2) + tuning.LAST_NATS))
+        read = agenda._replace(values=agenda.values * part, costs=costs, having=having)
+        left = agenda._replace(values=agenda.values * (parts * ~able).sum(axis=0))
+        return read.ranked(), left.ranked()
+
+    def _questions(self, agenda: Agenda) -> Iterator[Question]:
+        """About cells that hold nobody with a chance of about a half, or else about one cell.
 
         A group that is known to hold someone is halved, and never mixed with other cells.
         """
         assert self._posterior.links
-        summary, waiting = self._posterior.cells.summary[cells], np.ones(len(cells), bool)
-        if not self._way.counted:  # Those without a rare secret fill nearly every cell.
-            yield from zip(
-                cells[:, None], (summary[:, NONE] > summary[:, ALL]).tolist(), strict=True
-            )
-            return
-        clear = np.maximum(summary[:, NONE], 1 - summary[:, MEAN])
-        suspects, full = self._posterior.links.suspects()[cells], summary[:, ALL] > summary[:, NONE]
+        cells, having, own = agenda.cells, agenda.having.astype(int), self._posterior.cells
+        summary, spare = own.summary[cells], own.spare[having, cells].astype(int)
+        full = having == self._way.counted
+        # Those without a rare secret fill nearly every cell, so they are not read in groups.
+        clear = np.maximum(summary[:, NONE] * (spare == 0), 1 - summary[:, MEAN])
+        clear *= (having == 0) * self._way.counted * self._free
+        suspects, waiting = self._posterior.links.suspects()[cells], np.ones(len(cells), bool)
+        suspects[spare > 0] = -1
         while waiting[first := int(waiting.argmax())]:
             alike = np.flatnonzero(waiting & (suspects == suspects[first]))
             length = int(np.sum(clear[alike[: tuning.GROUP]].cumprod() >= tuning.LEAST_CLEAR))
-            if suspects[first] >= 0:
+            if suspects[first] >= 0 and clear[first]:
                 length = (len(alike) + 1) // 2
-            group = alike[: max(length, 1) if self._free else 1]
+            group = alike[: max(length, 1)]
             waiting[alike if suspects[first] >= 0 else group] = False
-            yield cells[group], bool(full[first]) and len(group) == 1
+            alone = len(group) == 1
+            yield Question(cells[group], alone and bool(full[first]), alone * int(spare[first]))
