@@ -11,12 +11,14 @@ from bitleak.adversary.strategies.blind import Blind
 from bitleak.adversary.strategies.rota import Rota
 
 
-def adversary_for(briefing: Briefing) -> tuple[Strategy, Player | Players | Learners]:
+def adversary_for(briefing: Briefing, seed: int) -> tuple[Strategy, Player | Players | Learners]:
     if briefing.interface.scale.many:
         players = Players(briefing)
-        return (Rota if briefing.workload == "auto" else Blind)(briefing, players), players
+        if briefing.workload == "auto":
+            return Rota(briefing, players, seed), players
+        return Blind(briefing, players), players
     inference = Learners(briefing) if briefing.by_learners else Player(briefing)
     if briefing.workload == "auto":
         assert isinstance(inference, Player)
-        return Auto(briefing, inference), inference
+        return Auto(briefing, inference, seed), inference
     return Blind(briefing, inference), inference

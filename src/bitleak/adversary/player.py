@@ -12,7 +12,7 @@ from bitleak.adversary.inference.posterior import Posterior
 from bitleak.adversary.roles import Briefing, Claims, State, Turns
 from bitleak.adversary.strategies.checks import small_count_evidence
 from bitleak.adversary.strategies.thresholds import Thresholds
-from bitleak.core.arrays import Arrays, Floats
+from bitleak.core.arrays import Arrays, Floats, Ints
 from bitleak.interfaces.exchange import Exchange, Queries, as_bits
 from bitleak.interfaces.transcript import Transcript
 
@@ -30,6 +30,7 @@ class Player:
         #: one, and each cell's evidence from their replies.
         self._earlier = 0
         self._carried: Floats | None = None
+        self._blur = 0.0
         self._thresholds: Thresholds | None = None
         self._page, self._start = Queries.of(np.empty(0, np.int64), np.empty((0, 0))), 0
 
@@ -75,9 +76,12 @@ class Player:
     def learn(self, exchange: Exchange) -> np.ndarray:
         """Gives which replies were new evidence."""
         self.transcript.add(exchange)
-        fresh = self.posterior.take(exchange)
-        if self.posterior.contradicted:  # What was read by the rules has to go, so begin again.
-            self.posterior = self._before_transcript(tuning.UNRULY_BLUR)
+        posterior, design = self.posterior, self.posterior.design
+        fresh = posterior.take(exchange)
+        # What was read by broken rules has to go, and a design needs its first rows too.
+        if posterior.contradicted or posterior.design is not design:
+            self._blur = tuning.UNRULY_BLUR if posterior.contradicted else self._blur
+            self.posterior = self._before_transcript(posterior.design)
             for earlier in self.transcript:
                 self.posterior.take(earlier)
         return fresh
@@ -103,8 +107,8 @@ class Player:
         for exchange in stored:
             self.learn(exchange)
 
-    def _before_transcript(self, blur: float = 0) -> Posterior:
-        return Posterior(self._briefing, self._carried, blur, self._earlier)
+    def _before_transcript(self, design: Ints | None = None) -> Posterior:
+        return Posterior(self._briefing, self._carried, self._blur, self._earlier, design)
 
     @property
     def _chooser(self) -> Thresholds:

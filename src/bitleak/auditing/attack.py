@@ -38,7 +38,7 @@ class Attack:
         """Without a `respondent`, the interface is simulated."""
         self.scenario, self.seed = scenario, whole_number("--seed", seed, least=0)
         truth = scenario.truth
-        self.strategy, self.inference = adversary_for(scenario.briefing)
+        self.strategy, self.inference = adversary_for(scenario.briefing, self.seed)
         self.respondent = respondent or Simulated(
             scenario.interface, truth.sums, truth.sizes, self._rng(_INTERFACE)
         )

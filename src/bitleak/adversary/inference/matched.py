@@ -24,22 +24,21 @@ def _is_design(weights: Floats) -> bool:
     return bool(ragged) and np.array_equal(weights[1:, :-1], weights[:-1, 1:])
 
 
-class Matched:
-    @classmethod
-    def of(cls, queries: Queries, cells: Cells) -> Matched | None:
-        """For queries that rotate one ragged set of many cells."""
-        if queries.length < _LEAST_ROWS or len(queries.groups) <= tuning.WIDEST_JOINT_DESIGN:
-            return None
-        asked = queries.weights.any(axis=0)
-        first = queries.weights[:_LEAST_ROWS, asked]
-        wide = asked.sum() > tuning.WIDEST_JOINT_DESIGN
-        return cls(queries.groups[asked], cells) if wide and _is_design(first) else None
+def design_of(queries: Queries) -> Ints | None:
+    """The cells, if these queries rotate one ragged set of many."""
+    if queries.length < _LEAST_ROWS or len(queries.groups) <= tuning.WIDEST_JOINT_DESIGN:
+        return None
+    asked = queries.weights.any(axis=0)
+    wide = asked.sum() > tuning.WIDEST_JOINT_DESIGN
+    return (
+        queries.groups[asked] if wide and _is_design(queries.weights[:_LEAST_ROWS, asked]) else None
+    )
 
+
+class Matched:
     def __init__(self, at: Ints, cells: Cells) -> None:
         self.at, self._cells = at, cells
-        self._means, self._variances = cells.summary[at][:, [MEAN, VARIANCE]].T
-        signs = np.random.default_rng(0).choice([-1.0, 1.0], (len(at), _PROBES))
-        self._probes = signs * np.sqrt(self._variances)[:, None]
+        self._means = self._variances = self._probes = np.empty(0)
         #: For each cell: the filtered replies, the filtered probes, and its own weight in them.
         self._filtered, self._own = np.zeros((len(at), 1 + _PROBES)), np.zeros(len(at))
         self._rows, self._given = 0, np.zeros((2, len(at)))
@@ -55,6 +54,10 @@ class Matched:
             weights = weights[:, self.at]
         if weights.sum() < queries.weights.sum() or not _is_design(weights):
             return False
+        if not self._rows:
+            self._means, self._variances = self._cells.summary[self.at][:, [MEAN, VARIANCE]].T
+            signs = np.random.default_rng(0).choice([-1.0, 1.0], (len(self.at), _PROBES))
+            self._probes = signs * np.sqrt(self._variances)[:, None]
         signals = weights @ np.c_[self._means, self._probes]
         signals[:, 0] = sums - signals[:, 0]
         self._filtered += weights.T @ signals - signals.sum(axis=0) / 2

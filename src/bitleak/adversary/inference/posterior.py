@@ -16,7 +16,7 @@ from bitleak.adversary.inference.cells import Cells
 from bitleak.adversary.inference.edges import edges_of
 from bitleak.adversary.inference.joint import Joint
 from bitleak.adversary.inference.links import Links, Node
-from bitleak.adversary.inference.matched import Matched
+from bitleak.adversary.inference.matched import Matched, design_of
 from bitleak.adversary.inference.misfit import Misfit
 from bitleak.adversary.inference.pattern import Pattern
 from bitleak.adversary.inference.repeats import Repeats
@@ -36,17 +36,25 @@ from bitleak.interfaces.exchange import Exchange, Queries
 
 class Posterior:
     def __init__(
-        self, briefing: Briefing, carried: Floats | None = None, blur: float = 0, taken: int = 0
+        self,
+        briefing: Briefing,
+        carried: Floats | None = None,
+        blur: float = 0,
+        taken: int = 0,
+        design: Ints | None = None,
     ) -> None:
         """With a `blur`, it takes replies to be that much noisier, and no step to be sharp.
 
         `carried` is each cell's precision and pull from `taken` replies that are not to be had.
+        `design` is the cells of one that is too wide for the joint law.
         """
         self._briefing, self._interface, sizes = briefing, briefing.interface, briefing.sizes
         interface, self._unruly = briefing.interface, bool(blur)
         self.model, self.edges = ReplyModel.of(interface), edges_of(interface)
         sharp = self.edges.sharp and not blur
-        self.cells = Cells(sizes, interface.scale, sharp or bool(briefing.among), goal=briefing.goal)
+        self.cells = Cells(
+            sizes, interface.scale, sharp or bool(briefing.among), goal=briefing.goal
+        )
         keyed = interface.keyed == "counted" and not interface.deterministic
         self.links = Links(self.model, self.edges, self.cells, keyed) if sharp else None
         self.repeats = Repeats(interface, len(sizes))
@@ -56,7 +64,9 @@ class Posterior:
         self._schedule = Schedule(briefing, self.edges.sharp)
         self.taken, self._due, self._swept, self._last_number = taken, taken + 1, taken, -1.0
         self._refined = taken
-        self._matched: Matched | None = None
+        self._matched = None if design is None else Matched(design, self.cells)
+        #: Its cells, once such a design has been recognised.
+        self.design = design
         self._waiting: list[tuple[Queries, Floats, Floats]] = []
         #: The standard deviation of the log odds of the table's overall share.
         self.share_doubt = math.inf
@@ -179,7 +189,8 @@ class Posterior:
         self._iterate(active, tuning.MOST_ROUNDS if last else self._schedule.rounds)
         window.fold_old(self._schedule.live_rows(window.atoms))
         linked = self.taken - window.latest if self.links else 0
-        self._due = self._schedule.next_refinement(self.taken, window.atoms, width, linked)
+        atoms = window.atoms if self.design is None else len(self.design)
+        self._due = self._schedule.next_refinement(self.taken, atoms, width, linked)
 
     def _admit(self, queries: Queries, replies: Floats, shown: Floats) -> None:
         """Give each new reply to a link, to the row that it narrows, or to a row of its own."""
@@ -211,7 +222,9 @@ class Posterior:
 
     def _match(self, queries: Queries, sums: Floats) -> bool:
         """Whether these are rows of a design that is too wide for the joint law."""
-        matched = self._matched = self._matched or Matched.of(queries, self.cells)
+        if self.design is None and (found := design_of(queries)) is not None:
+            self.design, self._matched = found, Matched(found, self.cells)
+        matched = self._matched
         if not (matched and matched.take(queries, sums, self._interface.error[1] + self.blur)):
             return False
         self._pattern.hear(matched.at, self.cells.restate(matched.at))

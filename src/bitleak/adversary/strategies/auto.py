@@ -43,9 +43,9 @@ class Knowledge(Protocol):
 class Auto:
     blocks = 1
 
-    def __init__(self, briefing: Briefing, known: Knowledge) -> None:
+    def __init__(self, briefing: Briefing, known: Knowledge, seed: int) -> None:
         self._briefing, self._known, self._filters = briefing, known, Filters(briefing)
-        self._design = Design(briefing)
+        self._design = Design(briefing, seed)
         self._typical: list[Queries] = []
 
     @property

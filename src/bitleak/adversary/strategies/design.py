@@ -25,7 +25,7 @@ from bitleak.interfaces.transcript import Transcript
 
 
 class Design:
-    def __init__(self, briefing: Briefing) -> None:
+    def __init__(self, briefing: Briefing, seed: int) -> None:
         self._briefing, interface = briefing, briefing.interface
         checks = min(briefing.horizon, tuning.CHECKED_QUERIES) // tuning.CHECK_EVERY + 1
         most = min(briefing.horizon - checks * briefing.real, tuning.WIDEST_DESIGN)
@@ -33,7 +33,9 @@ class Design:
         self._pattern = _twice_round(most * able)
         self._order = len(self._pattern) // 2
         sought = people_sought(briefing) / briefing.sizes**2
-        self._cells = np.sort(np.argsort(-sought, kind="stable")[: self._order])
+        # Ties go by the seed, or else all trials of an interface that only rounds would be one.
+        ties = np.random.default_rng(seed).random(len(sought) * bool(self._order))
+        self._cells = np.sort(np.lexsort((ties, -sought[: len(ties)]))[: self._order])
 
     def next_turn(self, transcript: Transcript) -> int:
         """The rotation that is due, if the last query was the one before it. Else 0."""

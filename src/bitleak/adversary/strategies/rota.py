@@ -29,8 +29,8 @@ class OfValues(Protocol):
 class Rota:
     blocks = 1
 
-    def __init__(self, briefing: Briefing, known: OfValues) -> None:
-        self._briefing, self._known = briefing, known
+    def __init__(self, briefing: Briefing, known: OfValues, seed: int) -> None:
+        self._briefing, self._known, self._seed = briefing, known, seed
         self._typical: list[Queries] = []
 
     @property
@@ -50,7 +50,7 @@ class Rota:
             asked, most = player.transcript.length, min(most, player.posterior.room)
             found = about == "regions" and regions(known.briefing, player.posterior, 0, rng, most)
             briefing = replace(known.briefing, horizon=asked + end - start)
-            page = found or Auto(briefing, player).propose(asked, most, rng)
+            page = found or Auto(briefing, player, self._seed).propose(asked, most, rng)
         return page._replace(counted=np.full(page.length, value))
 
     def typical(self, rng: np.random.Generator) -> list[Queries]:

@@ -137,7 +137,9 @@ def _offers(
     if posterior.links:
         # Differences gain nothing from a long spell. After a short one, the next value can be
         # asked of the same people, who are by then likelier to have it.
-        near = Differences(briefing, posterior, Filters(briefing), agenda, left, np.random.default_rng(0))
+        near = Differences(
+            briefing, posterior, Filters(briefing), agenda, left, np.random.default_rng(0)
+        )
         for length in {math.ceil(lengths[-1] * quarters / 4) for quarters in range(1, 5)}:
             yield near.people(length) / (length + tuning.SWITCH * shortest), length
     prices = agenda.costs.cumsum() / forecast.values
