@@ -23,6 +23,8 @@ REFERENCES = {
     Case("pay", "round:100000", 151): 146,
     Case("10,000 alone", "gaussian:20", 9967): 5252,
 }
+#: This reference is at the limit of its design, 146.4 ± 2 a run, so a few runs could not tell.
+_SEEDS = {Case("pay", "round:100000", 151): 100}
 
 
 def times():
@@ -41,7 +43,7 @@ def main(word=""):
     checks = [
         check
         for case, reference in REFERENCES.items()
-        for check in (rules.reaches(case, reference), rules.calibrated(case))
+        for check in (rules.reaches(case, reference, _SEEDS.get(case, 5)), rules.calibrated(case))
         if word in check.title
     ]
     with open_executor(TrialSettings(1, None, None, None)) as pool:

@@ -201,3 +201,11 @@ def test_sticky_bits_tell_as_much_as_numbers_one_cell_at_a_time():
         for answers in ("bit", "value")
     )
     assert bits >= 0.9 * numbers > 40
+
+
+def test_trials_of_a_design_differ_though_the_interface_only_rounds():
+    table = pd.DataFrame({"id": range(200), "pay": np.random.default_rng(0).uniform(0, 100, 200)})
+    options = {"interface": "round:30", "bounds": (0, 100), "queries": 47}
+    found = [audit(table, "pay", "id", seed=seed, **options) for seed in range(2)]
+    assert min(run.exposed for run in found) > 35
+    assert found[0].final_error != found[1].final_error

@@ -115,3 +115,27 @@ def test_querysnouts_game():
         found = portal.audit("tablebuilder", 40, filters="equals", counts="either", target=target)
         right.append(found.targets.accuracy)
     assert sum(right) >= 7  # At 97%, two misses in eight have a chance of 2%.
+
+
+def test_a_half_that_holds_someone_says_nothing_of_the_other_half(tmp_path):
+    """Nine known holders pad each query to the edge. Then come a group of three, and two of it."""
+    ill = np.arange(600) % 6 == 0
+    base = list(range(6, 600, 66))
+    sets = [range(600), [*base, 0], base, [*base, 300, 301, 302], [*base, 300, 301]]
+    log = [(f"id IN ({', '.join(map(str, ids))})", RULES["bunny"](ill[ids].sum())) for ids in sets]
+    table = pd.DataFrame({"id": range(600), "ill": ill})
+    log = pd.DataFrame(log, columns=["where", "answer"])
+    bl.replay(log, table, "ill", "id", interface="bunny", records_out=tmp_path / "r.csv")
+    doubt = 1 - pd.read_csv(tmp_path / "r.csv").confidence
+    assert doubt[302] == pytest.approx(doubt[303], abs=0.03)
+
+
+@pytest.mark.parametrize("interface", ["bunny", "i2b2"])
+def test_a_large_cell_is_asked_at_the_count_that_decides_it(interface):
+    """A cell of 50 is exposed with up to two exceptions, so "does it hold anyone?" is not enough."""
+    rng = np.random.default_rng(0)
+    holders = rng.permutation([1, 2, 12, 25, 38, 50] * 5)
+    ill = np.r_[(np.arange(50) < holders[:, None]).ravel(), rng.random(60) < 0.5]
+    table = pd.DataFrame({"ward": np.r_[np.arange(30).repeat(50), 30 + np.arange(60)], "ill": ill})
+    result = audit(table, "ill", "ward", interface=interface, queries=110)
+    assert result.exposed >= 0.9 * (5 * (49 + 48 + 50))

@@ -70,7 +70,7 @@ def test_an_attack_written_apart_needs_more_than_the_budget(people, sigma, limit
     for window in 1, 4, 12:
         exposed = [naive.aimed(secret, sigma, window, budget.queries, rng) for _ in range(60)]
         assert sum(count > limit * people for count in exposed) <= 8  # As above, 0.3%.
-    assert naive.aimed(secret, sigma, 12, 400, rng) > 20
+    assert np.median([naive.aimed(secret, sigma, 12, 400, rng) for _ in range(15)]) > 20
 
 
 @pytest.mark.parametrize("answers", ["bit", "value"])
@@ -175,12 +175,13 @@ def test_a_limit_that_exact_answers_keep_to_is_settled_at_once(survey):
     assert any("Even exact answers" in text for text in found.warnings)
 
 
-def test_the_bar_moves_with_each_trial_and_ctrl_c_gives_the_bound_so_far():
+@pytest.mark.parametrize("trials", [1, 6], ids=["among the scouts", "after them"])
+def test_the_bar_moves_with_each_trial_and_ctrl_c_gives_the_bound_so_far(trials):
     steps = []
 
     def progress(done, total):
         steps.append(done / total)
-        if len(steps) == 6:
+        if len(steps) == trials:
             raise KeyboardInterrupt
 
     with pytest.raises(bl.Interrupted) as stop:
@@ -188,4 +189,5 @@ def test_the_bar_moves_with_each_trial_and_ctrl_c_gives_the_bound_so_far():
     assert steps == sorted(set(steps))
     assert steps[-1] < 1
     assert stop.value.result.budgets[0].queries > 0
+    assert not stop.value.result.complete
     assert any("only a bound so far" in text for text in stop.value.result.warnings)

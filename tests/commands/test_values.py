@@ -215,3 +215,21 @@ def test_a_run_that_took_two_codes_for_a_quantity_resumes_as_it_began(tmp_path, 
     result = audit(coded, queries=20, checkpoint=tmp_path / "run")
     assert (result.complete, result.values) == (True, None)
     assert "began under an earlier release" in " ".join(result.warnings)
+
+
+def test_a_value_that_hardly_anyone_has_gets_no_turn():
+    """To show that thousands lack it costs next to nothing, and exposes nobody."""
+    rng = np.random.default_rng(0)
+    age = np.r_[np.arange(100), rng.integers(100, 130, 20_000)]
+    status = rng.choice(["annulled", "married", "single"], len(age), p=[0.001, 0.55, 0.449])
+    result = audit(pd.DataFrame({"age": age, "status": status}), "i2b2", 80, max_leaked=0.5)
+    assert result.leaked >= 25  # Half of 55 lone people have the value that they are asked about.
+
+
+@pytest.mark.slow
+def test_differences_read_a_whole_secret_rather_than_one_value():
+    """One of eight even values gives 0.125 / 0.544 = 0.23 people a bit, and all of them a third."""
+    status = np.random.default_rng(0).choice(list("abcdefgh"), 2000)
+    result = audit(pd.DataFrame({"age": range(2000), "status": status}), "bunny", 1500)
+    assert result.exposed >= 0.99 * result.confident
+    assert result.exposed > 1.1 * 0.23 * 1500

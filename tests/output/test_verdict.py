@@ -54,6 +54,16 @@ def first_screen(result=None):
     return text
 
 
+def test_a_plan_that_was_stopped_decides_nothing(planned):
+    assert "Undecided: the run was stopped early" in first_screen(replace(planned, complete=False))
+
+
+def test_an_audit_over_the_limit_says_how_soon(audited):
+    soon = next(point.queries for point in audited.curve if point.leaked > 4)
+    text = first_screen(gated(audited, Limit("leaked", 0.1)))
+    assert f"over the limit within {soon} queries" in text
+
+
 @pytest.mark.parametrize(
     ("limit", "changes", "headline", "step"),
     [

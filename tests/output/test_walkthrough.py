@@ -32,7 +32,7 @@ def test_from_a_file_to_a_decision(cli, tmp_path, monkeypatch):
     assert planned["budgets"][0]["queries"] == pytest.approx(40, abs=5)
     buys = {(change["kind"], change["column"]): change for change in planned["changes"]}
     assert buys["noise", None]["queries"] < 1.1 * buys["none", None]["queries"]
-    assert buys["coarsen", "age"]["to"] == "5"
+    assert (buys["coarsen", "age"]["to"], buys["coarsen", "age"]["queries"]) == ("5", None)
     assert buys["coarsen", "age"]["leakable"] <= 0.05 * 944
 
     for name in "audit.html", "plan.html":

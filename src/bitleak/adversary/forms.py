@@ -103,10 +103,10 @@ class Filters:
 
     def select_all(self, forms: Form) -> Bools:
         """The same for a stack of forms: each condition has a row for each form."""
-        passed = np.ones((len(forms[0]), self.cells), bool)
+        passed = np.ones((self.cells, len(forms[0])), bool)  # Whole rows are quick to pick.
         for axis, conditions in zip(self.axes, forms, strict=True):
-            passed &= conditions[:, axis.codes]
-        return passed if self.takes_all else passed & ~np.all(passed, axis=1, keepdims=True)
+            passed &= np.ascontiguousarray(conditions.T).take(axis.codes, axis=0)
+        return np.asarray(passed if self.takes_all else passed & ~passed.all(axis=0)).T
 
     def widest(self, turn: int) -> Ints:
         """All cells, or where that is no query, each level of the coarsest column in turn."""

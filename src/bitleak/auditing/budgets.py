@@ -1,7 +1,7 @@
 """The query budget of one interface: how long the attack stays within the limit.
 
-A few scouts, which aim at passing the limit early, give a first budget and the curve. Each trial is
-then an audit with just that many queries. Whenever one passes the limit, the budget falls.
+A few scouts, which aim to go over the limit early, give a first budget and the curve. Each trial is
+then an audit with just that many queries. Whenever one goes over, the budget falls.
 """
 
 from __future__ import annotations
@@ -34,7 +34,8 @@ _FEW = 40
 _LOOKS_A_DECADE = 12
 _SCOUTS = 4
 _BATCH = 10  # The most trials at once. It is fixed, so that any executor gives the same budget.
-_STEP = 0.95
+#: What a budget falls to for each trial over the limit. Fewer trials cannot place it so finely.
+_STEP, _STEP_TRIALS = 0.95, 20
 _PRELUDE = 64  # Queries within which `auto` has as a rule picked its strategy.
 _EARLY = 256  # Queries after which the pattern gives away nobody new.
 
@@ -113,8 +114,8 @@ def strategy_of(scenario: Scenario, seed: int) -> str:
     return attack.strategy.name
 
 
-def exposure_curve(scenario: Scenario, limit: float, seed: int) -> Curve:
-    """One trial, up to twice the queries at which it passes the limit."""
+def exposure_curve(scenario: Scenario, limit: float, beyond: int, seed: int) -> Curve:
+    """One trial, up to `beyond` times the queries at which it goes over the limit."""
     curve, due, enough = [], 1, math.inf
     with one_thread():
         attack = Attack(scenario, seed, with_curve=False)
@@ -124,7 +125,7 @@ def exposure_curve(scenario: Scenario, limit: float, seed: int) -> Curve:
                 claims = attack.inference.claims()
                 curve.append(_look(attack, claims))
                 if curve[-1].counted(scenario.briefing.goal) > limit:
-                    enough = min(enough, 2 * drawn)
+                    enough = min(enough, beyond * drawn)
                 if drawn >= enough:
                     break
                 due = _next_look(scenario, drawn, scenario.truth.doubt(claims).min() < 0.3)
@@ -146,26 +147,21 @@ def _last_within(curve: Curve, limit: float, goal: str) -> float:
 
 
 def find_budget(
-    scenario: Scenario, limit: float, seeds: range, executor: Executor, tick: Tick
+    scenario: Scenario, limit: float, seeds: range, executor: Executor, tick: Tick, plotted: bool
 ) -> Budget:
-    """`limit` is in records, of those that are protected."""
+    """`limit` is in records, of those that are protected. A `plotted` curve goes on past it."""
     interface, goal = scenario.interface, scenario.briefing.goal
     aiming = scenario.briefed(enough=limit)
     # Where exact answers keep to the limit, only an early guess from the pattern could go over it.
     out_of_reach = scenario.truth.at_stake(goal) <= limit
     scouting = aiming.briefed(horizon=min(aiming.queries, _EARLY)) if out_of_reach else aiming
     workload = executor.submit(strategy_of, scouting, seeds[0])
-    scouts = []
-    for curve in executor.map(partial(exposure_curve, scouting, limit), seeds[:_SCOUTS]):
-        scouts.append(curve)
-        tick(None)
-    quickest = min(scouts, key=lambda curve: _last_within(curve, limit, goal))
-    budget, decider = _last_within(quickest, limit, goal), first_over(quickest, limit, goal)
-    stops = [curve[-1].queries for curve in scouts if first_over(curve, limit, goal)]
-    curves = band(scouts, min(stops, default=scenario.queries))
+    scouts: list[Curve] = []
+    budget, decider = math.inf, None
 
     def planned(trials: int) -> Budget:
         most = budget if budget == math.inf else math.ceil(budget * (1 - margin(limit)))
+        stops = [curve[-1].queries for curve in scouts if first_over(curve, limit, goal)]
         found = Budget(
             noise=interface.spec,
             queries=None if most == math.inf else int(most),
@@ -173,10 +169,17 @@ def find_budget(
             workload=workload.result(),
             typical_error=interface.typical_error,
             epsilon=epsilon(interface, int(min(most, scenario.queries))),
-            curve=curves,
+            curve=band(scouts, min(stops, default=scenario.queries)),
             trials=max(trials, len(scouts)),
         )
         return decided_by(found, decider, goal)
+
+    scout = partial(exposure_curve, scouting, limit, 2 if plotted else 1)
+    for curve in executor.map(scout, seeds[:_SCOUTS]):
+        scouts.append(curve)
+        if (within := _last_within(curve, limit, goal)) < budget:
+            budget, decider = within, first_over(curve, limit, goal)
+        tick(planned(0))
 
     highest = max(look.counted(goal) for curve in scouts for look in curve)
     # More trials cannot go over a limit that no scout came near.
@@ -197,6 +200,7 @@ def find_budget(
                 excused += len(trying)
                 break
             decider = min(filter(None, found))
-            fewer = math.floor(allowed.queries * _STEP ** math.sqrt(len(trying)))
+            steps = math.sqrt(len(trying) * max(_STEP_TRIALS / len(seeds), 1))
+            fewer = math.floor(allowed.queries * _STEP**steps)
             budget = min(fewer, decider.queries - 1)
     return planned(done)

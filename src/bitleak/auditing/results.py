@@ -220,12 +220,15 @@ class AuditResult(Result):
 
     def highest(self, counts: str) -> tuple[int, int]:
         """The most protected records "leaked" or "exposed" at any point, and after what queries."""
-        points = [(getattr(self.protected, counts, 0), self.queries)]
-        everyone = self.protected is None or self.protected.records == self.records
-        for point in reversed(self.curve):
-            found = getattr(point, counts if everyone else f"protected_{counts}")
-            points.append((found or 0, point.queries))
-        return max(points, key=lambda point: point[0])
+        return max(reversed(counts_along(self, counts)), key=lambda point: point[0])
+
+
+def counts_along(r: AuditResult, counts: str) -> list[tuple[int, int]]:
+    """The protected records "leaked" or "exposed" at each point of a run, with its queries."""
+    everyone = r.protected is None or r.protected.records == r.records
+    name = counts if everyone else f"protected_{counts}"
+    points = [(getattr(point, name) or 0, point.queries) for point in r.curve]
+    return [*points, (getattr(r.protected, counts, 0), r.queries)]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -301,6 +304,7 @@ class PlanResult(Result):
     allow: int | None = None
     columns: tuple[SinglingOut, ...] = ()
     changes: tuple[Change, ...] | None = None
+    complete: bool = True
 
     @property
     def counts(self) -> str:

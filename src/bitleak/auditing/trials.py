@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Iterator, Sequence
-from concurrent.futures import Executor, ThreadPoolExecutor
+from concurrent.futures import Executor
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
@@ -16,9 +17,11 @@ from bitleak.auditing.findings import Finding
 from bitleak.auditing.results import AuditResult, BandPoint, Spread, Trials
 from bitleak.auditing.running import Progress, one_thread
 from bitleak.auditing.scenario import Scenario
-from bitleak.auditing.workers import local_workers
+from bitleak.auditing.workers import InThisThread, local_workers
 from bitleak.errors import InputError, Interrupted, whole_number
 from bitleak.files import hide_passwords
+
+_REMOTE_WORKERS = 32
 
 
 class Look(NamedTuple):
@@ -47,6 +50,12 @@ class TrialSettings:
     def count(self) -> int:
         return whole_number("--trials", self.trials)
 
+    @property
+    def at_once(self) -> int:
+        """About how many trials keep all workers busy."""
+        local = self.executor is None and self.scheduler is None
+        return (self.workers or os.cpu_count() or 1) + 1 if local else _REMOTE_WORKERS
+
     def unused(self) -> Iterator[Finding]:
         """For a single trial, which runs in the caller's own process."""
         given = {
@@ -71,8 +80,7 @@ def open_executor(settings: TrialSettings) -> Iterator[Executor]:
         with _cluster(scheduler) as remote:
             yield remote
     elif workers == 1:
-        with ThreadPoolExecutor(1) as thread:
-            yield thread
+        yield InThisThread()
     else:
         with local_workers(workers) as pool:
             yield pool

@@ -1,4 +1,4 @@
-"""Processes on the local cores, which never outlive their parent."""
+"""Local workers: the caller's own thread, or processes that never outlive their parent."""
 
 from __future__ import annotations
 
@@ -6,12 +6,33 @@ import multiprocessing
 import os
 import signal
 import threading
-from collections.abc import Iterator
-from concurrent.futures import Executor
+from collections.abc import Callable, Iterator
+from concurrent.futures import Executor, Future
 from contextlib import contextmanager, suppress
-from typing import Any
+from functools import partial
+from typing import Any, TypeVar
 
 from bitleak.errors import whole_number
+
+T = TypeVar("T")
+
+
+class InThisThread(Executor):
+    """Does each job when its result is asked for, so Ctrl-C ends it at once."""
+
+    def submit(self, job: Callable[..., T], /, *args: Any, **kwargs: Any) -> Future[T]:
+        return _Deferred(partial(job, *args, **kwargs))
+
+
+class _Deferred(Future[T]):
+    def __init__(self, job: Callable[[], T]) -> None:
+        super().__init__()
+        self._job = job
+
+    def result(self, timeout: float | None = None) -> T:
+        if not self.done():
+            self.set_result(self._job())
+        return super().result()
 
 
 @contextmanager

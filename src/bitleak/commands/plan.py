@@ -14,7 +14,7 @@ from bitleak.auditing.findings import Finding
 from bitleak.auditing.limit import Limit
 from bitleak.auditing.outcome.discretion import blurred, of_few_people
 from bitleak.auditing.planning.allowance import narrowest
-from bitleak.auditing.planning.changes import ROUGH_TRIALS, candidates, measure, ranked
+from bitleak.auditing.planning.changes import ROUGHER, candidates, measure, ranked
 from bitleak.auditing.planning.columns import singling_out
 from bitleak.auditing.planning.planner import Planner
 from bitleak.auditing.planning.remaking import width_of
@@ -82,7 +82,7 @@ def plan(
     general patterns give away. `audit` explains the other keywords. A budget is the most that
     could be allowed, not a guarantee.
 
-    trials: by default 20, or 60 for a limit of under 20 people, and 4 for each change.
+    trials: by default 20, or 60 for a limit of under 20 people, and a tenth for each change.
     allow: find instead the narrowest noise of each family, such as "gaussian", that keeps to the
         limit for this many queries.
     changes: also try changes to the known columns and to the first interface, and rank them.
@@ -138,7 +138,7 @@ def plan(
     try:
         with open_executor(repeating) as pool:
             seeds = range(first, first + trials)
-            planner = Planner(attacking, encoding, limit, seeds, pool, work.tick)
+            planner = Planner(attacking, encoding, limit, seeds, pool, repeating.at_once, work.tick)
             work.find_budgets(planner, interfaces, bool(allow))
             if changes:
                 planner = replace(planner, attacking=replace(attacking, queries=queries))
@@ -174,6 +174,7 @@ def plan(
         allow=allow,
         columns=singling_out(loaded.cells),
         changes=ranked(work.changes, limit, given.counts) if changes else None,
+        complete=not stop,
         seed=first,
     )
     if loaded.scale.tolerance and options.get("bounds") is None:
@@ -229,7 +230,8 @@ class _Work:
         tried = list(candidates(self._reader.rows, self._table, self.interfaces[0], listed))
         if listed:
             self.findings.append(Finding("changes-of-listed"))
-        for candidate in self._counted(tried, 2 * ROUGH_TRIALS if rough else len(planner.seeds)):
+        trials = len(planner.seeds)
+        for candidate in self._counted(tried, 3 * trials // ROUGHER if rough else trials):
             self.changes.append(measure(planner, candidate, self._reader.table, rough))
 
     def _counted(self, lines: list[T], usual_ticks: int) -> Iterator[T]:

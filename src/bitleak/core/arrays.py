@@ -46,6 +46,10 @@ def checked_bounds(bounds: Bounds) -> Bounds:
     return float(pair[0]), float(pair[1])
 
 
+def in_digits(number: float, digits: int = 2) -> float:
+    return float(f"{number:.{digits}g}")
+
+
 def log_spaced(per_decade: int) -> Iterator[int]:
     """Rising whole numbers from 1, evenly spaced in log and including every power of ten."""
     last = 0

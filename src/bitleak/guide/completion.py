@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from bitleak.errors import InputError
 from bitleak.guide.prompts import at_a_terminal, confirm, say
-from bitleak.output.text import as_command, wrapped
+from bitleak.output.text import as_command, listing, wrapped
 
 if TYPE_CHECKING:
     from bitleak.guide.draft import Draft
@@ -61,7 +61,7 @@ def completed(words: Sequence[str], given: Mapping[str, Any]) -> Sequence[str]:
     if _OF_COLUMNS.intersection(lacking):
         say(f"{columns}\n")
     with suppress(EOFError):
-        if confirm(f"This needs {_listed(lacking)}. Answer a few questions instead?", True):
+        if confirm(f"This needs {listing(lacking)}. Answer a few questions instead?", True):
             say("Enter takes what stands in brackets.")
             words = _with(words, answers(draft, lacking))
             say(f"\nRunning this, which you can keep:\n  {as_command(['bitleak', *words])}\n")
@@ -74,14 +74,10 @@ def _piped(table: str) -> bool:
     return os.path.exists(table) and not os.path.isfile(table)
 
 
-def _listed(items: Sequence[str]) -> str:
-    return " and ".join(filter(None, [", ".join(items[:-1]), items[-1]]))
-
-
 def _wanted(lacking: Sequence[str]) -> str:
     said = [f"{_NEEDS[flag][0]} with {flag}" for flag in lacking]
     # The line starts with the program's name, which takes its room too.
-    return wrapped(f"bitleak: Name {_listed(said)}.").removeprefix("bitleak: ")
+    return wrapped(f"bitleak: Name {listing(said)}.").removeprefix("bitleak: ")
 
 
 def _example(words: Sequence[str], draft: Draft, lacking: Sequence[str]) -> str:

@@ -60,8 +60,12 @@ def harmful_rows(layout: Layout, source: Table, marked: Bools, counts: str) -> t
 
 
 def table_name(number: int, columns: Sequence[str], where: str | None) -> str:
+    return f"{number} ({breakdown(columns, where)})"
+
+
+def breakdown(columns: Sequence[str], where: str | None) -> str:
     name = " × ".join(columns) or "total"
-    return f"{number} ({name} where {where})" if where else f"{number} ({name})"
+    return f"{name} where {where}" if where else name
 
 
 def _worst_first(layout: Layout, sizes: Ints, harmed: Ints) -> Ints:

@@ -12,11 +12,11 @@ from bitleak.output.sentences import (
     Section,
     Summary,
     counted,
-    listing,
     number,
     patterns_in_words,
     protected_in_words,
 )
+from bitleak.output.text import listing
 
 _CHANGES = {
     "none": "no change",

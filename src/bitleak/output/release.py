@@ -7,8 +7,10 @@ from collections.abc import Iterator
 from bitleak.auditing.release.result import Harm, PublishedTable, ReleaseResult
 from bitleak.auditing.results import Subject
 from bitleak.interfaces.description import Interface
+from bitleak.output.harmful_rows import breakdown
 from bitleak.output.leaks import by_value, gate_in_words, leaks_in_words
-from bitleak.output.sentences import About, Rows, Summary, listing, rules_in_words, steps_in_words
+from bitleak.output.sentences import About, Rows, Summary, rules_in_words, steps_in_words
+from bitleak.output.text import listing
 from bitleak.tables.table import Table
 
 _WHO = {"yes": "with the secret", "no": "without the secret"}
@@ -113,8 +115,7 @@ def _about_the_tables(r: ReleaseResult) -> Iterator[str]:
 
 
 def _name(table: PublishedTable) -> str:
-    name = " × ".join(table.columns) or "total"
-    return f"{name} where {table.where}" if table.where else name
+    return breakdown(table.columns, table.where)
 
 
 def _proved(harm: Harm) -> str:

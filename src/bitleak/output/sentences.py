@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -22,6 +22,7 @@ from bitleak.interfaces.steps import (
     Step,
     Zero,
 )
+from bitleak.output.text import listing
 from bitleak.tables.table import Table
 
 Rows = list[tuple[str, ...]]
@@ -205,11 +206,6 @@ def _step_in_words(step: Step) -> str:
 def number(value: float | None) -> str:
     """Three significant digits, and no exponent for large values."""
     return "n/a" if value is None else f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
-
-
-def listing(items: Iterable[str]) -> str:
-    *others, last = items
-    return f"{', '.join(others)} and {last}" if others else last
 
 
 def counted(count: int, one: str, many: str) -> str:

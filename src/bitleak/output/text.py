@@ -1,4 +1,4 @@
-"""Names and values come from files, and must not steer a terminal or a shell."""
+"""Plain text. Names and values come from files, and must not steer a terminal or a shell."""
 
 from __future__ import annotations
 
@@ -17,6 +17,11 @@ _CONTROLS = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]
 
 def as_text(text: str) -> str:
     return _CONTROLS.sub("\ufffd", text)
+
+
+def listing(items: Iterable[str]) -> str:
+    *others, last = items
+    return f"{', '.join(others)} and {last}" if others else last
 
 
 def wrapped(paragraph: str) -> str:

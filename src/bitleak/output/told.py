@@ -8,7 +8,7 @@ import shlex
 from bitleak.auditing.release.result import ReleaseResult
 from bitleak.auditing.results import AuditResult, PlanResult, Result
 from bitleak.interfaces.parsing import PRESETS
-from bitleak.output.sentences import listing
+from bitleak.output.text import listing
 
 #: As `Interface` prints itself. The law after --noise has no quotes.
 _FLAGS = re.compile(r"(?s)(--noise|--interface) (.*) --answers (\S+)(.*)")

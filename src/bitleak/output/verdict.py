@@ -6,11 +6,20 @@ from collections.abc import Iterator
 
 from bitleak.auditing.limit import Limit
 from bitleak.auditing.release.result import Harm, ReleaseResult
-from bitleak.auditing.results import AuditResult, Budget, Gate, PlanResult, Result, Subject
+from bitleak.auditing.results import (
+    AuditResult,
+    Budget,
+    Gate,
+    PlanResult,
+    Result,
+    Subject,
+    counts_along,
+)
 from bitleak.output.harmful_rows import table_name
 from bitleak.output.page import Verdict
 from bitleak.output.plans import noise_of
-from bitleak.output.sentences import counted, listing, number, protected_in_words
+from bitleak.output.sentences import counted, number, protected_in_words
+from bitleak.output.text import listing
 from bitleak.output.warnings import UNTESTED
 
 _NOTES = {
@@ -21,6 +30,8 @@ _NOTES = {
 }
 _VERBS = {"leaked": "leak", "exposed": "be exposed"}
 _DO_NOT_OFFER = "Do not offer this interface as it is."
+_AGAIN = "Take no decision from this report. Have the test run again."
+_STOPPED = "the run was stopped early"
 _SET_A_LIMIT = "Decide how many people may leak, if any, and have this tested against that limit."
 _OF_PATTERNS = (
     "The leaks alone are within the limit, and no noise can hide a general pattern. Decide "
@@ -70,7 +81,7 @@ def _doubt(r: AuditResult | ReleaseResult) -> str:
         return "the time ran out before every person was tested" if unfinished else ""
     if r.untested:
         return UNTESTED[r.untested]
-    return "" if r.complete else "the run was stopped early"
+    return "" if r.complete else _STOPPED
 
 
 def _harmed(people: int, counts: str) -> str:
@@ -107,7 +118,7 @@ def _worst_case(r: AuditResult | ReleaseResult, gate: Gate) -> str:
 def _steps(r: AuditResult | ReleaseResult, outcome: str) -> Iterator[str]:
     tables = isinstance(r, ReleaseResult)
     if outcome == "undecided":
-        yield "Take no decision from this report. Have the test run again."
+        yield _AGAIN
     elif outcome == "over" and tables:
         yield "Do not publish these tables as they are."
     elif outcome == "over":
@@ -122,9 +133,23 @@ def _steps(r: AuditResult | ReleaseResult, outcome: str) -> Iterator[str]:
         if isinstance(r, ReleaseResult):
             yield from _other_releases(r)
         elif r.subject.bypass:
-            yield "Change its rules, or allow fewer queries, and have it tested again."
+            yield f"Change its rules, or allow fewer queries.{_how_few(r)}"
         else:
-            yield "Allow fewer queries, add more noise, or offer fewer columns to filter on."
+            yield f"Allow fewer queries, add more noise, or offer fewer filters.{_how_few(r)}"
+
+
+def _how_few(r: AuditResult) -> str:
+    """An audit's curve gives only a ceiling, as an attack that is planned for less is quicker."""
+    over = []
+    if gate := r.gate:
+        most = Limit(gate.counts, gate.limit).in_records(gate.records)
+        over = [queries for found, queries in counts_along(r, gate.counts) if found > most]
+    if not over:
+        return " Then have it tested again."
+    return (
+        f" This attack was over the limit within {_queries(over[0])}, and a hastier one can be "
+        "much sooner. Have a plan made, to find the number to allow."
+    )
 
 
 def _other_releases(r: ReleaseResult) -> Iterator[str]:
@@ -155,6 +180,8 @@ def _of_plan(r: PlanResult, question: str, finding: str) -> Verdict:
         "The limit": _limit(limit, r.protected, r.subject),
         "What was found": f"{finding} With exact answers, {stake} would leak in all.",
     }
+    if not r.complete:
+        return Verdict("undecided", f"Undecided: {_STOPPED}", facts, [_AGAIN], _NOTES[r.counts])
     usable = [budget for budget in r.budgets if (budget.noise if r.allow else budget.queries != 0)]
     if not usable:
         headline = "Over the limit from the first query"

@@ -147,7 +147,9 @@ class Joint:
         used, places = np.unique(atoms, return_inverse=True)
         columns, every = np.ascontiguousarray(weights.T), np.arange(len(cells))
         errors = _added(columns, every, variance, places, len(used)).T
-        slopes = (weights * self._cells.slope[cells]) @ self._features[cells]
+        features, slope = rows_of(self._features, cells), self._cells.slope[cells]
+        few = len(weights) < features.shape[1]
+        slopes = (weights * slope) @ features if few else weights @ (slope[:, None] * features)
         pattern = slopes @ self.root.T - errors @ self._ties[used]
         told = errors @ self._white[used]
         return Law(weights @ self.means(cells), weights * np.sqrt(variance), told, pattern)

@@ -225,7 +225,7 @@ class Links:
         return others[ranks.argmin()] if ranks.min(initial=math.inf) < math.inf else None
 
     def _undoes(self, node: Node, other: Node) -> bool:
-        """Whether it differs by doubtful cells that the other's count rests on: they'd count twice."""
+        """Whether it differs by doubtful cells of the other's own link, which makes a loop."""
         if other.link is None or other.variance <= tuning.KNOWN:
             return False
         shared = np.intersect1d(self._difference(node, other)[0], other.link.cells, True)

@@ -9,7 +9,7 @@ from bitleak.core.arrays import Bools, Floats
 
 
 def bearable(share: tuple[float, float], rate: Floats, goal: str) -> tuple[Floats, Bools]:
-    """For "no" and for "yes" in cells of these rates: the chance of being wrong that meets the goal.
+    """For "no" and for "yes" at these rates: the chance of being wrong that meets the goal.
 
     Also whether that claim would say more than the pattern does.
     """

@@ -56,8 +56,7 @@ class Agenda(NamedTuple):
         return self.only(slice(int(np.sum(ratios > min(ratios[0], 1) * tuning.WORTHWHILE)) or 1))
 
     def only(self, which: slice | Ints) -> Agenda:
-        cells, *lists, at_stake = self
-        return Agenda(cells[which], *(own[which] for own in lists), at_stake)
+        return Agenda._make([*(np.asarray(own)[which] for own in self[:-1]), self.at_stake])
 
 
 def people_sought(briefing: Briefing) -> Floats:

@@ -7,8 +7,9 @@ from __future__ import annotations
 
 import math
 from bisect import bisect_left
+from collections import defaultdict
 from dataclasses import replace
-from functools import cache, partial
+from functools import partial
 
 from bitleak.auditing.budgets import decided_by, margin, strategy_of
 from bitleak.auditing.findings import Finding
@@ -22,7 +23,7 @@ from bitleak.interfaces.description import Interface
 from bitleak.tables.table import Table
 
 _RUNGS = 24  # In a decade, so each is 10% wider than the last.
-_SCOUTS = 4
+_SCOUTS = 2
 #: Rungs that are climbed one at a time, before the strides grow.
 _PATIENCE = 12
 #: Where an attack can go round the noise, it has long since done so at this width, in people.
@@ -39,6 +40,7 @@ def narrowest(
     # The margin of a budget is the same here: trials get that many more queries.
     longer = math.ceil(queries / (1 - margin(planner.limit)))
     overs: dict[int, Look | None] = {}
+    within: dict[int, list[Curve]] = defaultdict(list)
 
     def budget_at(rung: int, curves: list[Curve], workload: str) -> Budget:
         found = at_width(family, ladder[rung])
@@ -53,13 +55,22 @@ def narrowest(
             trials=len(curves),
         )
 
-    @cache
+    def strategy_at(rung: int) -> str:
+        return strategy_of(
+            planner.scenario(table, at_width(family, ladder[rung])), planner.seeds[0]
+        )
+
+    usual = strategy_at(-1)  # For a search that is cut short.
+
     def holds(rung: int, trials: int) -> list[Curve]:
-        scenario = planner.scenario(table, at_width(family, ladder[rung]))
-        curves, overs[rung] = planner.audits(scenario.briefed(horizon=longer), trials)
-        if curves:
-            planner.tick(budget_at(rung, curves, "aimed"))
-        return curves
+        scenario = planner.scenario(table, at_width(family, ladder[rung])).briefed(horizon=longer)
+        if not overs.get(rung):
+            more, overs[rung] = planner.audits(scenario, planner.seeds[len(within[rung]) : trials])
+            within[rung] += more
+        if overs[rung]:
+            return []
+        planner.tick(budget_at(rung, within[rung], usual))
+        return within[rung]
 
     top, curves = len(ladder) - 1, None
     if holds(top, _SCOUTS):
@@ -82,7 +93,7 @@ def narrowest(
         return budget, None, [Finding("no-noise-is-enough", facts | {"widest": widest.spec})]
 
     found = at_width(family, ladder[rung])
-    budget = budget_at(rung, curves, strategy_of(planner.scenario(table, found), planner.seeds[0]))
+    budget = budget_at(rung, curves, strategy_at(rung))
     narrower = [overs[at] for at in sorted(overs, reverse=True) if at < rung]
     budget = decided_by(budget, next(filter(None, narrower), None), planner.attacking.goal)
     return budget, found, [Finding("noise-is-bypassed", facts)] if facts["cause"] else []

@@ -28,7 +28,8 @@ from bitleak.tables.table import Table
 _COARSER = 4
 #: The noise for an interface that has none, in units of one person's secret.
 _FIRST_NOISE = 3
-ROUGH_TRIALS = 4
+#: A rough line has one trial for this many of a budget.
+ROUGHER = 10
 
 
 class Candidate(NamedTuple):
@@ -65,7 +66,7 @@ def measure(
 ) -> Change:
     """If `rough`, with only enough trials to rank it."""
     if rough:
-        planner = replace(planner, seeds=planner.seeds[:ROUGH_TRIALS])
+        planner = replace(planner, seeds=planner.seeds[: len(planner.seeds) // ROUGHER])
     kind, column, to, rows, interface = candidate
     table, names = build(rows), [name.strip() for name in rows.source.names]
     words = ["--known", ",".join(names[at] for at in rows.known)]
@@ -76,8 +77,8 @@ def measure(
         kind=kind,
         column=column,
         to=to,
-        flags=f"{shlex.join(words)} {interface}" + f" --trials {ROUGH_TRIALS}" * rough,
-        queries=planner.budget(table, interface).queries,
+        flags=f"{shlex.join(words)} {interface}" + f" --trials {len(planner.seeds)}" * rough,
+        queries=planner.budget(table, interface, plotted=False).queries,
         exposable=exact.protected_exposed,
         leakable=exact.protected_leaked,
         typical_error=interface.typical_error,

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections import deque
 from concurrent.futures import Executor
 from dataclasses import dataclass
-from functools import partial
+from itertools import islice
 
 from bitleak.auditing.budgets import Tick, find_budget, first_over, gated_curve
 from bitleak.auditing.results import Budget
@@ -13,8 +13,6 @@ from bitleak.auditing.scenario import AttackSettings, Scenario, open_workload
 from bitleak.auditing.trials import Curve, Look
 from bitleak.interfaces.description import Interface
 from bitleak.tables.table import Table
-
-_LARGEST_BATCH = 32
 
 
 @dataclass(frozen=True)
@@ -25,32 +23,28 @@ class Planner:
     limit: float
     seeds: range
     executor: Executor
+    at_once: int
     tick: Tick
 
     def scenario(self, table: Table, interface: Interface) -> Scenario:
         workload = open_workload(self.attacking, table, interface, self.encoding)
         return Scenario.of(table, interface, workload, self.attacking)
 
-    def budget(self, table: Table, interface: Interface) -> Budget:
+    def budget(self, table: Table, interface: Interface, plotted: bool = True) -> Budget:
         scenario = self.scenario(table, interface)
-        return find_budget(scenario, self.limit, self.seeds, self.executor, self.tick)
+        return find_budget(scenario, self.limit, self.seeds, self.executor, self.tick, plotted)
 
-    def audits(self, scenario: Scenario, trials: int) -> tuple[list[Curve], Look | None]:
-        """The curves of this many trials, or none and the first point that is over the limit."""
-        trial = partial(gated_curve, scenario, self.limit)
-        curves = []
-        for seeds in _batches(self.seeds[:trials]):
-            for curve in self.executor.map(trial, seeds):
-                self.tick(None)
-                if over := first_over(curve, self.limit, self.attacking.goal):
-                    return [], over
-                curves.append(curve)
+    def audits(self, scenario: Scenario, seeds: range) -> tuple[list[Curve], Look | None]:
+        """The curves of these trials, as far as the first point that is over the limit."""
+        curves: list[Curve] = []
+        # Only a few are begun at a time, as the first that goes over makes the rest needless.
+        begun = (self.executor.submit(gated_curve, scenario, self.limit, seed) for seed in seeds)
+        running = deque(islice(begun, self.at_once))
+        while running:
+            curve = running.popleft().result()
+            self.tick(None)
+            if over := first_over(curve, self.limit, self.attacking.goal):
+                return curves, over
+            curves.append(curve)
+            running.extend(islice(begun, 1))
         return curves, None
-
-
-def _batches(seeds: range) -> Iterator[range]:
-    """Small at first, as noise that is too narrow mostly shows in the first few trials."""
-    size = 2
-    while seeds:
-        yield seeds[:size]
-        seeds, size = seeds[size:], min(2 * size, _LARGEST_BATCH)

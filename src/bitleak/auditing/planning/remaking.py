@@ -7,6 +7,7 @@ import shlex
 from collections.abc import Sequence
 from dataclasses import fields, replace
 
+from bitleak.core.arrays import in_digits
 from bitleak.core.noise import DiscreteUniform, Gaussian, Noise, SciPyLaw, as_noise
 from bitleak.errors import InputError
 from bitleak.interfaces.description import Interface
@@ -33,12 +34,12 @@ def at_width(interface: Interface, width: float) -> Interface:
     """With its law this wide, to two digits. One that has none gets Gaussian noise."""
     law, steps = law_of(interface), _own_steps(interface)
     if interface.sparse:
-        epsilon = _short(interface.sparse.epsilon * width_of(interface) / width)
+        epsilon = in_digits(interface.sparse.epsilon * width_of(interface) / width)
         made = describe(
             InterfaceSettings(f"svt:{epsilon},{interface.sparse.yeses}"), interface.scale
         )
         return replace(interface, spec=made.spec, steps=made.steps, sparse=made.sparse)
-    new = [AddNoise(_widened(interface, _short(width)))] if width else []
+    new = [AddNoise(_widened(interface, in_digits(width)))] if width else []
     if law:
         at = steps.index(AddNoise(law))
         steps[at : at + 1] = new
@@ -72,7 +73,7 @@ def _widened(interface: Interface, width: float) -> Noise:
     if isinstance(law, DiscreteUniform):
         return DiscreteUniform(math.ceil(width))
     factor = width / width_of(interface)  # A bound or a clamp keeps its proportion.
-    return type(law)(*(_short(getattr(law, field.name) * factor) for field in fields(law)))
+    return type(law)(*(in_digits(getattr(law, field.name) * factor) for field in fields(law)))
 
 
 def _with_steps(interface: Interface, steps: Sequence[Step], keyed: str) -> Interface:
@@ -94,7 +95,3 @@ def _own_steps(interface: Interface) -> list[Step]:
 
 def _is_limit(step: Step) -> bool:
     return isinstance(step, Hide | Zero)
-
-
-def _short(number: float) -> float:
-    return float(f"{number:.2g}")

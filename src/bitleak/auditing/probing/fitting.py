@@ -10,6 +10,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from bitleak.auditing.probing.evidence import NEW, Evidence, Rules
+from bitleak.core.arrays import in_digits
 from bitleak.core.noise import (
     DiscreteLaplace,
     DiscreteUniform,
@@ -191,10 +192,10 @@ class Fit:
 
     def _laws(self, sd: float) -> Iterator[Noise]:
         """Of about this width."""
-        width, reach = _short(sd), _short(sd * math.sqrt(3))
-        yield from (Gaussian(width), Laplace(_short(sd / math.sqrt(2))), Uniform(reach))
+        width, reach = in_digits(sd), in_digits(sd * math.sqrt(3))
+        yield from (Gaussian(width), Laplace(in_digits(sd / math.sqrt(2))), Uniform(reach))
         if self._whole and self._scale.whole:
-            yield from (RoundedGaussian(width), DiscreteLaplace(_short(sd / math.sqrt(2))))
+            yield from (RoundedGaussian(width), DiscreteLaplace(in_digits(sd / math.sqrt(2))))
             yield DiscreteUniform(max(round(reach - 0.5), 1))
 
     def _near(self, step: Step) -> Iterator[Step]:
@@ -212,7 +213,7 @@ class Fit:
     def _resized(self, law: Noise) -> Iterator[Noise]:
         width = getattr(law, name := fields(law)[0].name)
         factors = 1, *_WIDER, *(1 / factor for factor in _WIDER)
-        widths = {_short(width * factor, digits) for factor in factors for digits in (1, 2)}
+        widths = {in_digits(width * factor, digits) for factor in factors for digits in (1, 2)}
         if isinstance(law, DiscreteUniform):
             widths = {max(round(new), 1) for new in (*widths, width - 1, width + 1)}
         yield from (replace(law, **{name: new}) for new in sorted(widths) if 1e-9 < new < 1e15)
@@ -256,7 +257,3 @@ def _cost(step: Step) -> float:
     # A bound that is wrongly taken for real would make later replies look impossible.
     bounded = isinstance(step, AddNoise) and math.isfinite(step.law.support[1])
     return _STEP * (1 + bounded) + _DIGIT * digits
-
-
-def _short(number: float, digits: int = 2) -> float:
-    return float(f"{number:.{digits}g}")
