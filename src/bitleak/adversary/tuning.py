@@ -159,9 +159,10 @@ UNRULY_BLUR = 9.0
 #: Fresh noise is suspected of being none after this many repeats that all got the same number,
 #: once it would do so by chance less often than this.
 ECHOES, ECHO_CHANCE = 3, 2e-3
-#: A live run checks within its first queries, if it has at least so many. It repeats one query in
-#: 16, which costs 6% of the exposed at most, and one in 3 once a check has failed.
-CHECKED_QUERIES, CHECKED_FROM, CHECK_EVERY, CHECK_IN_DOUBT = 128, 20, 16, 3
+#: A live run checks within its first queries, if it has at least so many.
+CHECKED_QUERIES, CHECKED_FROM = 128, 20
+#: It repeats a query near each of these, and one in so many once a check has failed.
+CHECKS, CHECK_IN_DOUBT = (16, 32, 64, 96), 3
 
 # Pace. These trade time against how soon a reply is used; they were set on benchmarks/cost.py.
 

@@ -29,11 +29,16 @@ def check(briefing: Briefing, posterior: Posterior, transcript: Transcript) -> Q
     # A repeat shows soonest whether the noise is as wide, and as fresh or as keyed, as declared.
     repeats = posterior.repeats
     doubted = repeats.contradictions or posterior.blur or (repeats.echoes and not repeats.declared)
-    every = tuning.CHECK_IN_DOUBT if doubted and not posterior.misled else tuning.CHECK_EVERY
+    due = any(start <= at < start + posterior.room for at in tuning.CHECKS)
+    if doubted and not posterior.misled:
+        due = -start % tuning.CHECK_IN_DOUBT < posterior.room
     telling = briefing.interface.answers == "value" or posterior.links
-    if not (start and telling and -start % every < posterior.room):
+    if not (start and telling and due):
         return None
-    return next(reversed(transcript)).queries.rows(slice(-1, None))
+    # A design leaves a check a page to itself, and the next page must not take it for still due.
+    last, *before = (page.rows(slice(-1, None)) for page, _ in islice(reversed(transcript), 2))
+    just_made = any(repeats.marks(query) == repeats.marks(last) for query in before)
+    return None if just_made and not doubted else last
 
 
 def small_count_evidence(briefing: Briefing, transcript: Transcript) -> float:

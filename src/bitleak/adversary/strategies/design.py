@@ -27,7 +27,7 @@ from bitleak.interfaces.transcript import Transcript
 class Design:
     def __init__(self, briefing: Briefing, seed: int) -> None:
         self._briefing, interface = briefing, briefing.interface
-        checks = min(briefing.horizon, tuning.CHECKED_QUERIES) // tuning.CHECK_EVERY + 1
+        checks = sum(at < briefing.horizon for at in tuning.CHECKS) + 1
         most = min(briefing.horizon - checks * briefing.real, tuning.WIDEST_DESIGN)
         able = interface.answers == "value" and interface.filters == "any" and not interface.sparse
         self._pattern = _twice_round(most * able)
