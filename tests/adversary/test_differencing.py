@@ -132,7 +132,7 @@ def test_a_half_that_holds_someone_says_nothing_of_the_other_half(tmp_path):
 
 @pytest.mark.parametrize("interface", ["bunny", "i2b2"])
 def test_a_large_cell_is_asked_at_the_count_that_decides_it(interface):
-    """A cell of 50 is exposed with up to two exceptions, so "does it hold anyone?" is not enough."""
+    """A cell of 50 is exposed with two exceptions, so "does it hold anyone?" is not enough."""
     rng = np.random.default_rng(0)
     holders = rng.permutation([1, 2, 12, 25, 38, 50] * 5)
     ill = np.r_[(np.arange(50) < holders[:, None]).ravel(), rng.random(60) < 0.5]

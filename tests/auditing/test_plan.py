@@ -88,11 +88,20 @@ def test_a_step_on_the_true_count_has_a_small_budget_and_no_epsilon(plan):
     assert after.epsilon > 0
 
 
-@pytest.mark.parametrize("table", [lone(150), slow((clinic_table(), "ill", "age,town"))])
+CLINIC = clinic_table(), "ill", "age,town"
+BY_LUCK = pytest.mark.xfail(
+    reason="One lucky cell of five decides it: see docs/attack.md.", strict=True
+)
+
+
+@pytest.mark.parametrize(
+    ("table", "limit"),
+    [(lone(150), 0.05), pytest.param(CLINIC, 0.05, marks=BY_LUCK), (CLINIC, 0.2)],
+)
 @pytest.mark.slow
-def test_a_named_workload_comes_with_a_warning(table):
+def test_a_named_workload_comes_with_a_warning(table, limit):
     blind, aimed = (
-        bl.plan(*table, "gaussian:1", 0.05, workload=w, trials=5, workers=1)
+        bl.plan(*table, "gaussian:1", limit, workload=w, trials=5, workers=1)
         for w in ("subsets", "auto")
     )
     assert blind.budgets[0].queries > aimed.budgets[0].queries

@@ -161,8 +161,9 @@ UNRULY_BLUR = 9.0
 ECHOES, ECHO_CHANCE = 3, 2e-3
 #: A live run checks within its first queries, if it has at least so many.
 CHECKED_QUERIES, CHECKED_FROM = 128, 20
-#: It repeats a query near each of these, and one in so many once a check has failed.
-CHECKS, CHECK_IN_DOUBT = (16, 32, 64, 96), 3
+#: It repeats one query in so many: while it reads differences, which rest on the rules to the
+#: letter, and once a check has failed. Otherwise half as often as the first.
+CHECK_EVERY, CHECK_IN_DOUBT = 16, 3
 
 # Pace. These trade time against how soon a reply is used; they were set on benchmarks/cost.py.
 
@@ -174,6 +175,8 @@ LEISURE, FEWEST_PAGES = 800, 8
 OPENING, SHARP_OPENING, CLOSING = 4, 12, 5
 #: A window's page has its atoms squared over this. A named workload's has at least so many queries.
 PAGE_COST, BLIND_PAGE = 16_000, 1024
+#: Within so many queries an edge may yet be sought, one reply at a time.
+SHARP_START = 32
 #: A page of differences may have this many, as their parents must still be among the latest.
 LINKED_PAGE = PARENTS // 2
 #: Queries are plenty from this many for each cell.
@@ -256,9 +259,9 @@ WIDEST_JOINT_DESIGN = 1100
 DESIGN_ASKED, DESIGN_EDGE = 0.9, 1.5
 #: The known cells that may pad a query, and how far past the needed count other cells may lift it.
 PADDING, LIFT = 24, 1.5
-#: Differences are asked for if they tell more than this share of what the forecast gives wide
-#: queries, under a form and without one. Grid.
-WIDE_YIELD = 0.3, 0.7
+#: Differences are asked for if they give more than this share of the people whom the forecast gives
+#: wide queries, under a form and without one. Grid.
+WIDE_YIELD = 0.35, 0.88
 #: Those with the secret are counted if there are this many times as many as a reply needs to tell.
 ROOM_TO_COUNT = 2
 #: The queries that finding an edge takes, and the deviations by which its first try aims past it.

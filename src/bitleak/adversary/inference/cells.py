@@ -50,6 +50,8 @@ class Cells:
         #: How much each part of the mixture is believed in, and the table's overall share.
         self._weights, self.share = self._usual_weights, (0.5, 0.5)
         self.summary = np.zeros((count, SUPPORT + len(kinds)))
+        #: How many summaries had been made when each cell's was.
+        self.revised, self._revisions = np.zeros(count, np.int64), 0
         self._support = np.zeros(len(kinds))
         #: The share that the pattern gives each cell, leaving out what is known of the cell itself.
         self.rate: Floats = np.full(count, 0.5)
@@ -206,7 +208,8 @@ class Cells:
         summary[:, VARIANCE] *= quantum**2
         self._support += (summary[:, SUPPORT:] - self.summary[at, SUPPORT:]).sum(axis=0)
         self.summary[at], self.rate[at], self.precision[at] = summary, rate, cavity.precision
-        self._told[:, at] = evidence
+        self._told[:, at], self._revisions = evidence, self._revisions + 1
+        self.revised[at] = self._revisions
         return cavity, odds
 
     def _alike(self, at: Ints, rate: Floats, doubt: Floats) -> Floats:

@@ -51,6 +51,7 @@ class Node:
     #: The log evidence of its children.
     heard: Floats = field(default_factory=lambda: np.zeros(SPAN))
     link: Link | None = None
+    children: int = 0
     #: Of its count, as of the last `review`.
     mean: float = 0.0
     variance: float = 0.0
@@ -140,6 +141,7 @@ class Links:
             self._break_loops(node, node.link)
             self._linked = [*self._linked[1 - tuning.OPEN_LINKS :], node]
             self.made += 1
+            parent.children += 1
             self.nodes.sort(key=lambda other: other is parent)
         else:
             least, most = node.reply[[LEAST, MOST]]
@@ -210,7 +212,9 @@ class Links:
         others = [other for other in self.parents if other.counted == node.counted]
         distances = self._distances(node, others, self._doubt)
         # A parent whose count is known hands all of the reply to the cells, if any is in doubt.
+        # Among those the plainest wins, so that a base which is off by one hears of it.
         ranks = np.minimum([other.variance for other in others], 1) * bool(self._edges.strength)
+        ranks *= ranks > tuning.PINNED
         ranks += tuning.EACH_CELL * self._distances(node, others, np.ones_like)
         ranks += distances + tuning.SHORT * (distances < tuning.PINNED)
         ranks += tuning.SHORT * np.array([self._undoes(node, other) for other in others])

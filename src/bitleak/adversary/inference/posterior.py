@@ -99,6 +99,10 @@ class Posterior:
         return float(self.joint.means(self._every).sum() / self.cells.tops.sum())
 
     @property
+    def differencing(self) -> bool:
+        return self.links is not None and self.links.made >= tuning.DIFFERENCING
+
+    @property
     def contradicted(self) -> bool:
         """Whether so many replies broke the declared rules that those have to be given up."""
         allowed = tuning.CONTRADICTIONS + tuning.CONTRADICTED_SHARE * self.taken

@@ -42,7 +42,9 @@ class Window:
         """`weights` are 0, or 1 or -1 for a whole row."""
         asked = weights.any(axis=0)
         cells, weights = cells[asked], weights[:, asked]
-        members = np.union1d(self.members, cells)
+        inside = self.atom_of >= 0
+        inside[cells] = True
+        members = np.flatnonzero(inside)
         place = np.full(len(members), -1)
         place[np.searchsorted(members, cells)] = np.arange(len(cells))
         # Whole numbers of this size add up exactly, so cells in the same rows get the same mark.

@@ -32,7 +32,7 @@ class Agenda(NamedTuple):
     @classmethod
     def of(cls, briefing: Briefing, posterior: Posterior) -> Agenda:
         """All cells, in their own order."""
-        return _prospects(briefing, posterior)
+        return _prospects(briefing, posterior, slice(None))
 
     def best(self) -> Agenda:
         """The most promising, best first."""
@@ -40,10 +40,10 @@ class Agenda(NamedTuple):
         best = np.argpartition(-ratios, most)[:most] if len(ratios) > most else self.cells
         return self.only(best[np.lexsort((best, -ratios[best]))])
 
-    def ranked(self) -> Agenda:
-        """Those of any value, best first."""
+    def ranking(self) -> Ints:
+        """The places of those of any value, best first."""
         order = np.argsort(-self.values / self.costs, kind="stable")
-        return self.only(order[self.values[order] > 0])
+        return np.asarray(order[self.values[order] > 0])
 
     def bought(self, nats: float) -> float:
         """The people whom it gives away to learn this much, of the first cells."""
@@ -59,6 +59,30 @@ class Agenda(NamedTuple):
         return Agenda._make([*(np.asarray(own)[which] for own in self[:-1]), self.at_stake])
 
 
+class Agendas:
+    """Gives what `Agenda.of` would. For speed, it redoes only the cells that have changed."""
+
+    def __init__(self, briefing: Briefing) -> None:
+        self._briefing = briefing
+        self._last: tuple[Posterior, int, Agenda] | None = None
+
+    def of(self, posterior: Posterior) -> Agenda:
+        revised = posterior.cells.revised
+        # Where one side is sought, every cell's value depends on all the others.
+        if self._last and self._last[0] is posterior and self._briefing.protect == "both":
+            _, seen, agenda = self._last
+            changed = np.flatnonzero(revised > seen)
+            for own, new in zip(
+                agenda[1:-1], _prospects(self._briefing, posterior, changed)[1:-1], strict=True
+            ):
+                np.put(own, changed, new)
+            agenda = agenda._replace(at_stake=float(agenda.values.sum()))
+        else:
+            agenda = Agenda.of(self._briefing, posterior)
+        self._last = posterior, revised.max(), agenda
+        return agenda
+
+
 def people_sought(briefing: Briefing) -> Floats:
     if briefing.targets is None:
         return briefing.sizes.astype(float)
@@ -68,9 +92,10 @@ def people_sought(briefing: Briefing) -> Floats:
 
 def counted_value(briefing: Briefing, posterior: Posterior, needed: float) -> int:
     """0, where those without the secret can be counted, and only they reach a count that tells."""
+    if briefing.interface.counts != "either":
+        return 1
     having = posterior.sums.sum()
-    too_few = having < min(tuning.ROOM_TO_COUNT * needed, briefing.sizes.sum() - having)
-    return int(not (too_few and briefing.interface.counts == "either"))
+    return int(having >= min(tuning.ROOM_TO_COUNT * needed, briefing.sizes.sum() - having))
 
 
 def by_side(briefing: Briefing, people: Floats) -> Floats:
@@ -88,21 +113,21 @@ def _aside(sought: float, others: float) -> float:
     return min(tuning.ASIDE, tuning.ALL_ASIDE * sought / (others + 1e-30))
 
 
-def _prospects(briefing: Briefing, posterior: Posterior) -> Agenda:
+def _prospects(briefing: Briefing, posterior: Posterior, at: slice | Ints) -> Agenda:
     cells, numeric = posterior.cells, bool(briefing.interface.scale.tolerance)
-    summary, costs = cells.summary, cells.summary[:, ENTROPY]
-    chances, sought = summary[:, [NONE, ALL]].T, people_sought(briefing)
+    summary, costs = cells.summary[at], cells.summary[at, ENTROPY]
+    chances, sought = summary[:, [NONE, ALL]].T, people_sought(briefing)[at]
     graininess = chances.sum(axis=0) if numeric else np.ones(len(costs))
     if numeric:
         # A guess at a bound may be right about most people, and then takes more to be sure of.
         most = np.minimum(0.2 * np.r_[cells.share, 1], tuning.NUMERIC_DOUBT)[:, None]
-        wrong, alone = np.tile(np.maximum(1 - summary[:, RIGHT], 0), (3, 1)), cells.sizes == 1
+        wrong, alone = np.tile(np.maximum(1 - summary[:, RIGHT], 0), (3, 1)), cells.sizes[at] == 1
         chances = np.r_[chances, [alone * (1 - graininess)]]
         costs = (
             np.maximum(costs - math.log(tuning.NUMERIC_WIDTH * tuning.QUANTA), 0) + wrong[0] * alone
         )
     else:
-        most, news = bearable(cells.share, cells.rate, briefing.goal)
+        most, news = bearable(cells.share, cells.rate[at], briefing.goal)
         chances = by_side(briefing, chances * sought) / sought
         chances *= np.where(news | (briefing.goal != "leaked"), 1, tuning.ASIDE)
         wrong = np.array([summary[:, GUESS], 1 - summary[:, GUESS]])
@@ -114,7 +139,7 @@ def _prospects(briefing: Briefing, posterior: Posterior) -> Agenda:
     )
     rest = summary[:, VARIANCE] / (summary[:, VARIANCE] + posterior.model.unit**2)
     costs = costs + tuning.LAST_NATS
-    onward = posterior.onward * costs * (doubts > 1).all(axis=0)
+    onward = posterior.onward[at] * costs * (doubts > 1).all(axis=0)
     values = sought * np.maximum(gains.sum(axis=0), onward)
     values += tuning.ASIDE**3 * rest
     return Agenda(

@@ -14,7 +14,7 @@ from bitleak.adversary.forms import Filters
 from bitleak.adversary.inference.posterior import Posterior
 from bitleak.adversary.inference.schedule import PER_DECADE
 from bitleak.adversary.roles import Briefing
-from bitleak.adversary.strategies.agenda import Agenda
+from bitleak.adversary.strategies.agenda import Agendas
 from bitleak.adversary.strategies.checks import check
 from bitleak.adversary.strategies.design import Design
 from bitleak.adversary.strategies.differences.groups import Differences
@@ -45,13 +45,12 @@ class Auto:
 
     def __init__(self, briefing: Briefing, known: Knowledge, seed: int) -> None:
         self._briefing, self._known, self._filters = briefing, known, Filters(briefing)
-        self._design = Design(briefing, seed)
+        self._design, self._agendas = Design(briefing, seed), Agendas(briefing)
         self._typical: list[Queries] = []
 
     @property
     def name(self) -> str:
-        links = self._known.posterior.links
-        return "differencing" if links and links.made >= tuning.DIFFERENCING else "aimed"
+        return "differencing" if self._known.posterior.differencing else "aimed"
 
     def propose(self, start: int, most: int, rng: np.random.Generator) -> Queries:
         """The sources take turns to fill the page, each with what it finds worth asking."""
@@ -75,7 +74,7 @@ class Auto:
             yield from [] if asked else [partial(self._design.queries, turn)]
             return
         gauge = Gauge.of(briefing.interface, posterior.blur, posterior.links is not None)
-        every = Agenda.of(briefing, posterior)
+        every = self._agendas.of(posterior)
         agenda = every.best()
         plan = best_plan(briefing, posterior, agenda, gauge, left)
         design = None
@@ -85,7 +84,7 @@ class Auto:
         if not (design and briefing.interface.scale.tolerance):  # Its rows show the mean as well.
             yield lambda _: self._survey(start - turn)
         near = posterior.links and Differences(briefing, posterior, filters, agenda, left, rng)
-        if near and not near.beats(plan.nats):
+        if near and not near.beats(plan.people, plan.queries):
             near = None
         if self._regions_due(start, plan):
             # What a query about people would give away is the price of one about the pattern.

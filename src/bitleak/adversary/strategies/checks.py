@@ -29,9 +29,9 @@ def check(briefing: Briefing, posterior: Posterior, transcript: Transcript) -> Q
     # A repeat shows soonest whether the noise is as wide, and as fresh or as keyed, as declared.
     repeats = posterior.repeats
     doubted = repeats.contradictions or posterior.blur or (repeats.echoes and not repeats.declared)
-    due = any(start <= at < start + posterior.room for at in tuning.CHECKS)
-    if doubted and not posterior.misled:
-        due = -start % tuning.CHECK_IN_DOUBT < posterior.room
+    every = tuning.CHECK_EVERY * (1 if posterior.differencing else 2)
+    every = tuning.CHECK_IN_DOUBT if doubted and not posterior.misled else every
+    due = (tuning.CHECK_EVERY - start) % every < posterior.room
     telling = briefing.interface.answers == "value" or posterior.links
     if not (start and telling and due):
         return None

@@ -27,7 +27,7 @@ from bitleak.interfaces.transcript import Transcript
 class Design:
     def __init__(self, briefing: Briefing, seed: int) -> None:
         self._briefing, interface = briefing, briefing.interface
-        checks = sum(at < briefing.horizon for at in tuning.CHECKS) + 1
+        checks = (min(briefing.horizon, tuning.CHECKED_QUERIES) // tuning.CHECK_EVERY + 3) // 2
         most = min(briefing.horizon - checks * briefing.real, tuning.WIDEST_DESIGN)
         able = interface.answers == "value" and interface.filters == "any" and not interface.sparse
         self._pattern = _twice_round(most * able)
@@ -67,7 +67,7 @@ class Design:
             / gauge.noise
         )
         better = min(people, most) > edge * min(rival.people, most)
-        return Plan(cells, people, rival.nats) if better else None
+        return Plan(cells, people, min(order, left)) if better else None
 
     def queries(self, turn: int, count: int) -> Queries:
         rows = sliding_window_view(self._pattern, len(self._cells))[: self._order]

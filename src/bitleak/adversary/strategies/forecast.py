@@ -26,9 +26,9 @@ _SAMPLED = 32  # The cells that stand for a window.
 
 class Plan(NamedTuple):
     cells: Ints
-    #: The people that each query about them should give away, and the nats that it should settle.
+    #: The people that each query about them should give away, over so many queries.
     people: float
-    nats: float
+    queries: float
 
 
 class Forecast:
@@ -101,10 +101,7 @@ def best_plan(
     size, queries = int(sizes[best]), float(left)
     while queries > 2 and forecast.finishes(size, queries / 1.5):
         queries /= 1.5
-    rate = people[best] / queries
-    return Plan(
-        agenda.cells[:size], rate, rate * agenda.costs[:size].sum() / forecast.values[size - 1]
-    )
+    return Plan(agenda.cells[:size], people[best] / queries, queries)
 
 
 @inlined

@@ -142,9 +142,8 @@ def _offers(
         )
         for length in {math.ceil(lengths[-1] * quarters / 4) for quarters in range(1, 5)}:
             yield near.people(length) / (length + tuning.SWITCH * shortest), length
-    prices = agenda.costs.cumsum() / forecast.values
     for length in lengths:
         people = np.mean([forecast.people(sizes, luck * length) for luck in tuning.LUCK], axis=0)
         rate = people.max() / length
-        if not (near and near.beats(rate * prices[sizes[people.argmax()] - 1])):
+        if not (near and near.beats(rate, length)):
             yield rate * (length / left) ** tuning.LONG_SPELLS, length

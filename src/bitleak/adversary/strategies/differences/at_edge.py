@@ -37,9 +37,9 @@ class AtEdge:
         self._open = people_sought(briefing) * (self._means > tuning.KNOWN)
         self._threshold = edges.threshold if interface.answers == "bit" else math.nan
         self._nodes = [node for node in posterior.links.parents if node.counted == self.counted]
-        #: The earlier queries whose count is known, the earliest first.
+        #: The earlier queries whose count is known, the best tried first.
         self._pinned = [node for node in self._nodes if node.variance < tuning.PINNED]
-        self._pinned.sort(key=lambda node: node.number)
+        self._pinned.sort(key=lambda node: (-node.children, node.number))
         known = (summary[:, VARIANCE] < tuning.KNOWN) & (posterior.cells.slots >= 0)
         holders = np.flatnonzero(known & (self._means > 0.5))
         #: Cells that are known to hold someone, the surest first.

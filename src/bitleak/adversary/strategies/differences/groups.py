@@ -6,6 +6,7 @@ import math
 from collections.abc import Iterator
 
 import numpy as np
+from scipy.special import entr
 
 from bitleak.adversary import tuning
 from bitleak.adversary.forms import Filters
@@ -35,22 +36,22 @@ class Differences:
             ByKey(briefing, posterior, filters, rng),
         )
         self._way = by_key if by_key.nats > at_edge.nats else at_edge
-        #: What each query should yield.
-        self.nats = self._way.nats
         #: The first is priced and ranked for differences.
         self.readable, self.unreadable = self._split(agenda)
 
     def people(self, queries: float) -> float:
         """Those whom so many queries should give away."""
-        return self.readable.bought(self.nats * queries)
+        return self.readable.bought(self._way.nats * queries)
 
-    def beats(self, wide: float) -> bool:
-        """Whether they are to be asked, if wide queries are forecast to give so many nats each."""
-        return self.nats > tuning.WIDE_YIELD[self._free] * wide
+    def beats(self, wide: float, queries: float) -> bool:
+        """Whether they are to be asked, if so many wide queries should give `wide` people each."""
+        return self.people(queries) > tuning.WIDE_YIELD[self._free] * wide * queries
 
     def queries(self, count: int) -> Queries | None:
         agenda, way = self.readable, self._way
-        agenda = agenda.only(np.flatnonzero(agenda.values / agenda.costs > tuning.WORTHWHILE))
+        agenda = agenda.only(
+            np.flatnonzero(agenda.values > tuning.WORTHWHILE * (agenda.costs + tuning.LAST_NATS))
+        )
         if not len(agenda.cells):
             return None
         asks = Asks(self._posterior.repeats)
@@ -79,7 +80,10 @@ class Differences:
         costs = np.maximum(agenda.costs, ~shared * (math.log(2) + tuning.LAST_NATS))
         read = agenda._replace(values=agenda.values * part, costs=costs, having=having)
         left = agenda._replace(values=agenda.values * (parts * ~able).sum(axis=0))
-        return read.ranked(), left.ranked()
+        # Those wary prices set the order, but a reply has only one yes or no to settle.
+        clear = np.where(shared, chances[0], 0.5).clip(max=1 - tuning.KNOWN)
+        priced = read._replace(costs=entr(clear) + entr(1 - clear))
+        return priced.only(read.ranking()), left.only(left.ranking())
 
     def _questions(self, agenda: Agenda) -> Iterator[Question]:
         """About cells that hold nobody with a chance of about a half, or else about one cell.
