@@ -261,7 +261,7 @@ DESIGN_ASKED, DESIGN_EDGE = 0.9, 1.5
 PADDING, LIFT = 24, 1.5
 #: Differences are asked for if they give more than this share of the people whom the forecast gives
 #: wide queries, under a form and without one. Grid.
-WIDE_YIELD = 0.35, 0.88
+WIDE_YIELD = 0.35, 1.2
 #: Those with the secret are counted if there are this many times as many as a reply needs to tell.
 ROOM_TO_COUNT = 2
 #: The queries that finding an edge takes, and the deviations by which its first try aims past it.
