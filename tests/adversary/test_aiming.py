@@ -35,6 +35,13 @@ def test_a_few_queries_expose_many(sigma, answers, queries, goal):
 
 
 @pytest.mark.slow
+def test_a_large_window_falls_in_every_run():
+    """One person a query is what differences give at the edge of `i2b2`."""
+    runs = [audit(*lone(10_000), None, 400, interface="i2b2", seed=s) for s in range(6)]
+    assert min(run.exposed for run in runs) > 400
+
+
+@pytest.mark.slow
 def test_a_live_interface_falls_as_the_simulated_one_does():
     table = lone(150, 0.3)
     live = [Portal(*table, gaussian(2), s).audit("gaussian:2", 120) for s in range(4)]

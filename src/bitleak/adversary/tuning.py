@@ -223,8 +223,9 @@ SURVEY_SHARE, SURVEYS, KNOWN_SHARE = 8, {"value": 1, "bit": 8, "fixed": 0}, 0.25
 AIMING = 0.9, 1.2
 #: The variance that lies half way between those two.
 MUCH_NOISE = 3.0
-#: The weight of what earlier replies will still tell.
-PAST = 2.3
+#: The weight of what earlier replies will still tell, in a small window and in a large one. With
+#: the first for all, a large window grows until it fails to fall, in every other run.
+PAST, PAST_WINDOWS = (2.1, 1.4), (64, 256)
 #: The precision that takes a whole number's variance down by a further factor of e.
 GRAIN = 26.0
 #: What the square of an amount's leap from its bound counts for in that.
@@ -233,7 +234,7 @@ LEAP = 2.5
 LUCK = 0.8, 1.0, 1.2
 #: The choice of a window also weighs this, though its forecast does not. Grid: without it, one run
 #: in six got far fewer than usual under little noise.
-BAD_LUCK = 0.6
+BAD_LUCK = 0.75
 #: Even exact answers are decoded only as well as under this noise.
 LEAST_NOISE = 0.1
 #: At a fixed threshold, a window counts at most this many times what one query can.

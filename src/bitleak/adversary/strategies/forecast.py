@@ -49,7 +49,8 @@ class Forecast:
 
     def people(self, sizes: Ints, queries: float) -> Floats:
         """Those whom a window of each size should give away in so many queries."""
-        settings = self._noise, self._aiming * queries, tuning.PAST, tuning.GRAIN
+        past = np.interp(sizes, tuning.PAST_WINDOWS, tuning.PAST)
+        settings = self._noise, self._aiming * queries, past, tuning.GRAIN
         return np.asarray(self.values[sizes - 1] * _exposed_shares(self._cells, sizes, *settings))
 
     def measured(self, error: float) -> float:
@@ -123,7 +124,7 @@ def _won(cells: Floats, gain: float) -> float:
 
 @kernel
 def _exposed_shares(
-    cells: Floats, sizes: Ints, noise: float, queries: float, past: float, grain: float
+    cells: Floats, sizes: Ints, noise: float, queries: float, past: Floats, grain: float
 ) -> Floats:
     """For a window of each size, the share of its value that this many queries should bring out.
 
@@ -141,7 +142,7 @@ def _exposed_shares(
         for _ in range(30):
             fresh = queries / 4 * (1 + 1 / size) ** 2 / (noise + doubt)
             # Earlier replies tell more too, once the cells that they share are known.
-            clearer = past * max((noise + asked) / (noise + dropped + doubt) - 1, 0.0)
+            clearer = past[w] * max((noise + asked) / (noise + dropped + doubt) - 1, 0.0)
             before, doubt, won, total = doubt, 0.0, 0.0, 1e-300
             for i in range(stride // 2, size, stride):
                 gain, grainy = fresh + clearer * cells[1, i] + 1e-9, cells[3, i]
