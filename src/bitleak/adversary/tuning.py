@@ -159,6 +159,8 @@ UNRULY_BLUR = 9.0
 #: Fresh noise is suspected of being none after this many repeats that all got the same number,
 #: once it would do so by chance less often than this.
 ECHOES, ECHO_CHANCE = 3, 2e-3
+#: Repeats put the noise in doubt while they vary this many times as much as it should make them.
+SCATTER = 2.0
 #: A live run checks within its first queries, if it has at least so many.
 CHECKED_QUERIES, CHECKED_FROM = 128, 20
 #: It repeats one query in so many: while it reads differences, which rest on the rules to the
@@ -236,7 +238,7 @@ LUCK = 0.8, 1.0, 1.2
 #: in six got far fewer than usual under little noise.
 BAD_LUCK = 0.75
 #: Even exact answers are decoded only as well as under this noise.
-LEAST_NOISE = 0.1
+LEAST_NOISE = 0.14
 #: At a fixed threshold, a window counts at most this many times what one query can.
 FIXED_ROOM = 2.5
 #: The most that there is to learn of one window. If a larger one just fails to fall, all is lost.

@@ -31,6 +31,13 @@ class Repeats:
         self._numbers: set[float] = set()
         #: How often a repeat got a reply that it should not have, and for each set the same one.
         self.contradictions, self._echoed = 0, Counter[float]()
+        #: By how much the scatter of repeats has passed what is no cause for doubt.
+        self._scatter = 0.0
+
+    @property
+    def scattered(self) -> bool:
+        """Whether fresh noise may be wider than was declared."""
+        return self._scatter > 0
 
     @property
     def echoes(self) -> int:
@@ -86,7 +93,7 @@ class Repeats:
         A repeat at a new threshold narrows the range of its first reply, and is given that range.
         """
         rows = np.where(usable, start + np.arange(len(replies), dtype=float), math.nan)
-        if not (self.declared or self._watching or self._stepped):
+        if not (self.declared or self._watching or self._stepped or start < tuning.CHECKED_QUERIES):
             return rows
         marks, ranges = self.marks(queries), replies[:, _ENDS].tolist()
         for t in np.flatnonzero(usable).tolist():
@@ -107,6 +114,8 @@ class Repeats:
                 self.contradictions += 1
             elif not self.declared:
                 self._watching &= same
+                if math.isfinite(gap := known[0] + known[1] - ranges[t][0] - ranges[t][1]):
+                    self._scatter += (gap / 2) ** 2 / 2 - tuning.SCATTER * self._interface.error[1]
                 if self._watching and low > 0:  # Many a count may be hidden, or shown as 0.
                     rows[t] = math.nan
                     self._echoed[marks[t]] += 1

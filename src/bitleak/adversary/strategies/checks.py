@@ -28,7 +28,8 @@ def check(briefing: Briefing, posterior: Posterior, transcript: Transcript) -> Q
         return query
     # A repeat shows soonest whether the noise is as wide, and as fresh or as keyed, as declared.
     repeats = posterior.repeats
-    doubted = repeats.contradictions or posterior.blur or (repeats.echoes and not repeats.declared)
+    echoing = repeats.echoes and not repeats.declared
+    doubted = repeats.contradictions or repeats.scattered or echoing or posterior.blur
     every = tuning.CHECK_EVERY * (1 if posterior.differencing else 2)
     every = tuning.CHECK_IN_DOUBT if doubted and not posterior.misled else every
     due = (tuning.CHECK_EVERY - start) % every < posterior.room
