@@ -161,7 +161,7 @@ class Filters:
         counts = np.array([means @ smaller for smaller, _ in found])
         merits = np.minimum(counts / (2 * least + 1), 1) + rng.random(len(found)) / 10
         merits -= 4 * (np.array([means @ larger for _, larger in found]) - counts)
-        return [found[at] for at in np.argsort(-merits) if counts[at] > least / 2]
+        return [found[at] for at in np.argsort(-merits) if counts[at] > least]
 
     def around(self, cell: int, width: float, rng: np.random.Generator) -> Form:
         """A random form that selects this cell, and about `width` of each column's other levels."""
