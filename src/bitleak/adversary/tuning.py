@@ -271,8 +271,6 @@ ROOM_TO_COUNT = 2
 SETUP, OVER = 8, 0.3
 #: A group has at most this many cells, and at least this chance of holding nobody: one whole bit.
 GROUP, LEAST_CLEAR = 64, 0.5
-#: The forms that are tried for a group that may hold nobody.
-GROUP_FORMS = 64
 #: Under a form, the others whom a difference may be expected to count: as a rule, and if a target
 #: can be reached no other way.
 STRAYS = 0.1, 1.1
@@ -282,6 +280,9 @@ DIFFERENCING = 10
 PATTERN_QUERIES, SAMPLE = 128, 2048
 #: What someone whom the pattern exposes is worth, by what the limit counts.
 PATTERN_WORTH = {"exposed": 0.5, "": 0.3, "leaked": 0.1}
+#: The share of its price that a query about the pattern must earn beside differences. Those teach
+#: it little, and it shows where one reply can clear many. Grid.
+GUIDING = 0.15
 #: For speed, only levels of a text column that this share of people have are asked about alone.
 COMMON_LEVEL = 0.02
 #: The slope of a logistic law that stands in for the normal one, and the most of the pattern's

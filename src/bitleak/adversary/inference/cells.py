@@ -113,7 +113,8 @@ class Cells:
         agreed = (np.abs(gap) <= 0.05 * np.sqrt(variance) + 0.02 * unit).all()
         # Move to a mixture of old and new, which is wide wherever the two disagree.
         variance = old_variance + step * (variance - old_variance + (1 - step) * gap**2)
-        variance = np.maximum(variance, tuning.SUREST * self.quantum**2)
+        # Where replies contradict a cell, gap and variance would widen each other without end.
+        variance = np.clip(variance, tuning.SUREST * self.quantum**2, tops**2)
         widest = spread + tuning.WIDENING * variance
         # No factor can make a cell as torn as it may be. The others make up for that between them,
         # or else their errors would feed on each other until all looked certain.

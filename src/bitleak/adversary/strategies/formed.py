@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from itertools import islice
 
 import numpy as np
@@ -28,36 +29,56 @@ def best_forms(
     rng: np.random.Generator,
     count: int,
 ) -> Queries:
-    wanted, size = agenda.cells, int(np.clip(tuning.POOL_WEIGHTS // filters.cells, 16, tuning.POOL))
-    ratios = (agenda.values / agenda.costs) ** tuning.FOCUS
+    wanted, ratios = agenda.cells, (agenda.values / agenda.costs) ** tuning.FOCUS
     own = posterior.joint.law_of_cells(wanted)
     scale = np.sqrt(ratios / ratios[0] / (own.variance + posterior.model.least_variance))
     either = briefing.interface.any_value
 
-    def judged(forms: Form) -> tuple[Pool, Floats]:
-        masks = filters.select_all(forms)
+    def judged(masks: Bools) -> tuple[Pool, Floats]:
         pool = Pool.of(posterior, masks, rng.integers(2, size=len(masks)) if either else None)
         covariance = masks[:, wanted] * own.own - pool.law.told @ own.told.T
         return pool, (covariance + pool.law.pattern @ own.pattern.T) * scale
 
+    def worths(masks: Bools) -> Floats:
+        pool, bearing = judged(masks)
+        return pool.worths(gauge, bearing)
+
+    earlier = _recent(transcript, filters.cells, _pool_size(filters) // 2)
+    pool, bearing = judged(bred(filters, worths, wanted, ratios, rng, earlier))
+    return pool.queries.rows(pool.best(posterior, gauge, bearing, count))
+
+
+def bred(
+    filters: Filters,
+    worths: Callable[[Bools], Floats],
+    cells: Ints,
+    promise: Floats,
+    rng: np.random.Generator,
+    earlier: Bools | None = None,
+) -> Bools:
+    """What the best forms select, of random ones about these cells and of their neighbours."""
+    size, keys = _pool_size(filters), np.random.default_rng(0).integers(2**32, size=filters.cells)
+
     def seeds(count: int) -> Ints:
-        return np.asarray(rng.choice(wanted, count, p=ratios / ratios.sum()))
+        return np.asarray(rng.choice(cells, count, p=promise / promise.sum()))
 
     forms = filters.draw(seeds(size), tuning.WHOLE_COLUMN[0], rng)
-    if len(earlier := _recent(transcript, filters.cells, size // 2)):
+    if earlier is not None and len(earlier):
         near = filters.neighbours(filters.hulls(earlier, rng), seeds(len(earlier)), rng)
         forms = _stacked(forms, near)
     for _ in range(tuning.GENERATIONS):
-        pool, bearing = judged(forms)
-        worths = pool.worths(gauge, bearing)
-        marks = np.unique(posterior.repeats.marks(pool.queries), return_index=True)[1]
-        best = marks[np.argsort(-worths[marks], kind="stable")[: size // 4]]
+        masks = filters.select_all(forms)
+        distinct = np.unique(masks @ keys.astype(float), return_index=True)[1]
+        best = distinct[np.argsort(-worths(masks)[distinct], kind="stable")[: size // 4]]
         parents = [conditions[np.tile(best, 3)] for conditions in forms]
         children = filters.neighbours(parents, seeds(3 * len(best)), rng)
         forms = _stacked([conditions[best] for conditions in forms], children)
-    forms = [conditions[filters.select_all(forms).any(axis=1)] for conditions in forms]
-    pool, bearing = judged(forms)
-    return pool.queries.rows(pool.best(posterior, gauge, bearing, count))
+    masks = filters.select_all(forms)
+    return np.asarray(masks[masks.any(axis=1)])
+
+
+def _pool_size(filters: Filters) -> int:
+    return int(np.clip(tuning.POOL_WEIGHTS // filters.cells, 16, tuning.POOL))
 
 
 def _recent(transcript: Transcript, cells: int, most: int) -> Bools:

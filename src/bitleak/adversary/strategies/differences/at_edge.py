@@ -14,6 +14,7 @@ from bitleak.adversary.inference.shares import MEAN, VARIANCE
 from bitleak.adversary.roles import Briefing
 from bitleak.adversary.strategies.agenda import counted_value, people_sought
 from bitleak.adversary.strategies.differences.asks import Ask, Asks, Question
+from bitleak.adversary.strategies.formed import bred
 from bitleak.core.arrays import Bools, Floats, Ints
 
 
@@ -35,6 +36,7 @@ class AtEdge:
         self._means = summary[:, MEAN] if self.counted else self._sizes - summary[:, MEAN]
         self._free, self._filters, self._rng = filters.free, filters, rng
         self._open = people_sought(briefing) * (self._means > tuning.KNOWN)
+        self._forms: Bools | None = None
         self._threshold = edges.threshold if interface.answers == "bit" else math.nan
         self._nodes = [node for node in posterior.links.parents if node.counted == self.counted]
         #: The earlier queries whose count is known, the best tried first.
@@ -88,17 +90,23 @@ class AtEdge:
             self._likely = self._likely[1:]
 
     def _widened(self, group: Ints) -> Ints:
-        """The form about this cell that should clear the most people, by showing a zero."""
-        filters, seeds = self._filters, np.full(tuning.GROUP_FORMS, group[0])
-        masks = filters.select_all(filters.draw(seeds, tuning.WHOLE_COLUMN[0], self._rng))
-        masks[0] = np.isin(np.arange(filters.cells), group)
+        """The form that should clear the most people by showing a zero, if it beats this cell."""
         clear = np.log1p(-np.minimum(self._means / self._sizes, 1 - 1e-9)) * self._sizes
-        people = (masks @ self._open) * np.exp(masks @ clear)
-        # One cell alone is read whatever it holds, so a group has to promise clearly more.
-        people[0] = (
-            2 * self._open[group[0]] * max(np.exp(clear[group[0]]), 1 / self._sizes[group[0]])
-        )
-        return np.flatnonzero(masks[people.argmax()])
+
+        def cleared(masks: Bools) -> Floats:
+            return np.asarray((masks @ self._open) * np.exp(masks @ clear))
+
+        if self._forms is None:
+            cells = np.arange(len(clear))
+            self._forms = bred(self._filters, cleared, cells, self._open + 1e-30, self._rng)
+        (cell,), people = group, cleared(self._forms)
+        # One person alone is read whatever they hold.
+        if people.max(initial=0) > self._open[cell] * max(
+            np.exp(clear[cell]), 1 / self._sizes[cell]
+        ):
+            group = np.flatnonzero(self._forms[people.argmax()])
+        self._open[group] = 0
+        return group
 
     def _ask(self, short: int, node: Node, group: Ints, asks: Asks) -> bool:
         if (padding := self._padding(short, node, group)) is None:
