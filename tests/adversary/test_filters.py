@@ -2,10 +2,12 @@
 
 import re
 
+import numpy as np
+import pandas as pd
 import pytest
 
 import bitleak as bl
-from portal import RULES, Portal, calibrated, gaussian, lone, total
+from portal import RULES, Portal, audit, calibrated, gaussian, lone, total
 
 CONDITIONS = {
     "lists": r"= \d+|IN \([\d, ]+\)",
@@ -85,3 +87,14 @@ def test_where_too_few_have_the_secret_those_without_it_are_counted(interface):
     people = lone(80, 0.05)
     result = bl.audit(*people, interface=interface, queries=110, counts="either", protect="yes")
     assert result.exposed_yes == people.frame.ill.sum() < 10
+
+
+def test_a_form_clears_many_at_once_where_the_secret_is_rare():
+    """At a share of 3%, a form with 33 people shows 0 one time in three: 12 people a query."""
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame(rng.integers([40, 8, 4], size=(5000, 3)), columns=["age", "size", "town"])
+    table["ill"] = rng.random(5000) < np.where(table.age < 10, 0.03, 0.4)
+    options = {"interface": "opensafely", "filters": "equals", "queries": 60}
+    runs = [audit(table, "ill", "age,size,town", seed=seed, **options) for seed in range(3)]
+    assert total(runs, "exposed") / 3 > 12 * 60 / 2
+    assert calibrated(runs)

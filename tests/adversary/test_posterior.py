@@ -12,10 +12,13 @@ from scipy.stats import norm
 import bitleak as bl
 import naive
 from benchmarks.tables import heights
+from bitleak.adversary.inference.cells import Cells
+from bitleak.adversary.inference.joint import Marginals
 from bitleak.adversary.inference.posterior import Posterior
 from bitleak.adversary.roles import Briefing
 from bitleak.auditing.attack import Attack
 from bitleak.auditing.scenario import AttackSettings, Scenario
+from bitleak.core.scale import Scale
 from bitleak.interfaces.exchange import Exchange, Queries
 from bitleak.tables.raw import ReadOptions
 from bitleak.tables.table import load_table
@@ -159,3 +162,24 @@ def test_a_value_that_subtraction_gives_exactly_is_sure():
     files = (Path(__file__).with_name(name) for name in ("log_exact.csv", "log_exact_units.csv"))
     result = bl.replay(*files, "amount", "unit", "none", bounds=(0, 10_000), tolerance=1)
     assert result.exposed == result.confident == 5
+
+
+def test_a_cell_that_replies_keep_pulling_on_does_not_diverge():
+    """Exact replies that contradict a cell pull on it, and give it no precision to hold it by."""
+    cells, at = Cells(np.array([3]), Scale(), linkable=False), np.arange(1)
+    for _ in range(60):
+        cells.review(at, Marginals(*np.array([[0.0], [1.0], [10.0], [0.0], [0.0]])))
+    assert cells.linear.variance[0] < 100
+
+
+@pytest.mark.parametrize(
+    ("interface", "reply", "spent"),
+    [("i2b2", 0, True), ("i2b2", 9, False), ("rounded-gaussian:3 zero:3", 0, False)],
+)
+def test_a_query_that_a_rule_on_the_true_count_blanked_is_not_worth_repeating(
+    interface, reply, spent
+):
+    briefing = Briefing(SIZES, (), described(interface=interface), "auto", "bayes", "median", 9)
+    posterior, query = Posterior(briefing), Queries.of(np.arange(12), np.ones((1, 12)))
+    posterior.take(Exchange(query, np.array([float(reply)])))
+    assert posterior.repeats.is_spent(*posterior.repeats.marks(query)) == spent

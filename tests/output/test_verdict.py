@@ -93,7 +93,9 @@ def test_a_plan_opens_with_what_to_allow(planned):
         budget = replace(planned.budgets[0], **changes)
         return first_screen(replace(planned, allow=allow, budgets=(budget,)))
 
-    assert "Within the limit for up to 7 queries, if answers are about 0.5 off" in screen(queries=7)
+    assert "Within the limit for up to 7 queries, with each answer blurred by about 0.5" in screen(
+        queries=7
+    )
     assert "allow at most 50 queries in all" in screen(queries=None)
     assert "Over the limit from the first query" in screen(queries=0)
     assert "allow at most 30 queries in all" in screen(allow=30, queries=44)
@@ -156,3 +158,17 @@ def test_a_release_names_its_harmful_rows_as_text():
     options = {"frequency": "n", "max_exposed": 0, "report": "r.html"}
     bl.release(pd.DataFrame(counts), "ill", "ward", "none", **options)
     assert "1 (ward) 2 ward “c” 1 (ward) 1 ward “<b>” What was tested" in text_of("main")
+
+
+def test_a_stopped_plan_names_no_limit_to_enforce(planned):
+    assert "Allow at most" in first_screen(planned)
+    assert "Allow at most" not in first_screen(replace(planned, complete=False))
+
+
+def test_a_verdict_on_whole_numbers_asks_whether_they_are_codes():
+    table = PEOPLE.assign(status=np.arange(40) % 3 + 1)
+    options = {"interface": "gaussian:3", "queries": 5, "max_leaked": 0.1}
+    assert "If they are codes" in first_screen(bl.audit(table, "status", "bed", **options))
+    coded = bl.audit(table, "status", "bed", categories=True, **options)
+    assert "If they are codes" not in first_screen(coded)
+    assert "Ruling out one value" in text_of("body")

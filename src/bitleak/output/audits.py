@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from bitleak.auditing.release.result import ReleaseResult
 from bitleak.auditing.results import AuditResult, PlanResult, Result
 from bitleak.output.leaks import by_value, gate_in_words, leaks_in_words
-from bitleak.output.sentences import Rows, Section, Summary, counted, protected_in_words
+from bitleak.output.sentences import Rows, Section, Summary, counted, protected_in_words, ruling_out
 from bitleak.output.warnings import BYPASSES, UNTESTED
 
 #: An earlier point of the curve is mentioned if it is this many times as high as the last.
@@ -91,6 +91,7 @@ def _remarks(r: AuditResult) -> Iterator[str]:
             "that it is also far surer than other people's records could make it."
             + (when if r.leaked else "")
         )
+    yield from ruling_out(r.subject)
     most, at = r.highest("leaked")
     if r.protected and not r.gate and most > _NOTABLE * r.protected.leaked:
         yield (
@@ -124,7 +125,7 @@ def _advice(r: AuditResult) -> Iterator[str]:
         )
     else:
         if r.subject.bypass and r.workload == "differencing":
-            yield f"Noise helps only if the rules change too. {BYPASSES[r.subject.bypass]}"
+            yield f"More noise will not mend this interface. {BYPASSES[r.subject.bypass]}"
         first = "Decide what share may leak, and give it to “bitleak plan” as --max-leaked."
         yield (
             f"{'Run “bitleak plan” with the same limit.' if r.gate else first} "

@@ -24,7 +24,7 @@ _NOT_NAMED = (
 )
 _CAUTION = (
     "Hiding a row may not be enough, as other rows can give it back. This list shows where to "
-    "look, so keep it as you keep the tables."
+    "look, so hand it only to people who may see the tables."
 )
 
 

@@ -26,7 +26,7 @@ def _leaks(r: AuditResult | ReleaseResult) -> str:
     if r.values and subject.protect != "both" and (own := r.protected):
         whom = protected_in_words(subject, own.records)
         share = own.leaked / max(own.records, 1)
-        return f"{own.leaked:,} of {whom} leak ({share:.1%}): {in_all} in all"
+        return f"{own.leaked:,} of {whom} leak ({share:.1%}). With the other values, it is {in_all}"
     if r.values and (worst := r.values[0]).leaked and worst.value is not None:
         return (
             f"the “{subject.secret}” of {in_all} leaks, most often as “{worst.value}” "

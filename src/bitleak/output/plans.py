@@ -15,6 +15,7 @@ from bitleak.output.sentences import (
     number,
     patterns_in_words,
     protected_in_words,
+    ruling_out,
 )
 from bitleak.output.text import listing
 
@@ -34,6 +35,10 @@ _COSTS = {
     "filters": "odd groups take longer",
     "counts": "no count of the others",
 }
+_STOPPED = (
+    "The plan was stopped early, and gives no limit to enforce. The bounds that it had reached "
+    "may allow far too much."
+)
 
 
 def noise_of(budget: Budget) -> str:
@@ -54,6 +59,8 @@ def summarise_plan(result: PlanResult) -> Summary:
     if len(result.columns) > 1 and result.alone:
         sections.append(_columns(result))
     finding = _of_noise(result) if result.allow else _of_queries(result)
+    if not result.complete:
+        finding = _STOPPED
     return Summary(
         "Noise and query limit", finding, rows, [*_remarks(result)], [*_advice(result)], sections
     )
@@ -97,12 +104,14 @@ def _remarks(r: PlanResult) -> Iterator[str]:
     caution = (
         f"less a margin of {r.margin:.0%}" if r.margin else f"with {r.confidence:.0%} confidence"
     )
-    yield (
-        f"Each line is a cautious bound from {r.trials} trials, {caution}, meant to leave at most "
-        "5% of such attacks over the limit within those queries. It comes "
-        "from an attack, so it is a floor on the risk and no guarantee: a cleverer outsider may "
-        "do better. The typical error is how far off an honest analyst's answer is."
-    )
+    if r.complete:
+        yield (
+            f"Each line is a cautious bound from {r.trials} trials, {caution}, meant to leave at "
+            "most 5% of such attacks over the limit within those queries. It comes from an "
+            "attack, so it is a floor on the risk and no guarantee: a cleverer outsider may do "
+            "better. The typical error is how far off an honest analyst's answer is."
+        )
+    yield from ruling_out(r.subject)
     if r.counts == "leaked" and r.pattern_columns:
         yield (
             f"The limit does not count what {patterns_in_words(r.pattern_columns)} give away. "

@@ -41,8 +41,8 @@ _STYLE: Any = {
     "text.parse_math": False,
 }
 _OF_THE_LIMIT = (
-    " The limit is where the error on fresh queries ends up with a yes or no for each query; "
-    "numbers, or bounded noise, can take it lower."
+    " The dashed line is the least error that yes/no answers allow in the long run. Answers that "
+    "are numbers, or noise that has bounds, can go below it."
 )
 
 
@@ -82,7 +82,7 @@ def _audit(result: AuditResult) -> Iterator[Plot]:
         if late:
             limits = [point.limit or 0 for point in late]
             axes.plot(
-                [point.queries for point in late], limits, label="one-bit limit", **_REFERENCE
+                [point.queries for point in late], limits, label="best from yes/no", **_REFERENCE
             )
         yield _plot(
             axes,
@@ -145,12 +145,16 @@ def _plan(result: PlanResult) -> Iterator[Plot]:
     for budget in traced:
         name = textwrap.shorten(noise_of(budget), 28, placeholder=" …")
         _band(axes, budget.curve, result.counts, name)
+        if budget.queries and not result.allow:
+            axes.axvline(budget.queries, color=axes.lines[-1].get_color(), linestyle=":")
     axes.axhline(result.limit * result.protected, label="your limit", **_REFERENCE)
     _counts_from_zero(axes)
     yield _plot(
         axes,
         f"Records {result.counts}, against queries",
-        "Lines are means, and bands hold 95% of the trials. Trials stop soon after the limit.",
+        "Lines are means, and bands hold 95% of the trials. Trials stop soon after the limit. A "
+        "dotted line marks the queries to allow. It can lie well to the left of where the band "
+        "meets the limit, as an outsider who knows how few queries they have gets there sooner.",
     )
 
 

@@ -227,3 +227,12 @@ def protected_in_words(subject: Subject, records: int) -> str:
         has = {} if subject.protect == "both" else {subject.protect: own}
     who = "targets" if subject.targeted else "people" if subject.protect in has else "records"
     return f"the {records:,} {who}{has.get(subject.protect, '')}"
+
+
+def ruling_out(subject: Subject) -> list[str]:
+    """What the figures leave out, for a secret with many values."""
+    return [
+        f"Only learning someone's “{subject.secret}” counts here. Ruling out one value takes far "
+        "fewer queries: if that would do harm, also test that value as a secret of its own "
+        "(--secret COLUMN=VALUE)."
+    ] * (subject.values > 2)

@@ -21,6 +21,7 @@ from bitleak.output.plans import noise_of
 from bitleak.output.sentences import counted, number, protected_in_words
 from bitleak.output.text import listing
 from bitleak.output.warnings import UNTESTED
+from bitleak.tables.secret import MAY_BE_CODES
 
 _NOTES = {
     "leaked": "A person leaks when an outsider becomes sure of their secret, is right, and could "
@@ -33,6 +34,10 @@ _DO_NOT_OFFER = "Do not offer this interface as it is."
 _AGAIN = "Take no decision from this report. Have the test run again."
 _STOPPED = "the run was stopped early"
 _SET_A_LIMIT = "Decide how many people may leak, if any, and have this tested against that limit."
+_IF_CODES = (
+    "Check that the secret's numbers are amounts. If they are codes for categories, far more "
+    "people may leak than this says: have it tested again as categories."
+)
 _OF_PATTERNS = (
     "The leaks alone are within the limit, and no noise can hide a general pattern. Decide "
     "whether the limit should count only leaks."
@@ -41,10 +46,14 @@ _OF_PATTERNS = (
 
 def verdict_of(result: Result, question: str, finding: str) -> Verdict:
     if isinstance(result, PlanResult):
-        return _of_plan(result, question, finding)
-    if isinstance(result, AuditResult | ReleaseResult):
-        return _of_attack(result, question, finding)
-    return Verdict("", finding, {})
+        verdict = _of_plan(result, question, finding)
+    elif isinstance(result, AuditResult | ReleaseResult):
+        verdict = _of_attack(result, question, finding)
+    else:
+        return Verdict("", finding, {})
+    if MAY_BE_CODES in result.warnings:
+        return verdict._replace(steps=[_IF_CODES, *verdict.steps])
+    return verdict
 
 
 def _of_attack(r: AuditResult | ReleaseResult, question: str, finding: str) -> Verdict:
@@ -147,8 +156,8 @@ def _how_few(r: AuditResult) -> str:
     if not over:
         return " Then have it tested again."
     return (
-        f" This attack was over the limit within {_queries(over[0])}, and a hastier one can be "
-        "much sooner. Have a plan made, to find the number to allow."
+        f" This attack went over the limit within {_queries(over[0])}, but an outsider who aims "
+        "for that can need far fewer. Have a plan made, to find the number to allow."
     )
 
 
@@ -192,7 +201,7 @@ def _of_plan(r: PlanResult, question: str, finding: str) -> Verdict:
     best = max(usable, key=lambda budget: (_length(budget, r), -(budget.typical_error or 0)))
     headline = f"Within the limit for up to {_queries(_length(best, r))}"
     if best.typical_error:
-        headline += f", if answers are about {number(best.typical_error)} off"
+        headline += f", with each answer blurred by about {number(best.typical_error)}"
     choices = " Or: ".join(_choice(budget, r) for budget in usable)
     caution = "Take this as the most to allow, and no guarantee: a cleverer outsider may do better."
     return Verdict("within", headline, facts, [choices, caution], _NOTES[r.counts])

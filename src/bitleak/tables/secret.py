@@ -22,9 +22,9 @@ from bitleak.tables.values import as_number, as_single, as_yes
 COMMON = 5  # A message may name a value that this many rows hold: it points at no one.
 #: Whole numbers may be codes if there are no more distinct ones than this share of the records.
 _REPEATING = 0.75
-_MAY_BE_CODES = (
-    " If its whole numbers are codes and no quantity, these figures are far too low: give "
-    "--categories."
+MAY_BE_CODES = (
+    "The secret's whole numbers were taken for amounts. If they are codes, these figures are far "
+    "too low: give --categories."
 )
 
 
@@ -218,11 +218,11 @@ def scale_of(
     whole = bool((values == values.round()).all())
     if bounds is None:
         bounds = least, most
-        codes = whole and tolerance is None and len(np.unique(values)) <= _REPEATING * len(values)
+        if whole and tolerance is None and len(np.unique(values)) <= _REPEATING * len(values):
+            notes.append(MAY_BE_CODES)
         notes.append(
             f"The secret {name!r} is numeric, and its bounds were taken from the data, which a "
             "real adversary would not know so closely. State them with --bounds."
-            + (_MAY_BE_CODES if codes else "")
         )
     low, high = checked_bounds(bounds)
     outside = int(np.sum((values < low) | (values > high)))

@@ -23,6 +23,7 @@ _CODED_TOPICS = "sensitive", "origin", "marriage", "work"
 _KNOWN = 3
 #: A published table is seldom split by a column with more values than years of age.
 _ROWS = 120
+_FEW_CODES = 5  # So few whole numbers are seldom amounts.
 _NAME_WIDTH = 32
 
 
@@ -76,7 +77,8 @@ def can_be_secret(column: Profile, published: bool) -> bool:
 
 def seems_coded(column: Profile, published: bool) -> bool:
     """Whether a secret needs --categories. A release cannot take its numbers for anything else."""
-    return column.may_be_codes and (published or column.topic in _CODED_TOPICS)
+    likely = published or column.topic in _CODED_TOPICS or column.distinct <= _FEW_CODES
+    return column.may_be_codes and likely
 
 
 def _as_secret(column: Profile) -> tuple[int, ...]:
@@ -131,8 +133,8 @@ def _remarks(survey: Survey, roles: Roles) -> list[str]:
     if roles.known:
         remarks.append(
             f"The known columns single out {survey.alone(groups):,} of {survey.weights.sum():,.0f} "
-            "people: nobody else has the same values. “Singles out” is how many fewer that would "
-            "be without a known column, or how many more with another."
+            "people: nobody else has the same values. “Singles out” is what each column adds to "
+            "that number, or would add if it were known too."
         )
     if roles.secrets and not survey.reserved:
         remarks += _rows_that_are_not_people(survey, roles, groups)[:1]
