@@ -43,6 +43,9 @@ WIDENING = 6.0
 FURTHEST = 6.0
 #: The mean square of the cells' misses that is no sign of false certainty, and a sum that is luck.
 BEARABLE, FLUKE = 1.2, 10.0
+#: The variance that cells leave a window with, for each time over that it was too sure. With none,
+#: one run in four under exact answers kept dozens of wrong counts for good.
+REOPENING = 0.3
 #: The share of the doubt that is cut off which other cells take on. Grid: with none, 17% of
 #: sure claims were wrong in a window that was too large.
 HEDGE = 0.6

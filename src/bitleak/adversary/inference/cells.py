@@ -164,7 +164,10 @@ class Cells:
 
     def evidence(self, at: Ints, seen: Marginals) -> tuple[Floats, Floats]:
         """What the joint law's rows say of each cell's sum, as a precision and a pull."""
-        return self._cavity(at, seen)[2:]
+        precision, pull = self._cavity(at, seen)[2:]
+        # A law that has been too sure may have settled on wrong counts, which must stay open.
+        doubt = tuning.REOPENING * (self._caution - 1) * (self._scale.tolerance or 1) ** 2
+        return precision / (1 + precision * doubt), pull / (1 + precision * doubt)
 
     def _cavity(self, at: Ints, seen: Marginals) -> _Cavity:
         """Divide each cell's own factor out of the joint law of its sum and its log odds."""
