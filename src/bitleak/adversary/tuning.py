@@ -263,6 +263,9 @@ WIDEST_JOINT_DESIGN = 1100
 #: A design needs queries for this share of it. It must promise more than sets that are chosen as
 #: replies come, whose forecast is low under little noise: by this over the noise's variance. Grid.
 DESIGN_ASKED, DESIGN_EDGE = 0.9, 1.5
+#: How fast an edge's worth fades with a count's deviations from it, squared. A normal law would give
+#: 0.36, but a count that earlier replies have boxed in has no tails. Grid.
+EDGE_FADING = 1.2
 #: The known cells that may pad a query, and how far past the needed count other cells may lift it.
 PADDING, LIFT = 24, 1.5
 #: Differences are asked for if they give more than this share of the people whom the forecast gives

@@ -80,7 +80,8 @@ def share_told(gauge: Gauge, mean: float, variance: float, records: float) -> fl
         if period and away > 0:
             away -= period * math.floor(away / period + 0.5)
         blurred = variance + gauge.softening
-        share = max(share, gauge.sharpness * variance / blurred * _fading(0.36 * away**2 / blurred))
+        near = _fading(tuning.EDGE_FADING * away**2 / blurred)
+        share = max(share, gauge.sharpness * variance / blurred * near)
     return share if records >= gauge.records else share * 1e-6 * records / gauge.records
 
 
