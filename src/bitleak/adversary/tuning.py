@@ -263,8 +263,8 @@ WIDEST_JOINT_DESIGN = 1100
 #: A design needs queries for this share of it. It must promise more than sets that are chosen as
 #: replies come, whose forecast is low under little noise: by this over the noise's variance. Grid.
 DESIGN_ASKED, DESIGN_EDGE = 0.9, 1.5
-#: How fast an edge's worth fades with a count's deviations from it, squared. A normal law would give
-#: 0.36, but a count that earlier replies have boxed in has no tails. Grid.
+#: How fast an edge's worth fades with a count's deviations from it, squared. A normal law would
+#: give 0.36, but a count that earlier replies have boxed in has no tails. Grid.
 EDGE_FADING = 1.2
 #: The known cells that may pad a query, and how far past the needed count other cells may lift it.
 PADDING, LIFT = 24, 1.5
@@ -287,8 +287,9 @@ PATTERN_QUERIES, SAMPLE = 128, 2048
 #: What someone whom the pattern exposes is worth, by what the limit counts.
 PATTERN_WORTH = {"exposed": 0.5, "": 0.3, "leaked": 0.1}
 #: The share of its price that a query about the pattern must earn beside differences. Those teach
-#: it little, and it shows where one reply can clear many. Grid.
-GUIDING = 0.15
+#: it little, and it shows where one reply can clear many. That pays only with some queries to
+#: follow: not with the first number of them, and fully with the second. Grid.
+GUIDING, GUIDED = 0.15, (4, 16)
 #: For speed, only levels of a text column that this share of people have are asked about alone.
 COMMON_LEVEL = 0.02
 #: The slope of a logistic law that stands in for the normal one, and the most of the pattern's

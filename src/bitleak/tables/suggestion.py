@@ -23,7 +23,6 @@ _CODED_TOPICS = "sensitive", "origin", "marriage", "work"
 _KNOWN = 3
 #: A published table is seldom split by a column with more values than years of age.
 _ROWS = 120
-_FEW_CODES = 5  # So few whole numbers are seldom amounts.
 _NAME_WIDTH = 32
 
 
@@ -77,8 +76,7 @@ def can_be_secret(column: Profile, published: bool) -> bool:
 
 def seems_coded(column: Profile, published: bool) -> bool:
     """Whether a secret needs --categories. A release cannot take its numbers for anything else."""
-    likely = published or column.topic in _CODED_TOPICS or column.distinct <= _FEW_CODES
-    return column.may_be_codes and likely
+    return column.may_be_codes and (published or column.topic in _CODED_TOPICS)
 
 
 def _as_secret(column: Profile) -> tuple[int, ...]:

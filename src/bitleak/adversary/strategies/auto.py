@@ -90,7 +90,8 @@ class Auto:
             # What a query about people would give away is the price of one about the pattern.
             price = near.people(left) / left if near else plan.people
             yield partial(outlying_values, briefing, posterior, price)
-            price *= tuning.GUIDING if near else 1
+            if near:
+                price *= np.interp(plan.queries, tuning.GUIDED, (1, tuning.GUIDING))
             yield partial(best_regions, briefing, posterior, filters, gauge, price, rng)
         if design and not near:
             yield from [] if asked else [partial(self._design.queries, turn)]

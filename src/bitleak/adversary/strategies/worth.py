@@ -35,9 +35,11 @@ class Gauge(NamedTuple):
     #: The counts at which a reply changes sharply, and how often each comes again (0 for never).
     edges: Floats
     periods: Floats
-    #: The share that a reply at such an edge takes away, and the variance that blurs it.
+    #: The share that a reply at such an edge takes away, the variance that blurs it, and how fast
+    #: it fades away from there.
     sharpness: float
     softening: float
+    fading: float
 
     @staticmethod
     @lru_cache(maxsize=64)
@@ -54,6 +56,7 @@ class Gauge(NamedTuple):
             (counts >= edges.repeat).astype(float) * edges.period,
             _ONE_BIT * edges.strength / math.log(2),
             tuning.SOFTENING + blur,
+            tuning.EDGE_FADING,
         )
 
 
@@ -80,7 +83,7 @@ def share_told(gauge: Gauge, mean: float, variance: float, records: float) -> fl
         if period and away > 0:
             away -= period * math.floor(away / period + 0.5)
         blurred = variance + gauge.softening
-        near = _fading(tuning.EDGE_FADING * away**2 / blurred)
+        near = _fading(gauge.fading * away**2 / blurred)
         share = max(share, gauge.sharpness * variance / blurred * near)
     return share if records >= gauge.records else share * 1e-6 * records / gauge.records
 
