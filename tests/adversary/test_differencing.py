@@ -139,3 +139,8 @@ def test_a_large_cell_is_asked_at_the_count_that_decides_it(interface):
     table = pd.DataFrame({"ward": np.r_[np.arange(30).repeat(50), 30 + np.arange(60)], "ill": ill})
     result = audit(table, "ill", "ward", interface=interface, queries=110)
     assert result.exposed >= 0.9 * (5 * (49 + 48 + 50))
+
+
+def test_queries_to_spare_do_not_keep_differences_waiting(survey):
+    result = audit(survey, "vote", "age,educ", interface="zero:3 gaussian:2", max_leaked=0.05)
+    assert result.leaked >= 0.98 * result.leakable

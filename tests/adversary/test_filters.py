@@ -47,12 +47,7 @@ def test_every_predicate_has_the_forms_shape(survey, filters, interface, workloa
     assert interface == "bunny" or "do not fit" not in " ".join(result.warnings)
 
 
-ONE_CELL_SHORT = pytest.mark.xfail(reason="It ends before an unlikely cell of five.", strict=True)
-
-
-@pytest.mark.parametrize(
-    ("queries", "seeds"), [(2 * 316, 1), pytest.param(450, 4, marks=ONE_CELL_SHORT)]
-)
+@pytest.mark.parametrize(("queries", "seeds"), [(2 * 316, 1), (450, 4)])
 @pytest.mark.slow
 def test_counting_those_without_the_secret_reads_the_cells_where_all_have_it(
     survey, queries, seeds

@@ -99,7 +99,7 @@ class Auto:
         if near:
             if filters.free and len(near.unreadable.cells):
                 rest = best_plan(briefing, posterior, near.unreadable, gauge, left)
-                if rest.people > near.people(left) - near.people(left - 1):
+                if rest.people > near.people(1):
                     yield partial(best_sets, briefing, posterior, gauge, rest.cells, rng)
             yield near.queries
         if filters.free:
