@@ -230,7 +230,7 @@ AIMING = 0.9, 1.2
 MUCH_NOISE = 3.0
 #: The weight of what earlier replies will still tell, in a small window and in a large one. With
 #: the first for all, a large window grows until it fails to fall, in every other run.
-PAST, PAST_WINDOWS = (2.1, 1.4), (64, 256)
+PAST, PAST_WINDOWS = (2.3, 1.4), (100, 200)
 #: The precision that takes a whole number's variance down by a further factor of e.
 GRAIN = 26.0
 #: What the square of an amount's leap from its bound counts for in that.
