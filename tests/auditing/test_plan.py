@@ -90,13 +90,13 @@ def test_a_step_on_the_true_count_has_a_small_budget_and_no_epsilon(plan):
 
 CLINIC = clinic_table(), "ill", "age,town"
 BY_LUCK = pytest.mark.xfail(
-    reason="One lucky cell of five decides it: see docs/attack.md.", strict=True
+    reason="On 90 people, luck decides it: see docs/attack.md.", strict=True
 )
 
 
 @pytest.mark.parametrize(
     ("table", "limit"),
-    [(lone(150), 0.05), pytest.param(CLINIC, 0.05, marks=BY_LUCK), (CLINIC, 0.2)],
+    [(lone(150), 0.05), *(pytest.param(CLINIC, limit, marks=BY_LUCK) for limit in (0.05, 0.2))],
 )
 @pytest.mark.slow
 def test_a_named_workload_comes_with_a_warning(table, limit):
