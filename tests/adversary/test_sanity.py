@@ -24,15 +24,10 @@ CHECKS = [
     rules.no_fewer(NUMBERS.but(interface="gaussian:2"), NUMBERS),
     rules.no_fewer(FORM.but(filters="equals"), FORM),
     rules.not_behind(NUMBERS),
-    rules.steady(ROUNDED, FORM, RARE, HEIGHTS),
+    rules.steady(NUMBERS, ROUNDED, FORM, RARE, HEIGHTS),
     *map(rules.replays, (NUMBERS, ROUNDED)),
     rules.holds_live(ROUNDED),
 ]
-
-UNSTEADY = pytest.param(
-    rules.steady(NUMBERS),
-    marks=pytest.mark.xfail(reason="One run in seven is low: see docs/attack.md.", strict=True),
-)
 
 
 @cache
@@ -40,7 +35,7 @@ def run(job, seed):
     return job(seed)
 
 
-@pytest.mark.parametrize("check", [*CHECKS, UNSTEADY], ids=lambda check: check.title)
+@pytest.mark.parametrize("check", CHECKS, ids=lambda check: check.title)
 def test_the_grid(check):
     runs = ([run(job, seed) for seed in range(check.seeds)] for job in check.jobs)
     figure, bar, holds = check.judge(*runs)

@@ -29,13 +29,13 @@ def audit(table=None, interface="gaussian:0.5", queries=120, **options):
     return bl.audit(table, "status", "age", interface=interface, queries=queries, **options)
 
 
-def oracle_of(table, calls, stop_at=None):
+def oracle_of(table, calls, stop_at=None, stop=ConnectionError):
     database = sqlite3.connect(":memory:")
     table.to_sql("people", database)
 
     def ask(where, value):
         if len(calls) == stop_at:
-            raise ConnectionError
+            raise stop
         calls.append((where, value))
         query = f"SELECT COUNT(*) FROM people WHERE status = ? AND {where}"
         return database.execute(query, [value]).fetchone()[0]
@@ -121,14 +121,15 @@ def test_too_many_values_are_refused_with_the_commonest():
 def test_a_live_run_resumes_and_its_log_replays(tmp_path):
     whole, calls, log = [], [], tmp_path / "log.csv"
     options = {"interface": "none", "queries": 60}
-    expected = audit(oracle=oracle_of(people(), whole), **options)
+    with pytest.raises(KeyboardInterrupt) as unbroken:  # It gets as many replies.
+        audit(oracle=oracle_of(people(), whole, 59, KeyboardInterrupt), **options)
     options |= {"checkpoint": tmp_path / "run", "log_out": log}
     with pytest.raises(bl.OracleError):
         audit(oracle=oracle_of(people(), calls, 25), **options)
     result = audit(oracle=oracle_of(people(), calls), **options)
-    assert calls == whole[: len(calls)]
+    assert calls == whole
     assert len(calls) == 59  # The call that was refused counts too.
-    assert result.exposed == result.confident >= expected.exposed - 5
+    assert result.exposed == result.confident == unbroken.value.result.exposed > 0
     assert audit(oracle=oracle_of(people(), calls), **options).values == result.values
     assert pd.read_csv(log).value.tolist() == [value for _, value in calls]
     replayed = bl.replay(log, people(), "status", "age", interface="none")
