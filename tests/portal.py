@@ -1,7 +1,5 @@
 """What the tests of attacks share with the benchmarks, and how they judge sure claims."""
 
-from scipy.stats import binom, norm
-
 from benchmarks.judging import audit, mistakes, replay
 from benchmarks.portals import RULES, Portal, gaussian
 from benchmarks.tables import lone
@@ -19,5 +17,5 @@ def calibrated(runs):
     The runs are those of `audit`, `replay` or a `Portal` from here.
     """
     sure = total(runs, "confident")
-    together = sure - total(runs, "exposed") <= binom.ppf(norm.cdf(2), sure, 0.05)
+    together = sure - total(runs, "exposed") <= 0.05 * sure + 2 * (0.05 * sure) ** 0.5
     return together and all(found.wrong <= found.most for found in mistakes(runs))
