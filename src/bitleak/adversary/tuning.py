@@ -43,7 +43,7 @@ WIDENING = 6.0
 FURTHEST = 6.0
 #: The mean square of the cells' misses that is no sign of false certainty, and a sum that is luck.
 BEARABLE, FLUKE = 1.2, 10.0
-#: The variance that cells leave a window with, for each time over that it was too sure. With none,
+#: The variance that a cell gains on leaving a window, for each unit of caution over 1. With none,
 #: one run in four under exact answers kept dozens of wrong counts for good.
 REOPENING = 0.3
 #: The share of the doubt that is cut off which other cells take on. Grid: with none, 17% of
@@ -166,8 +166,8 @@ ECHOES, ECHO_CHANCE = 3, 2e-3
 SCATTER = 2.0
 #: A live run checks within its first queries, if it has at least so many.
 CHECKED_QUERIES, CHECKED_FROM = 128, 20
-#: It repeats one query in so many: while it reads differences, which rest on the rules to the
-#: letter, and once a check has failed. Otherwise half as often as the first.
+#: It repeats one query in CHECK_EVERY while it reads differences, which rest on exact rules, and
+#: half as often otherwise. Once a check has raised a doubt, it repeats one in CHECK_IN_DOUBT.
 CHECK_EVERY, CHECK_IN_DOUBT = 16, 3
 
 # Pace. These trade time against how soon a reply is used; they were set on benchmarks/cost.py.
@@ -286,9 +286,9 @@ DIFFERENCING = 10
 PATTERN_QUERIES, SAMPLE = 128, 2048
 #: What someone whom the pattern exposes is worth, by what the limit counts.
 PATTERN_WORTH = {"exposed": 0.5, "": 0.3, "leaked": 0.1}
-#: The share of its price that a query about the pattern must earn beside differences. Those teach
-#: it little, and it shows where one reply can clear many. That pays only with some queries to
-#: follow: not with the first number of them, and fully with the second. Grid.
+#: Differences teach the pattern little, yet it shows where one reply can clear many people. So
+#: beside them, a query about the pattern need earn only this share of its price. The discount
+#: grows from none to all of that as the queries to follow go from the first number to the second.
 GUIDING, GUIDED = 0.15, (4, 16)
 #: For speed, only levels of a text column that this share of people have are asked about alone.
 COMMON_LEVEL = 0.02

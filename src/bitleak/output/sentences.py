@@ -231,8 +231,10 @@ def protected_in_words(subject: Subject, records: int) -> str:
 
 def ruling_out(subject: Subject) -> list[str]:
     """What the figures leave out, for a secret with many values."""
+    if subject.values <= 2:
+        return []
     return [
         f"Only learning someone's “{subject.secret}” counts here. Ruling out one value takes far "
         "fewer queries: if that would do harm, also test that value as a secret of its own "
         "(--secret COLUMN=VALUE)."
-    ] * (subject.values > 2)
+    ]

@@ -25,17 +25,18 @@ class Repeats:
         self.declared = bool(interface.keyed) or interface.deterministic
         #: Fresh noise may turn out to repeat too, until one query has had two numbers.
         self._watching = interface.answers == "value"
+        first_step = next(iter(interface.steps), None)
         #: Whether a reply that is withheld or 0 comes, as a rule, from the true count alone.
-        self._blanks = self._watching and isinstance(next(iter(interface.steps), None), Hide | Zero)
+        self._blanks_repeat = self._watching and isinstance(first_step, Hide | Zero)
         self._keys = np.random.default_rng(0).integers(2**51 // cells, size=cells).astype(float)
         #: For each set of records: its first query's number, and the range that its reply lies in.
         self._seen: dict[float, tuple[int, list[float]]] = {}
         self._numbers: set[float] = set()
-        #: The sets that got such a reply, and would get it again.
-        self._ruled: set[float] = set()
+        #: The sets whose reply was withheld or 0 for that reason, and would be so again.
+        self._blanked: set[float] = set()
         #: How often a repeat got a reply that it should not have, and for each set the same one.
         self.contradictions, self._echoed = 0, Counter[float]()
-        #: By how much the scatter of repeats has passed what is no cause for doubt.
+        #: Over all repeats: the variance that each suggests, less the most that raises no doubt.
         self._scatter = 0.0
 
     @property
@@ -71,7 +72,7 @@ class Repeats:
 
     def would_repeat(self, mark: float) -> bool:
         """Whether this set has had its one draw of noise."""
-        return mark in self._ruled or (mark in self._seen and (self.declared or self.suspected))
+        return mark in self._blanked or (mark in self._seen and (self.declared or self.suspected))
 
     def is_spent(self, mark: float) -> bool:
         """Whether not even another threshold would tell more of that draw."""
@@ -101,8 +102,8 @@ class Repeats:
             return rows
         marks, ranges = self.marks(queries), replies[:, _ENDS].tolist()
         for t in np.flatnonzero(usable).tolist():
-            if self._blanks and not ranges[t][0] > 0:
-                self._ruled.add(marks[t])
+            if self._blanks_repeat and not ranges[t][0] > 0:
+                self._blanked.add(marks[t])
             if marks[t] not in self._seen:
                 # Noise that repeats may be keyed on the people counted, whom other sets share.
                 if self.suspected and not self._stepped and ranges[t][0] in self._numbers:

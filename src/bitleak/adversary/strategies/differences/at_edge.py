@@ -101,11 +101,10 @@ class AtEdge:
             self._forms = bred(self._filters, cleared, cells, self._open + 1e-30, self._rng)
         (cell,), people = group, cleared(self._forms)
         # One person alone is read whatever they hold.
-        if people.max(initial=0) > self._open[cell] * max(
-            np.exp(clear[cell]), 1 / self._sizes[cell]
-        ):
+        by_itself = self._open[cell] * max(np.exp(clear[cell]), 1 / self._sizes[cell])
+        if people.max(initial=0) > by_itself:
             group = np.flatnonzero(self._forms[people.argmax()])
-        self._open[group] = 0
+        self._open[group] = 0  # So that the next form of this page goes for other people.
         return group
 
     def _ask(self, short: int, node: Node, group: Ints, asks: Asks) -> bool:

@@ -31,7 +31,7 @@ class Differences:
         rng: np.random.Generator,
     ) -> None:
         self._posterior, self._free = posterior, filters.free
-        self._limited = bool(briefing.goal)
+        self._has_limit = bool(briefing.goal)
         at_edge, by_key = (
             AtEdge(briefing, posterior, filters, left, rng),
             ByKey(briefing, posterior, filters, rng),
@@ -78,8 +78,8 @@ class Differences:
         part = np.where(sizes > 1, (parts * able).max(axis=0), able[0])
         # Only cells that probably hold nobody can share a reply.
         shared = (having == 0) & (chances[0] > tuning.LEAST_CLEAR)
-        # Against a limit it takes its chances, as the luckiest attack sets the budget.
-        least = 0 if self._limited else math.log(2) + tuning.LAST_NATS
+        # Others cost a whole reply. Not against a limit, where the luckiest attack sets the budget.
+        least = 0 if self._has_limit else math.log(2) + tuning.LAST_NATS
         costs = np.maximum(agenda.costs, ~shared * least)
         read = agenda._replace(values=agenda.values * part, costs=costs, having=having)
         left = agenda._replace(values=agenda.values * (parts * ~able).sum(axis=0))
