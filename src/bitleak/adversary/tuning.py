@@ -204,6 +204,8 @@ SHARE_CAUTION = 0.5
 #: With no limit, the pattern's chances count as this much higher. Grid: its own estimate of a
 #: weak pattern is mostly noise, and to outdo that cost 7% of the exposed.
 PATTERN_SLACK = 2.0
+#: Against a limit on leaks, how far the scorer's log odds may be from its own, each as likely.
+PATTERN_ERRORS = -1.0, 0.0, 1.0
 #: The weight of people whom the limit does not count. Its square is that of making certain.
 ASIDE = 0.01
 #: The most that all who are not targets weigh together, as a share of the targets.
@@ -228,6 +230,8 @@ SURVEY_SHARE, SURVEYS, KNOWN_SHARE = 8, {"value": 1, "bit": 8, "fixed": 0}, 0.25
 AIMING = 0.9, 1.2
 #: The variance that lies half way between those two.
 MUCH_NOISE = 3.0
+#: How nearly orthogonal aimed queries for numbers are, once there are as many as the window has cells.
+APART = 0.8
 #: The weight of what earlier replies will still tell, in a small window and in a large one. With
 #: the first for all, a large window grows until it fails to fall, in every other run.
 PAST, PAST_WINDOWS = (2.3, 1.4), (100, 200)
@@ -256,13 +260,15 @@ WINDOW_STEP, WINDOWS, DONE = 1.17, (128, 256, 512, 1024, 2048), 0.8
 MANY, RANDOM_ABOVE = 16, 0.2
 #: A design has at least so many cells, as fewer could match by luck, and for memory at most these.
 NARROWEST_DESIGN, WIDEST_DESIGN = 40, 2**14
-#: It may still be given up within so many queries, which show what kind of table this is.
-DESIGN_TRIAL = 6
+#: It takes the smallest cells, and its rows hardly show the pattern. So this many other queries
+#: come first, times the share of people whom it leaves out. Grid: with none, half the leaks of a
+#: table with a strong pattern were missed.
+DESIGN_OPENING = 10
 #: For speed, the joint law takes a design of at most so many cells.
 WIDEST_JOINT_DESIGN = 1100
-#: A design needs queries for this share of it. It must promise more than sets that are chosen as
-#: replies come, whose forecast is low under little noise: by this over the noise's variance. Grid.
-DESIGN_ASKED, DESIGN_EDGE = 0.9, 1.5
+#: A design needs queries for this share of it. Once begun, it is given up only for a plan that
+#: promises this many times as much, as forecasts waver from page to page. Grid.
+DESIGN_ASKED, DESIGN_KEPT = 0.9, 1.15
 #: How fast an edge's worth fades with a count's deviations from it, squared. A normal law would
 #: give 0.36, but a count that earlier replies have boxed in has no tails. Grid.
 EDGE_FADING = 1.2

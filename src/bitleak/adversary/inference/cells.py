@@ -78,6 +78,8 @@ class Cells:
         self._uncorrected = np.zeros((3, count))
         #: Variance that is added, and then a precision and a pull.
         self._correction = np.zeros((3, count))
+        #: The pull on the log odds that added variance would take away.
+        self._torn_pull = np.zeros(count)
         #: How many times too sure of itself the joint law has been.
         self._caution = 1.0
 
@@ -130,6 +132,11 @@ class Cells:
         )
         pull = centre / wanted - expected / (spread + added)
         self._correction[:, at] = added, precision, pull
+        if not self._scale.tolerance:
+            # Torn cells are those that speak against the pattern. If added variance muted them, it
+            # would grow ever steeper. The larger a cell, the likelier that it is just an exception.
+            muted = added / (spread + added) / self.sizes[at]
+            self._torn_pull[at] = muted * slope * (mean - expected) / spread
         self._uncorrected[:, at] = base, slope, own
         return bool(agreed), bool(moving), self.restate(at)
 
@@ -159,6 +166,7 @@ class Cells:
         for part, new in zip(self.linear, (base + pull * own, slope, own), strict=True):
             part[at] = new * left
         on_odds = np.array([slope * precision, pull - precision * base]) * slope * left
+        on_odds[1] += self._torn_pull[at]
         change, self.on_odds[:, at] = on_odds - self.on_odds[:, at], on_odds
         return np.asarray(change)
 

@@ -13,10 +13,11 @@ def bearable(share: tuple[float, float], rate: Floats, goal: str) -> tuple[Float
 
     Also whether that claim would say more than the pattern does.
     """
-    usual, unexplained = 0.1 * np.array(share)[:, None], np.array([rate, 1 - rate])
+    usual = np.multiply.outer(share, np.full_like(rate, 0.1))
+    unexplained = np.array([rate, 1 - rate])
     news = unexplained > usual
     if goal == "exposed":
-        return usual + 0 * rate, news
+        return usual, news
     unexplained *= 1 if goal else tuning.PATTERN_SLACK
     return np.where(news, np.minimum(usual, 0.1 * unexplained), usual), news
 

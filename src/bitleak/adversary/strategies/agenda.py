@@ -6,6 +6,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import expit, logit
 
 from bitleak.adversary import tuning
 from bitleak.adversary.inference.posterior import Posterior
@@ -120,17 +121,21 @@ def _prospects(briefing: Briefing, posterior: Posterior, at: slice | Ints) -> Ag
     graininess = chances.sum(axis=0) if numeric else np.ones(len(costs))
     if numeric:
         # A guess at a bound may be right about most people, and then takes more to be sure of.
-        most = np.minimum(0.2 * np.r_[cells.share, 1], tuning.NUMERIC_DOUBT)[:, None]
-        wrong, alone = np.tile(np.maximum(1 - summary[:, RIGHT], 0), (3, 1)), cells.sizes[at] == 1
-        chances = np.r_[chances, [alone * (1 - graininess)]]
+        most = np.minimum(0.2 * np.r_[cells.share, 1], tuning.NUMERIC_DOUBT)[:, None, None]
+        wrong, alone = np.maximum(1 - summary[:, RIGHT], 0), cells.sizes[at] == 1
+        chances = np.r_[chances, [alone * (1 - graininess)]][:, None]
         costs = (
-            np.maximum(costs - math.log(tuning.NUMERIC_WIDTH * tuning.QUANTA), 0) + wrong[0] * alone
+            np.maximum(costs - math.log(tuning.NUMERIC_WIDTH * tuning.QUANTA), 0) + wrong * alone
         )
     else:
-        most, news = bearable(cells.share, cells.rate[at], briefing.goal)
-        chances = by_side(briefing, chances * sought) / sought
-        chances *= np.where(news | (briefing.goal != "leaked"), 1, tuning.ASIDE)
-        wrong = np.array([summary[:, GUESS], 1 - summary[:, GUESS]])
+        # A leak is judged by the scorer's pattern, of which the adversary has only an estimate.
+        errors = tuning.PATTERN_ERRORS if briefing.goal == "leaked" else (0.0,)
+        rates = expit(logit(cells.rate[at]) + np.array(errors)[:, None])
+        most, news = bearable(cells.share, rates, briefing.goal)
+        chances = by_side(briefing, chances * sought)[:, None] / sought / len(errors)
+        chances = chances * np.where(news | (briefing.goal != "leaked"), 1, tuning.ASIDE)
+        wrong = np.array([summary[:, GUESS], 1 - summary[:, GUESS]])[:, None]
+    # These have an axis for the claims, one for the errors of the pattern, and one for the cells.
     doubts = wrong / most / tuning.MARGIN
     # With queries to spare it makes certain of the sure, and then learns all other sums.
     gains = chances * np.where(doubts > 1, 1, tuning.ASIDE**2 * doubts) + 1e-30
@@ -139,15 +144,16 @@ def _prospects(briefing: Briefing, posterior: Posterior, at: slice | Ints) -> Ag
     )
     rest = summary[:, VARIANCE] / (summary[:, VARIANCE] + posterior.model.unit**2)
     costs = costs + tuning.LAST_NATS
-    onward = posterior.onward[at] * costs * (doubts > 1).all(axis=0)
-    values = sought * np.maximum(gains.sum(axis=0), onward)
+    onward = posterior.onward[at] * costs * (doubts > 1).all(axis=(0, 1))
+    total = gains.sum(axis=(0, 1))
+    values = sought * np.maximum(total, onward)
     values += tuning.ASIDE**3 * rest
     return Agenda(
         np.arange(len(costs)),
         values,
         costs,
-        (gains * distances).sum(axis=0) / gains.sum(axis=0),
+        (gains * distances).sum(axis=(0, 1)) / total,
         graininess,
-        gains[1] / gains.sum(axis=0),
+        gains[1].sum(axis=0) / total,
         float(values.sum()),
     )

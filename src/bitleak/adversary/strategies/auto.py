@@ -70,19 +70,20 @@ class Auto:
         transcript, left = self._known.transcript, briefing.horizon - start
         if briefing.real:
             yield lambda _: check(briefing, posterior, transcript)
-        if (turn := self._design.next_turn(transcript)) >= tuning.DESIGN_TRIAL:
-            yield from [] if asked else [partial(self._design.queries, turn)]
-            return
+        turn = self._design.next_turn(transcript)
         gauge = Gauge.of(briefing.interface, posterior.blur, posterior.links is not None)
         every = self._agendas.of(posterior)
         agenda = every.best()
         plan = best_plan(briefing, posterior, agenda, gauge, left)
         design = None
-        if start < tuning.PATTERN_QUERIES:
-            design = self._design.offer(posterior, gauge, every, plan, left + turn)
+        if turn or self._design.opening <= start < tuning.PATTERN_QUERIES:
+            design = self._design.offer(posterior, gauge, every, plan, left, turn)
+        if design and turn:
+            yield from [] if asked else [partial(self._design.queries, turn)]
+            return
         plan = design or plan
         if not (design and briefing.interface.scale.tolerance):  # Its rows show the mean as well.
-            yield lambda _: self._survey(start - turn)
+            yield lambda _: self._survey(start)
         near = posterior.links and Differences(briefing, posterior, filters, agenda, left, rng)
         if near and not near.beats(plan.people, plan.queries):
             near = None

@@ -1,7 +1,7 @@
 """Candidates for heavy noise: as many queries as cells, no two of which overlap in what they tell.
 
 For a prime of the form 4k + 3, the rotations of its quadratic residues are such queries (Paley
-1933). They pay only once nearly all are asked, so a design that is under way is finished.
+1933). They pay only once nearly all are asked, so nothing else is asked in between.
 """
 
 from __future__ import annotations
@@ -36,6 +36,9 @@ class Design:
         # Ties go by the seed, or else all trials of an interface that only rounds would be one.
         ties = np.random.default_rng(seed).random(len(sought) * bool(self._order))
         self._cells = np.sort(np.lexsort((ties, -sought[: len(ties)]))[: self._order])
+        left_out = 1 - briefing.sizes[self._cells].sum() / briefing.sizes.sum()
+        #: The queries that come first, to show whether those whom it leaves out are the easier.
+        self.opening = 0 if interface.scale.tolerance else int(tuning.DESIGN_OPENING * left_out)
 
     def next_turn(self, transcript: Transcript) -> int:
         """The rotation that is due, if the last query was the one before it. Else 0."""
@@ -46,28 +49,23 @@ class Design:
         return (self._pattern.tobytes().find(row.tobytes()) + 1) % self._order
 
     def offer(
-        self, posterior: Posterior, gauge: Gauge, every: Agenda, rival: Plan, left: int
+        self, posterior: Posterior, gauge: Gauge, every: Agenda, rival: Plan, left: int, turn: int
     ) -> Plan | None:
-        """The design, if it should give away clearly more than the rival plan."""
+        """The design from this turn on, if it should give away more than the rival plan."""
         cells, order = self._cells, self._order
+        rows = min(order, turn + left)
         if len(cells) < max(tuning.NARROWEST_DESIGN, 4 * gauge.records):
             return None
-        if gauge.low > posterior.sums[cells].sum() / 4 or left < tuning.DESIGN_ASKED * order:
+        if gauge.low > posterior.sums[cells].sum() / 4 or rows < tuning.DESIGN_ASKED * order:
             return None
-        missing = posterior.cells.summary[cells, VARIANCE].sum() * max(1 - left / order, 0)
+        missing = posterior.cells.summary[cells, VARIANCE].sum() * (1 - rows / order)
         people = Forecast(posterior, every.only(cells), gauge).measured(
             (4 * gauge.noise + missing) / order
         )
-        people, most = people / min(order, left), most_wanted(self._briefing, every) / left
-        edge = (
-            1
-            + tuning.DESIGN_EDGE
-            * every.graininess[cells].mean()
-            * posterior.model.unit**2
-            / gauge.noise
-        )
-        better = min(people, most) > edge * min(rival.people, most)
-        return Plan(cells, people, min(order, left)) if better else None
+        plan = Plan(cells, people / (rows - turn), rows - turn)
+        most = most_wanted(self._briefing, every) / left
+        promise = min(plan.people, most) * (tuning.DESIGN_KEPT if turn else 1)
+        return plan if promise > min(rival.people, most) else None
 
     def queries(self, turn: int, count: int) -> Queries:
         rows = sliding_window_view(self._pattern, len(self._cells))[: self._order]
