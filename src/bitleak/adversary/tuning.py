@@ -180,8 +180,6 @@ LEISURE, FEWEST_PAGES = 800, 8
 OPENING, SHARP_OPENING, CLOSING = 4, 12, 5
 #: A window's page has its atoms squared over this. A named workload's has at least so many queries.
 PAGE_COST, BLIND_PAGE = 16_000, 1024
-#: Within so many queries an edge may yet be sought, one reply at a time.
-SHARP_START = 32
 #: A page of differences may have this many, as their parents must still be among the latest.
 LINKED_PAGE = PARENTS // 2
 #: Queries are plenty from this many for each cell.

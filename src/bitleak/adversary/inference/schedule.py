@@ -21,7 +21,7 @@ class Schedule:
         self.rounds = tuning.BLIND_ROUNDS if self._blind else 1 if self._plenty else tuning.ROUNDS
         reached = cells if sharp or briefing.targets is not None else min(cells, self._horizon)
         self._turnover = self._horizon * min(tuning.USUAL_WINDOW / reached, 1)
-        self._sharp, self._free = sharp, briefing.interface.filters == "any"
+        self._sharp = sharp
 
     def next_refinement(self, taken: int, atoms: int, width: int, linked: int) -> int:
         """After how many replies in all.
@@ -31,7 +31,7 @@ class Schedule:
         if self._blind:
             length = float(max(tuning.BLIND_PAGE, 2 * atoms))
         else:
-            page, opening = self._pace(taken, linked)
+            page, opening = self._pace(linked)
             # Refining costs the cube of the window's size.
             length = max(page, min(atoms**2 / tuning.PAGE_COST, self._horizon / tuning.PAGES))
             closing = max(self._horizon - taken, length) / tuning.CLOSING
@@ -39,12 +39,10 @@ class Schedule:
         due = taken + max(int(min(length, _MOST_WEIGHTS / max(width, 1))), 1)
         return min(due, next_point(PER_DECADE, taken), max(self._horizon, taken + 1))
 
-    def _pace(self, taken: int, linked: int) -> tuple[float, int]:
+    def _pace(self, linked: int) -> tuple[float, int]:
         """The usual length of a page, and the part of the queries so far that it may be."""
-        # Wide sets gain nothing from a sharp edge, and do worse on short pages.
-        wide = self._free and linked <= 1 and taken > tuning.SHARP_START
         pages, opening = tuning.PAGES, tuning.OPENING
-        if self._sharp and not wide:
+        if self._sharp:
             pages, opening = tuning.SHARP_PAGES, tuning.SHARP_OPENING
         leisure = max(self._turnover / tuning.LEISURE, 1)
         page = self._turnover * min(leisure / pages, 1 / tuning.FEWEST_PAGES)
