@@ -228,7 +228,7 @@ SURVEY_SHARE, SURVEYS, KNOWN_SHARE = 8, {"value": 1, "bit": 8, "fixed": 0}, 0.25
 AIMING = 0.9, 1.2
 #: The variance that lies half way between those two.
 MUCH_NOISE = 3.0
-#: How nearly orthogonal aimed queries for numbers are, once there are as many as the window has cells.
+#: How nearly orthogonal aimed queries are, once there are as many as the window has cells.
 APART = 0.8
 #: The weight of what earlier replies will still tell, in a small window and in a large one. With
 #: the first for all, a large window grows until it fails to fall, in every other run.

@@ -65,14 +65,14 @@ class Agendas:
 
     def __init__(self, briefing: Briefing) -> None:
         self._briefing = briefing
-        self._last: tuple[Posterior, int, Agenda] | None = None
+        self._last: tuple[Posterior, int, Floats, Agenda] | None = None
 
     def of(self, posterior: Posterior) -> Agenda:
         revised = posterior.cells.revised
         # Where one side is sought, every cell's value depends on all the others.
         if self._last and self._last[0] is posterior and self._briefing.protect == "both":
-            _, seen, agenda = self._last
-            changed = np.flatnonzero(revised > seen)
+            _, seen, onward, agenda = self._last
+            changed = np.flatnonzero((revised > seen) | (posterior.onward != onward))
             for own, new in zip(
                 agenda[1:-1], _prospects(self._briefing, posterior, changed)[1:-1], strict=True
             ):
@@ -80,7 +80,7 @@ class Agendas:
             agenda = agenda._replace(at_stake=float(agenda.values.sum()))
         else:
             agenda = Agenda.of(self._briefing, posterior)
-        self._last = posterior, revised.max(), agenda
+        self._last = posterior, revised.max(), posterior.onward.copy(), agenda
         return agenda
 
 

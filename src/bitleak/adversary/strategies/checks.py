@@ -42,6 +42,12 @@ def check(briefing: Briefing, posterior: Posterior, transcript: Transcript) -> Q
     return None if just_made and not doubted else last
 
 
+def usual_checks(briefing: Briefing) -> int:
+    """How many a run makes that reads no differences, and whose replies raise no doubt."""
+    checked = min(briefing.horizon, tuning.CHECKED_QUERIES)
+    return (checked // tuning.CHECK_EVERY + 3) // 2 * briefing.real
+
+
 def small_count_evidence(briefing: Briefing, transcript: Transcript) -> float:
     """For a rule on small true counts that was not declared. -∞ where there is no case for one.
 

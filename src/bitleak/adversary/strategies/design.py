@@ -17,6 +17,7 @@ from bitleak.adversary.inference.posterior import Posterior
 from bitleak.adversary.inference.shares import VARIANCE
 from bitleak.adversary.roles import Briefing
 from bitleak.adversary.strategies.agenda import Agenda, people_sought
+from bitleak.adversary.strategies.checks import usual_checks
 from bitleak.adversary.strategies.forecast import Forecast, Plan, most_wanted
 from bitleak.adversary.strategies.worth import Gauge
 from bitleak.core.arrays import Bools
@@ -27,8 +28,7 @@ from bitleak.interfaces.transcript import Transcript
 class Design:
     def __init__(self, briefing: Briefing, seed: int) -> None:
         self._briefing, interface = briefing, briefing.interface
-        checks = (min(briefing.horizon, tuning.CHECKED_QUERIES) // tuning.CHECK_EVERY + 3) // 2
-        most = min(briefing.horizon - checks * briefing.real, tuning.WIDEST_DESIGN)
+        most = min(briefing.horizon - usual_checks(briefing), tuning.WIDEST_DESIGN)
         able = interface.answers == "value" and interface.filters == "any" and not interface.sparse
         self._pattern = _twice_round(most * able)
         self._order = len(self._pattern) // 2

@@ -12,9 +12,9 @@ from bitleak.adversary.inference.links import Node
 from bitleak.adversary.inference.posterior import Posterior
 from bitleak.adversary.inference.shares import MEAN, VARIANCE
 from bitleak.adversary.roles import Briefing
-from bitleak.adversary.strategies.agenda import counted_value, people_sought
+from bitleak.adversary.strategies.agenda import Agenda, counted_value
 from bitleak.adversary.strategies.differences.asks import Ask, Asks, Question
-from bitleak.adversary.strategies.formed import bred
+from bitleak.adversary.strategies.differences.zeros import Zeros
 from bitleak.core.arrays import Bools, Floats, Ints
 
 
@@ -24,6 +24,7 @@ class AtEdge:
         briefing: Briefing,
         posterior: Posterior,
         filters: Filters,
+        agenda: Agenda,
         left: int,
         rng: np.random.Generator,
     ) -> None:
@@ -34,9 +35,7 @@ class AtEdge:
         self._edges = edges
         self._sizes = briefing.sizes
         self._means = summary[:, MEAN] if self.counted else self._sizes - summary[:, MEAN]
-        self._free, self._filters, self._rng = filters.free, filters, rng
-        self._open = people_sought(briefing) * (self._means > tuning.KNOWN)
-        self._forms: Bools | None = None
+        self._free = filters.free
         self._threshold = edges.threshold if interface.answers == "bit" else math.nan
         self._nodes = [node for node in posterior.links.parents if node.counted == self.counted]
         #: The earlier queries whose count is known, the best tried first.
@@ -52,6 +51,8 @@ class AtEdge:
         self.ready = found or self._means[holders].sum() > self._edge
         # Under a form a count cannot be brought to an edge at will, unless that is at 0.
         usable = interface.suppress <= self._edge and (self._free or self._edge == 0)
+        by_zeros = usable and not self._free
+        self._zeros = Zeros(posterior, filters, agenda, self.counted, rng) if by_zeros else None
         #: What each query should yield.
         self.nats = edges.strength * usable * (1 if self.ready else 1 - tuning.SETUP / left)
 
@@ -65,7 +66,8 @@ class AtEdge:
         group, full, spare = question
         enough = int(self._sizes[group].sum()) - spare if full else spare + 1
         if not self._free:
-            asks.add(Ask(group if full else self._widened(group), self.counted, self._threshold))
+            cells = self._zeros.instead_of(group) if self._zeros and not full else group
+            asks.add(Ask(cells, self.counted, self._threshold))
             return
         bases = []
         for node in self._pinned:
@@ -88,24 +90,6 @@ class AtEdge:
         if len(self._likely):
             self.read(Question(self._likely[:1], False, 0), asks)
             self._likely = self._likely[1:]
-
-    def _widened(self, group: Ints) -> Ints:
-        """The form that should clear the most people by showing a zero, if it beats this cell."""
-        clear = np.log1p(-np.minimum(self._means / self._sizes, 1 - 1e-9)) * self._sizes
-
-        def cleared(masks: Bools) -> Floats:
-            return np.asarray((masks @ self._open) * np.exp(masks @ clear))
-
-        if self._forms is None:
-            cells = np.arange(len(clear))
-            self._forms = bred(self._filters, cleared, cells, self._open + 1e-30, self._rng)
-        (cell,), people = group, cleared(self._forms)
-        # One person alone is read whatever they hold.
-        by_itself = self._open[cell] * max(np.exp(clear[cell]), 1 / self._sizes[cell])
-        if people.max(initial=0) > by_itself:
-            group = np.flatnonzero(self._forms[people.argmax()])
-        self._open[group] = 0  # So that the next form of this page goes for other people.
-        return group
 
     def _ask(self, short: int, node: Node, group: Ints, asks: Asks) -> bool:
         if (padding := self._padding(short, node, group)) is None:

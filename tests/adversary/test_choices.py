@@ -1,0 +1,77 @@
+"""Which queries `auto` chooses, and what it then believes."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from benchmarks.sanity.cases import case
+from benchmarks.tables import foretold, table
+from bitleak.adversary import tuning
+from bitleak.adversary.strategies.agenda import Agenda, Agendas
+from bitleak.auditing.attack import Attack
+from bitleak.auditing.scenario import AttackSettings, Scenario
+from bitleak.tables.raw import ReadOptions
+from bitleak.tables.table import load_table
+from helpers import described
+from portal import audit, calibrated, lone, total
+
+
+def attack_on(people, queries, seed=0, goal="", **flags):
+    loaded = load_table(*people, ReadOptions())
+    interface = described(scale=loaded.scale, answers="value", **flags)
+    return Attack(Scenario.of(loaded, interface, "auto", AttackSettings(queries, goal=goal)), seed)
+
+
+def test_no_form_is_asked_for_a_zero_that_an_earlier_page_rules_out():
+    rng = np.random.default_rng(0)
+    known = ["age", "school", "town", "children"]
+    frame = pd.DataFrame(rng.integers([30, 15, 2, 6], size=(4000, 4)), columns=known)
+    frame["ill"] = rng.random(4000) < np.where((frame.town == 0) & (frame.school < 3), 0.01, 0.3)
+    attack = attack_on((frame, "ill", known), 80, interface="opensafely", filters="equals")
+    hidden, futile = [], 0
+    for turns in attack.turns():
+        groups, weights = turns.queries[:2]
+        page = [set(groups[row > 0]) for row in weights[np.isnan(turns.shown)]]
+        futile += sum(any(earlier <= cells for earlier in hidden) for cells in page)
+        hidden += page
+    assert len(hidden) > 10
+    assert futile == 0
+
+
+def test_a_design_does_not_make_up_a_pattern(monkeypatch):
+    """The share of 100 people, each read with an error of 0.65, is known to ±0.08.
+
+    The replies of this seed lean one way by luck, which a biased fit makes steeper at each round.
+    """
+    monkeypatch.setattr(tuning, "DESIGN_OPENING", 0)
+    attack = attack_on(lone(1024), 600, 108, interface="gaussian:8")
+    list(attack.turns())
+    assert np.std(attack.inference.posterior.cells.rate) < 0.1
+
+
+def test_a_design_is_not_spent_on_cells_that_the_pattern_explains():
+    def runs(queries):
+        options = {"answers": "value", "max_leaked": 0.05}
+        return [audit(*foretold(), "gaussian:2", queries, seed=s, **options) for s in range(3)]
+
+    # It takes the smallest cells whatever their age, and two thirds of those cannot leak.
+    assert total(found := runs(200), "leaked") / 3 > 150
+    assert calibrated(found)
+
+
+def test_a_replay_that_does_not_know_the_form_finds_what_its_audit_did():
+    audited, replayed, _ = case("demo", "bunny", 120, "lists", replayed=True)(1)
+    assert audited.exposed > 0
+    assert (replayed.exposed, replayed.confident) == (audited.exposed, audited.confident)
+
+
+@pytest.mark.parametrize("goal", ["", "leaked"])
+def test_an_agenda_that_is_kept_up_equals_a_new_one(goal):
+    attack = attack_on(table("Fair"), 60, goal=goal, interface="bunny")
+    briefing = attack.scenario.briefing
+    agendas = Agendas(briefing)
+    for _ in attack.turns():
+        posterior = attack.inference.posterior
+        posterior.onward[posterior.taken] = 1  # As a secret with many values may, between pages.
+        for kept, new in zip(agendas.of(posterior), Agenda.of(briefing, posterior), strict=True):
+            np.testing.assert_allclose(kept, new)
