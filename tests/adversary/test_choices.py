@@ -7,12 +7,14 @@ import pytest
 from benchmarks.sanity.cases import case
 from benchmarks.tables import foretold, table
 from bitleak.adversary import tuning
+from bitleak.adversary.inference.shares import SUPPORT, summarise
 from bitleak.adversary.strategies.agenda import Agenda, Agendas
 from bitleak.auditing.attack import Attack
 from bitleak.auditing.scenario import AttackSettings, Scenario
 from bitleak.tables.raw import ReadOptions
 from bitleak.tables.table import load_table
 from helpers import described
+from marks import slow
 from portal import audit, calibrated, lone, total
 
 
@@ -75,3 +77,22 @@ def test_an_agenda_that_is_kept_up_equals_a_new_one(goal):
         posterior.onward[posterior.taken] = 1  # As a secret with many values may, between pages.
         for kept, new in zip(agendas.of(posterior), Agenda.of(briefing, posterior), strict=True):
             np.testing.assert_allclose(kept, new)
+
+
+@pytest.mark.parametrize("rate", [0.005, 0.025, 0.1, 0.97])
+@pytest.mark.parametrize("quanta", [320, 960])
+def test_a_cell_that_no_reply_counts_says_nothing_of_how_cells_differ(quanta, rate):
+    cases = np.array([[1, quanta, rate, 0, 0, 16, 16, 16, 0, -1]])
+    alike, nothing = np.array([[0.02, 0.07, 0.2, 0.6, 0.9]]), np.empty(0)
+    (summary,) = summarise(cases, alike, np.full(5, 0.2), np.array([-1]), nothing, nothing)
+    np.testing.assert_allclose(summary[SUPPORT:], 0, atol=1e-9)
+
+
+@pytest.mark.parametrize(("zeros", "least"), [(0, 0.9), slow(0.3, 1), slow(0.6, 1)])
+def test_skewed_amounts_fall_about_as_fast_as_one_person_a_query(zeros, least):
+    rng = np.random.default_rng(0)
+    amounts = rng.lognormal(8, 1, 400) * (rng.random(400) >= zeros)
+    people = pd.DataFrame({"id": range(400), "owed": amounts}), "owed", "id"
+    runs = [audit(*people, "gaussian:100", 60, answers="value", seed=s) for s in range(3)]
+    assert total(runs, "exposed") / 3 >= least * 60
+    assert calibrated(runs)

@@ -242,6 +242,10 @@ LUCK = 0.8, 1.0, 1.2
 #: The choice of a window also weighs this, though its forecast does not. Grid: without it, one run
 #: in six got far fewer than usual under little noise.
 BAD_LUCK = 0.75
+#: How many amounts lie at a bound shows only as a window falls. So it plans for one of so many legs
+#: of the queries left, of at least this length, if that should yield this share as much a query.
+#: Grid: in one leg, a skewed amount gave a fifth less than asking about each person alone.
+LEGS, SHORTEST_LEG, LEG_YIELD = 3, 15, 0.75
 #: Even exact answers are decoded only as well as under this noise.
 LEAST_NOISE = 0.14
 #: At a fixed threshold, a window counts at most this many times what one query can.

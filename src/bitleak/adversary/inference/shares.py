@@ -41,7 +41,7 @@ def summarise(
     points, logs = np.empty(EXACT + 1), np.empty(EXACT + 1)
     parts = np.empty((len(weights), EXACT + 1))
     for i in range(len(cases)):
-        case, own, slot = cases[i], summary[i], slots[i]
+        case, own, slot, whole = cases[i], summary[i], slots[i], False
         exact = case[QUANTA] <= EXACT and not case[REACH]
         if slot >= 0:
             count = min(int(case[LAST] - case[FIRST]), EXACT) + 1
@@ -50,8 +50,11 @@ def summarise(
             for j in range(count):
                 points[j] = case[FIRST] + j * stride
         else:
-            count, stride = _lay_out(case, alike[i], exact, points)
+            count, stride, whole = _lay_out(case, alike[i], exact, points)
         _fill_prior(case, alike[i], exact, points, count, stride, parts)
+        # What a coarse grid misses of a part is no evidence against it, yet would add up over cells.
+        for c in range(len(weights) if whole else 0):
+            parts[c, :count] /= parts[c, :count].sum()
         centre, best = points[count // 2], -math.inf
         likeliest = -math.inf
         for j in range(count if slot >= 0 else 0):
@@ -82,10 +85,13 @@ def summarise(
 
 
 @inlined
-def _lay_out(case: Floats, alike: Floats, exact: bool, points: Floats) -> tuple[int, float]:
-    """Both ends, and evenly spaced points over what is plausible. Gives how many, and the step."""
+def _lay_out(case: Floats, alike: Floats, exact: bool, points: Floats) -> tuple[int, float, bool]:
+    """Both ends, and evenly spaced points over what is plausible.
+
+    Gives how many, the step, and whether they are a coarse grid over all that the prior allows.
+    """
     quanta = case[QUANTA]
-    low, high = 0.5, quanta - 0.5
+    low, high, whole = 0.5, quanta - 0.5, False
     if not exact:
         # The prior's tails are long, so it is taken far wider than its widest part.
         spread = 4 * quanta**2 * case[RATE] * (1 - case[RATE]) * (alike[-1] + 1 / quanta) + 1
@@ -94,12 +100,13 @@ def _lay_out(case: Floats, alike: Floats, exact: bool, points: Floats) -> tuple[
         reach = 5 / math.sqrt(precision) + 1
         low = max(math.floor(centre - reach) + 0.5, low)
         high = min(math.ceil(centre + reach) - 0.5, high)
+        whole = high - low == quanta - 1 or case[PRECISION] * spread < 1
     between = int(high - low) if exact else min(int(high - low), _POINTS)
     stride = (high - low) / between if between else 1.0
     points[0], points[between + 1] = 0.0, quanta
     for j in range(between):
         points[j + 1] = low + (j + 0.5) * stride
-    return between + 2, stride
+    return between + 2, stride, whole
 
 
 @inlined
@@ -133,7 +140,18 @@ def _fill_prior(
             ways = math.lgamma(k + a) - math.lgamma(k + 1)
             ways += math.lgamma(n - k + b) - math.lgamma(n - k + 1)
             parts[c, j] = math.exp(scale + ways) + _OUTLYING / (n + 1)
-            parts[c, j] *= stride if 0 < j < count - 1 else 1.0
+            if 0 < j < count - 1:
+                parts[c, j] *= stride * _steepness(k, a, stride) * _steepness(n - k, b, stride)
+
+
+@inlined
+def _steepness(k: float, shape: float, stride: float) -> float:
+    """A step's mean chance over that at its middle, `k` quanta from a peak at a bound."""
+    if shape >= 1 or stride <= 1 or k > 4 * stride:
+        return 1.0
+    middle = k + shape / 2
+    mass = ((middle + stride / 2) ** shape - (middle - stride / 2) ** shape) / shape
+    return float(mass / stride / middle ** (shape - 1))
 
 
 @inlined

@@ -91,7 +91,18 @@ def widest_window(
 def best_plan(
     briefing: Briefing, posterior: Posterior, agenda: Agenda, gauge: Gauge, left: int
 ) -> Plan:
-    """The window that should give away the most."""
+    """The window that should give away the most, or of amounts a less risky one."""
+    whole = _best_window(briefing, posterior, agenda, gauge, left)
+    soon = max(left // tuning.LEGS, tuning.SHORTEST_LEG)
+    if not briefing.interface.scale.tolerance or soon >= left:
+        return whole
+    first = _best_window(briefing, posterior, agenda, gauge, soon)
+    return first if first.people > tuning.LEG_YIELD * whole.people else whole
+
+
+def _best_window(
+    briefing: Briefing, posterior: Posterior, agenda: Agenda, gauge: Gauge, left: int
+) -> Plan:
     forecast = Forecast(posterior, agenda, gauge)
     most = widest_window(briefing, posterior, agenda, gauge, forecast)
     # With queries to spare, one small window after another gets as far for far less work.
