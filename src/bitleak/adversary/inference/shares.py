@@ -52,7 +52,7 @@ def summarise(
         else:
             count, stride, whole = _lay_out(case, alike[i], exact, points)
         _fill_prior(case, alike[i], exact, points, count, stride, parts)
-        # What a coarse grid misses of a part is no evidence against it, yet would add up over cells.
+        # What a coarse grid misses of a part is no evidence against it, yet adds up over cells.
         for c in range(len(weights) if whole else 0):
             parts[c, :count] /= parts[c, :count].sum()
         centre, best = points[count // 2], -math.inf
