@@ -99,3 +99,25 @@ def test_a_form_clears_many_at_once_where_the_secret_is_rare():
     runs = [audit(table, "ill", "age,size,town", seed=seed, **options) for seed in range(3)]
     assert total(runs, "exposed") / 3 > 12 * 60 / 2
     assert calibrated(runs)
+
+
+def town_of(rate):
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame(
+        rng.integers([40, 12, 6], size=(4000, 3)), columns=["age", "school", "size"]
+    )
+    return table.assign(ill=rng.random(4000) < rate), "ill", "age,school,size"
+
+
+def test_a_form_does_not_ask_about_cells_whose_count_is_hidden_either_way():
+    """Each lone person takes one query. A tenth of the queries may go to the share and pattern."""
+    run = audit(*town_of(0.6), interface="cms", filters="equals", queries=80)
+    assert run.exposed >= 0.9 * 80
+    assert calibrated([run])
+
+
+def test_a_form_shows_that_all_have_a_common_secret():
+    """At a share of 90%, a form with 8 people shows a number 43% of the time: 3.4 a query."""
+    run = audit(*town_of(0.9), interface="opensafely", filters="equals", queries=60)
+    assert run.exposed_yes > 2 * 60
+    assert calibrated([run])

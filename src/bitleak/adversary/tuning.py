@@ -288,6 +288,10 @@ GROUP, LEAST_CLEAR = 64, 0.5
 #: Under a form, the others whom a difference may be expected to count: as a rule, and if a target
 #: can be reached no other way.
 STRAYS = 0.1, 1.1
+#: The people that the pool of forms is taken to give away with each query, at the least. Grid.
+FORM_YIELD = 0.75
+#: For speed, it heeds only earlier queries that should hold fewer exceptions than this.
+FEW_EXCEPTIONS = 4
 #: A run is called differencing from this many links.
 DIFFERENCING = 10
 #: For speed, the pattern is asked about within so many queries, and judged on so many cells.

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.special import entr
 
 from bitleak.adversary import tuning
-from bitleak.core.arrays import Floats, Ints
+from bitleak.core.arrays import Bools, Floats, Ints
 from bitleak.interfaces.channel import Channel
 from bitleak.interfaces.description import Interface
 from bitleak.interfaces.steps import AddNoise, FixedStep, Round, Step
@@ -47,6 +47,12 @@ class Edges(NamedTuple):
         behind = (self.counts >= self.repeat) * np.maximum(count - self.counts, 0)
         first = self.counts + np.ceil(behind / self.period) * self.period
         return float(first[first >= count].min(initial=math.inf))
+
+    def at(self, counts: Floats) -> Bools:
+        """Whether one lies just above each of these."""
+        past = counts[..., None] - self.counts
+        again = (self.counts >= self.repeat) & (past > 0) & (past % self.period == 0)
+        return np.asarray((again | (past == 0)).any(axis=-1))
 
     def near(self, low: float, high: float) -> bool:
         """Whether one lies between these two counts."""

@@ -94,8 +94,8 @@ class Links:
         #: Linked queries whose messages may still change.
         self._linked: list[Node] = []
         self.made = 0
-        #: Where zeros are shown, the latest queries that count someone, but perhaps only one.
-        self.holding: deque[Node] = deque(maxlen=tuning.OPEN_LINKS)
+        #: The latest queries, linked or not.
+        self.recent: deque[Node] = deque(maxlen=tuning.OPEN_LINKS)
         #: Then each group is a test of its own, and is best compared with nobody.
         self._zero_shown = not keyed and edges.near(0, 1)
         exact, channel = np.eye(SPAN)[SPAN // 2], model.channel
@@ -154,8 +154,7 @@ class Links:
             self._root(node, mean, variance)
         node.review()
         self.nodes = [*self.nodes[-tuning.PARENTS :], node]
-        if self._zero_shown and node.reply[LEAST] == 1:
-            self.holding.append(node)
+        self.recent.append(node)
         return node.link is not None
 
     def trade(self, rows: Floats, means: Floats, variances: Floats, blur: float) -> None:

@@ -18,6 +18,7 @@ from bitleak.adversary.strategies.agenda import Agendas
 from bitleak.adversary.strategies.checks import check
 from bitleak.adversary.strategies.design import Design
 from bitleak.adversary.strategies.differences.groups import Differences
+from bitleak.adversary.strategies.extremes import Extremes
 from bitleak.adversary.strategies.forecast import Plan, best_plan
 from bitleak.adversary.strategies.formed import best_forms
 from bitleak.adversary.strategies.lines import best_line
@@ -87,11 +88,15 @@ class Auto:
         near = posterior.links and Differences(briefing, posterior, filters, agenda, left, rng)
         if near and not near.beats(plan.people, plan.queries):
             near = None
+        extremes = None
+        if posterior.links and posterior.edges.strength and not (near or filters.free):
+            extremes = Extremes(briefing, posterior, filters, agenda, plan.people, rng)
         if self._regions_due(start, plan):
             # What a query about people would give away is the price of one about the pattern.
-            price = near.people(left) / left if near else plan.people
+            sharp = near.people(left) / left if near else extremes.people if extremes else 0
+            price = sharp or plan.people
             yield partial(outlying_values, briefing, posterior, price)
-            if near:
+            if sharp:
                 price *= np.interp(plan.queries, tuning.GUIDED, (1, tuning.GUIDING))
             yield partial(best_regions, briefing, posterior, filters, gauge, price, rng)
         if design and not near:
@@ -103,6 +108,8 @@ class Auto:
                 if rest.people > near.people(1):
                     yield partial(best_sets, briefing, posterior, gauge, rest.cells, rng)
             yield near.queries
+        if extremes:
+            yield extremes.queries
         if filters.free:
             yield partial(best_sets, briefing, posterior, gauge, plan.cells, rng)
         if (line := best_line(posterior, filters, gauge, agenda, left)) is not None:

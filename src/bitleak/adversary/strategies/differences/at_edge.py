@@ -12,21 +12,14 @@ from bitleak.adversary.inference.links import Node
 from bitleak.adversary.inference.posterior import Posterior
 from bitleak.adversary.inference.shares import MEAN, VARIANCE
 from bitleak.adversary.roles import Briefing
-from bitleak.adversary.strategies.agenda import Agenda, counted_value
+from bitleak.adversary.strategies.agenda import counted_value
 from bitleak.adversary.strategies.differences.asks import Ask, Asks, Question
-from bitleak.adversary.strategies.differences.zeros import Zeros
 from bitleak.core.arrays import Bools, Floats, Ints
 
 
 class AtEdge:
     def __init__(
-        self,
-        briefing: Briefing,
-        posterior: Posterior,
-        filters: Filters,
-        agenda: Agenda,
-        left: int,
-        rng: np.random.Generator,
+        self, briefing: Briefing, posterior: Posterior, filters: Filters, left: int
     ) -> None:
         assert posterior.links
         interface, edges, summary = briefing.interface, posterior.edges, posterior.cells.summary
@@ -35,7 +28,6 @@ class AtEdge:
         self._edges = edges
         self._sizes = briefing.sizes
         self._means = summary[:, MEAN] if self.counted else self._sizes - summary[:, MEAN]
-        self._free = filters.free
         self._threshold = edges.threshold if interface.answers == "bit" else math.nan
         self._nodes = [node for node in posterior.links.parents if node.counted == self.counted]
         #: The earlier queries whose count is known, the best tried first.
@@ -49,26 +41,20 @@ class AtEdge:
         self._likely = likely[np.argsort(-self._means[likely], kind="stable")]
         found = any(0 <= round(node.mean) - self._edge <= 1 for node in self._pinned)
         self.ready = found or self._means[holders].sum() > self._edge
-        # Under a form a count cannot be brought to an edge at will, unless that is at 0.
-        usable = interface.suppress <= self._edge and (self._free or self._edge == 0)
-        by_zeros = usable and not self._free
-        self._zeros = Zeros(posterior, filters, agenda, self.counted, rng) if by_zeros else None
+        # Under a form a count cannot be brought to an edge at will.
+        usable = interface.suppress <= self._edge and filters.free
         #: What each query should yield.
         self.nats = edges.strength * usable * (1 if self.ready else 1 - tuning.SETUP / left)
 
     def able(self, sizes: Ints, spare: Floats, unlike: Floats) -> Bools:
         """For each side of some cells, whether the count that decides it can be put at an edge."""
         enough = np.array([spare[1 - self.counted] // 1 + 1, sizes - spare[self.counted] // 1])
-        able = (enough <= self._edge + 1) | self._edges.endless | (not self._free)
+        able = (enough <= self._edge + 1) | self._edges.endless
         return np.asarray(able if self.counted else able[::-1])
 
     def read(self, question: Question, asks: Asks) -> None:
         group, full, spare = question
         enough = int(self._sizes[group].sum()) - spare if full else spare + 1
-        if not self._free:
-            cells = self._zeros.instead_of(group) if self._zeros and not full else group
-            asks.add(Ask(cells, self.counted, self._threshold))
-            return
         bases = []
         for node in self._pinned:
             inside = np.isin(group, node.cells, assume_unique=True)
@@ -111,8 +97,6 @@ class AtEdge:
 
     def prepare(self, wanted: Ints, count: int, asks: Asks) -> None:
         """Add cells to the nearest query below the edge: part of the way to one above, if any."""
-        if not self._free:
-            return
         goal, means = self._edge + 0.5, self._means
         below = [node for node in self._nodes if node.mean < goal]
         start = max(below, key=lambda node: node.mean, default=None)

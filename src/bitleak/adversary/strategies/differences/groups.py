@@ -33,7 +33,7 @@ class Differences:
         self._posterior, self._free = posterior, filters.free
         self._has_limit = bool(briefing.goal)
         at_edge, by_key = (
-            AtEdge(briefing, posterior, filters, agenda, left, rng),
+            AtEdge(briefing, posterior, filters, left),
             ByKey(briefing, posterior, filters, rng),
         )
         self._way = by_key if by_key.nats > at_edge.nats else at_edge
