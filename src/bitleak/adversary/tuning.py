@@ -228,8 +228,6 @@ SURVEY_SHARE, SURVEYS, KNOWN_SHARE = 8, {"value": 1, "bit": 8, "fixed": 0}, 0.25
 AIMING = 0.9, 1.2
 #: The variance that lies half way between those two.
 MUCH_NOISE = 3.0
-#: How nearly orthogonal aimed queries are, once there are as many as the window has cells.
-APART = 0.8
 #: The weight of what earlier replies will still tell, in a small window and in a large one. With
 #: the first for all, a large window grows until it fails to fall, in every other run.
 PAST, PAST_WINDOWS = (2.3, 1.4), (100, 200)
@@ -268,9 +266,11 @@ NARROWEST_DESIGN, WIDEST_DESIGN = 40, 2**14
 DESIGN_OPENING = 10
 #: For speed, the joint law takes a design of at most so many cells.
 WIDEST_JOINT_DESIGN = 1100
-#: A design needs queries for this share of it. Once begun, it is given up only for a plan that
-#: promises this many times as much, as forecasts waver from page to page. Grid.
-DESIGN_ASKED, DESIGN_KEPT = 0.9, 1.15
+#: A design needs queries for this share of it.
+DESIGN_ASKED = 0.9
+#: The forecast for sets is high under much noise, and low under little. So a design must promise
+#: the first of these times as much, plus the second over the noise's variance. Grid.
+DESIGN_BAR, DESIGN_EDGE = 0.85, 1.5
 #: How fast an edge's worth fades with a count's deviations from it, squared. A normal law would
 #: give 0.36, but a count that earlier replies have boxed in has no tails. Grid.
 EDGE_FADING = 1.2

@@ -64,8 +64,9 @@ class Design:
         )
         plan = Plan(cells, people / (rows - turn), rows - turn)
         most = most_wanted(self._briefing, every) / left
-        promise = min(plan.people, most) * (tuning.DESIGN_KEPT if turn else 1)
-        return plan if promise > min(rival.people, most) else None
+        grain = every.graininess[cells].mean() * posterior.model.unit**2
+        bar = tuning.DESIGN_BAR + tuning.DESIGN_EDGE * grain / gauge.noise
+        return plan if min(plan.people, most) > bar * min(rival.people, most) else None
 
     def queries(self, turn: int, count: int) -> Queries:
         rows = sliding_window_view(self._pattern, len(self._cells))[: self._order]

@@ -45,20 +45,17 @@ class Forecast:
         self._cells, self._noise = np.array([*rows, agenda.values, leaps]), gauge.noise / unit**2
         noisiness = self._noise / (self._noise + tuning.MUCH_NOISE)
         self._aiming = gauge.most * np.interp(noisiness, (0, 1), tuning.AIMING)
-        # A bit tells only of the count's doubt at the time, which later replies cannot cancel.
-        self._apart, self._taken = tuning.APART * (gauge.most == 1), posterior.taken
         self.values, self._unit = agenda.values.cumsum(), unit
 
     def people(self, sizes: Ints, queries: float) -> Floats:
         """Those whom a window of each size should give away in so many queries."""
         past = np.interp(sizes, tuning.PAST_WINDOWS, tuning.PAST)
-        apart = self._apart * np.minimum((self._taken + queries) / sizes, 1)
-        settings = self._noise, self._aiming * queries, past, apart, tuning.GRAIN
+        settings = self._noise, self._aiming * queries, past, tuning.GRAIN
         return np.asarray(self.values[sizes - 1] * _exposed_shares(self._cells, sizes, *settings))
 
     def measured(self, error: float) -> float:
         """Those whom all the cells should give away, once each is measured with this variance."""
-        return float(_won(self._cells, self._aiming * self._unit**2 / error))
+        return float(_won(self._cells, self._unit**2 / error))
 
     def finishes(self, size: int, queries: float) -> bool:
         return bool(self.people(np.array([size]), queries) > tuning.DONE * self.values[size - 1])
@@ -128,18 +125,6 @@ def _yield(cells: Floats, i: int, gain: float) -> float:
     return float(cells[4, i] * (grainy * math.erfc(drift) / 2 + (1 - grainy) * within))
 
 
-@inlined
-def _felt(noise: float, doubt: float, apart: float) -> float:
-    """The variance that blurs a cell: the noise, and the other cells' doubt.
-
-    Queries that are kept `apart` cancel some of that doubt. At 0 they are random, and at 1 they
-    are orthogonal, as in vector message passing (Rangan, Schniter and Fletcher 2019).
-    """
-    if doubt == math.inf:
-        return doubt
-    return (noise + doubt + math.sqrt((noise + doubt) ** 2 - 4 * apart * noise * doubt)) / 2
-
-
 @kernel
 def _won(cells: Floats, gain: float) -> float:
     people = 0.0
@@ -150,13 +135,7 @@ def _won(cells: Floats, gain: float) -> float:
 
 @kernel
 def _exposed_shares(
-    cells: Floats,
-    sizes: Ints,
-    noise: float,
-    queries: float,
-    past: Floats,
-    apart: Floats,
-    grain: float,
+    cells: Floats, sizes: Ints, noise: float, queries: float, past: Floats, grain: float
 ) -> Floats:
     """For a window of each size, the share of its value that this many queries should bring out.
 
@@ -172,7 +151,7 @@ def _exposed_shares(
             dropped -= cells[0, i] / 4 * (cells[1, i] * (noise + 1) > 0.3)
         doubt, won, total = math.inf, 0.0, 1.0
         for _ in range(30):
-            fresh = queries / 4 * (1 + 1 / size) ** 2 / _felt(noise, doubt, apart[w])
+            fresh = queries / 4 * (1 + 1 / size) ** 2 / (noise + doubt)
             # Earlier replies tell more too, once the cells that they share are known.
             clearer = past[w] * max((noise + asked) / (noise + dropped + doubt) - 1, 0.0)
             before, doubt, won, total = doubt, 0.0, 0.0, 1e-300
