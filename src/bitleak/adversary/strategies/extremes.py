@@ -85,7 +85,7 @@ class Extremes:
                 and 0 < own.sum() < tuning.FEW_EXCEPTIONS
             ):
                 rows.append(np.bincount(node.cells, own / own.sum(), len(exceptions)))
-        return np.array(rows).reshape(-1, len(exceptions))
+        return np.array(rows, float).reshape(-1, len(exceptions))
 
     def _worths(self, masks: Bools) -> Floats:
         weights = masks.astype(float)
