@@ -41,8 +41,9 @@ STRIDE = 1.5
 WIDENING = 6.0
 #: Nor does it lie more deviations than this outside the cell's range, so that nothing can diverge.
 FURTHEST = 6.0
-#: The mean square of the cells' misses that is no sign of false certainty, and a sum that is luck.
-BEARABLE, FLUKE = 1.2, 10.0
+#: The mean square of the cells' misses that is no sign of false certainty, and a sum that is luck:
+#: two deviations, for a window of 80 cells. With less, a false alarm can halve a run's yield.
+BEARABLE, FLUKE = 1.2, 25.0
 #: The variance that a cell gains on leaving a window, for each unit of caution over 1. With none,
 #: one run in four under exact answers kept dozens of wrong counts for good.
 REOPENING = 0.3
@@ -56,6 +57,8 @@ SUREST, EXACT, LEAST_ODDS_PRECISION = 1e-3, 0.01, 0.05
 SOFTENING = 0.1
 #: Rounds for a page of `auto` or a log, for a longer one of a named workload, and at the end.
 ROUNDS, BLIND_ROUNDS, MOST_ROUNDS = 2, 6, 10
+#: How many times more the last rounds are run, so that a run does not end in the trough of a swing.
+LAST_TRIES = 3
 #: The replies' factors cost the most to correct, and change the least.
 ROUNDS_A_REWEIGHING = 3
 

@@ -82,6 +82,8 @@ class Cells:
         self._torn_pull = np.zeros(count)
         #: How many times too sure of itself the joint law has been.
         self._caution = 1.0
+        #: Whether that has cut in, and the cells have not come to rest since.
+        self.swinging = False
 
     def review(self, at: Ints, seen: Marginals, step: float = 0) -> tuple[bool, bool, Floats]:
         """Sum up these cells, and move their factors by a step towards agreeing with that.
@@ -113,6 +115,7 @@ class Cells:
         old_mean = old_variance * (expected / (spread + added) + pull + cavity.pull)
         gap, unit = mean - old_mean, self._scale.tolerance or 1
         agreed = (np.abs(gap) <= 0.05 * np.sqrt(variance) + 0.02 * unit).all()
+        self.swinging = self._caution > 1 and not agreed
         # Move to a mixture of old and new, which is wide wherever the two disagree.
         variance = old_variance + step * (variance - old_variance + (1 - step) * gap**2)
         # Where replies contradict a cell, gap and variance would widen each other without end.

@@ -191,6 +191,9 @@ class Posterior:
         if last or on_curve or 2 * len(active) + tuning.USUAL_WINDOW >= len(self._every):
             active, self._swept = self._every, self.taken
         self._iterate(active, tuning.MOST_ROUNDS if last else self._schedule.rounds)
+        for _ in range(tuning.LAST_TRIES * last):
+            if self.cells.swinging:
+                self._iterate(active, tuning.MOST_ROUNDS)
         window.fold_old(self._schedule.live_rows(window.atoms))
         linked = self.taken - window.latest if self.links else 0
         atoms = window.atoms if self.design is None else len(self.design)
