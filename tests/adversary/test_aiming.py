@@ -10,6 +10,8 @@ from helpers import DEMO
 from marks import slow
 from portal import Portal, audit, calibrated, gaussian, lone, total
 
+EIGHT = lone(8)
+
 
 def reaches(results, goal):
     """Whether the mean exposed is within two standard errors of the goal, or above it."""
@@ -65,7 +67,7 @@ def test_more_people_never_means_fewer_exposed(count):
         (lone(80), "statcan", "value", 100),
         (lone(400, 0.03), "gaussian:2", "value", 200),
         (lone(40), "gaussian:1", "bit", 500),
-        (lone(8), "gaussian:4", "bit", 300),
+        (EIGHT, "gaussian:4", "bit", 300),
         (heights(), "gaussian:6", "value", 200),
         slow(DEMO, "gaussian:3", "bit", 1500),
         slow(DEMO, "laplace:2", "value", 500),
@@ -79,9 +81,10 @@ def test_it_is_not_behind_a_named_workload(table, noise, answers, queries):
         options = {"answers": answers, "workload": workload}
         return [audit(*table, noise, queries, seed=s, **options) for s in range(seeds)]
 
-    aimed = runs("auto", 3)
+    more = 10 if table is EIGHT else 1  # On so few people, luck would decide it.
+    aimed = runs("auto", 3 * more)
     for workload in "near" if "fixed" in answers else "subsets", "cells":
-        assert reaches(aimed, 0.95 * total(runs(workload, 2), "exposed") / 2)
+        assert reaches(aimed, 0.95 * total(runs(workload, 2 * more), "exposed") / (2 * more))
     assert calibrated(aimed)
 
 

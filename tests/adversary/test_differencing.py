@@ -10,8 +10,6 @@ from portal import RULES, Portal, audit, calibrated, gaussian, lone, replay
 
 SHARP = ["bunny", "hide:10 gaussian:10", "rounded-gaussian:20 sticky", "tablebuilder", "i2b2"]
 TOO_SURE = {
-    ("hide:10 gaussian:10", 2): "Its only sure claim is wrong.",
-    ("hide:10 gaussian:10", 3): "Its only sure claim is wrong.",
     ("gaussian:1", 3): "Noise this much wider than declared makes it too sure: see docs/attack.md.",
 }
 FALLS_SHORT = pytest.mark.xfail(reason="It exposes about 880: see docs/attack.md.", strict=True)

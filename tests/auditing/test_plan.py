@@ -96,7 +96,7 @@ BY_LUCK = pytest.mark.xfail(
 
 @pytest.mark.parametrize(
     ("table", "limit"),
-    [(lone(150), 0.05), *(pytest.param(CLINIC, limit, marks=BY_LUCK) for limit in (0.05, 0.2))],
+    [(lone(150), 0.05), pytest.param(CLINIC, 0.05, marks=BY_LUCK), (CLINIC, 0.2)],
 )
 @pytest.mark.slow
 def test_a_named_workload_comes_with_a_warning(table, limit):

@@ -57,7 +57,7 @@ SUREST, EXACT, LEAST_ODDS_PRECISION = 1e-3, 0.01, 0.05
 SOFTENING = 0.1
 #: Rounds for a page of `auto` or a log, for a longer one of a named workload, and at the end.
 ROUNDS, BLIND_ROUNDS, MOST_ROUNDS = 2, 6, 10
-#: How many times more the last rounds are run, so that a run does not end in the trough of a swing.
+#: How many times those are run anew: if a run would end in the trough of a swing, or starts over.
 LAST_TRIES = 3
 #: The replies' factors cost the most to correct, and change the least.
 ROUNDS_A_REWEIGHING = 3

@@ -252,6 +252,12 @@ class Cells:
         learned += tuning.SPREAD_DOUBT * (usual - learned)
         self._weights = self._weights + tuning.SPREAD_STEP * (learned - self._weights)
 
+    def start_over(self, at: Ints) -> Floats:
+        """Drop the corrections that these cells have settled on. Gives the change in `on_odds`."""
+        self._correction[0, at], self._correction[1:, at] = 0, self.kept[:, at]
+        self._torn_pull[at] = 0
+        return self.restate(at)
+
     def keep(self, at: Ints, precision: Floats, pull: Floats) -> None:
         """Take over evidence from the joint law. `restate` puts it into the factors."""
         self.kept[:, at] += precision, pull

@@ -241,7 +241,12 @@ class Posterior:
         self._solve()
         if self._converge(active, rounds, tuning.ROUNDS_A_REWEIGHING):
             # Replies seem noisier than they are until their factors have settled.
-            self._converge(active, tuning.MISFIT_ROUNDS, 1)
+            if self._converge(active, tuning.MISFIT_ROUNDS, 1):
+                # Or the cells have settled on wrong counts, which more noise would only excuse.
+                self._pattern.hear(active, self.cells.start_over(active))
+                self._solve()
+                for _ in range(tuning.LAST_TRIES):
+                    self._converge(active, tuning.MOST_ROUNDS, 1)
             self._reweigh(trusting=True)
             self._solve()
             self._converge(active, rounds, tuning.ROUNDS_A_REWEIGHING)
