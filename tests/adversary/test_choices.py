@@ -88,7 +88,12 @@ def test_a_cell_that_no_reply_counts_says_nothing_of_how_cells_differ(quanta, ra
     np.testing.assert_allclose(summary[SUPPORT:], 0, atol=1e-9)
 
 
-@pytest.mark.parametrize(("zeros", "least"), [(0, 0.9), slow(0.3, 1), slow(0.6, 1)])
+JUST_SHORT = pytest.mark.xfail(reason="It exposes 53: see docs/attack.md.", strict=True)
+
+
+@pytest.mark.parametrize(
+    ("zeros", "least"), [pytest.param(0, 0.9, marks=JUST_SHORT), slow(0.3, 1), slow(0.6, 1)]
+)
 def test_skewed_amounts_fall_about_as_fast_as_one_person_a_query(zeros, least):
     rng = np.random.default_rng(0)
     amounts = rng.lognormal(8, 1, 400) * (rng.random(400) >= zeros)

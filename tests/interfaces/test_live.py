@@ -82,7 +82,10 @@ def test_a_refusal_ends_the_run_with_the_result_so_far(audit):
     with pytest.raises(bl.OracleError, match="Call 334 was refused: PermissionError") as raised:
         audit(limited, workload="subsets")
     assert len(calls) == 334
-    assert raised.value.result.curve == audit(clinic_oracle.above, 333, workload="subsets").curve
+    unbroken = audit(clinic_oracle.above, 333, workload="subsets")
+    # Their last pages differ in length, so the matrix products round differently.
+    for own, other in zip(raised.value.result.curve, unbroken.curve, strict=True):
+        assert vars(own) == pytest.approx(vars(other), rel=1e-10)
     assert not raised.value.result.complete
 
 

@@ -41,9 +41,8 @@ STRIDE = 1.5
 WIDENING = 6.0
 #: Nor does it lie more deviations than this outside the cell's range, so that nothing can diverge.
 FURTHEST = 6.0
-#: The mean square of the cells' misses that is no sign of false certainty, and a sum that is luck:
-#: two deviations, for a window of 80 cells. With less, a false alarm can halve a run's yield.
-BEARABLE, FLUKE = 1.2, 25.0
+#: The mean square of the cells' misses that is no sign of false certainty, and a sum that is luck.
+BEARABLE, FLUKE = 1.2, 10.0
 #: The variance that a cell gains on leaving a window, for each unit of caution over 1. With none,
 #: one run in four under exact answers kept dozens of wrong counts for good.
 REOPENING = 0.3
