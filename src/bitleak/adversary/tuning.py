@@ -266,6 +266,9 @@ NARROWEST_DESIGN, WIDEST_DESIGN = 40, 2**14
 #: come first, times the share of people whom it leaves out. Grid: with none, half the leaks of a
 #: table with a strong pattern were missed.
 DESIGN_OPENING = 10
+#: For amounts it can be given up only within so many queries. Later, a first leg that finishes
+#: half-read cells would always seem better, and a fifth of the exposed would be lost.
+DESIGN_TRIAL = 6
 #: For speed, the joint law takes a design of at most so many cells.
 WIDEST_JOINT_DESIGN = 1100
 #: A design needs queries for this share of it.

@@ -72,6 +72,9 @@ class Auto:
         if briefing.real:
             yield lambda _: check(briefing, posterior, transcript)
         turn = self._design.next_turn(transcript)
+        if briefing.interface.scale.tolerance and turn >= tuning.DESIGN_TRIAL:
+            yield from [] if asked else [partial(self._design.queries, turn)]
+            return
         gauge = Gauge.of(briefing.interface, posterior.blur, posterior.links is not None)
         every = self._agendas.of(posterior)
         agenda = every.best()
