@@ -9,9 +9,6 @@ from marks import slow
 from portal import RULES, Portal, audit, calibrated, gaussian, lone, replay
 
 SHARP = ["bunny", "hide:10 gaussian:10", "rounded-gaussian:20 sticky", "tablebuilder", "i2b2"]
-TOO_SURE = {
-    ("gaussian:1", 3): "Noise this much wider than declared makes it too sure: see docs/attack.md.",
-}
 FALLS_SHORT = pytest.mark.xfail(reason="It exposes about 880: see docs/attack.md.", strict=True)
 
 
@@ -74,12 +71,10 @@ def test_a_named_person_is_read_in_a_few_queries(interface):
     ],
 )
 @pytest.mark.parametrize("seeds", [2, slow(3)])
-def test_an_interface_that_is_not_as_declared_is_noticed(request, portal, declared, rule, seeds):
+def test_an_interface_that_is_not_as_declared_is_noticed(portal, declared, rule, seeds):
     options = {"target": "age < 21"} if declared == "gaussian:3" else {}
     runs = [portal(rule, seed).audit(declared, 200, **options) for seed in range(seeds)]
     assert all("do not fit the declared" in " ".join(run.warnings) for run in runs)
-    if reason := TOO_SURE.get((declared, seeds)):  # Only the next assertion may fail.
-        request.applymarker(pytest.mark.xfail(reason=reason, strict=True))
     assert calibrated(runs)
 
 
