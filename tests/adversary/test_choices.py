@@ -52,13 +52,11 @@ def test_a_design_does_not_make_up_a_pattern(monkeypatch):
 
 
 def test_a_design_is_not_spent_on_cells_that_the_pattern_explains():
-    def runs(queries):
-        options = {"answers": "value", "max_leaked": 0.05}
-        return [audit(*foretold(), "gaussian:2", queries, seed=s, **options) for s in range(3)]
-
+    options = {"answers": "value", "max_leaked": 0.05}
+    runs = [audit(*foretold(), "gaussian:2", 200, seed=s, **options) for s in range(3)]
     # It takes the smallest cells whatever their age, and two thirds of those cannot leak.
-    assert total(found := runs(200), "leaked") / 3 > 150
-    assert calibrated(found)
+    assert total(runs, "leaked") / 3 > 150
+    assert calibrated(runs)
 
 
 def test_a_replay_that_does_not_know_the_form_finds_what_its_audit_did():

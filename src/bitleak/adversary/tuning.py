@@ -56,7 +56,7 @@ SUREST, EXACT, LEAST_ODDS_PRECISION = 1e-3, 0.01, 0.05
 SOFTENING = 0.1
 #: Rounds for a page of `auto` or a log, for a longer one of a named workload, and at the end.
 ROUNDS, BLIND_ROUNDS, MOST_ROUNDS = 2, 6, 10
-#: How many times those are run anew: if a run would end in the trough of a swing, or starts over.
+#: How often MOST_ROUNDS are repeated, if a run ends with its cells still moving, or starts over.
 LAST_TRIES = 3
 #: The replies' factors cost the most to correct, and change the least.
 ROUNDS_A_REWEIGHING = 3
@@ -295,7 +295,7 @@ GROUP, LEAST_CLEAR = 64, 0.5
 STRAYS = 0.1, 1.1
 #: The people that the pool of forms is taken to give away with each query, at the least. Grid.
 FORM_YIELD = 0.75
-#: For speed, it heeds only earlier queries that should hold fewer exceptions than this.
+#: For speed, `Extremes` heeds only earlier queries that should hold fewer exceptions than this.
 FEW_EXCEPTIONS = 4
 #: A run is called differencing from this many links.
 DIFFERENCING = 10

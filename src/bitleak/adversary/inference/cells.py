@@ -78,10 +78,10 @@ class Cells:
         self._uncorrected = np.zeros((3, count))
         #: Variance that is added, and then a precision and a pull.
         self._correction = np.zeros((3, count))
-        #: The pull on the log odds that added variance would take away.
+        #: The pull on the log odds that a cell loses if it is torn, and so gets added variance.
         self._torn_pull = np.zeros(count)
         # Amounts would diverge with it, and published tables have a caution of their own.
-        self._restores = not scale.tolerance and ends is None
+        self._has_torn_pull = not scale.tolerance and ends is None
         #: How many times too sure of itself the joint law has been.
         self._caution = 1.0
         #: Whether that has cut in, and the cells have not come to rest since.
@@ -137,7 +137,7 @@ class Cells:
         )
         pull = centre / wanted - expected / (spread + added)
         self._correction[:, at] = added, precision, pull
-        if self._restores:
+        if self._has_torn_pull:
             # Torn cells are those that speak against the pattern. If added variance muted them, it
             # would grow ever steeper. The larger a cell, the likelier that it is just an exception.
             muted = added / (spread + added) / self.sizes[at]

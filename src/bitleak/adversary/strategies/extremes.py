@@ -62,9 +62,9 @@ class Extremes:
         asks, untried = Asks(self._posterior.repeats), np.ones(len(self._masks), bool)
         bits = self._briefing.interface.answers == "bit"
         threshold = self._posterior.edges.threshold if bits else math.nan
-        gains = self._chances(self._masks.astype(float))
+        chances = self._chances(self._masks.astype(float))
         while len(asks.queries) < count:
-            worths = (gains * (self._people @ self._masks.T)).sum(axis=0) * untried
+            worths = (chances * (self._people @ self._masks.T)).sum(axis=0) * untried
             if worths[best := int(worths.argmax())] <= self._least:
                 break
             untried[best] = False

@@ -129,6 +129,7 @@ def _yield(cells: Floats, i: int, gain: float) -> float:
 def _won(cells: Floats, gain: float) -> float:
     people = 0.0
     for i in range(cells.shape[1]):
+        # Less the precision that earlier replies have given already.
         people += _yield(cells, i, max(gain - cells[1, i], 1e-9))
     return people
 
