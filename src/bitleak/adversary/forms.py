@@ -119,6 +119,10 @@ class Filters:
         """A stack of forms, one about each cell. A column is left out with the chance `whole`."""
         return [axis.draw(axis.codes[cells], whole, rng) for axis in self.axes]
 
+    def alone(self, cells: Ints) -> Form:
+        """A stack of forms, each of which selects one of these cells."""
+        return [axis.codes[cells, None] == np.arange(axis.levels) for axis in self.axes]
+
     def neighbours(self, forms: Form, cells: Ints, rng: np.random.Generator) -> Form:
         """Each form with one condition changed, perhaps towards its cell."""
         changed = rng.integers(len(self.axes), size=(len(cells), 1))

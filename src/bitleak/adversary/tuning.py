@@ -43,6 +43,9 @@ WIDENING = 6.0
 FURTHEST = 6.0
 #: The mean square of the cells' misses that is no sign of false certainty, and a sum that is luck.
 BEARABLE, FLUKE = 1.2, 10.0
+#: The power to which caution carries over to the next round. It makes the law look surer still, so
+#: with 1 it fed on itself, and a false alarm cost a fifth of the exposed.
+LINGERING = 0.6
 #: The variance that a cell gains on leaving a window, for each unit of caution over 1. With none,
 #: one run in four under exact answers kept dozens of wrong counts for good.
 REOPENING = 0.3
@@ -266,9 +269,6 @@ NARROWEST_DESIGN, WIDEST_DESIGN = 40, 2**14
 #: come first, times the share of people whom it leaves out. Grid: with none, half the leaks of a
 #: table with a strong pattern were missed.
 DESIGN_OPENING = 10
-#: For amounts it can be given up only within so many queries. Later, a first leg that finishes
-#: half-read cells would always seem better, and a fifth of the exposed would be lost.
-DESIGN_TRIAL = 6
 #: For speed, the joint law takes a design of at most so many cells.
 WIDEST_JOINT_DESIGN = 1100
 #: A design needs queries for this share of it.
@@ -293,8 +293,9 @@ GROUP, LEAST_CLEAR = 64, 0.5
 #: Under a form, the others whom a difference may be expected to count: as a rule, and if a target
 #: can be reached no other way.
 STRAYS = 0.1, 1.1
-#: The people that the pool of forms is taken to give away with each query, at the least. Grid.
-FORM_YIELD = 0.75
+#: The joint law softens an edge, and so misses about this many of the people whom a reply there
+#: gives away by degrees. Grid: with none, a quarter fewer were exposed under `i2b2` and ranges.
+BY_DEGREES = 1.0
 #: For speed, `Extremes` heeds only earlier queries that should hold fewer exceptions than this.
 FEW_EXCEPTIONS = 4
 #: A run is called differencing from this many links.
@@ -316,10 +317,10 @@ CROSSING, MOST_EXPLAINED = 2.0, 0.5
 REGIONS, POOL, POOL_WEIGHTS = 48, 256, 2 * 10**6
 #: The chance that a random form leaves a column out, if it is about a cell and about the pattern.
 WHOLE_COLUMN = 0.25, 0.6
-#: How often a pool of forms is bred, and the power to which a cell's promise counts.
-GENERATIONS, FOCUS = 3, 1.0
-#: Forms are judged by so many cells for each query that is left, and at most by so many.
-FORM_ROOM, FORM_CELLS = 1.0, 256
+#: How often a pool of forms is bred.
+GENERATIONS = 3
+#: Forms are judged by one cell for each query that is left, and for speed at most by so many.
+FORM_CELLS = 256
 #: A line of lists needs this many open cells to beat the pool. So many lines are compared, each
 #: over turns of at least so many queries, as a shorter one would only skim it. Grid.
 SHORTEST_LINE, LINES, SHORTEST_TURN = 4, 8, 40

@@ -157,7 +157,7 @@ class Cells:
         )
         squares = weights @ (away + precision * self.summary[at, VARIANCE])
         before, excess = self._caution, squares / (tuning.BEARABLE * weights.sum() + tuning.FLUKE)
-        self._caution = max(before * min(excess, 100), 1.0)
+        self._caution = max(before**tuning.LINGERING * min(excess, 100), 1.0)
         return bool(self._caution < 1.5 * before)
 
     def restate(self, at: Ints) -> Floats:
@@ -209,7 +209,8 @@ class Cells:
         evidence = (precision + cavity.precision) * quantum**2, (pull + cavity.pull) * quantum
         reach = self._scale.tolerance / quantum
         if reach and self._scale.whole:
-            reach = max(math.floor(self._scale.tolerance), 0.5) / quantum
+            # The guess is rounded, and so covers the whole numbers that lie nearest to the mean.
+            reach = (math.floor(self._scale.tolerance) + 0.5) / quantum
         few = reach or sizes * exceptions(self.share, rate, self._goal, self.summary[at, GUESS])
         self.spare[:, at] = few
         cases = np.array([sizes, sizes * self._quanta, rate, *evidence, reach + 0 * rate])

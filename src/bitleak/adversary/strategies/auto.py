@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from functools import partial
+from functools import cache, partial
 from itertools import islice
 from typing import Protocol
 
@@ -14,13 +14,12 @@ from bitleak.adversary.forms import Filters
 from bitleak.adversary.inference.posterior import Posterior
 from bitleak.adversary.inference.schedule import PER_DECADE
 from bitleak.adversary.roles import Briefing
-from bitleak.adversary.strategies.agenda import Agendas
+from bitleak.adversary.strategies.agenda import Agenda, Agendas
 from bitleak.adversary.strategies.checks import check
 from bitleak.adversary.strategies.design import Design
 from bitleak.adversary.strategies.differences.groups import Differences
-from bitleak.adversary.strategies.extremes import Extremes
-from bitleak.adversary.strategies.forecast import Plan, best_plan
-from bitleak.adversary.strategies.formed import best_forms
+from bitleak.adversary.strategies.forecast import Plan, best_plan, first_leg
+from bitleak.adversary.strategies.formed import Forms
 from bitleak.adversary.strategies.lines import best_line
 from bitleak.adversary.strategies.regions import best_regions, outlying_values
 from bitleak.adversary.strategies.sets import best_sets
@@ -67,58 +66,63 @@ class Auto:
         self, start: int, rng: np.random.Generator, asked: list[Queries]
     ) -> Iterator[_Source]:
         """`asked` grows as the page fills. A design needs a page to itself, to be known again."""
-        briefing, posterior, filters = self._briefing, self._known.posterior, self._filters
+        briefing, posterior = self._briefing, self._known.posterior
         transcript, left = self._known.transcript, briefing.horizon - start
         if briefing.real:
             yield lambda _: check(briefing, posterior, transcript)
-        turn = self._design.next_turn(transcript)
-        if briefing.interface.scale.tolerance and turn >= tuning.DESIGN_TRIAL:
-            yield from [] if asked else [partial(self._design.queries, turn)]
-            return
         gauge = Gauge.of(briefing.interface, posterior.blur, posterior.links is not None)
         every = self._agendas.of(posterior)
         agenda = every.best()
         plan = best_plan(briefing, posterior, agenda, gauge, left)
-        design = None
-        if turn or self._design.opening <= start < tuning.PATTERN_QUERIES:
-            design = self._design.offer(posterior, gauge, every, plan, left, turn)
-        if design and turn:
-            yield from [] if asked else [partial(self._design.queries, turn)]
-            return
-        plan = design or plan
-        if not (design and briefing.interface.scale.tolerance):  # Its rows show the mean as well.
+        turn = self._design.next_turn(transcript)
+        design = self._design.offer(posterior, gauge, every, plan, start, turn)
+        if not (design and turn):
+            plan = design or first_leg(briefing, posterior, agenda, gauge, left, plan)
+            yield from self._others(start, rng, gauge, agenda, plan, bool(design))
+        if design and not asked:
+            yield partial(self._design.queries, turn)
+
+    def _others(
+        self,
+        start: int,
+        rng: np.random.Generator,
+        gauge: Gauge,
+        agenda: Agenda,
+        plan: Plan,
+        designed: bool,
+    ) -> Iterator[_Source]:
+        """If the plan is a design, only those that come before it, or do better."""
+        briefing, posterior, filters = self._briefing, self._known.posterior, self._filters
+        transcript, left = self._known.transcript, briefing.horizon - start
+        if not (designed and briefing.interface.scale.tolerance):  # Its rows show the mean as well.
             yield lambda _: self._survey(start)
         near = posterior.links and Differences(briefing, posterior, filters, agenda, left, rng)
         if near and not near.beats(plan.people, plan.queries):
             near = None
-        extremes = None
-        if posterior.links and posterior.edges.strength and not (near or filters.free):
-            extremes = Extremes(briefing, posterior, filters, agenda, plan.people, rng)
+        forms = cache(partial(Forms, briefing, posterior, transcript, filters, gauge, agenda, rng))
         if self._regions_due(start, plan):
             # What a query about people would give away is the price of one about the pattern.
-            sharp = near.people(left) / left if near else extremes.people if extremes else 0
+            sharp = near.people(left) / left if near else 0.0
+            if posterior.links and not (near or filters.free):
+                sharp = forms().at_once
             price = sharp or plan.people
             yield partial(outlying_values, briefing, posterior, price)
             if sharp:
                 price *= np.interp(plan.queries, tuning.GUIDED, (1, tuning.GUIDING))
             yield partial(best_regions, briefing, posterior, filters, gauge, price, rng)
-        if design and not near:
-            yield from [] if asked else [partial(self._design.queries, turn)]
-            return
         if near:
             if filters.free and len(near.unreadable.cells):
                 rest = best_plan(briefing, posterior, near.unreadable, gauge, left)
                 if rest.people > near.people(1):
                     yield partial(best_sets, briefing, posterior, gauge, rest.cells, rng)
             yield near.queries
-        if extremes:
-            yield extremes.queries
+        elif designed:
+            return
         if filters.free:
             yield partial(best_sets, briefing, posterior, gauge, plan.cells, rng)
         if (line := best_line(posterior, filters, gauge, agenda, left)) is not None:
             yield partial(best_sets, briefing, posterior, gauge, line, rng)
-        wanted = agenda.only(slice(int(np.clip(tuning.FORM_ROOM * left, 1, tuning.FORM_CELLS))))
-        yield partial(best_forms, briefing, posterior, transcript, filters, gauge, wanted, rng)
+        yield forms().queries
 
     def _regions_due(self, start: int, plan: Plan) -> bool:
         """They are dear to judge. Once people are asked about instead, it is done now and then."""

@@ -38,7 +38,7 @@ class Design:
         self._cells = np.sort(np.lexsort((ties, -sought[: len(ties)]))[: self._order])
         left_out = 1 - briefing.sizes[self._cells].sum() / briefing.sizes.sum()
         #: The queries that come first, to show whether those whom it leaves out are the easier.
-        self.opening = 0 if interface.scale.tolerance else int(tuning.DESIGN_OPENING * left_out)
+        self._opening = 0 if interface.scale.tolerance else int(tuning.DESIGN_OPENING * left_out)
 
     def next_turn(self, transcript: Transcript) -> int:
         """The rotation that is due, if the last query was the one before it. Else 0."""
@@ -49,10 +49,12 @@ class Design:
         return (self._pattern.tobytes().find(row.tobytes()) + 1) % self._order
 
     def offer(
-        self, posterior: Posterior, gauge: Gauge, every: Agenda, rival: Plan, left: int, turn: int
+        self, posterior: Posterior, gauge: Gauge, every: Agenda, rival: Plan, start: int, turn: int
     ) -> Plan | None:
         """The design from this turn on, if it should give away more than the rival plan."""
-        cells, order = self._cells, self._order
+        if not (turn or self._opening <= start < tuning.PATTERN_QUERIES):
+            return None
+        cells, order, left = self._cells, self._order, self._briefing.horizon - start
         rows = min(order, turn + left)
         if len(cells) < max(tuning.NARROWEST_DESIGN, 4 * gauge.records):
             return None

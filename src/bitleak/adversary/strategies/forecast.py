@@ -85,21 +85,21 @@ def widest_window(
     return most
 
 
-def best_plan(
-    briefing: Briefing, posterior: Posterior, agenda: Agenda, gauge: Gauge, left: int
+def first_leg(
+    briefing: Briefing, posterior: Posterior, agenda: Agenda, gauge: Gauge, left: int, whole: Plan
 ) -> Plan:
-    """The window that should give away the most, or of amounts a less risky one."""
-    whole = _best_window(briefing, posterior, agenda, gauge, left)
+    """The plan for all the queries left, or of amounts a shorter and less risky one."""
     soon = max(left // tuning.LEGS, tuning.SHORTEST_LEG)
     if not briefing.interface.scale.tolerance or soon >= left:
         return whole
-    first = _best_window(briefing, posterior, agenda, gauge, soon)
+    first = best_plan(briefing, posterior, agenda, gauge, soon)
     return first if first.people > tuning.LEG_YIELD * whole.people else whole
 
 
-def _best_window(
+def best_plan(
     briefing: Briefing, posterior: Posterior, agenda: Agenda, gauge: Gauge, left: int
 ) -> Plan:
+    """The window that should give away the most."""
     forecast = Forecast(posterior, agenda, gauge)
     most = widest_window(briefing, posterior, agenda, gauge, forecast)
     # With queries to spare, one small window after another gets as far for far less work.

@@ -1,94 +1,102 @@
-"""Candidates under a form: random ones, the neighbours of earlier queries, and of the best."""
+"""Candidates under a form, each judged by the people whom it should give away."""
 
 from __future__ import annotations
-
-from collections.abc import Callable
-from itertools import islice
 
 import numpy as np
 
 from bitleak.adversary import tuning
-from bitleak.adversary.forms import Filters, Form
+from bitleak.adversary.forms import Filters
+from bitleak.adversary.inference.joint import Law
 from bitleak.adversary.inference.posterior import Posterior
 from bitleak.adversary.roles import Briefing
 from bitleak.adversary.strategies.agenda import Agenda
+from bitleak.adversary.strategies.breeding import bred
+from bitleak.adversary.strategies.extremes import Extremes
 from bitleak.adversary.strategies.pool import Pool
 from bitleak.adversary.strategies.worth import Gauge
-from bitleak.core.arrays import Bools, Floats, Ints
+from bitleak.core.arrays import Bools, Floats
 from bitleak.interfaces.exchange import Queries
 from bitleak.interfaces.transcript import Transcript
 
 
-def best_forms(
-    briefing: Briefing,
-    posterior: Posterior,
-    transcript: Transcript,
-    filters: Filters,
-    gauge: Gauge,
-    agenda: Agenda,
-    rng: np.random.Generator,
-    count: int,
-) -> Queries:
-    wanted, ratios = agenda.cells, (agenda.values / agenda.costs) ** tuning.FOCUS
-    own = posterior.joint.law_of_cells(wanted)
-    scale = np.sqrt(ratios / ratios[0] / (own.variance + posterior.model.least_variance))
-    either = briefing.interface.any_value
+class Forms:
+    """A reply gives people away by degrees, as it tells of their cells, or at once, at an edge."""
 
-    def judged(masks: Bools) -> tuple[Pool, Floats]:
-        pool = Pool.of(posterior, masks, rng.integers(2, size=len(masks)) if either else None)
-        covariance = masks[:, wanted] * own.own - pool.law.told @ own.told.T
-        return pool, (covariance + pool.law.pattern @ own.pattern.T) * scale
+    def __init__(
+        self,
+        briefing: Briefing,
+        posterior: Posterior,
+        transcript: Transcript,
+        filters: Filters,
+        gauge: Gauge,
+        agenda: Agenda,
+        rng: np.random.Generator,
+    ) -> None:
+        self._posterior, self._gauge, self._rng = posterior, gauge, rng
+        self._interface = briefing.interface
+        left = briefing.horizon - transcript.length
+        self._wanted = agenda.only(slice(int(np.clip(left, 1, tuning.FORM_CELLS))))
+        self._own = posterior.joint.law_of_cells(self._wanted.cells)
+        #: Of the wanted cells, as the page's queries so far should leave them.
+        self._variances = self._own.variance + posterior.model.least_variance
+        self._values = self._wanted.values.copy()
+        sharp = posterior.links and posterior.edges.strength
+        self._extremes = Extremes(briefing, posterior, agenda) if sharp else None
+        about = agenda if sharp else self._wanted
+        self._masks = bred(filters, self._worths, about, transcript, rng)
+        self._pool = self._pool_of(self._masks)
 
-    def worths(masks: Bools) -> Floats:
-        pool, bearing = judged(masks)
-        return pool.worths(gauge, bearing)
+    @property
+    def at_once(self) -> float:
+        """The people whom the best should give away at once, or 0 if by degrees is better."""
+        by_degrees, at_once = self._people(self._pool, self._masks).max(axis=1)
+        return float(at_once * (at_once > by_degrees))
 
-    earlier = _recent(transcript, filters.cells, _pool_size(filters) // 2)
-    pool, bearing = judged(bred(filters, worths, wanted, ratios, rng, earlier))
-    return pool.queries.rows(pool.best(posterior, gauge, bearing, count))
+    def queries(self, count: int) -> Queries:
+        """Each is chosen as if those before it had been answered."""
+        chosen, at_edge = np.zeros(count, np.int64), np.zeros(count, bool)
+        for turn in range(count):
+            people = self._people(self._pool, self._masks)
+            at_edge[turn], chosen[turn] = np.unravel_index(people.argmax(), people.shape)
+            self._suppose(chosen[turn], at_edge[turn])
+        queries = self._pool.queries.rows(chosen)
+        if self._extremes:
+            queries.counted[at_edge] = self._extremes.counted
+            queries.thresholds[at_edge] = self._extremes.threshold
+        return queries
 
+    def _pool_of(self, masks: Bools) -> Pool:
+        def bearing(law: Law) -> Floats:
+            own = self._own
+            errors = masks[:, self._wanted.cells] * own.own - law.told @ own.told.T
+            return np.asarray(errors + law.pattern @ own.pattern.T)
 
-def bred(
-    filters: Filters,
-    worths: Callable[[Bools], Floats],
-    cells: Ints,
-    promise: Floats,
-    rng: np.random.Generator,
-    earlier: Bools | None = None,
-) -> Bools:
-    """What the best forms select, of random ones about these cells and of their neighbours."""
-    size, keys = _pool_size(filters), np.random.default_rng(0).integers(2**32, size=filters.cells)
+        counted = self._rng.integers(2, size=len(masks)) if self._interface.any_value else None
+        return Pool(self._posterior, masks, bearing, counted)
 
-    def seeds(count: int) -> Ints:
-        return np.asarray(rng.choice(cells, count, p=promise / promise.sum()))
+    def _worths(self, masks: Bools) -> Floats:
+        return np.asarray(self._people(self._pool_of(masks), masks).max(axis=0))
 
-    forms = filters.draw(seeds(size), tuning.WHOLE_COLUMN[0], rng)
-    if earlier is not None and len(earlier):
-        near = filters.neighbours(filters.hulls(earlier, rng), seeds(len(earlier)), rng)
-        forms = _stacked(forms, near)
-    for _ in range(tuning.GENERATIONS):
-        masks = filters.select_all(forms)
-        distinct = np.unique(masks @ keys.astype(float), return_index=True)[1]
-        best = distinct[np.argsort(-worths(masks)[distinct], kind="stable")[: size // 4]]
-        parents = [conditions[np.tile(best, 3)] for conditions in forms]
-        children = filters.neighbours(parents, seeds(3 * len(best)), rng)
-        forms = _stacked([conditions[best] for conditions in forms], children)
-    masks = filters.select_all(forms)
-    return np.asarray(masks[masks.any(axis=1)])
+    def _people(self, pool: Pool, masks: Bools) -> Floats:
+        """A row for those whom each should give away by degrees, and one for those at once."""
+        by_degrees = tuning.BY_DEGREES + self._won(pool.removed(self._gauge)).sum(axis=1)
+        at_once = self._extremes.people(masks) if self._extremes else 0 * by_degrees
+        return np.asarray(np.array([by_degrees, at_once]) * pool.usable)
 
+    def _won(self, removed: Floats) -> Floats:
+        """Of each wanted cell's people, as great a part as this tells of all there is to learn."""
+        shares, wanted = np.minimum(removed / self._variances, 1 - 1e-9), self._wanted
+        nats = -np.log1p(-shares) / 2
+        return np.asarray(np.minimum(nats * (wanted.values / wanted.costs), self._values))
 
-def _pool_size(filters: Filters) -> int:
-    return int(np.clip(tuning.POOL_WEIGHTS // filters.cells, 16, tuning.POOL))
-
-
-def _recent(transcript: Transcript, cells: int, most: int) -> Bools:
-    """The cells of each of the latest queries."""
-    rows = ((page.groups, row) for page, _ in reversed(transcript) for row in page.weights)
-    masks = np.zeros((min(most, transcript.length), cells), bool)
-    for mask, (groups, row) in zip(masks, islice(rows, most), strict=True):
-        mask[groups] = row
-    return masks[masks.any(axis=1)]
-
-
-def _stacked(first: Form, second: Form) -> Form:
-    return [np.r_[one, other] for one, other in zip(first, second, strict=True)]
+    def _suppose(self, asked: int, at_edge: bool) -> None:
+        removed, mask = self._pool.removed(self._gauge)[asked], self._masks[asked]
+        won = self._won(removed)
+        if self._extremes and at_edge:
+            self._extremes.suppose(mask)
+            won = np.where(mask[self._wanted.cells], self._values, won)
+        self._values -= (1 - tuning.ASIDE**3) * won
+        self._variances = np.maximum(
+            self._variances - removed, self._posterior.model.least_variance
+        )
+        self._pool.suppose(self._gauge, asked)

@@ -1,8 +1,9 @@
-"""Choosing from a pool of candidates, by how their counts bear on some cells or on the pattern."""
+"""A pool of candidates, and how their counts bear on some cells or on the pattern."""
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 
@@ -13,52 +14,52 @@ from bitleak.core.arrays import Bools, Floats, Ints
 from bitleak.interfaces.exchange import Queries
 
 
-class Pool(NamedTuple):
-    queries: Queries
-    law: Law
-    #: Each one's expected answer, and the records that it selects.
-    means: Floats
-    records: Floats
-
-    @classmethod
-    def of(cls, posterior: Posterior, masks: Bools, counted: Ints | None = None) -> Pool:
+class Pool:
+    def __init__(
+        self,
+        posterior: Posterior,
+        masks: Bools,
+        bearing: Callable[[Law], Floats] = lambda law: law.pattern,
+        counted: Ints | None = None,
+    ) -> None:
+        """`bearing` gives each count's covariance with each thing that is wanted."""
         cells = np.flatnonzero(masks.any(axis=0))
         queries = Queries.of(cells, masks[:, cells].astype(float))
-        if counted is not None:
-            queries = queries._replace(counted=counted)
-        law, records = (
-            posterior.joint.law(cells, queries.weights),
-            queries.weights @ posterior.cells.sizes[cells],
-        )
-        return cls(queries, law, posterior.answers(queries, law.mean), records)
+        self.queries = queries if counted is None else queries._replace(counted=counted)
+        self._law, self._repeats = posterior.joint.law(cells, queries.weights), posterior.repeats
+        self._bearing = bearing(self._law)
+        #: Each one's expected answer, its variance, and the records that it selects.
+        self.means = posterior.answers(self.queries, self._law.mean)
+        self.variances = self._law.variance
+        self.records = queries.weights @ posterior.cells.sizes[cells]
 
-    def worths(self, gauge: Gauge, bearing: Floats, variances: Floats | None = None) -> Floats:
-        """`bearing` is each count's covariance with what is wanted, scaled by what is at stake."""
-        variances = self.law.variance if variances is None else variances
-        told = shares_told(gauge, self.means, variances, self.records)
-        return np.asarray(told * np.einsum("ij,ij->i", bearing, bearing) / (variances + 1e-9))
+    @cached_property
+    def usable(self) -> Bools:
+        """Those that would get a new draw of noise."""
+        return np.array([not self._repeats.is_spent(mark) for mark in self._marks.tolist()])
 
-    def best(
-        self, posterior: Posterior, gauge: Gauge, bearing: Floats, count: int, least: float = -1
-    ) -> Ints:
-        """Up to `count` that are worth over `least`, each as if those before had been answered."""
-        repeats, covariance, bearing = posterior.repeats, self.law.covariance, bearing.copy()
-        once = repeats.declared or repeats.suspected
-        marks = np.array(repeats.marks(self.queries))
-        usable = np.array([not repeats.is_spent(mark) for mark in marks.tolist()])
-        chosen: list[int] = []
-        variances, taken = covariance.diagonal().copy(), np.zeros((count, len(covariance)))
-        while len(chosen) < count:
-            worths = self.worths(gauge, bearing, np.maximum(variances, 0)) * usable
-            if worths[best := int(worths.argmax())] <= least:
-                break
-            own = slice(best, best + 1)
-            gain = shares_told(gauge, self.means[own], variances[own], self.records[own])[0]
-            gain /= max(variances[best], 1e-9)
-            reach = covariance[best] - taken[: len(chosen), best] @ taken[: len(chosen)]
-            bearing -= np.outer(gain * reach, bearing[best])
-            taken[len(chosen)] = reach * np.sqrt(gain)
-            variances -= taken[len(chosen)] ** 2
-            usable &= ~(once & (marks == marks[best]))
-            chosen.append(best)
-        return np.array(chosen, np.int64)
+    @cached_property
+    def _marks(self) -> Floats:
+        return np.array(self._repeats.marks(self.queries))
+
+    @cached_property
+    def _covariance(self) -> Floats:
+        return self._law.covariance
+
+    def removed(self, gauge: Gauge) -> Floats:
+        """The variance that each reply should take away from each thing that is wanted."""
+        return np.asarray(self._gains(gauge)[:, None] * self._bearing**2)
+
+    def suppose(self, gauge: Gauge, asked: int) -> None:
+        """From now on, judge the others as if this one had been answered."""
+        reach = self._covariance[asked].copy()
+        moves = self._gains(gauge)[asked] * reach
+        self._bearing -= np.outer(moves, self._bearing[asked])
+        self._covariance -= np.outer(moves, reach)
+        self.variances = np.maximum(self.variances - moves * reach, 0)
+        if self._repeats.declared or self._repeats.suspected:
+            self.usable &= self._marks != self._marks[asked]
+
+    def _gains(self, gauge: Gauge) -> Floats:
+        told = shares_told(gauge, self.means, self.variances, self.records)
+        return np.asarray(told / (self.variances + 1e-9))

@@ -48,11 +48,15 @@ def best_regions(
     else:
         seeds = rng.choice(sample, tried, p=stakes / stakes.sum())
         masks = filters.select_all(filters.draw(seeds, tuning.WHOLE_COLUMN[1], rng))
-    masks = masks[masks.any(axis=1)]
-    pool = Pool.of(posterior, masks)
-    bearing = pool.law.pattern @ (axes * np.sqrt(np.maximum(strengths, 0)))
-    chosen = pool.best(posterior, gauge, bearing, count, least)
-    return pool.queries.rows(chosen) if len(chosen) else None
+    wanted = axes * np.sqrt(np.maximum(strengths, 0))
+    pool, chosen = Pool(posterior, masks[masks.any(axis=1)], lambda law: law.pattern @ wanted), []
+    for _ in range(count):
+        people = pool.removed(gauge).sum(axis=1) * pool.usable
+        if people[best := int(people.argmax())] <= least:
+            break
+        chosen.append(best)
+        pool.suppose(gauge, best)
+    return pool.queries.rows(np.array(chosen)) if chosen else None
 
 
 def outlying_values(
@@ -72,14 +76,14 @@ def outlying_values(
         masks += [] if ordered else [codes == level for level in common]
     if not masks:
         return None
-    pool = Pool.of(posterior, np.array(masks))
+    pool = Pool(posterior, np.array(masks))
     sure = 0.1 * np.outer(posterior.cells.share, pool.records)
-    away = (np.array([pool.means, pool.records - pool.means]) - sure) ** 2 / pool.law.variance
+    away = (np.array([pool.means, pool.records - pool.means]) - sure) ** 2 / pool.variances
     inside = np.array(masks) @ people_sought(briefing)
     people = by_side(briefing, inside * 0.5 / (2 + away)).sum(axis=0)
     # Once a reply would tell little more than is known, the regions take over.
     people *= tuning.PATTERN_WORTH[briefing.goal] * (
-        pool.law.variance > 4 * briefing.interface.error[1] + 1
+        pool.variances > 4 * briefing.interface.error[1] + 1
     )
     chosen = np.argsort(-people, kind="stable")[: min(count, np.sum(people > least))]
     return pool.queries.rows(chosen) if len(chosen) else None
