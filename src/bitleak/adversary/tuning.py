@@ -42,10 +42,8 @@ WIDENING = 6.0
 #: Nor does it lie more deviations than this outside the cell's range, so that nothing can diverge.
 FURTHEST = 6.0
 #: The mean square of the cells' misses that is no sign of false certainty, and a sum that is luck.
-BEARABLE, FLUKE = 1.2, 10.0
-#: The power to which caution carries over to the next round. It makes the law look surer still, so
-#: with 1 it fed on itself, and a false alarm cost a fifth of the exposed.
-LINGERING = 0.6
+#: Grid: an honest law reaches 1.5 as a window falls, and caution then costs a fifth of the exposed.
+BEARABLE, FLUKE = 1.8, 10.0
 #: The variance that a cell gains on leaving a window, for each unit of caution over 1. With none,
 #: one run in four under exact answers kept dozens of wrong counts for good.
 REOPENING = 0.3

@@ -157,7 +157,7 @@ class Cells:
         )
         squares = weights @ (away + precision * self.summary[at, VARIANCE])
         before, excess = self._caution, squares / (tuning.BEARABLE * weights.sum() + tuning.FLUKE)
-        self._caution = max(before**tuning.LINGERING * min(excess, 100), 1.0)
+        self._caution = max(before * min(excess, 100), 1.0)
         return bool(self._caution < 1.5 * before)
 
     def restate(self, at: Ints) -> Floats:
