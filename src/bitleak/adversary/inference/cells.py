@@ -87,6 +87,11 @@ class Cells:
         #: Whether that has cut in, and the cells have not come to rest since.
         self.swinging = False
 
+    @property
+    def overconfident(self) -> bool:
+        """Whether the joint law is so much too sure that it may have settled on wrong counts."""
+        return self._caution > tuning.STUCK
+
     def review(self, at: Ints, seen: Marginals, step: float = 0) -> tuple[bool, bool, Floats]:
         """Sum up these cells, and move their factors by a step towards agreeing with that.
 
@@ -256,9 +261,11 @@ class Cells:
         self._weights = self._weights + tuning.SPREAD_STEP * (learned - self._weights)
 
     def start_over(self, at: Ints) -> Floats:
-        """Drop the corrections that these cells have settled on. Gives the change in `on_odds`."""
-        self._correction[0, at], self._correction[1:, at] = 0, self.kept[:, at]
-        self._torn_pull[at] = 0
+        """Loosen the corrections that these cells settled on. Gives the change in `on_odds`."""
+        own = self._correction[1:, at] - self.kept[:, at]
+        own /= 1 + np.maximum(own[0], 0) * tuning.LOOSENING * (self._scale.tolerance or 1) ** 2
+        self._correction[1:, at] = self.kept[:, at] + own
+        self._torn_pull[at], self._caution = 0, 1.0
         return self.restate(at)
 
     def keep(self, at: Ints, precision: Floats, pull: Floats) -> None:

@@ -243,16 +243,22 @@ class Posterior:
             # Replies seem noisier than they are until their factors have settled.
             if self._converge(active, tuning.MISFIT_ROUNDS, 1):
                 # Or the cells have settled on wrong counts, which more noise would only excuse.
-                self._pattern.hear(active, self.cells.start_over(active))
-                self._solve()
-                for _ in range(tuning.LAST_TRIES):
-                    self._converge(active, tuning.MOST_ROUNDS, 1)
+                self._start_over(active)
             self._reweigh(trusting=True)
             self._solve()
             self._converge(active, rounds, tuning.ROUNDS_A_REWEIGHING)
+        if self.cells.overconfident:
+            self._start_over(active)
         if len(active) == len(self._every):
             self._learn_share()
         self.cells.sum_up(active, self.joint.marginals(active))
+
+    def _start_over(self, active: Ints) -> None:
+        """Fit all the window's replies afresh. Those that came later may rule out a wrong turn."""
+        self._pattern.hear(active, self.cells.start_over(active))
+        self._solve()
+        for _ in range(tuning.LAST_TRIES):
+            self._converge(active, tuning.MOST_ROUNDS, 1)
 
     def _converge(self, active: Ints, rounds: int, every: int) -> bool:
         """Correct each factor in the light of the others, until they agree or the rounds end.
