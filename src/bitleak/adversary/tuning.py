@@ -241,6 +241,9 @@ PAST, PAST_WINDOWS = (2.3, 1.4), (100, 200)
 GRAIN = 26.0
 #: What the square of an amount's leap from its bound counts for in that.
 LEAP = 2.5
+#: That square until leaps have been seen, and how many of them this guess counts for. The prior's
+#: own is far higher, and with it a skewed amount that is mostly 0 gave away half as many people.
+FIRST_LEAP = 10, 2
 #: A window falls all at once, sooner or later by luck. Averaging over that keeps it off the brink.
 LUCK = 0.8, 1.0, 1.2
 #: The choice of a window also weighs this, though its forecast does not. Grid: without it, one run

@@ -14,7 +14,7 @@ import numpy as np
 
 from bitleak.adversary import tuning
 from bitleak.adversary.inference.posterior import Posterior
-from bitleak.adversary.inference.shares import VARIANCE
+from bitleak.adversary.inference.shares import ALL, MEAN, NONE, VARIANCE
 from bitleak.adversary.roles import Briefing
 from bitleak.adversary.strategies.agenda import Agenda
 from bitleak.adversary.strategies.worth import Gauge
@@ -39,9 +39,10 @@ class Forecast:
         variances, told = cells.summary[agenda.cells, VARIANCE], cells.precision[agenda.cells]
         rows = variances / unit**2, told * unit**2, agenda.distances, agenda.graininess
         # An amount that is not at a bound is far from it, and so is told from it all the sooner.
-        leaps = np.maximum(
-            tuning.LEAP * rows[0] / (1.001 - agenda.graininess) * (agenda.graininess < 1), 1
-        )
+        leaps = np.ones(len(variances))
+        if (agenda.graininess < 1).any():
+            leaps = np.clip(rows[0] / (1.001 - agenda.graininess), 0, _usual_leap(posterior))
+            leaps = np.maximum(tuning.LEAP * leaps, 1)
         self._cells, self._noise = np.array([*rows, agenda.values, leaps]), gauge.noise / unit**2
         noisiness = self._noise / (self._noise + tuning.MUCH_NOISE)
         self._aiming = gauge.most * np.interp(noisiness, (0, 1), tuning.AIMING)
@@ -59,6 +60,17 @@ class Forecast:
 
     def finishes(self, size: int, queries: float) -> bool:
         return bool(self.people(np.array([size]), queries) > tuning.DONE * self.values[size - 1])
+
+
+def _usual_leap(posterior: Posterior) -> float:
+    """The square of how far from a bound the amounts lie that have been found to be off it."""
+    cells = posterior.cells
+    means, variances = cells.summary[:, MEAN], cells.summary[:, VARIANCE]
+    leaps = np.minimum(means, cells.tops - means) ** 2
+    found = (cells.summary[:, [NONE, ALL]].sum(axis=1) < 0.5) & (leaps > 4 * variances)
+    logs = np.log(leaps[found] / posterior.model.unit**2)
+    first, worth = tuning.FIRST_LEAP
+    return math.exp((logs.sum() + worth * math.log(first)) / (len(logs) + worth))
 
 
 def window_sizes(most: int) -> Ints:
