@@ -156,7 +156,8 @@ class Cells:
         Returns whether the caution has stayed much the same.
         """
         precision, unit = cavity.precision, self._scale.tolerance or 1
-        weights = np.minimum(precision * unit**2, 1)
+        # A torn cell counts however vague the others are about it, or many could fly off unseen.
+        weights = np.minimum(precision * np.maximum(unit**2, self._correction[0, at]), 1)
         away = (cavity.pull - precision * self.summary[at, MEAN]) ** 2 / (
             precision + 1e-12 / unit**2
         )
@@ -212,11 +213,14 @@ class Cells:
         rate, doubt = _rate(cavity.odds, cavity.odds_variance)
         sizes, quantum, (precision, pull) = self.sizes[at], self.quantum, self.kept[:, at]
         evidence = (precision + cavity.precision) * quantum**2, (pull + cavity.pull) * quantum
-        reach = self._scale.tolerance / quantum
+        edge = reach = self._scale.tolerance / quantum
         if reach and self._scale.whole:
             # The guess is rounded, and so covers the whole numbers that lie nearest to the mean.
-            reach = (math.floor(self._scale.tolerance) + 0.5) / quantum
-        few = reach or sizes * exceptions(self.share, rate, self._goal, self.summary[at, GUESS])
+            edge = math.floor(self._scale.tolerance) / quantum
+            reach = edge + 0.5 / quantum
+        few = edge + reach or sizes * exceptions(
+            self.share, rate, self._goal, self.summary[at, GUESS]
+        )
         self.spare[:, at] = few
         cases = np.array([sizes, sizes * self._quanta, rate, *evidence, reach + 0 * rate])
         summary = shares.summarise(

@@ -18,14 +18,19 @@ def claims_from_moments(sizes: Ints, sums: Floats, variances: Floats, scale: Sca
     rate = np.clip(sums / sizes, low, high)
     if not scale.tolerance:
         return Claims((rate > 0.5).astype(float), np.maximum(rate, 1 - rate))
-    guess, reach = rate, scale.tolerance
+    edge = reach = scale.tolerance
     if scale.whole:
-        guess, reach = rate.round(), math.floor(reach) + 0.5
+        edge, reach = math.floor(reach), math.floor(reach) + 0.5
+    # A guess that is nearer to a bound than this would only cover less.
+    edge = min(edge, (high - low) / 2)
+    guess = np.clip(rate, low + edge, high - edge)
+    guess = guess.round() if scale.whole else guess
     rate_sd = np.sqrt(variances) / sizes
     sd = np.sqrt(rate_sd**2 + (1 - 1 / sizes) * (high - low) ** 2 / 12) + 1e-12 * (high - low)
     within = ndtr((guess + reach - rate) / sd) - ndtr((guess - reach - rate) / sd)
     # A mean at a bound pins down every record, however many there are: Markov's inequality.
-    pinned = 1 - (np.minimum(rate - low, high - rate) + rate_sd) / reach
+    away = np.minimum(rate - low, high - rate)
+    pinned = (1 - (away + rate_sd) / (edge + reach)) * (away <= edge)
     return Claims(guess, np.maximum(within, pinned))
 
 
@@ -49,4 +54,4 @@ def claims_from_intervals(sizes: Ints, centre: Floats, margin: Floats, scale: Sc
     if not scale.tolerance:
         return Claims(guess, np.where(guess, ends[0], 1 - ends[1]))
     furthest = np.maximum(guess - ends[0], ends[1] - guess)
-    return Claims(guess, ((sizes == 1) & (furthest <= scale.tolerance)).astype(float))
+    return Claims(guess, ((sizes == 1) & (furthest <= scale.tolerance * (1 + 1e-9))).astype(float))

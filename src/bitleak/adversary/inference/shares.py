@@ -14,7 +14,7 @@ from bitleak.core.kernels.jit import inlined, kernel
 
 #: The columns of a cell's case. Its quanta are each filled with the chance RATE. The evidence is
 #: the normal factor (PRECISION, PULL). Of a numeric secret, one record may lie REACH quanta from
-#: a guess. Otherwise, the cell is exposed by at most FEW holders, or by at most MOST others.
+#: a guess. The cell is exposed by at most FEW quanta that are filled, or at most MOST that are not.
 #: A cell that has a slot has a count from FIRST to LAST, which is cut into at most EXACT steps.
 PEOPLE, QUANTA, RATE, PRECISION, PULL, REACH, FEW, MOST, FIRST, LAST = range(10)
 #: The columns of a summary. NONE and ALL are the chances of a sum that exposes the cell, and RIGHT
@@ -161,7 +161,12 @@ def _describe(
     quanta, reach, people = case[QUANTA], case[REACH], case[PEOPLE]
     for j in range(count):
         own[MEAN] += chances[j] * points[j]
-    own[GUESS] = own[MEAN] / people
+    guess, top = own[MEAN] / people, quanta / people
+    # A guess that is nearer to a bound than this would only cover less.
+    edge = min(case[FEW] - reach, top / 2) if reach else 0.0
+    near_none, near_all = guess <= edge, guess >= top - edge
+    own[GUESS] = guess = min(max(guess, edge), top - edge) if reach else guess
+    low, high = -1.0 if near_none else guess - reach, top + 1 if near_all else guess + reach
     at_none = at_all = 0.0
     for j in range(count):
         chance, k, width = chances[j], points[j], stride if 0 < j < count - 1 else 1.0
@@ -170,13 +175,11 @@ def _describe(
         own[NONE] += chance * (k <= case[FEW])
         own[ALL] += chance * (quanta - k <= case[MOST])
         if reach and people == 1:
-            covered = min(k + width / 2, own[MEAN] + reach) - max(k - width / 2, own[MEAN] - reach)
+            covered = min(k + width / 2, high) - max(k - width / 2, low)
             own[RIGHT] += chance * max(covered, 0.0) / width
         elif reach:
             # So many records at most can be out of reach, if a guess is near a bound.
-            at_none += chance * max(1 - (k + width / 2) // (reach + own[GUESS]) / people, 0.0)
-            rest = quanta / people - own[GUESS]
-            at_all += chance * max(1 - (quanta - k + width / 2) // (reach + rest) / people, 0.0)
+            at_none += chance * max(1 - (k + width / 2) // case[FEW] / people, 0.0)
+            at_all += chance * max(1 - (quanta - k + width / 2) // case[MOST] / people, 0.0)
     if reach and people > 1:
-        near_top = quanta / people - own[GUESS] <= reach
-        own[RIGHT] = at_none if own[GUESS] <= reach else at_all if near_top else 0.0
+        own[RIGHT] = at_none if near_none else at_all if near_all else 0.0
