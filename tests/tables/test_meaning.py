@@ -217,3 +217,11 @@ def test_a_flag_without_effect_is_named(flag, value, cli, clinic_csv):
 def test_a_word_beside_its_initial_is_named():
     assert "initials" in known(["F", "M", "Female"]).notes[0]
     assert not known(["F", "M", "Other"]).notes
+
+
+@pytest.mark.parametrize(
+    ("largest", "tolerance", "warned"), [(1e6, None, True), (1e6, 20, False), (300.5, None, False)]
+)
+def test_a_usual_tolerance_that_one_huge_amount_sets_is_warned_of(largest, tolerance, warned):
+    table = hidden([*range(300), largest], tolerance=tolerance)
+    assert any("smaller --tolerance" in note for note in table.notes) == warned

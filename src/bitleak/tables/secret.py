@@ -22,6 +22,7 @@ from bitleak.tables.values import as_number, as_single, as_yes
 COMMON = 5  # A message may name a value that this many rows hold: it points at no one.
 #: Whole numbers may be codes if there are no more distinct ones than this share of the records.
 _REPEATING = 0.75
+_NEARLY_ALL = 0.99
 MAY_BE_CODES = (
     "The secret's whole numbers were taken for amounts. If they are codes, these figures are far "
     "too low: give --categories."
@@ -230,7 +231,13 @@ def scale_of(
         raise InputError(
             f"The secret {name!r} is outside --bounds {low:g},{high:g} in {outside:,} of the rows."
         )
-    tolerance = 0.05 * (high - low) if tolerance is None else tolerance
+    if tolerance is None:
+        tolerance = 0.05 * (high - low)
+        if np.mean(np.abs(values - np.median(values)) <= tolerance) > _NEARLY_ALL:
+            notes.append(
+                f"Nearly all values of {name!r} lie within the usual tolerance (5% of its range) "
+                "of one guess, so to be right says little. Give a smaller --tolerance."
+            )
     if not 0 < tolerance < (high - low) / 2:
         raise InputError(
             f"--tolerance must be above 0 and under half the secret's range, not {tolerance:g}."

@@ -22,7 +22,6 @@ def claims_from_moments(sizes: Ints, sums: Floats, variances: Floats, scale: Sca
     if scale.whole:
         edge, reach = math.floor(reach), math.floor(reach) + 0.5
     # A guess that is nearer to a bound than this would only cover less.
-    edge = min(edge, (high - low) / 2)
     guess = np.clip(rate, low + edge, high - edge)
     guess = guess.round() if scale.whole else guess
     rate_sd = np.sqrt(variances) / sizes

@@ -163,7 +163,7 @@ def _describe(
         own[MEAN] += chances[j] * points[j]
     guess, top = own[MEAN] / people, quanta / people
     # A guess that is nearer to a bound than this would only cover less.
-    edge = min(case[FEW] - reach, top / 2) if reach else 0.0
+    edge = case[FEW] - reach
     near_none, near_all = guess <= edge, guess >= top - edge
     own[GUESS] = guess = min(max(guess, edge), top - edge) if reach else guess
     low, high = -1.0 if near_none else guess - reach, top + 1 if near_all else guess + reach
