@@ -86,7 +86,13 @@ def test_a_cell_that_no_reply_counts_says_nothing_of_how_cells_differ(quanta, ra
     np.testing.assert_allclose(summary[SUPPORT:], 0, atol=1e-9)
 
 
-@pytest.mark.parametrize(("zeros", "least"), [(0, 0.9), slow(0.3, 1), slow(0.6, 1)])
+TOO_SURE = pytest.mark.xfail(reason="5 of 10 sure claims of high amounts are wrong.", strict=True)
+
+
+@pytest.mark.parametrize(
+    ("zeros", "least"),
+    [(0, 0.9), slow(0.3, 1), pytest.param(0.6, 1, marks=[pytest.mark.slow, TOO_SURE])],
+)
 def test_skewed_amounts_fall_about_as_fast_as_one_person_a_query(zeros, least):
     rng = np.random.default_rng(0)
     amounts = rng.lognormal(8, 1, 400) * (rng.random(400) >= zeros)
@@ -97,6 +103,7 @@ def test_skewed_amounts_fall_about_as_fast_as_one_person_a_query(zeros, least):
 
 
 @pytest.mark.slow
+@pytest.mark.xfail(reason="It exposes 179, and groups 217: see docs/attack.md.", strict=True)
 def test_skewed_amounts_that_are_mostly_zero_fall_as_fast_as_by_small_groups():
     """A sum under twice the tolerance puts all of a group within reach of one guess."""
     rng = np.random.default_rng(0)

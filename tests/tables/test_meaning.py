@@ -223,5 +223,6 @@ def test_a_word_beside_its_initial_is_named():
     ("largest", "tolerance", "warned"), [(1e6, None, True), (1e6, 20, False), (300.5, None, False)]
 )
 def test_a_usual_tolerance_that_one_huge_amount_sets_is_warned_of(largest, tolerance, warned):
-    table = hidden([*range(300), largest], tolerance=tolerance)
+    frame = pd.DataFrame({"x": range(301), "owed": [*range(300), largest]})
+    table = load_table(frame, "owed", "x", ReadOptions(), tolerance=tolerance)
     assert any("smaller --tolerance" in note for note in table.notes) == warned

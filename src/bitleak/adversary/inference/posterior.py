@@ -247,7 +247,8 @@ class Posterior:
             self._reweigh(trusting=True)
             self._solve()
             self._converge(active, rounds, tuning.ROUNDS_A_REWEIGHING)
-        if self.cells.overconfident:
+        # With a row for each atom there is no wrong turn to take, and the replies are at fault.
+        if self.cells.overconfident and self.joint.rows < self._window.atoms:
             self._start_over(active)
         if len(active) == len(self._every):
             self._learn_share()
