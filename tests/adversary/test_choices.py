@@ -87,24 +87,23 @@ def test_a_cell_that_no_reply_counts_says_nothing_of_how_cells_differ(quanta, ra
 
 
 TOO_SURE = pytest.mark.xfail(reason="5 of 10 sure claims of high amounts are wrong.", strict=True)
+FALLS_SHORT = pytest.mark.xfail(reason="It exposes 179, and groups 217.", strict=True)
 
 
-@pytest.mark.parametrize(
-    ("zeros", "least"),
-    [(0, 0.9), slow(0.3, 1), pytest.param(0.6, 1, marks=[pytest.mark.slow, TOO_SURE])],
-)
-def test_skewed_amounts_fall_about_as_fast_as_one_person_a_query(zeros, least):
+@pytest.mark.parametrize(("zeros", "least"), [(0, 0.9), slow(0.3, 1), slow(0.6, 1)])
+def test_skewed_amounts_fall_about_as_fast_as_one_person_a_query(request, zeros, least):
     rng = np.random.default_rng(0)
     amounts = rng.lognormal(8, 1, 400) * (rng.random(400) >= zeros)
     people = pd.DataFrame({"id": range(400), "owed": amounts}), "owed", "id"
     runs = [audit(*people, "gaussian:100", 60, answers="value", seed=s) for s in range(3)]
     assert total(runs, "exposed") / 3 >= least * 60
+    if zeros == 0.6:  # Only the next assertion may fail.
+        request.applymarker(TOO_SURE)
     assert calibrated(runs)
 
 
 @pytest.mark.slow
-@pytest.mark.xfail(reason="It exposes 179, and groups 217: see docs/attack.md.", strict=True)
-def test_skewed_amounts_that_are_mostly_zero_fall_as_fast_as_by_small_groups():
+def test_skewed_amounts_that_are_mostly_zero_fall_as_fast_as_by_small_groups(request):
     """A sum under twice the tolerance puts all of a group within reach of one guess."""
     rng = np.random.default_rng(0)
     amounts = rng.lognormal(8, 1, 400) * (rng.random(400) >= 0.8)
@@ -112,8 +111,9 @@ def test_skewed_amounts_that_are_mostly_zero_fall_as_fast_as_by_small_groups():
     sums = rng.choice(amounts, (10_000, 20)).cumsum(axis=1)
     by_groups = max((sums < 2 * amounts.max() / 20).mean(axis=0) * np.arange(1, 21))
     runs = [audit(*people, "gaussian:100", 60, answers="value", seed=s) for s in range(8)]
-    assert total(runs, "exposed") / 8 >= 0.9 * 60 * by_groups
     assert calibrated(runs)
+    request.applymarker(FALLS_SHORT)  # Only the next assertion may fail.
+    assert total(runs, "exposed") / 8 >= 0.9 * 60 * by_groups
 
 
 def test_a_form_gives_away_about_one_lone_amount_a_query():

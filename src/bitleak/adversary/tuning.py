@@ -44,8 +44,9 @@ FURTHEST = 6.0
 #: The mean square of the cells' misses that is no sign of false certainty, and a sum that is luck.
 #: Grid: an honest law reaches 1.5 as a window falls, and caution then costs a fifth of the exposed.
 BEARABLE, FLUKE = 1.8, 10.0
-#: The caution at which the cells start over, and the variance that each then gains. With exact
-#: answers, one run in ten else kept wrong counts. From nothing, a large window may not fall again.
+#: The caution at which the cells start over, and the variance that each then gains. Without that,
+#: one run in ten with exact answers kept wrong counts. If cells forgot all, a large window that had
+#: been decoded might not be decoded again.
 STUCK, LOOSENING = 1.5, 0.5
 #: The variance that a cell gains on leaving a window, for each unit of caution over 1. With none,
 #: one run in four under exact answers kept dozens of wrong counts for good.

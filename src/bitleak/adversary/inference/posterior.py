@@ -247,7 +247,7 @@ class Posterior:
             self._reweigh(trusting=True)
             self._solve()
             self._converge(active, rounds, tuning.ROUNDS_A_REWEIGHING)
-        # With a row for each atom there is no wrong turn to take, and the replies are at fault.
+        # With as many rows as atoms, the replies fix the counts, so fitting again cannot help.
         if self.cells.overconfident and self.joint.rows < self._window.atoms:
             self._start_over(active)
         if len(active) == len(self._every):
@@ -255,7 +255,7 @@ class Posterior:
         self.cells.sum_up(active, self.joint.marginals(active))
 
     def _start_over(self, active: Ints) -> None:
-        """Fit all the window's replies afresh. Those that came later may rule out a wrong turn."""
+        """Loosen these cells and fit them again: later replies may now rule out wrong counts."""
         self._pattern.hear(active, self.cells.start_over(active))
         self._solve()
         for _ in range(tuning.LAST_TRIES):

@@ -91,7 +91,7 @@ class Auto:
         plan: Plan,
         designed: bool,
     ) -> Iterator[_Source]:
-        """If the plan is a design, only those that come before it, or do better."""
+        """All sources but the design. If that is the plan, only those that go ahead of it."""
         briefing, posterior, filters = self._briefing, self._known.posterior, self._filters
         transcript, left = self._known.transcript, briefing.horizon - start
         if not (designed and briefing.interface.scale.tolerance):  # Its rows show the mean as well.

@@ -84,7 +84,7 @@ class Forms:
         return np.asarray(np.array([by_degrees, at_once]) * pool.usable)
 
     def _won(self, removed: Floats) -> Floats:
-        """Of each wanted cell's people, as great a part as this tells of all there is to learn."""
+        """Each wanted cell's people, times the share of its nats that removing this would tell."""
         shares, wanted = np.minimum(removed / self._variances, 1 - 1e-9), self._wanted
         nats = -np.log1p(-shares) / 2
         return np.asarray(np.minimum(nats * (wanted.values / wanted.costs), self._values))
@@ -95,6 +95,7 @@ class Forms:
         if self._extremes and at_edge:
             self._extremes.suppose(mask)
             won = np.where(mask[self._wanted.cells], self._values, won)
+        # A trace is left, so that forms still differ in worth once all are supposed to be won.
         self._values -= (1 - tuning.ASIDE**3) * won
         self._variances = np.maximum(
             self._variances - removed, self._posterior.model.least_variance
