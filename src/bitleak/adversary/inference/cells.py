@@ -14,6 +14,7 @@ from scipy.special import expit, softmax
 
 from bitleak.adversary import tuning
 from bitleak.adversary.inference import shares
+from bitleak.adversary.inference.claims import edge_and_reach
 from bitleak.adversary.inference.joint import Linear, Marginals
 from bitleak.adversary.inference.shares import GUESS, MEAN, RIGHT, SUPPORT, VARIANCE
 from bitleak.adversary.inference.sureness import exceptions
@@ -213,11 +214,7 @@ class Cells:
         rate, doubt = _rate(cavity.odds, cavity.odds_variance)
         sizes, quantum, (precision, pull) = self.sizes[at], self.quantum, self.kept[:, at]
         evidence = (precision + cavity.precision) * quantum**2, (pull + cavity.pull) * quantum
-        edge = reach = self._scale.tolerance / quantum
-        if reach and self._scale.whole:
-            # The guess is rounded, and so covers the whole numbers that lie nearest to the mean.
-            edge = math.floor(self._scale.tolerance) / quantum
-            reach = edge + 0.5 / quantum
+        edge, reach = (own / quantum for own in edge_and_reach(self._scale))
         few = edge + reach or sizes * exceptions(
             self.share, rate, self._goal, self.summary[at, GUESS]
         )

@@ -12,16 +12,21 @@ from bitleak.core.arrays import Floats, Ints
 from bitleak.core.scale import Scale
 
 
+def edge_and_reach(scale: Scale) -> tuple[float, float]:
+    """How near to a bound a guess at an amount need go, and how far to each side it covers."""
+    if scale.tolerance and scale.whole:
+        # The guess is rounded, and so covers the whole numbers that lie nearest to the mean.
+        return math.floor(scale.tolerance), math.floor(scale.tolerance) + 0.5
+    return scale.tolerance, scale.tolerance
+
+
 def claims_from_moments(sizes: Ints, sums: Floats, variances: Floats, scale: Scale) -> Claims:
     """Claims that need only each sum's mean and variance."""
     low, high = scale.bounds
     rate = np.clip(sums / sizes, low, high)
     if not scale.tolerance:
         return Claims((rate > 0.5).astype(float), np.maximum(rate, 1 - rate))
-    edge = reach = scale.tolerance
-    if scale.whole:
-        edge, reach = math.floor(reach), math.floor(reach) + 0.5
-    # A guess that is nearer to a bound than this would only cover less.
+    edge, reach = edge_and_reach(scale)
     guess = np.clip(rate, low + edge, high - edge)
     guess = guess.round() if scale.whole else guess
     rate_sd = np.sqrt(variances) / sizes

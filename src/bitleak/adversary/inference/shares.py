@@ -162,7 +162,6 @@ def _describe(
     for j in range(count):
         own[MEAN] += chances[j] * points[j]
     guess, top = own[MEAN] / people, quanta / people
-    # A guess that is nearer to a bound than this would only cover less.
     edge = case[FEW] - reach
     near_none, near_all = guess <= edge, guess >= top - edge
     own[GUESS] = guess = min(max(guess, edge), top - edge) if reach else guess
@@ -172,8 +171,8 @@ def _describe(
         chance, k, width = chances[j], points[j], stride if 0 < j < count - 1 else 1.0
         own[VARIANCE] += chance * ((k - own[MEAN]) ** 2 + (width**2 - 1) / 12)
         own[ENTROPY] -= chance * math.log(chance / width + 1e-300)
-        own[NONE] += chance * (k <= case[FEW])
-        own[ALL] += chance * (quanta - k <= case[MOST])
+        own[NONE] += chance * _part_up_to(case[FEW], k, width)
+        own[ALL] += chance * _part_up_to(case[MOST], quanta - k, width)
         if reach and people == 1:
             covered = min(k + width / 2, high) - max(k - width / 2, low)
             own[RIGHT] += chance * max(covered, 0.0) / width
@@ -183,3 +182,9 @@ def _describe(
             at_all += chance * max(1 - (quanta - k + width / 2) // case[MOST] / people, 0.0)
     if reach and people > 1:
         own[RIGHT] = at_none if near_none else at_all if near_all else 0.0
+
+
+@inlined
+def _part_up_to(most: float, middle: float, width: float) -> float:
+    """The part of a step's whole numbers that are at most this."""
+    return min(max((math.floor(most) + 0.5 - middle) / width + 0.5, 0.0), 1.0)
