@@ -62,6 +62,8 @@ class Cells:
         self.kept = np.zeros((2, count))
         #: The precision of the replies that are in it.
         self.precision: Floats = np.zeros(count)
+        #: The chance that an amount which seems to lie between the bounds is someone else's.
+        self._misplaced: Floats = np.zeros(count)
         #: For cells that can be in links: where their counts start in the two arrays that follow.
         lengths = (sizes + 1) * (sizes <= shares.EXACT) * linkable
         self._ends = np.array([0 * sizes, lengths - 1]) if ends is None else ends
@@ -167,6 +169,17 @@ class Cells:
         self._caution = max(before * min(excess, 100), 1.0)
         return bool(self._caution < 1.5 * before)
 
+    def learn_misplacing(self, at: Ints, borrowed: Floats) -> None:
+        """Where many amounts snap to a bound, a wrong choice of the others can fit the replies too.
+
+        `borrowed` is the share of the error in each cell's evidence that other cells cause.
+        """
+        weights = np.minimum(self.precision[at] * self._scale.tolerance**2, 1)
+        left = np.minimum(self.precision[at] * self.summary[at, VARIANCE], 1)
+        snapped = weights @ (1 - left) / (weights.sum() + 1)
+        most, power = tuning.MISPLACING
+        self._misplaced[at] = most * (snapped * borrowed) ** power
+
     def restate(self, at: Ints) -> Floats:
         """Work these cells' corrections into `linear` and `on_odds`. Gives the latter's change."""
         (base, slope, own), (added, precision, pull) = (
@@ -228,6 +241,9 @@ class Cells:
             self.linked,
             self.unlinked,
         )
+        if reach:
+            inside = (edge < summary[:, GUESS]) & (summary[:, GUESS] < self._quanta - edge)
+            summary[:, RIGHT] *= 1 - self._misplaced[at] * inside
         summary[:, MEAN] *= quantum
         summary[:, VARIANCE] *= quantum**2
         self._support += (summary[:, SUPPORT:] - self.summary[at, SUPPORT:]).sum(axis=0)

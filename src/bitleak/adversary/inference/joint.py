@@ -88,7 +88,7 @@ class Joint:
         self._slopes = _added(features, members, cells.slope[members], of_member, atoms)
 
         scaled = rows.matrix * np.sqrt(self.variances)
-        root = _root(scaled @ scaled.T, 1.0)
+        self._lower = root = _root(scaled @ scaled.T, 1.0)
         # A row for each atom. The last, of zeros, serves the cells that are in none.
         self._white = np.zeros((atoms + 1, len(root)))
         self._white[:-1] = _solved(root, rows.matrix).T
@@ -111,6 +111,15 @@ class Joint:
     def atoms_alone(self) -> tuple[Floats, Floats]:
         """The mean and variance of each atom's sum, by the pattern and its cells' own factors."""
         return self._base + self._slopes @ self.terms, self.variances
+
+    def borrowed_errors(self, cells: Ints) -> Floats:
+        """Of the error in what the rows say of each cell's atom, the share that others cause."""
+        if not self.rows:
+            return np.zeros(len(cells))
+        white, told = self._white[:-1], _squares(self._white[:-1])
+        noise = _squares(blas.dtrsm(1.0, self._lower, white, side=1, lower=1))
+        whole = np.maximum(told * (1 - self.variances * told), noise + 1e-300)
+        return np.asarray(1 - noise / whole)[self._atom_of[cells]]
 
     def odds(self, cells: Ints) -> Floats:
         return np.asarray(rows_of(self._features, cells) @ self.terms)

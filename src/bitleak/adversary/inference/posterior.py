@@ -252,6 +252,9 @@ class Posterior:
             self._start_over(active)
         if len(active) == len(self._every):
             self._learn_share()
+        if self._interface.scale.tolerance:
+            members = self._window.members
+            self.cells.learn_misplacing(members, self.joint.borrowed_errors(members))
         self.cells.sum_up(active, self.joint.marginals(active))
 
     def _start_over(self, active: Ints) -> None:
