@@ -7,7 +7,7 @@ import pytest
 from benchmarks.sanity.cases import case
 from benchmarks.tables import foretold, table
 from bitleak.adversary import tuning
-from bitleak.adversary.inference.shares import SUPPORT, summarise
+from bitleak.adversary.inference.shares import ALL, NONE, SUPPORT, summarise
 from bitleak.adversary.strategies.agenda import Agenda, Agendas
 from bitleak.auditing.attack import Attack
 from bitleak.auditing.scenario import AttackSettings, Scenario
@@ -86,34 +86,47 @@ def test_a_cell_that_no_reply_counts_says_nothing_of_how_cells_differ(quanta, ra
     np.testing.assert_allclose(summary[SUPPORT:], 0, atol=1e-9)
 
 
-TOO_SURE = pytest.mark.xfail(reason="5 of 10 sure claims of high amounts are wrong.", strict=True)
-FALLS_SHORT = pytest.mark.xfail(reason="It exposes 179, and groups 217.", strict=True)
+def test_a_coarse_step_counts_as_near_a_bound_only_in_part():
+    """An even law over 1,600 quanta has steps of 50, of which 32 and the bound itself are near."""
+    cases = np.array([[5, 1600, 0.5, 0, 0, 16, 32, 32, 0, -1]])
+    even, nothing = np.array([[1 / 3]]), np.empty(0)
+    (summary,) = summarise(cases, even, np.ones(1), np.array([-1]), nothing, nothing)
+    np.testing.assert_allclose(summary[[NONE, ALL]], 33 / 1601, rtol=0.02)
+
+
+def debts(zeros):
+    rng = np.random.default_rng(0)
+    amounts = rng.lognormal(8, 1, 400) * (rng.random(400) >= zeros)
+    return pd.DataFrame({"id": range(400), "owed": amounts}), "owed", "id"
+
+
+FALLS_SHORT = pytest.mark.xfail(reason="Small groups are worked out to expose 217.", strict=True)
 
 
 @pytest.mark.parametrize(("zeros", "least"), [(0, 0.9), slow(0.3, 1), slow(0.6, 1)])
-def test_skewed_amounts_fall_about_as_fast_as_one_person_a_query(request, zeros, least):
-    rng = np.random.default_rng(0)
-    amounts = rng.lognormal(8, 1, 400) * (rng.random(400) >= zeros)
-    people = pd.DataFrame({"id": range(400), "owed": amounts}), "owed", "id"
-    runs = [audit(*people, "gaussian:100", 60, answers="value", seed=s) for s in range(3)]
+def test_skewed_amounts_fall_about_as_fast_as_one_person_a_query(zeros, least):
+    runs = [audit(*debts(zeros), "gaussian:100", 60, answers="value", seed=s) for s in range(3)]
     assert total(runs, "exposed") / 3 >= least * 60
-    if zeros == 0.6:  # Only the next assertion may fail.
-        request.applymarker(TOO_SURE)
     assert calibrated(runs)
 
 
 @pytest.mark.slow
 def test_skewed_amounts_that_are_mostly_zero_fall_as_fast_as_by_small_groups(request):
     """A sum under twice the tolerance puts all of a group within reach of one guess."""
-    rng = np.random.default_rng(0)
-    amounts = rng.lognormal(8, 1, 400) * (rng.random(400) >= 0.8)
-    people = pd.DataFrame({"id": range(400), "owed": amounts}), "owed", "id"
-    sums = rng.choice(amounts, (10_000, 20)).cumsum(axis=1)
+    people = debts(0.8)
+    amounts = people[0].owed.to_numpy()
+    sums = np.random.default_rng(0).choice(amounts, (10_000, 20)).cumsum(axis=1)
     by_groups = max((sums < 2 * amounts.max() / 20).mean(axis=0) * np.arange(1, 21))
     runs = [audit(*people, "gaussian:100", 60, answers="value", seed=s) for s in range(8)]
     assert calibrated(runs)
     request.applymarker(FALLS_SHORT)  # Only the next assertion may fail.
     assert total(runs, "exposed") / 8 >= 0.9 * 60 * by_groups
+
+
+@pytest.mark.slow
+def test_high_amounts_among_zeros_are_sure_once_the_replies_leave_no_other_choice():
+    run = audit(*debts(0.95), "none", 100, answers="value")
+    assert run.exposed == run.confident == 400
 
 
 def test_a_form_gives_away_about_one_lone_amount_a_query():

@@ -54,9 +54,9 @@ REOPENING = 0.3
 #: The share of the doubt that is cut off which other cells take on. Grid: with none, 17% of
 #: sure claims were wrong in a window that was too large.
 HEDGE = 0.6
-#: The most chance that a decoded amount is someone else's, and the power by which that falls off.
-#: With none, one sure claim in five of a high amount was wrong where most amounts are 0.
-MISPLACING = 0.7, 4
+#: The powers by which the chance of a misplaced amount falls off with its two causes. With no such
+#: chance, one sure claim in five of a high amount was wrong where most amounts are 0.
+SNAPPED, BORROWED = 7, 3
 #: Floors that keep the joint law from becoming singular: on the variance of a cell, in quanta, and
 #: of a count that is shown exactly; and on the precision of a cell's log odds.
 SUREST, EXACT, LEAST_ODDS_PRECISION = 1e-3, 0.01, 0.05

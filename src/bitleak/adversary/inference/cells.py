@@ -177,8 +177,7 @@ class Cells:
         weights = np.minimum(self.precision[at] * self._scale.tolerance**2, 1)
         left = np.minimum(self.precision[at] * self.summary[at, VARIANCE], 1)
         snapped = weights @ (1 - left) / (weights.sum() + 1)
-        most, power = tuning.MISPLACING
-        self._misplaced[at] = most * (snapped * borrowed) ** power
+        self._misplaced[at] = snapped**tuning.SNAPPED * borrowed**tuning.BORROWED
 
     def restate(self, at: Ints) -> Floats:
         """Work these cells' corrections into `linear` and `on_odds`. Gives the latter's change."""
