@@ -23,11 +23,13 @@ AMOUNT_SPREADS = (0.005, 0.05), (0.02, 0.1), (0.07, 0.25), (0.2, 0.3), (0.5, 0.2
 #: Those grow with this power of the odds against the mean's place in the bounds, up to this. Grid.
 SKEW, SKEWED_SPREAD = 0.75, 0.6
 #: The first weights keep this share whatever the replies say, so no claim rests on one of them.
-SPREAD_DOUBT = 0.3
+#: The second is for amounts. With the first, a log-normal one gave a fifth fewer away.
+SPREAD_DOUBT, AMOUNT_DOUBT = 0.3, 0.1
 #: How far they move in one round. Each cell judges them as if no other changed, so it overshoots.
 SPREAD_STEP = 0.2
-#: The part of a number's variance that the people of one cell share.
-BETWEEN_CELLS = 0.1
+#: The part of a number's variance that the people of one cell share, beyond the pattern. With 0.1,
+#: forms were spent on large cells in the hope that all their amounts were small.
+BETWEEN_CELLS = 0.02
 #: A tolerance is cut into this many quanta, which is finer than any claim can tell.
 QUANTA = 16
 

@@ -273,7 +273,8 @@ class Cells:
         """A share of the weight stays as it was at first, or else is spread `even`ly."""
         learned = softmax(np.log(self._usual_weights) + self._support)
         usual = 1 / len(learned) if even else self._usual_weights
-        learned += tuning.SPREAD_DOUBT * (usual - learned)
+        doubt = tuning.AMOUNT_DOUBT if self._scale.tolerance else tuning.SPREAD_DOUBT
+        learned += doubt * (usual - learned)
         self._weights = self._weights + tuning.SPREAD_STEP * (learned - self._weights)
 
     def start_over(self, at: Ints) -> Floats:
