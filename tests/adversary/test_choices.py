@@ -87,7 +87,7 @@ def test_a_cell_that_no_reply_counts_says_nothing_of_how_cells_differ(quanta, ra
 
 
 def test_a_coarse_step_counts_as_near_a_bound_only_in_part():
-    """An even law over 1,600 quanta has steps of 50, of which 32 and the bound itself are near."""
+    """Sums of 0 to 1,600 are all as likely. Those up to 32 fill only part of a step of 50."""
     cases = np.array([[5, 1600, 0.5, 0, 0, 16, 32, 32, 0, -1]])
     even, nothing = np.array([[1 / 3]]), np.empty(0)
     (summary,) = summarise(cases, even, np.ones(1), np.array([-1]), nothing, nothing)

@@ -23,8 +23,9 @@ AMOUNT_SPREADS = (0.005, 0.05), (0.02, 0.1), (0.07, 0.25), (0.2, 0.3), (0.5, 0.2
 #: Those grow with this power of the odds against the mean's place in the bounds, up to this. Grid.
 SKEW, SKEWED_SPREAD = 0.75, 0.6
 #: The first weights keep this share whatever the replies say, so no claim rests on one of them.
-#: The second is for amounts. With the first, a log-normal one gave a fifth fewer away.
-SPREAD_DOUBT, AMOUNT_DOUBT = 0.3, 0.1
+SPREAD_DOUBT = 0.3
+#: The same for amounts. With 0.3, a fifth fewer people were exposed where amounts are log-normal.
+AMOUNT_DOUBT = 0.1
 #: How far they move in one round. Each cell judges them as if no other changed, so it overshoots.
 SPREAD_STEP = 0.2
 #: The part of a number's variance that the people of one cell share, beyond the pattern. With 0.1,
@@ -56,8 +57,9 @@ REOPENING = 0.3
 #: The share of the doubt that is cut off which other cells take on. Grid: with none, 17% of
 #: sure claims were wrong in a window that was too large.
 HEDGE = 0.6
-#: The powers by which the chance of a misplaced amount falls off with its two causes. With no such
-#: chance, one sure claim in five of a high amount was wrong where most amounts are 0.
+#: A high amount may be someone else's. That chance is the product of two shares, to these powers:
+#: of the cells' variance that the prior takes away, and of a cell's error that other cells cause.
+#: Without it, one sure claim in five of a high amount was wrong where most amounts are 0.
 SNAPPED, BORROWED = 7, 3
 #: Floors that keep the joint law from becoming singular: on the variance of a cell, in quanta, and
 #: of a count that is shown exactly; and on the precision of a cell's log odds.

@@ -22,6 +22,7 @@ from bitleak.tables.values import as_number, as_single, as_yes
 COMMON = 5  # A message may name a value that this many rows hold: it points at no one.
 #: Whole numbers may be codes if there are no more distinct ones than this share of the records.
 _REPEATING = 0.75
+#: A default tolerance is warned of if one guess is then right about more than this share.
 _NEARLY_ALL = 0.99
 MAY_BE_CODES = (
     "The secret's whole numbers were taken for amounts. If they are codes, these figures are far "
