@@ -2,17 +2,20 @@ import inspect
 import os
 import pty
 import re
+import select
 import shlex
 import signal
 import subprocess
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from html import unescape
 from html.parser import HTMLParser
+from unittest.mock import Mock
 
 import pandas as pd
 import pytest
 
 import bitleak as bl
+from bitleak.auditing.scenario import Scenario
 from bitleak.auditing.trials import open_executor
 from bitleak.commands.source import TableOptions
 from bitleak.core.noise import LAWS
@@ -199,12 +202,23 @@ def test_on_a_terminal_progress_shows_and_ctrl_c_reports():
         os.close(theirs)
         try:
             shown = b""
-            while b"Attacking" not in shown:
+            # The label shows while the table is still being read, and a share once replies are in.
+            while not re.search(b"Attacking.*%", shown):
                 shown += os.read(ours, 1000)
             process.send_signal(signal.SIGINT)
+            with suppress(OSError):  # A terminal that nobody reads would fill, and hold the run up.
+                while select.select([ours], [], [], 120)[0] and os.read(ours, 1000):
+                    pass
             printed = process.communicate(timeout=120)[0]
         finally:
             process.kill()
             os.close(ours)
     assert process.returncode == 130
     assert b"stopped early" in printed
+
+
+def test_ctrl_c_before_the_first_query_says_that_there_is_no_result(cli, monkeypatch):
+    monkeypatch.setattr(Scenario, "of", Mock(side_effect=KeyboardInterrupt))
+    run = cli("audit", DEMO_TABLE, "--secret", "vote", "--known", "age,educ", "--noise", "none")
+    assert (run.status, run.out) == (130, "")
+    assert "Stopped before there was anything to report" in run.err
