@@ -80,7 +80,7 @@ def test_an_agenda_that_is_kept_up_equals_a_new_one(goal):
 @pytest.mark.parametrize("rate", [0.005, 0.025, 0.1, 0.97])
 @pytest.mark.parametrize("quanta", [320, 960])
 def test_a_cell_that_no_reply_counts_says_nothing_of_how_cells_differ(quanta, rate):
-    cases = np.array([[1, quanta, rate, 0, 0, 16, 16, 16, 0, -1]])
+    cases = np.array([[1, quanta, rate, 0, 0, 0, 16, 0, 16, 16, 0, -1]])
     alike, nothing = np.array([[0.02, 0.07, 0.2, 0.6, 0.9]]), np.empty(0)
     (summary,) = summarise(cases, alike, np.full(5, 0.2), np.array([-1]), nothing, nothing)
     np.testing.assert_allclose(summary[SUPPORT:], 0, atol=1e-9)
@@ -88,7 +88,7 @@ def test_a_cell_that_no_reply_counts_says_nothing_of_how_cells_differ(quanta, ra
 
 def test_a_coarse_step_counts_as_near_a_bound_only_in_part():
     """Sums of 0 to 1,600 are all as likely. Those up to 32 fill only part of a step of 50."""
-    cases = np.array([[5, 1600, 0.5, 0, 0, 16, 32, 32, 0, -1]])
+    cases = np.array([[5, 1600, 0.5, 0, 0, 16, 16, 0, 32, 32, 0, -1]])
     even, nothing = np.array([[1 / 3]]), np.empty(0)
     (summary,) = summarise(cases, even, np.ones(1), np.array([-1]), nothing, nothing)
     np.testing.assert_allclose(summary[[NONE, ALL]], 33 / 1601, rtol=0.02)

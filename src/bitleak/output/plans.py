@@ -51,7 +51,7 @@ def allowed(queries: int | None) -> str:
 
 
 def summarise_plan(result: PlanResult) -> Summary:
-    rows: Rows = [("noise", "queries to allow", "typical error")]
+    rows: Rows = [("interface", "queries to allow", "typical error")]
     for b in result.budgets:
         name = noise_of(b) if b.noise else f"{noise_of(b)}, at its widest"
         rows.append((name, allowed(b.queries), number(b.typical_error)))

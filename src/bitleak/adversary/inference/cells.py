@@ -48,6 +48,7 @@ class Cells:
         self.quantum = width / self._quanta
         kinds = tuning.AMOUNT_SPREADS if scale.tolerance else tuning.RATE_SPREADS
         self._spreads, self._usual_weights = np.array(kinds).T
+        self._spread_doubt = tuning.AMOUNT_DOUBT if scale.tolerance else tuning.SPREAD_DOUBT
         #: How much each part of the mixture is believed in, and the table's overall share.
         self._weights, self.share = self._usual_weights, (0.5, 0.5)
         self.summary = np.zeros((count, SUPPORT + len(kinds)))
@@ -231,18 +232,18 @@ class Cells:
             self.share, rate, self._goal, self.summary[at, GUESS]
         )
         self.spare[:, at] = few
-        cases = np.array([sizes, sizes * self._quanta, rate, *evidence, reach + 0 * rate])
+        cases = np.empty((len(at), shares.LAST + 1))
+        columns = sizes, sizes * self._quanta, rate, *evidence, edge, reach, self._misplaced[at]
+        for place, column in enumerate((*columns, *self.spare[:, at], *self._ends[:, at])):
+            cases[:, place] = column
         summary = shares.summarise(
-            np.ascontiguousarray(np.r_[cases, self.spare[:, at], self._ends[:, at]].T),
+            cases,
             self._alike(at, rate, doubt),
             self._weights,
             self.slots[at],
             self.linked,
             self.unlinked,
         )
-        if reach:
-            inside = (edge < summary[:, GUESS]) & (summary[:, GUESS] < self._quanta - edge)
-            summary[:, RIGHT] *= 1 - self._misplaced[at] * inside
         summary[:, MEAN] *= quantum
         summary[:, VARIANCE] *= quantum**2
         self._support += (summary[:, SUPPORT:] - self.summary[at, SUPPORT:]).sum(axis=0)
@@ -273,8 +274,7 @@ class Cells:
         """A share of the weight stays as it was at first, or else is spread `even`ly."""
         learned = softmax(np.log(self._usual_weights) + self._support)
         usual = 1 / len(learned) if even else self._usual_weights
-        doubt = tuning.AMOUNT_DOUBT if self._scale.tolerance else tuning.SPREAD_DOUBT
-        learned += doubt * (usual - learned)
+        learned += self._spread_doubt * (usual - learned)
         self._weights = self._weights + tuning.SPREAD_STEP * (learned - self._weights)
 
     def start_over(self, at: Ints) -> Floats:

@@ -13,10 +13,12 @@ from bitleak.core.arrays import Floats, Ints
 from bitleak.core.kernels.jit import inlined, kernel
 
 #: The columns of a cell's case. Its quanta are each filled with the chance RATE. The evidence is
-#: the normal factor (PRECISION, PULL). Of a numeric secret, one record may lie REACH quanta from
-#: a guess. The cell is exposed by at most FEW quanta that are filled, or at most MOST that are not.
-#: A cell that has a slot has a count from FIRST to LAST, which is cut into at most EXACT steps.
-PEOPLE, QUANTA, RATE, PRECISION, PULL, REACH, FEW, MOST, FIRST, LAST = range(10)
+#: the normal factor (PRECISION, PULL). A guess at an amount keeps EDGE quanta from either bound,
+#: and one record may lie REACH quanta from it. An amount that seems to lie between those edges is
+#: someone else's with the chance MISPLACED. The cell is exposed by at most FEW quanta that are
+#: filled, or at most MOST that are not. A cell that has a slot has a count from FIRST to LAST,
+#: which is cut into at most EXACT steps.
+PEOPLE, QUANTA, RATE, PRECISION, PULL, EDGE, REACH, MISPLACED, FEW, MOST, FIRST, LAST = range(12)
 #: The columns of a summary. NONE and ALL are the chances of a sum that exposes the cell, and RIGHT
 #: that of a numeric guess. Each part of the mixture has its log likelihood from SUPPORT on.
 MEAN, VARIANCE, ENTROPY, NONE, ALL, GUESS, RIGHT, SUPPORT = range(8)
@@ -158,33 +160,34 @@ def _steepness(k: float, shape: float, stride: float) -> float:
 def _describe(
     case: Floats, points: Floats, chances: Floats, count: int, stride: float, own: Floats
 ) -> None:
-    quanta, reach, people = case[QUANTA], case[REACH], case[PEOPLE]
+    quanta, edge, reach, people = case[QUANTA], case[EDGE], case[REACH], case[PEOPLE]
     for j in range(count):
         own[MEAN] += chances[j] * points[j]
     guess, top = own[MEAN] / people, quanta / people
-    edge = case[FEW] - reach
     near_none, near_all = guess <= edge, guess >= top - edge
     own[GUESS] = guess = min(max(guess, edge), top - edge) if reach else guess
     low, high = -1.0 if near_none else guess - reach, top + 1 if near_all else guess + reach
+    few, most = math.floor(case[FEW]) + 0.5, math.floor(case[MOST]) + 0.5
     at_none = at_all = 0.0
     for j in range(count):
         chance, k, width = chances[j], points[j], stride if 0 < j < count - 1 else 1.0
         own[VARIANCE] += chance * ((k - own[MEAN]) ** 2 + (width**2 - 1) / 12)
         own[ENTROPY] -= chance * math.log(chance / width + 1e-300)
-        own[NONE] += chance * _part_up_to(case[FEW], k, width)
-        own[ALL] += chance * _part_up_to(case[MOST], quanta - k, width)
+        own[NONE] += chance * _part_below(few, k, width)
+        own[ALL] += chance * _part_below(most, quanta - k, width)
         if reach and people == 1:
-            covered = min(k + width / 2, high) - max(k - width / 2, low)
-            own[RIGHT] += chance * max(covered, 0.0) / width
+            own[RIGHT] += chance * (_part_below(high, k, width) - _part_below(low, k, width))
         elif reach:
             # So many records at most can be out of reach, if a guess is near a bound.
             at_none += chance * max(1 - (k + width / 2) // case[FEW] / people, 0.0)
             at_all += chance * max(1 - (quanta - k + width / 2) // case[MOST] / people, 0.0)
     if reach and people > 1:
         own[RIGHT] = at_none if near_none else at_all if near_all else 0.0
+    elif not (near_none or near_all):
+        own[RIGHT] *= 1 - case[MISPLACED]
 
 
 @inlined
-def _part_up_to(most: float, middle: float, width: float) -> float:
-    """The part of a step's whole numbers that are at most this."""
-    return min(max((math.floor(most) + 0.5 - middle) / width + 0.5, 0.0), 1.0)
+def _part_below(limit: float, middle: float, width: float) -> float:
+    """The part of a step that lies below this."""
+    return min(max((limit - middle) / width + 0.5, 0.0), 1.0)
