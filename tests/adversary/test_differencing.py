@@ -9,7 +9,7 @@ from marks import slow
 from portal import RULES, Portal, audit, calibrated, gaussian, lone, replay
 
 SHARP = ["bunny", "hide:10 gaussian:10", "rounded-gaussian:20 sticky", "tablebuilder", "i2b2"]
-FALLS_SHORT = pytest.mark.xfail(reason="It exposes about 880: see docs/attack.md.", strict=True)
+FALLS_SHORT = pytest.mark.xfail(reason="It exposes about 880: see docs/limits.md.", strict=True)
 
 
 @pytest.fixture

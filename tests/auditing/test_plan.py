@@ -90,7 +90,7 @@ def test_a_step_on_the_true_count_has_a_small_budget_and_no_epsilon(plan):
 
 CLINIC = clinic_table(), "ill", "age,town"
 BY_LUCK = pytest.mark.xfail(
-    reason="On 90 people, luck decides it: see docs/attack.md.", strict=True
+    reason="On 90 people, luck decides it: see docs/limits.md.", strict=True
 )
 
 
