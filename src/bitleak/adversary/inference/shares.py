@@ -40,7 +40,7 @@ def summarise(
     `unlinked` gets its log chances without that.
     """
     summary = np.zeros((len(cases), SUPPORT + len(weights)))
-    points, logs = np.empty(EXACT + 1), np.empty(EXACT + 1)
+    points, logs, priors = np.empty(EXACT + 1), np.empty(EXACT + 1), np.empty(EXACT + 1)
     parts = np.empty((len(weights), EXACT + 1))
     for i in range(len(cases)):
         case, own, slot, whole = cases[i], summary[i], slots[i], False
@@ -76,12 +76,15 @@ def summarise(
                 prior += weights[c] * parts[c, j]
             if slot >= 0:
                 unlinked[slot + j] += math.log(prior)
-            logs[j] = likelihood * prior
+            logs[j], priors[j] = likelihood * prior, prior
             total += logs[j]
         for c in range(len(weights)):
             own[SUPPORT + c] = math.log(own[SUPPORT + c] / total)
         for j in range(count):
             logs[j] /= total
+        own[MEAN], own[VARIANCE] = _moments(points, logs, count, stride)
+        if whole:
+            _unbias(case, (alike[i] * weights).sum(), _moments(points, priors, count, stride), own)
         _describe(case, points, logs, count, stride, own)
     return summary
 
@@ -157,12 +160,33 @@ def _steepness(k: float, shape: float, stride: float) -> float:
 
 
 @inlined
+def _moments(points: Floats, chances: Floats, count: int, stride: float) -> tuple[float, float]:
+    mean = variance = 0.0
+    for j in range(count):
+        mean += chances[j] * points[j]
+    for j in range(count):
+        width = stride if 0 < j < count - 1 else 1.0
+        variance += chances[j] * ((points[j] - mean) ** 2 + (width**2 - 1) / 12)
+    return mean, variance
+
+
+@inlined
+def _unbias(case: Floats, alike: float, on_grid: tuple[float, float], own: Floats) -> None:
+    """Make up for the grid's error in the prior's moments, as far as the prior still counts.
+
+    Over thousands of cells that nobody has asked about, it would outweigh the replies.
+    """
+    n, rate, (mean, variance) = case[QUANTA], case[RATE], on_grid
+    left = min(own[VARIANCE] / variance, 1.0)
+    own[MEAN] += left * (n * rate - mean)
+    own[VARIANCE] *= 1 + left * (n * rate * (1 - rate) * (1 + (n - 1) * alike) / variance - 1)
+
+
+@inlined
 def _describe(
     case: Floats, points: Floats, chances: Floats, count: int, stride: float, own: Floats
 ) -> None:
     quanta, edge, reach, people = case[QUANTA], case[EDGE], case[REACH], case[PEOPLE]
-    for j in range(count):
-        own[MEAN] += chances[j] * points[j]
     guess, top = own[MEAN] / people, quanta / people
     near_none, near_all = guess <= edge, guess >= top - edge
     own[GUESS] = guess = min(max(guess, edge), top - edge) if reach else guess
@@ -171,7 +195,6 @@ def _describe(
     at_none = at_all = 0.0
     for j in range(count):
         chance, k, width = chances[j], points[j], stride if 0 < j < count - 1 else 1.0
-        own[VARIANCE] += chance * ((k - own[MEAN]) ** 2 + (width**2 - 1) / 12)
         own[ENTROPY] -= chance * math.log(chance / width + 1e-300)
         own[NONE] += chance * _part_below(few, k, width)
         own[ALL] += chance * _part_below(most, quanta - k, width)
