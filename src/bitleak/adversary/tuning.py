@@ -308,6 +308,9 @@ STRAYS = 0.1, 1.1
 #: The joint law softens an edge, and so misses about this many of the people whom a reply there
 #: gives away by degrees. Grid: with none, a quarter fewer were exposed under `i2b2` and ranges.
 BY_DEGREES = 1.0
+#: Amounts that are told by degrees count for this much beside those that one reply settles, as
+#: later replies must finish the work.
+PARTLY = 0.5
 #: For speed, `Extremes` heeds only earlier queries that should hold fewer exceptions than this.
 FEW_EXCEPTIONS = 4
 #: A run is called differencing from this many links.

@@ -14,6 +14,7 @@ from scipy.special import expit, softmax
 
 from bitleak.adversary import tuning
 from bitleak.adversary.inference import shares
+from bitleak.adversary.inference.brackets import Brackets
 from bitleak.adversary.inference.claims import edge_and_reach
 from bitleak.adversary.inference.joint import Linear, Marginals
 from bitleak.adversary.inference.shares import GUESS, MEAN, RIGHT, SUPPORT, VARIANCE
@@ -65,6 +66,7 @@ class Cells:
         self.precision: Floats = np.zeros(count)
         #: The chance that an amount which seems to lie between the bounds is someone else's.
         self._misplaced: Floats = np.zeros(count)
+        self.brackets: Brackets | None = None
         #: For cells that can be in links: where their counts start in the two arrays that follow.
         lengths = (sizes + 1) * (sizes <= shares.EXACT) * linkable
         self._ends = np.array([0 * sizes, lengths - 1]) if ends is None else ends
@@ -244,6 +246,11 @@ class Cells:
             self.linked,
             self.unlinked,
         )
+        if self.brackets and self.brackets.trusted:
+            least, most = (own / quantum for own in self.brackets.guesses(at))
+            proved = least <= most
+            summary[proved, GUESS] = np.clip(summary[:, GUESS], least, most)[proved]
+            summary[proved, RIGHT] = 1
         summary[:, MEAN] *= quantum
         summary[:, VARIANCE] *= quantum**2
         self._support += (summary[:, SUPPORT:] - self.summary[at, SUPPORT:]).sum(axis=0)

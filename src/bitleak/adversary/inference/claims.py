@@ -32,9 +32,11 @@ def claims_from_moments(sizes: Ints, sums: Floats, variances: Floats, scale: Sca
     rate_sd = np.sqrt(variances) / sizes
     sd = np.sqrt(rate_sd**2 + (1 - 1 / sizes) * (high - low) ** 2 / 12) + 1e-12 * (high - low)
     within = ndtr((guess + reach - rate) / sd) - ndtr((guess - reach - rate) / sd)
-    # A mean at a bound pins down every record, however many there are: Markov's inequality.
+    # Near a bound, each record that is out of reach takes up `edge + reach` of the sum.
     away = np.minimum(rate - low, high - rate)
-    pinned = (1 - (away + rate_sd) / (edge + reach)) * (away <= edge)
+    room, doubt = np.array([away, rate_sd]) * sizes / (edge + reach)
+    exceptions = np.minimum(room + doubt, room // 1 + doubt / (1 - room % 1))
+    pinned = (1 - exceptions / sizes) * (away <= edge)
     return Claims(guess, np.maximum(within, pinned))
 
 

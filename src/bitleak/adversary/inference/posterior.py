@@ -12,6 +12,7 @@ import math
 import numpy as np
 
 from bitleak.adversary import tuning
+from bitleak.adversary.inference.brackets import Brackets, noise_limits
 from bitleak.adversary.inference.cells import Cells
 from bitleak.adversary.inference.edges import edges_of
 from bitleak.adversary.inference.joint import Joint
@@ -21,6 +22,8 @@ from bitleak.adversary.inference.misfit import Misfit
 from bitleak.adversary.inference.pattern import Pattern
 from bitleak.adversary.inference.repeats import Repeats
 from bitleak.adversary.inference.replies import (
+    HIGH,
+    LOW,
     PRECISION,
     PULL,
     ReplyModel,
@@ -55,6 +58,8 @@ class Posterior:
         self.cells = Cells(
             sizes, interface.scale, sharp or bool(briefing.among), goal=briefing.goal
         )
+        if interface.scale.tolerance and not blur and np.isfinite(noise_limits(interface)).any():
+            self.cells.brackets = Brackets(sizes, interface.scale)
         keyed = interface.keyed == "counted" and not interface.deterministic
         self.links = Links(self.model, self.edges, self.cells, keyed) if sharp else None
         self.repeats = Repeats(interface, len(sizes))
@@ -204,6 +209,10 @@ class Posterior:
         if not len(queries.groups):
             return
         window, signs = self._window, 2.0 * queries.counted - 1
+        if self.cells.brackets:
+            least, most = noise_limits(self._interface)
+            low, high = replies[:, LOW] - most, replies[:, HIGH] - least
+            self.cells.brackets.narrow(queries, low - replies[:, BASE], high - replies[:, BASE])
         sums = signs * (shown - self.model.centre - replies[:, BASE])
         if np.isfinite(sums).all() and self._match(queries, sums):
             return
@@ -312,6 +321,7 @@ class Posterior:
             usual = self.model.variance + self.model.unit**2 / 8
             window.scale_folded((usual + misfit.blur) / (usual + blur))
             misfit.blur = blur
+            self.cells.brackets = None  # Its limits were not kept.
         if judging:
             misfit.learn_offset(*self.joint.offset_evidence)
         misfit.correct(replies, means, variances, tuning.REPLY_STEP)

@@ -12,6 +12,7 @@ from bitleak.adversary.roles import Briefing
 from bitleak.adversary.strategies.agenda import Agenda
 from bitleak.adversary.strategies.breeding import bred
 from bitleak.adversary.strategies.extremes import Extremes
+from bitleak.adversary.strategies.outright import Outright
 from bitleak.adversary.strategies.pool import Pool
 from bitleak.adversary.strategies.worth import Gauge
 from bitleak.core.arrays import Bools, Floats
@@ -42,6 +43,8 @@ class Forms:
         self._values = self._wanted.values.copy()
         sharp = posterior.links and posterior.edges.strength
         self._extremes = Extremes(briefing, posterior, agenda) if sharp else None
+        amounts = briefing.interface.scale.tolerance and briefing.interface.answers == "value"
+        self._outright = Outright(briefing, posterior, transcript, agenda) if amounts else None
         about = agenda if sharp else self._wanted
         self._masks = bred(filters, self._worths, about, transcript, rng)
         self._pool = self._pool_of(self._masks)
@@ -81,6 +84,9 @@ class Forms:
         """A row for those whom each should give away by degrees, and one for those at once."""
         by_degrees = tuning.BY_DEGREES + self._won(pool.removed(self._gauge)).sum(axis=1)
         at_once = self._extremes.people(masks) if self._extremes else 0 * by_degrees
+        if self._outright:
+            by_degrees = tuning.PARTLY * (by_degrees - tuning.BY_DEGREES)
+            at_once = self._outright.people(pool, masks)
         return np.asarray(np.array([by_degrees, at_once]) * pool.usable)
 
     def _won(self, removed: Floats) -> Floats:
@@ -92,8 +98,8 @@ class Forms:
     def _suppose(self, asked: int, at_edge: bool) -> None:
         removed, mask = self._pool.removed(self._gauge)[asked], self._masks[asked]
         won = self._won(removed)
-        if self._extremes and at_edge:
-            self._extremes.suppose(mask)
+        if at_edge and (source := self._extremes or self._outright):
+            source.suppose(mask)
             won = np.where(mask[self._wanted.cells], self._values, won)
         # A trace is left, so that forms still differ in worth once all are supposed to be won.
         self._values -= (1 - tuning.ASIDE**3) * won
