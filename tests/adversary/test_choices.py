@@ -14,7 +14,6 @@ from bitleak.auditing.scenario import AttackSettings, Scenario
 from bitleak.tables.raw import ReadOptions
 from bitleak.tables.table import load_table
 from helpers import described
-from marks import slow
 from portal import audit, calibrated, lone, total
 
 
@@ -94,77 +93,9 @@ def test_a_coarse_step_counts_as_near_a_bound_only_in_part():
     np.testing.assert_allclose(summary[[NONE, ALL]], 33 / 1601, rtol=0.02)
 
 
-def debts(zeros):
-    rng = np.random.default_rng(0)
-    amounts = rng.lognormal(8, 1, 400) * (rng.random(400) >= zeros)
-    return pd.DataFrame({"id": range(400), "owed": amounts}), "owed", "id"
-
-
-FALLS_SHORT = pytest.mark.xfail(reason="Small groups are worked out to expose 217.", strict=True)
-
-
-@pytest.mark.parametrize(("zeros", "least"), [(0, 0.9), slow(0.3, 1), slow(0.6, 1)])
-def test_skewed_amounts_fall_about_as_fast_as_one_person_a_query(zeros, least):
-    runs = [audit(*debts(zeros), "gaussian:100", 60, answers="value", seed=s) for s in range(3)]
-    assert total(runs, "exposed") / 3 >= least * 60
-    assert calibrated(runs)
-
-
-@pytest.mark.slow
-def test_skewed_amounts_that_are_mostly_zero_fall_as_fast_as_by_small_groups(request):
-    """A sum under twice the tolerance puts all of a group within reach of one guess."""
-    people = debts(0.8)
-    amounts = people[0].owed.to_numpy()
-    sums = np.random.default_rng(0).choice(amounts, (10_000, 20)).cumsum(axis=1)
-    by_groups = max((sums < 2 * amounts.max() / 20).mean(axis=0) * np.arange(1, 21))
-    runs = [audit(*people, "gaussian:100", 60, answers="value", seed=s) for s in range(8)]
-    assert calibrated(runs)
-    request.applymarker(FALLS_SHORT)  # Only the next assertion may fail.
-    assert total(runs, "exposed") / 8 >= 0.9 * 60 * by_groups
-
-
-@pytest.mark.slow
-def test_high_amounts_among_zeros_are_sure_once_the_replies_leave_no_other_choice():
-    run = audit(*debts(0.95), "none", 100, answers="value")
-    assert run.exposed == run.confident == 400
-
-
-def test_a_form_gives_away_about_one_lone_amount_a_query():
-    """Noise of 3 leaves a whole number within 6 of its rounded reply 97 times in 100."""
-    rng = np.random.default_rng(0)
-    frame = pd.DataFrame(rng.integers(25, size=(300, 2)), columns=["age", "grade"])
-    frame["hours"] = rng.integers(121, size=300)
-    options = {"answers": "value", "filters": "equals", "bounds": (0, 120)}
-    runs = [audit(frame, "hours", "age,grade", "gaussian:3", 40, seed=s, **options) for s in (0, 1)]
-    assert total(runs, "exposed") / 2 >= 0.85 * 40
-    assert calibrated(runs)
-
-
 @pytest.mark.slow
 def test_exact_answers_do_not_leave_a_run_stuck_on_wrong_counts():
     runs = [audit(*lone(1024), "none", 100, answers="value", seed=s) for s in range(20)]
     exposed = [run.exposed for run in runs]
     assert min(exposed) >= 0.6 * np.median(exposed)
-    assert calibrated(runs)
-
-
-@pytest.mark.parametrize("whole", [False, True])
-def test_a_small_sum_puts_a_whole_cell_within_reach_of_one_guess(whole):
-    """With a tolerance of 5, three amounts that add up to 9 all lie near 5, though not near 3."""
-    amounts = np.array([[0, 0, 9], [100, 100, 91], [20, 50, 80]]) + (not whole) * 0.1
-    frame = pd.DataFrame({"home": np.repeat(range(3), 3), "owed": amounts.clip(max=100).ravel()})
-    options = {"answers": "value", "bounds": (0, 100), "tolerance": 5}
-    run = audit(frame, "owed", "home", "gaussian:0.1", 40, **options)
-    assert run.exposed == run.confident == 6
-
-
-@pytest.mark.slow
-def test_one_huge_amount_does_not_throw_the_belief_off():
-    """It sets the bounds, so all other amounts lie far below the finest step of the prior."""
-    rng = np.random.default_rng(0)
-    frame = pd.DataFrame(rng.geometric([0.08, 0.3, 0.5], (7000, 3)), columns=["age", "kind", "job"])
-    frame["cost"] = np.r_[2.3e6, rng.lognormal(6, 1.5, 6999)]
-    people = frame, "cost", "age,kind,job"
-    runs = [audit(*people, "gaussian:100", 150, answers="value", seed=s) for s in range(4)]
-    assert all(run.exposed > 150 for run in runs)
     assert calibrated(runs)

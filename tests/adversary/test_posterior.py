@@ -134,6 +134,7 @@ def test_a_reply_that_is_all_noise_is_no_evidence():
         (DEMO, {"interface": "tablebuilder", "counts": "either"}),
         (DEMO, {"interface": "hide:9", "filters": "ranges"}),
         (heights(), {"interface": "gaussian:4"}),
+        (heights(), {"interface": "round:10"}),
     ],
 )
 def test_the_belief_depends_on_the_transcript_alone(people, flags):
