@@ -127,3 +127,25 @@ def test_exact_answers_expose_a_pair_whose_sum_has_no_room_for_an_amount_out_of_
     frame = pd.DataFrame({"cell": np.minimum(np.arange(220) // 2, 10), "owed": owed})
     run = bl.audit(frame, "owed", "cell", "gaussian:1000", 1, bounds=(0, 200), tolerance=10)
     assert run.exposable == 20
+
+
+def steep_counts():
+    """The mean doubles with each step of `size`, from 0.02 to 160."""
+    rng = np.random.default_rng(0)
+    frame = pd.DataFrame(rng.integers([50, 4, 14], size=(8000, 3)), columns=["a", "b", "size"])
+    frame["cases"] = rng.poisson(np.exp(0.7 * frame["size"] - 4) * rng.gamma(2, 0.5, 8000))
+    return frame, "cases", "a,b,size"
+
+
+@pytest.mark.parametrize(
+    ("interface", "filters", "seeds"),
+    [("round:5", "ranges", 1), slow("round:5", "ranges", 6), slow("gaussian:2", "any", 12)],
+)
+def test_a_band_with_a_small_sum_exposes_its_people(interface, filters, seeds):
+    """Each count over 4 takes 5 of the sum. So a mean under 0.15 leaves at most 3% out of reach."""
+    people = steep_counts()
+    by_bands = (people[0].groupby("size").cases.transform("mean") < 0.15).sum()
+    options = {"interface": interface, "filters": filters, "bounds": (0, 2000), "tolerance": 2}
+    runs = [audit(*people, None, 60, seed=seed, **options) for seed in range(seeds)]
+    assert total(runs, "exposed") / seeds >= by_bands
+    assert calibrated(runs)

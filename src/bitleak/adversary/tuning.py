@@ -10,6 +10,9 @@ Variances are in people, or for a numeric secret in tolerances, squared. Evidenc
 SHARE_VARIANCE = 2.0
 #: Of one column's terms and of a pair's, at first. Grid: wider ones cost queries on plain tables.
 COLUMN_VARIANCE, PAIR_VARIANCE = 0.3, 0.3
+#: The most that those grow to for amounts. Many long-tailed cells can each claim the same missing
+#: amount at once, and a wider pattern would run away with them.
+AMOUNT_VARIANCE = 3.0
 #: How many well-measured terms those first guesses count for.
 SPREAD_WORTH = 1.0
 #: The shapes for an ordered column, for one of text, and from each column of a pair.
@@ -328,6 +331,9 @@ COMMON_LEVEL = 0.02
 #: The slope of a logistic law that stands in for the normal one, and the most of the pattern's
 #: doubt that one query removes.
 CROSSING, MOST_EXPLAINED = 2.0, 0.5
+#: The nearer the mean amount is to a bound, the more regions differ. Their spread is taken to be
+#: this many times as wide for each unit of the mean's log odds.
+SKEWED_REGIONS = 0.5
 #: For speed: the candidates in a pool of regions and of forms, and their weights in all.
 REGIONS, POOL, POOL_WEIGHTS = 48, 256, 2 * 10**6
 #: The chance that a random form leaves a column out, if it is about a cell and about the pattern.

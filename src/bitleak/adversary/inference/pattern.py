@@ -63,12 +63,14 @@ class Pattern:
         self._precision += lost
         self._pull += (after.precision + lost) @ before.terms - after.precision @ after.terms
 
-    def learn(self, joint: Joint) -> None:
+    def learn(self, joint: Joint, amounts: bool = False) -> None:
         """How far each block's terms spread (MacKay, "Bayesian interpolation", 1992)."""
         left = np.einsum("ij,ij->j", joint.root, joint.root) / self._variances[self._block]
         measured = np.bincount(self._block, np.maximum(1 - left, 0)) + tuning.SPREAD_WORTH
         squares = np.bincount(self._block, joint.terms**2) + tuning.SPREAD_WORTH * self._usual
-        self._variances[1:] = (squares / measured)[1:]
+        self._variances[1:] = np.minimum(
+            (squares / measured)[1:], tuning.AMOUNT_VARIANCE if amounts else np.inf
+        )
 
 
 def _shapes(sizes: Ints, column: KnownColumn, room: int, detail: int) -> Floats:

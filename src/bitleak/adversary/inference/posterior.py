@@ -286,7 +286,7 @@ class Posterior:
                 self.links.propagate()
             agreed, moving, change = self.cells.review(active, self.joint.marginals(active))
             self._pattern.hear(active, change)
-            self._pattern.learn(self.joint)
+            self._pattern.learn(self.joint, bool(self._interface.scale.tolerance))
             self.cells.learn_spread()
             self._solve()
             if not moving and (agreed or done + 1 >= rounds):

@@ -126,7 +126,7 @@ class Auto:
 
     def _regions_due(self, start: int, plan: Plan) -> bool:
         """They are dear to judge. Once people are asked about instead, it is done now and then."""
-        if start >= tuning.PATTERN_QUERIES or self._briefing.interface.scale.tolerance:
+        if start >= tuning.PATTERN_QUERIES:
             return False
         if start < tuning.OPENING or next_point(PER_DECADE, start - 1) == start:
             return True
@@ -140,7 +140,9 @@ class Auto:
         most = min(
             briefing.horizon // tuning.SURVEY_SHARE, tuning.SURVEYS[briefing.interface.answers]
         )
-        if start >= most or (start and posterior.share_doubt < tuning.KNOWN_SHARE):
+        # A design for amounts goes first, and may be given up after a few rows.
+        chances = start - self._design.next_turn(self._known.transcript)
+        if chances >= most or (start and posterior.share_doubt < tuning.KNOWN_SHARE):
             return None
         cells = self._filters.widest(start)
         return Queries.of(cells, np.ones((1, len(cells))))

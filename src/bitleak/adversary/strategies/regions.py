@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 from scipy.special import expit, logit
 
@@ -32,8 +34,9 @@ def best_regions(
     odds, loadings = posterior.joint.odds(sample), posterior.joint.loadings(sample)
     spread = np.sqrt(np.einsum("ij,ij->i", loadings, loadings))
     # Each cell's chance to end up on the other side of where the pattern is sure.
-    sure = logit(0.1 * np.array(posterior.cells.share))[:, None] - np.array([odds, -odds])
-    crossing = expit(-tuning.CROSSING * np.abs(sure) / spread) * len(sizes) / len(sample)
+    sure = logit(_sure_shares(briefing, posterior))[:, None] - np.array([odds, -odds])
+    reach = spread * _widening(briefing, posterior)
+    crossing = expit(-tuning.CROSSING * np.abs(sure) / reach) * len(sizes) / len(sample)
     stakes = by_side(briefing, people_sought(briefing)[sample] * crossing).sum(axis=0)
     stakes *= np.minimum(posterior.cells.summary[sample, ENTROPY] / tuning.LAST_NATS, 1)
     stakes *= tuning.PATTERN_WORTH[briefing.goal]
@@ -66,6 +69,8 @@ def outlying_values(
 
     The pattern's normal prior rules that out once the others seem alike, so this has long tails.
     """
+    if briefing.interface.scale.tolerance:  # `_widening` allows for the tails of amounts.
+        return None
     # A plan's scout is in a hurry, and cannot spend queries on so small a chance.
     if briefing.goal == "leaked" or briefing.among or briefing.enough is not None:
         return None
@@ -87,6 +92,22 @@ def outlying_values(
     )
     chosen = np.argsort(-people, kind="stable")[: min(count, np.sum(people > least))]
     return pool.queries.rows(chosen) if len(chosen) else None
+
+
+def _sure_shares(briefing: Briefing, posterior: Posterior) -> Floats:
+    """How near to either bound a region's mean has to be, to make a claim about its people sure.
+
+    Each amount that is out of reach of a guess near a bound takes up two tolerances of the sum.
+    """
+    scale = briefing.interface.scale
+    exception = 2 * scale.tolerance / np.ptp(scale.bounds) if scale.tolerance else 1
+    return 0.1 * np.minimum(posterior.cells.share, exception)
+
+
+def _widening(briefing: Briefing, posterior: Posterior) -> float:
+    if not briefing.interface.scale.tolerance:
+        return 1.0
+    return tuning.SKEWED_REGIONS * abs(math.log(np.divide(*posterior.cells.share))) + 1e-3
 
 
 def _bands(briefing: Briefing, count: int, rng: np.random.Generator) -> Bools:
