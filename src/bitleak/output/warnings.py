@@ -57,8 +57,8 @@ def _overconfident(mistakes: Mistakes | None) -> str:
     how = "at times, its sure claims were wrong far more often than its confidence allows"
     if mistakes:
         how = (
-            f"{mistakes.wrong:,} of {mistakes.claims:,} similar sure claims were wrong, where it "
-            f"expected about {mistakes.expected:,.0f}"
+            f"in one class of {mistakes.claims:,} sure claims it expected about "
+            f"{mistakes.expected:,.0f} wrong, and {mistakes.wrong:,} were"
         )
     return (
         f"The adversary was too sure of itself: {how}. Some of the records that count as leaked "
