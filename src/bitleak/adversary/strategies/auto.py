@@ -106,6 +106,8 @@ class Auto:
             if posterior.links and not (near or filters.free):
                 sharp = forms().at_once
             price = sharp or plan.people
+            if briefing.interface.scale.tolerance and not filters.free:
+                price = max(price, forms().at_once)
             yield partial(outlying_values, briefing, posterior, price)
             if sharp:
                 price *= np.interp(plan.queries, tuning.GUIDED, (1, tuning.GUIDING))
