@@ -149,3 +149,14 @@ def test_a_band_with_a_small_sum_exposes_its_people(interface, filters, seeds):
     runs = [audit(*people, None, 60, seed=seed, **options) for seed in range(seeds)]
     assert total(runs, "exposed") / seeds >= by_bands
     assert calibrated(runs)
+
+
+@pytest.mark.parametrize("interface", ["gaussian:300", slow("round:1000")])
+def test_a_long_tail_without_a_pattern_falls_one_person_a_query(interface):
+    """A quarter of so short a run may go to making sure that there is no pattern."""
+    pupils = np.random.default_rng(0).lognormal(7.3, 1.1, 3000).round()
+    frame = pd.DataFrame({"area": np.arange(3000) // 10, "year": np.arange(3000) % 10, "y": pupils})
+    options = {"interface": interface, "bounds": (0, 200_000), "tolerance": 1000}
+    runs = [audit(frame, "y", "area,year", None, 60, seed=s, **options) for s in range(3)]
+    assert total(runs, "exposed") / 3 >= 0.75 * 60
+    assert calibrated(runs)

@@ -313,7 +313,7 @@ STRAYS = 0.1, 1.1
 BY_DEGREES = 1.0
 #: Amounts that are told by degrees count for this much beside those that one reply settles, as
 #: later replies must finish the work.
-PARTLY = 0.5
+PARTLY = 0.3
 #: For speed, `Extremes` heeds only earlier queries that should hold fewer exceptions than this.
 FEW_EXCEPTIONS = 4
 #: A run is called differencing from this many links.

@@ -21,6 +21,7 @@ from bitleak.adversary.strategies.differences.groups import Differences
 from bitleak.adversary.strategies.forecast import Plan, best_plan, first_leg
 from bitleak.adversary.strategies.formed import Forms
 from bitleak.adversary.strategies.lines import best_line
+from bitleak.adversary.strategies.outright import lone_amounts
 from bitleak.adversary.strategies.regions import best_regions, outlying_values
 from bitleak.adversary.strategies.sets import best_sets
 from bitleak.adversary.strategies.workloads import Page, Subsets
@@ -121,6 +122,9 @@ class Auto:
         elif designed:
             return
         if filters.free:
+            if briefing.interface.scale.tolerance:
+                least = tuning.LEG_YIELD * plan.people  # One reply is the shortest leg of all.
+                yield partial(lone_amounts, briefing, posterior, transcript, agenda, least)
             yield partial(best_sets, briefing, posterior, gauge, plan.cells, rng)
         if (line := best_line(posterior, filters, gauge, agenda, left)) is not None:
             yield partial(best_sets, briefing, posterior, gauge, line, rng)

@@ -17,10 +17,44 @@ from bitleak.adversary.roles import Briefing
 from bitleak.adversary.strategies.agenda import Agenda, people_sought
 from bitleak.adversary.strategies.pool import Pool
 from bitleak.core.arrays import Bools, Floats
+from bitleak.interfaces.description import Interface
+from bitleak.interfaces.exchange import Queries
 from bitleak.interfaces.transcript import Transcript
 
 #: Each is a chance, as a rate, that one more person spoils a small sum.
 _HAZARDS = np.geomspace(1e-4, 3, 32)
+
+
+def lone_amounts(
+    briefing: Briefing,
+    posterior: Posterior,
+    transcript: Transcript,
+    agenda: Agenda,
+    least: float,
+    count: int,
+) -> Queries | None:
+    """A query for each lone person whom one reply settles, and who is worth more than `least`."""
+    interface = briefing.interface
+    readable = interface.answers == "value" and not (interface.withholds or interface.suppress)
+    if not readable or _reply_error(interface, posterior) > interface.scale.tolerance:
+        return None
+    cells = agenda.cells[(briefing.sizes[agenda.cells] == 1) & (agenda.values > least)]
+    for page, _ in transcript if len(cells) else ():
+        asked_alone = page.weights[page.weights.sum(axis=1) == 1].any(axis=0)
+        cells = cells[~np.isin(cells, page.groups[asked_alone])]
+    cells = np.sort(cells[:count])
+    return Queries.of(cells, np.eye(len(cells))) if len(cells) else None
+
+
+def _rounding(interface: Interface) -> float:
+    return interface.additive.round if interface.additive else 0
+
+
+def _reply_error(interface: Interface, posterior: Posterior) -> float:
+    """How far a reply may well be from its sum."""
+    least, most = noise_limits(interface)
+    error = min((most - least + _rounding(interface)) / 2, 1.96 * math.sqrt(interface.error[1]))
+    return error + 1.96 * math.sqrt(posterior.blur)
 
 
 class Outright:
@@ -30,14 +64,11 @@ class Outright:
         self, briefing: Briefing, posterior: Posterior, transcript: Transcript, agenda: Agenda
     ) -> None:
         interface, sizes = briefing.interface, briefing.sizes
-        scale, (least, most) = interface.scale, noise_limits(interface)
-        rounding = interface.additive.round if interface.additive else 0
-        error = min((most - least + rounding) / 2, 1.96 * math.sqrt(interface.error[1]))
-        error += 1.96 * math.sqrt(posterior.blur)
+        scale, error = interface.scale, _reply_error(interface, posterior)
         self._lowest, self._reads_one = scale.bounds[0], error <= scale.tolerance
         highest_reply = 2 * scale.tolerance - error
         #: The most that a sum may be, if its reply is to show that it is small.
-        self._small = max(highest_reply, rounding / 2) * (highest_reply >= 0)
+        self._small = max(highest_reply, _rounding(interface) / 2) * (highest_reply >= 0)
 
         at, self._open = agenda.cells, np.zeros(len(sizes))
         chances = np.where(sizes[at] == 1, 1, posterior.cells.summary[at, NONE] + 1e-9)
