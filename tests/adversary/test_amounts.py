@@ -160,3 +160,13 @@ def test_a_long_tail_without_a_pattern_falls_one_person_a_query(interface):
     runs = [audit(frame, "y", "area,year", None, 60, seed=s, **options) for s in range(3)]
     assert total(runs, "exposed") / 3 >= 0.75 * 60
     assert calibrated(runs)
+
+
+@pytest.mark.slow
+def test_a_design_for_amounts_is_not_given_up_midway():
+    """Its 199 rows measure each height to 0.7, and the tolerance is over three times that."""
+    heights = np.random.default_rng(0).normal(170, 8, 300).clip(140, 200)
+    people = pd.DataFrame({"id": range(300), "cm": heights}), "cm", "id"
+    runs = [audit(*people, "gaussian:5", 200, answers="value", seed=s) for s in range(40)]
+    assert min(run.exposed for run in runs) >= 195
+    assert calibrated(runs)

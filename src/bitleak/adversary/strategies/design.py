@@ -65,6 +65,9 @@ class Design:
             (4 * gauge.noise + missing) / order
         )
         plan = Plan(cells, people / (rows - turn), rows - turn)
+        # Midway, amounts that all lie at a bound can fit the rows too, and make sets look better.
+        if self._briefing.interface.scale.tolerance and turn > order / tuning.LEGS:
+            return plan
         most = most_wanted(self._briefing, every) / left
         grain = every.graininess[cells].mean() * posterior.model.unit**2
         bar = tuning.DESIGN_BAR + tuning.DESIGN_EDGE * grain / gauge.noise
