@@ -79,7 +79,7 @@ class Auto:
         design = self._design.offer(posterior, gauge, every, plan, start, turn)
         if not (design and turn):
             plan = design or first_leg(briefing, posterior, agenda, gauge, left, plan)
-            yield from self._others(start, rng, gauge, agenda, plan, bool(design))
+            yield from self._others(start, rng, gauge, agenda, plan, bool(design), turn)
         if design and not asked:
             yield partial(self._design.queries, turn)
 
@@ -91,12 +91,13 @@ class Auto:
         agenda: Agenda,
         plan: Plan,
         designed: bool,
+        turn: int,
     ) -> Iterator[_Source]:
         """All sources but the design. If that is the plan, only those that go ahead of it."""
         briefing, posterior, filters = self._briefing, self._known.posterior, self._filters
         transcript, left = self._known.transcript, briefing.horizon - start
         if not (designed and briefing.interface.scale.tolerance):  # Its rows show the mean as well.
-            yield lambda _: self._survey(start)
+            yield lambda _: self._survey(start, turn)
         near = posterior.links and Differences(briefing, posterior, filters, agenda, left, rng)
         if near and not near.beats(plan.people, plan.queries):
             near = None
@@ -123,7 +124,7 @@ class Auto:
             return
         if filters.free:
             if briefing.interface.scale.tolerance:
-                least = tuning.LEG_YIELD * plan.people  # One reply is the shortest leg of all.
+                least = tuning.LEG_YIELD * plan.people  # Less risky, as in `first_leg`.
                 yield partial(lone_amounts, briefing, posterior, transcript, agenda, least)
             yield partial(best_sets, briefing, posterior, gauge, plan.cells, rng)
         if (line := best_line(posterior, filters, gauge, agenda, left)) is not None:
@@ -140,15 +141,14 @@ class Auto:
         asked = [page.groups[page.weights[0] > 0] for page, _ in pages]
         return any(np.isin(cells, plan.cells).sum() < len(cells) / 2 for cells in asked)
 
-    def _survey(self, start: int) -> Queries | None:
+    def _survey(self, start: int, turn: int) -> Queries | None:
         """What counts as sure depends on the table's overall share, so that comes first."""
         briefing, posterior = self._briefing, self._known.posterior
         most = min(
             briefing.horizon // tuning.SURVEY_SHARE, tuning.SURVEYS[briefing.interface.answers]
         )
-        # A design for amounts goes first, and may be given up after a few rows.
-        chances = start - self._design.next_turn(self._known.transcript)
-        if chances >= most or (start and posterior.share_doubt < tuning.KNOWN_SHARE):
+        # The `turn` rows of a design that went first, and was just given up, do not count.
+        if start - turn >= most or (start and posterior.share_doubt < tuning.KNOWN_SHARE):
             return None
         cells = self._filters.widest(start)
         return Queries.of(cells, np.ones((1, len(cells))))

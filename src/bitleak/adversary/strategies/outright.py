@@ -39,7 +39,10 @@ def lone_amounts(
     if not readable or _reply_error(interface, posterior) > interface.scale.tolerance:
         return None
     cells = agenda.cells[(briefing.sizes[agenda.cells] == 1) & (agenda.values > least)]
-    for page, _ in transcript if len(cells) else ():
+    if not len(cells):
+        return None
+    # One reply each, or someone whom it leaves open could take up all the queries.
+    for page, _ in transcript:
         asked_alone = page.weights[page.weights.sum(axis=1) == 1].any(axis=0)
         cells = cells[~np.isin(cells, page.groups[asked_alone])]
     cells = np.sort(cells[:count])

@@ -105,6 +105,7 @@ def _sure_shares(briefing: Briefing, posterior: Posterior) -> Floats:
 
 
 def _widening(briefing: Briefing, posterior: Posterior) -> float:
+    """How many times as far as the pattern says a region may stray. It is never quite 0."""
     if not briefing.interface.scale.tolerance:
         return 1.0
     return tuning.SKEWED_REGIONS * abs(math.log(np.divide(*posterior.cells.share))) + 1e-3
