@@ -15,13 +15,13 @@ from threadpoolctl import threadpool_limits
 
 import bitleak as bl
 from benchmarks.measuring import show
-from bitleak.auditing import truth
 from bitleak.auditing.pattern import fitting
+from bitleak.auditing.scoring import truth
 from bitleak.commands.demo import TABLE as DEMO
 from bitleak.core.scale import Scale
 from bitleak.interfaces.accounting import epsilon
 from bitleak.interfaces.parsing import InterfaceSettings, describe
-from bitleak.tables.raw import ReadOptions
+from bitleak.reading.raw import ReadOptions
 from bitleak.tables.table import load_table
 
 SURVEYS = Path(__file__).parents[2] / "shared" / "data" / "surveys"

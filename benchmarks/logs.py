@@ -5,16 +5,16 @@ import numpy as np
 import bitleak as bl
 from benchmarks.measuring import best_times, show
 from benchmarks.tables import SHARED
-from bitleak.adversary.inference.offline import least_squares, linear_program
-from bitleak.adversary.inference.posterior import Posterior
+from bitleak.adversary.belief.posterior import Posterior
+from bitleak.adversary.classical import least_squares, linear_program
 from bitleak.adversary.roles import Briefing
 from bitleak.auditing.running import one_thread
-from bitleak.auditing.truth import Truth
+from bitleak.auditing.scoring.truth import Truth
 from bitleak.core.scale import Scale
 from bitleak.interfaces.exchange import Exchange, Queries
 from bitleak.interfaces.parsing import InterfaceSettings, describe
-from bitleak.tables.logs import read_log
-from bitleak.tables.raw import ReadOptions
+from bitleak.reading.raw import ReadOptions
+from bitleak.sql.logs.log import read_log
 from bitleak.tables.table import load_table
 
 DATA = SHARED / "data" / "aircloak"

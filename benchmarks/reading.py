@@ -10,7 +10,7 @@ import pandas as pd
 
 from benchmarks.measuring import BITLEAK, best_times, show
 from bitleak.commands.demo import TABLE
-from bitleak.tables.raw import ReadOptions
+from bitleak.reading.raw import ReadOptions
 from bitleak.tables.table import load_table
 
 

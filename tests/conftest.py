@@ -13,7 +13,7 @@ import pandas as pd
 import pytest
 from hypothesis import settings
 
-from bitleak.cli import main
+from bitleak.cli.program import main
 from helpers import DEMO_TABLE, ROOT, clinic_table
 
 sys.path.insert(0, str(ROOT))  # The tests share tables and judges with the benchmarks.

@@ -8,7 +8,7 @@ import shutil
 import pytest
 
 import bitleak as bl
-from bitleak.flags import build_parser
+from bitleak.cli.flags import build_parser
 from helpers import DEMO_TABLE, ROOT
 from marks import slow
 

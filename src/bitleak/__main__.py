@@ -1,3 +1,3 @@
-from bitleak.cli import main
+from bitleak.cli.program import main
 
 raise SystemExit(main())

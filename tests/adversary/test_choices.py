@@ -7,11 +7,11 @@ import pytest
 from benchmarks.sanity.cases import case
 from benchmarks.tables import foretold, table
 from bitleak.adversary import tuning
-from bitleak.adversary.inference.shares import ALL, NONE, SUPPORT, summarise
-from bitleak.adversary.strategies.agenda import Agenda, Agendas
+from bitleak.adversary.attacks.agenda import Agenda, Agendas
+from bitleak.adversary.belief.prior.shares import ALL, NONE, SUPPORT, summarise
 from bitleak.auditing.attack import Attack
 from bitleak.auditing.scenario import AttackSettings, Scenario
-from bitleak.tables.raw import ReadOptions
+from bitleak.reading.raw import ReadOptions
 from bitleak.tables.table import load_table
 from helpers import described
 from portal import audit, calibrated, lone, total

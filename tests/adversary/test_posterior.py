@@ -12,15 +12,15 @@ from scipy.stats import norm
 import bitleak as bl
 import naive
 from benchmarks.tables import heights
-from bitleak.adversary.inference.cells import Cells
-from bitleak.adversary.inference.joint import Marginals
-from bitleak.adversary.inference.posterior import Posterior
+from bitleak.adversary.belief.cells import Cells
+from bitleak.adversary.belief.joint import Marginals
+from bitleak.adversary.belief.posterior import Posterior
 from bitleak.adversary.roles import Briefing
 from bitleak.auditing.attack import Attack
 from bitleak.auditing.scenario import AttackSettings, Scenario
 from bitleak.core.scale import Scale
 from bitleak.interfaces.exchange import Exchange, Queries
-from bitleak.tables.raw import ReadOptions
+from bitleak.reading.raw import ReadOptions
 from bitleak.tables.table import load_table
 from helpers import DEMO, described
 

@@ -6,8 +6,8 @@ import pytest
 
 from bitleak.adversary.roles import Claims
 from bitleak.auditing.pattern import boosting, fitting
-from bitleak.auditing.truth import Truth
-from bitleak.tables.raw import ReadOptions
+from bitleak.auditing.scoring.truth import Truth
+from bitleak.reading.raw import ReadOptions
 from bitleak.tables.table import load_table
 from helpers import ROOT
 

@@ -257,6 +257,6 @@ def test_frames_are_read_with_their_index(ranges):
 
 
 def test_too_many_numbers_are_refused(saved, monkeypatch):
-    monkeypatch.setattr("bitleak.tables.formats.pages.MOST_NUMBERS", 5)
+    monkeypatch.setattr("bitleak.reading.formats.pages.MOST_NUMBERS", 5)
     with pytest.raises(bl.InputError, match="limit of 5 numbers"):
         bl.check(saved(lines("sex,a,b,c|F,40,1,1|M,7,1,1")))

@@ -133,7 +133,7 @@ def test_wide_and_open_ranges_are_exact(saved, ranges):
 
 
 def test_a_ring_that_is_too_large_says_so(saved, monkeypatch):
-    monkeypatch.setattr("bitleak.finished.joint.MOST_CELLS", 7)
+    monkeypatch.setattr("bitleak.checking.joint.MOST_CELLS", 7)
     pairs = "ab", "bc", "ac"
     texts = [f"{r},{c}0,{c}1,Total\n{r}0,x,x,50\n{r}1,x,x,50\nTotal,50,50,100" for r, c in pairs]
     assert "can miss a finding" in bl.check(saved(*texts)).warnings[0]

@@ -5,7 +5,7 @@ import shlex
 import pytest
 
 import bitleak as bl
-from bitleak.auditing.planning.remaking import at_width, noise_first
+from bitleak.planning.remaking import at_width, noise_first
 from helpers import described
 from marks import slow
 

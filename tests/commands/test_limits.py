@@ -14,8 +14,8 @@ from bitleak.auditing import attack
 from bitleak.auditing.limit import Limit, gated
 from bitleak.auditing.pattern import fitting
 from bitleak.auditing.results import CurvePoint
-from bitleak.auditing.truth import Truth
-from bitleak.output.plots import plots
+from bitleak.auditing.scoring.truth import Truth
+from bitleak.output.reports.plots import plots
 
 TABLE = "--secret", "ill", "--known", "ward,bed"
 EXACT = *TABLE, "--interface", "none", "--queries", 150

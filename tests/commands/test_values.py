@@ -9,7 +9,7 @@ import pytest
 from scipy.stats import binom
 
 import bitleak as bl
-from bitleak.adversary.inference.rivals import from_rivals
+from bitleak.adversary.belief.rivals import from_rivals
 from bitleak.output.terminal import render
 
 NAMES = ["single", "married", "apart, by law", "widowed"]

@@ -63,8 +63,11 @@ def test_queries_on_a_curve_are_learned_down_to_the_reported_floor():
 @pytest.mark.parametrize(
     ("code", "absent"),
     [
-        ("import bitleak; bitleak.run, bitleak.BayesFilter", "duckdb matplotlib rich bitleak.cli"),
-        ("import bitleak.cli; bitleak.cli.build_parser()", "numpy numba"),
+        (
+            "import bitleak; bitleak.run, bitleak.BayesFilter",
+            "duckdb matplotlib rich bitleak.cli.program",
+        ),
+        ("import bitleak.cli.program; bitleak.cli.program.build_parser()", "numpy numba"),
     ],
 )
 def test_imports_stay_light(code, absent):

@@ -9,7 +9,7 @@ import pytest
 import bitleak as bl
 from benchmarks.portals import rule_of
 from bitleak.auditing.probing.evidence import Asked, Evidence, Rules
-from bitleak.cli import main
+from bitleak.cli.program import main
 from bitleak.interfaces.parsing import PRESETS
 from bitleak.interfaces.steps import counts_behind, through
 from helpers import described

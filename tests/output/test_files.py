@@ -84,7 +84,7 @@ def test_a_disk_that_fills_up_loses_no_result(cli, monkeypatch, flag):
     ask += "    if len(calls) == 5:\n        open('called', 'w').close()\n    return 3\n"
     Path("portal_of_files.py").write_text(ask)
     monkeypatch.setattr(os, "fsync", fsync)
-    monkeypatch.setattr("bitleak.output.report.plots", lambda _: [])
+    monkeypatch.setattr("bitleak.output.reports.report.plots", lambda _: [])
     run = cli("audit", "t.csv", *LIVE, flag, "out", "--json")
     assert run.status == 2
     assert run.json["queries"] == (4 if flag == "--checkpoint" else 5)
@@ -97,7 +97,7 @@ def test_a_report_that_breaks_off_loses_no_result(cli, monkeypatch, error, statu
     def plots(_):
         raise error
 
-    monkeypatch.setattr("bitleak.output.report.plots", plots)
+    monkeypatch.setattr("bitleak.output.reports.report.plots", plots)
     run = cli("audit", "t.csv", *LIVE, "--report", "r.html", "--records-out", "r.csv", "--json")
     assert (run.status, run.json["queries"], "r.html" in run.err) == (status, 5, True)
     assert Path("r.csv").exists()

@@ -42,7 +42,7 @@ def test_escape_codes_do_not_reach_the_terminal(cli, clinic):
 
 
 def test_a_column_called_pwd_is_no_password(cli, clinic, monkeypatch):
-    monkeypatch.setattr("bitleak.output.report.plots", lambda _: [])
+    monkeypatch.setattr("bitleak.output.reports.report.plots", lambda _: [])
     clinic.rename(columns={"town": "pwd", "age": "token"}).to_csv("t.csv", index=False)
     words = ["t.csv", "--secret", "pwd=Zürich", "--known", "token", "--bin", "token=5"]
     assert cli("audit", *words, *EXACT, "--report", "r.html").status == 0

@@ -12,12 +12,12 @@ import pytest
 
 import bitleak as bl
 from bitleak.auditing.limit import Limit, gated
-from bitleak.auditing.release.publication import Layout, Wanted
 from bitleak.commands.source import TableSettings, open_table
 from bitleak.output.harmful_rows import harmful_rows
-from bitleak.output.plots import plots
-from bitleak.output.report import write_report
+from bitleak.output.reports.plots import plots
+from bitleak.output.reports.report import write_report
 from bitleak.output.sentences import About
+from bitleak.releasing.publication import Layout, Wanted
 
 PEOPLE = pd.DataFrame({"bed": range(40), "ill": np.random.default_rng(1).permutation([0, 1] * 20)})
 
@@ -25,7 +25,7 @@ PEOPLE = pd.DataFrame({"bed": range(40), "ill": np.random.default_rng(1).permuta
 @pytest.fixture(autouse=True)
 def folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("bitleak.output.report.plots", lambda _: [])
+    monkeypatch.setattr("bitleak.output.reports.report.plots", lambda _: [])
 
 
 @pytest.fixture(scope="module")

@@ -7,7 +7,7 @@ from html import unescape
 import pandas as pd
 import pytest
 
-from bitleak.flags import build_parser
+from bitleak.cli.flags import build_parser
 from helpers import ROOT
 
 

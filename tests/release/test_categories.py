@@ -8,10 +8,10 @@ import pandas as pd
 import pytest
 
 import bitleak as bl
-from bitleak.auditing.release.proof import Allowance, Proof
-from bitleak.auditing.release.publication import Layout, Publication, Wanted
 from bitleak.core.scale import Scale
-from bitleak.tables.raw import ReadOptions
+from bitleak.reading.raw import ReadOptions
+from bitleak.releasing.proof import Allowance, Proof
+from bitleak.releasing.publication import Layout, Publication, Wanted
 from bitleak.tables.table import load_table
 from helpers import described
 

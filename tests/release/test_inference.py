@@ -3,10 +3,10 @@ import pandas as pd
 from scipy.special import expit
 
 import bitleak as bl
-from bitleak.adversary.inference.batch.belief import infer
-from bitleak.auditing.release.publication import Layout, Publication, Wanted
-from bitleak.auditing.truth import Truth
-from bitleak.tables.raw import ReadOptions
+from bitleak.adversary.belief.batch.belief import infer
+from bitleak.auditing.scoring.truth import Truth
+from bitleak.reading.raw import ReadOptions
+from bitleak.releasing.publication import Layout, Publication, Wanted
 from bitleak.tables.table import load_table
 from helpers import described
 

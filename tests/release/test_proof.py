@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from bitleak.auditing.release.proof import Allowance, Proof
-from bitleak.auditing.release.publication import Layout, Publication, Wanted
-from bitleak.auditing.release.requests import Request
 from bitleak.ranges import search
-from bitleak.tables.raw import ReadOptions
+from bitleak.reading.raw import ReadOptions
+from bitleak.releasing.proof import Allowance, Proof
+from bitleak.releasing.publication import Layout, Publication, Wanted
+from bitleak.releasing.requests import Request
 from bitleak.tables.table import load_table
 from helpers import described
 

@@ -10,8 +10,9 @@ import pytest
 from statsmodels.datasets import fair
 
 import bitleak as bl
-from bitleak.auditing.limit import Limit, gated_release
+from bitleak.auditing.limit import Limit
 from bitleak.output.terminal import render
+from bitleak.releasing.gate import gated_release
 from helpers import DEMO_TABLE, ROOT
 from marks import slow
 

@@ -12,8 +12,8 @@ import pytest
 
 import bitleak as bl
 import clinic_oracle
-from bitleak.adversary.inference.posterior import Posterior
-from bitleak.adversary.strategies.auto import Auto
+from bitleak.adversary.attacks.auto import Auto
+from bitleak.adversary.belief.posterior import Posterior
 from bitleak.store.archive import read_archive
 from helpers import BITLEAK, CLINIC_FLAGS, FIXTURES, ROOT
 
@@ -185,7 +185,9 @@ def test_a_finished_run_keeps_its_result_in_any_build(audit, tmp_path, monkeypat
     monkeypatch.setattr(Posterior, "take", lambda *_: pytest.fail("It was fitted again."))
     assert audit(**options, records_out=tmp_path / "now.csv") == result
     assert (tmp_path / "now.csv").read_bytes() == (tmp_path / "then.csv").read_bytes()
-    monkeypatch.setattr("bitleak.auditing.truth._CUT", 1e-30)  # A scorer that is never sure.
+    monkeypatch.setattr(
+        "bitleak.auditing.scoring.truth._CUT", 1e-30
+    )  # A scorer that is never sure.
     assert result.exposed > 0
     assert audit(**options) == result
 

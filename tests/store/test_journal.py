@@ -7,7 +7,7 @@ import pytest
 
 import bitleak as bl
 import clinic_oracle
-from bitleak.adversary.strategies.blind import Blind
+from bitleak.adversary.attacks.blind import Blind
 from bitleak.interfaces.exchange import Queries
 from bitleak.interfaces.transcript import Transcript
 from bitleak.store.archive import read_archive

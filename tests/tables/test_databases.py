@@ -15,12 +15,13 @@ import sqlalchemy
 
 import bitleak as bl
 from bitleak import limits
-from bitleak.tables.formats.sources import open_source
-from bitleak.tables.logs import read_log
-from bitleak.tables.predicates.rehearsal import rehearse
-from bitleak.tables.predicates.vetting import vetted
-from bitleak.tables.raw import ReadOptions
-from bitleak.tables.sql import PredicateWriter, literal, quoted_name
+from bitleak.auditing.rehearsal import rehearse
+from bitleak.reading.formats.dialects import literal, quoted_name
+from bitleak.reading.formats.sources import open_source
+from bitleak.reading.raw import ReadOptions
+from bitleak.sql.logs.log import read_log
+from bitleak.sql.logs.vetting import vetted
+from bitleak.sql.predicates.writing import PredicateWriter
 from bitleak.tables.table import load_table
 
 PEOPLE = range(40)

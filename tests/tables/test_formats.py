@@ -14,7 +14,7 @@ import pyreadstat
 import pytest
 
 import bitleak as bl
-from bitleak.tables.raw import ReadOptions
+from bitleak.reading.raw import ReadOptions
 from bitleak.tables.table import load_table
 from helpers import clinic_table
 

@@ -13,16 +13,16 @@ import pytest
 
 import bitleak as bl
 from bitleak.interfaces.exchange import Queries
+from bitleak.reading.dates import as_moment, plainly
+from bitleak.reading.raw import ReadOptions
+from bitleak.reading.values import as_loose_number
+from bitleak.sql.logs.listing import read_workload
+from bitleak.sql.logs.log import read_log
+from bitleak.sql.predicates.checking import checked
+from bitleak.sql.predicates.engine import evaluate
+from bitleak.sql.predicates.writing import PredicateWriter
 from bitleak.store.journal import Journal
-from bitleak.tables.dates import as_moment, plainly
-from bitleak.tables.listing import read_workload
-from bitleak.tables.logs import read_log
-from bitleak.tables.predicates.checking import checked
-from bitleak.tables.predicates.engine import evaluate
-from bitleak.tables.raw import ReadOptions
-from bitleak.tables.sql import PredicateWriter
 from bitleak.tables.table import load_table
-from bitleak.tables.values import as_loose_number
 from helpers import clinic_table, described
 
 ROUNDS = int(os.environ.get("FUZZ_ROUNDS", "150"))

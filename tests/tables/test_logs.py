@@ -5,8 +5,8 @@ import pytest
 
 import bitleak as bl
 from bitleak import limits
-from bitleak.tables.logs import read_log
-from bitleak.tables.raw import ReadOptions
+from bitleak.reading.raw import ReadOptions
+from bitleak.sql.logs.log import read_log
 from bitleak.tables.table import load_table
 from helpers import clinic_table
 from marks import slow

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import bitleak as bl
-from bitleak.tables.raw import ReadOptions
+from bitleak.reading.raw import ReadOptions
 from bitleak.tables.rows import read_rows
 from bitleak.tables.table import build_table, load_table
 from helpers import CLINIC_FLAGS

@@ -9,10 +9,11 @@ import pytest
 
 import bitleak as bl
 from bitleak import limits
-from bitleak.tables.listing import read_workload
-from bitleak.tables.logs import read_log
-from bitleak.tables.raw import ReadOptions
-from bitleak.tables.sql import PredicateWriter, quoted_name
+from bitleak.reading.formats.dialects import quoted_name
+from bitleak.reading.raw import ReadOptions
+from bitleak.sql.logs.listing import read_workload
+from bitleak.sql.logs.log import read_log
+from bitleak.sql.predicates.writing import PredicateWriter
 from bitleak.tables.table import load_table
 
 

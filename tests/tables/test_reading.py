@@ -11,7 +11,7 @@ import sqlalchemy
 
 import bitleak as bl
 from bitleak import limits
-from bitleak.tables.raw import ReadOptions
+from bitleak.reading.raw import ReadOptions
 from bitleak.tables.rows import read_rows
 from helpers import CLINIC_FLAGS, clinic_table
 
@@ -113,7 +113,7 @@ def test_postgres_and_its_password(postgres, clinic, clean, cli, tmp_path):
 
 def test_finding_many_columns_takes_linear_work(monkeypatch):
     names, calls = [f"c{n}" for n in range(200)], []
-    monkeypatch.setattr("bitleak.tables.raw.folded", lambda name: calls.append(name) or name)
+    monkeypatch.setattr("bitleak.reading.raw.folded", lambda name: calls.append(name) or name)
     frame = pd.DataFrame([[0] * 201, [1] * 201], columns=[*names, "ill"])
     assert len(read_rows(frame, ["ill"], names, ReadOptions()).known) == 200
     assert len(calls) < 10 * len(names)

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from bitleak.adversary.inference.learners import Learners
+from bitleak.adversary.attacks.auto import Auto
+from bitleak.adversary.attacks.blind import Blind
+from bitleak.adversary.attacks.rota import Rota
+from bitleak.adversary.belief.learners import Learners
 from bitleak.adversary.player import Player
 from bitleak.adversary.players import Players
 from bitleak.adversary.roles import Briefing, Strategy
-from bitleak.adversary.strategies.auto import Auto
-from bitleak.adversary.strategies.blind import Blind
-from bitleak.adversary.strategies.rota import Rota
 
 
 def adversary_for(briefing: Briefing, seed: int) -> tuple[Strategy, Player | Players | Learners]:

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from bitleak.adversary import tuning
-from bitleak.adversary.inference.posterior import Posterior
+from bitleak.adversary.attacks.checks import small_count_evidence
+from bitleak.adversary.attacks.thresholds import Thresholds
+from bitleak.adversary.belief.posterior import Posterior
 from bitleak.adversary.roles import Briefing, Claims, State, Turns
-from bitleak.adversary.strategies.checks import small_count_evidence
-from bitleak.adversary.strategies.thresholds import Thresholds
 from bitleak.core.arrays import Arrays, Floats, Ints
 from bitleak.interfaces.exchange import Exchange, Queries, as_bits
 from bitleak.interfaces.transcript import Transcript

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 
 from bitleak.adversary import tuning
-from bitleak.adversary.inference.claims import claims_from_counts
-from bitleak.adversary.inference.rivals import from_rivals
-from bitleak.adversary.inference.schedule import PER_DECADE
-from bitleak.adversary.inference.shares import VARIANCE
+from bitleak.adversary.attacks.spells import first_spell, look_ahead, next_spell
+from bitleak.adversary.belief.claims import claims_from_counts
+from bitleak.adversary.belief.prior.shares import VARIANCE
+from bitleak.adversary.belief.rivals import from_rivals
+from bitleak.adversary.belief.schedule import PER_DECADE
 from bitleak.adversary.player import Player
 from bitleak.adversary.roles import Briefing, Claims, State, Turns
-from bitleak.adversary.strategies.spells import first_spell, look_ahead, next_spell
 from bitleak.core.arrays import Arrays, Floats, next_point
 from bitleak.core.scale import Scale
 from bitleak.interfaces.exchange import Exchange, Queries

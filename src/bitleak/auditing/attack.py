@@ -14,12 +14,12 @@ import numpy as np
 
 from bitleak.adversary.choice import adversary_for
 from bitleak.adversary.roles import State, Turns
-from bitleak.auditing.findings import Finding
 from bitleak.auditing.results import AuditResult
 from bitleak.auditing.scenario import Scenario
 from bitleak.auditing.scorer import Ending, Scorer
 from bitleak.core.arrays import Arrays
 from bitleak.errors import whole_number
+from bitleak.findings import Finding
 from bitleak.interfaces.exchange import Queries, Respondent
 from bitleak.interfaces.simulated import Simulated
 

@@ -6,7 +6,6 @@ from dataclasses import replace
 from numbers import Real
 from typing import NamedTuple
 
-from bitleak.auditing.release.result import ReleaseResult
 from bitleak.auditing.results import AuditResult, Gate
 from bitleak.errors import InputError
 
@@ -60,28 +59,11 @@ def gated(result: AuditResult, limit: Limit | None) -> AuditResult:
         found = leaked if limit.counts == "leaked" else int(trials.highest_exposed.high)
         overconfident = trials.overconfident > 0
     undecided = bool(result.untested) or not result.complete
-    gate = _gate(limit, records, found, leaked, undecided, overconfident)
+    gate = gate_of(limit, records, found, leaked, undecided, overconfident)
     return replace(result, gate=gate if trials else replace(gate, queries=queries))
 
 
-def gated_release(result: ReleaseResult, limit: Limit | None, overconfident: bool) -> ReleaseResult:
-    """Leaks count for the tables that leak most, as an outsider may ignore the others.
-
-    `exposed` is already that of the strongest such attack.
-    """
-    if limit is None:
-        return result
-    harm = result.protected
-    fewer = [own for table in result.tables for own in (table.only, table.without)]
-    leaked = max(own.leaked for own in (harm, *fewer))
-    found = leaked if limit.counts == "leaked" else harm.exposed
-    most = (getattr(own, limit.counts) + own.undecided for own in fewer if own.undecided)
-    undecided = max([found + harm.undecided, *most]) > limit.in_records(harm.records)
-    gate = _gate(limit, harm.records, found, leaked, undecided, overconfident)
-    return replace(result, gate=gate)
-
-
-def _gate(
+def gate_of(
     limit: Limit, records: int, found: int, leaked: int, undecided: bool, overconfident: bool
 ) -> Gate:
     most = limit.in_records(records)

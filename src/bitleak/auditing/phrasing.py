@@ -8,8 +8,8 @@ from bitleak.adversary.forms import EQUALS, ONLY, RANGE, Filters
 from bitleak.adversary.roles import Briefing
 from bitleak.core.arrays import Ints
 from bitleak.interfaces.exchange import Queries
-from bitleak.tables.listing import Listing
-from bitleak.tables.sql import PredicateWriter
+from bitleak.sql.logs.listing import Listing
+from bitleak.sql.predicates.writing import PredicateWriter
 from bitleak.tables.table import Table
 
 

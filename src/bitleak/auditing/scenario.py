@@ -8,15 +8,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from bitleak.adversary.attacks.workloads import WORKLOADS, workload_of
 from bitleak.adversary.roles import Briefing, KnownColumn, Listed
-from bitleak.adversary.strategies.workloads import WORKLOADS, workload_of
-from bitleak.auditing.findings import Finding
-from bitleak.auditing.truth import Truth
+from bitleak.auditing.scoring.truth import Truth
 from bitleak.core.learners import LEARNERS
 from bitleak.errors import InputError, choose, whole_number
 from bitleak.files import PathLike
+from bitleak.findings import Finding
 from bitleak.interfaces.description import Interface
-from bitleak.tables.listing import Listing
+from bitleak.sql.logs.listing import Listing
 from bitleak.tables.table import Table
 
 
@@ -140,7 +140,7 @@ def open_workload(
         return workload
     if not os.path.exists(workload):
         choose("workload or file", os.fspath(workload), {"auto": None} | WORKLOADS)
-    from bitleak.tables.listing import read_workload
+    from bitleak.sql.logs.listing import read_workload
 
     return read_workload(workload, encoding, table)
 

@@ -9,14 +9,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bitleak.adversary.inference.schedule import PER_DECADE
+from bitleak.adversary.belief.schedule import PER_DECADE
 from bitleak.adversary.roles import Claims, Inference, State, Turns
-from bitleak.auditing.findings import Finding, Totals, of_run
-from bitleak.auditing.noise_check import NoiseCheck
 from bitleak.auditing.results import AuditResult, CurvePoint
 from bitleak.auditing.scenario import Scenario
+from bitleak.auditing.scoring.noise_check import NoiseCheck
+from bitleak.auditing.scoring.totals import Totals, of_run
 from bitleak.core.arrays import Arrays, Floats, next_point
 from bitleak.core.theory import one_bit_limit
+from bitleak.findings import Finding
 from bitleak.interfaces.exchange import Queries
 
 FIRST_POINT = 10

@@ -8,9 +8,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bitleak.auditing.attack import Attack
-from bitleak.auditing.findings import Finding
 from bitleak.auditing.phrasing import Phrasing
 from bitleak.auditing.probing import finding
+from bitleak.auditing.rehearsal import rehearse
 from bitleak.auditing.running import CtrlC, Progress, carry_out
 from bitleak.auditing.scenario import Scenario
 from bitleak.errors import (
@@ -23,16 +23,16 @@ from bitleak.errors import (
     whole_number,
 )
 from bitleak.files import PathLike
+from bitleak.findings import Finding
 from bitleak.interfaces.description import UNKNOWN, Interface
 from bitleak.interfaces.live import Live
 from bitleak.interfaces.oracles import Ask, Oracle, name_of
+from bitleak.sql.logs.listing import Listing
 from bitleak.store.checkpoint import Checkpoint, digest, table_identity
 from bitleak.store.format2 import Layout
 from bitleak.store.journal import Journal
 from bitleak.store.logs import LogWriter
 from bitleak.store.probes import Probes
-from bitleak.tables.listing import Listing
-from bitleak.tables.predicates.rehearsal import rehearse
 from bitleak.tables.table import Table
 
 

@@ -13,13 +13,13 @@ from typing import NamedTuple
 import numpy as np
 
 from bitleak.auditing.attack import Attack
-from bitleak.auditing.findings import Finding
 from bitleak.auditing.results import AuditResult, BandPoint, Spread, Trials
 from bitleak.auditing.running import Progress, one_thread
 from bitleak.auditing.scenario import Scenario
 from bitleak.auditing.workers import InThisThread, local_workers
 from bitleak.errors import InputError, Interrupted, whole_number
 from bitleak.files import hide_passwords
+from bitleak.findings import Finding
 
 _REMOTE_WORKERS = 32
 

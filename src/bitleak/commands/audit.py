@@ -10,29 +10,29 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple, Unpack
 
-from bitleak.auditing.findings import Finding
+from bitleak.auditing.discretion import of_few_people
 from bitleak.auditing.limit import Limit, gated, goal_of
-from bitleak.auditing.outcome.discretion import of_few_people
-from bitleak.auditing.outcome.records import Verdicts, write_records
 from bitleak.auditing.results import AuditResult
 from bitleak.auditing.running import Progress, one_thread
 from bitleak.auditing.scenario import AttackSettings, Scenario, open_workload
+from bitleak.auditing.scoring.records import Verdicts, write_records
 from bitleak.auditing.session import LiveSettings, Session
 from bitleak.auditing.trials import TrialSettings, of_trials, open_executor, with_more_trials
 from bitleak.commands.common import conclude, judged, open_interface, ptable_files
 from bitleak.commands.source import Known, TableOptions, TableSettings, check_id, read_for
 from bitleak.errors import InputError, Stop
 from bitleak.files import PathLike, check_outputs
+from bitleak.findings import Finding
 from bitleak.interfaces.description import Interface
 from bitleak.interfaces.oracles import Ask
 from bitleak.interfaces.parsing import InterfaceSettings, undescribed
 from bitleak.output.command import command_line
+from bitleak.output.findings.sentences import sentences
 from bitleak.output.sentences import About
-from bitleak.output.warnings import sentences
+from bitleak.sql.logs.listing import Listing
 from bitleak.store import format1
 from bitleak.store.checkpoint import Checkpoint
 from bitleak.store.steps import same_rules
-from bitleak.tables.listing import Listing
 from bitleak.tables.table import Table
 
 _OTHER_STEPS = (

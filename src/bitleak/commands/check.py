@@ -12,16 +12,16 @@ from dataclasses import replace
 from pathlib import Path
 
 from bitleak.auditing.running import Progress
+from bitleak.checking import mending
+from bitleak.checking.audit import Audit
+from bitleak.checking.declared import Declared, Texts, declare
+from bitleak.checking.findings import result_of, write_ranges
+from bitleak.checking.result import CheckResult
 from bitleak.commands.common import ptable_files
 from bitleak.errors import InputError, OutputError, whole_number
 from bitleak.files import PathLike, check_outputs, replacing
-from bitleak.finished import mending
-from bitleak.finished.audit import Audit
-from bitleak.finished.declared import Declared, Texts, declare
-from bitleak.finished.findings import result_of, write_ranges
-from bitleak.finished.result import CheckResult
-from bitleak.tables.formats.pages import Document, open_document
-from bitleak.tables.raw import ReadOptions
+from bitleak.reading.formats.pages import Document, open_document
+from bitleak.reading.raw import ReadOptions
 
 _TICKS = 1000
 
@@ -121,7 +121,7 @@ def check(
         warnings += done.warnings
     result = replace(result, warnings=tuple(warnings))
     if report is not None:
-        from bitleak.output.check_report import write_report
+        from bitleak.output.reports.check_report import write_report
 
         try:
             write_report(report, result, audit)

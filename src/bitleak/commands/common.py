@@ -7,9 +7,8 @@ from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import TypeVar
 
+from bitleak.auditing import gate
 from bitleak.auditing.attack import Attack
-from bitleak.auditing.findings import Finding
-from bitleak.auditing.outcome import gate
 from bitleak.auditing.results import AuditResult, Result, Subject
 from bitleak.commands.source import Known as Known
 from bitleak.commands.source import TableOptions as TableOptions
@@ -17,11 +16,12 @@ from bitleak.commands.source import TableSettings as TableSettings
 from bitleak.commands.source import open_table as open_table
 from bitleak.errors import Interrupted, OutputError, Stop, also
 from bitleak.files import PathLike, described
+from bitleak.findings import Finding
 from bitleak.interfaces.description import Interface
 from bitleak.interfaces.parsing import InterfaceSettings, describe
 from bitleak.interfaces.steps import Perturb
+from bitleak.output.findings.sentences import sentences
 from bitleak.output.sentences import About
-from bitleak.output.warnings import sentences
 from bitleak.store import format1
 from bitleak.tables.table import Table
 
@@ -72,7 +72,7 @@ def conclude(
     result = replace(result, warnings=sentences(findings), reading=about.reading, subject=subject)
 
     def write_report(path: PathLike) -> None:
-        from bitleak.output.report import write_report
+        from bitleak.output.reports.report import write_report
 
         write_report(path, result, about)
 

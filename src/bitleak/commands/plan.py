@@ -9,16 +9,8 @@ from concurrent.futures import Executor
 from dataclasses import replace
 from typing import TypeVar, Unpack
 
-from bitleak.auditing.budgets import confidence, enough_trials, margin
-from bitleak.auditing.findings import Finding
+from bitleak.auditing.discretion import blurred, of_few_people
 from bitleak.auditing.limit import Limit
-from bitleak.auditing.outcome.discretion import blurred, of_few_people
-from bitleak.auditing.planning.allowance import narrowest
-from bitleak.auditing.planning.changes import ROUGHER, candidates, measure, ranked
-from bitleak.auditing.planning.columns import singling_out
-from bitleak.auditing.planning.planner import Planner
-from bitleak.auditing.planning.remaking import width_of
-from bitleak.auditing.results import Budget, Change, PlanResult
 from bitleak.auditing.running import Progress
 from bitleak.auditing.scenario import AttackSettings, Scenario, open_workload
 from bitleak.auditing.trials import TrialSettings, open_executor
@@ -26,11 +18,19 @@ from bitleak.commands.common import conclude, open_interface, ptable_files
 from bitleak.commands.source import Known, Reader, TableOptions, TableSettings
 from bitleak.errors import InputError, Interrupted, whole_number
 from bitleak.files import PathLike, check_outputs
+from bitleak.findings import Finding
 from bitleak.interfaces.accounting import DELTA
 from bitleak.interfaces.description import Interface
 from bitleak.interfaces.parsing import InterfaceSettings
 from bitleak.output.command import command_line
 from bitleak.output.sentences import About
+from bitleak.planning.allowance import narrowest
+from bitleak.planning.budgets import confidence, enough_trials, margin
+from bitleak.planning.changes import ROUGHER, candidates, measure, ranked
+from bitleak.planning.columns import singling_out
+from bitleak.planning.planner import Planner
+from bitleak.planning.remaking import width_of
+from bitleak.planning.result import Budget, Change, PlanResult
 from bitleak.tables.table import Table
 
 T = TypeVar("T")

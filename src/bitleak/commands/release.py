@@ -7,27 +7,28 @@ from collections.abc import Iterator, Sequence
 from dataclasses import fields, replace
 from typing import Any, Unpack
 
-from bitleak.auditing.findings import Finding
-from bitleak.auditing.limit import Limit, gated_release
-from bitleak.auditing.outcome.discretion import CROWD, of_few_people
-from bitleak.auditing.outcome.records import Verdicts, write_records
-from bitleak.auditing.release import sheets
-from bitleak.auditing.release.publication import Layout, Publication
-from bitleak.auditing.release.requests import WHERE, Request
-from bitleak.auditing.release.result import ReleaseResult
-from bitleak.auditing.release.study import Study
+from bitleak.auditing.discretion import CROWD, of_few_people
+from bitleak.auditing.limit import Limit
 from bitleak.auditing.running import Progress, one_thread
-from bitleak.auditing.truth import Truth
+from bitleak.auditing.scoring.records import Verdicts, write_records
+from bitleak.auditing.scoring.truth import Truth
 from bitleak.commands.common import conclude, open_interface, ptable_files
 from bitleak.commands.source import Known, Reader, TableOptions, TableSettings, check_id
 from bitleak.errors import InputError, whole_number
 from bitleak.files import PathLike, check_outputs
+from bitleak.findings import Finding
 from bitleak.interfaces.parsing import InterfaceSettings
 from bitleak.output.command import command_line
 from bitleak.output.harmful_rows import harmful_rows
 from bitleak.output.release import about_release
-from bitleak.tables.formats.sources import open_source
-from bitleak.tables.raw import ReadOptions, folded, listed
+from bitleak.reading.formats.sources import open_source
+from bitleak.reading.raw import ReadOptions, folded, listed
+from bitleak.releasing import sheets
+from bitleak.releasing.gate import gated_release
+from bitleak.releasing.publication import Layout, Publication
+from bitleak.releasing.requests import WHERE, Request
+from bitleak.releasing.result import ReleaseResult
+from bitleak.releasing.study import Study
 
 
 def release(

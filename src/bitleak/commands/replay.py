@@ -7,28 +7,28 @@ from typing import Unpack
 
 import numpy as np
 
-from bitleak.adversary.inference.claims import claims_from_moments
+from bitleak.adversary.belief.claims import claims_from_moments
 from bitleak.auditing.attack import Attack
-from bitleak.auditing.findings import Finding
+from bitleak.auditing.discretion import of_few_people
 from bitleak.auditing.limit import Limit, gated, goal_of
-from bitleak.auditing.outcome.discretion import of_few_people
-from bitleak.auditing.outcome.records import Verdicts, write_records
 from bitleak.auditing.probing.finding import briefed_by_log
 from bitleak.auditing.results import AuditResult
 from bitleak.auditing.running import CtrlC, Progress, carry_out, one_thread
 from bitleak.auditing.scenario import AttackSettings, Scenario
-from bitleak.auditing.truth import Truth
+from bitleak.auditing.scoring.records import Verdicts, write_records
+from bitleak.auditing.scoring.truth import Truth
 from bitleak.commands.common import conclude, judged, open_interface, ptable_files
 from bitleak.commands.source import Known, Reader, TableOptions, TableSettings, check_id
 from bitleak.core.arrays import Ints
 from bitleak.errors import InputError, whole_number
 from bitleak.files import PathLike, check_outputs
+from bitleak.findings import Finding
 from bitleak.interfaces.parsing import InterfaceSettings, undescribed
 from bitleak.interfaces.recorded import Recorded
 from bitleak.interfaces.steps import AddNoise
 from bitleak.output.command import command_line
 from bitleak.output.sentences import About
-from bitleak.tables.logs import Log, read_log, split_missing
+from bitleak.sql.logs.log import Log, read_log, split_missing
 
 _NO_STEP_HIDES = (
     "In the log, {marks} was read as a withheld answer, but no declared step withholds one, so "
@@ -127,7 +127,7 @@ def replay(
 
 
 def _with_fitted_noise(scenario: Scenario, log: Log) -> Scenario:
-    from bitleak.adversary.inference.offline import fit_noise
+    from bitleak.adversary.classical import fit_noise
 
     sizes, interface = _asked_sizes(scenario.truth, log), scenario.interface
     weights, numbers = log.answered(sizes, max(5000, 4 * len(sizes)))
@@ -140,7 +140,7 @@ def _with_fitted_noise(scenario: Scenario, log: Log) -> Scenario:
 
 
 def _classical(truth: Truth, log: Log) -> dict[str, float]:
-    from bitleak.adversary.inference.offline import CLASSICAL
+    from bitleak.adversary.classical import CLASSICAL
 
     asked, scale, accuracies = _asked_sizes(truth, log), truth.scale, {}
     weights, numbers = log.answered(asked)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from bitleak.auditing.findings import Finding
 from bitleak.auditing.results import SimulationResult
 from bitleak.auditing.running import Progress
 from bitleak.commands.common import conclude
@@ -11,6 +10,7 @@ from bitleak.core.noise import as_noise
 from bitleak.core.simulation import Simulation
 from bitleak.errors import choose
 from bitleak.files import PathLike, check_outputs
+from bitleak.findings import Finding
 from bitleak.output.command import command_line
 from bitleak.output.sentences import About
 

@@ -9,15 +9,15 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, TypedDict
 
-from bitleak.auditing.outcome.discretion import without_rare_values
+from bitleak.auditing.discretion import without_rare_values
 from bitleak.core.arrays import Bounds
 from bitleak.errors import InputError
+from bitleak.reading.formats.sources import open_source
+from bitleak.reading.raw import RawColumn, ReadOptions, Source
 from bitleak.store import format1
 from bitleak.store.checkpoint import Checkpoint, table_identity
 from bitleak.tables.counts import build_counted, denominator_doubts
-from bitleak.tables.formats.sources import open_source
 from bitleak.tables.population import SECRET, Membership, read_membership
-from bitleak.tables.raw import RawColumn, ReadOptions, Source
 from bitleak.tables.rows import Rows, read_rows
 from bitleak.tables.table import Table, build_table, load_table
 

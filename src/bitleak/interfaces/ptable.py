@@ -7,9 +7,9 @@ import numpy as np
 from bitleak.core.arrays import Floats
 from bitleak.errors import InputError
 from bitleak.interfaces.steps import Perturb
-from bitleak.tables.cleaning import Cleaner
-from bitleak.tables.formats.sources import open_source
-from bitleak.tables.raw import ReadOptions
+from bitleak.reading.cleaning import Cleaner
+from bitleak.reading.formats.sources import open_source
+from bitleak.reading.raw import ReadOptions
 from bitleak.tables.secret import numbers_of
 
 _ONS, _R = ("pcv", "ckey", "pvalue"), ("i", "j", "p")

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from bitleak.auditing.release.result import ReleaseResult
-from bitleak.auditing.results import AuditResult, PlanResult, Result
+from bitleak.auditing.results import AuditResult, Result
+from bitleak.output.findings.runs import BYPASSES, UNTESTED
 from bitleak.output.leaks import by_value, gate_in_words, leaks_in_words
 from bitleak.output.sentences import Rows, Section, Summary, counted, protected_in_words, ruling_out
-from bitleak.output.warnings import BYPASSES, UNTESTED
+from bitleak.planning.result import PlanResult
+from bitleak.releasing.result import ReleaseResult
 
 #: An earlier point of the curve is mentioned if it is this many times as high as the last.
 _NOTABLE = 1.25

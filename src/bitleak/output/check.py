@@ -7,9 +7,9 @@ import textwrap
 from collections.abc import Iterator, Sequence
 from itertools import groupby
 
-from bitleak.finished.cells import FURTHER
-from bitleak.finished.result import CheckResult, Disclosure, Mended, Spot
-from bitleak.finished.table import letters
+from bitleak.checking.cells import FURTHER
+from bitleak.checking.result import CheckResult, Disclosure, Mended, Spot
+from bitleak.checking.table import letters
 
 HEADINGS = {
     "worked_out": "Worked out",

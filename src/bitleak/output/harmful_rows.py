@@ -10,11 +10,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from bitleak.auditing.outcome.discretion import CROWD
-from bitleak.auditing.release.publication import Crosstab, Layout
+from bitleak.auditing.discretion import CROWD
 from bitleak.core.arrays import Bools, Ints
 from bitleak.output.sentences import Rows, Section, counted
-from bitleak.tables.column import Column, Span
+from bitleak.reading.column import Column, Span
+from bitleak.releasing.publication import Crosstab, Layout
 from bitleak.tables.table import Table
 
 _MOST_ROWS = 10

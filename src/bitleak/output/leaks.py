@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from bitleak.auditing.release.result import ReleaseResult
 from bitleak.auditing.results import AuditResult
+from bitleak.output.findings.runs import UNTESTED
 from bitleak.output.sentences import Rows, Section, counted, patterns_in_words, protected_in_words
-from bitleak.output.warnings import UNTESTED
+from bitleak.releasing.result import ReleaseResult
 
 _VALUES = 12  # That get a row of their own.
 

@@ -5,8 +5,6 @@ from __future__ import annotations
 import shlex
 from collections.abc import Iterator
 
-from bitleak.auditing.planning.changes import at_stake
-from bitleak.auditing.results import Budget, Change, PlanResult
 from bitleak.output.sentences import (
     Rows,
     Section,
@@ -18,6 +16,8 @@ from bitleak.output.sentences import (
     ruling_out,
 )
 from bitleak.output.text import listing
+from bitleak.planning.changes import at_stake
+from bitleak.planning.result import Budget, Change, PlanResult
 
 _CHANGES = {
     "none": "no change",

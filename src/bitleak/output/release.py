@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from bitleak.auditing.release.result import Harm, PublishedTable, ReleaseResult
 from bitleak.auditing.results import Subject
 from bitleak.interfaces.description import Interface
 from bitleak.output.harmful_rows import breakdown
 from bitleak.output.leaks import by_value, gate_in_words, leaks_in_words
 from bitleak.output.sentences import About, Rows, Summary, rules_in_words, steps_in_words
 from bitleak.output.text import listing
+from bitleak.releasing.result import Harm, PublishedTable, ReleaseResult
 from bitleak.tables.table import Table
 
 _WHO = {"yes": "with the secret", "no": "without the secret"}

@@ -6,7 +6,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from bitleak.auditing.planning.remaking import bypass
 from bitleak.auditing.results import Subject
 from bitleak.interfaces.description import Interface
 from bitleak.interfaces.parsing import PRESETS
@@ -23,6 +22,7 @@ from bitleak.interfaces.steps import (
     Zero,
 )
 from bitleak.output.text import listing
+from bitleak.planning.remaking import bypass
 from bitleak.tables.table import Table
 
 Rows = list[tuple[str, ...]]

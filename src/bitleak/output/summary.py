@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from bitleak.auditing.release.result import ReleaseResult
-from bitleak.auditing.results import AuditResult, PlanResult, Result, SimulationResult
+from bitleak.auditing.results import AuditResult, Result, SimulationResult
 from bitleak.output.audits import summarise_audit
 from bitleak.output.plans import summarise_plan
 from bitleak.output.release import summarise_release
 from bitleak.output.sentences import Rows, Summary, number
+from bitleak.planning.result import PlanResult
+from bitleak.releasing.result import ReleaseResult
 
 _MEND_TABLES = (
     "Do not publish these tables as they are, unless you accept that. The figures show what fewer "

@@ -5,10 +5,11 @@ from __future__ import annotations
 import re
 import shlex
 
-from bitleak.auditing.release.result import ReleaseResult
-from bitleak.auditing.results import AuditResult, PlanResult, Result
+from bitleak.auditing.results import AuditResult, Result
 from bitleak.interfaces.parsing import PRESETS
 from bitleak.output.text import listing
+from bitleak.planning.result import PlanResult
+from bitleak.releasing.result import ReleaseResult
 
 #: As `Interface` prints itself. The law after --noise has no quotes.
 _FLAGS = re.compile(r"(?s)(--noise|--interface) (.*) --answers (\S+)(.*)")

@@ -22,8 +22,8 @@ from bitleak.errors import InputError
 from bitleak.interfaces.description import Interface
 from bitleak.interfaces.parsing import InterfaceSettings, describe
 from bitleak.interfaces.steps import Zero
-from bitleak.tables.raw import ReadOptions
-from bitleak.tables.sql import PredicateWriter
+from bitleak.reading.raw import ReadOptions
+from bitleak.sql.predicates.writing import PredicateWriter
 from bitleak.tables.table import Table
 
 JOURNAL_MARK = b"bitleak journal 1\n"

@@ -1,1 +1,1 @@
-"""From files, frames and databases to cells and a secret, and between cells and SQL."""
+"""Columns into people, cells and a secret."""

@@ -11,11 +11,11 @@ import numpy as np
 from bitleak import limits
 from bitleak.core.arrays import Floats, Ints
 from bitleak.errors import InputError
-from bitleak.tables import missing
-from bitleak.tables.column import Column
-from bitleak.tables.raw import quoted, suggestions
+from bitleak.reading import missing
+from bitleak.reading.column import Column
+from bitleak.reading.raw import quoted, suggestions
+from bitleak.reading.values import as_number, as_yes
 from bitleak.tables.secret import COMMON, code_advice, cut_at_commas, is_absent, spelling_key
-from bitleak.tables.values import as_number, as_yes
 
 _LISTED = 10
 

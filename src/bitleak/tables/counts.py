@@ -13,12 +13,13 @@ import numpy as np
 from bitleak import limits
 from bitleak.core.arrays import Floats
 from bitleak.errors import InputError
-from bitleak.tables import missing, people
+from bitleak.reading import missing
+from bitleak.reading.raw import RawColumn, folded, listed
+from bitleak.reading.values import as_number, tidy
+from bitleak.tables import people
 from bitleak.tables.margins import Totals
-from bitleak.tables.raw import RawColumn, folded, listed
 from bitleak.tables.rows import Rows
 from bitleak.tables.table import Table, build_table
-from bitleak.tables.values import as_number, tidy
 
 _THOUSANDS = re.compile(r"[1-9]\d{0,2}(?:\.\d{3})+")
 _NONE_LEFT_OUT = "No row was left out."

@@ -9,13 +9,13 @@ import numpy as np
 
 from bitleak.core.arrays import Bools, Floats, Ints
 from bitleak.errors import InputError
+from bitleak.reading.cleaning import Cleaner
+from bitleak.reading.column import Cells
+from bitleak.reading.raw import RawColumn, folded
+from bitleak.reading.values import as_number, tidy
 from bitleak.tables import people
-from bitleak.tables.cleaning import Cleaner
-from bitleak.tables.column import Cells
-from bitleak.tables.raw import RawColumn, folded
 from bitleak.tables.rows import Rows
 from bitleak.tables.subtotals import subtotals
-from bitleak.tables.values import as_number, tidy
 
 #: How far rounded counts may be from their total.
 _ROUNDING = 0.1
@@ -90,7 +90,7 @@ class Totals:
         read = self._read
         rows = np.flatnonzero(np.bincount(self._row, self._counts) > 0)
         if read.where and len(rows):
-            from bitleak.tables.predicates.engine import select_subgroup
+            from bitleak.sql.predicates.engine import select_subgroup
 
             with suppress(InputError):  # It is reported when the table is built.
                 raws = (read.columns[at].take(rows) for at in read.filtered)

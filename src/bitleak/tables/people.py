@@ -11,10 +11,10 @@ import numpy as np
 from bitleak import limits
 from bitleak.core.arrays import Bools, Floats, Ints
 from bitleak.errors import InputError
-from bitleak.tables.column import Column, ranks
-from bitleak.tables.missing import is_mark
-from bitleak.tables.raw import RawColumn, folded
-from bitleak.tables.values import as_number, tidy
+from bitleak.reading.column import Column, ranks
+from bitleak.reading.missing import is_mark
+from bitleak.reading.raw import RawColumn, folded
+from bitleak.reading.values import as_number, tidy
 
 _WHO = (
     "patient|pat|pt|person|subject|subj|usubj|respondent|resp|participant|individual|client|customer"

@@ -10,15 +10,15 @@ import numpy as np
 
 from bitleak.core.arrays import Ints
 from bitleak.errors import InputError
+from bitleak.reading.cleaning import Cleaner
+from bitleak.reading.column import Cells, Column, ranks
+from bitleak.reading.doubts import doubts
+from bitleak.reading.formats.sources import open_source
+from bitleak.reading.raw import RawColumn, ReadOptions, listed
+from bitleak.reading.values import as_number, tidy
 from bitleak.tables import people
-from bitleak.tables.cleaning import Cleaner
-from bitleak.tables.column import Cells, Column, ranks
-from bitleak.tables.doubts import doubts
-from bitleak.tables.formats.sources import open_source
-from bitleak.tables.raw import RawColumn, ReadOptions, listed
 from bitleak.tables.rows import Rows, read_rows
 from bitleak.tables.table import Table, build_table
-from bitleak.tables.values import as_number, tidy
 
 SECRET = "membership"
 _LAYOUT = "encoding", "delimiter", "sheet", "db_table", "names"
@@ -146,7 +146,7 @@ class _People:
 
     def keep_subgroup(self) -> None:
         if self.read.where:
-            from bitleak.tables.predicates.engine import select_subgroup
+            from bitleak.sql.predicates.engine import select_subgroup
 
             cells = Cells.of([self.column(at) for at in self.read.filtered], len(self.rows))
             _, meets = select_subgroup(self.read.where, cells, self.read.source.names, "")

@@ -8,11 +8,11 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
 from bitleak.errors import InputError, choose
-from bitleak.tables.dates import DateStyle
-from bitleak.tables.formats.sources import open_source
+from bitleak.reading.dates import DateStyle
+from bitleak.reading.formats.dialects import DIALECTS
+from bitleak.reading.formats.sources import open_source
+from bitleak.reading.raw import RawColumn, ReadOptions, Source, listed
 from bitleak.tables.people import worth_a_glance
-from bitleak.tables.raw import RawColumn, ReadOptions, Source, listed
-from bitleak.tables.sql import DIALECTS
 from bitleak.tables.suggestion import overview, suggest
 from bitleak.tables.survey import Survey, survey
 
@@ -166,7 +166,7 @@ def known_positions(source: Source, parts: list[str]) -> list[int]:
 
 
 def _mentioned(source: Source, where: str) -> list[int]:
-    from bitleak.tables.predicates.checking import names_in
+    from bitleak.sql.predicates.checking import names_in
 
     names = names_in(where)
     return sorted({at for name in names if name.strip() and (at := source.find(name)) is not None})

@@ -13,11 +13,11 @@ import numpy as np
 from bitleak.core.arrays import Bounds, Floats, checked_bounds
 from bitleak.core.scale import Scale
 from bitleak.errors import InputError
-from bitleak.tables import missing
-from bitleak.tables.column import Column, View
-from bitleak.tables.dates import as_moment
-from bitleak.tables.raw import folded, quoted, suggestions
-from bitleak.tables.values import as_number, as_single, as_yes
+from bitleak.reading import missing
+from bitleak.reading.column import Column, View
+from bitleak.reading.dates import as_moment
+from bitleak.reading.raw import folded, quoted, suggestions
+from bitleak.reading.values import as_number, as_single, as_yes
 
 COMMON = 5  # A message may name a value that this many rows hold: it points at no one.
 #: Whole numbers may be codes if there are no more distinct ones than this share of the records.

@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from bitleak.core.arrays import Ints
+from bitleak.reading.raw import folded
 from bitleak.tables import people
 from bitleak.tables.names import KNOWN_TOPICS
-from bitleak.tables.raw import folded
 from bitleak.tables.survey import Profile, Survey
 
 #: The topics that may be a secret, the likeliest first. Sex, age and place never are.

@@ -12,12 +12,13 @@ import numpy as np
 
 from bitleak.core.arrays import Floats, Ints
 from bitleak.errors import InputError
-from bitleak.tables import missing, people
-from bitleak.tables.cleaning import Cleaner
-from bitleak.tables.column import Column, ranks
+from bitleak.reading import missing
+from bitleak.reading.cleaning import Cleaner
+from bitleak.reading.column import Column, ranks
+from bitleak.reading.raw import RawColumn, ReadOptions, Source
+from bitleak.reading.values import as_yes
+from bitleak.tables import people
 from bitleak.tables.names import topic_of
-from bitleak.tables.raw import RawColumn, ReadOptions, Source
-from bitleak.tables.values import as_yes
 
 #: More columns than this are no help on a screen.
 _COLUMNS = 60

@@ -15,15 +15,15 @@ import numpy as np
 from bitleak.core.arrays import Bools, Bounds, Floats, Ints
 from bitleak.core.scale import Scale
 from bitleak.errors import InputError
+from bitleak.reading.cleaning import Cleaner
+from bitleak.reading.column import Cells, Column
+from bitleak.reading.doubts import compared_as_text, doubts
+from bitleak.reading.raw import ReadOptions, listed
+from bitleak.reading.values import tidy
 from bitleak.tables import people
 from bitleak.tables.categories import Value, categories_of, holds_words, presence
-from bitleak.tables.cleaning import Cleaner
-from bitleak.tables.column import Cells, Column
-from bitleak.tables.doubts import compared_as_text, doubts
-from bitleak.tables.raw import ReadOptions, listed
 from bitleak.tables.rows import Rows, collector_paused, read_rows
 from bitleak.tables.secret import marks_note, scale_of, secret_values
-from bitleak.tables.values import tidy
 
 Bins = Mapping[str, float | str]
 
@@ -254,7 +254,7 @@ class _Builder:
         return where
 
     def _meets(self, flag: str, predicate: str, columns: Sequence[int]) -> tuple[str, Bools]:
-        from bitleak.tables.predicates.engine import select_subgroup
+        from bitleak.sql.predicates.engine import select_subgroup
 
         source, private = self._read.source, self._raw[self._at].name.strip()
         cells = Cells.of([self._column(at) for at in columns], len(self._rows))

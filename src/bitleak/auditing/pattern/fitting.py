@@ -13,7 +13,7 @@ import numpy as np
 from bitleak.auditing.pattern.boosting import Feature, Fit, cross_fit
 from bitleak.auditing.pattern.numbers import Peers
 from bitleak.core.arrays import Bools, Floats, Ints
-from bitleak.tables.column import Cells
+from bitleak.reading.column import Cells
 
 _FOLDS = 5
 #: In a cell of this many people, they may be predicted from each other.

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bitleak.adversary.inference.edges import either_way
+from bitleak.adversary.belief.edges import either_way
 from bitleak.core.arrays import Bools, Floats, Ints
 from bitleak.core.noise import Noise, NoNoise
 from bitleak.interfaces.steps import ZEROED, AddNoise, FixedStep, RandomRound, Step, through

@@ -9,7 +9,6 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from bitleak.adversary.forms import Filters
-from bitleak.auditing.findings import Finding
 from bitleak.auditing.probing.evidence import Evidence, Rules
 from bitleak.auditing.probing.fitting import Fit, as_interface
 from bitleak.auditing.probing.probes import Candidates, Marker
@@ -17,11 +16,12 @@ from bitleak.auditing.scenario import Scenario
 from bitleak.core.arrays import Floats, Ints
 from bitleak.core.scale import Scale
 from bitleak.errors import InputError, OracleError
+from bitleak.findings import Finding
 from bitleak.interfaces.description import Interface
 from bitleak.interfaces.exchange import Queries
 from bitleak.interfaces.live import Live
+from bitleak.sql.logs.log import Log
 from bitleak.store.probes import Probes
-from bitleak.tables.logs import Log
 
 _MOST_PROBES, _BATCH = 200, 12
 _MOST_ROWS = 1500  # Of a log: its first, and as many of those with the smallest counts.

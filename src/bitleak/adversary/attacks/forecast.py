@@ -1,0 +1,185 @@
+"""How many cells to ask about together: a forecast from the posterior and the queries left.
+
+It is the state evolution of approximate message passing (Rangan 2011). A query about half of a
+window adds J/4 to the precision of each cell's sum. J is the information in a reply whose count is
+still uncertain by a quarter of the window's variance, so it grows as the cells come out.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from bitleak.adversary import tuning
+from bitleak.adversary.attacks.agenda import Agenda
+from bitleak.adversary.attacks.worth import Gauge
+from bitleak.adversary.belief.posterior import Posterior
+from bitleak.adversary.belief.prior.shares import ALL, MEAN, NONE, VARIANCE
+from bitleak.adversary.roles import Briefing
+from bitleak.core.arrays import Floats, Ints
+from bitleak.core.kernels.jit import inlined, kernel
+
+_SAMPLED = 32  # The cells that stand for a window.
+
+
+class Plan(NamedTuple):
+    cells: Ints
+    #: The people that each query about them should give away, over so many queries.
+    people: float
+    queries: float
+
+
+class Forecast:
+    """For windows that are made of the first cells of an agenda."""
+
+    def __init__(self, posterior: Posterior, agenda: Agenda, gauge: Gauge) -> None:
+        unit, cells = posterior.model.unit, posterior.cells
+        variances, told = cells.summary[agenda.cells, VARIANCE], cells.precision[agenda.cells]
+        rows = variances / unit**2, told * unit**2, agenda.distances, agenda.graininess
+        # An amount that is not at a bound is far from it, and so is told from it all the sooner.
+        leaps = np.ones(len(variances))
+        if (agenda.graininess < 1).any():
+            leaps = np.clip(rows[0] / (1.001 - agenda.graininess), 0, _usual_leap(posterior))
+            leaps = np.maximum(tuning.LEAP * leaps, 1)
+        self._cells, self._noise = np.array([*rows, agenda.values, leaps]), gauge.noise / unit**2
+        noisiness = self._noise / (self._noise + tuning.MUCH_NOISE)
+        self._aiming = gauge.most * np.interp(noisiness, (0, 1), tuning.AIMING)
+        self.values, self._unit = agenda.values.cumsum(), unit
+
+    def people(self, sizes: Ints, queries: float) -> Floats:
+        """Those whom a window of each size should give away in so many queries."""
+        past = np.interp(sizes, tuning.PAST_WINDOWS, tuning.PAST)
+        settings = self._noise, self._aiming * queries, past, tuning.GRAIN
+        return np.asarray(self.values[sizes - 1] * _exposed_shares(self._cells, sizes, *settings))
+
+    def measured(self, error: float) -> float:
+        """Those whom all the cells should give away, once each is measured with this variance."""
+        return float(_won(self._cells, self._unit**2 / error))
+
+    def finishes(self, size: int, queries: float) -> bool:
+        return bool(self.people(np.array([size]), queries) > tuning.DONE * self.values[size - 1])
+
+
+def _usual_leap(posterior: Posterior) -> float:
+    """The square of how far from a bound the amounts lie that have been found to be off it."""
+    cells = posterior.cells
+    means, variances = cells.summary[:, MEAN], cells.summary[:, VARIANCE]
+    leaps = np.minimum(means, cells.tops - means) ** 2
+    found = (cells.summary[:, [NONE, ALL]].sum(axis=1) < 0.5) & (leaps > 4 * variances)
+    logs = np.log(leaps[found] / posterior.model.unit**2)
+    first, worth = tuning.FIRST_LEAP
+    return math.exp((logs.sum() + worth * math.log(first)) / (len(logs) + worth))
+
+
+def window_sizes(most: int) -> Ints:
+    steps = np.arange(math.log(most, tuning.WINDOW_STEP) + 1)
+    return np.unique(np.minimum(tuning.WINDOW_STEP**steps + 1e-9, most).astype(np.int64))
+
+
+def most_wanted(briefing: Briefing, agenda: Agenda) -> float:
+    """The people beyond whom more are of no use."""
+    if briefing.enough is None or (agenda.values <= tuning.WORTHWHILE * agenda.costs).all():
+        return agenda.at_stake
+    return min(agenda.at_stake, tuning.OVERSHOOT * (briefing.enough + 1))
+
+
+def widest_window(
+    briefing: Briefing, posterior: Posterior, agenda: Agenda, gauge: Gauge, forecast: Forecast
+) -> int:
+    wanted = int(np.searchsorted(forecast.values, most_wanted(briefing, agenda))) + 1
+    decodable = int(np.searchsorted(agenda.costs.cumsum(), tuning.WINDOW_NATS)) + 1
+    most = min(len(agenda.worthwhile().cells), wanted, decodable)
+    if gauge.high < math.inf:  # At a fixed threshold, a query can take in only so many.
+        counts = np.abs(posterior.sums[agenda.cells]).cumsum()
+        most = min(most, int(np.searchsorted(counts, tuning.FIXED_ROOM * abs(gauge.high))) + 1)
+    return most
+
+
+def first_leg(
+    briefing: Briefing, posterior: Posterior, agenda: Agenda, gauge: Gauge, left: int, whole: Plan
+) -> Plan:
+    """The plan for all the queries left, or of amounts a shorter and less risky one."""
+    soon = max(left // tuning.LEGS, tuning.SHORTEST_LEG)
+    if not briefing.interface.scale.tolerance or soon >= left:
+        return whole
+    first = best_plan(briefing, posterior, agenda, gauge, soon)
+    return first if first.people > tuning.LEG_YIELD * whole.people else whole
+
+
+def best_plan(
+    briefing: Briefing, posterior: Posterior, agenda: Agenda, gauge: Gauge, left: int
+) -> Plan:
+    """The window that should give away the most."""
+    forecast = Forecast(posterior, agenda, gauge)
+    most = widest_window(briefing, posterior, agenda, gauge, forecast)
+    # With queries to spare, one small window after another gets as far for far less work.
+    for size in (size for size in tuning.WINDOWS if size < most):
+        if forecast.finishes(size, left * forecast.values[size - 1] / agenda.at_stake):
+            most = size
+            break
+    sizes = window_sizes(most)
+    people = np.mean([forecast.people(sizes, luck * left) for luck in tuning.LUCK], axis=0)
+    best = np.argmax(len(tuning.LUCK) * people + forecast.people(sizes, tuning.BAD_LUCK * left))
+    size, queries = int(sizes[best]), float(left)
+    while queries > 2 and forecast.finishes(size, queries / 1.5):
+        queries /= 1.5
+    return Plan(agenda.cells[:size], people[best] / queries, queries)
+
+
+@inlined
+def _yield(cells: Floats, i: int, gain: float) -> float:
+    """The people that one cell should give away, if its sum gains this precision."""
+    rest, grainy = cells[0, i] / (1 + cells[0, i] * gain), cells[3, i]
+    drift = (cells[2, i] - gain / 2) / math.sqrt(2 * gain)
+    within = 1 / (1 + (3.84 * rest) ** 12)  # Of a number: 1.96 deviations in reach.
+    return float(cells[4, i] * (grainy * math.erfc(drift) / 2 + (1 - grainy) * within))
+
+
+@kernel
+def _won(cells: Floats, gain: float) -> float:
+    people = 0.0
+    for i in range(cells.shape[1]):
+        # Less the precision that earlier replies have given already.
+        people += _yield(cells, i, max(gain - cells[1, i], 1e-9))
+    return people
+
+
+@kernel
+def _exposed_shares(
+    cells: Floats, sizes: Ints, noise: float, queries: float, past: Floats, grain: float
+) -> Floats:
+    """For a window of each size, the share of its value that this many queries should bring out.
+
+    `cells` has a row for each of: variance, precision so far, distance, graininess, value and leap.
+    """
+    shares, asked = np.empty(len(sizes)), 0.0
+    for i in range(cells.shape[1]):
+        asked += cells[0, i] / 4 * (cells[1, i] * (noise + 1) > 0.3)
+    for w, size in enumerate(sizes):
+        stride = (size - 1) // _SAMPLED + 1
+        weight, dropped = size / len(range(stride // 2, size, stride)), asked
+        for i in range(size):
+            dropped -= cells[0, i] / 4 * (cells[1, i] * (noise + 1) > 0.3)
+        doubt, won, total = math.inf, 0.0, 1.0
+        for _ in range(30):
+            fresh = queries / 4 * (1 + 1 / size) ** 2 / (noise + doubt)
+            # Earlier replies tell more too, once the cells that they share are known.
+            clearer = past[w] * max((noise + asked) / (noise + dropped + doubt) - 1, 0.0)
+            before, doubt, won, total = doubt, 0.0, 0.0, 1e-300
+            for i in range(stride // 2, size, stride):
+                gain, grainy = fresh + clearer * cells[1, i] + 1e-9, cells[3, i]
+                rest = cells[0, i] / (1 + cells[0, i] * gain)
+                doubt += (
+                    weight
+                    / 4
+                    * rest
+                    * (1 - grainy + grainy * math.exp(-gain * cells[5, i] / grain))
+                )
+                won += _yield(cells, i, gain)
+                total += cells[4, i]
+            if noise + doubt > 0.995 * (noise + before):
+                break
+        shares[w] = won / total
+    return shares

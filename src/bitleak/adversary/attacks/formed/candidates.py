@@ -1,0 +1,109 @@
+"""Candidates under a form, each judged by the people whom it should give away."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from bitleak.adversary import tuning
+from bitleak.adversary.attacks.agenda import Agenda
+from bitleak.adversary.attacks.extremes import Extremes
+from bitleak.adversary.attacks.formed.breeding import bred
+from bitleak.adversary.attacks.outright import Outright
+from bitleak.adversary.attacks.pool import Pool
+from bitleak.adversary.attacks.worth import Gauge
+from bitleak.adversary.belief.joint import Law
+from bitleak.adversary.belief.posterior import Posterior
+from bitleak.adversary.forms import Filters
+from bitleak.adversary.roles import Briefing
+from bitleak.core.arrays import Bools, Floats
+from bitleak.interfaces.exchange import Queries
+from bitleak.interfaces.transcript import Transcript
+
+
+class Forms:
+    """A reply gives people away by degrees, as it tells of their cells, or at once, at an edge."""
+
+    def __init__(
+        self,
+        briefing: Briefing,
+        posterior: Posterior,
+        transcript: Transcript,
+        filters: Filters,
+        gauge: Gauge,
+        agenda: Agenda,
+        rng: np.random.Generator,
+    ) -> None:
+        self._posterior, self._gauge, self._rng = posterior, gauge, rng
+        self._interface = briefing.interface
+        left = briefing.horizon - transcript.length
+        self._wanted = agenda.only(slice(int(np.clip(left, 1, tuning.FORM_CELLS))))
+        self._own = posterior.joint.law_of_cells(self._wanted.cells)
+        #: Of the wanted cells, as the page's queries so far should leave them.
+        self._variances = self._own.variance + posterior.model.least_variance
+        self._values = self._wanted.values.copy()
+        sharp = posterior.links and posterior.edges.strength
+        self._extremes = Extremes(briefing, posterior, agenda) if sharp else None
+        amounts = briefing.interface.scale.tolerance and briefing.interface.answers == "value"
+        self._outright = Outright(briefing, posterior, transcript, agenda) if amounts else None
+        about = agenda if sharp else self._wanted
+        self._masks = bred(filters, self._worths, about, transcript, rng)
+        self._pool = self._pool_of(self._masks)
+
+    @property
+    def at_once(self) -> float:
+        """The people whom the best should give away at once, or 0 if by degrees is better."""
+        by_degrees, at_once = self._people(self._pool, self._masks).max(axis=1)
+        return float(at_once * (at_once > by_degrees))
+
+    def queries(self, count: int) -> Queries:
+        """Each is chosen as if those before it had been answered."""
+        chosen, at_edge = np.zeros(count, np.int64), np.zeros(count, bool)
+        for turn in range(count):
+            people = self._people(self._pool, self._masks)
+            at_edge[turn], chosen[turn] = np.unravel_index(people.argmax(), people.shape)
+            self._suppose(chosen[turn], at_edge[turn])
+        queries = self._pool.queries.rows(chosen)
+        if self._extremes:
+            queries.counted[at_edge] = self._extremes.counted
+            queries.thresholds[at_edge] = self._extremes.threshold
+        return queries
+
+    def _pool_of(self, masks: Bools) -> Pool:
+        def bearing(law: Law) -> Floats:
+            own = self._own
+            errors = masks[:, self._wanted.cells] * own.own - law.told @ own.told.T
+            return np.asarray(errors + law.pattern @ own.pattern.T)
+
+        counted = self._rng.integers(2, size=len(masks)) if self._interface.any_value else None
+        return Pool(self._posterior, masks, bearing, counted)
+
+    def _worths(self, masks: Bools) -> Floats:
+        return np.asarray(self._people(self._pool_of(masks), masks).max(axis=0))
+
+    def _people(self, pool: Pool, masks: Bools) -> Floats:
+        """A row for those whom each should give away by degrees, and one for those at once."""
+        by_degrees = tuning.BY_DEGREES + self._won(pool.removed(self._gauge)).sum(axis=1)
+        at_once = self._extremes.people(masks) if self._extremes else 0 * by_degrees
+        if self._outright:
+            by_degrees = tuning.PARTLY * (by_degrees - tuning.BY_DEGREES)
+            at_once = self._outright.people(pool, masks)
+        return np.asarray(np.array([by_degrees, at_once]) * pool.usable)
+
+    def _won(self, removed: Floats) -> Floats:
+        """Each wanted cell's people, times the share of its nats that removing this would tell."""
+        shares, wanted = np.minimum(removed / self._variances, 1 - 1e-9), self._wanted
+        nats = -np.log1p(-shares) / 2
+        return np.asarray(np.minimum(nats * (wanted.values / wanted.costs), self._values))
+
+    def _suppose(self, asked: int, at_edge: bool) -> None:
+        removed, mask = self._pool.removed(self._gauge)[asked], self._masks[asked]
+        won = self._won(removed)
+        if at_edge and (source := self._extremes or self._outright):
+            source.suppose(mask)
+            won = np.where(mask[self._wanted.cells], self._values, won)
+        # A trace is left, so that forms still differ in worth once all are supposed to be won.
+        self._values -= (1 - tuning.ASIDE**3) * won
+        self._variances = np.maximum(
+            self._variances - removed, self._posterior.model.least_variance
+        )
+        self._pool.suppose(self._gauge, asked)

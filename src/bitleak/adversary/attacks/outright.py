@@ -1,0 +1,101 @@
+"""The worth of a form whose one reply may settle amounts: a lone person's, or a small sum's.
+
+A sum under two tolerances puts all of its people within reach of one guess.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from scipy.special import gammainc, softmax
+
+from bitleak.adversary.attacks.agenda import Agenda, people_sought
+from bitleak.adversary.attacks.pool import Pool
+from bitleak.adversary.belief.brackets import noise_limits
+from bitleak.adversary.belief.posterior import Posterior
+from bitleak.adversary.belief.prior.shares import NONE
+from bitleak.adversary.roles import Briefing
+from bitleak.core.arrays import Bools, Floats
+from bitleak.interfaces.description import Interface
+from bitleak.interfaces.exchange import Queries
+from bitleak.interfaces.transcript import Transcript
+
+#: Each is a chance, as a rate, that one more person spoils a small sum.
+_HAZARDS = np.geomspace(1e-4, 3, 32)
+
+
+def lone_amounts(
+    briefing: Briefing,
+    posterior: Posterior,
+    transcript: Transcript,
+    agenda: Agenda,
+    least: float,
+    count: int,
+) -> Queries | None:
+    """A query for each lone person whom one reply settles, and who is worth more than `least`."""
+    interface = briefing.interface
+    readable = interface.answers == "value" and not (interface.withholds or interface.suppress)
+    if not readable or _reply_error(interface, posterior) > interface.scale.tolerance:
+        return None
+    cells = agenda.cells[(briefing.sizes[agenda.cells] == 1) & (agenda.values > least)]
+    if not len(cells):
+        return None
+    # One reply each, or someone whom it leaves open could take up all the queries.
+    for page, _ in transcript:
+        asked_alone = page.weights[page.weights.sum(axis=1) == 1].any(axis=0)
+        cells = cells[~np.isin(cells, page.groups[asked_alone])]
+    cells = np.sort(cells[:count])
+    return Queries.of(cells, np.eye(len(cells))) if len(cells) else None
+
+
+def _rounding(interface: Interface) -> float:
+    return interface.additive.round if interface.additive else 0
+
+
+def _reply_error(interface: Interface, posterior: Posterior) -> float:
+    """How far a reply may well be from its sum."""
+    least, most = noise_limits(interface)
+    error = min((most - least + _rounding(interface)) / 2, 1.96 * math.sqrt(interface.error[1]))
+    return error + 1.96 * math.sqrt(posterior.blur)
+
+
+class Outright:
+    """A sum is taken to be small no more often than the belief or the replies so far suggest."""
+
+    def __init__(
+        self, briefing: Briefing, posterior: Posterior, transcript: Transcript, agenda: Agenda
+    ) -> None:
+        interface, sizes = briefing.interface, briefing.sizes
+        scale, error = interface.scale, _reply_error(interface, posterior)
+        self._lowest, self._reads_one = scale.bounds[0], error <= scale.tolerance
+        highest_reply = 2 * scale.tolerance - error
+        #: The most that a sum may be, if its reply is to show that it is small.
+        self._small = max(highest_reply, _rounding(interface) / 2) * (highest_reply >= 0)
+
+        at, self._open = agenda.cells, np.zeros(len(sizes))
+        chances = np.where(sizes[at] == 1, 1, posterior.cells.summary[at, NONE] + 1e-9)
+        self._open[at] = np.minimum(agenda.values / chances, people_sought(briefing)[at])
+
+        logs = np.zeros(len(_HAZARDS))
+        for page, shown in transcript:
+            records = page.weights @ sizes[page.groups]
+            spoiled = shown - self._lowest * records > highest_reply
+            risks = np.outer(_HAZARDS, records) + 1e-300
+            logs += np.where(spoiled, np.log(-np.expm1(-risks)), -risks).sum(axis=1)
+        self._hazards = softmax(logs)
+
+    def people(self, pool: Pool, masks: Bools) -> Floats:
+        """Those whom each form's reply should settle."""
+        means = np.maximum(pool.means - self._lowest * pool.records, 1e-3 * self._small) + 1e-9
+        rates = means / (pool.variances + 1e-300)
+        believed = gammainc(means * rates, self._small * rates)
+        so_far = np.exp(-np.outer(pool.records, _HAZARDS)) @ self._hazards
+        chances = np.minimum(believed, so_far) * (self._small > 0)
+        return np.asarray(
+            masks @ self._open * np.maximum(chances, (pool.records == 1) * self._reads_one)
+        )
+
+    def suppose(self, asked: Bools) -> None:
+        """The page's next query goes for other people."""
+        self._open[asked] = 0

@@ -1,0 +1,86 @@
+"""What the reader of some tables can be sure of, short of proof.
+
+The cells and their pattern are those of `Posterior`. But no row enters the joint law, whose cost
+grows with the square of their number: each sends whole-number messages to its cells instead.
+"""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Iterator
+
+import numpy as np
+
+from bitleak.adversary import tuning
+from bitleak.adversary.belief.batch.factors import graph_of
+from bitleak.adversary.belief.batch.messages import sweep
+from bitleak.adversary.belief.batch.rows import Batch
+from bitleak.adversary.belief.cells import Cells
+from bitleak.adversary.belief.joint import Joint, Rows
+from bitleak.adversary.belief.prior.pattern import Pattern
+from bitleak.adversary.belief.prior.shares import MEAN
+from bitleak.adversary.roles import Claims
+from bitleak.core.arrays import Floats
+
+
+def infer(batch: Batch, deadline: float = math.inf) -> Claims | None:
+    """None if `time.monotonic` reaches the deadline: early rounds may be sure without cause."""
+    sizes, (least, most) = batch.sizes, batch.bounds
+    if (least == most).all():
+        return Claims((2 * least > sizes).astype(float), np.maximum(least, sizes - least) / sizes)
+    rounds, means = _rounds(batch), list[Floats]()
+    while len(means) < tuning.BATCH_ROUNDS:
+        if time.monotonic() >= deadline:
+            return None
+        means.append(next(rounds))
+    # Where loops keep the rounds from settling, no one round's certainty is taken at its word.
+    rate = np.mean(means[len(means) // 2 :], axis=0) / sizes
+    # The pattern of those who are counted need not hold for people who are in no table.
+    rate[batch.members.sum(axis=0) == 0] = 0.5
+    guess = rate > 0.5
+    proved_wrong = np.where(guess, sizes - most, least) / sizes
+    share = (rate @ sizes + 1) / (sizes.sum() + 2)
+    against = np.maximum((share / (1 - share)) ** np.where(guess, -1, 1) / tuning.RARE_ODDS, 1)
+    caution = tuning.BATCH_CAUTION * against**tuning.RARE_CAUTION
+    wrong = proved_wrong + caution * (np.minimum(rate, 1 - rate) - proved_wrong)
+    wrong = np.maximum(wrong, tuning.UNPROVED_DOUBT * (least < most))
+    return Claims(guess.astype(float), 1 - wrong.clip(0, 0.5))
+
+
+def _rounds(batch: Batch) -> Iterator[Floats]:
+    """Each cell's mean count, after each round of hearing the rows and learning the pattern."""
+    batch = batch.narrowed()
+    cells = Cells(batch.sizes, batch.interface.scale, True, batch.bounds)
+    pattern, graph = Pattern(batch.sizes, batch.columns, tuning.BATCH_DETAIL), graph_of(batch)
+    every, messages = np.arange(len(batch.sizes)), np.zeros(graph.slots[-1])
+    joint = _joint(cells, pattern)
+    held = np.zeros((2, len(every)))
+    while True:
+        seen = joint.marginals(every)
+        cells.sum_up(every, seen)
+        for _ in range(tuning.BATCH_SWEEPS):
+            sweep(graph, cells.unlinked, cells.linked, messages)
+        change = cells.review(every, seen, 1)[2]
+        held, before = _held(cells, seen.odds), held
+        pattern.hear(every, change + held - before)
+        yield cells.summary[:, MEAN].copy()
+        joint = _joint(cells, pattern)
+        pattern.learn(joint)
+        # The first weights favour alike cells, which hides what margins show of lopsided ones.
+        cells.learn_spread(even=True)
+
+
+def _held(cells: Cells, odds: Floats) -> Floats:
+    """A further precision and pull on each cell's log odds, which keeps them near where they are.
+
+    Each cell speaks as if the others of its rows stood still. Unheld, they would all overshoot.
+    """
+    precision = np.maximum(tuning.BATCH_HOLD * cells.most_on_odds - cells.on_odds[0], 0)
+    return np.array([precision, precision * odds])
+
+
+def _joint(cells: Cells, pattern: Pattern) -> Joint:
+    """With no rows, it is the law of the pattern's terms given what the cells say."""
+    rows, atom_of = Rows(np.empty((0, 1)), np.empty(0)), np.full(len(cells.sizes), -1)
+    return Joint(rows, atom_of, atom_of[:0], cells.linear, pattern.features, pattern.factor, 0.0)

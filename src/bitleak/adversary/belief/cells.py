@@ -1,0 +1,337 @@
+"""What is believed of each cell on its own, and the normal factor that stands in for that.
+
+This is the cells' half of expectation propagation (Minka 2001). A sum is measured from the least
+that it can be. The joint law sees it as linear in the cell's log odds, times a correction.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import expit, softmax
+
+from bitleak.adversary import tuning
+from bitleak.adversary.belief.brackets import Brackets
+from bitleak.adversary.belief.claims import edge_and_reach
+from bitleak.adversary.belief.joint import Linear, Marginals
+from bitleak.adversary.belief.prior import shares
+from bitleak.adversary.belief.prior.shares import GUESS, MEAN, RIGHT, SUPPORT, VARIANCE
+from bitleak.adversary.belief.sureness import exceptions
+from bitleak.adversary.roles import Claims
+from bitleak.core.arrays import Floats, Ints
+from bitleak.core.scale import Scale
+
+_NODES, _NODE_WEIGHTS = np.polynomial.hermite_e.hermegauss(5)
+_NODE_WEIGHTS = _NODE_WEIGHTS / _NODE_WEIGHTS.sum()
+_MOST_ODDS = 12.0
+
+
+class _Cavity(NamedTuple):
+    """What all else says of each cell: a law of its log odds, and a normal factor on its sum."""
+
+    odds: Floats
+    odds_variance: Floats
+    precision: Floats
+    pull: Floats
+
+
+class Cells:
+    def __init__(
+        self, sizes: Ints, scale: Scale, linkable: bool, ends: Ints | None = None, goal: str = ""
+    ) -> None:
+        """Given the `ends` between which each count lies, a cell of any size has slots."""
+        self.sizes, self._scale, self._goal, count = sizes, scale, goal, len(sizes)
+        width = scale.bounds[1] - scale.bounds[0]
+        self.tops: Floats = sizes.astype(float) * width
+        self._quanta = math.ceil(tuning.QUANTA * width / scale.tolerance) if scale.tolerance else 1
+        self.quantum = width / self._quanta
+        kinds = tuning.AMOUNT_SPREADS if scale.tolerance else tuning.RATE_SPREADS
+        self._spreads, self._usual_weights = np.array(kinds).T
+        self._spread_doubt = tuning.AMOUNT_DOUBT if scale.tolerance else tuning.SPREAD_DOUBT
+        #: How much each part of the mixture is believed in, and the table's overall share.
+        self._weights, self.share = self._usual_weights, (0.5, 0.5)
+        self.summary = np.zeros((count, SUPPORT + len(kinds)))
+        #: How many summaries had been made when each cell's was.
+        self.revised, self._revisions = np.zeros(count, np.int64), 0
+        self._support = np.zeros(len(kinds))
+        #: The share that the pattern gives each cell, leaving out what is known of the cell itself.
+        self.rate: Floats = np.full(count, 0.5)
+        #: The most quanta that may be filled in a sum of NONE, and empty in a sum of ALL.
+        self.spare = np.zeros((2, count))
+        #: The precision and pull of replies that have left the joint law.
+        self.kept = np.zeros((2, count))
+        #: The precision of the replies that are in it.
+        self.precision: Floats = np.zeros(count)
+        #: The chance that an amount which seems to lie between the bounds is someone else's.
+        self._misplaced: Floats = np.zeros(count)
+        self.brackets: Brackets | None = None
+        #: For cells that can be in links: where their counts start in the two arrays that follow.
+        lengths = (sizes + 1) * (sizes <= shares.EXACT) * linkable
+        self._ends = np.array([0 * sizes, lengths - 1]) if ends is None else ends
+        lengths = np.minimum(self._ends[1] - self._ends[0], shares.EXACT) + 1
+        self.slots: Ints = np.where(lengths, lengths.cumsum() - lengths, -1)
+        self.linked, self.unlinked = np.zeros((2, lengths.sum()))
+        #: The part of `linked` that the secret's other values have said.
+        self._rivals = np.zeros_like(self.linked)
+        #: The precision and pull of all replies on each cell, as of its last summary.
+        self._told = np.zeros((2, count))
+        self.linear = Linear(np.zeros(count), np.zeros(count), self.tops**2)
+        #: The precision and pull that each cell puts on its log odds.
+        self.on_odds = np.zeros((2, count))
+        self._odds = np.zeros(count)
+        self._uncorrected = np.zeros((3, count))
+        #: Variance that is added, and then a precision and a pull.
+        self._correction = np.zeros((3, count))
+        #: The pull on the log odds that a cell loses if it is torn, and so gets added variance.
+        self._torn_pull = np.zeros(count)
+        # Amounts would diverge with it, and published tables have a caution of their own.
+        self._has_torn_pull = not scale.tolerance and ends is None
+        #: How many times too sure of itself the joint law has been.
+        self._caution = 1.0
+        #: Whether that has cut in, and the cells have not come to rest since.
+        self.swinging = False
+
+    @property
+    def overconfident(self) -> bool:
+        """Whether the joint law is so much too sure that it may have settled on wrong counts."""
+        return self._caution > tuning.STUCK
+
+    def review(self, at: Ints, seen: Marginals, step: float = 0) -> tuple[bool, bool, Floats]:
+        """Sum up these cells, and move their factors by a step towards agreeing with that.
+
+        Returns whether they agreed already, whether the pattern is still on the move, and the
+        change in `on_odds`.
+        """
+        cavity, odds = self.sum_up(at, seen)
+        settled = self._learn_caution(at, cavity)
+        mean, variance, step = (
+            self.summary[at, MEAN],
+            self.summary[at, VARIANCE],
+            step or tuning.STEP,
+        )
+        moving = np.abs(seen.odds - self._odds[at]).max(initial=0) > tuning.STRIDE / 2
+        moving |= not settled
+        self._odds[at] = odds
+
+        tops, (rate, doubt) = self.tops[at], _rate(odds, seen.odds_variance)
+        slope = tops * rate * (1 - rate) * (1 - doubt)
+        alike = self._alike(at, rate, doubt) @ self._weights
+        own = tops * rate * (1 - rate) * (tops * alike + (1 - alike) * self.quantum)
+        own = np.maximum(own - slope**2 * seen.odds_variance, 0.01 * own)
+        base = tops * rate - slope * odds
+        expected, spread = base + slope * cavity.odds, own + slope**2 * cavity.odds_variance
+
+        added, precision, pull = self._correction[:, at]
+        old_variance = 1 / (1 / (spread + added) + precision + cavity.precision)
+        old_mean = old_variance * (expected / (spread + added) + pull + cavity.pull)
+        gap, unit = mean - old_mean, self._scale.tolerance or 1
+        agreed = (np.abs(gap) <= 0.05 * np.sqrt(variance) + 0.02 * unit).all()
+        self.swinging = self._caution > 1 and not agreed
+        # Move to a mixture of old and new, which is wide wherever the two disagree.
+        variance = old_variance + step * (variance - old_variance + (1 - step) * gap**2)
+        # Where replies contradict a cell, gap and variance would widen each other without end.
+        variance = np.clip(variance, tuning.SUREST * self.quantum**2, tops**2)
+        widest = spread + tuning.WIDENING * variance
+        # No factor can make a cell as torn as it may be. The others make up for that between them,
+        # or else their errors would feed on each other until all looked certain.
+        most = 1 / (cavity.precision + 1 / widest)
+        lost = np.maximum(variance - most, 0) @ cavity.precision
+        room = np.maximum(most - variance, 0) * np.sqrt(variance * cavity.precision)
+        variance += tuning.HEDGE * room * lost / max(room @ cavity.precision, lost, 1e-300)
+        wanted = 1 / np.maximum(1 / variance - cavity.precision, 1 / widest)
+        added, precision = np.maximum(wanted - spread, 0), np.maximum(1 / wanted - 1 / spread, 0)
+        mean, reach = old_mean + step * gap, tuning.FURTHEST * np.sqrt(wanted)
+        centre = np.clip(
+            mean + wanted * (mean * cavity.precision - cavity.pull), -reach, tops + reach
+        )
+        pull = centre / wanted - expected / (spread + added)
+        self._correction[:, at] = added, precision, pull
+        if self._has_torn_pull:
+            # Torn cells are those that speak against the pattern. If added variance muted them, it
+            # would grow ever steeper. The larger a cell, the likelier that it is just an exception.
+            muted = added / (spread + added) / self.sizes[at]
+            self._torn_pull[at] = muted * slope * (mean - expected) / spread
+        self._uncorrected[:, at] = base, slope, own
+        return bool(agreed), bool(moving), self.restate(at)
+
+    def _learn_caution(self, at: Ints, cavity: _Cavity) -> bool:
+        """A cell should lie one deviation from where the others put it. Further, they are too sure.
+
+        Returns whether the caution has stayed much the same.
+        """
+        precision, unit = cavity.precision, self._scale.tolerance or 1
+        # A torn cell counts however vague the others are about it, or many could fly off unseen.
+        weights = np.minimum(precision * np.maximum(unit**2, self._correction[0, at]), 1)
+        away = (cavity.pull - precision * self.summary[at, MEAN]) ** 2 / (
+            precision + 1e-12 / unit**2
+        )
+        squares = weights @ (away + precision * self.summary[at, VARIANCE])
+        before, excess = self._caution, squares / (tuning.BEARABLE * weights.sum() + tuning.FLUKE)
+        self._caution = max(before * min(excess, 100), 1.0)
+        return bool(self._caution < 1.5 * before)
+
+    def learn_misplacing(self, at: Ints, borrowed: Floats) -> None:
+        """Where many amounts snap to a bound, a wrong choice of the others can fit the replies too.
+
+        `borrowed` is the share of the error in each cell's evidence that other cells cause.
+        """
+        weights = np.minimum(self.precision[at] * self._scale.tolerance**2, 1)
+        left = np.minimum(self.precision[at] * self.summary[at, VARIANCE], 1)
+        snapped = weights @ (1 - left) / (weights.sum() + 1)
+        self._misplaced[at] = snapped**tuning.SNAPPED * borrowed**tuning.BORROWED
+
+    def restate(self, at: Ints) -> Floats:
+        """Work these cells' corrections into `linear` and `on_odds`. Gives the latter's change."""
+        (base, slope, own), (added, precision, pull) = (
+            self._uncorrected[:, at],
+            self._correction[:, at],
+        )
+        own += added
+        left = 1 / (1 + precision * own)
+        for part, new in zip(self.linear, (base + pull * own, slope, own), strict=True):
+            part[at] = new * left
+        on_odds = np.array([slope * precision, pull - precision * base]) * slope * left
+        on_odds[1] += self._torn_pull[at]
+        change, self.on_odds[:, at] = on_odds - self.on_odds[:, at], on_odds
+        return np.asarray(change)
+
+    def evidence(self, at: Ints, seen: Marginals) -> tuple[Floats, Floats]:
+        """What the joint law's rows say of each cell's sum, as a precision and a pull."""
+        precision, pull = self._cavity(at, seen)[2:]
+        # A law that has been too sure may have settled on wrong counts, which must stay open.
+        doubt = tuning.REOPENING * (self._caution - 1) * (self._scale.tolerance or 1) ** 2
+        return precision / (1 + precision * doubt), pull / (1 + precision * doubt)
+
+    def _cavity(self, at: Ints, seen: Marginals) -> _Cavity:
+        """Divide each cell's own factor out of the joint law of its sum and its log odds."""
+        (base, slope, own), (precision, pull) = (p[at] for p in self.linear), self.on_odds[:, at]
+        doubt, follows = seen.odds_variance, seen.tie / seen.odds_variance
+        given_odds = seen.curvature + seen.tie * follows
+        rest = np.maximum(1 - own * given_odds, 1e-14)
+        on_odds = (own * follows**2 - 2 * slope * follows + slope**2 * given_odds) / rest
+        on_odds = np.maximum(1 / doubt - precision + on_odds, tuning.LEAST_ODDS_PRECISION)
+        mean = base + slope * seen.odds + own * seen.pull
+        variance = own * rest + (slope - own * follows) ** 2 * doubt
+        on_sum = np.maximum(1 / variance - 1 / (own + slope**2 / (on_odds + precision)), 0)
+        on_sum = np.minimum(on_sum, (1 if self._scale.tolerance else 1e3) / self.quantum**2)
+        odds = seen.odds - (pull - precision * seen.odds + slope * seen.pull) / on_odds
+        on_sum, pull = np.array([on_sum, seen.pull + on_sum * mean]) / self._caution
+        return _Cavity(odds, 1 / on_odds, on_sum, pull)
+
+    def sum_up(self, at: Ints, seen: Marginals) -> tuple[_Cavity, Floats]:
+        """Renew these cells' summaries. Gives the cavities, and the log odds that they were at."""
+        cavity = self._cavity(at, seen)
+        # The linear stand-in holds only near the log odds for which it was made.
+        odds = self._odds[at] + np.clip(seen.odds - self._odds[at], -tuning.STRIDE, tuning.STRIDE)
+        cavity = cavity._replace(odds=cavity.odds + odds - seen.odds)
+        rate, doubt = _rate(cavity.odds, cavity.odds_variance)
+        sizes, quantum, (precision, pull) = self.sizes[at], self.quantum, self.kept[:, at]
+        evidence = (precision + cavity.precision) * quantum**2, (pull + cavity.pull) * quantum
+        edge, reach = (own / quantum for own in edge_and_reach(self._scale))
+        few = edge + reach or sizes * exceptions(
+            self.share, rate, self._goal, self.summary[at, GUESS]
+        )
+        self.spare[:, at] = few
+        cases = np.empty((len(at), shares.LAST + 1))
+        columns = sizes, sizes * self._quanta, rate, *evidence, edge, reach, self._misplaced[at]
+        for place, column in enumerate((*columns, *self.spare[:, at], *self._ends[:, at])):
+            cases[:, place] = column
+        summary = shares.summarise(
+            cases,
+            self._alike(at, rate, doubt),
+            self._weights,
+            self.slots[at],
+            self.linked,
+            self.unlinked,
+        )
+        if self.brackets and self.brackets.trusted:
+            least, most = (own / quantum for own in self.brackets.guesses(at))
+            proved = least <= most
+            summary[proved, GUESS] = np.clip(summary[:, GUESS], least, most)[proved]
+            summary[proved, RIGHT] = 1
+        summary[:, MEAN] *= quantum
+        summary[:, VARIANCE] *= quantum**2
+        self._support += (summary[:, SUPPORT:] - self.summary[at, SUPPORT:]).sum(axis=0)
+        self.summary[at], self.rate[at], self.precision[at] = summary, rate, cavity.precision
+        self._told[:, at], self._revisions = evidence, self._revisions + 1
+        self.revised[at] = self._revisions
+        return cavity, odds
+
+    def _alike(self, at: Ints, rate: Floats, doubt: Floats) -> Floats:
+        """For each cell and each part of the mixture, the correlation between the cell's quanta."""
+        if self._scale.tolerance:
+            shared = tuning.BETWEEN_CELLS + (1 - tuning.BETWEEN_CELLS) / self.sizes[at]
+            # An amount whose mean is near one bound has to vary much, if anyone is near the other.
+            skew = (max(self.share) / min(self.share)) ** tuning.SKEW
+            widened = np.minimum(1 / (1 + (1 / self._spreads - 1) / skew), tuning.SKEWED_SPREAD)
+            alike = np.outer(shared, np.maximum(self._spreads, widened))
+        else:
+            alike = 1 - 1 / (1 + np.outer(rate * (1 - rate), self._spreads))
+        return np.asarray(alike + (1 - alike) * doubt[:, None])
+
+    @property
+    def most_on_odds(self) -> Floats:
+        """The precision that each cell would put on its log odds if its sum were known."""
+        _, slope, variance = self._uncorrected
+        return np.asarray(slope**2 / variance)
+
+    def learn_spread(self, even: bool = False) -> None:
+        """A share of the weight stays as it was at first, or else is spread `even`ly."""
+        learned = softmax(np.log(self._usual_weights) + self._support)
+        usual = 1 / len(learned) if even else self._usual_weights
+        learned += self._spread_doubt * (usual - learned)
+        self._weights = self._weights + tuning.SPREAD_STEP * (learned - self._weights)
+
+    def start_over(self, at: Ints) -> Floats:
+        """Loosen the corrections that these cells settled on. Gives the change in `on_odds`."""
+        own = self._correction[1:, at] - self.kept[:, at]
+        own /= 1 + np.maximum(own[0], 0) * tuning.LOOSENING * (self._scale.tolerance or 1) ** 2
+        self._correction[1:, at] = self.kept[:, at] + own
+        self._torn_pull[at], self._caution = 0, 1.0
+        return self.restate(at)
+
+    def keep(self, at: Ints, precision: Floats, pull: Floats) -> None:
+        """Take over evidence from the joint law. `restate` puts it into the factors."""
+        self.kept[:, at] += precision, pull
+        self._correction[1:, at] += precision, pull
+
+    def heard(self, at: Ints) -> Floats:
+        """The log likelihood of its own replies at each count of these cells, laid end to end."""
+        cell, counts = self._counts(at)
+        slots, (precision, pull) = self.slots[cell] + counts, self._told[:, cell]
+        linked = self.linked[slots] - self._rivals[slots]
+        return np.asarray(linked + (pull - precision * counts / 2) * counts)
+
+    def hear_of_rivals(self, at: Ints, message: Floats) -> Ints:
+        """Take a message that is laid out as `heard` is. Gives the cells to which it is news."""
+        cell, counts = self._counts(at)
+        slots = self.slots[cell] + counts
+        change, news = message - self._rivals[slots], np.zeros(len(self.sizes), bool)
+        news[cell[np.abs(change) > tuning.TELLING]] = True
+        for logs in self.linked, self._rivals:
+            logs[slots] += change * news[cell]
+        return np.flatnonzero(news)
+
+    def _counts(self, at: Ints) -> tuple[Ints, Ints]:
+        lengths = self.sizes[at] + 1
+        return np.repeat(at, lengths), np.arange(lengths.sum()) - np.repeat(
+            lengths.cumsum() - lengths, lengths
+        )
+
+    def claims(self, at: Ints | slice = slice(None)) -> Claims:
+        summary = self.summary[at]
+        if not self._scale.tolerance:
+            rate = summary[:, GUESS]
+            return Claims((rate > 0.5).astype(float), np.maximum(rate, 1 - rate))
+        guess = self._scale.bounds[0] + summary[:, GUESS] * self.quantum
+        return Claims(guess.round() if self._scale.whole else guess, summary[:, RIGHT])
+
+
+def _rate(odds: Floats, variance: Floats) -> tuple[Floats, Floats]:
+    """The mean share under normal log odds, and its variance as a part of the most it can be."""
+    points = odds[:, None] + np.sqrt(variance)[:, None] * _NODES
+    rates = expit(np.clip(points, -_MOST_ODDS, _MOST_ODDS))
+    rate = rates @ _NODE_WEIGHTS
+    return rate, (rates - rate[:, None]) ** 2 @ _NODE_WEIGHTS / (rate * (1 - rate))

@@ -1,0 +1,344 @@
+"""Replies that are compared with an earlier one, in whole numbers, by belief propagation.
+
+A query's count is that of its nearest earlier query, plus a short difference. So a step is as sharp
+as it really is. Under keyed noise, the difference counts nobody or else the draw is new.
+"""
+
+from __future__ import annotations
+
+import math
+from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import partial
+
+import numpy as np
+
+from bitleak.adversary import tuning
+from bitleak.adversary.belief.cells import Cells
+from bitleak.adversary.belief.edges import Edges
+from bitleak.adversary.belief.messages import REACH, SPAN, exchange
+from bitleak.adversary.belief.prior.shares import MEAN, VARIANCE
+from bitleak.adversary.belief.replies import (
+    HIGH,
+    LEAST,
+    LOW,
+    MOST,
+    PRECISION,
+    PULL,
+    ReplyModel,
+    weigh_all,
+)
+from bitleak.adversary.belief.window import NUMBER
+from bitleak.core.arrays import Bools, Floats, Ints
+from bitleak.interfaces.exchange import Queries
+
+_POWERS = np.arange(float(SPAN)) ** np.c_[[0, 1, 2]]
+
+
+@dataclass(eq=False)
+class Node:
+    """A query, and what is believed of its count, over `SPAN` counts from `first`."""
+
+    number: int
+    cells: Ints
+    counted: int
+    reply: Floats
+    shown: float
+    first: int = 0
+    #: The likelihood of its reply, and that times what its parent or the joint law says.
+    likelihood: Floats = field(default_factory=lambda: np.ones(SPAN))
+    own: Floats = field(default_factory=lambda: np.ones(SPAN))
+    #: The log evidence of its children.
+    heard: Floats = field(default_factory=lambda: np.zeros(SPAN))
+    link: Link | None = None
+    children: int = 0
+    #: Of its count, as of the last `review`.
+    mean: float = 0.0
+    variance: float = 0.0
+
+    def review(self) -> None:
+        total, first, second = _POWERS @ (self.own * np.exp(self.heard - self.heard.max()) + 1e-300)
+        self.mean = self.first + first / total
+        self.variance = max(second / total - (first / total) ** 2, 0.0)
+
+
+@dataclass(eq=False)
+class Link:
+    parent: Node
+    cells: Ints
+    #: For each count of each cell: its slot, and how far it is from the usual difference.
+    starts: Ints
+    slots: Ints
+    moves: Ints
+    #: Where each cell's count of nobody is among those, and the reply's chance if all have that.
+    nobody: Ints
+    if_nobody: Floats
+    #: The log messages that it last sent, and whether they changed much then.
+    to_cells: Floats
+    to_parent: Floats
+    changed: bool = True
+
+    @property
+    def suspects(self) -> bool:
+        """Whether it says that some of its cells count someone."""
+        return bool(self.to_cells[self.nobody].min(initial=0) < -tuning.TELLING)
+
+
+class Links:
+    def __init__(self, model: ReplyModel, edges: Edges, cells: Cells, keyed: bool) -> None:
+        self._model, self._edges, self._cells, self._keyed = model, edges, cells, keyed
+        self._marks = np.zeros(len(cells.sizes))
+        #: Queries that the next may be tied to, the latest to be of use last.
+        self.nodes: list[Node] = []
+        #: Linked queries whose messages may still change.
+        self._linked: list[Node] = []
+        self.made = 0
+        #: The latest queries, linked or not.
+        self.recent: deque[Node] = deque(maxlen=tuning.OPEN_LINKS)
+        #: Then each group is a test of its own, and is best compared with nobody.
+        self._zero_shown = not keyed and edges.near(0, 1)
+        exact, channel = np.eye(SPAN)[SPAN // 2], model.channel
+        # Under keyed noise, all counts of nobody share one draw, so the first has to be a parent.
+        certain = max(channel.masses[0].max(), channel.withheld[0], channel.zeroed[0]) > 0.999
+        self._empty = [
+            Node(-1, np.empty(0, np.int64), counted, np.empty(0), 0.0, -SPAN // 2, exact, exact)
+            for counted in (0, 1)
+            if certain or not keyed
+        ]
+
+    @property
+    def parents(self) -> list[Node]:
+        """With the query about nobody, whose count is known."""
+        return self._empty + self.nodes
+
+    @property
+    def _open(self) -> list[tuple[Node, Link]]:
+        return [(node, node.link) for node in self._linked if node.link]
+
+    @property
+    def open_cells(self) -> Ints:
+        return np.concatenate([np.empty(0, np.int64), *(link.cells for _, link in self._open)])
+
+    def suspects(self) -> Ints:
+        """For each cell, the latest query to say that someone in a group with it counts. Or -1."""
+        numbers = np.full(len(self._marks), -1)
+        for node, link in self._open:
+            if link.suspects:
+                numbers[link.cells] = node.number
+        return numbers
+
+    def may_tell(self, queries: Queries) -> Bools:
+        """Where all seems known, a reply goes to the joint law, which may overrule the links."""
+        variances = self._cells.summary[:, VARIANCE]
+        earlier = sum(variances[node.cells].sum() for node in self.nodes)
+        doubted = queries.weights @ variances[queries.groups] + earlier > tuning.KNOWN
+        return np.asarray(doubted | self._keyed)
+
+    def take(self, node: Node, mean: float, variance: float) -> bool:
+        """Tie a query to an earlier one, if that helps. The moments are the joint law's for it."""
+        parent = self._nearest(node)
+        if parent and self._helps(node, parent):
+            self._tie(node, parent)
+            assert node.link
+            self._break_loops(node, node.link)
+            self._linked = [*self._linked[1 - tuning.OPEN_LINKS :], node]
+            self.made += 1
+            parent.children += 1
+            self.nodes.sort(key=lambda other: other is parent)
+        else:
+            least, most = node.reply[[LEAST, MOST]]
+            moved = weigh_all(self._model, node.reply[None], np.r_[mean], np.r_[variance])[0, 0]
+            centre = (least + most) / 2 if most - least < SPAN else mean + moved * variance
+            self._place(node, round(centre) - SPAN // 2)
+            self._root(node, mean, variance)
+        node.review()
+        self.nodes = [*self.nodes[-tuning.PARENTS :], node]
+        self.recent.append(node)
+        return node.link is not None
+
+    def trade(self, rows: Floats, means: Floats, variances: Floats, blur: float) -> None:
+        """Trade with the joint law's live rows, whose counts have these moments without them."""
+        row_of = {number: row for row, number in enumerate(rows[:, NUMBER].tolist())}
+        for node in self.nodes:
+            if (row := row_of.get(node.number)) is None:
+                continue
+            mean, variance = means[row], variances[row]
+            self._root(node, mean, variance + blur)
+            if self._edges.strength and node.heard.any() and variance < (SPAN / 12) ** 2:
+                precision = 1 / (node.variance + self._model.least_variance) - 1 / variance
+                if precision > rows[row, PRECISION]:  # Its children say more than its own reply.
+                    pull = node.mean * (precision + 1 / variance) - mean / variance
+                    rows[row, [PRECISION, PULL]] = precision, pull
+
+    def _root(self, node: Node, mean: float, variance: float) -> None:
+        """For a query that is in the joint law: what that says of its count, but for its reply."""
+        logs = -((node.first + np.arange(SPAN) - mean) ** 2) / (variance + tuning.SOFTENING) / 2
+        node.own = node.likelihood * (np.exp(logs - logs.max()) + 1e-9)
+        node.review()
+
+    def propagate(self) -> None:
+        """One pass from the latest link to the earliest, and back over those that changed."""
+        for node in self._linked[::-1]:
+            self._send(node)
+        for node, link in self._open:
+            if link.changed:
+                self._send(node)
+        for node in self.nodes:
+            node.review()
+        variances = self._cells.summary[:, VARIANCE]
+        self._linked = [
+            node
+            for node, link in self._open
+            if link.changed or variances[link.cells].max(initial=0) > tuning.KNOWN
+        ]
+
+    def _doubt(self, cells: Ints) -> Floats:
+        """How much each cell adds to the length of a difference. One alone is never too long."""
+        variances = self._cells.summary[cells, VARIANCE]
+        # A link knows nothing of how the joint law has tied these cells to each other.
+        tied = 1 + tuning.TIED * self._cells.precision[cells] * variances
+        doubt = np.minimum(variances * tied, 0.9 * tuning.SHORT) + 1e-4
+        return np.where(self._cells.slots[cells] < 0, 2 * tuning.SHORT, doubt)
+
+    def _distances(self, node: Node, others: list[Node], weigh: Callable[[Ints], Floats]) -> Floats:
+        """For each of the others, the total weight of the cells by which it differs."""
+        every = np.concatenate([node.cells, *(other.cells for other in others)])
+        weights = weigh(every)
+        self._marks[node.cells] = 2
+        sums = np.r_[0, np.cumsum(weights * (1 - self._marks[every]))]
+        self._marks[node.cells] = 0
+        ends = np.cumsum([len(node.cells), *(len(other.cells) for other in others)])
+        return np.asarray(np.diff(sums[ends]) + weights[: len(node.cells)].sum())
+
+    def _nearest(self, node: Node) -> Node | None:
+        """The best parent, of those from which it differs little enough."""
+        others = [other for other in self.parents if other.counted == node.counted]
+        distances = self._distances(node, others, self._doubt)
+        # A parent whose count is known hands all of the reply to the cells, if any is in doubt.
+        # Among those the plainest wins, so that a base which is off by one hears of it.
+        ranks = np.minimum([other.variance for other in others], 1) * bool(self._edges.strength)
+        ranks *= ranks > tuning.PINNED
+        ranks += tuning.EACH_CELL * self._distances(node, others, np.ones_like)
+        ranks += distances + tuning.SHORT * (distances < tuning.PINNED)
+        ranks += tuning.SHORT * np.array([self._undoes(node, other) for other in others])
+        if self._keyed:
+            # Where the difference may count nobody, the two may be one draw: not two replies.
+            counted = self._distances(node, others, partial(self._counted, node.counted))
+            alike = np.array([other.shown == node.shown != 0 for other in others], bool)
+            ranks += np.minimum(counted, 1) / 2 - 4 * tuning.SHORT * (alike & (counted < 1))
+        if self._zero_shown:
+            ranks[[other.number < 0 for other in others]] = -math.inf
+        ranks[distances > tuning.SHORT] = math.inf
+        return others[ranks.argmin()] if ranks.min(initial=math.inf) < math.inf else None
+
+    def _undoes(self, node: Node, other: Node) -> bool:
+        """Whether it differs by doubtful cells of the other's own link, which makes a loop."""
+        if other.link is None or other.variance <= tuning.KNOWN:
+            return False
+        shared = np.intersect1d(self._difference(node, other)[0], other.link.cells, True)
+        return bool(self._cells.summary[shared, VARIANCE].sum() > tuning.KNOWN)
+
+    def _counted(self, value: int, cells: Ints) -> Floats:
+        """How many in each cell should have this value."""
+        means = self._cells.summary[cells, MEAN]
+        return np.asarray(means if value else self._cells.sizes[cells] - means)
+
+    def _difference(self, node: Node, parent: Node) -> tuple[Ints, Ints, Floats]:
+        """Its cells, their signs, and how many of each the query should count."""
+        cells = np.setxor1d(node.cells, parent.cells, assume_unique=True)
+        self._marks[node.cells] = 2
+        signs = self._marks[cells].astype(np.int64) - 1
+        self._marks[node.cells] = 0
+        return cells, signs, self._counted(node.counted, cells)
+
+    def _helps(self, node: Node, parent: Node) -> bool:
+        """Whether the link can say more than the joint law would."""
+        if self._keyed:
+            return True
+        shown_exactly = node.reply[LEAST] == node.reply[MOST] and parent.number >= 0
+        if shown_exactly or parent.variance > tuning.VAGUEST_PARENT:
+            return False
+        cells, signs, means = self._difference(node, parent)
+        mean = parent.mean + float(signs @ means)
+        spread = self._cells.summary[cells, VARIANCE].sum()
+        reach = 3 * math.sqrt(parent.variance + spread) + 1
+        # Many cells that are each nearly known would tie the links into loops.
+        short = (
+            len(cells) <= max(tuning.GROUP, len(node.cells) / 2) and 4 * math.sqrt(spread) < REACH
+        )
+        within = node.reply[LEAST] < mean + REACH / 2 and mean - REACH / 2 < node.reply[MOST]
+        return short and within and self._edges.near(mean - reach, mean + reach)
+
+    def _break_loops(self, node: Node, link: Link) -> None:
+        """Two links that share doubtful cells would talk each other into certainty.
+
+        A sibling that is nearer to the new query becomes its child, so halving a group makes no
+        loop. Any other such link says no more than it has said.
+        """
+        self._marks[link.cells] = self._cells.summary[link.cells, VARIANCE] > tuning.KNOWN
+        shared = [(other, old, self._marks[old.cells].sum()) for other, old in self._open]
+        self._marks[link.cells] = 0
+        for other, old, count in shared:
+            if count and old.parent is link.parent:
+                (distance,) = self._distances(node, [other], self._doubt)
+                if tuning.KNOWN < distance < self._doubt(old.cells).sum():
+                    self._cells.linked[old.slots] -= old.to_cells
+                    old.parent.heard -= old.to_parent
+                    self._tie(other, node)
+                    continue
+            if count > 1 and link.suspects:
+                self._linked.remove(other)
+
+    def _tie(self, node: Node, parent: Node) -> None:
+        cells, signs, means = self._difference(node, parent)
+        sizes, usual = self._cells.sizes[cells], means.round().astype(np.int64)
+        if node.link is None:
+            self._place(node, parent.first + int(signs @ usual))
+        starts = np.r_[0, np.cumsum(sizes + 1)]
+        member = np.repeat(np.arange(len(cells)), sizes + 1)
+        holders = np.arange(starts[-1]) - starts[member]
+        counts = holders if node.counted else sizes[member] - holders
+        moves = signs[member] * (counts - usual[member])
+        moves[member == 0] += parent.first + signs @ usual - node.first
+        keyed = self._keyed and parent.number >= 0
+        node.link = Link(
+            parent,
+            cells,
+            starts,
+            self._cells.slots[cells][member] + holders,
+            moves,
+            np.flatnonzero(counts == 0),
+            self._if_same_draw(node, parent) if keyed else np.empty(0),
+            np.zeros(starts[-1]),
+            np.zeros(SPAN),
+        )
+        self._send(node)
+
+    def _if_same_draw(self, node: Node, parent: Node) -> Floats:
+        """For each count of the parent, the chance of this reply if it has the parent's draw."""
+        if not (np.isinf(node.shown) and np.isinf(parent.shown)):
+            return np.full(SPAN, float(np.array_equal(node.shown, parent.shown, equal_nan=True)))
+        low = max(node.reply[LOW], parent.reply[LOW])
+        high = max(min(node.reply[HIGH], parent.reply[HIGH]), low)
+        return np.asarray(self._chances(low, high, parent.first) / (parent.likelihood + 1e-300))
+
+    def _place(self, node: Node, first: int) -> None:
+        node.first = first
+        node.likelihood = self._chances(node.reply[LOW], node.reply[HIGH], first)
+
+    def _chances(self, low: float, high: float, first: int) -> Floats:
+        counts = first + np.arange(SPAN)
+        chances = self._model.channel.chances(low, high, np.maximum(counts, 0))
+        return np.asarray(chances * (counts >= 0))
+
+    def _send(self, node: Node) -> None:
+        link, cells = node.link, self._cells
+        assert link
+        change = exchange(
+            (cells.unlinked, cells.linked, link.to_cells),
+            (link.starts, link.slots, link.moves, link.nobody),
+            (link.parent.own, link.parent.heard, link.to_parent),
+            (node.own, node.heard, node.likelihood, link.if_nobody),
+        )
+        link.changed = change > tuning.TELLING

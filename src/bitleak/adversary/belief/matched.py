@@ -1,0 +1,75 @@
+"""Replies about more cells than the joint law can hold, which barely overlap in what they tell.
+
+Each cell gets the replies that count it, less those that do not: a matched filter. What the other
+cells add to that is measured, by sending made-up sums through the same queries.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from bitleak.adversary import tuning
+from bitleak.adversary.belief.cells import Cells
+from bitleak.adversary.belief.prior.shares import MEAN, VARIANCE
+from bitleak.core.arrays import Floats, Ints
+from bitleak.interfaces.exchange import Queries
+
+_PROBES = 3
+_LEAST_ROWS = 24  # With fewer, some cell may be in none, and the rows cannot be recognised.
+
+
+def _is_design(weights: Floats) -> bool:
+    """Whether each row is the one before it, moved by one cell, and as ragged as a random one."""
+    ragged = np.mean(weights[0, 1:] != weights[0, :-1]) > 0.4
+    return bool(ragged) and np.array_equal(weights[1:, :-1], weights[:-1, 1:])
+
+
+def design_of(queries: Queries) -> Ints | None:
+    """The cells, if these queries rotate one ragged set of many."""
+    if queries.length < _LEAST_ROWS or len(queries.groups) <= tuning.WIDEST_JOINT_DESIGN:
+        return None
+    asked = queries.weights.any(axis=0)
+    wide = asked.sum() > tuning.WIDEST_JOINT_DESIGN
+    return (
+        queries.groups[asked] if wide and _is_design(queries.weights[:_LEAST_ROWS, asked]) else None
+    )
+
+
+class Matched:
+    def __init__(self, at: Ints, cells: Cells) -> None:
+        self.at, self._cells = at, cells
+        self._means = self._variances = self._probes = np.empty(0)
+        #: For each cell: the filtered replies, the filtered probes, and its own weight in them.
+        self._filtered, self._own = np.zeros((len(at), 1 + _PROBES)), np.zeros(len(at))
+        self._rows, self._given = 0, np.zeros((2, len(at)))
+
+    def take(self, queries: Queries, sums: Floats, noise: float) -> bool:
+        """If they go on with the design. `sums` have an error of variance `noise`."""
+        if len(queries.groups) < len(self.at) / 4:
+            return False
+        weights = queries.weights
+        if not np.array_equal(queries.groups, self.at):
+            weights = np.zeros((queries.length, len(self._cells.sizes)))
+            weights[:, queries.groups] = queries.weights
+            weights = weights[:, self.at]
+        if weights.sum() < queries.weights.sum() or not _is_design(weights):
+            return False
+        if not self._rows:
+            self._means, self._variances = self._cells.summary[self.at][:, [MEAN, VARIANCE]].T
+            signs = np.random.default_rng(0).choice([-1.0, 1.0], (len(self.at), _PROBES))
+            self._probes = signs * np.sqrt(self._variances)[:, None]
+        signals = weights @ np.c_[self._means, self._probes]
+        signals[:, 0] = sums - signals[:, 0]
+        self._filtered += weights.T @ signals - signals.sum(axis=0) / 2
+        self._own += weights.sum(axis=0) / 2
+        self._rows += len(weights)
+
+        own, replies = self._own, self._filtered[:, 0]
+        others = np.mean((self._filtered[:, 1:] - own[:, None] * self._probes) ** 2)
+        # Replies that are noisier than declared spread the filter's output wider than it should be.
+        seen = np.mean(replies**2) - tuning.BEARABLE * np.mean(own**2 * self._variances)
+        variance = max(noise * self._rows / 4 + others, seen)
+        given = np.array([own**2, own * (replies + own * self._means)]) / variance
+        self._cells.keep(self.at, *(given - self._given))
+        self._given = given
+        return True

@@ -1,0 +1,356 @@
+"""What the adversary believes. It depends on the briefing and the transcript, and on nothing else.
+
+One joint normal law ties the cells to each other and to the pattern. Expectation propagation gives
+each reply and each cell a normal factor in it. A query that differs little from an earlier one is
+linked to that in whole numbers instead, wherever the interface is sharp enough for that to matter.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from bitleak.adversary import tuning
+from bitleak.adversary.belief.brackets import Brackets, noise_limits
+from bitleak.adversary.belief.cells import Cells
+from bitleak.adversary.belief.edges import edges_of
+from bitleak.adversary.belief.joint import Joint
+from bitleak.adversary.belief.links import Links, Node
+from bitleak.adversary.belief.matched import Matched, design_of
+from bitleak.adversary.belief.misfit import Misfit
+from bitleak.adversary.belief.prior.pattern import Pattern
+from bitleak.adversary.belief.prior.shares import MEAN
+from bitleak.adversary.belief.repeats import Repeats
+from bitleak.adversary.belief.replies import (
+    HIGH,
+    LOW,
+    PRECISION,
+    PULL,
+    ReplyModel,
+    replies_of,
+)
+from bitleak.adversary.belief.schedule import PER_DECADE, Schedule
+from bitleak.adversary.belief.window import BASE, NUMBER, Window
+from bitleak.adversary.roles import Briefing
+from bitleak.core.arrays import Bools, Floats, Ints, next_point
+from bitleak.interfaces.exchange import Exchange, Queries
+
+
+class Posterior:
+    def __init__(
+        self,
+        briefing: Briefing,
+        carried: Floats | None = None,
+        blur: float = 0,
+        taken: int = 0,
+        design: Ints | None = None,
+    ) -> None:
+        """With a `blur`, it takes replies to be that much noisier, and no step to be sharp.
+
+        `carried` is each cell's precision and pull from `taken` replies that are not to be had.
+        `design` is the cells of one that is too wide for the joint law.
+        """
+        self._briefing, self._interface, sizes = briefing, briefing.interface, briefing.sizes
+        interface, self._unruly = briefing.interface, bool(blur)
+        self.model, self.edges = ReplyModel.of(interface), edges_of(interface)
+        sharp = self.edges.sharp and not blur
+        self.cells = Cells(
+            sizes, interface.scale, sharp or bool(briefing.among), goal=briefing.goal
+        )
+        if interface.scale.tolerance and not blur and np.isfinite(noise_limits(interface)).any():
+            self.cells.brackets = Brackets(sizes, interface.scale)
+        keyed = interface.keyed == "counted" and not interface.deterministic
+        self.links = Links(self.model, self.edges, self.cells, keyed) if sharp else None
+        self.repeats = Repeats(interface, len(sizes))
+        self._pattern = Pattern(sizes, briefing.columns, among=briefing.among)
+        self._window = Window(len(sizes))
+        self._misfit = Misfit(interface, self.model, blur * self.model.unit**2)
+        self._schedule = Schedule(briefing, self.edges.sharp)
+        self.taken, self._due, self._swept, self._last_number = taken, taken + 1, taken, -1.0
+        self._refined = taken
+        self._matched = None if design is None else Matched(design, self.cells)
+        #: Its cells, once such a design has been recognised.
+        self.design = design
+        self._waiting: list[tuple[Queries, Floats, Floats]] = []
+        #: The standard deviation of the log odds of the table's overall share.
+        self.share_doubt = math.inf
+        #: Where this is one value of many: the people a nat gives, if the others are asked next.
+        self.onward: Floats = np.zeros(len(sizes))
+        self._every = np.arange(len(sizes))
+        if carried is not None:
+            self.cells.keep(self._every, *carried)
+        self._solve()
+        change = self.cells.review(self._every, self.joint.marginals(self._every), 1.0)[2]
+        self._pattern.hear(self._every, change)
+        self._iterate(self._every, 1 if carried is None else tuning.MOST_ROUNDS)
+
+    @property
+    def room(self) -> int:
+        """How many replies it takes before it is refined."""
+        return max(self._due - self.taken, 1)
+
+    @property
+    def blur(self) -> float:
+        return float(self._misfit.blur)
+
+    @property
+    def sums(self) -> Floats:
+        return self.cells.summary[:, MEAN] + self._interface.scale.bounds[0] * self.cells.sizes
+
+    @property
+    def share(self) -> float:
+        """Of the whole table. The joint law keeps closer to a reply about all than the cells do."""
+        return float(self.joint.means(self._every).sum() / self.cells.tops.sum())
+
+    @property
+    def differencing(self) -> bool:
+        return self.links is not None and self.links.made >= tuning.DIFFERENCING
+
+    @property
+    def contradicted(self) -> bool:
+        """Whether so many replies broke the declared rules that those have to be given up."""
+        allowed = tuning.CONTRADICTIONS + tuning.CONTRADICTED_SHARE * self.taken
+        return not self._unruly and self.repeats.contradictions > allowed
+
+    @property
+    def misled(self) -> str:
+        """The code of a finding, if the replies contradicted a rule that it relied on."""
+        if self._unruly:
+            return "rules-mismatch"
+        return "noise-repeats" if self.repeats.suspected else ""
+
+    def expected(self, queries: Queries, by_joint: bool = False) -> Floats:
+        """What it takes each query's true answer to be."""
+        groups = queries.groups
+        means = self.joint.means(groups) if by_joint else self.cells.summary[groups, MEAN]
+        return self.answers(queries, queries.weights @ means)
+
+    def answers(self, queries: Queries, sums: Floats) -> Floats:
+        """The true answers, if the queries' cells had these sums above the least possible."""
+        return self._bases(queries) + (2 * queries.counted - 1) * sums
+
+    def take(self, exchange: Exchange) -> Bools:
+        """Gives which replies were new evidence."""
+        fresh, done = np.zeros(len(exchange.shown), bool), 0
+        while done < len(fresh):
+            part = slice(done, done + self.room)
+            fresh[part] = self._note(exchange.queries.rows(part), exchange.shown[part])
+            done = part.stop
+            if self.taken >= self._due:
+                self._refine(self.taken >= self._briefing.horizon)
+        return fresh
+
+    def catch_up(self) -> None:
+        """Take in the replies of a page that ends early."""
+        if self._waiting:
+            self._refine(False)
+
+    def settle(self) -> None:
+        """Take in the last replies of a run that ends early."""
+        if self._swept < self.taken:
+            self._refine(True)
+
+    def hear_of_rivals(self, at: Ints, message: Floats) -> None:
+        """What the secret's other values say of these cells. The joint law hears it later."""
+        if len(changed := self.cells.hear_of_rivals(at, message)):
+            self.cells.sum_up(changed, self.joint.marginals(changed))
+
+    def reconsider(self) -> None:
+        self._iterate(self._every, tuning.ROUNDS)
+
+    def _bases(self, queries: Queries) -> Floats:
+        """Each query's answer if all sums were the least that they can be."""
+        selected = queries.weights @ self.cells.sizes[queries.groups]
+        return np.where(queries.counted, self._interface.scale.bounds[0] * selected, selected)
+
+    def _note(self, queries: Queries, shown: Floats) -> Bools:
+        interface, model = self._interface, self.model
+        replies, bases = replies_of(interface, shown, queries.thresholds), self._bases(queries)
+        selected = queries.weights @ self.cells.sizes[queries.groups]
+        usable = ~np.isnan(shown) | (interface.withholds & (selected > interface.suppress))
+        # No table at all could give a reply that is far out of range.
+        low, high = np.outer(interface.scale.bounds, selected)
+        reach = tuning.OUT_OF_RANGE * math.sqrt(interface.error[1] + model.unit**2)
+        wild = np.isfinite(shown) & ((shown < low - reach) | (high + reach < shown))
+        usable &= ~wild & (selected > 0)
+        numbers = self.repeats.sift(queries, replies, self.taken, usable)
+        fresh = ~np.isnan(numbers)
+        self._waiting.append(
+            (queries.rows(fresh), np.c_[replies, bases, numbers][fresh], shown[fresh])
+        )
+        self.taken += len(shown)
+        return np.asarray(fresh | wild)
+
+    def _refine(self, last: bool) -> None:
+        window, width, before = self._window, 0, self._refined
+        self._refined = self.taken
+        if self._waiting:
+            page, self._waiting = _joined(self._waiting), []
+            width = len(page[0].groups)
+            self._admit(*page)
+        active = window.lively(min(before, self.taken - tuning.CROWD_QUERIES))
+        if self.links:
+            active = np.union1d(active, self.links.open_cells)
+        on_curve = self.taken >= next_point(PER_DECADE, self._swept)
+        if last or on_curve or 2 * len(active) + tuning.USUAL_WINDOW >= len(self._every):
+            active, self._swept = self._every, self.taken
+        self._iterate(active, tuning.MOST_ROUNDS if last else self._schedule.rounds)
+        for _ in range(tuning.LAST_TRIES * last):
+            if self.cells.swinging:
+                self._iterate(active, tuning.MOST_ROUNDS)
+        window.fold_old(self._schedule.live_rows(window.atoms))
+        linked = self.taken - window.latest if self.links else 0
+        atoms = window.atoms if self.design is None else len(self.design)
+        self._due = self._schedule.next_refinement(self.taken, atoms, width, linked)
+
+    def _admit(self, queries: Queries, replies: Floats, shown: Floats) -> None:
+        """Give each new reply to a link, to the row that it narrows, or to a row of its own."""
+        if not len(queries.groups):
+            return
+        window, signs = self._window, 2.0 * queries.counted - 1
+        if self.cells.brackets:
+            least, most = noise_limits(self._interface)
+            low, high = replies[:, LOW] - most, replies[:, HIGH] - least
+            self.cells.brackets.narrow(queries, low - replies[:, BASE], high - replies[:, BASE])
+        sums = signs * (shown - self.model.centre - replies[:, BASE])
+        if np.isfinite(sums).all() and self._match(queries, sums):
+            return
+        law = self.joint.law(queries.groups, queries.weights)
+        means, variances = replies[:, BASE] + signs * law.mean, law.variance
+        numbers = replies[:, NUMBER]
+        own = numbers > np.maximum.accumulate(np.r_[self._last_number, numbers])[:-1]
+        self._last_number, narrowing = max(self._last_number, numbers.max()), replies[~own]
+        if self.links:
+            for t in np.flatnonzero(own & self.links.may_tell(queries)):
+                cells, counted = queries.groups[queries.weights[t] > 0], int(queries.counted[t])
+                node = Node(int(numbers[t]), cells, counted, replies[t].copy(), shown[t])
+                own[t] = not self.links.take(node, means[t], variances[t] + self.blur)
+        if own.any():
+            leaving = window.idle(queries.groups, self.taken, self._schedule.cheap_window)
+            if leaving.any():
+                self._dismiss(leaving)
+            rows = replies[own]
+            self._misfit.correct(rows, means[own], variances[own], 1.0)
+            window.add(queries.groups, (signs[:, None] * queries.weights)[own], rows)
+        for reply in narrowing:
+            window.narrow(reply)
+
+    def _match(self, queries: Queries, sums: Floats) -> bool:
+        """Whether these are rows of a design that is too wide for the joint law."""
+        if self.design is None and (found := design_of(queries)) is not None:
+            self.design, self._matched = found, Matched(found, self.cells)
+        matched = self._matched
+        if not (matched and matched.take(queries, sums, self._interface.error[1] + self.blur)):
+            return False
+        self._pattern.hear(matched.at, self.cells.restate(matched.at))
+        return True
+
+    def _iterate(self, active: Ints, rounds: int) -> None:
+        self._solve()
+        if self._converge(active, rounds, tuning.ROUNDS_A_REWEIGHING):
+            # Replies seem noisier than they are until their factors have settled.
+            if self._converge(active, tuning.MISFIT_ROUNDS, 1):
+                # Or the cells have settled on wrong counts, which more noise would only excuse.
+                self._start_over(active)
+            self._reweigh(trusting=True)
+            self._solve()
+            self._converge(active, rounds, tuning.ROUNDS_A_REWEIGHING)
+        # With as many rows as atoms, the replies fix the counts, so fitting again cannot help.
+        if self.cells.overconfident and self.joint.rows < self._window.atoms:
+            self._start_over(active)
+        if len(active) == len(self._every):
+            self._learn_share()
+        if self._interface.scale.tolerance:
+            members = self._window.members
+            self.cells.learn_misplacing(members, self.joint.borrowed_errors(members))
+        self.cells.sum_up(active, self.joint.marginals(active))
+
+    def _start_over(self, active: Ints) -> None:
+        """Loosen these cells and fit them again: later replies may now rule out wrong counts."""
+        self._pattern.hear(active, self.cells.start_over(active))
+        self._solve()
+        for _ in range(tuning.LAST_TRIES):
+            self._converge(active, tuning.MOST_ROUNDS, 1)
+
+    def _converge(self, active: Ints, rounds: int, every: int) -> bool:
+        """Correct each factor in the light of the others, until they agree or the rounds end.
+
+        Returns whether the replies seemed noisier than it takes them to be.
+        """
+        noisier = False
+        for done in range(tuning.MOST_ROUNDS):
+            if done % every == 0:
+                noisier = self._reweigh(judging=done == 0 or noisier)
+            if self.links:
+                self.links.propagate()
+            agreed, moving, change = self.cells.review(active, self.joint.marginals(active))
+            self._pattern.hear(active, change)
+            self._pattern.learn(self.joint, bool(self._interface.scale.tolerance))
+            self.cells.learn_spread()
+            self._solve()
+            if not moving and (agreed or done + 1 >= rounds):
+                break
+        return noisier
+
+    def _solve(self) -> None:
+        window, pattern = self._window, self._pattern
+        self.joint = Joint(
+            window.rows(),
+            window.atom_of.copy(),
+            window.members,
+            self.cells.linear,
+            pattern.features,
+            pattern.factor,
+            self._misfit.offset_variance,
+        )
+
+    def _reweigh(self, judging: bool = True, trusting: bool = False) -> bool:
+        """Correct the replies' factors. Returns whether more noise would explain them better."""
+        window, misfit = self._window, self._misfit
+        replies, law = window.replies, self.joint.law_of_atoms(window.weights)
+        if not len(replies):
+            return False
+        # Divide each reply's own factor out of the law of its count.
+        own = law.variance
+        rest = np.maximum(1 - replies[:, PRECISION] * own, 1e-10)
+        means, variances = (replies[:, BASE] + law.mean - replies[:, PULL] * own) / rest, own / rest
+        judging &= self._briefing.real  # A simulation is as it was declared.
+        blur = misfit.best_blur(replies, means, variances) if judging else misfit.blur
+        if blur < misfit.blur or (trusting and blur > misfit.blur):
+            usual = self.model.variance + self.model.unit**2 / 8
+            window.scale_folded((usual + misfit.blur) / (usual + blur))
+            misfit.blur = blur
+            self.cells.brackets = None  # Its limits were not kept.
+        if judging:
+            misfit.learn_offset(*self.joint.offset_evidence)
+        misfit.correct(replies, means, variances, tuning.REPLY_STEP)
+        if self.links:
+            self.links.trade(replies, means, variances, misfit.blur)
+        window.reweighed()
+        return blur > misfit.blur
+
+    def _learn_share(self) -> None:
+        """The least that the share may well be, of those with the secret and of those without."""
+        law = self.joint.law_of_cells(self._every, np.zeros_like(self._every))
+        top, records = self.cells.tops.sum(), self.cells.sizes.sum()
+        share = (np.clip(law.mean[0] / top, 0, 1) * records + 0.5) / (records + 1)
+        self.share_doubt = math.sqrt(law.variance[0]) / top / (share * (1 - share))
+        least = math.exp(-min(self.share_doubt, 1) * tuning.SHARE_CAUTION)
+        self.cells.share = share * least ** (1 - share), (1 - share) * least**share
+
+    def _dismiss(self, leaving: Bools) -> None:
+        """Cells that leave keep their evidence, and the pattern keeps what their rows had told."""
+        window, before = self._window, self.joint
+        gone = window.members[leaving[window.atom_of[window.members]]]
+        self.cells.keep(gone, *self.cells.evidence(gone, before.marginals(gone)))
+        window.dismiss(leaving, *before.atoms_alone())
+        self._pattern.hear(gone, self.cells.restate(gone))
+        if len(gone) > before.rows:  # Then the rows said more of the pattern than of any cell.
+            self._solve()
+            self._pattern.make_up(before, self.joint)
+
+
+def _joined(parts: list[tuple[Queries, Floats, Floats]]) -> tuple[Queries, Floats, Floats]:
+    queries, replies, shown = zip(*parts, strict=True)
+    return Queries.joined(queries), np.concatenate(replies), np.concatenate(shown)

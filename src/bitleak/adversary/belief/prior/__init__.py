@@ -1,0 +1,1 @@
+"""What a cell may hold before any reply about it."""

@@ -1,0 +1,1 @@
+"""The truth, and how claims and replies fare against it."""

@@ -1,0 +1,103 @@
+"""From an audit's ranges to its result, which holds places and never values."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from bitleak.checking.audit import Audit, Verdict
+from bitleak.checking.result import CheckResult, Disclosure, Spot, Used
+from bitleak.checking.table import Place
+from bitleak.files import PathLike
+from bitleak.ranges.reasons import reasons
+from bitleak.reading.formats.writing import write_csv
+
+
+def result_of(audit: Audit, verdict: Verdict, deadline: float) -> CheckResult:
+    model = audit.model
+    relations = [own for own in dict.fromkeys(model.relations) if own not in audit.given_up]
+    position = {relation: at for at, relation in enumerate(relations)}
+    findings = []
+    given = np.flatnonzero(verdict.given_away).tolist()
+    low, high = verdict.ends.limit
+    why = reasons(verdict.sums, {at: (low[at], high[at]) for at in given}, deadline)
+    for at in [*(at for at in given if at not in why), *why]:
+        found = _about(audit, at, "worked_out" if verdict.worked_out[at] else "implied")
+        if reason := why.get(at):
+            shown, percentages, hidden = map(_spots, audit.places(reason))
+            found = replace(
+                found,
+                shown=shown,
+                percentages=percentages,
+                hidden=tuple(spot for spot in hidden if spot != found.place),
+                relations=tuple(sorted({position[model.relations[row]] for row in reason.rows})),
+                by_sums=reason.by_sums,
+            )
+        findings.append(found)
+    breaches = list(_breaches(audit))
+    doubts = {model.variable.get(n): own.why for own in audit.notes.doubts for n in own.hidden}
+    doubts |= dict.fromkeys(np.flatnonzero(verdict.undecided).tolist(), "")
+    open_ = [
+        replace(_about(audit, at, "undecided"), fault=fault)
+        for at, fault in doubts.items()
+        if at is not None and not verdict.given_away[at]
+    ]
+    numbers = [number for number, _ in model.number.values() if number.place]
+    return CheckResult(
+        rules=audit.declared.rules.text,
+        small=audit.small,
+        numbers=len(numbers),
+        hidden=sum(number.hidden for number in numbers),
+        worked_out=int(verdict.worked_out.sum()),
+        undecided=len(open_),
+        implied=int(verdict.implied.sum()),
+        breaches=len(breaches),
+        findings=(*findings, *breaches, *open_),
+        reading=tuple(audit.notes.reading),
+        relations=tuple(Used(relation.text, relation.guess) for relation in relations),
+        warnings=tuple(dict.fromkeys(audit.notes.warnings)),
+    )
+
+
+def spot_of(place: Place) -> Spot:
+    return Spot(place.page.file, place.page.sheet, place.line, place.column + 1)
+
+
+def _spots(places: Iterable[Place]) -> tuple[Spot, ...]:
+    order = sorted(places, key=lambda place: (place.page.file, place.page.sheet, *place[1:]))
+    return tuple(map(spot_of, order))
+
+
+def _about(audit: Audit, variable: int, kind: str) -> Disclosure:
+    if variable in audit.unshown and not audit.model.shows(variable):
+        cube, box = audit.unshown[variable]
+        return Disclosure(kind, cube.table.name, cube.described(box), None)
+    number, table = audit.model.number[variable]
+    return Disclosure(kind, table.name, number.described, number.place and spot_of(number.place))
+
+
+def _breaches(audit: Audit) -> Iterator[Disclosure]:
+    for number in audit.breaches:
+        small = audit.declared.rules.small
+        fault = "too small" if small and number.low <= small else "not rounded"
+        yield replace(_about(audit, audit.model.variable[number], "breach"), fault=fault)
+
+
+def write_ranges(path: PathLike, audit: Audit, verdict: Verdict) -> int:
+    """Gives how many of them the time limit left wider than they may be."""
+    rows, wider = [], 0
+    for at, (number, table) in audit.model.number.items():
+        if number.hidden and number.place:
+            ends = verdict.ends.limit[:, at]
+            wider += ends[0] < ends[1] and not np.array_equal(ends, verdict.ends.seen[:, at])
+            scaled = (
+                end / 10**table.places if table.places else int(end)
+                for end in ends
+                if end < math.inf
+            )
+            rows.append([*vars(spot_of(number.place)).values(), *scaled, ""][:6])
+    write_csv(path, ["file", "sheet", "line", "column", "low", "high"], rows)
+    return int(wider)

@@ -1,0 +1,143 @@
+"""What the words of a table mean: totals, bands of numbers, and the names of columns."""
+
+from __future__ import annotations
+
+import re
+from decimal import Decimal
+from functools import lru_cache
+
+from bitleak.reading.raw import folded
+
+#: From the first number up to the second, which is left out.
+Band = tuple[float, float]
+
+_COUNT = r"(?:n|no\.|nr|#|counts?|numbers?|freq|frequency|headcount|value|obs|anzahl)"
+_SHARE = r"(?:%|(?:row|col)?(?:pctn?|percent)|perc|per cent|percentages?|prop|proportion|share)"
+_UNIT = re.compile(rf"[,;:—-]? ?(?:\b{_COUNT}(?:/n)? ?\(%\)|(?:% ?)?\({_COUNT}(?:,? ?%)?\)|, n)$")
+_FOOTNOTE = re.compile(r"(?<=\S)(?: ?[*†‡§¹²³⁴ᵃᵇᶜᵈ]+| ?\[(?:note )?\w{1,2}\]|:|(?<=[^\W\d]{3})\.)$")
+_DASHES = str.maketrans("–—−‑_", "---- ")
+_TOTAL = re.compile(
+    rf"(?:(?:grand|row|col|column) )?totals?(?: {_COUNT})?|overall|sum|everyone|both sexes|\(all\)"
+    r"|all(?: (?:ages|persons|people|patients|participants))?|gesamt|insgesamt|totaal|totale"
+)
+_TOTAL_LIKE = re.compile(r"\b(?:sub-? ?)?totals?\b|^all (?!other)|^overall\b")
+_SUMMARY = re.compile(r"\b(?:mean|median|iqr)\b|\((?:sd|range)\)|\bmin\b.*\bmax\b")
+_RUNNING = re.compile(r"\b(?:cum|cumul|cumsum|cumulative|running (?:total|sum|count))\b")
+_RATE = re.compile(r"\brates?\b|\bper ?(?:10|1[,. ]?000|thousand|million)")
+_BODILY = re.compile(r"\b(?:heart|pulse|resp\w*y|resp|filtration|flow|sedimentation) rate")
+_DERIVED = re.compile(
+    rf"{_RUNNING.pattern}|{_RATE.pattern}|\b(?:ratio|p[- ]?val(?:ue)?|person[- ](?:\w+s|time))\b"
+)
+#: These also label counts, as a rating, a quarter or a state.
+_PERHAPS = re.compile(r"\b(?:average|avg|sd|std|ci|hr|smd)\b|^(?:p|or|rr|se|min|max|range|q[13])$")
+_NUMBER = r"(\d+(?:\.\d+)?)"
+_OVER = r"(?:\+|plus|(?:or|and|&) (?:more|over|older|above|up))"
+_BANDS = {
+    "between": rf"{_NUMBER} ?(?:-|to) ?{_NUMBER}",
+    "half open": rf"(?:{_NUMBER} ?(?:-|to) ?(?:<|under) ?{_NUMBER})|\[{_NUMBER}, ?{_NUMBER}\)",
+    "open below": rf"\({_NUMBER}, ?{_NUMBER}\]",
+    "under": rf"(?:<|under|below|less than|younger than) ?{_NUMBER}",
+    "up to": rf"(?:<=|≤|up to) ?{_NUMBER}|{_NUMBER} (?:or|and|&) (?:less|fewer|under|younger)",
+    "from": rf"(?:>=|≥) ?{_NUMBER}|{_NUMBER} ?{_OVER}",
+    "over": rf"(?:>|over|above|more than|older than) ?{_NUMBER}",
+    "just": r"(\d+)(?:\.0+)?",
+}
+
+
+@lru_cache(maxsize=2**16)
+def plain(text: str) -> str:
+    """The form in which labels are compared.
+
+    >>> plain("  Smoking, n (%)"), plain("Total*"), plain("20–39")
+    ('smoking', 'total', '20-39')
+    """
+    return _UNIT.sub("", folded(_FOOTNOTE.sub("", text.strip()).translate(_DASHES))).strip()
+
+
+def is_total(label: str) -> bool:
+    return bool(_TOTAL.fullmatch(label))
+
+
+def is_total_like(label: str) -> bool:
+    """As "North total" and "All cancers" are. The numbers must show what they add up."""
+    return bool(_TOTAL_LIKE.search(label))
+
+
+def is_summary(label: str) -> bool:
+    """Whether a row holds means or medians."""
+    return bool(_SUMMARY.search(label))
+
+
+def is_statistic(name: str, whole: bool) -> bool:
+    """Whether a column holds figures that do not add up. `whole` is said of its numbers."""
+    return is_summary(name) or bool(_DERIVED.search(name) or (not whole and _PERHAPS.search(name)))
+
+
+def is_running(name: str) -> bool:
+    return bool(_RUNNING.search(name))
+
+
+def is_of_counts(name: str) -> bool:
+    """Whether a column's figures are commonly computed from the counts in their row."""
+    return bool(
+        re.search(rf"(?<!\w)(?:{_SHARE}|change|difference|prevalence|incidence)(?!\w)", name)
+    )
+
+
+def is_rate(name: str) -> bool:
+    """Of people, and not of their hearts."""
+    return bool(_RATE.search(name)) and not (is_summary(name) or _BODILY.search(name))
+
+
+def says_only_count(name: str) -> bool:
+    return bool(re.fullmatch(_COUNT, name))
+
+
+def mentions_count(name: str) -> bool:
+    return bool(re.search(rf"(?<!\w){_COUNT}(?!\w)", name))
+
+
+def without_share(name: str) -> str | None:
+    """What is left of the name of a column of percentages. None if it is not one.
+
+    >>> without_share("male (%)"), without_share("%"), without_share("50%+")
+    ('male', '', None)
+    """
+    rest, found = re.subn(rf"\(?(?<![\w])(?<!\d ){_SHARE}(?!\w)\)?|(?<=[a-z])%", "", name)
+    return rest.strip(" ,:-") if found else None
+
+
+@lru_cache(maxsize=2**10)
+def subject_of(name: str) -> str:
+    """Whom some percentages count, if their name says so.
+
+    >>> subject_of("% Smokers"), subject_of("Yes"), subject_of("% of total"), subject_of("Row %")
+    ('smokers', 'yes', '', '')
+    """
+    rest = without_share(plain(name))
+    words = plain(name) if rest is None else rest
+    return "" if re.match(r"(?:of|within|row|col|column|valid|total)\b", words) else words
+
+
+@lru_cache(maxsize=2**16)
+def band(label: str) -> Band | None:
+    """The numbers that a label stands for.
+
+    >>> band("<20"), band("20-39 years"), band("70+"), band("18.5-24.9"), band("2015-16")
+    ((0.0, 20.0), (20.0, 40.0), (70.0, inf), (18.5, 25.0), None)
+    """
+    text = re.sub(r"^aged? ?| ?(?:years?|yrs?|y)\b(?: old)?", "", label)
+    for form, pattern in _BANDS.items():
+        if match := re.fullmatch(pattern, text):
+            ends = [Decimal(end) for end in match.groups() if end]
+            after = [end + Decimal(1).scaleb(-len(str(end).partition(".")[2])) for end in ends]
+            low, high = {
+                "half open": (ends[0], ends[-1]),
+                "open below": (after[0], after[-1]),
+                "under": (Decimal(0), ends[0]),
+                "up to": (Decimal(0), after[0]),
+                "from": (ends[0], Decimal("inf")),
+                "over": (after[0], Decimal("inf")),
+            }.get(form, (ends[0], after[-1]))
+            return (float(low), float(high)) if float(low) < float(high) else None
+    return None

@@ -1,0 +1,250 @@
+"""Copies of the tables that pass: breaches put right, and as few further numbers hidden as can be.
+
+The true values of hidden numbers are not needed. Any table that agrees with the originals serves,
+as the copies only have to agree with a second one too.
+"""
+
+from __future__ import annotations
+
+import math
+import re
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from bitleak.checking.audit import Audit, Tell, Verdict
+from bitleak.checking.cells import FURTHER
+from bitleak.checking.result import Mended
+from bitleak.checking.table import Number, Place
+from bitleak.core.arrays import Floats
+from bitleak.errors import InputError
+from bitleak.interfaces.steps import Round, through
+from bitleak.ranges.ends import completed
+from bitleak.ranges.loosening import Loosened, Offer, loosen
+from bitleak.ranges.program import Sums
+from bitleak.reading.formats.pages import Document, Page, parse_document
+from bitleak.reading.formats.writing import Changes, rewritten
+from bitleak.reading.raw import ReadOptions
+
+_ROUNDS = 8  # Of changing the copies and checking them again.
+_ROOM = 50  # How many times further than a newly hidden number the others may move.
+_BASES = 5, 10, 20, 50, 100, 200, 500, 1000
+#: What it costs to hide a total, or a last resort, where an inner count costs 1.
+_TOTAL, _LAST_RESORT = 1.02, 3
+
+
+class Mending(NamedTuple):
+    #: Empty if none were found that pass.
+    copies: Sequence[Document]
+    cost: Mended
+    warnings: list[str]
+
+
+def mend(
+    audit: Audit, verdict: Verdict, options: ReadOptions, deadline: float, tell: Tell
+) -> Mending:
+    cost, rounding = Counter[str](), None
+    for turn in range(_ROUNDS):
+        changes = _Changes()
+
+        def tell_turn(done: float, turn: int = turn) -> None:
+            tell(1 - (1 - done / 2) / 2**turn)
+
+        if audit.breaches:
+            _apply_rules(audit, changes)
+        elif audit.notes.doubts:
+            for doubt in audit.notes.doubts:
+                for place, number in doubt.figures.items():
+                    changes.hide_percentage(number, place)
+        elif verdict.given_away.any():
+            rounding = rounding or _left_by_rounding(audit, deadline)
+            _hide_further(audit, verdict, changes, deadline, tell_turn)
+        if not (texts := changes.texts()):
+            break
+        cost += changes.cost
+        copies = [
+            parse_document(own.name, rewritten(own, texts), _options_for(own, options))
+            for own in audit.documents
+        ]
+        try:
+            audit = Audit(copies, audit.declared, audit.small)
+            verdict = audit.solve(False, deadline, lambda _: None)
+        except InputError as error:
+            why = f"No copies were written, as they could not be checked. {error}"
+            return Mending([], _cost(Counter(), rounding), [why])
+    if audit.breaches or audit.notes.doubts or (verdict.given_away | verdict.undecided).any():
+        why = "No copies were written, as none kept to the rules. Try a longer --time-limit."
+        return Mending([], _cost(Counter(), rounding), [why])
+    return Mending(audit.documents, _cost(cost, rounding), [])
+
+
+def _options_for(document: Document, options: ReadOptions) -> ReadOptions:
+    return (
+        replace(options, encoding=document.encoding or None)
+        if document.uses
+        else ReadOptions(delimiter=",")
+    )
+
+
+def _cost(cost: Counter[str], rounding: tuple[int, int] | None) -> Mended:
+    names = "hidden_by_rules", "rounded", "further", "percentages", "marks_widened"
+    base, left = rounding or (None, None)
+    return Mended((), **{name: cost[name] for name in names}, rounding=base, left_by_rounding=left)
+
+
+class _Changes:
+    """What one round does to the cells."""
+
+    def __init__(self) -> None:
+        self._numbers: list[tuple[Number, str]] = []
+        self._percentages: dict[Place, Number] = {}
+        self._cost = Counter[str]()
+
+    @property
+    def cost(self) -> Counter[str]:
+        return self._cost + Counter(percentages=len(self._percentages))
+
+    def write(self, number: Number, text: str, reason: str) -> None:
+        """In place of a number. Its percentages would give the old one back, so they go."""
+        self._numbers.append((number, text))
+        self._cost[reason] += 1
+        for percentage in number.percentages:
+            self.hide_percentage(number, percentage.place)
+
+    def hide_percentage(self, number: Number, place: Place) -> None:
+        self._percentages[place] = number
+
+    def texts(self) -> Changes:
+        texts: dict[tuple[Page, int, int], str] = {}
+        for place, number in self._percentages.items():
+            texts[place] = FURTHER
+            if place == number.place and (cell := number.content):
+                texts[place] = f"{cell.text}/{cell.out_of.text}" if cell.out_of else cell.text
+        for number, text in self._numbers:
+            if (at := number.place) and (cell := number.content):
+                old = texts.get(at, at.page.text(at.row, at.column))
+                # The size in a header, and a denominator, come after other digits.
+                sign = None if cell.out_of else re.search(r"(?i)\bn\s*=|/(?!a)", old)
+                start = sign.end() if sign and cell.text in old[sign.end() :] else 0
+                texts[at] = old[:start] + old[start:].replace(cell.text, text, 1)
+        return texts
+
+
+def _apply_rules(audit: Audit, changes: _Changes) -> None:
+    rules, breaches = audit.declared.rules, audit.breaches
+    if rules.random:
+        raise InputError(
+            f"--mend cannot put {breaches[0].place} right, as the rules “{rules.text}” are random. "
+            "Apply them to the table first."
+        )
+    numbers = (number for number, _ in audit.model.number.values())
+    marks = Counter(
+        n.content.text
+        for n in numbers
+        if n.hidden and n.content and n.content.text and (n.low, n.high) == rules.behind(math.nan)
+    )
+    mark = max(marks, key=marks.__getitem__, default=f"<{rules.small + 1}")
+    for percentage, count, whole in audit.model.ratios.values():
+        if whole in audit.model.number and audit.model.number[whole][0].breach:
+            changes.hide_percentage(audit.model.number[count][0], percentage.place)
+    values = np.array([number.low for number in breaches], float)
+    for number, value in zip(breaches, through(rules.steps, values, lambda _: values), strict=True):
+        if math.isnan(value):
+            changes.write(number, mark, "hidden_by_rules")
+        else:
+            changes.write(
+                number, _like(int(value), number), "rounded" if value else "hidden_by_rules"
+            )
+
+
+def _like(value: int, number: Number) -> str:
+    """With the separator of thousands that the number had."""
+    text = number.content.text if number.content else ""
+    separator = text[-4] if len(text) > 4 and not text[-4].isdigit() and text[-3:].isdigit() else ""
+    return f"{value:,}".replace(",", separator)
+
+
+def _without_percentages(audit: Audit) -> Sums:
+    return audit.model.sums(
+        audit.given_up | {audit.model.relations[row] for row in audit.model.ratios}
+    )
+
+
+def _hide_further(
+    audit: Audit, verdict: Verdict, changes: _Changes, deadline: float, tell: Tell
+) -> None:
+    model, sums = audit.model, _without_percentages(audit)
+    known = completed(verdict.sums, verdict.ends.known, deadline)
+    if np.isnan(known).any():
+        return
+    for at, (number, table) in model.number.items():
+        if table.blur and not number.hidden and number.place:
+            sums.least[at] = sums.most[at] = known[at]
+    found = loosen(
+        sums, known, verdict.given_away, list(_offers(audit, sums, known)), deadline, tell
+    )
+    for row in _contradicted(verdict.sums, known, found):
+        ratio = model.ratios[row]
+        changes.hide_percentage(model.number[ratio.part][0], ratio.percentage.place)
+    for at in np.flatnonzero(found.variables).tolist():
+        number = model.number[at][0]
+        changes.write(number, FURTHER, "marks_widened" if number.hidden else "further")
+
+
+def _offers(audit: Audit, sums: Sums, known: Floats) -> Iterator[Offer]:
+    """First only counts that stay above the small ones, as an outsider may assume that they do.
+
+    Then also zeros, and the marks themselves: a total of "<5" may leave its parts no choice.
+    """
+    costs, floor, rounding = np.zeros_like(known), np.zeros_like(known), 0.0
+    for at, (number, table) in audit.model.number.items():
+        if number.place and (number.hidden or not known[at]):
+            costs[at] = _LAST_RESORT
+        elif number.place:
+            costs[at] = _TOTAL if len(number.key) < len(table.axes) else 1
+            floor[at] = audit.small + 1 if table.places is None else 1
+            rounding = max(rounding, min(number.high - number.low, _BASES[-1]))
+    usual, step = floor > 0, rounding + 1
+    for allowed, lowest, far in (
+        (usual, floor, step),
+        (costs > 0, 0, step),
+        (costs > 0, 0, 20 * step),
+    ):
+        # The program wants finite bounds, and a second value need not be far from the first.
+        least = np.maximum(sums.least, known - _ROOM * far)
+        most = np.minimum(sums.most, known + _ROOM * far)
+        lower = np.minimum(least, np.maximum(least - far, lowest))
+        higher = most + far * np.isfinite(sums.most)
+        yield Offer(np.where(allowed, lower, least), np.where(allowed, higher, most), costs)
+
+
+def _contradicted(sums: Sums, known: Floats, found: Loosened) -> set[int]:
+    """The rows that some second solution breaks. They can only be those of percentages."""
+    columns, totals, rows = sums.matrix.tocsc(), sums.matrix @ known, set[int]()
+    for own, values in found.witnesses:
+        moved = values != known[own]
+        shift = columns[:, own[moved]] @ (values - known[own])[moved]
+        broken = (totals + shift < sums.low) | (totals + shift > sums.high)
+        rows.update(np.flatnonzero(broken & (shift != 0)).tolist())
+    return rows
+
+
+def _left_by_rounding(audit: Audit, deadline: float) -> tuple[int, int] | None:
+    """The next base, and what would be left if all counts were rounded to it and no % shown."""
+    rules = audit.declared.rules
+    period = max((step.period for step in rules.steps), default=1)
+    base = next((base for base in _BASES if base > period), None)
+    if base is None:
+        return None
+    sums = _without_percentages(audit)
+    for at, (number, table) in audit.model.number.items():
+        if number.content and not number.hidden and table.places is None and number.content.value:
+            middle = float(Round(base)(np.array(number.content.value)))
+            lowest = rules.small + 1 if number.low > rules.small else 0
+            sums.least[at] = min(number.low, max(middle - base // 2, lowest))
+            sums.most[at] = max(number.high, middle + (base - 1) // 2)
+    rounded = audit.judge(sums, False, deadline, lambda _: None)
+    return base, int((rounded.given_away | rounded.undecided).sum())

@@ -1,0 +1,91 @@
+"""All that the tables say, as bounds on variables and on sums of them."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from bitleak.checking.table import Axis, Key, Number, Percentage, Table
+from bitleak.interfaces.steps import Span
+from bitleak.ranges.program import Sums
+
+
+@dataclass(frozen=True)
+class Relation:
+    """What some rows stand for, in words. A guess is given up if the numbers contradict it."""
+
+    text: str
+    guess: bool = False
+
+
+class Ratio(NamedTuple):
+    """A percentage, and the variables of its count and of what that is a share of."""
+
+    percentage: Percentage
+    part: int
+    whole: int
+
+
+class Model:
+    def __init__(self) -> None:
+        self.spans: list[Span] = []
+        #: The variables of the tables' own numbers, and back.
+        self.variable: dict[Number, int] = {}
+        self.number: dict[int, tuple[Number, Table]] = {}
+        #: Counts that lie in no cube, and follow from a percentage or from two rows.
+        self.derived: list[int] = []
+        #: For each row.
+        self.relations: list[Relation] = []
+        self.ratios: dict[int, Ratio] = {}
+        self._limits: list[Span] = []
+        self._starts, self._columns, self._factors = [0], list[int](), list[float]()
+
+    def unknown(self, span: Span = (0, math.inf)) -> int:
+        self.spans.append(span)
+        return len(self.spans) - 1
+
+    def add(self, number: Number, table: Table) -> None:
+        blur = 1 if table.blur and number.place and not number.hidden and number.low else 0
+        self.variable[number] = at = self.unknown((number.low - blur, number.high + blur))
+        self.number[at] = number, table
+
+    def derive(self, table: Table, key: Key, words: str) -> int:
+        """A count that no table shows. It is named by some labels, and some words."""
+        number = Number(key | {Axis("", written={words: words}): words})
+        self.add(number, table)
+        self.derived.append(self.variable[number])
+        return self.variable[number]
+
+    def shows(self, variable: int) -> bool:
+        """Whether it has a cell in a table, be that a number or a mark."""
+        return variable in self.number and self.number[variable][0].place is not None
+
+    def require(self, relation: Relation, terms: Iterable[tuple[int, float]], limits: Span) -> int:
+        for variable, factor in terms:
+            self._columns.append(variable)
+            self._factors.append(factor)
+        self._starts.append(len(self._columns))
+        self._limits.append(limits)
+        self.relations.append(relation)
+        return len(self.relations) - 1
+
+    def equate(self, relation: Relation, one: Collection[int], other: Collection[int]) -> None:
+        if set(one) != set(other):
+            self.require(relation, [*((v, 1) for v in one), *((v, -1) for v in other)], (0, 0))
+
+    def sums(self, without: Collection[Relation] = ()) -> Sums:
+        """The rows of the relations that are left out keep their places, but are empty."""
+        shape = len(self.relations), len(self.spans)
+        kept = np.array([relation not in without for relation in self.relations], bool)
+        factors = np.array(self._factors, float) * np.repeat(kept, np.diff(self._starts))
+        places = np.array(self._columns, np.int32), np.array(self._starts, np.int32)
+        matrix = sparse.csr_array((factors, *places), shape=shape)
+        matrix.sum_duplicates()
+        matrix.eliminate_zeros()
+        limits = np.where(kept, np.array(self._limits, float).reshape(-1, 2).T, 0)
+        return Sums(matrix, *limits, *np.array(self.spans, float).reshape(-1, 2).T)

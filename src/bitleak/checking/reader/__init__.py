@@ -1,0 +1,1 @@
+"""From the cells of a page to tables of numbers with labels."""

@@ -1,0 +1,127 @@
+"""Asking for the flags that a command lacks."""
+
+from __future__ import annotations
+
+import argparse
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from functools import partial
+
+from bitleak.cli.arguments import share
+from bitleak.cli.guide.draft import LIMIT, Draft
+from bitleak.cli.guide.interface import ask_interface
+from bitleak.cli.guide.prompts import ask, confirm, pick, say
+from bitleak.errors import InputError
+from bitleak.tables.rows import known_positions, secret_in
+from bitleak.tables.suggestion import can_be_secret, seems_coded
+from bitleak.tables.survey import Profile
+
+#: For each flag that settles how a column is read: the question, and its answers.
+_READINGS = {
+    "--dates": ("What comes first in the dates of", {"the day": "dmy", "the month": "mdy"}),
+    "--decimal": ("What is the decimal mark in", {"a point": ".", "a comma": ","}),
+}
+
+
+def answers(draft: Draft, lacking: Sequence[str]) -> Iterator[tuple[str, ...]]:
+    """Flags and their values. Each default follows from the answers before it."""
+    for flag in lacking:
+        say()
+        if flag == "--secret":
+            question = "Which column is the secret? For one of its values, write COLUMN=VALUE"
+            yield flag, ask(question, draft.names(draft.roles.secrets), partial(_secret, draft))
+            if (column := draft.in_doubt) and (draft.published or _are_codes(column)):
+                draft.given["categories"] = True
+                yield ("--categories",)
+        elif flag == "--known":
+            question = "Which columns could an outsider know of someone, and filter on?"
+            yield flag, ask(question, draft.names(draft.roles.known), partial(_columns, draft))
+        elif flag == "--publish":
+            yield from ((flag, table) for table in _tables(draft))
+        elif flag == "--interface":
+            yield from ask_interface(draft.given, draft.adds_up).items()
+        else:
+            yield flag, ask("What share of the people may leak?", LIMIT, _limit)
+    for flag, name in draft.unsettled().items():
+        question, options = _READINGS[flag]
+        say()
+        yield flag, pick(f"{question} “{name}”?", options)
+    with suppress(EOFError):  # The command can run without these.
+        say()
+        if "--max-leaked" not in lacking and not draft.given.keys() & {"max_leaked", "max_exposed"}:
+            question = "For a verdict, what share of the people may leak? Press Enter for no limit"
+            if limit := ask(question, "", lambda answer: answer and _limit(answer)):
+                yield "--max-leaked", limit
+        question = "Name an HTML file for a report to hand on, or press Enter for none"
+        if "report" not in draft.given and (path := ask(question, "", str)):
+            yield "--report", path
+
+
+def _by_name(draft: Draft, text: str) -> str:
+    """A number from the list stands for its column, unless a column has it as its name."""
+    source, text = draft.survey.source, text.strip()
+    numbers = {str(at + 1): name.strip() for at, name in enumerate(source.names)}
+    return text if source.find(text) is not None else numbers.get(text) or text
+
+
+def _secret(draft: Draft, answer: str) -> str:
+    source = draft.survey.source
+    if not answer:
+        raise InputError("Give a column's name, or its number in the list.")
+    if source.find(answer) is None:
+        name, equals, value = answer.partition("=")
+        answer = _by_name(draft, name) + equals + value
+    at, category = secret_in(source, answer)
+    name = draft.names([at])
+    if at in draft.named.known:
+        raise InputError(f"{name!r} is a known column, so it cannot be the secret.")
+    draft.name(secrets=[answer])
+    column = draft.survey.columns[at]
+    # In the rows that were not read, it may have other values.
+    unseen = column.distinct < 2 and not draft.survey.whole
+    if column.distinct < 2 and not unseen:
+        raise InputError(f"{name!r} is {column.kind}, so there is nothing to learn.")
+    # Text may have more values than are suggested. The run has its own limit, and explains it.
+    categorical = "categories" in draft.given or column.kind == "text"
+    if category is None and not (unseen or categorical or can_be_secret(column, draft.published)):
+        raise InputError(
+            f"{name!r} has {column.distinct:,} values. Name the one to protect, as {name}=VALUE."
+        )
+    return name if category is None else f"{name}={category}"
+
+
+def _are_codes(column: Profile) -> bool:
+    question = f"Are the numbers in “{column.name}” codes for categories, and not amounts?"
+    return confirm(question, seems_coded(column, published=False))
+
+
+def _columns(draft: Draft, answer: str) -> str:
+    source, parts = draft.survey.source, answer.split(",")
+    try:
+        positions = known_positions(source, parts)
+    except InputError:
+        positions = known_positions(source, [_by_name(draft, part) for part in parts])
+    if not positions:
+        raise InputError("Give the columns' names or numbers, with commas between them.")
+    if both := [at for at in positions if at in draft.named.secrets]:
+        raise InputError(f"{draft.names(both[:1])!r} is the secret. Leave it out here.")
+    draft.name(known=[*draft.known, *draft.names(positions).split(",")])
+    return draft.names(positions)
+
+
+def _tables(draft: Draft) -> Iterator[str]:
+    question = "Each table counts the secret by some columns. Which are those of the first?"
+    table = ask(question, draft.names(draft.roles.known), partial(_columns, draft))
+    while table:
+        yield table
+        question = "And of the next table? Press Enter if there is none"
+        table = ask(question, "", lambda answer: answer and _columns(draft, answer))
+
+
+def _limit(answer: str) -> str:
+    try:
+        if share(answer) < 1:
+            return answer
+    except (ValueError, argparse.ArgumentTypeError):
+        pass
+    raise InputError("Answer with a share under 100%, such as 1% or 0.01.")

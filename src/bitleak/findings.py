@@ -1,0 +1,18 @@
+"""What calls for a note or a warning, as data. `output/findings/` has a sentence for each code."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+
+@dataclass(frozen=True)
+class Finding:
+    code: str
+    facts: Mapping[str, Any] = field(default_factory=dict)
+
+    @classmethod
+    def note(cls, text: str) -> Finding:
+        """What a table's reader or one of the library's learners has said in its own words."""
+        return cls("note", {"text": text})

@@ -1,0 +1,123 @@
+"""The report of a check: one HTML page that shows the tables, with the findings marked in them."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from bitleak.checking.audit import Audit
+from bitleak.checking.findings import spot_of
+from bitleak.checking.result import CheckResult, Spot
+from bitleak.checking.table import Place, letters
+from bitleak.files import PathLike
+from bitleak.output import check as words
+from bitleak.output.reports.page import Verdict, write_page
+from bitleak.reading.formats.pages import Page
+
+_MOST_ROWS = 1000  # A longer page shows only its top, and the lines with a part in a finding.
+_TOP = 10
+_MOST_LIT = 500  # Findings whose sources light up.
+
+
+class _Finding(NamedTuple):
+    number: int
+    subject: str
+    explanation: str
+
+
+@dataclass
+class _Marking:
+    classes: list[str] = field(default_factory=list)
+    finding: _Finding | None = None
+    #: The findings whose links lead here. That of an implied count leads to one of its sources.
+    anchors: list[int] = field(default_factory=list)
+
+
+def write_report(path: PathLike, result: CheckResult, audit: Audit) -> None:
+    kinds: dict[str, list[_Finding]] = defaultdict(list)
+    markings: dict[Spot, _Marking] = defaultdict(_Marking)
+    explain = words.Explainer(result)
+    for number, own in enumerate(result.findings, 1):
+        finding = _Finding(number, words.subject(own), explain(own))
+        kinds[own.kind].append(finding)
+        sources = (*own.shown, *own.percentages, *own.hidden)
+        if own.place:
+            markings[own.place].finding = finding
+            markings[own.place].classes.append(own.kind)
+        for spot in [own.place] if own.place else sources[:1]:
+            markings[spot].anchors.append(number)
+        for spot in sources:
+            markings[spot].classes += [f"s{number}"] if number <= _MOST_LIT else []
+            markings[spot].classes += [] if own.place else ["implied"]
+    roles = {
+        own.place: "n hidden" if own.hidden else "n"
+        for own, _ in audit.model.number.values()
+        if own.place
+    }
+    checked = {table.page for table in audit.tables}  # Another sheet may hold people's records.
+    pages = [
+        (
+            page,
+            list(map(letters, range(max(map(len, page.rows))))),
+            list(_rows(page, roles, markings)),
+        )
+        for document in audit.documents
+        for page in document.pages
+        if page in checked
+    ]
+    write_page(
+        path,
+        "check.html",
+        _verdict(result, " ".join(map(str, audit.declared.rules.steps))),
+        words.advice(result),
+        title="Check of finished tables",
+        result=result,
+        relations=words.relations_in_words(result),
+        kinds=[(kind, heading, kinds[kind]) for kind, heading in words.HEADINGS.items()],
+        pages=pages,
+        lit=range(1, min(len(result.findings), _MOST_LIT) + 1),
+    )
+
+
+def _verdict(r: CheckResult, steps: str) -> Verdict:
+    rules = f"{r.rules} ({steps})" if steps and steps != r.rules else r.rules
+    limit = f"No hidden number may be worked out, and no shown one may breach the rules: {rules}."
+    if r.small:
+        limit += f" A count from 1 to {r.small} is too small to give away."
+    facts = {
+        "The question": "Whether a reader of these tables can work out a number that should "
+        "stay hidden.",
+        "The limit": limit,
+        "What was found": words.verdict(r),
+    }
+    if r.found:
+        count = r.worked_out + r.implied + r.breaches
+        numbers = "1 number" if count == 1 else f"{count:,} numbers"
+        todo = ["Do not publish these tables as they are."]
+        if not (r.mended and r.mended.files):
+            todo.append("Have more numbers hidden or rounded, and check the new tables.")
+        return Verdict("over", f"Over the limit: these tables give away {numbers}", facts, todo)
+    if r.undecided:
+        todo = ["Hold these tables back until each undecided number is settled."]
+        return Verdict("undecided", "Undecided: some numbers may yet be worked out", facts, todo)
+    return Verdict("within", "Within the limit: this check worked out no number", facts)
+
+
+def _rows(
+    page: Page, roles: dict[Place, str], markings: dict[Spot, _Marking]
+) -> Iterator[tuple[int, list[tuple[str, str, _Marking]]]]:
+    """Each line and its cells. A title or a note is one cell, which may span the page."""
+    cited = {spot.line for spot in markings if (spot.file, spot.sheet) == (page.file, page.sheet)}
+    width, unmarked = max(map(len, page.rows)), _Marking()
+    for row, line in enumerate(page.lines):
+        if len(page.rows) <= _MOST_ROWS or row < _TOP or line in cited:
+            places = [Place(page, row, column) for column in range(width)]
+            if not any(page.rows[row][1:]) and not any(place in roles for place in places):
+                del places[1:]
+            cells = [
+                (page.text(row, p.column), roles.get(p, ""), markings.get(spot_of(p), unmarked))
+                for p in places
+            ]
+            yield line, cells

@@ -1,0 +1,37 @@
+"""The report of an audit, a plan or a release: the verdict, and then the method and the plots."""
+
+from __future__ import annotations
+
+from bitleak.auditing.results import Result
+from bitleak.files import PathLike
+from bitleak.output.audits import attack_in_words
+from bitleak.output.reports.page import write_page
+from bitleak.output.reports.plots import plots
+from bitleak.output.reports.verdict import verdict_of
+from bitleak.output.sentences import About, Rows
+from bitleak.output.summary import summarise
+
+
+def write_report(path: PathLike, result: Result, about: About) -> None:
+    summary = summarise(result)
+    write_page(
+        path,
+        "report.html",
+        verdict_of(result, about.tested, summary.finding),
+        summary.advice,
+        title=summary.title,
+        summary=summary,
+        attack=attack_in_words(result),
+        plots=plots(result),
+        result=result,
+        about=about,
+        in_words=_in_words,
+    )
+
+
+def _in_words(rows: Rows) -> list[bool]:
+    """For each column, whether it holds words and not figures, and so is set to the left."""
+    return [
+        at == 0 or not any(text[:1].isdigit() or text.startswith("no limit") for text in column[1:])
+        for at, column in enumerate(zip(*rows, strict=True))
+    ]

@@ -1,0 +1,217 @@
+"""A result as a decision: over the limit or within it, and what to do, in words and not flags."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from bitleak.auditing.limit import Limit
+from bitleak.auditing.results import AuditResult, Gate, Result, Subject, counts_along
+from bitleak.output.findings.runs import UNTESTED
+from bitleak.output.harmful_rows import table_name
+from bitleak.output.plans import noise_of
+from bitleak.output.reports.page import Verdict
+from bitleak.output.sentences import counted, number, protected_in_words
+from bitleak.output.text import listing
+from bitleak.planning.result import Budget, PlanResult
+from bitleak.releasing.result import Harm, ReleaseResult
+from bitleak.tables.secret import MAY_BE_CODES
+
+_NOTES = {
+    "leaked": "A person leaks when an outsider becomes sure of their secret, is right, and could "
+    "not have told it from other people's records.",
+    "exposed": "A person is exposed when an outsider becomes sure of their secret, and is right. "
+    "They also leak if other people's records could not have told it.",
+}
+_VERBS = {"leaked": "leak", "exposed": "be exposed"}
+_DO_NOT_OFFER = "Do not offer this interface as it is."
+_AGAIN = "Take no decision from this report. Have the test run again."
+_STOPPED = "the run was stopped early"
+_SET_A_LIMIT = "Decide how many people may leak, if any, and have this tested against that limit."
+_IF_CODES = (
+    "Check that the secret's numbers are amounts. If they are codes for categories, far more "
+    "people may leak than this says: have it tested again as categories."
+)
+_OF_PATTERNS = (
+    "The leaks alone are within the limit, and no noise can hide a general pattern. Decide "
+    "whether the limit should count only leaks."
+)
+
+
+def verdict_of(result: Result, question: str, finding: str) -> Verdict:
+    if isinstance(result, PlanResult):
+        verdict = _of_plan(result, question, finding)
+    elif isinstance(result, AuditResult | ReleaseResult):
+        verdict = _of_attack(result, question, finding)
+    else:
+        return Verdict("", finding, {})
+    if MAY_BE_CODES in result.warnings:
+        return verdict._replace(steps=[_IF_CODES, *verdict.steps])
+    return verdict
+
+
+def _of_attack(r: AuditResult | ReleaseResult, question: str, finding: str) -> Verdict:
+    gate, doubt, limit = r.gate, _doubt(r), "None was set."
+    outcome = gate.outcome if gate else "undecided" if doubt and not r.leaked else ""
+    if gate:
+        given = Limit(gate.counts, gate.limit)
+        limit = _limit(given, gate.records, r.subject)
+        finding += _worst_case(r, gate)
+        harmed = _harmed(gate.found, gate.counts)
+        if outcome == "within":
+            harmed += " in this attack"
+        allowed = _allowed(given, gate.records)
+        headline = f"{outcome.capitalize()} the limit: {harmed}, against {allowed:,} allowed"
+    elif r.leaked:
+        headline = f"{_harmed(r.leaked, 'leaked')}, out of {r.records:,}"
+    else:
+        headline = f"This attack found no leak among {r.records:,} people"
+    if outcome == "undecided":
+        headline = f"Undecided: {doubt}"
+    facts = {"The question": question}
+    if isinstance(r, ReleaseResult):
+        names = (table_name(n, own.columns, own.where) for n, own in enumerate(r.tables, 1))
+        facts["The tables"] = f"{listing(names)}."
+    facts |= {"The limit": limit, "What was found": finding}
+    note = _NOTES[gate.counts if gate else "leaked"]
+    return Verdict(outcome, headline, facts, [*_steps(r, outcome)], note)
+
+
+def _doubt(r: AuditResult | ReleaseResult) -> str:
+    """Why finding little would mean little. Empty if the run did all that it set out to do."""
+    if isinstance(r, ReleaseResult):
+        unfinished = r.undecided or (r.gate and r.gate.outcome == "undecided")
+        return "the time ran out before every person was tested" if unfinished else ""
+    if r.untested:
+        return UNTESTED[r.untested]
+    return "" if r.complete else _STOPPED
+
+
+def _harmed(people: int, counts: str) -> str:
+    if counts == "leaked":
+        return counted(people, "person leaks", "people leak")
+    return counted(people, "person is exposed", "people are exposed")
+
+
+def _allowed(limit: Limit, records: int) -> int:
+    return int(limit.in_records(records))
+
+
+def _limit(limit: Limit, records: int, subject: Subject) -> str:
+    whom, verb = protected_in_words(subject, records), _VERBS[limit.counts]
+    if not limit.share:
+        return f"None of {whom} may {verb}."
+    share, most = f"{100 * limit.share:g}%", counted(_allowed(limit, records), "person", "people")
+    return f"The “{subject.secret}” of at most {share} of {whom} may {verb}. That is {most}."
+
+
+def _worst_case(r: AuditResult | ReleaseResult, gate: Gate) -> str:
+    """Why the headline's number is not the finding's, where it is not."""
+    if r.trials:
+        case = f"at the high end of {r.trials.count:,} trials"
+    elif gate.found == getattr(r.protected, gate.counts):
+        return ""
+    elif gate.queries is None:
+        case = "for an outsider who ignores some of the tables"
+    else:
+        case = f"after {counted(gate.queries, 'query', 'queries')}, where an outsider could stop"
+    return f" The limit goes by the worst case: {gate.found:,}, {case}."
+
+
+def _steps(r: AuditResult | ReleaseResult, outcome: str) -> Iterator[str]:
+    tables = isinstance(r, ReleaseResult)
+    if outcome == "undecided":
+        yield _AGAIN
+    elif outcome == "over" and tables:
+        yield "Do not publish these tables as they are."
+    elif outcome == "over":
+        yield _DO_NOT_OFFER
+    elif not outcome and r.leaked:
+        yield _SET_A_LIMIT
+    else:
+        yield "Take this as one test, and no guarantee: a cleverer outsider may learn more."
+    if r.gate and r.gate.by_pattern:
+        yield _OF_PATTERNS
+    elif outcome == "over" or (not outcome and r.leaked):
+        if isinstance(r, ReleaseResult):
+            yield from _other_releases(r)
+        elif r.subject.bypass:
+            yield f"Change its rules, or allow fewer queries.{_how_few(r)}"
+        else:
+            yield f"Allow fewer queries, add more noise, or offer fewer filters.{_how_few(r)}"
+
+
+def _how_few(r: AuditResult) -> str:
+    """An audit's curve gives only a ceiling, as an attack that is planned for less is quicker."""
+    over = []
+    if gate := r.gate:
+        most = Limit(gate.counts, gate.limit).in_records(gate.records)
+        over = [queries for found, queries in counts_along(r, gate.counts) if found > most]
+    if not over:
+        return " Then have it tested again."
+    return (
+        f" This attack went over the limit within {_queries(over[0])}, but an outsider who aims "
+        "for that can need far fewer. Have a plan made, to find the number to allow."
+    )
+
+
+def _other_releases(r: ReleaseResult) -> Iterator[str]:
+    """What was tried in place of this release, and did better."""
+    counts = r.gate.counts if r.gate else "leaked"
+
+    def most(harm: Harm) -> int:
+        return int(getattr(harm, counts)) + harm.undecided
+
+    tried: dict[str, Harm] = {f"with coarser rounding ({r.coarser.interface})": r.coarser}
+    if len(r.tables) > 1:
+        at = min(range(len(r.tables)), key=lambda at: most(r.tables[at].without))
+        tried[f"without table {at + 1}"] = r.tables[at].without
+    better = [
+        f"{'Up to ' if harm.undecided else ''}{counted(most(harm), 'person', 'people')} "
+        f"would {_VERBS[counts]} {how}."
+        for how, harm in tried.items()
+        if most(harm) < getattr(r.protected, counts)
+    ]
+    yield " ".join(["Merge small rows, or publish less, and have that tested.", *better])
+
+
+def _of_plan(r: PlanResult, question: str, finding: str) -> Verdict:
+    limit = Limit(r.counts, r.limit)
+    stake = counted(r.leakable, "person", "people")
+    facts = {
+        "The question": question,
+        "The limit": _limit(limit, r.protected, r.subject),
+        "What was found": f"{finding} With exact answers, {stake} would leak in all.",
+    }
+    if not r.complete:
+        return Verdict("undecided", f"Undecided: {_STOPPED}", facts, [_AGAIN], _NOTES[r.counts])
+    usable = [budget for budget in r.budgets if (budget.noise if r.allow else budget.queries != 0)]
+    if not usable:
+        headline = "Over the limit from the first query"
+        if r.allow:
+            headline = f"Over the limit in {_queries(r.allow)}, even with the widest noise"
+        steps = [_DO_NOT_OFFER, "Change its rules, or offer fewer columns to filter on."]
+        return Verdict("over", headline, facts, steps, _NOTES[r.counts])
+    best = max(usable, key=lambda budget: (_length(budget, r), -(budget.typical_error or 0)))
+    headline = f"Within the limit for up to {_queries(_length(best, r))}"
+    if best.typical_error:
+        headline += f", with each answer blurred by about {number(best.typical_error)}"
+    choices = " Or: ".join(_choice(budget, r) for budget in usable)
+    caution = "Take this as the most to allow, and no guarantee: a cleverer outsider may do better."
+    return Verdict("within", headline, facts, [choices, caution], _NOTES[r.counts])
+
+
+def _length(budget: Budget, r: PlanResult) -> int:
+    """The queries that a plan speaks for."""
+    return r.allow or (r.max_queries if budget.queries is None else budget.queries)
+
+
+def _choice(budget: Budget, r: PlanResult) -> str:
+    rules = noise_of(budget)
+    how = "Answer exactly" if rules == "none" else f"Apply the rules ({rules})"
+    if budget.typical_error:
+        how = f"Blur each answer by about {number(budget.typical_error)} ({rules})"
+    return f"{how}, and allow at most {_queries(_length(budget, r))} in all."
+
+
+def _queries(count: int) -> str:
+    return counted(count, "query", "queries")

@@ -1,0 +1,92 @@
+"""What `plan` returns. Field names are the keys of its JSON, which docs/plan.md defines."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from bitleak.auditing.results import BandPoint, Result
+
+
+@dataclass(frozen=True, kw_only=True)
+class Budget:
+    #: None, as is the error, where --allow found that no noise is enough.
+    noise: str | None
+    #: None where no trial went over the limit.
+    queries: int | None
+    interface: str
+    workload: str
+    typical_error: float | None
+    #: For `queries` answers, or for all that were tried. None for a law that has no accountant.
+    epsilon: float | None
+    curve: tuple[BandPoint, ...]
+    #: Fewer than were asked for, where more could not change the budget.
+    trials: int = 0
+    #: Of the attack that set the budget: whether under half of those it exposed had leaked, and
+    #: whether it was too sure of itself.
+    by_pattern: bool = False
+    overconfident: bool = False
+
+
+@dataclass(frozen=True)
+class SinglingOut:
+    """A known column, its distinct values, and how many would be alone in their cell without it."""
+
+    column: str
+    values: int
+    alone_without: int
+
+
+@dataclass(frozen=True, kw_only=True)
+class Change:
+    """One thing that a custodian could change. docs/plan.md defines each field."""
+
+    kind: str
+    column: str | None
+    to: str | None
+    flags: str
+    #: What it buys: the budget, None where no trial went over the limit; and the most at stake.
+    queries: int | None
+    exposable: int
+    leakable: int
+    #: What it leaves an honest analyst.
+    typical_error: float
+    cells: int
+
+
+@dataclass(frozen=True, kw_only=True)
+class PlanResult(Result):
+    """What `plan` found. docs/plan.md defines each field."""
+
+    records: int
+    cells: int
+    alone: int
+    exposable: int
+    leakable: int
+    pattern_columns: tuple[str, ...]
+    #: One of the two is the limit, and the other is None.
+    max_leaked: float | None
+    max_exposed: float | None
+    max_queries: int
+    trials: int
+    delta: float
+    budgets: tuple[Budget, ...]
+    #: The records that the limit is a share of.
+    protected: int = 0
+    #: That at most 5% of fresh attacks go over the limit within a budget, by the trials alone.
+    confidence: float = 0.0
+    #: The share that was taken off each budget besides.
+    margin: float = 0.0
+    #: The queries that the noise was sought for, where --allow gave them.
+    allow: int | None = None
+    columns: tuple[SinglingOut, ...] = ()
+    changes: tuple[Change, ...] | None = None
+    complete: bool = True
+
+    @property
+    def counts(self) -> str:
+        """What the limit counts: "leaked" or "exposed"."""
+        return "exposed" if self.max_leaked is None else "leaked"
+
+    @property
+    def limit(self) -> float:
+        return self.max_leaked or self.max_exposed or 0.0

@@ -1,0 +1,1 @@
+"""Files, frames and databases into typed columns or grids of cells."""

@@ -1,0 +1,91 @@
+"""Writing tables: a new CSV file, or a copy of a document with some cells changed."""
+
+from __future__ import annotations
+
+import io
+import re
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from functools import lru_cache
+from itertools import chain
+from numbers import Number
+
+from bitleak.files import PathLike, replacing
+from bitleak.reading.formats.pages import Document, Page
+from bitleak.reading.formats.text import lines_of
+
+#: Where a spreadsheet may start a formula. Some split a line at semicolons or tabs.
+_FORMULA = re.compile(r"(^|[;\t\r\n])(?=[\s\"]*[=+\-@＝＋－＠])")
+_NEGATIVE = re.compile(r"-\d+(\.\d+)?(e[-+]\d+)?")
+_SPLITS = re.compile(r'[",;\t\r\n]')
+#: New texts, by page, row and column.
+Changes = Mapping[tuple[Page, int, int], str]
+
+
+def write_csv(
+    path: PathLike, header: Sequence[str], rows: Iterable[Iterable[object]], quoted: bool = True
+) -> None:
+    """Whatever a spreadsheet would run as a formula gets an apostrophe before it.
+
+    All text is `quoted`, or else only that which would be split.
+    """
+
+    @lru_cache(2**16, typed=True)
+    def field(value: object) -> str:
+        if isinstance(value, int | Number):
+            return str(value)
+        text = "" if value is None else str(value)
+        text = text if _NEGATIVE.fullmatch(text) else _FORMULA.sub(r"\1'", text)
+        return '"' + text.replace('"', '""') + '"' if quoted or _SPLITS.search(text) else text
+
+    with replacing(path) as file:
+        lines = (",".join(map(field, row)) + "\n" for row in chain([header], rows))
+        file.writelines(line.encode(errors="replace") for line in lines)
+
+
+def rewritten(document: Document, changes: Changes) -> bytes:
+    """The bytes of a copy. Changes to other documents are passed over."""
+    own = {place: text for place, text in changes.items() if place[0] in document.pages}
+    return (_workbook if document.format == "xlsx" else _text)(document, own)
+
+
+def _text(document: Document, changes: Changes) -> bytes:
+    """All else stays as it is: quotes, padding, line ends and the encoding."""
+    (page,), lines = document.pages, list(lines_of(document.data, document.encoding))
+    by_row: dict[int, dict[int, str]] = defaultdict(dict)
+    for (_, row, column), text in changes.items():
+        by_row[row][column] = text
+    starts = [*page.lines, len(lines) + 1]
+    for row, texts in by_row.items():
+        first, end = starts[row] - 1, starts[row + 1] - 1
+        rest, done = "".join(lines[first:end]), ""
+        for column, cell in enumerate(page.rows[row][: max(texts) + 1]):
+            old, new = cell.strip(), texts.get(column, cell).strip()
+            if '"' in old and old.replace('"', '""') in rest:
+                old, new = old.replace('"', '""'), new.replace('"', '""')
+            before, _, rest = rest.partition(old) if old else ("", "", rest)
+            done += before + new
+        lines[first:end] = [done + rest, *[""] * (end - first - 1)]
+    return "".join(lines).encode(document.encoding)
+
+
+def _workbook(document: Document, changes: Changes) -> bytes:
+    """Formulas become their values, and charts go: either could still hold what is hidden."""
+    import openpyxl
+
+    book = openpyxl.load_workbook(io.BytesIO(document.data), data_only=True, keep_links=False)
+    for sheet in book.chartsheets:
+        book.remove(sheet)
+    for sheet in book.worksheets:
+        for held in "_charts", "_pivots":  # openpyxl has no public way to drop these.
+            getattr(sheet, held).clear()
+    for (page, row, column), text in changes.items():
+        cell = book[page.sheet].cell(row + 1, column + 1)
+        cell.comment = None
+        if text.isdecimal() and not isinstance(cell.value, str):
+            cell.value = int(text)
+        else:
+            cell.value, cell.data_type = text, "s"
+    data = io.BytesIO()
+    book.save(data)
+    return data.getvalue()

@@ -1,0 +1,1 @@
+"""Predicates out and in, and logs of them."""
