@@ -203,21 +203,6 @@ def test_sure_claims_of_each_value_are_wrong_as_seldom_as_sure_allows(steps, tmp
         assert (own.exposed == 0).sum() <= binom.isf(1e-4, len(own), allowed[value])
 
 
-def test_a_run_that_took_two_codes_for_a_quantity_resumes_as_it_began(tmp_path, monkeypatch):
-    def stop(done, _):
-        if done > 10:
-            raise KeyboardInterrupt
-
-    coded = people().assign(status=1 + (people().status == "single"))
-    with monkeypatch.context() as earlier:
-        earlier.setattr("bitleak.tables.table._Builder._are_codes", lambda *_: False)
-        with pytest.raises(KeyboardInterrupt):
-            audit(coded, queries=20, checkpoint=tmp_path / "run", progress=stop)
-    result = audit(coded, queries=20, checkpoint=tmp_path / "run")
-    assert (result.complete, result.values) == (True, None)
-    assert "began under an earlier release" in " ".join(result.warnings)
-
-
 def test_a_value_that_hardly_anyone_has_gets_no_turn():
     """To show that thousands lack it costs next to nothing, and exposes nobody."""
     rng = np.random.default_rng(0)

@@ -8,7 +8,6 @@ import pandas as pd
 import pytest
 
 import bitleak as bl
-from bitleak.commands import source
 from bitleak.commands.source import Reader, TableSettings
 from helpers import CLINIC_FLAGS
 
@@ -164,16 +163,3 @@ def test_a_column_has_one_bin(clinic, clinic_csv, cli):
     assert (run.status, "two widths, 5 and 10" in run.err) == (2, True)
     with pytest.raises(bl.InputError, match="two widths, 5 and 10"):
         read(clinic, known="age", bins={"age": 5, "Age": 10})
-
-
-def test_a_stored_run_keeps_the_reading_that_it_began_with(saved, tmp_path, monkeypatch):
-    table = saved(long(f"{FINE} North South Total"))
-
-    def audit(name):
-        return bl.audit(table, "ill", "area", "none", 3, frequency="n", checkpoint=tmp_path / name)
-
-    with monkeypatch.context() as earlier:
-        earlier.setattr(source, "Reader", lambda settings, old, _: Reader(settings, old, False))
-        assert audit("old").records == 2 * 168
-    assert (audit("old").records, audit("new").records, audit("new").records) == (336, 168, 168)
-    assert "earlier release" in " ".join(audit("old").warnings)

@@ -89,9 +89,8 @@ def test_value_labels_and_user_missing_codes(tmp_path):
 def test_a_date_is_one_under_any_display_format(kind, display, number, tmp_path):
     table = pd.DataFrame({"seen": [float(number), None], "ill": [0, 1]})
     getattr(pyreadstat, f"write_{kind}")(table, tmp_path / "t", variable_format={"seen": display})
-    for newest, wanted in (True, date(2014, 10, 1)), (False, number):
-        loaded = load_table(tmp_path / "t", "ill", "seen", ReadOptions(newest=newest))
-        assert loaded.cells.columns[0].levels == [wanted, None]
+    loaded = load_table(tmp_path / "t", "ill", "seen", ReadOptions())
+    assert loaded.cells.columns[0].levels == [date(2014, 10, 1), None]
 
 
 @pytest.mark.parametrize("version", [5, 8])

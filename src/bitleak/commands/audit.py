@@ -19,7 +19,7 @@ from bitleak.auditing.scoring.records import Verdicts, write_records
 from bitleak.auditing.session import LiveSettings, Session
 from bitleak.auditing.trials import TrialSettings, of_trials, open_executor, with_more_trials
 from bitleak.commands.common import conclude, judged, open_interface, ptable_files
-from bitleak.commands.source import Known, TableOptions, TableSettings, check_id, read_for
+from bitleak.commands.source import Known, Reader, TableOptions, TableSettings, check_id
 from bitleak.errors import InputError, Stop
 from bitleak.files import PathLike, check_outputs
 from bitleak.findings import Finding
@@ -201,7 +201,8 @@ class _Audit:
             checkpoint = pool = None
             if files.checkpoint is not None:
                 checkpoint = stack.enter_context(Checkpoint.open(files.checkpoint))
-            reader, tables = read_for(source, checkpoint)
+            reader = Reader(source)
+            tables = reader.tables()
             cases = [
                 self._case(secret, table, reader.options.encoding, checkpoint)
                 for secret, table in zip(reader.secrets, tables, strict=True)

@@ -14,20 +14,14 @@ from bitleak.core.arrays import Bounds
 from bitleak.errors import InputError
 from bitleak.reading.formats.sources import open_source
 from bitleak.reading.raw import RawColumn, ReadOptions, Source
-from bitleak.store import format1
-from bitleak.store.checkpoint import Checkpoint, table_identity
 from bitleak.tables.counts import build_counted, denominator_doubts
 from bitleak.tables.population import SECRET, Membership, read_membership
 from bitleak.tables.rows import Rows, read_rows
-from bitleak.tables.table import Table, build_table, load_table
+from bitleak.tables.table import Table, build_table
 
 Known = str | Sequence[str] | None
 
 _MOST_COLUMNS = 50  # Of a table of counts, in which totals are looked for.
-_READ_AS_BEFORE = (
-    "This run began under an earlier release, and reads the table as that did. A new run reads "
-    "its totals, dates, secret or --bin otherwise, and may expose more."
-)
 
 
 class TableOptions(TypedDict, total=False):
@@ -69,16 +63,15 @@ class TableSettings:
 
 
 class Reader:
-    def __init__(self, settings: TableSettings, old: bool = False, newest: bool = True) -> None:
-        """If `old`, it reads as format 1 did. `newest` is as in `ReadOptions`."""
-        self._settings, self._old = settings, old
+    def __init__(self, settings: TableSettings) -> None:
+        self._settings = settings
         reading: dict[str, Any] = dict(settings.options)
         if unknown := reading.keys() - TableOptions.__annotations__.keys():
             raise TypeError(f"got an unexpected keyword argument {min(unknown)!r}")
         self._scale = {name: reading.pop(name, None) for name in ("bounds", "tolerance")}
         self._selecting: dict[str, Any] = {n: reading.pop(n, None) for n in ("where", "bins")}
         self._selecting["target"] = settings.target
-        self.options = options = ReadOptions(**reading, newest=newest and not old)
+        self.options = options = ReadOptions(**reading)
         self.secrets = settings.secrets
         self._membership: Membership | None = None
         table, known = settings.table, settings.known
@@ -96,8 +89,6 @@ class Reader:
             raise InputError(f"With {flag} the secret is yes or no: leave out --categories.")
         if settings.population is None:
             also += filter(None, [options.out_of])
-            if self._old:
-                options = replace(options, mend=False)
             also = also if self.secrets else []  # With no secret, the error lists the columns.
             self.rows = read_rows(table, self.secrets, known, options, also=also, **self._selecting)
             self._as_read = self.rows
@@ -112,20 +103,14 @@ class Reader:
             )
             self.secrets, self.rows, self._as_read = [SECRET], found.marked, found.population
         self.ids = self._ids()
-        if options.newest:
-            _check_bins(self._selecting["bins"] or {}, self.rows.source)
+        _check_bins(self._selecting["bins"] or {}, self.rows.source)
 
     def table(self, rows: Rows | None = None) -> Table:
         """For a command that takes one secret. `rows` may have fewer or coarser known columns."""
         if len(self.secrets) > 1:
             raise InputError("Only `audit` takes several secrets. Name one with --secret.")
-        settings = self._settings
         if self._membership:
             table = self._membership.table(rows or self.rows)
-        elif self._old:
-            given = settings.table, self.secrets[0], settings.known
-            rest = self._selecting | self._scale
-            table = format1.table_of(lambda how: load_table(*given, how, **rest), self.options)
         else:
             table = self._built(rows or self.rows, self.secrets[0], **self._scale)
         return self._discreet(table)
@@ -172,7 +157,7 @@ class Reader:
         return {}
 
     def _built(self, rows: Rows, secret: str, **scale: Any) -> Table:
-        if rows.options.out_of or (rows.frequency is not None and rows.options.newest):
+        if rows.options.out_of or rows.frequency is not None:
             table = build_counted(rows, secret, self._other_columns, **scale)
         else:
             table = build_table(rows, secret, **scale)
@@ -191,24 +176,6 @@ class Reader:
         if at in self._as_read.secrets:
             raise InputError("--id names the secret. Name the column that says who each row is.")
         return self._as_read.columns[at]
-
-
-def read_for(settings: TableSettings, checkpoint: Checkpoint | None) -> tuple[Reader, list[Table]]:
-    """A table for each secret. A stored run gets the one that it began with, if that can be had."""
-
-    def read(newest: bool) -> tuple[Reader, list[Table]]:
-        reader = Reader(settings, bool(checkpoint and checkpoint.began == 1), newest)
-        return reader, reader.tables()
-
-    if not (checkpoint and checkpoint.resuming and checkpoint.began > 1):
-        return read(True)
-    for newest in True, False:
-        with suppress(InputError):
-            reader, (table,) = read(newest)
-            if checkpoint.has(table_identity(table)):
-                notes = table.notes if newest else (*table.notes, _READ_AS_BEFORE)
-                return reader, [replace(table, notes=notes)]
-    return read(True)
 
 
 def _check_bins(bins: Mapping[str, float | str], source: Source) -> None:

@@ -5,8 +5,7 @@ from __future__ import annotations
 import re
 from collections import Counter
 from collections.abc import Callable, Iterable
-from contextlib import suppress
-from datetime import UTC, time
+from datetime import time
 from decimal import Decimal
 from itertools import pairwise
 from typing import Any
@@ -49,9 +48,7 @@ class Cleaner:
         self._raw, self._source, self._options, self._secret = raw, source, options, secret
         self._name, self._labels = raw.name.strip(), source.labels.get(raw.name, {})
         self._values = [tidy(value) for value in raw.values]
-        if not options.mend:
-            self._values = [tidy(float(v)) if _is_long(r) else v for r, v in self._pairs()]
-        if options.newest and not secret and (calendar := source.calendars.get(raw.name)):
+        if not secret and (calendar := source.calendars.get(raw.name)):
             self._values = [calendar(v) if isinstance(v, int | float) else v for v in self._values]
         self.notes: list[str] = []
         #: The items of --missing, and the other flags, that had a part.
@@ -64,17 +61,14 @@ class Cleaner:
             self._values[at] = None
         self.column = self._column()
 
-    def _pairs(self) -> Iterable[tuple[Any, Any]]:
-        return zip(self._raw.values, self._values, strict=True)
-
     def _column(self) -> Column:
-        source, mend = self._source, self._options.mend
+        source = self._source
         view, other = self._views()
         values, database = view.levels, source.database
-        if mend and view.kind == "number":
+        if view.kind == "number":
             values = restored_singles(values)
         single = bool(database and self._raw.name in database.singles)
-        single = mend and view.kind == "number" and (single or are_singles(filter(None, values)))
+        single = view.kind == "number" and (single or are_singles(filter(None, values)))
         dialect = self._options.dialect or (database.dialect if database else "")
         # SQLite has no type for dates, so it keeps them as the file has them.
         as_text = view.kind == "text" or self._wordy or (dialect, view.kind) == ("sqlite", "date")
@@ -83,16 +77,16 @@ class Cleaner:
             spellings = [
                 [as_single(s) if type(s) is float else s for s in own] for own in spellings
             ]
-        if mend and view.kind == "number":
+        if view.kind == "number":
             values = _without_residue(values)
         elif view.kind == "date":
-            values = _without_zones(values, mend)
+            values = _without_zones(values)
             spellings = [own or [value] for own, value in zip(spellings, values, strict=True)]
-        elif mend and view.kind == "text" and not self._secret:
+        elif view.kind == "text" and not self._secret:
             values = self._one_spelling(values)
-        stored_name = self._raw.name if database and mend else ""
+        stored_name = self._raw.name if database else ""
         unmerged = Column(
-            self._name, "", [], [], self._raw.codes, other, single, stored_name, dialect * mend
+            self._name, "", [], [], self._raw.codes, other, single, stored_name, dialect
         )
         return unmerged.merged(view.kind, values, spellings)
 
@@ -105,26 +99,26 @@ class Cleaner:
             code = tidy(stored)
             code = as_number(code) if view.kind == "number" else as_moment(code) or code
             return [stored if code is None or database else code, None]
-        if value is None and self._options.mend:
+        if value is None:
             if database and stored is not None:
                 return ["NaN", None]
             if self._values[at] in self._labels:
                 return [self._values[at], None]
-        if database and self._options.mend and _is_long(stored):
+        if database and _is_long(stored):
             return [stored]  # One float in a list makes a database compare all of it as floats.
         if view.kind != "date":
             return [value]
         if database:
             return [stored]
         # With no spelling of its own, a date takes that of its level.
-        return [value] if value and value.tzinfo and self._options.mend else []
+        return [value] if value and value.tzinfo else []
 
     def _views(self) -> tuple[View, View | None]:
         """The column's kind and values, and what else they can be taken for."""
         values = self._values
         texts = View("text", [None if value is None else str(value) for value in values])
         plain = [None if isinstance(v, str) and v.lower() in missing.MARKS else v for v in values]
-        if not self._options.mend:
+        if self._options.verbatim:
             return self._typed(plain) or texts, None
         view = None if self._labels else self._typed(plain)
         if view is None:
@@ -278,11 +272,10 @@ class Cleaner:
         return View("number", numbers.get(mark) or numbers.popitem()[1]) if numbers else None
 
     def _dates(self, values: list[Any]) -> View | None:
-        style, mend = DateStyle.of(self._options.dates), self._options.mend
+        style = DateStyle.of(self._options.dates)
         ways = ["ymd"] if style.order == "ymd" else ["dmy", "mdy"]
-        respelled = plainly if mend else lambda value: value
-        moments, doubt = self._readings(values, lambda v, way: as_moment(respelled(v), way), ways)
-        if mend and not moments:
+        moments, doubt = self._readings(values, lambda v, way: as_moment(plainly(v), way), ways)
+        if not moments:
             moments, doubt = self._readings(values, as_moment, ["ymd"])
         if not moments:
             return None
@@ -294,8 +287,8 @@ class Cleaner:
         order = style.order if style.order in moments else next(iter(moments))
         if order == style.order and any(isinstance(v, str) and not v[:4].isdigit() for v in values):
             self.used.add("--dates")
-        values = [respelled(value) for value in values]
-        if not mend or not (likely := first_year_of(values, order)):
+        values = [plainly(value) for value in values]
+        if not (likely := first_year_of(values, order)):
             return View("date", moments[order])
         first_year = style.first_year or likely
         if style.first_year:
@@ -334,11 +327,8 @@ def _without_residue(numbers: list[Any]) -> list[Any]:
     return [same.get(number, number) for number in numbers]
 
 
-def _without_zones(moments: list[Any], as_written: bool) -> list[Any]:
-    """Times by their own clock, or else by UTC; and dates if all are at midnight."""
-    if not as_written:
-        with suppress(OverflowError):
-            moments = [m.astimezone(UTC) if m and m.tzinfo else m for m in moments]
+def _without_zones(moments: list[Any]) -> list[Any]:
+    """Times by their own clock; and dates if all are at midnight."""
     if all(moment is None or moment.time() == time() for moment in moments):
         return [moment and moment.date() for moment in moments]
     return [moment and moment.replace(tzinfo=None) for moment in moments]

@@ -69,7 +69,7 @@ class Column:
         new = np.array(codes)[self.codes]
         return replace(self, kind=kind, levels=levels, spellings=merged, codes=new, other=other)
 
-    def binned(self, width: float | str, mend: bool = True) -> Column | None:
+    def binned(self, width: float | str) -> Column | None:
         """Numbers coarsened to multiples of `width`, or dates to a "year" or a "month"."""
         kind = "date" if width in ("year", "month") else "number"
         values = next((view.levels for view in self.views if view.kind == kind), None)
@@ -81,7 +81,7 @@ class Column:
             spans = [None if value is None else _span(value, str(width)) for value in values]
         except (DecimalException, ValueError, OverflowError):
             return None
-        spellings = self._spanned(spans) if mend else [[span] for span in spans]
+        spellings = self._spanned(spans)
         lows = [span and span.low for span in spans]
         return replace(self, other=None).merged(kind, lows, spellings)
 

@@ -18,34 +18,18 @@ import numpy as np
 
 from bitleak.core.arrays import Ints
 from bitleak.errors import InputError
+from bitleak.settings.table import ReadSettings
 
 Row = Sequence[Any]
 
 _GLANCE = 4096  # Distinct values that are kept of a column which is only glanced at.
 
 
-@dataclass(frozen=True)
-class ReadOptions:
-    """Settles what a file leaves open. docs/tables.md explains those that are flags."""
-
-    encoding: str | None = None
-    delimiter: str | None = None
-    decimal: str | None = None
-    dates: str | None = None
-    sheet: str | None = None
-    db_table: str | None = None
-    names: str | Sequence[str] | None = None
-    missing: str | Sequence[object] | None = None
-    person: str | None = None
-    frequency: str | None = None
-    out_of: str | None = None
-    dialect: str | None = None
-    categories: bool = False
-    #: False takes values and layout as they stand, as the runs in format 1 checkpoints did.
-    mend: bool = True
-    #: False keeps subtotals, and takes some dates and a secret of two values for numbers, as the
-    #: runs in other older checkpoints did.
-    newest: bool = True
+@dataclass(frozen=True, kw_only=True)
+class ReadOptions(ReadSettings):
+    #: Take rows and values as they stand: look for no totals, notes or merged cells, and for no
+    #: words that stand for a number. That suits logs, which programs write, and finished tables.
+    verbatim: bool = False
 
 
 class RawColumn(NamedTuple):

@@ -8,8 +8,6 @@ from __future__ import annotations
 
 import math
 import zlib
-from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -18,13 +16,9 @@ import numpy as np
 from bitleak.core.arrays import Arrays
 from bitleak.core.noise import DiscreteUniform, Noise, RoundedGaussian
 from bitleak.core.scale import Scale
-from bitleak.errors import InputError
 from bitleak.interfaces.description import Interface
 from bitleak.interfaces.parsing import InterfaceSettings, describe
 from bitleak.interfaces.steps import Zero
-from bitleak.reading.raw import ReadOptions
-from bitleak.sql.predicates.writing import PredicateWriter
-from bitleak.tables.table import Table
 
 JOURNAL_MARK = b"bitleak journal 1\n"
 
@@ -56,25 +50,6 @@ def interface_of(settings: InterfaceSettings, scale: Scale) -> Interface:
     found = describe(spelled_out, scale)
     steps = (*found.steps, Zero(floor)) if math.isfinite(floor) else found.steps
     return replace(found, spec=name, steps=steps)
-
-
-def table_of(load: Callable[[ReadOptions], Table], options: ReadOptions) -> Table:
-    """The table as it was read then, with a warning if a new run would read it otherwise."""
-
-    def facts(table: Table) -> object:
-        cells = table.cells
-        predicate = PredicateWriter(cells.columns)(np.arange(len(cells.sizes)))
-        return predicate, cells.sizes.tolist(), np.bincount(cells.of_record, table.secret).tolist()
-
-    then = load(replace(options, mend=False))
-    with suppress(InputError):
-        if facts(load(options)) == facts(then):
-            return then
-    note = (
-        "This run began under an earlier release, and ends by its rules. A new run reads the table "
-        "or writes its predicates otherwise, and may expose more."
-    )
-    return replace(then, notes=(*then.notes, note))
 
 
 def predicate_mark(where: str) -> int:

@@ -30,12 +30,10 @@ MAY_BE_CODES = (
 )
 
 
-def secret_values(
-    column: Column, category: str | None, mend: bool, notes: list[str]
-) -> tuple[Floats, str]:
+def secret_values(column: Column, category: str | None, notes: list[str]) -> tuple[Floats, str]:
     """A number for each row, NaN where the secret is missing; and what counts as yes, in words."""
     if category is not None:
-        levels = _of_category(column, category, mend, notes)
+        levels = _of_category(column, category, notes)
         return np.array(levels)[column.codes], f"{column.name} = {category}"
 
     def complaint(row: int, _: str) -> str:  # The value is someone's secret, so it is not shown.
@@ -46,7 +44,7 @@ def secret_values(
         )
 
     words = next((v for v in column.views if v.kind != "number" and _is_yes_or_no(v)), None)
-    if words and mend:
+    if words:
         if unanswered := list(filter(missing.is_no_answer, words.levels)):
             notes.append(missing.taken_as_missing(column.name, unanswered))
         levels = [math.nan if (yes := as_yes(word)) is None else yes for word in words.levels]
@@ -79,7 +77,7 @@ def _neither_yes_nor_no(column: Column) -> list[str]:
     return [column.levels[at] for at in others if rows[at] >= COMMON]
 
 
-def _of_category(column: Column, category: str, mend: bool, notes: list[str]) -> list[float]:
+def _of_category(column: Column, category: str, notes: list[str]) -> list[float]:
     """For each level: 1 if it is the category, however spelled, 0 if another, NaN if none.
 
     "A,B" is either of two categories, unless it is itself one.
@@ -88,7 +86,7 @@ def _of_category(column: Column, category: str, mend: bool, notes: list[str]) ->
     views = sorted(column.views, key=lambda view: view.kind != "text")
 
     def matching(text: str) -> list[bool] | None:
-        return next((m for view in views if any(m := _matches(view, text, column, mend))), None)
+        return next((m for view in views if any(m := _matches(view, text, column))), None)
 
     found, parts = [False] * len(column.levels), cut_at_commas(category, matching)
     for part in parts:
@@ -101,7 +99,7 @@ def _of_category(column: Column, category: str, mend: bool, notes: list[str]) ->
             raise InputError(f"No record has {column.name} = {part!r}. {hint}".strip())
         found = [either or same for either, same in zip(found, own, strict=True)]
     others = [level for level, same in zip(column.levels, found, strict=True) if not same]
-    marks = {level for level in others if mend and is_absent(level)}
+    marks = {level for level in others if is_absent(level)}
     notes += code_advice(column, [level for level in others if level not in marks])
     for part in parts:
         if alike := [v for v in others if isinstance(v, str) and _may_spell(v, part)]:
@@ -139,16 +137,16 @@ def code_advice(column: Column, answers: list[Any]) -> list[str]:
     return [missing.advice(column.name, codes)] if codes else []
 
 
-def _matches(view: View, category: str, column: Column, mend: bool) -> list[bool]:
-    if mend and as_yes(category) is not None and _is_yes_or_no(view):
+def _matches(view: View, category: str, column: Column) -> list[bool]:
+    if as_yes(category) is not None and _is_yes_or_no(view):
         return [as_yes(level) == as_yes(category) for level in view.levels]
-    number, key = as_number(category), spelling_key if mend else folded
+    number = as_number(category)
     same = {number, as_moment(category), number and column.single and as_single(number)}
     same -= {None} if number == 0 else {None, False}
-    words = {key(category)}
-    if mend and words & {"yes", "y"} and {"no", "n"} & {key(str(v)) for v in view.levels}:
+    words = {spelling_key(category)}
+    if words & {"yes", "y"} and {"no", "n"} & {spelling_key(str(v)) for v in view.levels}:
         words = {"yes", "y"}
-    return [v is not None and (v in same or key(str(v)) in words) for v in view.levels]
+    return [v is not None and (v in same or spelling_key(str(v)) in words) for v in view.levels]
 
 
 def _may_spell(text: str, category: str) -> bool:

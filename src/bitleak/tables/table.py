@@ -108,14 +108,14 @@ class _Builder:
     def table(self, bounds: Bounds | None, tolerance: float | None) -> Table:
         read, total = self._read, len(self._rows)
         hidden = self._column(self._at)
-        whole_column = self._category is None and self._options.newest
+        whole_column = self._category is None
         if words := whole_column and holds_words(hidden, self._options.categories):
             values, yes = presence(hidden), ""
         else:
-            values, yes = secret_values(hidden, self._category, self._options.mend, self.notes)
+            values, yes = secret_values(hidden, self._category, self.notes)
         # Rows go before the other columns are typed, so that a footnote cannot turn one into text.
         self._keep_those_with_a_secret(values)
-        if self._options.mend and not read.source.database:
+        if not read.source.database:
             self._drop_unlabelled_totals(_amounts(hidden, values))
         self._drop_margins()
         if whole_column and (words or self._are_codes(values, bounds, tolerance)):
@@ -226,7 +226,7 @@ class _Builder:
             self._keep(~np.isin(np.arange(len(own)), totals), "that are totals")
 
     def _drop_margins(self) -> None:
-        if self._read.frequency is None or not self._options.mend:
+        if self._read.frequency is None:
             return
         for at in self._read.known:
             column = self._raw[at].take(self._rows)
@@ -291,7 +291,7 @@ class _Builder:
             )
         if (width := self._read.widths.get(at)) is None:
             return column
-        if binned := column.binned(width, self._options.mend):
+        if binned := column.binned(width):
             return binned
         raise InputError(
             f"Cannot bin {column.name!r}, a {column.kind} column, by {width!r}. Numbers take a "

@@ -28,7 +28,7 @@ READ_ONLY = {
 }
 
 
-def open_database(url: str, table: str | None, mend: bool = True) -> Source:
+def open_database(url: str, table: str | None, verbatim: bool = False) -> Source:
     if url.lower().startswith(("http:", "https:", "s3:", "ftp:")):
         raise InputError("bitleak downloads nothing. Save the table as a file first.")
     try:
@@ -45,7 +45,7 @@ def open_database(url: str, table: str | None, mend: bool = True) -> Source:
         types = {column["name"]: column["type"] for column in inspector.get_columns(name, schema)}
         key = inspector.get_pk_constraint(name, schema)["constrained_columns"]
     names, single = list(types), {"postgres": sa.REAL, "mysql": sa.FLOAT}.get(dialect, ())
-    singles = frozenset(column for column in names if mend and isinstance(types[column], single))
+    singles = frozenset(name for name in names if isinstance(types[name], single) and not verbatim)
 
     def rows(positions: list[int], tests: Sequence[str] = (), over: str = "") -> Iterator[Row]:
         wanted: list[Any] = [sa.column(names[at]) for at in positions]
@@ -53,7 +53,7 @@ def open_database(url: str, table: str | None, mend: bool = True) -> Source:
         for at, column in enumerate(names[i] for i in positions):
             if column in singles and dialect == "mysql":  # It would print only six digits.
                 wanted[at], mending[at] = wanted[at].op("+")(sa.literal_column("0e0")), _shortest
-            elif mend and getattr(types[column], "timezone", False):
+            elif not verbatim and getattr(types[column], "timezone", False):
                 mending[at] = _by_utc
         query = sa.select(*wanted, *map(sa.literal_column, tests))
         if over:

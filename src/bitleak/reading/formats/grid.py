@@ -65,7 +65,7 @@ def open_grid(
         notes.append(f"Line {head[at][0]} {above}; the text above it is not data.")
     others = [row for _, row in head[max(0, at - 1) : at] if filled(row) > 1]
     sample = [row for _, row in body[3:]]
-    while options.mend and len(sample) > 2 and len(body) > len(sample):
+    while not options.verbatim and len(sample) > 2 and len(body) > len(sample):
         if not _is_heading(body[0][1], sample):
             break
         notes.append(f"Line {body[0][0]} was taken as part of the header.")
@@ -77,7 +77,7 @@ def open_grid(
     shown = decimal_shown(cell for _, row in body for cell in row)
 
     def select(positions: list[int]) -> Iterator[Row]:
-        records = _Body(header, options.mend, short_rows, notes, totals).rows(chain(body, rows))
+        records = _Body(header, options.verbatim, short_rows, notes, totals).rows(chain(body, rows))
         pick = itemgetter(*positions)
         return map(pick, records) if len(positions) > 1 else zip(map(pick, records))
 
@@ -168,10 +168,10 @@ class _Body:
     """Passes on the rows that are data, and notes the others."""
 
     def __init__(
-        self, header: Row, mend: bool, short_rows: bool, notes: list[str], totals: list[Row]
+        self, header: Row, verbatim: bool, short_rows: bool, notes: list[str], totals: list[Row]
     ) -> None:
-        self._header, self._mend, self._short_rows, self._notes = header, mend, short_rows, notes
-        self._totals = totals
+        self._header, self._verbatim, self._short_rows = header, verbatim, short_rows
+        self._notes, self._totals = notes, totals
         self._odd: dict[str, list[int]] = {}
 
     def rows(self, rows: Numbered) -> Iterator[Row]:
@@ -195,7 +195,7 @@ class _Body:
 
     def _without_footer(self, tail: list[tuple[int, Row]]) -> list[tuple[int, Row]]:
         above = [row for _, row in tail[: len(tail) // 2]]
-        while tail and (self._mend or _NOTE.match(_label(tail[-1][1]))):
+        while tail and (not self._verbatim or _NOTE.match(_label(tail[-1][1]))):
             line, row = tail[-1]
             if self._is_summary(row, above):
                 self._note_total(line, row)
@@ -237,10 +237,10 @@ class _Body:
             self._note("repeat the header and were left out", line)
             return None
         label, total = _label(row), _SUMMARY if filled(row) < width else _TOTAL
-        if self._mend and "total" in label and total.fullmatch(label):
+        if not self._verbatim and "total" in label and total.fullmatch(label):
             self._note_total(line, row)
             return None
-        if filled(row[width:]) or (len(row) < width and self._mend and not self._short_rows):
+        if filled(row[width:]) or (len(row) < width and not (self._verbatim or self._short_rows)):
             raise InputError(
                 f"Line {line} has {len(row)} fields, but the header has {width}. Quote any "
                 "value that holds the delimiter, or name the right one with --delimiter."

@@ -88,7 +88,7 @@ def parse_document(name: str, data: bytes, options: ReadOptions) -> Document:
     try:
         notes: list[str] = []
         if data.startswith(WORKBOOKS):
-            grids = read_sheets(data, replace(options, mend=False), notes)
+            grids = read_sheets(data, replace(options, verbatim=True), notes)
             pages = [_page(name, sheet, grid) for sheet, grid in grids.items()]
             xlsx = data.startswith(b"PK") and "xl/workbook.xml" in _members(data)
             notes += unseen(data, grids) if xlsx else []

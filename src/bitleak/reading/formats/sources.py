@@ -34,7 +34,7 @@ def open_source(table: object, hints: Sequence[str], options: ReadOptions) -> So
     if (address := os.fspath(table)).startswith("duckdb:///"):
         return columnar.open_duckdb(address.removeprefix("duckdb:///"), options.db_table)
     if "://" in address:
-        return open_database(address, options.db_table, options.mend)
+        return open_database(address, options.db_table, options.verbatim)
     path = Path(table)
     if is_parquet(path):
         return columnar.open_parquet(path)

@@ -72,7 +72,10 @@ def read_sheets(data: bytes, options: ReadOptions, notes: list[str]) -> dict[str
             book = CalamineWorkbook.from_filelike(io.BytesIO(copy))
             names = [n for n in book.sheet_names if sheet is None or folded(n) == folded(sheet)]
             try:
-                grids = {name: _cells(book.get_sheet_by_name(name), options.mend) for name in names}
+                grids = {
+                    name: _cells(book.get_sheet_by_name(name), not options.verbatim)
+                    for name in names
+                }
                 break
             except BaseException as error:  # Rust's panic is no Exception, and cannot be imported.
                 if type(error).__name__ not in ("OverflowError", "PanicException"):

@@ -84,7 +84,7 @@ def read_log(
     """`options.missing` has the log's own items. If `deterministic`, no count is negative."""
     reading, codes = Reading(table, options, lookup), listed(options.missing)
     # The other flags that say what the table's rows and values mean say nothing of a log's.
-    options = replace(options, names=None, missing=None, mend=False)
+    options = replace(options, names=None, missing=None, verbatim=True)
     source = _opened(log, options)
     found = _found(source)
     read = source.read(found.values())
@@ -166,11 +166,11 @@ def _opened(log: object, options: ReadOptions) -> Source:
     """The reading flags are the table's. They extend to the log only where it is unclear itself."""
     hints = [name for names in _COLUMNS.values() for name in names]
     try:
-        source = open_source(log, hints, ReadOptions(mend=False))
+        source = open_source(log, hints, ReadOptions(verbatim=True))
         if not (source.notes and options.encoding):
             return source
     except InputError:
-        if options == ReadOptions(mend=False):
+        if options == ReadOptions(verbatim=True):
             raise
     return open_source(log, hints, options)
 
