@@ -20,8 +20,9 @@ from bitleak.auditing.scoring import truth
 from bitleak.commands.demo import TABLE as DEMO
 from bitleak.core.scale import Scale
 from bitleak.interfaces.accounting import epsilon
-from bitleak.interfaces.parsing import InterfaceSettings, describe
+from bitleak.interfaces.parsing import describe
 from bitleak.reading.raw import ReadOptions
+from bitleak.settings.attack import InterfaceSettings
 from bitleak.tables.table import load_table
 
 SURVEYS = Path(__file__).parents[2] / "shared" / "data" / "surveys"

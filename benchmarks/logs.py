@@ -12,8 +12,9 @@ from bitleak.auditing.running import one_thread
 from bitleak.auditing.scoring.truth import Truth
 from bitleak.core.scale import Scale
 from bitleak.interfaces.exchange import Exchange, Queries
-from bitleak.interfaces.parsing import InterfaceSettings, describe
+from bitleak.interfaces.parsing import describe
 from bitleak.reading.raw import ReadOptions
+from bitleak.settings.attack import InterfaceSettings
 from bitleak.sql.logs.log import read_log
 from bitleak.tables.table import load_table
 

@@ -7,7 +7,8 @@ import pandas as pd
 
 from bitleak.commands.demo import TABLE as DEMO_TABLE
 from bitleak.core.scale import Scale
-from bitleak.interfaces.parsing import InterfaceSettings, describe
+from bitleak.interfaces.parsing import describe
+from bitleak.settings.attack import InterfaceSettings
 
 ROOT = Path(__file__).parent.parent
 FIXTURES = ROOT / "tests" / "fixtures"

@@ -18,9 +18,9 @@ import bitleak as bl
 from bitleak.auditing.scenario import Scenario
 from bitleak.auditing.trials import open_executor
 from bitleak.cli.flags import build_parser
-from bitleak.commands.source import TableOptions
 from bitleak.core.noise import LAWS
 from bitleak.interfaces.parsing import _STEPS, FILTERS, PRESETS
+from bitleak.tables.reader import TableOptions
 from helpers import BITLEAK, CLINIC_FLAGS, DEMO_TABLE
 
 

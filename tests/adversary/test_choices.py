@@ -10,8 +10,9 @@ from bitleak.adversary import tuning
 from bitleak.adversary.attacks.agenda import Agenda, Agendas
 from bitleak.adversary.belief.prior.shares import ALL, NONE, SUPPORT, summarise
 from bitleak.auditing.attack import Attack
-from bitleak.auditing.scenario import AttackSettings, Scenario
+from bitleak.auditing.scenario import Scenario
 from bitleak.reading.raw import ReadOptions
+from bitleak.settings.attack import AttackSettings
 from bitleak.tables.table import load_table
 from helpers import described
 from portal import audit, calibrated, lone, total

@@ -17,10 +17,11 @@ from bitleak.adversary.belief.joint import Marginals
 from bitleak.adversary.belief.posterior import Posterior
 from bitleak.adversary.roles import Briefing
 from bitleak.auditing.attack import Attack
-from bitleak.auditing.scenario import AttackSettings, Scenario
+from bitleak.auditing.scenario import Scenario
 from bitleak.core.scale import Scale
 from bitleak.interfaces.exchange import Exchange, Queries
 from bitleak.reading.raw import ReadOptions
+from bitleak.settings.attack import AttackSettings
 from bitleak.tables.table import load_table
 from helpers import DEMO, described
 

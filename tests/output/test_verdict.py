@@ -12,12 +12,13 @@ import pytest
 
 import bitleak as bl
 from bitleak.auditing.limit import Limit, gated
-from bitleak.commands.source import TableSettings, open_table
 from bitleak.output.harmful_rows import harmful_rows
 from bitleak.output.reports.plots import plots
 from bitleak.output.reports.report import write_report
 from bitleak.output.sentences import About
 from bitleak.releasing.publication import Layout, Wanted
+from bitleak.settings.table import TableSettings
+from bitleak.tables.reader import open_table
 
 PEOPLE = pd.DataFrame({"bed": range(40), "ill": np.random.default_rng(1).permutation([0, 1] * 20)})
 

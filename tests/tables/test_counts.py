@@ -8,7 +8,8 @@ import pandas as pd
 import pytest
 
 import bitleak as bl
-from bitleak.commands.source import Reader, TableSettings
+from bitleak.settings.table import TableSettings
+from bitleak.tables.reader import Reader
 from helpers import CLINIC_FLAGS
 
 AREAS = {"r1": (2, 34), "r2": (13, 29), "r3": (15, 0), "r4": (8, 40), "r5": (0, 27)}

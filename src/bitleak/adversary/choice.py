@@ -5,20 +5,22 @@ from __future__ import annotations
 from bitleak.adversary.attacks.auto import Auto
 from bitleak.adversary.attacks.blind import Blind
 from bitleak.adversary.attacks.rota import Rota
-from bitleak.adversary.belief.learners import Learners
+from bitleak.adversary.bisection import Bisection
 from bitleak.adversary.player import Player
 from bitleak.adversary.players import Players
 from bitleak.adversary.roles import Briefing, Strategy
 
 
-def adversary_for(briefing: Briefing, seed: int) -> tuple[Strategy, Player | Players | Learners]:
+def adversary_for(briefing: Briefing, seed: int) -> tuple[Strategy, Player | Players | Bisection]:
     if briefing.interface.scale.many:
         players = Players(briefing)
         if briefing.workload == "auto":
             return Rota(briefing, players, seed), players
         return Blind(briefing, players), players
-    inference = Learners(briefing) if briefing.by_learners else Player(briefing)
+    if briefing.learner == "bisection":
+        bisection = Bisection(briefing)
+        return Blind(briefing, bisection), bisection
+    player = Player(briefing)
     if briefing.workload == "auto":
-        assert isinstance(inference, Player)
-        return Auto(briefing, inference, seed), inference
-    return Blind(briefing, inference), inference
+        return Auto(briefing, player, seed), player
+    return Blind(briefing, player), player

@@ -16,18 +16,13 @@ from bitleak.core.arrays import Arrays, Floats, Ints
 from bitleak.interfaces.exchange import Exchange, Queries, as_bits
 from bitleak.interfaces.transcript import Transcript
 
-_CARRIED = (
-    "This run began under an earlier release, which kept what it had learned of each cell but not "
-    "its replies. A new run may expose more."
-)
-
 
 class Player:
     def __init__(self, briefing: Briefing) -> None:
         self._briefing = briefing
         self.transcript, self.posterior = Transcript(), Posterior(briefing)
-        #: Of a run that began before transcripts were stored: the queries that are not in this
-        #: one, and each cell's evidence from their replies.
+        #: Of a stored run whose transcript lacks its first queries: how many those are, and each
+        #: cell's evidence from their replies.
         self._earlier = 0
         self._carried: Floats | None = None
         self._blur = 0.0
@@ -40,7 +35,7 @@ class Player:
 
     @property
     def warnings(self) -> list[str]:
-        return [] if self._carried is None else [_CARRIED]
+        return []
 
     @property
     def misled(self) -> str:

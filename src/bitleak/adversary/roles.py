@@ -33,8 +33,12 @@ class Listed(NamedTuple):
     bits: Ints
     #: For a log, the predicate of each of its rows.
     order: Ints | None
-    #: Whether they are drawn at random, as a run that an earlier release began needs.
-    at_random: bool = False
+
+    @classmethod
+    def of(cls, packed: np.ndarray, bit_of_group: Ints, bits: int, order: Ints | None) -> Listed:
+        """Groups that nothing selects have a bit past the last."""
+        asked = np.flatnonzero(bit_of_group < bits)
+        return cls(packed, asked, bit_of_group[asked], order)
 
 
 @dataclass(frozen=True)
@@ -64,9 +68,6 @@ class Briefing:
     goal: str = ""
     #: In a plan, it is to expose more records than this as early as it can.
     enough: float | None = None
-    #: Whether the library's learners take the posterior's place. They serve `--learner bisection`,
-    #: and finish the runs that an earlier release began with them.
-    by_learners: bool = False
 
     @property
     def replays(self) -> bool:

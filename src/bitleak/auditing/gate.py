@@ -40,7 +40,7 @@ def of_replies(attack: Attack) -> list[Finding]:
     # Under a rule that hides small counts, a withheld reply is an answer of another kind.
     if answered and alike and not (totals.suppressed and interface.withholds):
         return [Finding("all-alike", {"replies": answered})]
-    expected = interface.withholds or interface.suppress or interface.sparse
+    expected = interface.withholds or interface.refuses or interface.sparse
     often = answered and totals.suppressed > max(totals.calls / 5, 2)
     return [Finding("often-withheld")] if often and not expected else []
 

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from bitleak.auditing.results import AuditResult, Gate
 from bitleak.errors import InputError
+from bitleak.settings.attack import LimitSettings
 
 
 class Limit(NamedTuple):
@@ -16,11 +17,12 @@ class Limit(NamedTuple):
     share: float
 
     @classmethod
-    def of(cls, max_leaked: float | None, max_exposed: float | None) -> Limit | None:
+    def of(cls, settings: LimitSettings) -> Limit | None:
+        max_leaked, max_exposed = settings.max_leaked, settings.max_exposed
         if max_leaked is not None and max_exposed is not None:
             raise InputError(
                 "Give one limit, as the attack goes for what it counts: --max-leaked, or else "
-                "--max-exposed (which --fail-above also sets)."
+                "--max-exposed."
             )
         counts, share = ("exposed", max_exposed) if max_leaked is None else ("leaked", max_leaked)
         if share is None:
@@ -29,18 +31,9 @@ class Limit(NamedTuple):
             raise InputError(f"--max-{counts} takes a share such as 0.01, not {share!r}.")
         return cls(counts, float(share))
 
-    @property
-    def keyword(self) -> dict[str, float]:
-        return {f"max_{self.counts}": self.share}
-
     def in_records(self, protected: int) -> float:
         """With room for rounding: 29% of 100 is 28.999… as a float."""
         return self.share * protected + 1e-9
-
-
-def goal_of(limit: Limit | None) -> str:
-    """What the adversary is told to go for."""
-    return limit.counts if limit else ""
 
 
 def gated(result: AuditResult, limit: Limit | None) -> AuditResult:

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import json
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field, fields
 from typing import Any
 
 from bitleak.core.simulation import ErrorPoint, LearnerRun
-
-_ONLY_IN_WORDS = "reading", "subject"
+from bitleak.findings import Finding
+from bitleak.interfaces.description import Interface
 
 
 @dataclass(frozen=True)
@@ -25,23 +25,30 @@ class Subject:
     bypass: str = ""
     #: How many values it has, if they are categories.
     values: int = 0
+    #: Those that were attacked. A plan has one for each budget.
+    interfaces: tuple[Interface, ...] = ()
 
 
 @dataclass(frozen=True, kw_only=True)
 class Result:
+    """Fields that are not compared are there to be put into words, and are not in the JSON."""
+
     format: int = 1
     seed: int
     warnings: tuple[str, ...] = ()
-    #: How the table was read. Not in the JSON, which is the same for every form of one table.
+    #: What the warnings say, as data.
+    findings: tuple[Finding, ...] = field(default=(), compare=False, repr=False)
+    #: How the table was read. The JSON is the same for every form of one table.
     reading: str = field(default="", compare=False)
     subject: Subject = field(default=Subject(), compare=False, repr=False)
 
     def to_dict(self) -> dict[str, Any]:
         """The object that --json prints."""
-        fields = asdict(
-            self, dict_factory=lambda pairs: {k: v for k, v in pairs if k not in _ONLY_IN_WORDS}
-        )
-        return dict(json.loads(json.dumps(fields, allow_nan=False)))
+        return dict(json.loads(json.dumps(self, default=_compared_fields, allow_nan=False)))
+
+
+def _compared_fields(part: Any) -> dict[str, Any]:
+    return {f.name: getattr(part, f.name) for f in fields(part) if f.compare}
 
 
 @dataclass(frozen=True)

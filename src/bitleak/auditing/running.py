@@ -4,18 +4,16 @@ from __future__ import annotations
 
 import signal
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 
 from threadpoolctl import threadpool_limits
 
 from bitleak.auditing.attack import Attack
 from bitleak.errors import Interrupted, OracleError
+from bitleak.settings.output import Progress
 from bitleak.store.checkpoint import Checkpoint
 from bitleak.store.logs import LogWriter
-
-#: Called with the work done, and the work in all.
-Progress = Callable[[int, int], None]
 
 _lock, _users, _limit = threading.Lock(), list[None](), ExitStack()
 

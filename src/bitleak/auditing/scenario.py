@@ -13,25 +13,11 @@ from bitleak.adversary.roles import Briefing, KnownColumn, Listed
 from bitleak.auditing.scoring.truth import Truth
 from bitleak.core.learners import LEARNERS
 from bitleak.errors import InputError, choose, whole_number
-from bitleak.files import PathLike
 from bitleak.findings import Finding
 from bitleak.interfaces.description import Interface
+from bitleak.settings.attack import AttackSettings
 from bitleak.sql.logs.listing import Listing
 from bitleak.tables.table import Table
-
-
-@dataclass(frozen=True)
-class AttackSettings:
-    """The keywords that describe the attack. `bitleak.audit` explains them."""
-
-    queries: int
-    workload: PathLike | None = None
-    learner: str = "bayes"
-    thresholds: str = "auto"
-    seed: int = 0
-    protect: str = "both"
-    #: What the limit counts, as in a `Briefing`.
-    goal: str = ""
 
 
 @dataclass(frozen=True)
@@ -52,22 +38,15 @@ class Scenario:
         interface: Interface,
         workload: str | Listing,
         settings: AttackSettings,
-        by_learners: bool = False,
     ) -> Scenario:
         """`workload` is what `open_workload` made of the one in the settings."""
         _check_learner(settings.learner, interface)
-        by_learners = by_learners or settings.learner != "bayes"
-        groups = np.arange(len(table.cells.sizes))
-        if by_learners and isinstance(workload, Listing):  # They need not tell all cells apart.
-            groups = workload.group_of_cell
-        truth = Truth(table, groups, settings.protect)
+        truth = Truth(table, np.arange(len(table.cells.sizes)), settings.protect)
         findings = list(map(Finding.note, table.notes))
         source: str | Listed
         if isinstance(workload, Listing):
-            bits = np.arange(workload.asked) if by_learners else workload.group_of_cell
-            asked = np.flatnonzero(bits < workload.asked)
             source, dims = (
-                Listed(workload.packed, asked, bits[asked], workload.order),
+                Listed.of(workload.packed, workload.group_of_cell, workload.asked, workload.order),
                 workload.dims,
             )
             findings += map(Finding.note, workload.notes)
@@ -90,15 +69,14 @@ class Scenario:
             protect=_side(truth, settings.protect),
             sought=truth.protected_values if table.scale.many else (),
             goal=settings.goal,
-            by_learners=by_learners,
         )
-        if source != "auto":
+        if source != "auto" and not briefing.replays:
             workload_of(briefing)  # It may refuse this interface.
             steering = {
                 "--target": truth.targets is not None,
                 "--protect": settings.protect != "both",
                 "--counts either": interface.counts == "either"
-                and (by_learners or isinstance(source, str)),
+                and (settings.learner != "bayes" or isinstance(source, str)),
             }
             findings += (
                 Finding("not-steered", {"flag": f}) for f, used in steering.items() if used

@@ -51,11 +51,7 @@ class Scorer:
         self._typical_queries = typical_queries
         self.totals, self._curve = Totals(), list[CurvePoint]()
         self._real, self._check = real, NoiseCheck(scenario.briefing)
-        # A learner's claims about d groups cost d³, and the user's own queries are not split up.
-        briefing = scenario.briefing
-        whole = briefing.by_learners and not isinstance(briefing.workload, str)
-        usual = 2 if whole and len(briefing.sizes) > 1024 else PER_DECADE
-        self._per_decade = usual if with_curve else 0
+        self._with_curve = with_curve
 
     def watch(self, turns: Turns) -> None:
         start = self.totals.drawn
@@ -64,7 +60,7 @@ class Scorer:
         if self._real:
             self._check.add(turns, exact, start)
         drawn = self.totals.drawn
-        if self._per_decade and FIRST_POINT <= drawn == next_point(self._per_decade, start):
+        if self._with_curve and FIRST_POINT <= drawn == next_point(PER_DECADE, start):
             self._curve.append(self._point())
 
     def scores(self) -> dict[str, Any]:

@@ -11,10 +11,9 @@ from bitleak.auditing.attack import Attack
 from bitleak.auditing.phrasing import Phrasing
 from bitleak.auditing.probing import finding
 from bitleak.auditing.rehearsal import rehearse
-from bitleak.auditing.running import CtrlC, Progress, carry_out
+from bitleak.auditing.running import CtrlC, carry_out
 from bitleak.auditing.scenario import Scenario
 from bitleak.errors import (
-    InputError,
     Interrupted,
     OracleError,
     OutputError,
@@ -26,78 +25,60 @@ from bitleak.files import PathLike
 from bitleak.findings import Finding
 from bitleak.interfaces.description import UNKNOWN, Interface
 from bitleak.interfaces.live import Live
-from bitleak.interfaces.oracles import Ask, Oracle, name_of
+from bitleak.interfaces.oracles import Oracle, name_of
+from bitleak.interfaces.transcript import Transcript
+from bitleak.settings.commands import AuditSettings
+from bitleak.settings.output import Progress
 from bitleak.sql.logs.listing import Listing
-from bitleak.store.checkpoint import Checkpoint, digest, table_identity
-from bitleak.store.format2 import Layout
-from bitleak.store.journal import Journal
+from bitleak.store.checkpoint import Checkpoint
 from bitleak.store.logs import LogWriter
 from bitleak.store.probes import Probes
+from bitleak.store.tables import digest
 from bitleak.tables.table import Table
 
 
 @dataclass(frozen=True)
-class LiveSettings:
-    oracle: str | Ask | None = None
-    rate: float | None = None
-
-    def __post_init__(self) -> None:
-        if self.rate is not None and self.oracle is None:
-            raise InputError("--rate limits the calls to a live oracle, so it needs --oracle.")
-
-
-@dataclass(frozen=True)
 class Session:
+    settings: AuditSettings
     table: Table
     workload: str | Listing
     scenario: Scenario
-    seed: int
-    live: LiveSettings
     checkpoint: Checkpoint | None
-    log_out: PathLike | None
 
     def run(self, progress: Progress) -> tuple[Attack, Stop | None]:
         """The attack as it ended, and what stopped it early, if anything did."""
-        scenario, checkpoint = self.scenario, self.checkpoint
+        settings, scenario, checkpoint = self.settings, self.scenario, self.checkpoint
         interface, sizes = scenario.interface, scenario.truth.sizes
         phrasing, ctrl_c = Phrasing(self.table, self.workload, scenario.briefing), CtrlC()
         live = journal = log = None
         listing = None if isinstance(self.workload, str) else self.workload
-        groups = np.arange(len(sizes))
-        if listing and not scenario.briefing.by_learners:  # Files count by the listing's groups.
-            groups = listing.group_of_cell
         if checkpoint:
-            checkpoint.claim(self._identity(), interface, scenario.briefing.goal)
+            checkpoint.claim(self._meanings())
         with ExitStack() as stack:
-            if self.live.oracle is not None:
-                if not (checkpoint and checkpoint.began == 1):  # Its predicates cannot change.
-                    rehearse(self.table, listing)
+            if settings.oracle is not None:
+                rehearse(self.table, listing)
                 stored = [value.stored for value in self.table.values]
-                oracle = stack.enter_context(closing(Oracle(self.live.oracle, interface, stored)))
-                limits = scenario.queries, self.live.rate, lambda: ctrl_c.pressed
+                oracle = stack.enter_context(closing(Oracle(settings.oracle, interface, stored)))
+                limits = scenario.queries, settings.rate, lambda: ctrl_c.pressed
                 live = Live(oracle, interface, sizes, phrasing.to_ask, *limits)
                 try:
                     with ctrl_c:
                         scenario = self._probed(live, progress)
                 except (OracleError, Interrupted) as early:
                     unasked = scenario.noting(Finding("probing-stopped"))
-                    return Attack(replace(unasked, probes=live.spent), self.seed, live), early
+                    return Attack(replace(unasked, probes=live.spent), settings.seed, live), early
                 interface = live.interface = scenario.interface
-            attack = Attack(scenario, self.seed, live)
+            if checkpoint and settings.log_out is not None:
+                scenario = scenario.noting(*checkpoint.gap_in_log(settings.log_out))
+            attack = Attack(scenario, settings.seed, live)
             if checkpoint:
-                if live:
-                    values = interface.scale.values or 2
-                    journal = Journal(checkpoint.path, checkpoint.resuming, groups, values)
-                checkpoint.resume(attack, Layout(interface, sizes, groups, journal))
-                journal = None if attack.finished else journal
-            if live and journal:
+                checkpoint.resume(attack)
+            if checkpoint and live and not attack.finished:
+                groups = listing.group_of_cell if listing else np.arange(len(sizes))
+                journal = checkpoint.journal(groups, interface.scale.values or 2)
                 live.keep(journal, scenario.queries - attack.scorer.totals.drawn)
-            if self.log_out is not None:
-                kept = checkpoint.log_size if checkpoint else 0
-                names = [value.name for value in self.table.values]
-                log = stack.enter_context(
-                    closing(LogWriter(self.log_out, phrasing, interface, kept, names))
-                )
+            if settings.log_out is not None:
+                log = stack.enter_context(closing(self._log(settings.log_out, phrasing, interface)))
             if journal:
                 stack.enter_context(journal.recording())
             stop: Stop | None = None
@@ -108,9 +89,19 @@ class Session:
                 if not attack.scorer.totals.drawn:
                     raise
                 stop = also(stop, error)
-        if checkpoint and journal and not stop and checkpoint.has_every_call:
+        if journal and not stop:
             journal.discard()
         return attack, stop
+
+    def _log(self, path: PathLike, phrasing: Phrasing, interface: Interface) -> LogWriter:
+        """It goes on where a stored run's log ends. A new one begins with the stored replies."""
+        checkpoint, names = self.checkpoint, [value.name for value in self.table.values]
+        kept = checkpoint.logged(path) if checkpoint else 0
+        earlier = checkpoint.transcript() if checkpoint and not kept else Transcript()
+        log = LogWriter(path, phrasing, interface, kept, names)
+        for exchange in earlier:
+            log.write(*exchange)
+        return log
 
     def _probed(self, live: Live, progress: Progress) -> Scenario:
         """With the steps that --interface auto finds, or has found, and the queries then left."""
@@ -125,23 +116,20 @@ class Session:
 
         if found.spec == UNKNOWN:
             keep()  # A file that cannot be written shows before any call.
-            keep(found := finding.probe(scenario, live, probes, self.seed, keep))
+            keep(found := finding.probe(scenario, live, probes, self.settings.seed, keep))
         if probes.fits is None:
             return scenario
         return finding.briefed(scenario, found, probes.fits, probes.largest, probes.calls)
 
-    def _identity(self) -> dict[str, str]:
-        """What must be the same for a run to resume, by the names that the user knows."""
-        briefing, workload, oracle = self.scenario.briefing, self.workload, self.live.oracle
-        return table_identity(self.table) | {
-            "--workload": workload if isinstance(workload, str) else digest(workload.texts),
-            "interface": str(briefing.interface),
-            "--queries": str(briefing.horizon),
-            "--seed": str(whole_number("--seed", self.seed, least=0)),
-            "--target": "none" if briefing.targets is None else digest(briefing.targets.tolist()),
-            "--protect": "none" if briefing.protect == "both" else briefing.protect,
-            "--learner": briefing.learner,
-            "--thresholds": briefing.thresholds,
-            "--oracle": "none" if oracle is None else name_of(oracle),
-            "--log-out": "none" if self.log_out is None else "one",
+    def _meanings(self) -> dict[str, object]:
+        """What some options came to, by their keywords. A stored run has to agree on these."""
+        briefing, workload, oracle = self.scenario.briefing, self.workload, self.settings.oracle
+        return {
+            "workload": workload if isinstance(workload, str) else digest(workload.texts),
+            "queries": briefing.horizon,
+            "seed": whole_number("--seed", self.settings.seed, least=0),
+            "target": None if briefing.targets is None else digest(briefing.targets.tolist()),
+            "protect": briefing.protect,
+            "thresholds": briefing.thresholds,
+            "oracle": None if oracle is None else name_of(oracle),
         }

@@ -6,7 +6,7 @@ import os
 from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -14,12 +14,15 @@ import numpy as np
 
 from bitleak.auditing.attack import Attack
 from bitleak.auditing.results import AuditResult, BandPoint, Spread, Trials
-from bitleak.auditing.running import Progress, one_thread
+from bitleak.auditing.running import one_thread
 from bitleak.auditing.scenario import Scenario
 from bitleak.auditing.workers import InThisThread, local_workers
-from bitleak.errors import InputError, Interrupted, whole_number
+from bitleak.errors import InputError, Interrupted
 from bitleak.files import hide_passwords
 from bitleak.findings import Finding
+from bitleak.settings.attack import WorkerSettings
+from bitleak.settings.option import options_of
+from bitleak.settings.output import Progress
 
 _REMOTE_WORKERS = 32
 
@@ -39,37 +42,22 @@ class Look(NamedTuple):
 Curve = Sequence[Look]
 
 
-@dataclass(frozen=True)
-class TrialSettings:
-    trials: int
-    executor: Executor | None
-    workers: int | None
-    scheduler: str | None
+def at_once(settings: WorkerSettings) -> int:
+    """About how many trials keep all workers busy."""
+    local = settings.executor is None and settings.scheduler is None
+    return (settings.workers or os.cpu_count() or 1) + 1 if local else _REMOTE_WORKERS
 
-    @property
-    def count(self) -> int:
-        return whole_number("--trials", self.trials)
 
-    @property
-    def at_once(self) -> int:
-        """About how many trials keep all workers busy."""
-        local = self.executor is None and self.scheduler is None
-        return (self.workers or os.cpu_count() or 1) + 1 if local else _REMOTE_WORKERS
-
-    def unused(self) -> Iterator[Finding]:
-        """For a single trial, which runs in the caller's own process."""
-        given = {
-            "The executor": self.executor,
-            "--workers": self.workers,
-            "--scheduler": self.scheduler,
-        }
-        for flag, value in given.items():
-            if value is not None:
-                yield Finding("unused-for-one-trial", {"flag": flag})
+def unused_for_one_trial(settings: WorkerSettings) -> Iterator[Finding]:
+    """A single trial runs in the caller's own process."""
+    for option in options_of(WorkerSettings):
+        if getattr(settings, option.keyword) is not None:
+            flag = "The executor" if option.keyword == "executor" else option.flag
+            yield Finding("unused-for-one-trial", {"flag": flag})
 
 
 @contextmanager
-def open_executor(settings: TrialSettings) -> Iterator[Executor]:
+def open_executor(settings: WorkerSettings) -> Iterator[Executor]:
     """The caller's executor, an existing Dask cluster, or else processes on the local cores."""
     executor, workers, scheduler = settings.executor, settings.workers, settings.scheduler
     if sum(choice is not None for choice in (executor, workers, scheduler)) > 1:

@@ -14,7 +14,7 @@ from typing import NamedTuple, TypeVar
 from bitleak.checking.labels import is_total, plain
 from bitleak.core.scale import Scale
 from bitleak.errors import InputError
-from bitleak.interfaces.parsing import InterfaceSettings, describe
+from bitleak.interfaces.parsing import describe_published
 from bitleak.interfaces.steps import AddNoise, FixedStep, Hide, Span, Step, Zero, counts_behind
 from bitleak.reading.raw import folded, listed
 
@@ -34,10 +34,7 @@ class Rules:
     def of(cls, text: str | None) -> Rules:
         if text is None:
             return cls()
-        try:
-            found = describe(InterfaceSettings(interface=text), Scale())
-        except InputError as error:
-            raise InputError(str(error).replace("--interface", "--rules")) from None
+        found = describe_published(text, Scale(), "--rules")
         return cls(found.spec, found.steps)
 
     def behind(self, shown: float) -> Span | None:

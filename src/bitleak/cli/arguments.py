@@ -7,6 +7,7 @@ import re
 from typing import Any, NoReturn
 
 from bitleak.errors import InputError
+from bitleak.settings.option import Syntax
 
 
 class _Store(argparse.Action):
@@ -58,8 +59,8 @@ class Bin(argparse.Action):
         if not column:
             parser.error(f"write --bin as COLUMN=WIDTH, not {text!r}")
         bins, width = getattr(space, "bins", {}), width.strip()
-        while bins.get(column, width) != width:  # The reader refuses it, but not to a stored run.
-            column += " "
+        if bins.get(column, width) != width:
+            parser.error(f"--bin gives {column!r} two widths, {bins[column]} and {width}")
         space.bins = bins | {column: width}
 
 
@@ -70,3 +71,20 @@ class Secrets(argparse.Action):
         before = getattr(space, "secret", [])
         names = list(dict.fromkeys([*([before] if isinstance(before, str) else before), name]))
         space.secret = names if len(names) > 1 else name
+
+
+#: For each way to write an option's value, the keywords of `add_argument`.
+SYNTAXES: dict[Syntax, dict[str, Any]] = {
+    "text": {},
+    "count": {"type": count},
+    "number": {"type": float},
+    "share": {"type": share},
+    "pair": {"type": pair},
+    "switch": {"action": "store_true"},
+    "list": {"action": "extend", "type": lambda text: text.split(",")},
+    "repeated": {"action": "append"},
+    "secrets": {"action": Secrets},
+    "widths": {"action": Bin},
+    "argument": {},
+    "arguments": {"nargs": "+"},
+}

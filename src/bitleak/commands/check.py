@@ -11,10 +11,9 @@ from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
-from bitleak.auditing.running import Progress
 from bitleak.checking import mending
 from bitleak.checking.audit import Audit
-from bitleak.checking.declared import Declared, Texts, declare
+from bitleak.checking.declared import Declared, declare
 from bitleak.checking.findings import result_of, write_ranges
 from bitleak.checking.result import CheckResult
 from bitleak.commands.common import ptable_files
@@ -22,52 +21,27 @@ from bitleak.errors import InputError, OutputError, whole_number
 from bitleak.files import PathLike, check_outputs, replacing
 from bitleak.reading.formats.pages import Document, open_document
 from bitleak.reading.raw import ReadOptions
+from bitleak.settings.commands import CheckSettings
+from bitleak.settings.option import command, part_of
+from bitleak.settings.output import files_to_write
 
 _TICKS = 1000
 
 
-def check(
-    files: object,
-    rules: str | None = None,
-    *,
-    mark: Texts = None,
-    numbers: Texts = None,
-    total: Texts = None,
-    group: Texts = None,
-    subset: Texts = None,
-    small: int | None = None,
-    time_limit: float = 60,
-    hidden_out: PathLike | None = None,
-    mend: PathLike | None = None,
-    report: PathLike | None = None,
-    encoding: str | None = None,
-    delimiter: str | None = None,
-    decimal: str | None = None,
-    sheet: str | None = None,
-    progress: Progress | None = None,
-) -> CheckResult:
+@command(CheckSettings)
+def check(settings: CheckSettings) -> CheckResult:
     """Find what finished tables give away, when they are read together (docs/publish.md).
 
-    files: a path or a data frame, or a list of them. A frame in second place is frame-2.csv.
-    rules: the steps or preset that each count went through.
-    mark: "TEXT" or "TEXT=A-B", for a text that stands for a hidden number.
-    numbers: the columns that hold counts.
-    total: a label or column that means all.
-    group: "NAME=A,B", for a label that is the sum of others.
-    subset: "FILE:COLUMN=VALUE", for a file that counts only those people.
-        These five may each be a list.
-    small: the largest count that is too small to give away. The default is the largest hidden.
-    time_limit: seconds for the check, and as many again for mending. What is open is `undecided`.
-    hidden_out, report: files for the range of each hidden number, and for an HTML page.
-    mend: a folder for copies that pass.
-    encoding, delimiter, decimal, sheet: as in `audit`.
-    progress: called with the work done, and the work in all.
+    `files` is a path or a data frame, or a list of them. A frame in second place is frame-2.csv.
+    What is still open at the time limit is `undecided`.
 
     >>> import pandas as pd
     >>> table = pd.DataFrame({"age": ["<18", "18+", "Total"], "n": ["<6", "177", "180"]})
     >>> check(table, "hide:1-5").worked_out
     1
     """
+    files, mend, time_limit = settings.files, settings.mend, settings.time_limit
+    hidden_out, report, progress = settings.hidden_out, settings.report, settings.progress
     sources = list(files) if isinstance(files, list | tuple) else [files]
     paths = [source for source in sources if isinstance(source, str | os.PathLike)]
     if not sources:
@@ -77,8 +51,8 @@ def check(
     for path, times in Counter(Path(path).resolve() for path in paths).items():
         if times > 1:
             raise InputError(f"{path.name} is named twice.")
-    outputs = {"--hidden-out": hidden_out, "--report": report}
-    check_outputs(outputs, *paths, *ptable_files(rules))
+    outputs = files_to_write(settings)
+    check_outputs(outputs, *paths, *ptable_files(settings.rules))
 
     def stage(start: float, end: float) -> Callable[[float], None]:
         def tell(done: float) -> None:
@@ -90,12 +64,16 @@ def check(
 
         return tell
 
-    options = ReadOptions(encoding=encoding, delimiter=delimiter, sheet=sheet)
+    options = part_of(settings, ReadOptions, decimal=None)
     documents = [open_document(source, at, options) for at, source in enumerate(sources, 1)]
     copies = [] if mend is None else _copies(mend, documents, [*paths, *outputs.values()])
-    flags = dict(mark=mark, numbers=numbers, total=total, group=group, subset=subset)
-    declared = declare([own.name for own in documents], rules, **flags, decimal=decimal)
-    small = declared.rules.small if small is None else whole_number("--small", small, least=0)
+    flags = {
+        n: getattr(settings, n) for n in ("mark", "numbers", "total", "group", "subset", "decimal")
+    }
+    declared = declare([own.name for own in documents], settings.rules, **flags)
+    small = declared.rules.small
+    if settings.small is not None:
+        small = whole_number("--small", settings.small, least=0)
     stage(0, 0.1)(1)
     with _without_collection():
         audit = Audit(documents, declared, small, stage(0.1, 0.5))

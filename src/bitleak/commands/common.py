@@ -10,35 +10,22 @@ from typing import TypeVar
 from bitleak.auditing import gate
 from bitleak.auditing.attack import Attack
 from bitleak.auditing.results import AuditResult, Result, Subject
-from bitleak.commands.source import Known as Known
-from bitleak.commands.source import TableOptions as TableOptions
-from bitleak.commands.source import TableSettings as TableSettings
-from bitleak.commands.source import open_table as open_table
 from bitleak.errors import Interrupted, OutputError, Stop, also
 from bitleak.files import PathLike, described
 from bitleak.findings import Finding
 from bitleak.interfaces.description import Interface
-from bitleak.interfaces.parsing import InterfaceSettings, describe
 from bitleak.interfaces.steps import Perturb
 from bitleak.output.findings.sentences import sentences
 from bitleak.output.sentences import About
-from bitleak.store import format1
-from bitleak.tables.table import Table
 
 R = TypeVar("R", bound=Result)
 
 _PTABLE = re.compile(r"""(?i)(?:['"]ptable:|ptable:\s*['"])([^'"]+)|ptable:\s*(\S*[^\s,;])""")
 
 
-def open_interface(settings: InterfaceSettings, table: Table) -> tuple[Interface, list[Finding]]:
-    if table.scale.tolerance and (preset := format1.preset_in(settings)):
-        # These presets took a numeric secret before they had steps on the true count.
-        found = format1.interface_of(settings, table.scale)
-        steps = " ".join(map(str, found.steps))
-        return found, [Finding("preset-for-sums", {"preset": preset, "steps": steps})]
-    found = describe(settings, table.scale)
-    fresh_table = not found.keyed and any(isinstance(step, Perturb) for step in found.steps)
-    return found, [Finding("ptable-without-key")] if fresh_table else []
+def of_interface(interface: Interface) -> list[Finding]:
+    fresh_table = not interface.keyed and any(isinstance(s, Perturb) for s in interface.steps)
+    return [Finding("ptable-without-key")] if fresh_table else []
 
 
 def ptable_files(*interfaces: object) -> list[str]:
@@ -69,7 +56,8 @@ def conclude(
     `records` is the file of --records-out, and what writes it. No failure loses the result.
     """
     subject = about.subject or Subject(about.secret)
-    result = replace(result, warnings=sentences(findings), reading=about.reading, subject=subject)
+    result = replace(result, findings=tuple(findings), reading=about.reading, subject=subject)
+    result = replace(result, warnings=sentences(result.findings))
 
     def write_report(path: PathLike) -> None:
         from bitleak.output.reports.report import write_report

@@ -4,24 +4,21 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Iterator, Sequence
-from concurrent.futures import Executor
+from collections.abc import Iterator
 from dataclasses import replace
-from typing import TypeVar, Unpack
+from typing import TypeVar
 
 from bitleak.auditing.discretion import blurred, of_few_people
 from bitleak.auditing.limit import Limit
-from bitleak.auditing.running import Progress
-from bitleak.auditing.scenario import AttackSettings, Scenario, open_workload
-from bitleak.auditing.trials import TrialSettings, open_executor
-from bitleak.commands.common import conclude, open_interface, ptable_files
-from bitleak.commands.source import Known, Reader, TableOptions, TableSettings
+from bitleak.auditing.scenario import Scenario, open_workload
+from bitleak.auditing.trials import at_once, open_executor
+from bitleak.commands.common import conclude, of_interface, ptable_files
 from bitleak.errors import InputError, Interrupted, whole_number
-from bitleak.files import PathLike, check_outputs
+from bitleak.files import check_outputs
 from bitleak.findings import Finding
 from bitleak.interfaces.accounting import DELTA
 from bitleak.interfaces.description import Interface
-from bitleak.interfaces.parsing import InterfaceSettings
+from bitleak.interfaces.parsing import describe
 from bitleak.output.command import command_line
 from bitleak.output.sentences import About
 from bitleak.planning.allowance import narrowest
@@ -31,11 +28,15 @@ from bitleak.planning.columns import singling_out
 from bitleak.planning.planner import Planner
 from bitleak.planning.remaking import width_of
 from bitleak.planning.result import Budget, Change, PlanResult
+from bitleak.settings.attack import AttackSettings, InterfaceSettings
+from bitleak.settings.commands import PlanSettings
+from bitleak.settings.option import command, part_of
+from bitleak.settings.output import Progress, files_to_write
+from bitleak.tables.reader import Reader
 from bitleak.tables.table import Table
 
 T = TypeVar("T")
 
-_QUERIES = 100_000
 _STEPS = 1000  # Of the progress bar, for each line of a plan.
 #: What --allow tries where no noise is named.
 _FAMILIES = "gaussian", "laplace"
@@ -44,48 +45,12 @@ _BARE_LAW = re.compile(
 )
 
 
-def plan(
-    table: object,
-    secret: str | None = None,
-    known: Known = None,
-    noise: object = None,
-    max_exposed: float | None = None,
-    *,
-    max_leaked: float | None = None,
-    population: object = None,
-    allow: int | None = None,
-    changes: bool = False,
-    queries: int = _QUERIES,
-    workload: PathLike | None = None,
-    interface: str | Sequence[str] | None = None,
-    answers: str | None = None,
-    sticky: bool = False,
-    round: int | None = None,
-    suppress: int | None = None,
-    filters: str = "any",
-    counts: str = "yes",
-    target: str | None = None,
-    protect: str = "both",
-    seed: int = 0,
-    trials: int | None = None,
-    executor: Executor | None = None,
-    workers: int | None = None,
-    scheduler: str | None = None,
-    report: PathLike | None = None,
-    progress: Progress | None = None,
-    **options: Unpack[TableOptions],
-) -> PlanResult:
-    """For each noise, the most queries in which 95% of attacks leak at most `max_leaked`.
+@command(PlanSettings)
+def plan(settings: PlanSettings) -> PlanResult:
+    """For each interface, the most queries in which 95% of attacks leak at most `max_leaked`.
 
-    `noise` and `interface` are each one or a list. `max_leaked` is a share of the records, or of
-    those that `target` and `protect` leave. `max_exposed`, in its place, also counts those whom
-    general patterns give away. `audit` explains the other keywords. A budget is the most that
-    could be allowed, not a guarantee.
-
-    trials: by default 20, or 60 for a limit of under 20 people, and a tenth for each change.
-    allow: find instead the narrowest noise of each family, such as "gaussian", that keeps to the
-        limit for this many queries.
-    changes: also try changes to the known columns and to the first interface, and rank them.
+    `interface` is one or a list. The limit is a share of the records, or of those that `target` and
+    `protect` leave. A budget is the most that could be allowed, not a guarantee.
 
     >>> import pandas as pd
     >>> people = pd.DataFrame({"age": range(20, 60), "ill": [0, 1] * 20})
@@ -94,12 +59,11 @@ def plan(
     >>> found.budgets[0].queries < found.budgets[1].queries
     True
     """
-    source = TableSettings(table, secret, known, options, target, population)
-    rules = InterfaceSettings(noise, interface, answers, sticky, round, suppress, filters, counts)
-    check_outputs({"--report": report}, table, population, workload, *ptable_files(interface))
-    reader = Reader(source)
+    inputs = settings.table, settings.population, settings.workload
+    check_outputs(files_to_write(settings), *inputs, *ptable_files(settings.interface))
+    reader = Reader(settings)
     loaded, encoding = reader.table(), reader.options.encoding
-    given = Limit.of(max_leaked, max_exposed)
+    given, queries, changes = Limit.of(settings), settings.queries, settings.changes
     if given is None:
         raise InputError(
             "Say what share of the records may leak, as in --max-leaked 1%. Or give --max-exposed, "
@@ -107,38 +71,29 @@ def plan(
         )
     if given.share == 1:
         raise InputError(f"--max-{given.counts} must be a share below 1, such as 0.05.")
-    first = whole_number("--seed", seed, least=0)
-    allow = None if allow is None else whole_number("--allow", allow)
-    attacking = AttackSettings(
-        allow or queries, workload, seed=seed, protect=protect, goal=given.counts
-    )
-    opened = [
-        open_interface(each, loaded) for each in (_families(rules) if allow else rules.each())
-    ]
-    interfaces = [found for found, _ in opened]
+    first = whole_number("--seed", settings.seed, least=0)
+    allow = None if settings.allow is None else whole_number("--allow", settings.allow)
+    attacking = part_of(settings, AttackSettings, queries=allow or queries)
+    interfaces = [describe(rules, loaded.scale) for rules in _interfaces(settings)]
     listed = open_workload(attacking, loaded, interfaces[0], encoding)
     # Each interface is checked before any time is spent on the first.
     scenario, *_ = [Scenario.of(loaded, found, listed, attacking) for found in interfaces]
     for found in interfaces if allow else ():
         width_of(found)
     limit = given.in_records(scenario.truth.protected)
-    spared, rough = margin(limit), trials is None
-    repeating = TrialSettings(
-        enough_trials(spared) if trials is None else trials, executor, workers, scheduler
-    )
-    attack = {"workload": workload, "protect": protect, "seed": seed, "trials": trials}
-    trials = repeating.count
-    findings = [*scenario.findings, *(finding for _, own in opened for finding in own)]
+    spared, rough = margin(limit), settings.trials is None
+    trials = enough_trials(spared) if rough else whole_number("--trials", settings.trials)
+    findings = [*scenario.findings, *(f for found in interfaces for f in of_interface(found))]
     findings += [*of_few_people(loaded), *_caveats(scenario, trials, enough_trials(spared))]
-    if allow and queries != _QUERIES and not changes:
+    if allow and queries != PlanSettings.queries and not changes:
         findings.append(Finding("queries-with-allow"))
 
-    work = _Work(reader, loaded, progress)
+    work = _Work(reader, loaded, settings.progress)
     stop = None
     try:
-        with open_executor(repeating) as pool:
+        with open_executor(settings) as pool:
             seeds = range(first, first + trials)
-            planner = Planner(attacking, encoding, limit, seeds, pool, repeating.at_once, work.tick)
+            planner = Planner(attacking, encoding, limit, seeds, pool, at_once(settings), work.tick)
             work.find_budgets(planner, interfaces, bool(allow))
             if changes:
                 planner = replace(planner, attacking=replace(attacking, queries=queries))
@@ -162,8 +117,8 @@ def plan(
         exposable=truth.exact.exposed,
         leakable=truth.exact.leaked,
         pattern_columns=truth.pattern_columns,
-        max_leaked=given.keyword.get("max_leaked"),
-        max_exposed=given.keyword.get("max_exposed"),
+        max_leaked=given.share if given.counts == "leaked" else None,
+        max_exposed=given.share if given.counts == "exposed" else None,
         max_queries=int(queries) if changes else scenario.queries,
         trials=trials,
         delta=DELTA,
@@ -177,18 +132,10 @@ def plan(
         complete=not stop,
         seed=first,
     )
-    if loaded.scale.tolerance and options.get("bounds") is None:
+    if loaded.scale.tolerance and settings.bounds is None:
         result = _without_range(result, sparse=any(found.sparse for found in interfaces))
-    limits = {**given.keyword, "allow": allow, "changes": changes, "queries": queries}
-    about = About.of(
-        command_line(plan, source, rules, limits, repeating, attack),
-        loaded,
-        *work.interfaces,
-        protect=protect,
-        options=options,
-        population=population is not None,
-    )
-    return conclude(result, findings + work.findings, report, about, stop)
+    about = About.of(command_line("plan", settings), loaded, *work.interfaces, settings=settings)
+    return conclude(result, findings + work.findings, settings.report, about, stop)
 
 
 class _Work:
@@ -242,17 +189,15 @@ class _Work:
             self._done += 1
 
 
-def _families(rules: InterfaceSettings) -> list[InterfaceSettings]:
-    """For --allow, a law needs no parameters. It gets some here, only so that it can be read."""
-
-    def filled(text: object) -> object:
-        if not isinstance(text, str):
-            return text
-        return _BARE_LAW.sub(lambda law: law[0] + (":1,3" if law[1] else ":1"), text)
-
-    if rules.noise is None and rules.interface is None:
-        rules = replace(rules, noise=_FAMILIES)
-    return [replace(r, noise=filled(r.noise), interface=filled(r.interface)) for r in rules.each()]
+def _interfaces(settings: PlanSettings) -> Iterator[InterfaceSettings]:
+    given = settings.interface
+    if given in (None, [], ()):
+        given = _FAMILIES if settings.allow else None
+    for steps in given if isinstance(given, list | tuple) else [given]:
+        if settings.allow and isinstance(steps, str):
+            # A law then needs no parameters. It gets some here, only so that it can be read.
+            steps = _BARE_LAW.sub(lambda law: law[0] + (":1,3" if law[1] else ":1"), steps)
+        yield part_of(settings, InterfaceSettings, interface=steps)
 
 
 def _caveats(scenario: Scenario, trials: int, enough: int) -> Iterator[Finding]:

@@ -3,21 +3,19 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Iterator, Sequence
-from dataclasses import fields, replace
-from typing import Any, Unpack
+from collections.abc import Iterator
+from dataclasses import replace
 
 from bitleak.auditing.discretion import CROWD, of_few_people
 from bitleak.auditing.limit import Limit
-from bitleak.auditing.running import Progress, one_thread
+from bitleak.auditing.running import one_thread
 from bitleak.auditing.scoring.records import Verdicts, write_records
 from bitleak.auditing.scoring.truth import Truth
-from bitleak.commands.common import conclude, open_interface, ptable_files
-from bitleak.commands.source import Known, Reader, TableOptions, TableSettings, check_id
+from bitleak.commands.common import conclude, of_interface, ptable_files
 from bitleak.errors import InputError, whole_number
-from bitleak.files import PathLike, check_outputs
+from bitleak.files import check_outputs
 from bitleak.findings import Finding
-from bitleak.interfaces.parsing import InterfaceSettings
+from bitleak.interfaces.parsing import describe_published
 from bitleak.output.command import command_line
 from bitleak.output.harmful_rows import harmful_rows
 from bitleak.output.release import about_release
@@ -29,45 +27,18 @@ from bitleak.releasing.publication import Layout, Publication
 from bitleak.releasing.requests import WHERE, Request
 from bitleak.releasing.result import ReleaseResult
 from bitleak.releasing.study import Study
+from bitleak.settings.commands import ReleaseSettings
+from bitleak.settings.option import command, part_of
+from bitleak.settings.output import files_to_write
+from bitleak.tables.reader import Reader
 
 
-def release(
-    table: object,
-    secret: str | None = None,
-    publish: str | Sequence[str | Sequence[str]] | None = None,
-    interface: str | None = None,
-    *,
-    known: Known = None,
-    protect: str = "both",
-    max_leaked: float | None = None,
-    max_exposed: float | None = None,
-    time_limit: float = 60,
-    seed: int = 0,
-    tables_out: PathLike | None = None,
-    hidden_out: PathLike | None = None,
-    records_out: PathLike | None = None,
-    id: str | None = None,
-    report: PathLike | None = None,
-    progress: Progress | None = None,
-    **options: Unpack[TableOptions],
-) -> ReleaseResult:
+@command(ReleaseSettings)
+def release(settings: ReleaseSettings) -> ReleaseResult:
     """Prove what a set of published tables gives away of the people in `table` (docs/publish.md).
 
-    table, secret, options: as in `audit`. The secret must be yes or no, or have categories.
-    publish: a list of tables, each as "A,B" or ["A", "B"]. "" is the grand total, and
-        "A,B WHERE PREDICATE" counts only the people who meet the predicate.
-    interface: the steps or preset that each count goes through, or "none".
-    known: the columns that an outsider knows. The default is the published ones.
-    protect: whose exposure counts: "yes" (those who have the secret), "no" or "both"; or of
-        categories, some values as "A,B".
-    max_leaked, max_exposed: a share of those, which the result's `gate` is over or within.
-    time_limit: seconds for the whole audit. Records that are open by then are `undecided`.
-    seed: for the random steps.
-    tables_out: a folder for the tables as they would be published.
-    hidden_out, records_out, report: files for the range of each hidden number, for each record's
-        guess, and for an HTML page.
-    id: a column to copy into `records_out`.
-    progress: called with the work done, and the work in all.
+    `publish` is a list of tables, each as "A,B" or ["A", "B"]. Records that are still open at the
+    time limit are `undecided`.
 
     >>> import pandas as pd
     >>> people = pd.DataFrame({"age": [30, 30, 40, 40], "ill": [1, 1, 0, 1]})
@@ -75,23 +46,25 @@ def release(
     2
     """
     began = time.monotonic()
+    publish, secret, protect = settings.publish, settings.secret, settings.protect
+    hidden_out, records_out = settings.hidden_out, settings.records_out
     texts = [
         ",".join(listed(t)) for t in ([publish] if isinstance(publish, str) else publish or [])
     ]
-    _check(secret, interface, time_limit)
-    limit = Limit.of(max_leaked, max_exposed)
-    seed = whole_number("--seed", seed, least=0)
-    outputs = {"--hidden-out": hidden_out, "--records-out": records_out, "--report": report}
-    check_outputs(outputs, table, *ptable_files(interface))
-    check_id(id, records_out)
+    _check(secret, settings.interface, settings.time_limit)
+    limit = Limit.of(settings)
+    seed = whole_number("--seed", settings.seed, least=0)
+    outputs = files_to_write(settings)
+    check_outputs(outputs, settings.table, *ptable_files(settings.interface))
     files = []
-    if tables_out is not None:
-        files = sheets.table_files(tables_out, len(texts), [table, *outputs.values()])
+    if settings.tables_out is not None:
+        taken = [settings.table, *outputs.values()]
+        files = sheets.table_files(settings.tables_out, len(texts), taken)
 
-    settings = TableSettings(table, secret, known, options)
     source, requests = _opened(settings, texts)
     columns = _published_columns(requests, str(secret))
-    reader = Reader(replace(settings, table=source, known=listed(known) or columns, id=id))
+    reader = Reader(replace(settings, table=source, known=listed(settings.known) or columns))
+    ids = reader.ids
     # Only a file with a line for each person needs a record for each.
     loaded = reader.table(replace(reader.rows, tallied=records_out is None))
     if loaded.scale.tolerance:
@@ -100,14 +73,15 @@ def release(
             f"Name one value, as in --secret {loaded.secret_name}=VALUE, or give --categories "
             "if its numbers are codes."
         )
-    rules, findings = open_interface(InterfaceSettings(interface=interface), loaded)
+    rules = describe_published(settings.interface, loaded.scale)
+    findings = of_interface(rules)
     cells = loaded.cells
     layout = Layout.of([own.wanted(loaded) for own in requests], cells.sizes, cells.columns)
     truth = Truth(loaded, layout.group_of_cell, protect)
     publication = Publication.of(layout, rules, truth.sums.astype(int), seed)
     with one_thread():
         study = Study(publication, truth, protect, seed)
-        found = study.run(began + time_limit, hidden_out is not None, progress)
+        found = study.run(began + settings.time_limit, hidden_out is not None, settings.progress)
 
     if files:
         sheets.write_tables(files, publication, loaded)
@@ -117,23 +91,20 @@ def release(
     if records_out is not None:
         marks = {"proved": proved, "undecided": undecided}
         verdicts = Verdicts.of(claims, truth, loaded, **marks)
-        write_records(records_out, {loaded.secret_name: verdicts}, reader.ids)
+        write_records(records_out, {loaded.secret_name: verdicts}, ids)
     if mistakes := truth.mistakes(claims):
         findings.append(Finding("overconfident", {"mistakes": mistakes}))
     findings += [*map(Finding.note, loaded.notes), *of_few_people(loaded)]
     findings += _caveats(publication, written=bool(files))
-    own = {"publish": texts, "interface": interface}
-    rest = {"protect": protect, "time_limit": time_limit, "seed": seed}
-    rest |= limit.keyword if limit else {}
-    command = command_line(release, settings, own, rest)
+    quoted = command_line("release", replace(settings, publish=texts))
     result = gated_release(found.result, limit, overconfident=mistakes is not None)
-    about = about_release(command, loaded, rules, protect)
-    if report is not None:
+    about = about_release(quoted, loaded, rules, protect)
+    if settings.report is not None:
         counts = limit.counts if limit else "leaked"
         exposed, leaked = truth.of_records(claims, loaded)
         rows = harmful_rows(layout, loaded, leaked if counts == "leaked" else exposed, counts)
         about = replace(about, sections=rows)
-    return conclude(result, findings, report, about)
+    return conclude(result, findings, settings.report, about)
 
 
 def _check(secret: str | None, interface: str | None, time_limit: float) -> None:
@@ -148,17 +119,13 @@ def _check(secret: str | None, interface: str | None, time_limit: float) -> None
         raise InputError(f"--time-limit takes a number of seconds, not {time_limit!r}.")
 
 
-def _opened(settings: TableSettings, texts: list[str]) -> tuple[object, list[Request]]:
+def _opened(settings: ReleaseSettings, texts: list[str]) -> tuple[object, list[Request]]:
     """The table, which is opened early if there are predicates, and what each text asks for."""
     if not any(map(WHERE.search, texts)):
         return settings.table, [Request(text.split(",")) for text in texts]
-    given: dict[str, Any] = dict(settings.options)
-    options = ReadOptions(
-        **{own.name: given[own.name] for own in fields(ReadOptions) if own.name in given}
-    )
     hints = [name for text in texts for name in WHERE.split(text)[0].split(",") if name]
     hints += [*listed(settings.known), *(own.partition("=")[0] for own in settings.secrets)]
-    source = open_source(settings.table, hints, options)
+    source = open_source(settings.table, hints, part_of(settings, ReadOptions))
     return source, [Request.of(text, source) for text in texts]
 
 

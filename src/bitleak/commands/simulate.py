@@ -2,32 +2,25 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 from bitleak.auditing.results import SimulationResult
-from bitleak.auditing.running import Progress
 from bitleak.commands.common import conclude
 from bitleak.core.learners import LEARNERS
 from bitleak.core.noise import as_noise
 from bitleak.core.simulation import Simulation
 from bitleak.errors import choose
-from bitleak.files import PathLike, check_outputs
+from bitleak.files import check_outputs
 from bitleak.findings import Finding
 from bitleak.output.command import command_line
 from bitleak.output.sentences import About
+from bitleak.settings.commands import SimulateSettings
+from bitleak.settings.option import command
+from bitleak.settings.output import files_to_write
 
 
-def simulate(
-    records: int = 100,
-    dims: int = 4,
-    queries: int = 1_000_000,
-    noise: object = "gaussian:1",
-    *,
-    learner: str | None = None,
-    thresholds: str = "median",
-    stream: str = "aligned",
-    seed: int = 0,
-    report: PathLike | None = None,
-    progress: Progress | None = None,
-) -> SimulationResult:
+@command(SimulateSettings)
+def simulate(settings: SimulateSettings) -> SimulationResult:
     """The paper's setting: a random 0/1 secret, and queries over `dims` equal groups of records.
 
     Every learner runs, on the same stream, unless one is named and no report is wanted.
@@ -36,26 +29,29 @@ def simulate(
     >>> -0.7 < result.slope < -0.3
     True
     """
-    check_outputs({"--report": report})
-    law = as_noise(noise)
-    setting = Simulation(records, dims, queries, law, stream, seed)
+    check_outputs(files_to_write(settings))
+    law, learner = as_noise(settings.noise), settings.learner
+    sizes = settings.records, settings.dims, settings.queries
+    setting = Simulation(*sizes, law, settings.stream, settings.seed)
     names = list(LEARNERS)
     if learner is not None:
         choose("learner", learner, LEARNERS)
-        names = [learner, *(name for name in names if name != learner and report is not None)]
+        others = [name for name in names if name != learner]
+        names = [learner] if settings.report is None else [learner, *others]
 
     runs = []
     for index, name in enumerate(names):
-        for run in setting.runs(name, thresholds):
-            if progress:
-                progress(index * setting.queries + run.curve[-1].queries, len(names) * queries)
+        for run in setting.runs(name, settings.thresholds):
+            if settings.progress:
+                done = index * setting.queries + run.curve[-1].queries
+                settings.progress(done, len(names) * setting.queries)
         runs.append(run)
     result = SimulationResult(
         records=setting.records,
         dims=setting.dims,
         queries=setting.queries,
         noise=str(law),
-        stream=stream,
+        stream=settings.stream,
         seed=setting.seed,
         learner=runs[0].learner,
         average_error=runs[0].average_error,
@@ -65,7 +61,6 @@ def simulate(
         limit=runs[0].curve[-1].limit,
         learners=tuple(runs),
     )
-    sizes = {"records": records, "dims": dims, "queries": queries, "noise": str(law)}
-    choices = {"learner": learner, "thresholds": thresholds, "stream": stream, "seed": seed}
     findings = [Finding.note(text) for run in runs for text in run.warnings]
-    return conclude(result, findings, report, About(command_line(simulate, sizes, choices)))
+    about = About(command_line("simulate", replace(settings, noise=str(law))))
+    return conclude(result, findings, settings.report, about)

@@ -9,7 +9,6 @@ import numpy as np
 
 from bitleak.core.arrays import Arrays, Bounds, Floats, Ints
 from bitleak.core.bayes import BayesFilter
-from bitleak.core.kernels.bayes import EVIDENCE
 from bitleak.core.learners import make_learner
 from bitleak.core.noise import Noise
 from bitleak.core.subspace import Batch, Subspace
@@ -66,11 +65,6 @@ class CellLearner:
     def prior(self) -> Prior:
         own, root = self._filter, self._root_size
         return Prior(own._prior_mean * root, own._prior_apart * root**2, own._prior_together * root)
-
-    @property
-    def log_evidence(self) -> float:
-        """The log likelihood of all that `learn_intervals` was given."""
-        return float(self._filter._tally[EVIDENCE])
 
     @property
     def warnings(self) -> tuple[str, ...]:

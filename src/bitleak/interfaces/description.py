@@ -4,61 +4,74 @@ from __future__ import annotations
 
 import math
 import shlex
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from bitleak.core.noise import Laplace, NoNoise
 from bitleak.core.scale import Scale
 from bitleak.interfaces.additive import Additive
 from bitleak.interfaces.channel import Channel
-from bitleak.interfaces.steps import FixedStep, Hide, Step, Zero
+from bitleak.interfaces.query_steps import QueryStep, Refuse, SparseVector, Sticky
+from bitleak.interfaces.steps import AddNoise, FixedStep, Hide, Step, Zero
 
 #: The `spec` of an interface whose steps are still to be found.
 UNKNOWN = "auto"
 
 
 @dataclass(frozen=True)
-class SparseVector:
-    """Lyu, Su and Li's Algorithm 1: one noisy threshold, and silence after `yeses` yeses."""
-
-    epsilon: float
-    yeses: int
-    threshold_noise: Laplace
-
-
-@dataclass(frozen=True)
 class Interface:
-    #: The law, preset or steps as the user would write them, and the flag that takes them.
+    #: The steps or presets as the user would write them.
     spec: str
     scale: Scale
-    steps: tuple[Step, ...]
-    flag: str = "--noise"
-    answers: str = "bit"
+    #: All its steps, in the order in which they were written, with presets spelled out.
+    chain: tuple[Step | QueryStep, ...]
+    answers: str = "value"
     #: K, where the answers are "fixed".
     fixed: float = math.nan
-    #: Which records the random steps are keyed on: "counted", "selected", or "" for fresh noise.
-    keyed: str = ""
-    #: What --round gave. It is among the steps too.
-    round: int = 0
-    #: No answer where this many records or fewer are selected.
-    suppress: int = 0
-    sparse: SparseVector | None = None
     filters: str = "any"
     counts: str = "yes"
 
     def __str__(self) -> str:
         """The flags that make it."""
-        answers = f"fixed:{self.fixed:.15g}" if self.answers == "fixed" else self.answers
-        spec = shlex.quote(self.spec) if self.flag == "--interface" else self.spec
-        flags = [f"{self.flag} {spec} --answers {answers}"]
-        if self.keyed == "selected":
-            flags.append("--sticky")
-        for name, usual in ("round", 0), ("suppress", 0), ("filters", "any"), ("counts", "yes"):
-            if getattr(self, name) != usual:
-                flags.append(f"--{name} {getattr(self, name)}")
+        flags = [f"--interface {shlex.quote(self.spec)} --answers {self.answers_spec}"]
+        if self.filters != "any":
+            flags.append(f"--filters {self.filters}")
+        if self.counts != "yes":
+            flags.append(f"--counts {self.counts}")
         return " ".join(flags)
+
+    @property
+    def answers_spec(self) -> str:
+        return f"fixed:{self.fixed:.15g}" if self.answers == "fixed" else self.answers
+
+    def with_chain(self, chain: Sequence[Step | QueryStep]) -> Interface:
+        spec = " ".join(shlex.quote(str(step)) for step in chain) or "none"
+        return replace(self, spec=spec, chain=tuple(chain))
+
+    @cached_property
+    def steps(self) -> tuple[Step, ...]:
+        """Those that act on the number, in order."""
+        if self.sparse:
+            return (AddNoise(self.sparse.answer_noise),)
+        return tuple(step for step in self.chain if isinstance(step, Step))
+
+    @cached_property
+    def keyed(self) -> str:
+        """Which records the random steps are keyed on: "counted", "selected", or "" for none."""
+        keys = {step.on for step in self.chain if isinstance(step, Sticky)}
+        # The same selection counts the same records, so a key on those covers the other.
+        return "counted" if "counted" in keys else "selected" if keys else ""
+
+    @cached_property
+    def refuses(self) -> int:
+        """There is no answer where this many records or fewer are selected. 0 refuses nothing."""
+        return max((step.most for step in self.chain if isinstance(step, Refuse)), default=0)
+
+    @cached_property
+    def sparse(self) -> SparseVector | None:
+        return next((step for step in self.chain if isinstance(step, SparseVector)), None)
 
     @cached_property
     def additive(self) -> Additive | None:
@@ -95,14 +108,6 @@ class Interface:
             return (counts[np.argmax(yes >= 0.5)] - 0.5,) * 2
         tops = [step.top for step in self.steps if isinstance(step, Hide | Zero)]
         return (max(tops) + 1 + self.typical_error if tops else -math.inf), math.inf
-
-    @property
-    def repeats_itself(self) -> bool:
-        """Whether asking about the same records again is no fresh evidence."""
-        if self.additive and isinstance(self.additive.noise, NoNoise):
-            # Exact answers still tell more at each new threshold.
-            return self.answers != "bit" or bool(self.additive.round)
-        return bool(self.keyed)
 
     @cached_property
     def error(self) -> tuple[float, float]:

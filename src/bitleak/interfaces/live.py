@@ -28,8 +28,8 @@ class Memory(Protocol):
 
     def replies_after(self, spent: int) -> int: ...
 
-    def recall(self, call: int, query: Queries, where: str) -> Exchange | None:
-        """What that call really asked, which may not be `query`, and got. None if refused."""
+    def recall(self, call: int, over: Ints) -> Exchange | None:
+        """What that call really asked, and got. None if refused."""
 
     def record(self, call: int, query: Queries, reply: float | None) -> None: ...
 
@@ -65,16 +65,15 @@ class Live:
         (selected,) = queries.weights @ self._sizes[queries.groups]
         unwanted = self.interface.answers == "bit" and math.isnan(queries.thresholds[0])
         self._turns -= 1
-        # What is declared to be suppressed is not worth a call. Skipping it takes a turn, as it did
+        # What is declared to be refused is not worth a call. Skipping it takes a turn, as it did
         # before a crash, but never one that the journal's replies need.
-        if (unwanted or 0 < selected <= self.interface.suppress) and self._owed <= self._turns:
+        if (unwanted or 0 < selected <= self.interface.refuses) and self._owed <= self._turns:
             return Exchange(queries, np.array([math.nan]))
-        (where,) = self._phrase(queries)
         while self.spent < self._cap:
             self.spent += 1
             if not (self._journal and self.spent in self._journal):
-                return Exchange(queries, np.array([self._call(queries, where)]))
-            if exchange := self._journal.recall(self.spent, queries, where):
+                return Exchange(queries, np.array([self._call(queries)]))
+            if exchange := self._journal.recall(self.spent, queries.groups):
                 self._owed -= 1
                 return exchange
         self.closed = "calls-spent"
@@ -84,12 +83,13 @@ class Live:
         """One call that is no turn of the attack."""
         self.spent += 1
         try:
-            return self._call(query, *self._phrase(query))
+            return self._call(query)
         except Interrupted:
             self.spent -= 1
             raise
 
-    def _call(self, query: Queries, where: str) -> float:
+    def _call(self, query: Queries) -> float:
+        (where,) = self._phrase(query)
         self._wait()
         try:
             reply = self._ask(where, float(query.thresholds[0]), int(query.counted[0]))

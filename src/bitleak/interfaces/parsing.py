@@ -6,12 +6,13 @@ import math
 import re
 import shlex
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
-from bitleak.core.noise import LAWS, Laplace, NoNoise, as_noise, split_spec
+from bitleak.core.noise import LAWS, NoNoise, as_noise
 from bitleak.core.scale import Scale
-from bitleak.errors import InputError, choose, whole_number
-from bitleak.interfaces.description import UNKNOWN, Interface, SparseVector
+from bitleak.errors import InputError, choose
+from bitleak.interfaces.description import UNKNOWN, Interface
+from bitleak.interfaces.query_steps import QueryStep, Refuse, SparseVector, Sticky
 from bitleak.interfaces.steps import (
     AddNoise,
     Hide,
@@ -23,6 +24,8 @@ from bitleak.interfaces.steps import (
     Step,
     Zero,
 )
+from bitleak.settings.attack import InterfaceSettings
+from bitleak.settings.option import part_of
 
 #: Published rules. docs/interfaces.md gives the source of each, and what is not confirmed.
 PRESETS = {
@@ -39,51 +42,22 @@ FILTERS = ("any", "lists", "ranges", "equals", "equals-only")
 _LARGEST = 10**9  # Of a step's parameter.
 
 
-@dataclass(frozen=True)
-class InterfaceSettings:
-    """The keywords that describe an interface. `bitleak.audit` explains them."""
-
-    noise: object = None
-    interface: object = None
-    answers: str | None = None
-    sticky: bool = False
-    round: int | None = None
-    suppress: int | None = None
-    filters: str = "any"
-    counts: str = "yes"
-
-    @property
-    def unknown(self) -> bool:
-        """Whether the steps are to be found from the replies."""
-        return isinstance(self.interface, str) and self.interface.strip().lower() == UNKNOWN
-
-    def each(self) -> list[InterfaceSettings]:
-        """One for every noise and every list of steps, where several are given."""
-        noises, steps = (
-            [] if given is None else given if isinstance(given, list | tuple) else [given]
-            for given in (self.noise, self.interface)
-        )
-        found = [replace(self, noise=noise, interface=None) for noise in noises]
-        found += [replace(self, noise=None, interface=text) for text in steps]
-        return found or [replace(self, noise=None, interface=None)]
+def is_unknown(interface: object) -> bool:
+    """Whether the steps are to be found from the replies."""
+    return isinstance(interface, str) and interface.strip().lower() == UNKNOWN
 
 
 def describe(settings: InterfaceSettings, scale: Scale) -> Interface:
-    if (settings.noise is None) == (settings.interface is None):
+    if settings.interface is None:
         raise InputError(
             "Describe the interface with --interface, such as gaussian:3, 'hide:9 round:5', a "
-            "preset or none. The older --noise takes its place, so give only one of them."
+            "preset or none."
         )
-    if settings.interface is None:
-        found, usual = _of_noise(settings.noise, scale), "bit"
-    else:
-        found, usual = _of_steps(settings.interface, scale), "value"
-    answers, fixed = _answers(settings.answers or usual)
-    rounding = 0 if settings.round is None else whole_number("--round", settings.round)
-    if found.sparse and (answers == "value" or settings.sticky or rounding):
+    found = _of_steps(settings.interface, scale, "--interface")
+    answers, fixed = _answers(settings.answers or ("bit" if found.sparse else "value"))
+    if found.sparse and answers == "value":
         raise InputError(
-            "The sparse vector technique answers yes or no with fresh noise. "
-            "It cannot be combined with --answers value, --sticky or --round."
+            "The sparse vector technique answers yes or no: leave out --answers value."
         )
     if settings.counts == "either" and scale.tolerance:
         raise InputError("--counts either needs a yes/no secret, and this one is numeric.")
@@ -94,112 +68,104 @@ def describe(settings: InterfaceSettings, scale: Scale) -> Interface:
         )
     return replace(
         found,
-        steps=(*found.steps, Round(rounding)) if rounding else found.steps,
         answers=answers,
         fixed=fixed,
-        # The same selection counts the same records, so a key on those covers --sticky too.
-        keyed=found.keyed or ("selected" if settings.sticky else ""),
-        round=rounding,
-        suppress=whole_number("--suppress", settings.suppress or 0, least=0),
         filters=choose("--filters", settings.filters, {name: name for name in FILTERS}),
         counts=choose("--counts", settings.counts, {"yes": "yes", "either": "either"}),
     )
 
 
-def undescribed(settings: InterfaceSettings, scale: Scale) -> Interface:
-    """For --interface auto: exact answers, until the steps are found."""
-    found = describe(replace(settings, interface="none"), scale)
-    if found.answers != "value":
-        raise InputError("--interface auto finds the steps from numbers: it needs --answers value.")
-    for flag in "sticky", "round", "suppress":
-        if getattr(settings, flag):
-            raise InputError(f"--interface auto finds what --{flag} declares. Leave one out.")
-    return replace(found, spec=UNKNOWN)
-
-
-def _of_noise(noise: object, scale: Scale) -> Interface:
-    if isinstance(noise, str):
-        if re.search(r"[^\s,:]\s+[a-z]", noise.strip()) or split_spec(noise)[0] in _STEPS:
-            raise InputError(f"--noise takes one law. Give steps to --interface {noise!r}.")
-        name, *parameters = split_spec(noise)
-        choose("noise", name, LAWS | PRESETS | {"svt": None})
-        if name == "svt":
-            return _sparse_vector(noise, parameters, scale)
-        if name in PRESETS:
-            return replace(_of_steps(noise, scale), flag="--noise")
-    law = as_noise(noise)
-    return Interface(str(law), scale, () if isinstance(law, NoNoise) else (AddNoise(law),))
-
-
-def _of_steps(text: object, scale: Scale) -> Interface:
-    steps: list[Step] = []
-    written, keyed = [], ""
-    for word in _words(text):
-        name = word.partition(":")[0].lower()
-        if name in PRESETS and name != word.lower():
-            raise InputError(f"The preset {name} takes no parameters.")
-        for part in PRESETS[name].split() if name in PRESETS else [word]:
-            step = _step(part)
-            if step is None:
-                keyed = "counted"
-            elif step != AddNoise(NoNoise()):
-                steps.append(step)
-            if scale.tolerance and not isinstance(step, AddNoise | Round):
-                raise InputError(
-                    f"The step {part!r} acts on counts of people, and makes no sense for the sum "
-                    "of a numeric secret. Use a noise law and round:N; --suppress and --sticky "
-                    "act on the records that are selected."
-                )
-        written.append(name if name in PRESETS or step is None else shlex.quote(str(step)))
-    found = Interface(" ".join(written), scale, tuple(steps), "--interface", keyed=keyed)
-    if scale.tolerance and not found.additive:
-        raise InputError("For a numeric secret, give at most one noise law, and then one round:N.")
+def describe_published(steps: object, scale: Scale, flag: str = "--interface") -> Interface:
+    """What is done to each count of a published table. Errors name the `flag`."""
+    found = _of_steps(steps, scale, flag)
+    for step in found.chain:
+        if not (isinstance(step, Step) or step == Sticky()):
+            raise InputError(
+                f"The step '{step}' is for queries, and {flag} describes published counts here. "
+                "hide:N withholds a small count, and sticky keys the noise on those counted."
+            )
     return found
 
 
-def _words(text: object) -> list[str]:
-    if not isinstance(text, str):
+def undescribed(settings: InterfaceSettings, scale: Scale) -> Interface:
+    """For --interface auto: exact answers, until the steps are found."""
+    found = describe(part_of(settings, InterfaceSettings, interface="none"), scale)
+    if found.answers != "value":
+        raise InputError("--interface auto finds the steps from numbers: it needs --answers value.")
+    return replace(found, spec=UNKNOWN)
+
+
+def _of_steps(given: object, scale: Scale, flag: str) -> Interface:
+    if not isinstance(given, str):
+        law = as_noise(given)
+        return Interface(str(law), scale, () if isinstance(law, NoNoise) else (AddNoise(law),))
+    chain, written = [], []
+    for word in words_of(given, flag):
+        name = word.partition(":")[0].lower()
+        if name in PRESETS and name != word.lower():
+            raise InputError(f"The preset {name} takes no parameters.")
+        steps = [step_of(part, scale) for part in PRESETS.get(name, "").split() or [word]]
+        written.append(name if name in PRESETS else shlex.quote(str(steps[0])))
+        chain += [step for step in steps if step != AddNoise(NoNoise())]
+    found = Interface(" ".join(written), scale, tuple(chain))
+    if found.sparse and sum(not isinstance(step, Refuse) for step in chain) > 1:
         raise InputError(
-            f"--interface takes steps as text, such as 'hide:9 round:5', not {text!r}."
+            "The sparse vector technique adds its own fresh noise. The only step that can stand "
+            "beside it is refuse:N."
         )
+    if scale.tolerance:
+        _check_for_amounts(found)
+    return found
+
+
+def _check_for_amounts(interface: Interface) -> None:
+    for step in interface.chain:
+        if step == Sticky() or not isinstance(step, AddNoise | Round | QueryStep):
+            raise InputError(
+                f"The step '{step}' acts on counts of people, and makes no sense for the sum of a "
+                "numeric secret. Use a noise law and round:N. refuse:N withholds a sum over N "
+                "records or fewer, and sticky:selected keys the noise on the records selected."
+            )
+    if not interface.additive:
+        raise InputError("For a numeric secret, give at most one noise law, and then one round:N.")
+
+
+def words_of(text: str, flag: str = "--interface") -> list[str]:
+    """The steps and presets in a text."""
     # Quotes keep a file's name whole. Backslashes stay, as Windows paths have them.
     lexer = shlex.shlex(re.sub(r"\s*(:|,(?=\s+[-\d.]))\s+", r"\1", text), posix=True)
     lexer.whitespace_split, lexer.escape, lexer.commenters = True, "", ""
     try:
         words = [word.rstrip(",;") for word in lexer]
     except ValueError:
-        raise InputError(f"--interface {text!r} has a quote that is not closed.") from None
+        raise InputError(f"{flag} {text!r} has a quote that is not closed.") from None
     if not words:
-        raise InputError("--interface is empty. For exact answers, write none.")
+        raise InputError(f"{flag} is empty. For exact answers, write none.")
     return words
 
 
-def _step(word: str) -> Step | None:
-    """None for `sticky`, which is no step of its own."""
+def step_of(word: str, scale: Scale) -> Step | QueryStep:
     name, _, parameter = word.partition(":")
     name = name.lower()
-    if name == "svt":
-        raise InputError(f"The sparse vector technique is no step: write --noise {word}.")
     if name == UNKNOWN:
         raise InputError(
-            "--interface auto stands alone, and finds the steps from real replies. Give it to "
+            "auto stands alone, and finds the steps from real replies. Give --interface auto to "
             "`audit` with --oracle, or to `replay`, and then use the steps that it prints."
         )
-    known: Mapping[str, object] = LAWS | PRESETS | _STEPS | {"sticky": None}
+    known: Mapping[str, object] = LAWS | PRESETS | _STEPS
     choose("step or preset", name, known)
     if name in LAWS:
         return AddNoise(as_noise(word))
-    if name == "sticky":
-        if parameter:
-            raise InputError("The step sticky takes no parameters.")
-        return None
     make, form = _STEPS[name]
     try:
-        return make(parameter)
+        step = make(parameter)
     except InputError:
         raise
     except ValueError:
         raise InputError(f"Cannot read the step {word!r}: write it as {form}.") from None
+    if isinstance(step, SparseVector):
+        return replace(step, sensitivity=scale.bounds[1] - scale.bounds[0])
+    return step
 
 
 def _whole(text: str, least: int = 0) -> int:
@@ -221,8 +187,21 @@ def _ptable(path: str) -> Step:
     return read_ptable(path)
 
 
+def _sticky(on: str) -> Sticky:
+    if on.lower() not in ("", "selected"):
+        raise ValueError(on)
+    return Sticky(on.lower() or "counted")
+
+
+def _sparse_vector(text: str) -> SparseVector:
+    epsilon, yeses = map(float, text.split(","))
+    if not (0 < epsilon < math.inf and 1 <= yeses <= _LARGEST and yeses.is_integer()):
+        raise ValueError(text)
+    return SparseVector(epsilon, int(yeses))
+
+
 #: For each step that is no noise law: what makes it from its parameter, and how it is written.
-_STEPS: dict[str, tuple[Callable[[str], Step], str]] = {
+_STEPS: dict[str, tuple[Callable[[str], Step | QueryStep], str]] = {
     "round": (lambda text: Round(_whole(text, 1)), "round:N, with a whole N of at least 1"),
     "round-up": (lambda text: RoundUp(_whole(text, 1)), "round-up:N, with a whole N"),
     "round-down": (lambda text: RoundDown(_whole(text, 1)), "round-down:N, with a whole N"),
@@ -231,21 +210,10 @@ _STEPS: dict[str, tuple[Callable[[str], Step], str]] = {
     "hide": (_hide, "hide:N or hide:LOW-HIGH, with whole numbers"),
     "zero": (lambda text: Zero(_whole(text)), "zero:N, with a whole N"),
     "ptable": (_ptable, "ptable:FILE"),
+    "refuse": (lambda text: Refuse(_whole(text)), "refuse:N, with a whole N"),
+    "sticky": (_sticky, "sticky or sticky:selected"),
+    "svt": (_sparse_vector, "svt:EPSILON,YESES with both positive, as in svt:1,10"),
 }
-
-
-def _sparse_vector(spec: str, parameters: list[str], scale: Scale) -> Interface:
-    sensitivity = scale.bounds[1] - scale.bounds[0]
-    try:
-        epsilon, count = map(float, parameters)
-        yeses, half = whole_number("c", count), epsilon / 2
-        sparse = SparseVector(epsilon, yeses, Laplace(sensitivity / half))
-        noise = Laplace(2 * yeses * sensitivity / half)
-    except (ValueError, ZeroDivisionError):
-        raise InputError(
-            f"Cannot read {spec!r}: write svt:EPSILON,YESES with both positive, as in svt:1,10."
-        ) from None
-    return Interface(f"svt:{epsilon:.15g},{yeses}", scale, (AddNoise(noise),), sparse=sparse)
 
 
 def _answers(answers: str) -> tuple[str, float]:

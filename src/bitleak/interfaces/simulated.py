@@ -43,8 +43,8 @@ class Simulated:
         interface = self._interface
         answers = queries.totals(self._sums, self._sizes)
         shown = through(interface.steps, answers, self._draw(queries, rng)) - self._shift
-        if interface.suppress:
-            shown[queries.weights @ self._sizes[queries.groups] <= interface.suppress] = math.nan
+        if interface.refuses:
+            shown[queries.weights @ self._sizes[queries.groups] <= interface.refuses] = math.nan
         if interface.sparse:
             shown = as_bits(shown, queries.thresholds)
             self.spent += int(np.sum(shown == math.inf))

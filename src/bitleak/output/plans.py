@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import shlex
 from collections.abc import Iterator
 
 from bitleak.output.sentences import (
@@ -17,7 +16,7 @@ from bitleak.output.sentences import (
 )
 from bitleak.output.text import listing
 from bitleak.planning.changes import at_stake
-from bitleak.planning.result import Budget, Change, PlanResult
+from bitleak.planning.result import Change, PlanResult
 
 _CHANGES = {
     "none": "no change",
@@ -41,11 +40,6 @@ _STOPPED = (
 )
 
 
-def noise_of(budget: Budget) -> str:
-    """The noise that was found, or else the one that was given."""
-    return budget.noise or shlex.split(budget.interface)[1]
-
-
 def allowed(queries: int | None) -> str:
     return "no limit found" if queries is None else f"{queries:,}"
 
@@ -53,7 +47,7 @@ def allowed(queries: int | None) -> str:
 def summarise_plan(result: PlanResult) -> Summary:
     rows: Rows = [("interface", "queries to allow", "typical error")]
     for b in result.budgets:
-        name = noise_of(b) if b.noise else f"{noise_of(b)}, at its widest"
+        name = b.spec if b.noise else f"{b.spec}, at its widest"
         rows.append((name, allowed(b.queries), number(b.typical_error)))
     sections = [_changes(result)] if result.changes else []
     if len(result.columns) > 1 and result.alone:

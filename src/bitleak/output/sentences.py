@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -23,6 +23,9 @@ from bitleak.interfaces.steps import (
 )
 from bitleak.output.text import listing
 from bitleak.planning.remaking import bypass
+from bitleak.settings.attack import LimitSettings
+from bitleak.settings.option import part_of
+from bitleak.settings.table import TableSettings
 from bitleak.tables.table import Table
 
 Rows = list[tuple[str, ...]]
@@ -75,12 +78,12 @@ class About:
         command: str,
         table: Table,
         *interfaces: Interface,
+        settings: object,
         real: bool = False,
-        protect: str = "both",
-        options: Mapping[str, object] | None = None,
-        population: bool = False,
     ) -> About:
-        """`options` are the table's, and show which figures are the user's own."""
+        """`settings` are the command's."""
+        given, protect = part_of(settings, TableSettings), part_of(settings, LimitSettings).protect
+        population = given.population is not None
         first, names = interfaces[0], [f"“{column.name}”" for column in table.cells.columns]
         subject = Subject(
             secret=table.secret_name,
@@ -90,13 +93,14 @@ class About:
             targeted=table.targeted is not None,
             bypass=bypass(first),
             values=len(table.values),
+            interfaces=interfaces,
         )
         whole = "population" if population else "table"
         assumptions = (
             f"It knows who is in the {whole} and everyone's {listing(names)}, and can filter on "
             "those.",
             table.where and f"It looks only at the records where {table.where}.",
-            _secret_in_words(table, options or {}),
+            _secret_in_words(table, given),
             f"It {_ANSWERS[first.answers].format(fixed=first.fixed)}.",
             "The replies are a real interface's." if real else "The interface is simulated.",
             *map(rules_in_words, interfaces),
@@ -122,7 +126,7 @@ class About:
         )
 
 
-def _secret_in_words(table: Table, options: Mapping[str, object]) -> str:
+def _secret_in_words(table: Table, given: TableSettings) -> str:
     """Bounds that came from the data are two people's secrets, and set the usual tolerance."""
     (low, high), tolerance = table.scale.bounds, table.scale.tolerance
     if table.values:
@@ -132,10 +136,10 @@ def _secret_in_words(table: Table, options: Mapping[str, object]) -> str:
         )
     if not tolerance:
         return "It never sees the secret, which it knows to be yes or no."
-    stated = options.get("bounds") is not None
+    stated = given.bounds is not None
     span = f"{low:g} and {high:g}" if stated else "the least and the greatest in the table"
     near = "5% of that range"
-    if stated or options.get("tolerance") is not None:
+    if stated or given.tolerance is not None:
         near = f"{tolerance:g}"
     return (
         f"It never sees the secret, which it knows to be between {span}. A guess within {near} "
@@ -170,7 +174,7 @@ def rules_in_words(interface: Interface) -> str:
     defences = {
         "the same selection always gets the same noise": interface.keyed == "selected",
         "the same people, once counted, always get the same noise": interface.keyed == "counted",
-        f"there is no answer about {interface.suppress} records or fewer": interface.suppress,
+        f"there is no answer about {interface.refuses} records or fewer": interface.refuses,
         "answers stop after a set number of yeses": interface.sparse,
     }
     rules = "; ".join([steps, *(text for text, used in defences.items() if used)])

@@ -2,17 +2,15 @@
 
 from __future__ import annotations
 
-import re
-import shlex
+from collections.abc import Sequence
 
 from bitleak.auditing.results import AuditResult, Result
+from bitleak.interfaces.description import Interface
 from bitleak.interfaces.parsing import PRESETS
 from bitleak.output.text import listing
 from bitleak.planning.result import PlanResult
 from bitleak.releasing.result import ReleaseResult
 
-#: As `Interface` prints itself. The law after --noise has no quotes.
-_FLAGS = re.compile(r"(?s)(--noise|--interface) (.*) --answers (\S+)(.*)")
 _FILTERS = {
     "any": "any condition on the known columns",
     "lists": "a list of values for each known column",
@@ -26,32 +24,32 @@ def told(result: Result) -> str:
     if isinstance(result, ReleaseResult):
         return f"The adversary was shown the numbers in each table, {_after(result.interface)}."
     if isinstance(result, AuditResult):
-        return _of_queries([result.interface], result.workload)
+        return _of_queries(result.subject.interfaces, result.workload)
     if isinstance(result, PlanResult):
-        return _of_queries(
-            [budget.interface for budget in result.budgets], result.budgets[0].workload
-        )
+        return _of_queries(result.subject.interfaces, result.budgets[0].workload)
     return "The learner was told only yes or no: whether each noisy answer was above its threshold."
 
 
-def _of_queries(interfaces: list[str], workload: str) -> str:
-    """Those of one plan differ only in their steps, and in the answers that their flag implies."""
-    steps: dict[str, list[str]] = {}
-    hint, rest = [], ""
-    for match in filter(None, map(_FLAGS.fullmatch, interfaces)):
-        flag, spec, answers, rest = match.groups()
-        spec = shlex.split(spec)[0] if flag == "--interface" else spec
-        steps.setdefault(answers, []).append(spec)
-        if (flag, answers) == ("--noise", "bit") and workload != "log" and "svt:" not in spec:
-            hint = ["If analysts see the number, give the noise with --interface, not --noise."]
-    sentences = [f"The adversary was {_seen(kind)}, {_after(*own)}." for kind, own in steps.items()]
-    return " ".join([*sentences, *_rules(rest, workload), *hint])
+def _of_queries(interfaces: Sequence[Interface], workload: str) -> str:
+    """Those of one plan differ only in their steps, and in the answers that those imply."""
+    specs: dict[str, list[str]] = {}
+    for interface in interfaces:
+        specs.setdefault(_seen(interface), []).append(interface.spec)
+    sentences = [f"The adversary was {seen}, {_after(*steps)}." for seen, steps in specs.items()]
+    filters = interfaces[0].filters
+    if interfaces[0].counts == "either":
+        sentences.append("It could also count those without the secret.")
+    if workload in ("file", "log"):
+        sentences.append(f"Its filters were those in the {workload}.")
+    else:
+        sentences.append(f"It could filter by {_FILTERS[filters]} (--filters {filters}).")
+    return " ".join(sentences)
 
 
-def _seen(answers: str) -> str:
-    if answers == "value":
+def _seen(interface: Interface) -> str:
+    if interface.answers == "value":
         return "shown each answer as a number"
-    bar = "a threshold of its choice" if answers == "bit" else answers.removeprefix("fixed:")
+    bar = "a threshold of its choice" if interface.answers == "bit" else f"{interface.fixed:.15g}"
     return f"told only yes or no: whether each answer was above {bar}"
 
 
@@ -60,20 +58,3 @@ def _after(*specs: str) -> str:
         return "with no noise"
     named = (f"“{s}”, which stands for “{PRESETS[s]}”" if s in PRESETS else f"“{s}”" for s in specs)
     return f"after {'each of ' if len(specs) > 1 else ''}{listing(named)}"
-
-
-def _rules(flags: str, workload: str) -> list[str]:
-    given = dict(re.findall(r"--(\w+)(?: (\w\S*))?", flags))
-    rules = {
-        "round": "Answers were then rounded to multiples of {}.",
-        "sticky": "The same selection always got the same noise.",
-        "suppress": "There was no answer about {} records or fewer.",
-        "counts": "It could also count those without the secret.",
-    }
-    filters, listed = given.get("filters", "any"), workload in ("file", "log")
-    return [
-        *(text.format(given[flag]) for flag, text in rules.items() if flag in given),
-        f"Its filters were those in the {workload}."
-        if listed
-        else f"It could filter by {_FILTERS[filters]} (--filters {filters}).",
-    ]

@@ -46,6 +46,7 @@ def narrowest(
         found = at_width(family, ladder[rung])
         return Budget(
             noise=found.spec,
+            spec=found.spec,
             queries=queries,
             interface=str(found),
             workload=workload,
@@ -85,6 +86,7 @@ def narrowest(
         budget = replace(
             most,
             noise=None,
+            spec=family.spec,
             interface=str(family),
             queries=allowed,
             typical_error=None,

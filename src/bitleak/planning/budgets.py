@@ -164,6 +164,7 @@ def find_budget(
         stops = [curve[-1].queries for curve in scouts if first_over(curve, limit, goal)]
         found = Budget(
             noise=interface.spec,
+            spec=interface.spec,
             queries=None if most == math.inf else int(most),
             interface=str(interface),
             workload=workload.result(),

@@ -7,11 +7,12 @@ from concurrent.futures import Executor
 from dataclasses import dataclass
 from itertools import islice
 
-from bitleak.auditing.scenario import AttackSettings, Scenario, open_workload
+from bitleak.auditing.scenario import Scenario, open_workload
 from bitleak.auditing.trials import Curve, Look
 from bitleak.interfaces.description import Interface
 from bitleak.planning.budgets import Tick, find_budget, first_over, gated_curve
 from bitleak.planning.result import Budget
+from bitleak.settings.attack import AttackSettings
 from bitleak.tables.table import Table
 
 

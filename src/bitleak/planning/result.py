@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from bitleak.auditing.results import BandPoint, Result
 
@@ -11,6 +11,8 @@ from bitleak.auditing.results import BandPoint, Result
 class Budget:
     #: None, as is the error, where --allow found that no noise is enough.
     noise: str | None
+    #: The steps that were found, or else those that were given.
+    spec: str = field(compare=False)
     #: None where no trial went over the limit.
     queries: int | None
     interface: str

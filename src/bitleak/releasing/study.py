@@ -12,14 +12,15 @@ import numpy as np
 from bitleak.adversary.belief.batch.belief import infer
 from bitleak.adversary.belief.batch.values import infer_values
 from bitleak.adversary.roles import Claims
-from bitleak.auditing.running import Progress
 from bitleak.auditing.scoring.truth import Truth
 from bitleak.core.arrays import Bools, Ints
 from bitleak.interfaces.description import Interface
+from bitleak.interfaces.query_steps import Sticky
 from bitleak.interfaces.steps import Round, Rounding
 from bitleak.releasing.proof import Allowance, HiddenNumbers, Proof
 from bitleak.releasing.publication import Publication
 from bitleak.releasing.result import Coarser, Harm, PublishedTable, ReleaseResult
+from bitleak.settings.output import Progress
 
 _TICKS = 100  # Of progress, for each search.
 _FIRST_ROUNDING = 5
@@ -199,7 +200,7 @@ def _overlaid(under: Claims, over: Claims, where: Bools) -> Claims:
 
 def coarser(interface: Interface) -> Interface:
     """With its last rounding at the next of 5, 10, 20, 50, 100 and so on, or with one added."""
-    steps = list(interface.steps)
+    steps = list(interface.chain)
     for at, step in reversed(list(enumerate(steps))):
         if isinstance(step, Rounding):
             bases = (
@@ -209,8 +210,7 @@ def coarser(interface: Interface) -> Interface:
             break
     else:
         steps.append(Round(_FIRST_ROUNDING))
-    words = [*map(str, steps), "sticky"] if interface.keyed else map(str, steps)
-    return replace(interface, steps=tuple(steps), spec=" ".join(words))
+    return interface.with_chain(sorted(steps, key=lambda step: isinstance(step, Sticky)))
 
 
 class _Clock:

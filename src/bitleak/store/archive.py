@@ -7,7 +7,8 @@ from __future__ import annotations
 
 import json
 import zipfile
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -17,13 +18,31 @@ from bitleak.errors import InputError
 from bitleak.files import PathLike, replacing
 
 #: The format that this release writes for each kind of file. It reads all earlier ones too.
-FORMATS = {"learner": 1, "checkpoint": 3}
+FORMATS = {"learner": 1, "checkpoint": 4}
 
 
 def write_archive(path: PathLike, kind: str, header: Mapping[str, Any], arrays: Arrays) -> None:
     text = json.dumps({"bitleak": kind, "format": FORMATS[kind], **header})
     with replacing(path) as file:
         np.savez(file, header=np.frombuffer(text.encode(), np.uint8), **arrays)  # type: ignore[arg-type]
+
+
+@contextmanager
+def as_damage(path: PathLike) -> Iterator[None]:
+    """For making sense of what was read from a file: a failure is then the file's fault."""
+    try:
+        yield
+    except InputError:
+        raise
+    except (
+        AttributeError,
+        LookupError,
+        OverflowError,
+        RecursionError,
+        TypeError,
+        ValueError,
+    ) as error:
+        raise InputError(f"{path} is damaged ({error!r}). It was left as it is.") from None
 
 
 def read_archive(path: PathLike, kind: str) -> tuple[dict[str, Any], Arrays]:
@@ -46,3 +65,12 @@ def read_archive(path: PathLike, kind: str) -> tuple[dict[str, Any], Arrays]:
         raise InputError(
             f"{path} is cut short, damaged or not a bitleak {kind}. It was left as it is."
         ) from None
+
+
+def another_run(path: PathLike, name: str, then: str = "#", now: str = "#") -> InputError:
+    """For a checkpoint that has another value of `name`. A digest, with its #, is not shown."""
+    detail = "" if "#" in now + then else f": it had {then}, and this has {now}"
+    return InputError(
+        f"{path} is from a run with another {name}{detail}. "
+        "It was left as it is; name another file to start afresh."
+    )

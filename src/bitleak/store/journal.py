@@ -6,7 +6,7 @@ import base64
 import json
 import os
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -15,12 +15,13 @@ import numpy as np
 
 from bitleak.core.arrays import Bools, Ints
 from bitleak.errors import InputError
-from bitleak.files import PathLike, appending, sync, writing
+from bitleak.files import PathLike, appending, replacing, sync, writing
 from bitleak.interfaces.exchange import Exchange, Queries
-from bitleak.interfaces.transcript import Transcript
-from bitleak.store import format1
+from bitleak.store.archive import as_damage
 
-_MARK = b"bitleak journal 2\n"
+MARK = b"bitleak journal 2\n"
+#: For each call, its query and its reply.
+Entries = dict[int, tuple[Any, float | None]]
 
 
 def packed(selected: Bools) -> str:
@@ -36,6 +37,27 @@ def unpacked(text: str, bits: int) -> np.ndarray:
     return np.unpackbits(np.frombuffer(data, np.uint8, size))
 
 
+def read_journal(checkpoint: PathLike, marks: Sequence[bytes] = (MARK,)) -> tuple[Entries, int]:
+    """The calls in a checkpoint's journal, and how many of its bytes those take."""
+    path = _path_of(checkpoint)
+    try:
+        data = path.read_bytes() if path.exists() else b""
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}.") from None
+    if not any(mark.startswith(data[: len(mark)]) for mark in marks):
+        raise InputError(f"{path} is not a journal that this release can use. Move it.")
+    size = (
+        data.rfind(b"\n") + 1
+    )  # A last line without its end was cut short: its call is made again.
+    with as_damage(path):
+        lines = map(json.loads, data[:size].splitlines()[1:])
+        return {int(call): (query, reply) for call, query, reply in lines}, size
+
+
+def _path_of(checkpoint: PathLike) -> Path:
+    return Path(f"{os.fspath(checkpoint)}.journal")
+
+
 class Journal:
     """Lines of [call, query, reply], with null for a refusal.
 
@@ -43,83 +65,42 @@ class Journal:
     another one on resuming, and the reply belongs to the one that was asked.
     """
 
-    def __init__(self, checkpoint: PathLike, resuming: bool, bit_of: Ints, values: int = 2) -> None:
-        """It only reads. `bit_of` gives each of the attack's groups its bit in a stored query."""
-        self._path, self._bit_of = Path(f"{os.fspath(checkpoint)}.journal"), bit_of
+    def __init__(
+        self,
+        checkpoint: PathLike,
+        resuming: bool,
+        bit_of: Ints,
+        values: int = 2,
+        upgraded: Entries | None = None,
+    ) -> None:
+        """It only reads. `bit_of` gives each of the attack's groups its bit in a stored query.
+
+        `upgraded` entries take the place of those in the file, once it is `recording`.
+        """
+        self._path, self._bit_of = _path_of(checkpoint), bit_of
         self._bits, self._values = int(bit_of.max()) + 1, values
-        try:
-            data = self._path.read_bytes() if self._path.exists() else b""
-        except OSError as error:
-            raise InputError(f"Cannot read {self._path}: {error.strerror}.") from None
-        if not any(mark.startswith(data[: len(mark)]) for mark in (_MARK, format1.JOURNAL_MARK)):
-            raise InputError(f"{self._path} is not a journal that this release can use. Move it.")
-        if not resuming and len(data) > len(_MARK):
+        self._entries, self._size = (
+            (upgraded, 0) if upgraded is not None else read_journal(checkpoint)
+        )
+        if self._entries and not resuming:
             raise InputError(
                 f"{self._path} holds replies, but its checkpoint {checkpoint} is missing. It was "
                 "left as it is: put the checkpoint back, or move the journal to start afresh."
             )
-        # A last line without its end was cut short, and its call is made again.
-        self._size = data.rfind(b"\n") + 1
-        with self._as_damage():
-            lines = map(json.loads, data[: self._size].splitlines()[1:])
-            self._entries = {int(call): (query, reply) for call, query, reply in lines}
 
     def __contains__(self, call: int) -> bool:
         return call in self._entries
 
     def replies_after(self, spent: int) -> int:
         """How many there are to recall. Damage to them shows now, before anything is written."""
-        later = [e for call, e in self._entries.items() if call > spent and e[1] is not None]
-        for stored, reply in later:
-            if not isinstance(stored, int):
-                self._exchange(stored, reply)
-        return len(later)
+        return sum(self.recall(call) is not None for call in self._entries if call > spent)
 
-    def transcript(self, spent: int) -> Transcript | None:
-        """Of the first `spent` calls, if it has them all."""
-        calls, transcript = range(1, spent + 1), Transcript()
-        if not all(call in self for call in calls):
-            return None
-        for stored, reply in map(self._entries.__getitem__, calls):
-            if reply is not None:
-                transcript.add(self._exchange(stored, reply))
-        return transcript
-
-    def recall(self, call: int, query: Queries, where: str) -> Exchange | None:
+    def recall(self, call: int, over: Ints | None = None) -> Exchange | None:
+        """It is written `over` these groups if it can be: a learner takes only its own block."""
         stored, reply = self._entries[call]
         if reply is None:
             return None
-        if not isinstance(stored, int):
-            return self._exchange(stored, reply, query.groups)
-        if stored != format1.predicate_mark(where):
-            raise InputError(f"{self._path} holds replies to other queries. It was left as it is.")
-        with self._as_damage():
-            return Exchange(query, np.array([float(reply)]))
-
-    @contextmanager
-    def recording(self) -> Iterator[None]:
-        with appending(self._path, self._size) as self._file:
-            self._write(b"" if self._size else _MARK)
-            yield
-
-    def record(self, call: int, query: Queries, reply: float | None) -> None:
-        selected = np.zeros(self._bits, bool)
-        selected[self._bit_of[query.groups]] = query.weights[0]
-        stored = {
-            "groups": packed(selected),
-            "line": int(query.lines[0]),
-            "value": int(query.counted[0]),
-            "threshold": float(query.thresholds[0]),
-        }
-        self._write(json.dumps([call, stored, reply]).encode() + b"\n")
-
-    def discard(self) -> None:
-        """For when the checkpoint holds every call."""
-        self._path.unlink(missing_ok=True)
-
-    def _exchange(self, stored: dict[str, Any], reply: Any, over: Ints | None = None) -> Exchange:
-        """It is written `over` these groups if it can be: a learner takes only its own block."""
-        with self._as_damage():
+        with as_damage(self._path):
             selected = unpacked(stored["groups"], self._bits)[self._bit_of]
             if over is None or selected[over].sum() < selected.sum():
                 over = np.flatnonzero(selected)
@@ -132,14 +113,37 @@ class Journal:
             )
             return Exchange(query, np.array([float(reply)]))
 
-    def _write(self, data: bytes) -> None:
+    @contextmanager
+    def recording(self) -> Iterator[None]:
+        if not self._size:
+            with replacing(self._path) as file:
+                file.writelines(
+                    [MARK, *(_line(call, *entry) for call, entry in self._entries.items())]
+                )
+                self._size = file.tell()
+        with appending(self._path, self._size) as self._file:
+            yield
+
+    def record(self, call: int, query: Queries, reply: float | None) -> None:
         with writing(self._path):
-            self._file.write(data)
+            self._file.write(_line(call, stored_query(query, self._bit_of), reply))
             sync(self._file)
 
-    @contextmanager
-    def _as_damage(self) -> Iterator[None]:
-        try:
-            yield
-        except (LookupError, OverflowError, RecursionError, TypeError, ValueError):
-            raise InputError(f"{self._path} is damaged. It was left as it is.") from None
+    def discard(self) -> None:
+        """For when the checkpoint holds every call."""
+        self._path.unlink(missing_ok=True)
+
+
+def stored_query(query: Queries, bit_of: Ints) -> dict[str, Any]:
+    selected = np.zeros(bit_of.max() + 1, bool)
+    selected[bit_of[query.groups]] = query.weights[0]
+    return {
+        "groups": packed(selected),
+        "line": int(query.lines[0]),
+        "value": int(query.counted[0]),
+        "threshold": float(query.thresholds[0]),
+    }
+
+
+def _line(call: int, query: object, reply: float | None) -> bytes:
+    return json.dumps([call, query, reply]).encode() + b"\n"

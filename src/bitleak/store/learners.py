@@ -7,7 +7,7 @@ from bitleak.core.learners import put_together, taken_apart
 from bitleak.core.noise import as_noise
 from bitleak.errors import InputError
 from bitleak.files import PathLike
-from bitleak.store.archive import read_archive, write_archive
+from bitleak.store.archive import as_damage, read_archive, write_archive
 
 
 def save(learner: Learner, path: PathLike) -> None:
@@ -23,7 +23,5 @@ def save(learner: Learner, path: PathLike) -> None:
 def load(path: PathLike) -> Learner:
     """The learner that `save` stored, ready to go on where it stopped."""
     header, arrays = read_archive(path, "learner")
-    try:
+    with as_damage(path):
         return put_together(header["learner"], header["settings"], arrays)
-    except (KeyError, TypeError, ValueError) as error:
-        raise InputError(f"{path} is damaged ({error}).") from None

@@ -5,12 +5,10 @@ from __future__ import annotations
 import codecs
 import csv
 import math
-import os
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 
 from bitleak.core.arrays import Floats
-from bitleak.errors import InputError
 from bitleak.files import PathLike, appending, sync, writing
 from bitleak.interfaces.description import Interface
 from bitleak.interfaces.exchange import Queries
@@ -26,8 +24,6 @@ class LogWriter:
         values: Sequence[object] = (),
     ) -> None:
         """It goes on after the file's first `keep` bytes. `values` name the categories."""
-        if keep and (not os.path.exists(path) or os.path.getsize(path) < keep):
-            raise InputError(f"{path} lacks the part of the log that the checkpoint counts on.")
         self._phrase, self._numbers = phrase, interface.answers == "value"
         columns = ["where", "answer"] if self._numbers else ["where", "threshold", "above"]
         self._values = values or (0, 1)

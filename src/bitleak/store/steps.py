@@ -2,57 +2,72 @@
 
 from __future__ import annotations
 
-import json
-from dataclasses import fields
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
-from bitleak.core.noise import Laplace
 from bitleak.core.scale import Scale
-from bitleak.interfaces.description import Interface, SparseVector
-from bitleak.interfaces.parsing import InterfaceSettings, describe
+from bitleak.errors import InputError
+from bitleak.interfaces.description import Interface
+from bitleak.interfaces.parsing import step_of, words_of
+from bitleak.interfaces.query_steps import QueryStep, Refuse, Sticky
 from bitleak.interfaces.steps import Perturb, Step
+
+_ANYWHERE = "refuse", "sticky"
 
 
 def spelled_out(interface: Interface) -> dict[str, Any]:
-    plain = {field.name: getattr(interface, field.name) for field in fields(interface)}
-    del plain["scale"]  # It belongs to the table.
-    if sparse := interface.sparse:
-        plain["sparse"] = [sparse.epsilon, sparse.yeses, sparse.threshold_noise.scale]
-    return plain | {"steps": list(map(_spelled, interface.steps))}
+    return {
+        "spec": interface.spec,
+        "chain": [_spelled(step) for step in _in_order(interface)],
+        "answers": interface.answers_spec,
+        "filters": interface.filters,
+        "counts": interface.counts,
+    }
 
 
-def same_rules(first: Interface, second: Interface) -> bool:
-    return _text(spelled_out(first)) == _text(spelled_out(second))
+def rebuilt(plain: dict[str, Any], scale: Scale) -> Interface:
+    chain = tuple(_step(step, scale) for step in plain["chain"])
+    answers, _, fixed = plain["answers"].partition(":")
+    rest = float(fixed or "nan"), plain["filters"], plain["counts"]
+    return Interface(plain["spec"], scale, chain, answers, *rest)
 
 
-def rebuilt(plain: dict[str, Any], scale: Scale, today: Interface | None) -> Interface:
-    """It is `today` itself if that is no different. Only so can a user's own law object return."""
-    if today and _text(spelled_out(today)) == _text(plain):
-        return today
-    parts: dict[str, Any] = {"steps": tuple(map(_step, plain["steps"]))}
-    if plain["sparse"]:
-        epsilon, yeses, width = plain["sparse"]
-        parts["sparse"] = SparseVector(epsilon, yeses, Laplace(width))
-    return Interface(scale=scale, **plain | parts)
+def same_words(first: str, second: str) -> bool:
+    """Whether two texts name the same steps and presets, whatever those stand for today."""
+
+    def plainly(text: str) -> list[str]:
+        words = []
+        for word in words_of(text):
+            name, colon, parameters = word.partition(":")
+            words.append(name.lower() + colon + parameters)
+            if name.lower() != "ptable":  # Its file may be gone.
+                with suppress(InputError):
+                    words[-1] = str(step_of(word, Scale()))
+        steps = [word for word in words if word != "none"]
+        return sorted(steps, key=lambda word: word if word.startswith(_ANYWHERE) else "")
+
+    return plainly(first) == plainly(second)
 
 
-def _text(plain: dict[str, Any]) -> str:
-    """For comparing: as a number, NaN differs from itself."""
-    return json.dumps(plain, sort_keys=True)
+def _in_order(interface: Interface) -> list[Step | QueryStep]:
+    """The same however the steps on a whole query were written."""
+    chain: list[Step | QueryStep] = [interface.sparse] if interface.sparse else [*interface.steps]
+    if interface.keyed:
+        chain.append(Sticky(interface.keyed))
+    return [Refuse(interface.refuses), *chain] if interface.refuses else chain
 
 
-def _spelled(step: Step) -> str | dict[str, Any]:
+def _spelled(step: Step | QueryStep) -> str | dict[str, Any]:
     if not isinstance(step, Perturb):
         return str(step)
     table = {"changes": step.changes.tolist(), "chances": step.chances.tolist()}
     return {"ptable": step.source, "period": step.period} | table
 
 
-def _step(plain: str | dict[str, Any]) -> Step:
+def _step(plain: str | dict[str, Any], scale: Scale) -> Step | QueryStep:
     if isinstance(plain, str):
-        (step,) = describe(InterfaceSettings(interface=plain), Scale()).steps
-        return step
-    table = (np.array(plain[name], float) for name in ("changes", "chances"))
-    return Perturb(plain["ptable"], next(table), next(table), plain["period"])
+        return step_of(plain, scale)
+    changes, chances = (np.array(plain[name], float) for name in ("changes", "chances"))
+    return Perturb(plain["ptable"], changes, chances, plain["period"])

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -40,13 +40,13 @@ class Table:
     rows: Ints
     #: The SQL predicate that all records meet, if the audit is of a subgroup.
     where: str | None
-    notes: tuple[str, ...]
+    notes: tuple[str, ...] = ()
     #: The secret as the source has it, for the filters of a log that name it.
-    secret_column: Column
+    secret_column: Column = field(default_factory=lambda: Column("", "", [], [], np.empty(0, int)))
     #: How the table was read, in a sentence or two: who counts, what is yes, who was left out.
-    reading: str
+    reading: str = ""
     #: For a table from a database: what was read, and the rows that --where left out, from 0.
-    origin: tuple[Rows, Ints] | None
+    origin: tuple[Rows, Ints] | None = None
     #: Which records --target selects, if it was given.
     targeted: Bools | None = None
     #: If the rows were `tallied`, how many people each record stands for. `cells` counts those.

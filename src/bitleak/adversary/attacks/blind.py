@@ -11,7 +11,7 @@ from bitleak.adversary.blocks import Blocks
 from bitleak.adversary.roles import Briefing, Inference
 from bitleak.interfaces.exchange import Queries
 
-_PAGE_VALUES = 2**19  # A page of this many weights stays in cache. Stored runs count on it.
+_PAGE_VALUES = 2**19  # A page of this many weights stays in cache.
 
 
 class Blind:

@@ -70,7 +70,7 @@ def small_count_evidence(briefing: Briefing, transcript: Transcript) -> float:
 
 
 def _smallest_cell(briefing: Briefing) -> Ints:
-    answered = np.flatnonzero(briefing.sizes > briefing.interface.suppress)
+    answered = np.flatnonzero(briefing.sizes > briefing.interface.refuses)
     return answered[np.argsort(briefing.sizes[answered], kind="stable")[:1]]
 
 

@@ -71,7 +71,7 @@ class Extremes:
         interface, edges = self._briefing.interface, self._posterior.edges
         below = self._counts @ masks.T - [[0], [1]]
         shown = below == edges.counts[0] if interface.answers == "bit" else edges.at(below)
-        shown &= masks @ self._briefing.sizes > interface.suppress
+        shown &= masks @ self._briefing.sizes > interface.refuses
         # The cells' own chances would let a group that holds one person be empty one time in three.
         inside = np.array([(masks @ own.T).max(axis=1, initial=0) for own in self._whereabouts])
         chances = np.exp(self._log_chances @ masks.T + inside) * np.maximum(1 - inside, 0)

@@ -35,7 +35,7 @@ def lone_amounts(
 ) -> Queries | None:
     """A query for each lone person whom one reply settles, and who is worth more than `least`."""
     interface = briefing.interface
-    readable = interface.answers == "value" and not (interface.withholds or interface.suppress)
+    readable = interface.answers == "value" and not (interface.withholds or interface.refuses)
     if not readable or _reply_error(interface, posterior) > interface.scale.tolerance:
         return None
     cells = agenda.cells[(briefing.sizes[agenda.cells] == 1) & (agenda.values > least)]

@@ -149,8 +149,6 @@ class Own(Workload):
         rounds, lines = np.divmod(turns, len(listing.packed))
         if listing.order is not None:
             lines = listing.order[turns[turns < len(listing.order)]]
-        elif listing.at_random:
-            lines = rng.integers(len(listing.packed), size=page.length)
         masks = np.unpackbits(listing.packed[lines], axis=1)[:, listing.bits]
         queries = Queries.of(page.groups, np.ascontiguousarray(masks, float), lines)
         return queries._replace(counted=(1 + rounds) % self._values) if self._values else queries
@@ -159,6 +157,6 @@ class Own(Workload):
 def workload_of(briefing: Briefing) -> Workload:
     if isinstance(briefing.workload, Listed):
         interface = briefing.interface
-        rotates = interface.any_value and not (briefing.replays or briefing.by_learners)
+        rotates = interface.any_value and not briefing.replays and briefing.learner == "bayes"
         return Own(briefing.workload, (interface.scale.values or 2) if rotates else 0)
     return WORKLOADS[briefing.workload](briefing)

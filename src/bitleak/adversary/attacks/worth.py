@@ -51,7 +51,7 @@ class Gauge(NamedTuple):
             1.0 if interface.answers == "value" else _ONE_BIT,
             float(interface.telling_counts[0]),
             float(interface.telling_counts[1]),
-            interface.suppress + 1.0,
+            interface.refuses + 1.0,
             counts.astype(float) + 0.5,
             (counts >= edges.repeat).astype(float) * edges.period,
             _ONE_BIT * edges.strength / math.log(2),

@@ -61,3 +61,12 @@ def claims_from_intervals(sizes: Ints, centre: Floats, margin: Floats, scale: Sc
         return Claims(guess, np.where(guess, ends[0], 1 - ends[1]))
     furthest = np.maximum(guess - ends[0], ends[1] - guess)
     return Claims(guess, ((sizes == 1) & (furthest <= scale.tolerance * (1 + 1e-9))).astype(float))
+
+
+def with_unasked(claims: Claims, rates: Floats, scale: Scale) -> Claims:
+    """Where a guess is NaN, as nobody there was asked about, one that goes by the others' rates."""
+    asked = ~np.isnan(claims.guess)
+    rate = np.mean(rates[asked] if asked.any() else rates, keepdims=True)
+    usual = claims_from_moments(np.ones(1, np.int64), rate, 0 * rate, scale).guess
+    unsure = 0.0 if scale.tolerance else 0.5
+    return Claims(np.where(asked, claims.guess, usual), np.where(asked, claims.confidence, unsure))

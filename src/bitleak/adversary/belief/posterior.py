@@ -168,7 +168,7 @@ class Posterior:
         interface, model = self._interface, self.model
         replies, bases = replies_of(interface, shown, queries.thresholds), self._bases(queries)
         selected = queries.weights @ self.cells.sizes[queries.groups]
-        usable = ~np.isnan(shown) | (interface.withholds & (selected > interface.suppress))
+        usable = ~np.isnan(shown) | (interface.withholds & (selected > interface.refuses))
         # No table at all could give a reply that is far out of range.
         low, high = np.outer(interface.scale.bounds, selected)
         reach = tuning.OUT_OF_RANGE * math.sqrt(interface.error[1] + model.unit**2)

@@ -23,7 +23,8 @@ from bitleak.core.noise import (
 from bitleak.core.scale import Scale
 from bitleak.interfaces.additive import Additive
 from bitleak.interfaces.description import Interface
-from bitleak.interfaces.parsing import PRESETS, InterfaceSettings, describe
+from bitleak.interfaces.parsing import PRESETS, describe
+from bitleak.interfaces.query_steps import QueryStep, Refuse, Sticky
 from bitleak.interfaces.steps import (
     AddNoise,
     Hide,
@@ -36,6 +37,7 @@ from bitleak.interfaces.steps import (
     Step,
     Zero,
 )
+from bitleak.settings.attack import InterfaceSettings
 
 Steps = tuple[Step, ...]
 
@@ -234,17 +236,14 @@ class Fit:
 
 def as_interface(rules: Rules, like: Interface) -> Interface:
     """`like` has what the user declared: the filters, and what can be counted."""
-    words = list(map(str, rules.steps))
-    # A sum has no key on those counted, so it gets the one on those selected.
-    on_counted = rules.keyed == "counted" and not like.scale.tolerance
-    settings = InterfaceSettings(
-        interface=" ".join([*words, "sticky"] if on_counted else words) or "none",
-        sticky=bool(rules.keyed) and not on_counted,
-        suppress=rules.suppress,
-        filters=like.filters,
-        counts=like.counts,
-    )
-    return describe(settings, like.scale)
+    chain: list[Step | QueryStep] = [*rules.steps]
+    if rules.keyed:
+        # A sum has no key on those counted, so it gets the one on those selected.
+        on_counted = rules.keyed == "counted" and not like.scale.tolerance
+        chain.append(Sticky("counted" if on_counted else "selected"))
+    if rules.suppress:
+        chain.insert(0, Refuse(rules.suppress))
+    return like.with_chain(chain)
 
 
 def _preset(name: str) -> Steps:

@@ -19,7 +19,7 @@ _NEEDS = {
     "--secret": ("the secret", "secret population"),
     "--known": ("what an outsider knows", "known"),
     "--publish": ("the columns of each table", "publish"),
-    "--interface": ("what is done to each answer", "interface noise allow"),
+    "--interface": ("what is done to each answer", "interface allow"),
     "--max-leaked": ("the share of the people that may leak", "max_leaked max_exposed"),
 }
 _COMMANDS = {

@@ -10,7 +10,8 @@ from bitleak.cli.arguments import count
 from bitleak.cli.guide.prompts import ask, confirm, pick, say
 from bitleak.core.scale import Scale
 from bitleak.errors import InputError
-from bitleak.interfaces.parsing import PRESETS, InterfaceSettings, describe
+from bitleak.interfaces.parsing import PRESETS, describe
+from bitleak.settings.attack import InterfaceSettings
 
 _SMALL_COUNTS = {
     "they are treated like any other": "",
@@ -55,7 +56,7 @@ def ask_interface(given: Mapping[str, Any], amounts: bool) -> dict[str, str]:
 
     while True:
         try:
-            flags = {"--interface": checked(_steps(given, amounts, published))}
+            flags = {"--interface": checked(_steps(amounts, published))}
             break
         except InputError as error:
             say(str(error))
@@ -68,7 +69,7 @@ def ask_interface(given: Mapping[str, Any], amounts: bool) -> dict[str, str]:
     return flags
 
 
-def _steps(given: Mapping[str, Any], amounts: bool, published: bool) -> str:
+def _steps(amounts: bool, published: bool) -> str:
     small = "" if amounts else pick("What happens to small counts?", _SMALL_COUNTS)
     if small:
         small += str(ask("What is the largest count that this happens to?", "9", _whole))
@@ -78,10 +79,9 @@ def _steps(given: Mapping[str, Any], amounts: bool, published: bool) -> str:
     steps = [small, law]
     if small and law and not confirm("Are small counts found before the noise is added?", True):
         steps.reverse()
-    if "round" not in given:
-        period = ask("To what multiple is the number rounded? 1 is no rounding", "1", _whole)
-        steps.append(f"round:{period}" if period > 1 else "")
-    may_stick = law and not (amounts or published or "sticky" in given)
+    period = ask("To what multiple is the number rounded? 1 is no rounding", "1", _whole)
+    steps.append(f"round:{period}" if period > 1 else "")
+    may_stick = law and not (amounts or published)
     if may_stick and confirm("Does counting the same people again give the same answer?", False):
         steps.append("sticky")
     return " ".join(filter(None, steps)) or "none"

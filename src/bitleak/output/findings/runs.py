@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
+import shlex
 from collections.abc import Callable
-from dataclasses import replace
 
 from bitleak.auditing.scoring.calibration import Mistakes
 from bitleak.auditing.scoring.totals import MISMATCHES
@@ -84,7 +84,7 @@ def _planned_by_pattern(columns: tuple[str, ...]) -> str:
 
 def _flags(interface: Interface) -> str:
     """Those that say what was found. The others were given."""
-    return str(replace(interface, filters="any", counts="yes")).replace(" --answers value", "")
+    return f"--interface {shlex.quote(interface.spec)}"
 
 
 def _steps_found(interface: Interface, probes: int) -> str:
@@ -160,15 +160,33 @@ SENTENCES: dict[str, str | Callable[..., str]] = {
     "not-steered": (
         "{flag} did not steer the queries, as only --workload auto aims. It may expose far more."
     ),
-    "preset-for-sums": (
-        "The rules of {preset} act on counts of people. For this numeric secret they were "
-        "approximated as: {steps}."
-    ),
     "ptable-without-key": (
         "The perturbation table's noise was taken to be fresh for each query. If your system picks "
         "it by a cell key, as most do, add the step 'sticky': keyed noise can leak far more."
     ),
-    "noise-estimated": "The noise was estimated from the log's own answers, as {law}.",
+    "no-step-hides": (
+        "In the log, {marks} was read as a withheld answer, but no declared step withholds one, so "
+        "nothing was learned from it. Add such a step to --interface: hide:4 stands for '<5'."
+    ),
+    "kept-steps": (
+        "This run keeps the steps that it began with: {steps}. A preset or a ptable file has "
+        "changed since, so a new run may find something else."
+    ),
+    "kept-goal": (
+        "This run began without this kind of limit, and its attack keeps the goal that it had "
+        "then. A new run goes for what the limit counts, and may find more."
+    ),
+    "kept-reading": (
+        "This run began under an earlier release, and reads the table as that did. A new run reads "
+        "it otherwise, and may expose more."
+    ),
+    "replies-summarised": (
+        "This run began under an earlier release, which kept what it had learned of each cell but "
+        "not its replies. A new run may expose more."
+    ),
+    "log-incomplete": (
+        "The log lacks the first {queries:,} queries, which an earlier release did not store."
+    ),
     "steps-found": _steps_found,
     "no-steps-fit": _no_steps_fit,
     "only-small-counts": (
@@ -197,7 +215,8 @@ SENTENCES: dict[str, str | Callable[..., str]] = {
     ),
     "noise-repeats": (
         "The replies do not fit the declared fresh noise: a query that was repeated got the same "
-        "number. Add the step 'sticky', or --sticky. Keyed noise can leak far more than was found."
+        "number. Add the step 'sticky' or 'sticky:selected'. Keyed noise can leak far more than "
+        "was found."
     ),
     "yeses-spent": "The interface stopped answering after its {yeses:,} yeses.",
     "calls-spent": "The run ended early: refused calls count against --queries.",

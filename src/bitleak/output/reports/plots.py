@@ -24,7 +24,7 @@ from bitleak.auditing.results import (
     SimulationResult,
     SizeBand,
 )
-from bitleak.output.plans import allowed, noise_of
+from bitleak.output.plans import allowed
 from bitleak.output.sentences import number
 from bitleak.planning.result import PlanResult
 
@@ -143,7 +143,7 @@ def _plan(result: PlanResult) -> Iterator[Plot]:
         return
     axes = _axes("queries", f"records {result.counts}", log="x")
     for budget in traced:
-        name = textwrap.shorten(noise_of(budget), 28, placeholder=" …")
+        name = textwrap.shorten(budget.spec, 28, placeholder=" …")
         _band(axes, budget.curve, result.counts, name)
         if budget.queries and not result.allow:
             axes.axvline(budget.queries, color=axes.lines[-1].get_color(), linestyle=":")
@@ -160,7 +160,7 @@ def _plan(result: PlanResult) -> Iterator[Plot]:
 
 def _budgets(result: PlanResult) -> Plot:
     budgets, seeking = result.budgets, result.allow is not None
-    names = [textwrap.fill(noise_of(budget), 20, break_on_hyphens=False) for budget in budgets]
+    names = [textwrap.fill(budget.spec, 20, break_on_hyphens=False) for budget in budgets]
     axes = _axes("typical error of an answer" if seeking else "queries to allow", "")
     if seeking:
         sizes = [budget.typical_error or 0 for budget in budgets]

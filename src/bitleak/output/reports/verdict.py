@@ -8,7 +8,6 @@ from bitleak.auditing.limit import Limit
 from bitleak.auditing.results import AuditResult, Gate, Result, Subject, counts_along
 from bitleak.output.findings.runs import UNTESTED
 from bitleak.output.harmful_rows import table_name
-from bitleak.output.plans import noise_of
 from bitleak.output.reports.page import Verdict
 from bitleak.output.sentences import counted, number, protected_in_words
 from bitleak.output.text import listing
@@ -206,7 +205,7 @@ def _length(budget: Budget, r: PlanResult) -> int:
 
 
 def _choice(budget: Budget, r: PlanResult) -> str:
-    rules = noise_of(budget)
+    rules = budget.spec
     how = "Answer exactly" if rules == "none" else f"Apply the rules ({rules})"
     if budget.typical_error:
         how = f"Blur each answer by about {number(budget.typical_error)} ({rules})"

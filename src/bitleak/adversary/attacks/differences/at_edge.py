@@ -42,7 +42,7 @@ class AtEdge:
         found = any(0 <= round(node.mean) - self._edge <= 1 for node in self._pinned)
         self.ready = found or self._means[holders].sum() > self._edge
         # Under a form a count cannot be brought to an edge at will.
-        usable = interface.suppress <= self._edge and filters.free
+        usable = interface.refuses <= self._edge and filters.free
         #: What each query should yield.
         self.nats = edges.strength * usable * (1 if self.ready else 1 - tuning.SETUP / left)
 

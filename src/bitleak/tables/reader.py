@@ -3,107 +3,80 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
-from typing import Any, TypedDict
+from typing import Any
 
 from bitleak.auditing.discretion import without_rare_values
-from bitleak.core.arrays import Bounds
 from bitleak.errors import InputError
 from bitleak.reading.formats.sources import open_source
 from bitleak.reading.raw import RawColumn, ReadOptions, Source
+from bitleak.settings.option import part_of
+from bitleak.settings.table import TableSettings
 from bitleak.tables.counts import build_counted, denominator_doubts
 from bitleak.tables.population import SECRET, Membership, read_membership
 from bitleak.tables.rows import Rows, read_rows
 from bitleak.tables.table import Table, build_table
 
-Known = str | Sequence[str] | None
-
 _MOST_COLUMNS = 50  # Of a table of counts, in which totals are looked for.
 
 
-class TableOptions(TypedDict, total=False):
-    """Keyword arguments of every command that reads a table. docs/tables.md explains each."""
-
-    where: str | None
-    bins: Mapping[str, float | str] | None
-    bounds: Bounds | None
-    tolerance: float | None
-    encoding: str | None
-    delimiter: str | None
-    decimal: str | None
-    dates: str | None
-    sheet: str | None
-    db_table: str | None
-    names: str | Sequence[str] | None
-    missing: str | Sequence[object] | None
-    person: str | None
-    frequency: str | None
-    out_of: str | None
-    dialect: str | None
-    categories: bool
-
-
-@dataclass(frozen=True)
-class TableSettings:
-    table: object
-    secret: str | Sequence[str] | None
-    known: Known
-    options: TableOptions
-    target: str | None = None
-    population: object = None
-    id: str | None = None
-
-    @property
-    def secrets(self) -> list[str]:
-        given = [self.secret or ""] if isinstance(self.secret, str | None) else self.secret
-        return list(dict.fromkeys(filter(None, given)))
-
-
 class Reader:
-    def __init__(self, settings: TableSettings) -> None:
-        self._settings = settings
-        reading: dict[str, Any] = dict(settings.options)
-        if unknown := reading.keys() - TableOptions.__annotations__.keys():
-            raise TypeError(f"got an unexpected keyword argument {min(unknown)!r}")
-        self._scale = {name: reading.pop(name, None) for name in ("bounds", "tolerance")}
-        self._selecting: dict[str, Any] = {n: reading.pop(n, None) for n in ("where", "bins")}
-        self._selecting["target"] = settings.target
-        self.options = options = ReadOptions(**reading)
-        self.secrets = settings.secrets
-        self._membership: Membership | None = None
-        table, known = settings.table, settings.known
-        also = [] if settings.id is None else [settings.id]
+    """It reads when it is first asked for something, and only once."""
 
-        if options.out_of and (
-            options.person or options.frequency or settings.population is not None
-        ):
+    def __init__(self, settings: object) -> None:
+        """`settings` are a command's. Table options that it lacks take their defaults."""
+        self.settings = given = part_of(settings, TableSettings)
+        self.options = options = part_of(settings, ReadOptions)
+        self._scale: dict[str, Any] = {"bounds": given.bounds, "tolerance": given.tolerance}
+        of_population = given.population is not None
+        self.secrets = [SECRET] if of_population else given.secrets
+        if options.out_of and (options.person or options.frequency or of_population):
             raise InputError(
                 "--out-of says how many people a row stands for, and how many have the secret. It "
                 "excludes --frequency, --person and --population."
             )
-        if options.categories and (options.out_of or settings.population is not None):
+        if options.categories and (options.out_of or of_population):
             flag = "--out-of" if options.out_of else "--population"
             raise InputError(f"With {flag} the secret is yes or no: leave out --categories.")
-        if settings.population is None:
-            also += filter(None, [options.out_of])
-            also = also if self.secrets else []  # With no secret, the error lists the columns.
-            self.rows = read_rows(table, self.secrets, known, options, also=also, **self._selecting)
-            self._as_read = self.rows
-        elif self.secrets or any(value is not None for value in self._scale.values()):
+        if of_population and (given.secrets or (given.bounds, given.tolerance) != (None, None)):
             raise InputError(
                 "With --population, the secret is being in the table at all: leave out --secret, "
                 "--bounds and --tolerance."
             )
-        else:
-            found = self._membership = read_membership(
-                table, settings.population, known, options, also=also, **self._selecting
+
+    @cached_property
+    def _read(self) -> Rows | Membership:
+        given, options = self.settings, self.options
+        also = [] if given.id is None else [given.id]
+        narrowing: dict[str, Any] = {
+            "where": given.where,
+            "bins": given.bins,
+            "target": given.target,
+        }
+        if given.population is not None:
+            return read_membership(
+                given.table, given.population, given.known, options, also=also, **narrowing
             )
-            self.secrets, self.rows, self._as_read = [SECRET], found.marked, found.population
-        self.ids = self._ids()
-        _check_bins(self._selecting["bins"] or {}, self.rows.source)
+        also += filter(None, [options.out_of])
+        also = also if self.secrets else []  # With no secret, the error lists the columns.
+        return read_rows(given.table, self.secrets, given.known, options, also=also, **narrowing)
+
+    @property
+    def _membership(self) -> Membership | None:
+        return self._read if isinstance(self._read, Membership) else None
+
+    @cached_property
+    def rows(self) -> Rows:
+        rows = self._read.marked if isinstance(self._read, Membership) else self._read
+        _check_bins(self.settings.bins or {}, rows.source)
+        return rows
+
+    @property
+    def _as_read(self) -> Rows:
+        return self._membership.population if self._membership else self.rows
 
     def table(self, rows: Rows | None = None) -> Table:
         """For a command that takes one secret. `rows` may have fewer or coarser known columns."""
@@ -141,7 +114,7 @@ class Reader:
         return (read.columns if whole else self._read_again([at])).get(at)
 
     def _read_again(self, positions: Iterable[int]) -> dict[int, RawColumn]:
-        table, read = self._settings.table, self.rows
+        table, read = self.settings.table, self.rows
         piped = isinstance(table, str | os.PathLike) and not os.path.isfile(table)
         if not positions or isinstance(table, Source) or (piped and not read.source.database):
             return {}
@@ -169,10 +142,11 @@ class Reader:
             columns += self._membership.members.columns.values()
         return replace(table, notes=without_rare_values(table.notes, columns))
 
-    def _ids(self) -> RawColumn | None:
-        if self._settings.id is None:
+    @cached_property
+    def ids(self) -> RawColumn | None:
+        if self.settings.id is None:
             return None
-        at = self._as_read.source.require(self._settings.id)
+        at = self._as_read.source.require(self.settings.id)
         if at in self._as_read.secrets:
             raise InputError("--id names the secret. Name the column that says who each row is.")
         return self._as_read.columns[at]
@@ -185,13 +159,3 @@ def _check_bins(bins: Mapping[str, float | str], source: Source) -> None:
             raise InputError(
                 f"--bin gives {name.strip()!r} two widths, {first} and {width}. Give it one."
             )
-
-
-def open_table(settings: TableSettings) -> tuple[Table, ReadOptions]:
-    reader = Reader(settings)
-    return reader.table(), reader.options
-
-
-def check_id(id: str | None, records_out: object) -> None:
-    if id is not None and records_out is None:
-        raise InputError("--id is copied into the file of --records-out, so it needs that flag.")

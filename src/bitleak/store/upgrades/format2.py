@@ -1,4 +1,4 @@
-"""All that format 2 froze: its presets, and what the arrays of its adversary meant.
+"""What the arrays of format 2's adversary meant.
 
 It kept a belief and no transcript. For each group of cells, that belief was a prior times some
 evidence, and it is these two that are read here. tests/fixtures/format2.zip holds it all in place.
@@ -7,85 +7,63 @@ evidence, and it is these two that are read here. tests/fixtures/format2.zip hol
 from __future__ import annotations
 
 import math
-import shlex
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import gammaln, logsumexp, ndtr, softmax
 
+from bitleak.adversary.roles import Briefing
 from bitleak.core.arrays import Arrays, Floats, Ints
 from bitleak.core.scale import Scale
 from bitleak.interfaces.description import Interface
-from bitleak.interfaces.parsing import InterfaceSettings, describe
 from bitleak.interfaces.transcript import Transcript
 from bitleak.store.journal import Journal
+from bitleak.store.upgrades.evidence import carried_to_cells, transcript_of
 
-_PRESETS = {
-    "i2b2": "zero:3 rounded-gaussian:1.323 zero:0",
-    "shrine": "hide:10 round:5 rounded-gaussian:6.5,10 round:5 hide:10",
-    "tablebuilder": "zero:4 discrete-uniform:2 sticky",
-    "bunny": "zero:9 round:10",
-    "opensafely": "hide:7 round:5",
-    "ons-10-5": "hide:9 round:5",
-    "cms": "hide:1-10",
-    "statcan": "random-round:5",
-}
 #: The columns of a group's evidence: a normal factor on its sum, and the log likelihoods of the
 #: counts 0 and "everyone" against any other.
 _PRECISION, _PULL, _IF_NONE, _IF_ALL = range(4)
 _CONCENTRATIONS = np.array([[0.5], [2.0], [8.0], [60.0]])  # Of the prior's four beta laws.
 
 
-def interface_of(settings: InterfaceSettings, today: Interface) -> Interface:
-    """With the presets as they were. One on a numeric secret is still that of format 1."""
-    words = shlex.split(today.spec)
-    if today.scale.tolerance or not _PRESETS.keys() & words:
-        return today
-    steps = " ".join(_PRESETS.get(word, shlex.quote(word)) for word in words)
-    then = describe(replace(settings, noise=None, interface=steps), today.scale)
-    return replace(today, steps=then.steps, keyed=then.keyed)
-
-
-def by_learners(header: dict[str, Any]) -> bool:
-    return "blocks" in header["inference"]
-
-
-class Layout(NamedTuple):
+class _Layout(NamedTuple):
     """What is needed besides the file to read it."""
 
     interface: Interface
     #: For each cell: its records, and its group. Only a workload file put cells together.
     sizes: Ints
     group_of_cell: Ints
-    #: That of a live run.
-    journal: Journal | None
+    live: bool
 
 
-def upgraded(
-    header: dict[str, Any], arrays: Arrays, layout: Layout
+def as_format3(
+    header: dict[str, Any],
+    arrays: Arrays,
+    briefing: Briefing,
+    groups: Ints,
+    journal: Journal | None,
 ) -> tuple[dict[str, Any], Arrays]:
-    """A run in the layout of format 3."""
+    """`groups` has each cell's, and `journal` is that of a live run."""
     totals, (spent, closed) = header["scorer"]["totals"], header["respondent"]
     names = "queries", "average_error", "final_error", "limit", "exposed"
     curve = [dict(zip(names, point, strict=True)) for point in header["scorer"]["curve"]]
     new = {"respondent": [spent, closed], "totals": totals, "curve": curve}
-    kept = {"replies": arrays["scorer/replies"]}
-    if by_learners(header):
-        own = {name: array for name, array in arrays.items() if name.startswith("inference/")}
-        return new | {"learners": header["inference"]}, kept | own | Transcript().arrays()
-    if closed or totals["drawn"] == int(header["identity"]["--queries"]):
+    kept = {"replies": arrays["scorer/replies"]} | Transcript().arrays()
+    if "blocks" in header["inference"]:
+        state = {name: array for name, array in arrays.items() if name.startswith("inference/")}
+        return new | {"learners": header["inference"]}, kept | state
+    layout = _Layout(briefing.interface, briefing.sizes, groups, briefing.real)
+    if closed or totals["drawn"] == briefing.horizon:
         belief = _Belief(arrays, layout)
         name = arrays.get("strategy/auto.name")
         result = {} if name is None else {"workload": name.item()}
         ending = {"result": result, "warnings": [], "misled": belief.misled}
         return new | {"ending": ending}, kept | {"ending": belief.ending()}
-    transcript = layout.journal.transcript(spent) if layout.journal else None
-    if transcript is None:
-        transcript = Transcript()
-        if totals["drawn"]:
-            kept["carried"] = _Belief(arrays, layout).carried()
-    return new, kept | transcript.arrays()
+    if journal and (transcript := transcript_of(journal, spent)):
+        return new, kept | transcript.arrays()
+    if totals["drawn"]:
+        kept["carried"] = _Belief(arrays, layout).carried()
+    return new, kept
 
 
 class _Ledger(NamedTuple):
@@ -163,7 +141,7 @@ def _rising(x: Floats, k: Ints | int) -> Floats:
 
 
 class _Belief:
-    def __init__(self, arrays: Arrays, layout: Layout) -> None:
+    def __init__(self, arrays: Arrays, layout: _Layout) -> None:
         self._own = {name.removeprefix("inference/"): array for name, array in arrays.items()}
         self._layout, self._scale = layout, layout.interface.scale
         self._sizes = np.bincount(layout.group_of_cell, layout.sizes).astype(np.int64)
@@ -196,17 +174,8 @@ class _Belief:
         evidence = self._first._replace(evidence=own).normal_evidence()
         if self._second:
             evidence = np.where(surer, self._second.normal_evidence(), evidence)
-        (low, high), sizes, group = (
-            self._scale.bounds,
-            self._layout.sizes,
-            self._layout.group_of_cell,
-        )
-        precision, pull = evidence[:, group]
-        pull -= precision * low * self._sizes[group]
-        # A cell has its part of its group's sum, give or take which part it is.
-        part, mean = sizes / self._sizes[group], np.clip(mean[group], low, high)
-        apart = sizes**2 * (1 - part) * (mean - low) * (high - mean)
-        return np.asarray([precision, pull * part] / (part**2 + precision * apart))
+        layout = self._layout
+        return carried_to_cells(evidence, mean, layout.sizes, layout.group_of_cell, self._scale)
 
     def _opinions(self) -> tuple[Floats, np.ndarray]:
         """Each group's ending, and whether its claim is the second opinion."""
@@ -221,7 +190,7 @@ class _Belief:
     def _hedged(self, ending: Floats, ledger: _Ledger) -> Floats:
         """A live run allowed for the chance that the declared steps do not hold."""
         own, (_, guess, confidence) = self._own, ending
-        if self._layout.journal and own["differences.replies"] and not own["differences.misled"]:
+        if self._layout.live and own["differences.replies"] and not own["differences.misled"]:
             blind = np.where(guess, ledger.rate, 1 - ledger.rate)
             confidence += (
                 np.minimum(blind - confidence, 0) * softmax([0, own["differences.trust"]])[0]

@@ -1,0 +1,141 @@
+"""Tables as earlier releases read them. Their checkpoints hold only a digest of the result."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import replace
+from datetime import UTC, time
+from decimal import Decimal
+from typing import Any
+
+import numpy as np
+
+from bitleak.core.arrays import Floats
+from bitleak.errors import InputError
+from bitleak.reading.column import Cells, Column
+from bitleak.reading.dates import as_moment
+from bitleak.reading.formats.sources import open_source
+from bitleak.reading.raw import RawColumn, folded, listed
+from bitleak.reading.values import as_number, tidy
+from bitleak.sql.predicates.engine import select_subgroup
+from bitleak.tables.reader import Reader
+from bitleak.tables.rows import Rows, read_rows
+from bitleak.tables.secret import numbers_of, scale_of
+from bitleak.tables.table import Table, build_table
+
+_MARKS = {"na", "n/a", "#n/a", "<na>", "nan", "nat", "null", "none", "\\n", ".", "-", "?"}
+
+
+def candidates(reader: Reader, began: int) -> Iterator[Table]:
+    """The readings that a run which began under this format may have had. The last may raise."""
+    if began == 1:
+        with suppress(InputError):
+            yield _as_format1(reader)
+    else:
+        with suppress(InputError):
+            yield reader.table()
+        with suppress(InputError):
+            yield _as_format2(reader)
+    yield reader.table()
+
+
+def _as_format2(reader: Reader) -> Table:
+    """It kept subtotals, and took some dates and a secret of two values for numbers."""
+    given = reader.settings
+    secrets = [part for secret in given.secrets for part in (secret, secret.partition("=")[0])]
+    source = open_source(given.table, [*secrets, *listed(given.known)], reader.options)
+    source.calendars = {}
+    earlier = Reader(replace(given, table=source))
+    if given.population is not None:
+        return earlier.table()
+    rows, secret = earlier.rows, earlier.secrets[0]
+    table = build_table(rows, secret, bounds=given.bounds, tolerance=given.tolerance)
+    numbers = [value.name for value in table.values if not isinstance(value.name, str)]
+    return build_table(rows, secret, bounds=(min(numbers), max(numbers))) if numbers else table
+
+
+def _as_format1(reader: Reader) -> Table:
+    """It took the layout and every value as they stood."""
+    given, options = reader.settings, replace(reader.options, verbatim=True)
+    read = read_rows(
+        given.table, given.secrets, given.known, options, where=given.where, bins=given.bins
+    )
+    position, category = read.secret(given.secrets[0])
+    hidden = _column(read.columns[position], read)
+    secret = _secret(hidden, category)
+    rows, where = np.flatnonzero(~np.isnan(secret)), None
+
+    def columns(positions: list[int]) -> list[Column]:
+        return [_column(read.columns[position].take(rows), read) for position in positions]
+
+    if read.where:
+        cells = Cells.of(columns(read.filtered), len(rows))
+        where, meets = select_subgroup(read.where, cells, read.source.names, hidden.name)
+        rows = rows[meets]
+    fine = columns(read.known)
+    coarse = [_binned(c, read.widths.get(p)) for p, c in zip(read.known, fine, strict=True)]
+    return Table(
+        secret_name=hidden.name if category is None else f"{hidden.name}={category}",
+        scale=scale_of(hidden.name, secret[rows], given.bounds, given.tolerance, []),
+        cells=Cells.of(coarse, len(rows)),
+        fine_cells=Cells.of(fine, len(rows)),
+        secret=secret[rows],
+        rows=rows + 1,
+        where=where,
+    )
+
+
+def _secret(column: Column, category: str | None) -> Floats:
+    if category is None:
+        return numbers_of(column, lambda *_: "The secret is neither 0/1 nor numeric.")
+    same = {folded(category), as_number(category), as_moment(category)}
+    levels = (
+        math.nan if level is None else float(level in same or folded(str(level)) in same)
+        for level in column.levels
+    )
+    return np.fromiter(levels, float)[column.codes]
+
+
+def _column(raw: RawColumn, read: Rows) -> Column:
+    tidied = (tidy(float(value) if isinstance(value, Decimal) else value) for value in raw.values)
+    kind, values = _typed(list(tidied), read)
+    database, spellings = read.source.database, []
+    for value, stored in zip(values, raw.values, strict=True):
+        if isinstance(stored, str) and (database or kind == "text"):
+            spellings.append([stored, value] if kind == "text" or value is None else [stored])
+        else:
+            spellings.append([stored if database and kind == "date" else value])
+    return Column(raw.name.strip(), "", [], [], raw.codes).merged(kind, values, spellings)
+
+
+def _typed(values: list[Any], read: Rows) -> tuple[str, list[Any]]:
+    present = [value for value in values if value is not None and str(value).lower() not in _MARKS]
+
+    def parsed(parse: Callable[[Any, str], Any], *ways: str) -> list[Any] | None:
+        """By the first way that reads every value."""
+        for way in ways if present else ():
+            found = {value: parse(value, way) for value in present}
+            if None not in found.values():
+                return [found.get(value) for value in values]
+        return None
+
+    if truths := parsed(lambda text, _: {"true": True, "false": False}.get(str(text).lower()), ""):
+        return "truth", truths
+    if numbers := parsed(as_number, read.options.decimal or read.source.decimal[0], ",", "."):
+        return "number", numbers
+    if moments := parsed(as_moment, read.options.dates or "mdy", "mdy", "dmy"):
+        moments = [m.astimezone(UTC).replace(tzinfo=None) if m and m.tzinfo else m for m in moments]
+        days = all(moment is None or moment.time() == time() for moment in moments)
+        return "date", [moment and moment.date() for moment in moments] if days else moments
+    return "text", [None if value is None else str(value) for value in values]
+
+
+def _binned(column: Column, width: float | str | None) -> Column:
+    """Each band was selected as a span, whatever its values were spelled like."""
+    if width is None:
+        return column
+    if not (binned := replace(column, spellings=[[v] for v in column.levels]).binned(width)):
+        raise InputError(f"Cannot bin {column.name!r} by {width!r}.")
+    return binned
