@@ -7,7 +7,8 @@ import clinic_oracle
 @pytest.fixture
 def audit(clinic, tmp_path):
     def run(table=clinic, known="age,town", **options):
-        usual = {"noise": "gaussian:1", "queries": 2000, "checkpoint": tmp_path / "run"}
+        usual = {"interface": "gaussian:1", "answers": "bit", "queries": 2000}
+        usual["checkpoint"] = tmp_path / "run"
         return bl.audit(table, "ill", known, **usual | options)
 
     return run

@@ -1,9 +1,12 @@
+import io
 import json
 import os
 import shutil
 import signal
 import subprocess
 import sys
+import zipfile
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -15,7 +18,8 @@ import clinic_oracle
 from bitleak.adversary.attacks.auto import Auto
 from bitleak.adversary.belief.posterior import Posterior
 from bitleak.store.archive import read_archive
-from helpers import BITLEAK, CLINIC_FLAGS, FIXTURES, ROOT
+from bitleak.tables.reader import Reader
+from helpers import BITLEAK, FIXTURES, ROOT
 
 
 def stored(path):
@@ -30,14 +34,19 @@ def stop_after(count):
     "options",
     [
         {},
-        {"sticky": True, "workload": "ranges"},
-        {"noise": "svt:2000,700"},
-        {"noise": "uniform:3", "answers": "fixed:10"},
+        {"interface": "gaussian:1 sticky:selected", "workload": "ranges"},
+        {"interface": "svt:2000,700"},
+        {"interface": "uniform:3", "answers": "fixed:10"},
         {"learner": "bisection", "workload": "cells"},
-        {"noise": "tablebuilder", "answers": "value", "filters": "lists", "queries": 40},
-        {"noise": "opensafely", "answers": "value", "counts": "either", "queries": 40},
-        {"noise": "gaussian:1", "answers": "fixed:10", "workload": "near"},
-        {"oracle": clinic_oracle.above, "queries": 200, "workload": "ranges", "suppress": 6},
+        {"interface": "tablebuilder", "answers": "value", "filters": "lists", "queries": 40},
+        {"interface": "opensafely", "answers": "value", "counts": "either", "queries": 40},
+        {"interface": "gaussian:1", "answers": "fixed:10", "workload": "near"},
+        {
+            "oracle": clinic_oracle.above,
+            "queries": 200,
+            "workload": "ranges",
+            "interface": "refuse:6 gaussian:1",
+        },
         {"oracle": clinic_oracle.above, "queries": 900},
         {
             "table": pd.DataFrame({"id": range(1100), "ill": np.arange(1100) % 3 // 2}),
@@ -63,7 +72,8 @@ def test_a_resumed_run_ends_like_an_unbroken_one(audit, options, tmp_path):
 
 
 def test_kill_9_with_a_live_oracle_repeats_only_the_call_in_flight(clinic_csv, tmp_path, cli):
-    words = "audit", clinic_csv, *CLINIC_FLAGS, "--queries", "500", "--json"
+    words = "audit", clinic_csv, "--secret", "ill", "--known", "age,town", "--queries", "500"
+    words += "--interface", "gaussian:1", "--answers", "bit", "--json"
     words += "--oracle", "clinic_oracle:above"
     environment = os.environ | {"CALLS": str(tmp_path / "calls"), "DIE_AT": "321"}
     command = [*BITLEAK, *words, "--checkpoint", tmp_path / "run"]
@@ -93,7 +103,8 @@ def progress(done, _):
 
 table, run, log = sys.argv[1:]
 bitleak.audit(
-    table, "ill", "age,town", "gaussian:1", 2000, checkpoint=run, log_out=log, progress=progress
+    table, "ill", "age,town", "gaussian:1", 2000, answers="bit", checkpoint=run, log_out=log,
+    progress=progress,
 )
 """
 
@@ -140,7 +151,7 @@ def test_a_second_run_on_one_checkpoint_is_refused(audit, tmp_path):
 def test_a_run_keeps_the_ptable_that_it_began_with(audit, tmp_path, change):
     ptable = tmp_path / "ptable.csv"
     ptable.write_text("i,j,p\n0,0,1\n1,0,0.3\n1,1,0.4\n1,2,0.3\n")
-    options = {"noise": None, "interface": f"ptable:{ptable} sticky", "queries": 30}
+    options = {"interface": f"ptable:{ptable} sticky", "answers": "value", "queries": 30}
     whole = audit(**options, checkpoint=None)
     with pytest.raises(bl.Interrupted):
         audit(**options, progress=stop_after(10))
@@ -148,7 +159,7 @@ def test_a_run_keeps_the_ptable_that_it_began_with(audit, tmp_path, change):
     if change == "removed":
         ptable.unlink()
         with pytest.raises(bl.InputError, match=r"ptable\.csv"):
-            audit(**options, round=5)
+            audit(**options | {"interface": f"ptable:{ptable} sticky round:5"})
     result = audit(**options)
     assert "keeps the steps that it began with" in result.warnings[0]
     assert replace(result, warnings=result.warnings[1:]) == whole
@@ -158,8 +169,8 @@ def test_a_run_resumes_with_a_law_object_or_another_spelling(audit):
     options = {"queries": 30, "answers": "value"}
     whole = audit(**options, checkpoint=None)
     with pytest.raises(bl.Interrupted):
-        audit(**options, noise=bl.Gaussian(1), progress=stop_after(10))
-    assert audit(**options, noise="Gaussian:1.0") == whole
+        audit(**options, interface=bl.Gaussian(1), progress=stop_after(10))
+    assert audit(**options, interface="Gaussian:1.0") == whole
 
 
 def test_a_run_keeps_the_goal_that_it_began_with(audit, monkeypatch):
@@ -208,16 +219,16 @@ def rewritten(header=None, **arrays):
         (lambda path: path.write_bytes(path.read_bytes()[:-200]), {}, "cut short"),
         (lambda path: path.write_text("my notes"), {}, "not a bitleak checkpoint"),
         (lambda path: shutil.copy(FIXTURES / "format1.bayes", path), {}, "holds a learner"),
-        (rewritten({"format": 4}), {}, "format 4, newer"),
-        (rewritten({"settings": {}}), {}, "is damaged"),
+        (rewritten({"format": 5}), {}, "format 5, newer"),
+        (rewritten({"run": {}}), {}, "is damaged"),
         (rewritten({"totals": {"drawn": 51}}), {}, "more queries than the run allows"),
         (rewritten({"ending": None, "totals": {"drawn": 9}}), {}, "transcript is longer"),
         (rewritten({"ending": None}, **{"transcript/shown": np.ones(3)}), {}, "wrong length"),
         (rewritten(ending=np.ones((3, 2))), {}, "is damaged"),
-        (None, {"noise": "gaussian:2"}, "it had --noise gaussian:1"),
+        (None, {"interface": "gaussian:2"}, "it had --interface gaussian:1"),
         (None, {"seed": 1}, "another --seed"),
         (None, {"workload": "cells"}, "another --workload"),
-        (None, {"learner": "bisection"}, "another --workload"),
+        (None, {"learner": "bisection"}, "another --learner"),
         (None, {"where": "weight > 61"}, "another table"),
     ],
 )
@@ -229,3 +240,57 @@ def test_a_checkpoint_that_does_not_fit_is_left_untouched(audit, tmp_path, damag
     with pytest.raises(bl.InputError, match=cause):
         audit(queries=50, **options)
     assert (tmp_path / "run").read_bytes() == before
+
+
+@pytest.mark.parametrize("stop", [None, 30])
+@pytest.mark.parametrize(
+    "options", [{}, {"oracle": clinic_oracle.above}, {"learner": "bisection", "workload": "cells"}]
+)
+def test_a_log_may_be_added_to_a_stored_run(audit, tmp_path, options, stop):
+    options = options | {"queries": 80}
+    whole = audit(**options, checkpoint=None, log_out=tmp_path / "whole.csv")
+    with suppress(bl.Interrupted):
+        audit(**options, progress=stop and stop_after(stop))
+    assert audit(**options, log_out=tmp_path / "log.csv") == whole
+    assert (tmp_path / "log.csv").read_bytes() == (tmp_path / "whole.csv").read_bytes()
+
+
+@pytest.mark.parametrize("as_file", [True, False])
+@pytest.mark.parametrize("later", ["otherwise", "not at all"])
+def test_no_change_in_how_tables_are_read_reaches_a_stored_run(
+    audit, clinic, clinic_csv, tmp_path, monkeypatch, as_file, later
+):
+    (tmp_path / "asked.sql").write_text("weight < 70\nseen >= '2024-03-01' AND town = 'Århus'\n")
+    options = {"table": clinic_csv if as_file else clinic, "known": "town,weight,seen"}
+    options |= {"bins": {"weight": 10, "seen": "month"}, "target": "age < 30", "queries": 40}
+    options |= {"workload": tmp_path / "asked.sql"} if as_file else {}
+    whole = audit(**options, checkpoint=None, log_out=tmp_path / "whole.csv")
+    with pytest.raises(bl.Interrupted):
+        audit(**options, progress=stop_after(10))
+
+    def read(reader):
+        if later == "not at all":
+            raise bl.InputError("This table is ambiguous.")
+        return as_today(reader, replace(reader.rows, widths={}))
+
+    as_today = Reader.table
+    monkeypatch.setattr(Reader, "table", read)
+    result = audit(**options, log_out=tmp_path / "log.csv")
+    assert "kept-reading" in [finding.code for finding in result.findings]
+    assert replace(result, warnings=()) == replace(whole, warnings=())
+    assert (tmp_path / "log.csv").read_bytes() == (tmp_path / "whole.csv").read_bytes()
+
+
+def test_a_checkpoint_has_its_settings_as_data_and_is_no_copy_of_the_table(audit, tmp_path):
+    audit(queries=20, bins={"age": 5})
+    header, arrays = stored(tmp_path / "run")
+    assert header["run"]["settings"]["--bin"] == ["age=5"]
+    assert header["run"]["interface"]["chain"] == ["gaussian:1"]
+    assert not zipfile.is_zipfile(io.BytesIO(arrays["table"].tobytes()))
+
+
+def test_the_same_table_in_another_order_resumes(audit, clinic):
+    whole = audit(queries=40, checkpoint=None)
+    with pytest.raises(bl.Interrupted):
+        audit(queries=40, progress=stop_after(10))
+    assert audit(clinic[::-1], queries=40) == whole

@@ -10,15 +10,18 @@ import pandas as pd
 import pytest
 
 import bitleak as bl
+from bitleak.interfaces.transcript import Transcript
+from bitleak.store.archive import read_archive
 from helpers import FIXTURES
+from stored_runs import respelled
 
 #: For each half-finished run: the options that began it, and what it came to when left unbroken.
 RUNS = json.loads((FIXTURES / "format1.runs.json").read_text())
 
 
 @pytest.mark.parametrize("name", RUNS)
-def test_a_half_finished_run_ends_as_it_would_have(audit, tmp_path, name):
-    options, expected = dict(RUNS[name]["options"]), RUNS[name]["result"]
+def test_a_half_finished_run_goes_on_from_all_its_replies(audit, tmp_path, name):
+    options, expected = respelled(RUNS[name]["options"]), RUNS[name]["result"]
     for path in FIXTURES.glob(f"format1.{name}*"):
         shutil.copy(path, tmp_path / path.name.replace(f"format1.{name}", "run"))
     if name == "simulated":
@@ -28,8 +31,12 @@ def test_a_half_finished_run_ends_as_it_would_have(audit, tmp_path, name):
         options |= {"table": table, "known": "id"}
     with suppress(bl.Interrupted):  # After one more page, it is stored in the present format.
         audit(**options, progress=lambda *_: signal.raise_signal(signal.SIGINT))
-    result = audit(**options).to_dict()
-    assert {key: result[key] for key in expected} == pytest.approx(expected)
+    result = audit(**options)
+    transcript = Transcript.of(read_archive(tmp_path / "run", "checkpoint")[1])
+    assert (result.complete, transcript.length) == (True, result.queries)
+    # Today's attack finishes it. That guesses as well, and is slower to be sure.
+    assert result.accuracy >= expected["accuracy"] - 0.05
+    assert result.exposed >= expected["exposed"] / 2 - 2
     if name == "simulated":
         assert len(pd.read_csv(options["log_out"])) == options["queries"]
 
@@ -44,8 +51,11 @@ def test_the_format_1_checkpoint_and_journal_resume(audit, tmp_path):
         patch.setenv("DIE_AT", "0")
         result = audit(oracle="clinic_oracle:above", queries=600)
     assert (result.queries, (tmp_path / "calls").stat().st_size) == (600, 300)
-    assert (tmp_path / "run.journal").exists()  # No transcript has its first calls.
-    assert (result.exposed, result.average_error) == (38, pytest.approx(0.68985019))
+    transcript = Transcript.of(read_archive(tmp_path / "run", "checkpoint")[1])
+    lines = (FIXTURES / "format1.checkpoint.journal").read_text().splitlines()[1:]
+    shown = np.concatenate([exchange.shown for exchange in transcript])
+    assert shown[:300].tolist() == [json.loads(line)[2] for line in lines]
+    assert result.exposed >= 0.9 * result.exposable
 
 
 @pytest.mark.parametrize("name", ["bayes", "bisection"])

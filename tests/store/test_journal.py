@@ -69,7 +69,11 @@ def test_every_call_is_recalled_whatever_a_later_strategy_proposes(
     audit, cut_off, calls, tmp_path, monkeypatch, size
 ):
     monkeypatch.setattr("bitleak.store.checkpoint.Checkpoint.due", False)
-    options = {"workload": "subsets", "suppress": 6, "log_out": tmp_path / "log.csv"}
+    options = {
+        "workload": "subsets",
+        "interface": "refuse:6 gaussian:1",
+        "log_out": tmp_path / "log.csv",
+    }
     lines = cut_off(**options).read_text().splitlines()[1:]
     asked, starts = calls[:24], []
 

@@ -1,8 +1,7 @@
-"""Runs that the releases from format 2 on stored. tests/fixtures/make.py says what they are."""
+"""Runs that releases stored. tests/fixtures/README.md says what they are."""
 
 import json
 import signal
-import zipfile
 from dataclasses import replace
 from pathlib import Path
 
@@ -14,25 +13,34 @@ import bitleak as bl
 from bitleak.interfaces import parsing
 from bitleak.interfaces.transcript import Transcript
 from bitleak.store.archive import read_archive
-from helpers import FIXTURES, clinic_table
+from helpers import clinic_table
+from stored_runs import ARCHIVES, RUNS, respelled
 
-ARCHIVES = {int(path.stem[6:]): zipfile.ZipFile(path) for path in FIXTURES.glob("format*.zip")}
-RUNS = {
-    (number, name): run
-    for number, archive in sorted(ARCHIVES.items())
-    for name, run in json.loads(archive.read("runs.json")).items()
-}
 LIVE = [key for key, run in RUNS.items() if "oracle" in run["options"]]
-BY_LEARNERS = [(2, "subsets"), (2, "file-plain"), *(k for k in LIVE if k[1] == "live-bisection")]
+BISECTION = [key for key, run in RUNS.items() if run["options"].get("learner") == "bisection"]
+#: Format 2 kept only a belief of these, whose attack was its own.
+SUMMARISED = [
+    (archive, name)
+    for (archive, name), run in RUNS.items()
+    if archive.startswith("format2")
+    and (
+        run["finished"]["workload"] in ("aimed", "differencing")
+        or (archive, name) == ("format2", "file")
+    )
+]
+READ_OTHERWISE = [key for key, run in RUNS.items() if "table" in run["options"]]
+SPELLED = "/noise", "/interface"
 
 
-def enough(name):
+def enough(archive, name):
     """Another attack has other luck, so it need only come near the least that a release exposed."""
-    return 0.75 * min(run["resumed"]["exposed"] for (_, own), run in RUNS.items() if own == name)
+    options = respelled(RUNS[archive, name]["options"])
+    alike = (run for run in RUNS.values() if respelled(run["options"]) == options)
+    return 0.75 * min(run["resumed"]["exposed"] for run in alike) - 2
 
 
 def each(keys):
-    return pytest.mark.parametrize(("number", "name"), keys)
+    return pytest.mark.parametrize(("archive", "name"), keys)
 
 
 @pytest.fixture
@@ -40,16 +48,22 @@ def unpack(tmp_path, monkeypatch, calls):
     """Gives a function that repeats the command which began the run, and the run's file."""
     monkeypatch.chdir(tmp_path)
 
-    def unpacked(number, name, state):
-        archive, stem = ARCHIVES[number], f"{name}.{state}"
-        own = [file for file in archive.namelist() if file.startswith(stem)]
-        archive.extractall(members=[*own, "asked.sql", "ptable.csv"])
-        options = RUNS[number, name]["options"] | {"checkpoint": stem}
-        if f"{stem}.csv" in own:
+    def unpacked(archive, name, state):
+        files, stem = ARCHIVES[archive].namelist(), f"{name}.{state}"
+        wanted = [file for file in files if file.startswith(stem) or "finished" not in file]
+        ARCHIVES[archive].extractall(members=wanted)
+        options = {"table": clinic_table(), "checkpoint": stem}
+        options |= respelled(RUNS[archive, name]["options"])
+        if f"{stem}.csv" in wanted:
             options["log_out"] = f"{stem}.csv"
-        return lambda **more: bl.audit(clinic_table(), **options | more), Path(stem)
+        return lambda **more: bl.audit(**options | more), Path(stem)
 
     return unpacked
+
+
+def replies_in(path):
+    transcript = Transcript.of(read_archive(path, "checkpoint")[1])
+    return np.concatenate([exchange.shown for exchange in transcript])
 
 
 def flat(value, path=""):
@@ -76,51 +90,92 @@ def journal_of(path):
 
 
 @each(RUNS)
-def test_a_finished_run_gives_its_result_and_is_left_as_it_is(unpack, calls, number, name):
-    (audit, path), expected = unpack(number, name, "finished"), RUNS[number, name]["finished"]
+def test_a_finished_run_gives_its_result_and_is_left_as_it_is(unpack, calls, archive, name):
+    (audit, path), expected = unpack(archive, name, "finished"), RUNS[archive, name]["finished"]
     before, result = path.read_bytes(), audit()
-    # Format 2 refined its belief once more after it had stored it. That is only nearly redone.
+    # Before format 3 this was not stored. It is measured anew, on queries of today's attack.
     rough = "/final_error", f"/curve/{len(expected['curve']) - 1}/final_error"
-    assert_has(result, expected, but=rough if number == 2 else ())
-    assert result.final_error == pytest.approx(expected["final_error"], abs=0.01)
-    kept = sum("began with: hide:7 round:5." in warning for warning in result.warnings)
-    assert kept == (name.endswith("stepped") and number < 3)  # Its preset has changed since.
-    assert len(result.warnings) == len(expected["warnings"]) + kept
+    warnings = [f"/warnings/{place}" for place in range(len(expected["warnings"]))]
+    assert result.exposable == max(expected["exposable"], expected["exposed"])
+    assert_has(result, expected, but=(*SPELLED, "/exposable", *warnings, *rough * (archive < "format3")))
+    if not archive.startswith("format1"):
+        room = {"rel": 0.1} if archive == "format2-flags" else {"abs": 0.01}
+        assert result.final_error == pytest.approx(expected["final_error"], **room)
+    assert "--noise" not in result.interface
     gated = audit(max_exposed=0.01)
     assert (gated.exposed, gated.gate.found) == (result.exposed, result.highest("exposed")[0])
     assert (path.read_bytes(), calls) == (before, [])
 
 
-@each(BY_LEARNERS)
-def test_a_run_of_the_learners_ends_as_it_would_have(unpack, number, name):
-    assert_has(unpack(number, name, "unfinished")[0](), RUNS[number, name]["resumed"])
+@each(RUNS)
+def test_a_run_says_what_it_keeps_of_an_earlier_release(unpack, archive, name):
+    options = RUNS[archive, name]["options"]
+    codes = {finding.code for finding in unpack(archive, name, "finished")[0]().findings}
+    corrected = options.get("interface") == "opensafely" and archive == "format2"
+    first_meaning = name.startswith("preset") and archive == "format1-flags"
+    assert ("kept-steps" in codes) == (corrected or first_meaning or name.endswith("preset-sum"))
+    assert ("kept-reading" in codes) == ((archive, name) in READ_OTHERWISE)
 
 
-@each([key for key in RUNS if key not in LIVE + BY_LEARNERS])
-def test_a_simulation_goes_on_from_what_it_had(unpack, number, name):
-    (audit, path), then = unpack(number, name, "unfinished"), RUNS[number, name]["resumed"]
+@each(BISECTION)
+def test_a_run_of_the_papers_learner_ends_as_it_would_have(unpack, archive, name):
+    result, expected = unpack(archive, name, "unfinished")[0](), RUNS[archive, name]["resumed"]
+    keys = "queries", "exposed", "confident", "accuracy"
+    if "file" not in name or archive > "format3":  # Earlier, a file's predicates came at random.
+        keys += ("average_error",)
+    assert_has(result, {key: expected[key] for key in keys})
+
+
+@each([key for key in RUNS if key not in LIVE + BISECTION])
+def test_a_simulation_goes_on_from_what_it_had(unpack, archive, name):
+    (audit, path), then = unpack(archive, name, "unfinished"), RUNS[archive, name]["resumed"]
     header = read_archive(path, "checkpoint")[0]
     drawn, done = header.get("scorer", header)["totals"]["drawn"], []
     log = Path(f"{path}.csv")
     logged = log.exists() and log.read_bytes()
 
     result = audit(progress=lambda now, _: done.append(now))
-    assert done[0] > drawn
+    assert done[0] > drawn > 0
     assert result.complete
-    assert result.exposed >= enough(name)
+    assert (result.records, result.cells) == (then["records"], then["cells"])
+    assert result.exposed >= enough(archive, name)
     assert not result.curve[-1].overconfident
     earlier = [point for point in then["curve"] if point["queries"] <= drawn]
     assert_has(result, {"curve": earlier})
-    assert any("earlier release" in warning for warning in result.warnings) == (number == 2)
+    summarised = (archive, name) in SUMMARISED
+    assert any(f.code == "replies-summarised" for f in result.findings) == summarised
+    assert len(replies_in(path)) == result.queries - drawn * summarised
     if logged:
         assert log.read_bytes().startswith(logged)
         assert len(pd.read_csv(log)) == result.queries
+    assert audit() == result
+
+
+@pytest.mark.parametrize("archive", ["format1-flags", "format2-flags", "format3-flags"])
+def test_a_simulations_replies_are_those_that_its_release_logged(unpack, archive):
+    audit, path = unpack(archive, "all-flags", "unfinished")
+    logged = pd.read_csv(f"{path}.csv")
+    audit(log_out="added.csv")
+    pd.testing.assert_frame_equal(
+        pd.read_csv("added.csv")[: len(logged)], logged, check_dtype=False
+    )
+
+
+def test_a_learners_belief_is_carried_over_where_its_replies_cannot_be_had(unpack):
+    audit, path = unpack("format1-flags", "round", "finished")
+    header, arrays = read_archive(path, "checkpoint")
+    header["identity"] |= {"--queries": "91", "--seed": "1"}
+    rewrite(path, header, arrays)
+    result = audit(queries=91, seed=1, log_out="added.csv")
+    assert {"replies-summarised", "log-incomplete"} <= {f.code for f in result.findings}
+    assert result.exposed >= 0.9 * result.confident
+    assert result.accuracy >= RUNS["format1-flags", "round"]["finished"]["accuracy"] - 0.05
 
 
 @pytest.mark.parametrize("name", ["plain", "bits", "stepped", "keyed", "numeric", "file"])
 def test_format_2_evidence_is_carried_over(unpack, name):
     """A finished run's belief, given one query more, still exposes whom it had."""
-    (audit, path), then = unpack(2, name, "finished"), RUNS[2, name]["finished"]
+    (audit, path), then = unpack("format2", name, "finished"), RUNS["format2", name]["finished"]
     header, arrays = read_archive(path, "checkpoint")
     header["identity"]["--queries"] = str(then["queries"] + 1)
     rewrite(path, header, arrays)
@@ -132,7 +187,7 @@ def test_format_2_evidence_is_carried_over(unpack, name):
 def test_what_format_2_said_of_a_whole_region_is_not_taken_for_each_cells_own(unpack):
     results = []
     for tilt in 0, -6:
-        audit, path = unpack(2, "plain", "unfinished")
+        audit, path = unpack("format2", "plain", "unfinished")
         header, arrays = read_archive(path, "checkpoint")
         arrays["inference/ledger.atypical"][:20] = True
         arrays["inference/ledger.kept"][:20] = 0, tilt, 0, 0
@@ -144,27 +199,28 @@ def test_what_format_2_said_of_a_whole_region_is_not_taken_for_each_cells_own(un
 
 
 def test_a_carried_run_resumes_exactly(unpack):
-    whole = unpack(2, "stepped", "unfinished")[0]()
-    audit, path = unpack(2, "stepped", "unfinished")
+    whole = unpack("format2", "stepped", "unfinished")[0]()
+    audit, path = unpack("format2", "stepped", "unfinished")
     with pytest.raises(bl.Interrupted):
         audit(progress=lambda done, _: done > 50 and signal.raise_signal(signal.SIGINT))
     assert read_archive(path, "checkpoint")[0]["format"] > 2
     assert audit() == whole == audit()
 
 
-@each([key for key in LIVE if key not in BY_LEARNERS])
-def test_a_live_run_loses_no_reply_and_repeats_no_call(unpack, calls, number, name):
-    (audit, path), run = unpack(number, name, "unfinished"), RUNS[number, name]
+@each([key for key in LIVE if not key[1].endswith("auto-early")])
+def test_a_live_run_loses_no_reply_and_repeats_no_call(unpack, calls, archive, name):
+    (audit, path), run = unpack(archive, name, "unfinished"), RUNS[archive, name]
     journal, result = journal_of(path), audit()
     replies = [reply for *_, reply in journal if reply is not None]
-    transcript = Transcript.of(read_archive(path, "checkpoint")[1])
-    shown = np.concatenate([exchange.shown for exchange in transcript])
-    if name == "live-skipping":  # What was never sent is in no journal.
+    shown, options = replies_in(path), run["options"]
+    if "suppress" in options:  # What was never sent is in no journal.
+        replies = [reply for reply in replies if not np.isnan(reply)]
         shown = shown[~np.isnan(shown)]
-        assert len(shown) == len(replies) + len(calls)
+        assert len(shown) <= len(replies) + len(calls) <= options["queries"]
     elif name != "live-repeating":  # Its oracle notes no calls.
-        assert len(journal) + len(calls) == run["options"]["queries"]
+        assert result.probes + len(journal) + len(calls) == options["queries"] or "bisect" in name
     np.testing.assert_array_equal(shown[: len(replies)], replies)
+    assert len(shown) == len(replies) + len(calls) or name == "live-repeating"
     assert result.complete
     assert not Path(f"{path}.journal").exists()
     if Path(f"{path}.csv").exists():
@@ -172,13 +228,52 @@ def test_a_live_run_loses_no_reply_and_repeats_no_call(unpack, calls, number, na
     exposed = [result.exposed]
     if name == "live-early":  # It ends where its curve is steep, and one run is ±4: take a mean.
         for _ in range(5):  # The portal's noise follows the number of calls so far.
-            exposed.append(unpack(number, name, "unfinished")[0]().exposed)
-    assert np.mean(exposed) >= enough(name)
+            exposed.append(unpack(archive, name, "unfinished")[0]().exposed)
+    assert np.mean(exposed) >= enough(archive, name)
+
+
+def test_a_run_that_was_still_probing_repeats_no_probe(unpack, calls):
+    key = "format3-flags", "live-auto-early"
+    result, then = unpack(*key, "unfinished")[0](), RUNS[key]
+    assert (result.probes, result.noise) == (then["resumed"]["probes"], then["resumed"]["noise"])
+    assert len(calls) == then["calls"]
+
+
+def test_an_upgraded_journal_survives_another_stop(unpack, calls):
+    """Format 1 kept only a checksum of each query, which nothing but the upgrade can read."""
+    audit, path = unpack("format1-flags", "live-noise", "unfinished")
+    journal = journal_of(path)
+    with pytest.raises(bl.Interrupted):
+        audit(progress=lambda *_: signal.raise_signal(signal.SIGINT))
+    assert read_archive(path, "checkpoint")[0]["format"] > 1
+    audit()
+    replies = [reply for *_, reply in journal if reply is not None]
+    np.testing.assert_array_equal(replies_in(path)[: len(replies)], replies)
+    assert len(journal) + len(calls) == 90
+
+
+@each([(archive, "sticky") for archive in ARCHIVES if archive.endswith("flags")])
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        ({"interface": "gaussian:1"}, "it had --interface 'gaussian:1 sticky:selected'"),
+        ({"answers": "bit"}, "another interface"),
+        ({"known": "age"}, "another table"),
+        ({"seed": 1}, "another --seed"),
+        ({"workload": "cells"}, "another --workload"),
+    ],
+)
+def test_an_earlier_run_with_other_settings_is_left_untouched(unpack, archive, name, change, cause):
+    audit, path = unpack(archive, name, "unfinished")
+    before = path.read_bytes()
+    with pytest.raises(bl.InputError, match=cause):
+        audit(**change)
+    assert path.read_bytes() == before
 
 
 def test_a_journal_of_groups_is_read_as_cells(unpack):
     """The transcript's cells are those that each of the workload file's predicates selects."""
-    audit, path = unpack(2, "live-file", "unfinished")
+    audit, path = unpack("format2", "live-file", "unfinished")
     audit()
     cells = {}
     for queries, _ in Transcript.of(read_archive(path, "checkpoint")[1]):
@@ -188,19 +283,19 @@ def test_a_journal_of_groups_is_read_as_cells(unpack):
 
 
 def test_a_live_format_2_run_without_its_journal_carries_its_evidence(unpack, calls):
-    audit, path = unpack(2, "live-plain", "unfinished")
+    audit, path = unpack("format2", "live-plain", "unfinished")
     Path(f"{path}.journal").unlink()
     result = audit()
     assert (result.queries, len(calls)) == (90, 60)
-    assert result.exposed >= enough("live-plain")
+    assert result.exposed >= enough("format2", "live-plain")
 
 
 @each([key for key in RUNS if key[1] == "live-stepped"])
-def test_a_preset_that_was_corrected_since_does_not_reach_a_run(unpack, monkeypatch, number, name):
-    expected = unpack(number, name, "unfinished")[0]()
+def test_a_preset_that_was_corrected_since_does_not_reach_a_run(unpack, monkeypatch, archive, name):
+    expected = unpack(archive, name, "unfinished")[0]()
     monkeypatch.setitem(parsing.PRESETS, "opensafely", "hide:50 round:25 sticky")
-    audit = unpack(number, name, "unfinished")[0]
+    audit = unpack(archive, name, "unfinished")[0]
     for result in audit(), audit():
         assert replace(result, warnings=()) == replace(expected, warnings=())
-        steps = "hide:7 round:5" if number < 3 else "hide:1-7 round:5"
+        steps = "hide:7 round:5" if archive == "format2" else "hide:1-7 round:5"
         assert f"began with: {steps}." in result.warnings[0]

@@ -115,18 +115,21 @@ class Journal:
 
     @contextmanager
     def recording(self) -> Iterator[None]:
-        if not self._size:
+        if self._entries and not self._size:  # They were upgraded.
             with replacing(self._path) as file:
-                file.writelines(
-                    [MARK, *(_line(call, *entry) for call, entry in self._entries.items())]
-                )
+                file.write(MARK)
+                file.writelines(_line(call, *entry) for call, entry in self._entries.items())
                 self._size = file.tell()
         with appending(self._path, self._size) as self._file:
+            self._write(b"" if self._size else MARK)
             yield
 
     def record(self, call: int, query: Queries, reply: float | None) -> None:
+        self._write(_line(call, stored_query(query, self._bit_of), reply))
+
+    def _write(self, data: bytes) -> None:
         with writing(self._path):
-            self._file.write(_line(call, stored_query(query, self._bit_of), reply))
+            self._file.write(data)
             sync(self._file)
 
     def discard(self) -> None:

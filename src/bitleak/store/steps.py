@@ -10,7 +10,7 @@ import numpy as np
 from bitleak.core.scale import Scale
 from bitleak.errors import InputError
 from bitleak.interfaces.description import Interface
-from bitleak.interfaces.parsing import step_of, words_of
+from bitleak.interfaces.parsing import PRESETS, step_of, words_of
 from bitleak.interfaces.query_steps import QueryStep, Refuse, Sticky
 from bitleak.interfaces.steps import Perturb, Step
 
@@ -42,7 +42,7 @@ def same_words(first: str, second: str) -> bool:
         for word in words_of(text):
             name, colon, parameters = word.partition(":")
             words.append(name.lower() + colon + parameters)
-            if name.lower() != "ptable":  # Its file may be gone.
+            if name.lower() not in ("ptable", *PRESETS):  # A ptable's file may be gone.
                 with suppress(InputError):
                     words[-1] = str(step_of(word, Scale()))
         steps = [word for word in words if word != "none"]
