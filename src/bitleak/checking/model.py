@@ -8,11 +8,10 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from bitleak.checking.table import Axis, Key, Number, Percentage, Table
 from bitleak.interfaces.steps import Span
-from bitleak.ranges.program import Sums
+from bitleak.ranges.program import Builder, Sums
 
 
 @dataclass(frozen=True)
@@ -33,7 +32,9 @@ class Ratio(NamedTuple):
 
 class Model:
     def __init__(self) -> None:
-        self.spans: list[Span] = []
+        self._builder = Builder()
+        #: For each variable.
+        self.spans = self._builder.spans
         #: The variables of the tables' own numbers, and back.
         self.variable: dict[Number, int] = {}
         self.number: dict[int, tuple[Number, Table]] = {}
@@ -42,12 +43,9 @@ class Model:
         #: For each row.
         self.relations: list[Relation] = []
         self.ratios: dict[int, Ratio] = {}
-        self._limits: list[Span] = []
-        self._starts, self._columns, self._factors = [0], list[int](), list[float]()
 
     def unknown(self, span: Span = (0, math.inf)) -> int:
-        self.spans.append(span)
-        return len(self.spans) - 1
+        return self._builder.add_variable(span)
 
     def add(self, number: Number, table: Table) -> None:
         blur = 1 if table.blur and number.place and not number.hidden and number.low else 0
@@ -66,11 +64,8 @@ class Model:
         return variable in self.number and self.number[variable][0].place is not None
 
     def require(self, relation: Relation, terms: Iterable[tuple[int, float]], limits: Span) -> int:
-        for variable, factor in terms:
-            self._columns.append(variable)
-            self._factors.append(factor)
-        self._starts.append(len(self._columns))
-        self._limits.append(limits)
+        """Add a row, and give its position."""
+        self._builder.add_row(terms, limits)
         self.relations.append(relation)
         return len(self.relations) - 1
 
@@ -80,12 +75,5 @@ class Model:
 
     def sums(self, without: Collection[Relation] = ()) -> Sums:
         """The rows of the relations that are left out keep their places, but are empty."""
-        shape = len(self.relations), len(self.spans)
         kept = np.array([relation not in without for relation in self.relations], bool)
-        factors = np.array(self._factors, float) * np.repeat(kept, np.diff(self._starts))
-        places = np.array(self._columns, np.int32), np.array(self._starts, np.int32)
-        matrix = sparse.csr_array((factors, *places), shape=shape)
-        matrix.sum_duplicates()
-        matrix.eliminate_zeros()
-        limits = np.where(kept, np.array(self._limits, float).reshape(-1, 2).T, 0)
-        return Sums(matrix, *limits, *np.array(self.spans, float).reshape(-1, 2).T)
+        return self._builder.sums().only(kept)

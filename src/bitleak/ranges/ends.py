@@ -12,7 +12,7 @@ from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, milp
 
 from bitleak.core.arrays import Bools, Floats, Ints
-from bitleak.ranges.program import Part, Program, Sums
+from bitleak.ranges.program import Part, Sums
 from bitleak.ranges.search import INFEASIBLE, Search, solve
 
 
@@ -93,7 +93,7 @@ def _search(
     finite = np.abs(np.r_[known, sums.most, sums.low, sums.high])
     beyond = 1000 + 4 * finite[np.isfinite(finite)].sum()
     capped = replace(sums, most=np.minimum(sums.most, beyond))
-    search = Search(Program(**vars(capped), known=known))
+    search = Search(capped, known)
     search.settle_which_move(
         asked & ~endless, deadline, tell if not fully.any() else lambda _: None
     )

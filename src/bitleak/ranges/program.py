@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+import math
+from array import array
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import NamedTuple, Self
@@ -12,11 +14,13 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from bitleak.core.arrays import Floats, Ints
+from bitleak.core.arrays import Bools, Floats, Ints
 
 _BUNDLE = 200  # Independent parts are solved together up to this many variables.
 _MOST_SWEEPS = 100
 LARGEST = 2.0**53  # Past this, floating-point numbers are not whole.
+#: The least and the greatest value.
+Span = tuple[float, float]
 
 
 @dataclass(frozen=True)
@@ -34,6 +38,14 @@ class Sums:
         totals = self.matrix @ values
         inside = (self.least <= values) & (values <= self.most)
         return bool(inside.all() and ((self.low <= totals) & (totals <= self.high)).all())
+
+    def only(self, kept: Bools) -> Self:
+        """The rows that are not kept hold their places, but are empty."""
+        matrix = self.matrix.copy()
+        matrix.data *= np.repeat(kept, np.diff(matrix.indptr))
+        matrix.eliminate_zeros()
+        low, high = np.where(kept, [self.low, self.high], 0)
+        return replace(self, matrix=matrix, low=low, high=high)
 
     def tightened(self) -> Self:
         """With the bounds that subtraction gives, row by row. If they cross, nothing fits."""
@@ -90,45 +102,70 @@ class Part(NamedTuple):
     sums: Sums
 
 
-@dataclass(frozen=True)
-class Program(Sums):
-    """Sums with finite bounds, and one `known` solution."""
+class Builder:
+    """Writes down `Sums`. Variables and rows are added one at a time, or from arrays.
 
-    known: Floats
+    >>> builder = Builder()
+    >>> x, y = builder.add_variable((0, 4)), builder.add_variable((7, 7))
+    >>> builder.add_row([(x, 1), (y, 1)], (10, 10))
+    >>> builder.sums().tightened().most.tolist()
+    [3.0, 7.0]
+    """
 
-
-class Draft:
     def __init__(self) -> None:
-        self._variables: list[Floats] = []
-        self._limits: list[Floats] = []
-        self._entries: list[Floats] = []
+        #: For each variable.
+        self.spans: list[Span] = []
+        self._known: list[float] = []
+        self._limits: list[Span] = []
+        # The matrix's entries. These arrays grow as lists do, and take NumPy's without a loop.
+        self._rows, self._columns, self._factors = array("i"), array("i"), array("d")
 
-    def variables(self, least: ArrayLike, most: ArrayLike, known: ArrayLike) -> Ints:
-        """Add one for each of the `known` values, and give their positions."""
-        start = sum(map(len, self._variables))
-        self._variables.append(np.column_stack(np.broadcast_arrays(least, most, known)))
-        return start + np.arange(len(self._variables[-1]))
+    def add_variable(self, span: Span) -> int:
+        self.spans.append(span)
+        self._known.append(math.nan)
+        return len(self.spans) - 1
 
-    def require(
+    def add_variables(self, least: ArrayLike, most: ArrayLike, known: Ints | Bools) -> Ints:
+        """Add one for each of the values of a `known` solution, and give their positions."""
+        start = len(self.spans)
+        self.spans += _spans(least, most, len(known))
+        self._known += known.tolist()
+        return np.arange(start, len(self.spans))
+
+    def add_row(self, terms: Iterable[tuple[int, float]], limits: Span) -> None:
+        """A term is a variable and its factor."""
+        for variable, factor in terms:
+            self._rows.append(len(self._limits))
+            self._columns.append(variable)
+            self._factors.append(factor)
+        self._limits.append(limits)
+
+    def add_rows(
         self, low: ArrayLike, high: ArrayLike, *terms: tuple[Ints, ArrayLike | sparse.sparray]
     ) -> None:
-        """Add rows. A term is variables and a matrix, or a variable and a factor for each row."""
-        start = sum(map(len, self._limits))
+        """A term is some variables and a matrix, or a variable and a factor for each row."""
         for variables, factors in terms:
             if not sparse.issparse(factors):
-                each = np.arange(len(variables))
-                entries = np.broadcast_to(factors, each.shape), (each, each)
-                factors = sparse.coo_array(entries, shape=(len(each), len(each)))
-            part = sparse.coo_array(factors)
-            self._entries.append(np.c_[part.data, start + part.row, variables[part.col]])
-        self._limits.append(np.column_stack(np.broadcast_arrays(low, high, part.sum(axis=1))[:2]))
+                factors = sparse.diags_array(np.full(len(variables), factors, float))
+            block = sparse.coo_array(factors)
+            self._rows.frombytes((len(self._limits) + block.row).astype(np.intc).tobytes())
+            self._columns.frombytes(variables[block.col].astype(np.intc).tobytes())
+            self._factors.frombytes(block.data.astype(float).tobytes())
+        self._limits += _spans(low, high, block.shape[0])
 
-    def finish(self) -> Program:
-        variables, limits = (
-            np.concatenate(x).astype(float) for x in (self._variables, self._limits)
-        )
-        factors, *places = np.concatenate(self._entries).T
-        entries = factors.astype(float), np.array(places, np.int32)
-        matrix = sparse.csr_array(entries, shape=(len(limits), len(variables)))
+    @property
+    def known(self) -> Floats:
+        """The known solution. NaN for the variables that were added without one."""
+        return np.array(self._known, float)
+
+    def sums(self) -> Sums:
+        entries = np.array(self._factors), (np.array(self._rows), np.array(self._columns))
+        matrix = sparse.csr_array(entries, shape=(len(self._limits), len(self.spans)))
         matrix.eliminate_zeros()
-        return Program(matrix, *limits.T, *variables.T)
+        low, high = np.array(self._limits, float).reshape(-1, 2).T
+        least, most = np.array(self.spans, float).reshape(-1, 2).T
+        return Sums(matrix, low, high, least, most)
+
+
+def _spans(least: ArrayLike, most: ArrayLike, count: int) -> Iterator[Span]:
+    return zip(np.full(count, least).tolist(), np.full(count, most).tolist(), strict=True)

@@ -19,11 +19,10 @@ from scipy import sparse
 from scipy.optimize import linprog
 
 from bitleak.core.arrays import Ints
-from bitleak.ranges.program import LARGEST, Sums
+from bitleak.ranges.program import LARGEST, Span, Sums
 
 _MOST_VISITS = 60  # To one row. Bounds can creep towards each other for ever.
 _TINY = 1e-6
-Span = tuple[float, float]
 
 
 class Reason(NamedTuple):

@@ -19,7 +19,7 @@ from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, milp
 
 from bitleak.core.arrays import Bools, Floats
-from bitleak.ranges.program import Program, Sums
+from bitleak.ranges.program import Sums
 from bitleak.ranges.walk import Walk
 
 _NEAR = 32  # Steps. A variable with further to go is sent there by a program of its own.
@@ -33,13 +33,14 @@ _AWAY = np.array([[-1.0], [1.0]])
 class Search:
     """Its arrays have two rows: how far each variable goes down from the known solution, and up."""
 
-    def __init__(self, program: Program) -> None:
-        assert program.allows(program.known), "The first solution must be one."
-        self._matrix, self._known = program.matrix, program.known
-        totals, tight = program.matrix @ program.known, program.tightened()
-        self._room = program.low - totals, program.high - totals
+    def __init__(self, sums: Sums, known: Floats) -> None:
+        """The variables need finite bounds."""
+        assert sums.allows(known), "The first solution must be one."
+        self._matrix, self._known = sums.matrix, known
+        totals, tight = sums.matrix @ known, sums.tightened()
+        self._room = sums.low - totals, sums.high - totals
         #: No solution goes further than `limit`, and some solution goes as far as `seen`.
-        self.limit = np.array([program.known - tight.least, tight.most - program.known])
+        self.limit = np.array([known - tight.least, tight.most - known])
         self.seen = np.zeros_like(self.limit)
 
     def ends(self, moves: Floats) -> Floats:

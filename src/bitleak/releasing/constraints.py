@@ -12,12 +12,14 @@ from scipy import sparse
 
 from bitleak.core.arrays import Floats, Ints
 from bitleak.interfaces.steps import AddNoise, FixedStep, Span, counts_behind
-from bitleak.ranges.program import Draft, Program
+from bitleak.ranges.program import Builder, Sums
 from bitleak.releasing.publication import Publication
 
 
 class Agreeing(NamedTuple):
-    program: Program
+    program: Sums
+    #: One solution: that of the true table.
+    known: Floats
     #: The variables for those with the secret: in each group, and in each of the `rows`.
     #: A secret with many values has a column of them for each.
     of_groups: Ints
@@ -53,27 +55,26 @@ def agreeing_tables(publication: Publication, sums: Ints) -> Agreeing:
     totals = members @ sums
     least, most = np.array([(spans[0][0], spans[-1][1]) for spans in allowed]).T
 
-    draft = Draft()
-    of_groups, of_rows = (
-        draft.variables(0, sizes, sums),
-        draft.variables(least, most, totals),
-    )
-    draft.require(0, 0, (of_groups, members), (of_rows, -1))
+    builder = Builder()
+    of_groups = builder.add_variables(0, sizes, sums)
+    of_rows = builder.add_variables(least, most, totals)
+    builder.add_rows(0, 0, (of_groups, members), (of_rows, -1))
     for own, people in ((of_groups, layout.sizes), (of_rows, row_sizes)) if many else ():
-        draft.require(people, people, *((own[value::values], 1) for value in range(values)))
+        builder.add_rows(people, people, *((own[value::values], 1) for value in range(values)))
 
     gaps = [(row, a[1], b[0]) for row, spans in enumerate(allowed) for a, b in pairwise(spans)]
     row, before, after = np.array(gaps, np.int64).reshape(-1, 3).T
-    past = draft.variables(0, 1, totals[row] >= after)
-    draft.require(-math.inf, before, (of_rows[row], 1), (past, before - most[row]))
-    draft.require(least[row], math.inf, (of_rows[row], 1), (past, least[row] - after))
+    past = builder.add_variables(0, 1, totals[row] >= after)
+    builder.add_rows(-math.inf, before, (of_rows[row], 1), (past, before - most[row]))
+    builder.add_rows(least[row], math.inf, (of_rows[row], 1), (past, least[row] - after))
 
     if publication.interface.keyed and not all(isinstance(step, FixedStep) for step in steps):
         numbers = _Numbers(publication, rows, members, of_rows, np.array([least, most]))
-        _one_reply_for_nobody(draft, numbers, numbers.base + numbers.sign * totals[numbers.row])
-        _one_reply_for_the_same_people(draft, numbers, of_groups, sizes)
+        _one_reply_for_nobody(builder, numbers, numbers.base + numbers.sign * totals[numbers.row])
+        _one_reply_for_the_same_people(builder, numbers, of_groups, sizes)
     shape = (-1, values) if many else (-1,)
-    return Agreeing(draft.finish(), of_groups.reshape(shape), of_rows.reshape(shape), rows)
+    of_groups, of_rows = of_groups.reshape(shape), of_rows.reshape(shape)
+    return Agreeing(builder.sums(), builder.known, of_groups, of_rows, rows)
 
 
 def _agreeing_counts(without: list[Span], having: list[Span], size: int) -> list[Span]:
@@ -110,21 +111,21 @@ class _Numbers:
         self.never_twice = (replies % 1 > 0) & any(not law.whole for law in noises)
 
 
-def _one_reply_for_nobody(draft: Draft, numbers: _Numbers, counts: Ints) -> None:
+def _one_reply_for_nobody(builder: Builder, numbers: _Numbers, counts: Ints) -> None:
     """Under keyed noise, all counts of 0 look alike. A number that looks different is not 0."""
     n, at = numbers, np.flatnonzero(numbers.least == 0)
     codes = np.union1d(n.reply[at], n.replies_for_nobody)
     given = np.isin(codes, n.replies_for_nobody)
-    chosen = draft.variables(given, 1, given | np.isin(codes, n.reply[counts == 0]))
-    draft.require(0, 1, (chosen, sparse.coo_array(np.ones((1, len(codes))))))
+    chosen = builder.add_variables(given, 1, given | np.isin(codes, n.reply[counts == 0]))
+    builder.add_rows(0, 1, (chosen, sparse.coo_array(np.ones((1, len(codes))))))
     own, count = chosen[np.searchsorted(codes, n.reply[at])], (n.variable[at], n.sign[at])
-    draft.require(1 - n.base[at], math.inf, count, (own, 1))
+    builder.add_rows(1 - n.base[at], math.inf, count, (own, 1))
     at = np.flatnonzero(n.never_twice[n.reply] & np.isin(n.reply, n.replies_for_nobody))
-    draft.require(-n.base[at], -n.base[at], (n.variable[at], n.sign[at]))
+    builder.add_rows(-n.base[at], -n.base[at], (n.variable[at], n.sign[at]))
 
 
 def _one_reply_for_the_same_people(
-    draft: Draft, numbers: _Numbers, of_groups: Ints, sizes: Ints
+    builder: Builder, numbers: _Numbers, of_groups: Ints, sizes: Ints
 ) -> None:
     """Under keyed noise, two numbers differ only if someone is counted in just one of them."""
     n = numbers
@@ -142,4 +143,4 @@ def _one_reply_for_the_same_people(
         base = n.base[i] + n.base[j] - 2 * (n.sign[i] < 0) * (shared @ sizes)
         both = (of_groups, shared * (-2 * n.sign[i])[:, None])
         counts = (n.variable[i], n.sign[i]), (n.variable[j], n.sign[j])
-        draft.require(low - base, high - base, *counts, both)
+        builder.add_rows(low - base, high - base, *counts, both)

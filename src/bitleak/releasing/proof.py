@@ -41,7 +41,7 @@ class Proof:
     def __init__(self, publication: Publication, sums: Ints) -> None:
         self._publication = publication
         self._agreeing = agreeing_tables(publication, sums)
-        self._search = Search(self._agreeing.program)
+        self._search = Search(self._agreeing.program, self._agreeing.known)
         # Only a group of all one kind can be proved, and only by showing that it cannot move.
         self._wanted = np.zeros_like(self._search.limit)
         self._many, groups = sums.ndim == 2, self._agreeing.of_groups
