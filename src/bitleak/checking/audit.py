@@ -19,10 +19,11 @@ from bitleak.checking.reader.apart import attach
 from bitleak.checking.reader.exports import as_meant
 from bitleak.checking.reader.layout import tables_of
 from bitleak.checking.steps import add_steps
-from bitleak.checking.table import Notes, Number, Place, Table
+from bitleak.checking.table import Notes, Number, Place, Table, Unusable
 from bitleak.checking.totals import settle_totals
 from bitleak.core.arrays import Bools
 from bitleak.errors import InputError
+from bitleak.findings import Finding
 from bitleak.ranges.ends import Contradiction, Ends, ends_of
 from bitleak.ranges.program import Sums
 from bitleak.ranges.reasons import Reason, conflict
@@ -92,7 +93,8 @@ class Audit:
     def _read(self, tell: Tell) -> list[Table]:
         tables: list[Table] = []
         for done, document in enumerate(self.documents):
-            self.notes.warnings += [f"{document.name}: {note}" for note in document.notes]
+            for note in document.notes:
+                self.notes.warn("of-file", file=document.name, note=Finding.note(note))
             before = len(tables), len(self.notes.apart)
             for page in document.pages:
                 for table in tables_of(page, self.declared, self.notes):
@@ -120,10 +122,7 @@ class Audit:
             (cube, box) for cube in cubes if cube.table.places is None for box in cube.unshown()
         ]
         if (wanted or self.model.derived) and not self.small:
-            self.notes.warnings.append(
-                "The tables imply counts that they do not show. To look for small ones, say what "
-                "is small with --small or --rules."
-            )
+            self.notes.warn("small-not-given")
         elif wanted:
             met = {
                 identity(cube, box) for cube in cubes for n, box in cube.boxes.items() if n.place
@@ -148,10 +147,8 @@ class Audit:
             ):
                 joined = True
             else:
-                self.notes.warnings.append(
-                    f"{joint.names_of(ring)} were joined only on the totals that they share. One "
-                    f"table of all their columns would have over {joint.MOST_CELLS:,} cells, or "
-                    "their labels differ. That can miss a finding, and cannot invent one."
+                self.notes.warn(
+                    "joined-in-pairs", tables=joint.names_of(ring), cells=joint.MOST_CELLS
                 )
         if not joined:
             return verdict
@@ -199,32 +196,24 @@ class Audit:
     def _give_up(self, reason: Reason) -> None:
         """The latest guess that has a part in a contradiction. Without one, it is an error."""
         relations = [self.model.relations[row] for row in sorted(reason.rows)]
-        cells = defaultdict(list)
-        for place in sorted(
-            set().union(*self.places(reason)), key=lambda place: (str(place.page), *place[1:])
-        ):
-            cells[place.page].append(place)
-        where = "; ".join(
-            f"{first}" + (f", with {', '.join(p.cell for p in rest[:11])}" if rest else "")
-            for first, *rest in cells.values()
-        )
-        if guesses := [relation for relation in relations if relation.guess]:
-            self.given_up.add(guesses[-1])
-            model = self.model
-            if own := [r for row, r in model.ratios.items() if model.relations[row] == guesses[-1]]:
-                figures = {ratio.percentage.place: model.number[ratio.part][0] for ratio in own}
-                table = model.number[own[0].part][1]
-                doubt_percentages(figures, table, self.notes, "contradict the other numbers")
-            self.notes.warnings.append(
-                f"The numbers contradict a guess, so it was not used ({guesses[-1].text}). See "
-                f"{where}. If the guess is right, the numbers or --rules are not."
-            )
-            return
-        texts = "; ".join(list(dict.fromkeys(relation.text for relation in relations))[:3])
-        raise InputError(
-            f"The numbers contradict each other under the rules “{self.declared.rules.text}”: see "
-            f"{where}. This cannot hold: {texts}. Check them, and --rules and --mark."
-        )
+        cited = set().union(*self.places(reason))
+        by_page = defaultdict(list)
+        for place in sorted(cited, key=lambda place: (str(place.page), place.row, place.column)):
+            by_page[place.page].append(place)
+        pages = list(by_page.values())
+        guesses = [relation for relation in relations if relation.guess]
+        if not guesses:
+            rules, relations = self.declared.rules.text, list(dict.fromkeys(relations))
+            raise Unusable("numbers-contradict", rules=rules, pages=pages, relations=relations)
+        model, guess = self.model, guesses[-1]
+        self.given_up.add(guess)
+        if ratios := [
+            ratio for row, ratio in model.ratios.items() if model.relations[row] == guess
+        ]:
+            figures = {ratio.percentage.place: model.number[ratio.part][0] for ratio in ratios}
+            table = model.number[ratios[0].part][1]
+            doubt_percentages(figures, table, self.notes, "shares-against-numbers")
+        self.notes.warn("guess-given-up", relation=guess, pages=pages)
 
     def places(self, reason: Reason) -> tuple[set[Place], set[Place], set[Place]]:
         """The shown numbers, the percentages and the hidden numbers that a reason cites."""

@@ -49,7 +49,8 @@ class Cube:
         self.axes, self.atoms = list(atoms), list(atoms.values())
         self.everyone: Box = tuple(Atoms().union(*own.values()) for own in self.atoms)
         self._fallback = Relation(
-            f"{table.name}: each number is the sum of the counts that its labels cover",
+            "sum-of-counts",
+            {"table": table.name},
             any(axis.guessed or axis.parts for axis in self.axes),
         )
         self.boxes = {number: self._box(number) for number in numbers}
@@ -58,7 +59,7 @@ class Cube:
             own = model.variable[number]
             first = self._variables.setdefault(box, own)
             if first != own:
-                twice = Relation(f"{table.name}: a count that is shown twice is the same")
+                twice = Relation("shown-twice", {"table": table.name})
                 model.equate(twice, [first], [own])
         self._shown = {box: model.spans[at] for box, at in self._variables.items()}
         self._margins: dict[tuple[int, ...], dict[Cell, list[Cell]]] = {}
@@ -198,16 +199,17 @@ class Cube:
             axis, name = self.axes[at], self.table.name
             labels = [label for label, own in self.atoms[at].items() if own == atoms]
             inside = [label for label, own in self.atoms[at].items() if own < atoms]
-            rest = " and the unlisted rest" * any(label.startswith(REST) for label in inside)
+            rest = any(label.startswith(REST) for label in inside)
             parts = some(axis.written[label] for label in inside if not label.startswith(REST))
-            if labels:
-                text = f"{parts}{rest} add up to “{axis.written[labels[0]]}”"
-            elif atoms == self.everyone[at]:
-                text = f"the numbers for {axis}{rest} add up to their total"
+            if labels or atoms != self.everyone[at]:
+                total = axis.written[labels[0]] if labels else None
+                code, facts = "parts-add-up", {"parts": parts, "total": total}
             else:
-                text = f"{parts}{rest} can be added up"
+                code, facts = "axis-adds-up", {"axis": str(axis)}
             guess = labels[0] in axis.parts if labels else axis.guessed
-            self._relations[at, atoms] = Relation(f"{name}: {text}", guess)
+            self._relations[at, atoms] = Relation(
+                code, {"table": name, "rest": rest, **facts}, guess
+            )
         return self._relations[at, atoms]
 
 

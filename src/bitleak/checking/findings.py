@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -12,11 +12,15 @@ from bitleak.checking.audit import Audit, Verdict
 from bitleak.checking.result import CheckResult, Disclosure, Spot, Used
 from bitleak.checking.table import Place
 from bitleak.files import PathLike
+from bitleak.findings import Finding
 from bitleak.ranges.reasons import reasons
 from bitleak.reading.formats.writing import write_csv
 
 
-def result_of(audit: Audit, verdict: Verdict, deadline: float) -> CheckResult:
+def result_of(
+    audit: Audit, verdict: Verdict, deadline: float, sentence: Callable[[Finding], str]
+) -> CheckResult:
+    """It has no warnings yet. `sentence` words a finding."""
     model = audit.model
     relations = [own for own in dict.fromkeys(model.relations) if own not in audit.given_up]
     position = {relation: at for at, relation in enumerate(relations)}
@@ -38,7 +42,11 @@ def result_of(audit: Audit, verdict: Verdict, deadline: float) -> CheckResult:
             )
         findings.append(found)
     breaches = list(_breaches(audit))
-    doubts = {model.variable.get(n): own.why for own in audit.notes.doubts for n in own.hidden}
+    doubts = {
+        model.variable.get(number): sentence(doubt.why)
+        for doubt in audit.notes.doubts
+        for number in doubt.hidden
+    }
     doubts |= dict.fromkeys(np.flatnonzero(verdict.undecided).tolist(), "")
     open_ = [
         replace(_about(audit, at, "undecided"), fault=fault)
@@ -56,9 +64,8 @@ def result_of(audit: Audit, verdict: Verdict, deadline: float) -> CheckResult:
         implied=int(verdict.implied.sum()),
         breaches=len(breaches),
         findings=(*findings, *breaches, *open_),
-        reading=tuple(audit.notes.reading),
-        relations=tuple(Used(relation.text, relation.guess) for relation in relations),
-        warnings=tuple(dict.fromkeys(audit.notes.warnings)),
+        reading=tuple(map(sentence, audit.notes.reading)),
+        relations=tuple(Used(sentence(relation), relation.guess) for relation in relations),
     )
 
 

@@ -67,7 +67,7 @@ def join(ring: Sequence[Cube], same: dict[Axis, Axis], model: Model) -> bool:
             return False
     if math.prod(map(len, atoms.values())) > MOST_CELLS:
         return False
-    relation = Relation(f"{names_of(ring)} are all sums of one table", guess=True)
+    relation = Relation("sums-of-one-table", {"tables": names_of(ring)}, guess=True)
     margins = {cube: cube.margin(tuple(own.values())) for cube, own in shared.items()}
     sums: dict[Cube, dict[object, list[int]]] = {cube: defaultdict(list) for cube in ring}
     for values in product(*(sorted(own, key=str) for own in atoms.values())):

@@ -11,8 +11,9 @@ from bitleak.checking.cube import Box, Cube
 from bitleak.checking.declared import Declared
 from bitleak.checking.labels import plain
 from bitleak.checking.model import Model, Relation
-from bitleak.checking.table import REST, Axis, Notes, Number, Table, evidence
+from bitleak.checking.table import REST, Axis, Notes, Number, Table, Unusable, evidence
 from bitleak.errors import InputError
+from bitleak.findings import Finding
 
 _ENOUGH = 4  # Bits of evidence. Two totals of 15 that agree give this much.
 _SOME = 2  # Bits that make a link worth using, with a warning, if nothing speaks against it.
@@ -58,7 +59,7 @@ class Linker:
         self.relations: set[Relation] = set()
         #: For each cube, all those that count the same people.
         self.together: dict[Cube, list[Cube]] = {}
-        self._remarks: list[str] = []
+        self._remarks: list[Finding] = []
 
     def link(self, cubes: Sequence[Cube]) -> None:
         for at, cube in enumerate(cubes):
@@ -73,18 +74,13 @@ class Linker:
                 (link.one.table.page.file == file) != (link.other.table.page.file == file)
                 for link in self.links
             ):
-                raise InputError(
-                    f"--subset: {file} fits within no other table. It must share their labels, and "
-                    f"none of its numbers may be larger. {' '.join(self._remarks[:1])}".strip()
-                )
+                raise Unusable("subset-fits-nothing", file=file, remarks=self._remarks)
         self._notes.reading += self._remarks[:_MOST_REMARKS]
         if len(self._remarks) > _MOST_REMARKS:
-            self._notes.reading.append(
-                f"{len(self._remarks) - _MOST_REMARKS:,} more pairs of tables were not linked."
-            )
+            self._notes.tell("more-not-linked", pairs=len(self._remarks) - _MOST_REMARKS)
 
     def _try(self, one: Cube, other: Cube, joined: dict[int, list[set[tuple[int, Atoms]]]]) -> None:
-        remark = ""
+        remark: Finding | None = None
         # Many tables of one layout are common, and their totals tell most of them apart at once.
         if one.everyone == other.everyone and evidence(one.total, other.total) is None:
             self._remark(one, other, _not_linked(one, other, "their totals"))
@@ -110,9 +106,10 @@ class Linker:
                 joined.setdefault(id(self.together[one]), []).append(shared)
                 return
             remark = remark or _not_linked(one, other, misfit)
-        self._remark(one, other, remark)
+        if remark:
+            self._remark(one, other, remark)
 
-    def _remark(self, one: Cube, other: Cube, remark: str) -> None:
+    def _remark(self, one: Cube, other: Cube, remark: Finding) -> None:
         if (
             not other.table.name.startswith(one.table.name)
             and remark not in self._remarks[-_MOST_REMARKS:]
@@ -121,9 +118,7 @@ class Linker:
 
     def _join(self, link: Link, sure: bool, confirmed: bool) -> None:
         one, other, matching = link
-        by = " and by ".join(
-            str(one.axes[a] if one.axes[a].name else other.axes[b]) for a, b in matching
-        )
+        axes = tuple(str(one.axes[a] if one.axes[a].name else other.axes[b]) for a, b in matching)
         names = f"{one.table.name} and {other.table.name}"
         if one.table is other.table:
             own = [
@@ -131,20 +126,12 @@ class Linker:
                 for cube, rival in ((one, other), (other, one))
             ]
             names = f"{one.table.name}: {own[0]} and {own[1]}"
-        subsets = [
-            cube.table.name for cube in (one, other) if cube.table.page.file in self._subsets
-        ]
-        verb = "count the same people" + (
-            f", or in {' and '.join(subsets)} a subset"
-            if subsets and one.table is not other.table
-            else ""
-        )
-        relation = Relation(f"{names} {verb}{', by ' if by else ''}{by}", guess=not sure)
+        tables = () if one.table is other.table else (one.table, other.table)
+        subsets = tuple(table.name for table in tables if table.page.file in self._subsets)
+        facts = {"names": names, "subsets": subsets, "axes": axes}
+        relation = Relation("same-people", facts, guess=not sure)
         if not (sure or confirmed):
-            self._notes.warnings.append(
-                f"Too few numbers are shown to test the guess that {names} count the same people. "
-                "If they do not, check them one by one."
-            )
+            self._notes.warn("link-untested", names=names)
         for boxes in _shared_boxes(link, coarse=False):
             self._model.equate(relation, [one.variable(boxes[0])], [other.variable(boxes[1])])
         self.links.append(link)
@@ -165,11 +152,11 @@ def _have_one_total(one: Cube, other: Cube) -> bool:
     )
 
 
-def _not_linked(one: Cube, other: Cube, misfit: str) -> str:
-    start = f"{one.table.name} and {other.table.name} were not linked, as"
+def _not_linked(one: Cube, other: Cube, misfit: str) -> Finding:
+    names = {"one": one.table.name, "other": other.table.name}
     if misfit:
-        return f"{start} they differ in {misfit}. If one is a part of the other, give --subset."
-    return f"{start} nothing tests whether they count the same people. A range in --mark may."
+        return Finding("tables-differ", names | {"difference": misfit})
+    return Finding("link-untestable", names)
 
 
 def _matchings(one: Cube, other: Cube) -> Iterator[Matching]:

@@ -18,9 +18,10 @@ import numpy as np
 from bitleak.checking.audit import Audit, Tell, Verdict
 from bitleak.checking.cells import FURTHER
 from bitleak.checking.result import Mended
-from bitleak.checking.table import Number, Place
+from bitleak.checking.table import Number, Place, Unusable
 from bitleak.core.arrays import Floats
 from bitleak.errors import InputError
+from bitleak.findings import Finding
 from bitleak.interfaces.steps import Round, through
 from bitleak.ranges.ends import completed
 from bitleak.ranges.loosening import Loosened, Offer, loosen
@@ -40,7 +41,7 @@ class Mending(NamedTuple):
     #: Empty if none were found that pass.
     copies: Sequence[Document]
     cost: Mended
-    warnings: list[str]
+    warnings: list[Finding]
 
 
 def mend(
@@ -73,11 +74,11 @@ def mend(
             audit = Audit(copies, audit.declared, audit.small)
             verdict = audit.solve(False, deadline, lambda _: None)
         except InputError as error:
-            why = f"No copies were written, as they could not be checked. {error}"
+            cause = error.finding if isinstance(error, Unusable) else Finding.note(str(error))
+            why = Finding("copies-not-checked", {"error": cause})
             return Mending([], _cost(Counter(), rounding), [why])
     if audit.breaches or audit.notes.doubts or (verdict.given_away | verdict.undecided).any():
-        why = "No copies were written, as none kept to the rules. Try a longer --time-limit."
-        return Mending([], _cost(Counter(), rounding), [why])
+        return Mending([], _cost(Counter(), rounding), [Finding("copies-not-found")])
     return Mending(audit.documents, _cost(cost, rounding), [])
 
 

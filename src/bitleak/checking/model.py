@@ -10,16 +10,19 @@ from typing import NamedTuple
 import numpy as np
 
 from bitleak.checking.table import Axis, Key, Number, Percentage, Table
+from bitleak.findings import Finding
 from bitleak.interfaces.steps import Span
 from bitleak.ranges.program import Builder, Sums
 
 
 @dataclass(frozen=True)
-class Relation:
-    """What some rows stand for, in words. A guess is given up if the numbers contradict it."""
+class Relation(Finding):
+    """What some rows stand for. A guess is given up if the numbers contradict it."""
 
-    text: str
     guess: bool = False
+
+    def __hash__(self) -> int:
+        return hash((self.code, *self.facts.values()))
 
 
 class Ratio(NamedTuple):

@@ -13,6 +13,7 @@ from bitleak.checking.cells import Kind, Share
 from bitleak.checking.cube import Box, Cube
 from bitleak.checking.model import Model, Ratio, Relation
 from bitleak.checking.table import REST, Key, Notes, Number, Percentage, Place, Table, letters
+from bitleak.findings import Finding
 from bitleak.interfaces.steps import Span
 
 _MOST_PLACES = 9  # Past these, digits are the noise of floating-point numbers.
@@ -76,12 +77,12 @@ def add_percentages(cubes: Sequence[Cube], model: Model, notes: Notes) -> None:
         _Fitter(model, notes, _with_all_places(entries)).fit(splits)
 
 
-def doubt_percentages(figures: dict[Place, Number], table: Table, notes: Notes, fault: str) -> None:
+def doubt_percentages(figures: dict[Place, Number], table: Table, notes: Notes, code: str) -> None:
     """They do not agree with how the table was read, so its hidden numbers are not cleared."""
     places = [number.place for number in figures.values() if number.place]
     rows, columns = {place.row for place in places}, {place.column for place in places}
     notes.doubt(
-        f"The percentages from {min(figures, key=lambda place: place[1:]).cell} on {fault}",
+        Finding(code, {"cell": min(figures, key=lambda place: place[1:]).cell}),
         (
             n
             for n in table.numbers
@@ -115,9 +116,8 @@ class _Fitter:
     def __init__(self, model: Model, notes: Notes, entries: list[_Entry]) -> None:
         self._model, self._notes, self._entries = model, notes, entries
         self._table = entries[0].cube.table
-        self._columns = ", ".join(
-            map(letters, sorted({e.percentage.place.column for e in entries}))
-        )
+        columns = sorted({entry.percentage.place.column for entry in entries})
+        self._facts = {"table": self._table.name, "columns": ", ".join(map(letters, columns))}
         self._listed: dict[tuple[Cube, int], Atoms] = {}
 
     def fit(self, splits: list[Callable[[_Entry], object]]) -> None:
@@ -143,31 +143,24 @@ class _Fitter:
         for per in scales:
             wholes = self._wholes(bases[0], per, free=True)
             if wholes and len(wholes) < len(self._entries) - 1:
-                self._notes.warnings.append(
-                    f"{place}: the percentages from here on fix a total that the counts cannot add "
-                    "up to. Either the hidden numbers are not as --rules and --mark say, or some "
-                    "people are not listed. They were taken as shares of a total that is not shown."
-                )
-                self._doubt("contradict the rules or the marks")
+                self._notes.warn("shares-of-unshown-total", place=place)
+                self._doubt("shares-against-rules")
                 return self._use(bases[0]._replace(words="a total that is not shown"), per, wholes)
-        self._doubt("fit no total")
+        self._doubt("shares-without-total")
         if within:
             return self._use_within(within)
-        self._notes.warnings.append(
-            f"{place}: the percentages from here on fit no total of the table, and were not used. "
-            "If they are not weighted, they or the counts are wrong, or a total is left out."
-        )
+        self._notes.warn("shares-not-used", place=place)
         return None
 
-    def _relation(self, words: str) -> Relation:
-        text = f"{self._table.name}: each percentage in column {self._columns} is of {words}"
-        return Relation(text, guess=True)
+    def _relation(self, total: str) -> Relation:
+        return Relation("shares-of-total", self._facts | {"total": total}, guess=True)
 
     def _add_rest(self, whole: int, part: int, key: Key, words: str) -> None:
         """It has a relation of its own, which holds even once the percentages are hidden."""
-        text = f"{self._table.name}: the shares in column {self._columns} leave an unlisted rest"
         rest = self._model.derive(self._table, key, words)
-        self._model.equate(Relation(text, guess=True), [whole], [part, rest])
+        self._model.equate(
+            Relation("shares-leave-rest", self._facts, guess=True), [whole], [part, rest]
+        )
 
     def _use_within(self, per: int) -> None:
         """As "% smokers" beside "N": each stands for a count, and leaves a rest."""
@@ -182,9 +175,9 @@ class _Fitter:
             ratio = Ratio(percentage, part, whole)
             self._require(relation, ratio, _Bounds.of(percentage.share, per))
 
-    def _doubt(self, fault: str) -> None:
+    def _doubt(self, code: str) -> None:
         figures = {entry.percentage.place: entry.number for entry in self._entries}
-        doubt_percentages(figures, self._table, self._notes, fault)
+        doubt_percentages(figures, self._table, self._notes, code)
 
     def _bases(self) -> Iterator[_Base]:
         def over(
@@ -269,7 +262,7 @@ class _Fitter:
 
     def _use(self, base: _Base, per: int, free: dict[tuple[Cube, Box], Span] | None) -> None:
         model, entries = self._model, self._entries
-        name, relation = self._table.name, self._relation(base.words)
+        relation = self._relation(base.words)
         unshown = {key: model.unknown() for key in free or ()}
         ratios = []
         for entry in entries:
@@ -286,16 +279,10 @@ class _Fitter:
                 outer = {axis: label for axis, label in key.items() if axis not in summed}
                 self._add_rest(unshown[cube, box], cube.variable(box), outer, "those not listed")
         if self._of_rounded(ratios, per):
-            self._notes.reading.append(
-                f"{name}: the percentages in column {self._columns} are those of the rounded "
-                "counts."
-            )
+            self._notes.tell("shares-of-rounded", **self._facts)
             ratios = [ratio for ratio in ratios if model.number[ratio.part][0].hidden]
         elif any(_is_rounded(model.number[ratio.part][0]) for ratio in ratios):
-            self._notes.warnings.append(
-                f"{entries[0].percentage.place}: the percentages from here on are not those of "
-                "the rounded counts, so they may undo the rounding."
-            )
+            self._notes.warn("shares-undo-rounding", place=entries[0].percentage.place)
         for ratio in ratios:
             if ratio.part != ratio.whole:
                 self._require(relation, ratio, _Bounds.of(ratio.percentage.share, per))

@@ -9,7 +9,7 @@ from itertools import combinations, pairwise, product
 from bitleak.checking.declared import Declared
 from bitleak.checking.labels import plain
 from bitleak.checking.model import Model, Relation
-from bitleak.checking.table import Number, Table, added, evidence, letters
+from bitleak.checking.table import Number, Table, added, evidence
 
 #: The names of columns, or of their labels, that say that each row lies within the last.
 _NESTED = re.compile(
@@ -38,21 +38,22 @@ def add_steps(table: Table, model: Model, declared: Declared) -> None:
             continue
         names = [table.headers.get(at, "") for at in (column, *table.headers.keys() - columns)]
         named = any(_NESTED.search(plain(name)) for name in names)
-        start = f"{table.name}: from row to row, column {letters(column)} "
-        start += "falls" if falls else "rises"
+        facts = {"table": table.name, "column": column, "falls": falls}
         others = [at for at in columns if at != column]
         # The most columns first: one that is 0 in every row that can be tested still belongs.
         sets = (own for size in (3, 2, 1) for own in combinations(others, size))
         for own, side in product(sets, (0, 1)):
             bits, needed = _bits(steps, own, side), 1 if named else _ENOUGH
-            if bits is not None and declared.bears_out((start, own, side), bits >= needed):
-                relation = Relation(f"{start} by column {' and '.join(map(letters, own))}", True)
+            if bits is not None and declared.bears_out(
+                (*facts.values(), own, side), bits >= needed
+            ):
+                relation = Relation("row-steps", facts | {"by": own}, guess=True)
                 for larger, smaller, pair in steps:
                     parts = [model.variable[n] for n in (smaller, *(pair[side][at] for at in own))]
                     model.equate(relation, [model.variable[larger]], parts)
                 break
         else:
-            relation = Relation(f"{start} by a count that is not shown", guess=True)
+            relation = Relation("row-steps", facts | {"by": ()}, guess=True)
             for larger, smaller, pair in steps if named and falls != _rises(names[0]) else ():
                 step = model.derive(table, pair[1][column].key, "the step from the row above")
                 model.equate(relation, [model.variable[larger]], [model.variable[smaller], step])

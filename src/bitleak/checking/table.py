@@ -9,6 +9,8 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from bitleak.checking.cells import Content, Share
+from bitleak.errors import InputError
+from bitleak.findings import Finding
 from bitleak.interfaces.steps import Span
 from bitleak.reading.formats.pages import Page
 
@@ -128,7 +130,7 @@ Apart = dict[frozenset[str], list[Percentage]]
 class Doubt(NamedTuple):
     """Figures that come from hidden numbers, in a way that could not be followed."""
 
-    why: str
+    why: Finding
     hidden: list[Number]
     #: The place of each, and the number that it stands beside.
     figures: dict[Place, Number]
@@ -138,14 +140,28 @@ class Doubt(NamedTuple):
 class Notes:
     """What the reader of a result is told about how the tables were taken."""
 
-    reading: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
+    reading: list[Finding] = field(default_factory=list)
+    warnings: list[Finding] = field(default_factory=list)
     doubts: list[Doubt] = field(default_factory=list)
     apart: list[Apart] = field(default_factory=list)
 
-    def doubt(self, why: str, numbers: Iterable[Number], figures: dict[Place, Number]) -> None:
+    def tell(self, code: str, **facts: object) -> None:
+        self.reading.append(Finding(code, facts))
+
+    def warn(self, code: str, **facts: object) -> None:
+        self.warnings.append(Finding(code, facts))
+
+    def doubt(self, why: Finding, numbers: Iterable[Number], figures: dict[Place, Number]) -> None:
         if figures and (hidden := [number for number in numbers if number.hidden]):
             self.doubts.append(Doubt(why, hidden, figures))
+
+
+class Unusable(InputError):
+    """Why the tables cannot be checked, as data. The command words it."""
+
+    def __init__(self, code: str, **facts: object) -> None:
+        super().__init__(code)
+        self.finding = Finding(code, facts)
 
 
 def described(key: Key) -> str:

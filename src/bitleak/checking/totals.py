@@ -11,8 +11,18 @@ from itertools import pairwise
 from bitleak.checking.atoms import extents
 from bitleak.checking.declared import Declared
 from bitleak.checking.labels import is_total_like
-from bitleak.checking.table import REST, Axis, Line, Notes, Number, Table, added, evidence, some
-from bitleak.errors import InputError
+from bitleak.checking.table import (
+    REST,
+    Axis,
+    Line,
+    Notes,
+    Number,
+    Table,
+    Unusable,
+    added,
+    evidence,
+    some,
+)
 
 _SIZE = re.compile(r"n|number of \w+|no\. of \w+|denominator|population|base|sample size")
 _UNNAMED = 10  # Bits of evidence that make a total of a label whose words do not say so.
@@ -124,7 +134,7 @@ class _Adder:
             self._find_subtotals()
             self._find_total(warn=True)
         if "" in axis.written and len(axis.written) > 1:
-            self._say(f'a blank under {axis} was taken as a label. If it means all, add --total ""')
+            self._notes.tell("blank-is-label", table=self._table.name, axis=str(axis))
         for label in [label for label in axis.written if is_total_like(label)]:
             self._find_parts(label, 0)
         moved = [part for parent in list(axis.parts) for part in self._add_up(parent)]
@@ -185,20 +195,18 @@ class _Adder:
             if label in axis.parts or label in self._declared.groups or not others:
                 continue
             named = like == [label] or label in sizes
-            name = f"“{axis.written[label]}”" if label else "a blank"
+            written = axis.written[label] if label else None
+            facts = {"table": self._table.name, "label": written, "parts": self._written(others)}
             fit = self._fit(label, others, fully=False) if len(others) > 1 else _Fit()
             if self._confirms(fit, _UNNAMED, label, others) or (
                 named and not any(self._fit(label, [own]).over for own in others)
             ):
-                self._say(f"{name} was taken as the total of {some(self._written(others))}")
+                self._notes.tell("total-taken", **facts)
                 _make_total(self._table, axis, label)
                 axis.guessed, self._lines = True, self._table.lines(axis)
                 return
             if warn and fit.confirmed(_HINT) and any(n.hidden for n in self._table.numbers):
-                self._notes.warnings.append(
-                    f"{self._table.name}: {name} may be the total of {some(self._written(others))}"
-                    ", but too few numbers show it. If it is, give it to --total."
-                )
+                self._notes.warn("total-possible", **facts)
 
     def _find_subtotals(self) -> None:
         """As a region among its districts. Trying more labels takes more evidence."""
@@ -251,21 +259,17 @@ class _Adder:
         shown = [line for line in fit.short if not any(n.hidden for n in line.values())]
         dense = 2 * sum(map(len, self._lines)) > len(self._lines) * len(parts)
         where = fit.short[0][parent].place
-        if dense and all(set(parts) - set(line) for line in fit.short):
+        left_out = dense and all(set(parts) - set(line) for line in fit.short)
+        if left_out:
             for line in fit.short:
                 for label in [label for label in parts if label not in line]:
                     self._add(line, label)
-            left_out = "rows that are left out were taken as hidden"
         elif shown or guessed:
             self._add_rest(parent, self._lines if 2 * len(shown) >= fit.shown else fit.short)
-            left_out = "the rest were taken as people whom the table does not list"
         else:
-            raise self._contradiction(fit.short[0], parent, "less")
-        advice = "" if self._declared.rules.steps else " If the counts are rounded, give --rules."
-        self._notes.warnings.append(
-            f"{where}: the numbers for {self._axis} come to less than this total, so "
-            f"{left_out}.{advice}"
-        )
+            raise self._contradiction(fit.short[0], parent, over=False)
+        facts = {"rows_left_out": left_out, "has_rules": bool(self._declared.rules.steps)}
+        self._notes.warn("under-total", place=where, axis=str(self._axis), **facts)
 
     def _add_rest(self, parent: str | None, lines: list[Line]) -> None:
         axis, rest = self._axis, f"{REST}{parent or ''}"
@@ -301,13 +305,10 @@ class _Adder:
             left = left[len(run) or 1 :]
         sums = self._table.places is not None
         if not (guessed or runs or sums or self._overlap(parent, parts, fit)):
-            raise self._contradiction(fit.over[0], parent, "more")
+            raise self._contradiction(fit.over[0], parent, over=True)
         if fit.over and (larger or (single and not axis.loose)):
-            self._notes.warnings.append(
-                f"{fit.over[0][parent].place}: the numbers for {axis} come to more than this "
-                f"total, so {some(self._written(larger + single))} stayed out of the sum. If they "
-                "are rounded, give --rules. If only some add up, name those with --group."
-            )
+            place, labels = fit.over[0][parent].place, self._written(larger + single)
+            self._notes.warn("over-total", place=place, axis=str(axis), labels=labels)
         if parent is not None:
             del axis.parts[parent]
             if runs:
@@ -338,22 +339,15 @@ class _Adder:
         steady = not fit.short and len(fit.over) >= fit.shown
         return steady and ratio > (1.1 if len(fit.over) > 1 else 1.4) and len(parts) > 2
 
-    def _contradiction(self, line: Line, parent: str | None, way: str) -> InputError:
-        cells = [n.place.cell for label, n in line.items() if label != parent and n.place]
-        hidden = any(number.hidden for number in line.values())
-        advice = (
-            "If larger numbers were hidden under the same mark, give its range, as in --mark x=0-"
-            if hidden and way == "less"
-            else "If it is not the sum of all these, name its parts, as in --group Total=A,B"
-        )
-        return InputError(
-            f"{line[parent].place}: the numbers contradict this total. {', '.join(cells[:8])}"
-            f"{' and the rest' if len(cells) > 8 else ''} come to {way} than it, under the rules "
-            f"“{self._declared.rules.text}”. If they are rounded, give --rules. {advice}."
+    def _contradiction(self, line: Line, parent: str | None, over: bool) -> Unusable:
+        return Unusable(
+            "total-contradicted",
+            place=line[parent].place,
+            parts=[n.place for label, n in line.items() if label != parent and n.place],
+            over=over,
+            hidden=any(number.hidden for number in line.values()),
+            rules=self._declared.rules.text,
         )
 
     def _written(self, labels: list[str]) -> list[str]:
         return [self._axis.written[label] for label in labels]
-
-    def _say(self, text: str) -> None:
-        self._notes.reading.append(f"{self._table.name}: {text}.")

@@ -17,9 +17,12 @@ from bitleak.checking.audit import Audit
 from bitleak.checking.declared import Declared, Texts, declare
 from bitleak.checking.findings import result_of, write_ranges
 from bitleak.checking.result import CheckResult
+from bitleak.checking.table import Unusable
 from bitleak.commands.common import ptable_files
 from bitleak.errors import InputError, OutputError, whole_number
 from bitleak.files import PathLike, check_outputs, replacing
+from bitleak.findings import Finding
+from bitleak.output.findings.sentences import sentence, sentences
 from bitleak.reading.formats.pages import Document, open_document
 from bitleak.reading.raw import ReadOptions
 
@@ -97,19 +100,20 @@ def check(
     declared = declare([own.name for own in documents], rules, **flags, decimal=decimal)
     small = declared.rules.small if small is None else whole_number("--small", small, least=0)
     stage(0, 0.1)(1)
-    with _without_collection():
-        audit = Audit(documents, declared, small, stage(0.1, 0.5))
-    audit.notes.warnings += _without_effect(declared, options, documents)
-    deadline = time.monotonic() + time_limit
-    verdict = audit.solve(hidden_out is not None, deadline, stage(0.5, 0.9))
-    result = result_of(audit, verdict, deadline)
+    try:
+        with _without_collection():
+            audit = Audit(documents, declared, small, stage(0.1, 0.5))
+        audit.notes.warnings += _without_effect(declared, options, documents)
+        deadline = time.monotonic() + time_limit
+        verdict = audit.solve(hidden_out is not None, deadline, stage(0.5, 0.9))
+    except Unusable as error:
+        raise InputError(sentence(error.finding)) from None
+    result = result_of(audit, verdict, deadline, sentence)
     stage(0.9, 1)(1)
 
-    warnings = list(result.warnings)
+    warnings = list(audit.notes.warnings)
     if hidden_out is not None and (wider := write_ranges(hidden_out, audit, verdict)):
-        warnings.append(
-            f"The time limit may have left {wider:,} of the ranges in --hidden-out too wide."
-        )
+        warnings.append(Finding("ranges-too-wide", {"ranges": wider}))
     if mend is not None:
         done = mending.mend(audit, verdict, options, time.monotonic() + time_limit, stage(1, 2))
         for path, copy in zip(copies, done.copies, strict=False):
@@ -119,7 +123,7 @@ def check(
         written = tuple(map(str, copies[: len(done.copies)]))
         result = replace(result, mended=replace(done.cost, files=written))
         warnings += done.warnings
-    result = replace(result, warnings=tuple(warnings))
+    result = replace(result, warnings=tuple(dict.fromkeys(sentences(warnings))))
     if report is not None:
         from bitleak.output.reports.check_report import write_report
 
@@ -168,13 +172,11 @@ def _copies(
 
 def _without_effect(
     declared: Declared, options: ReadOptions, documents: Sequence[Document]
-) -> list[str]:
-    warnings = []
+) -> Iterator[Finding]:
     for flag, text in declared.unused():
         if flag == "--numbers":
             raise InputError(f"--numbers names {text!r}, but no table has such a column.")
-        warnings.append(f"{flag} has no effect for {text!r}, which stands in no table.")
+        yield Finding("label-not-found", {"flag": flag, "label": text})
     for name in "encoding", "delimiter", "sheet":
         if getattr(options, name) and not any(name in document.uses for document in documents):
-            warnings.append(f"--{name} has no effect on these files.")
-    return warnings
+            yield Finding("unused-for-files", {"flag": f"--{name}"})

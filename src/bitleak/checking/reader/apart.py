@@ -38,11 +38,8 @@ def attach(apart: Apart, tables: Sequence[Table], notes: Notes) -> None:
 
     table = max(tables, key=fit)
     if 2 * fit(table)[0] <= len(apart):
-        notes.warnings.append(
-            f"{first}: no table of counts has the labels of these percentages, so they were not "
-            "used. They may still give hidden numbers away."
-        )
+        notes.warn("shares-not-attached", place=first)
         return
     for number in table.numbers:
         number.percentages += tuple(apart.get(frozenset(number.key.values()), ()))
-    notes.reading.append(f"{first}: the percentages from here on are those of {table.name}.")
+    notes.tell("shares-attached", place=first, table=table.name)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator
@@ -29,8 +28,9 @@ from bitleak.checking.reader.levels import Labels
 from bitleak.checking.reader.quotients import Quotient, quotient
 from bitleak.checking.reader.rows import HEADER, Rows, label_rows
 from bitleak.checking.reader.stacking import unstack
-from bitleak.checking.table import Axis, Key, Notes, Number, Percentage, Place, Table, letters, some
+from bitleak.checking.table import Axis, Key, Notes, Number, Percentage, Place, Table, letters
 from bitleak.errors import InputError
+from bitleak.findings import Finding
 from bitleak.reading.formats.pages import Page, check_size
 
 _FIGURES = Kind.NUMBER, Kind.FIGURE, Kind.SHARE
@@ -47,7 +47,7 @@ def tables_of(page: Page, declared: Declared, notes: Notes) -> Iterator[Table]:
     found = [(block, columns) for block, columns in found if columns.counts]
     check_size(sum(len(block.body) * len(columns.counts) for block, columns in found))
     if not found:
-        notes.reading.append(f"{page}: no table of counts.")
+        notes.tell("page-without-counts", page=str(page))
     left = set(range(len(page.rows)))
     for block, columns in found:
         corner = Place(page, (block.header or block.body)[0], block.columns[0])
@@ -63,11 +63,7 @@ def tables_of(page: Page, declared: Declared, notes: Notes) -> Iterator[Table]:
             *chain(*rows.shares.values()),
         }
     if lost := [row for row in sorted(left) if _holds_counts(reader, row)]:
-        notes.warnings.append(
-            f"{page}: {len(lost):,} of the lines, first line {page.lines[lost[0]]}, hold numbers "
-            "but lie in no table of counts, and were not checked. If they are counts, name their "
-            "columns with --numbers."
-        )
+        notes.warn("lines-not-checked", page=str(page), lines=len(lost), first=page.lines[lost[0]])
 
 
 def _holds_counts(reader: Reader, row: int) -> bool:
@@ -118,9 +114,7 @@ class _Layout:
             n.content and n.content.text == self._reader.unclear for t in tables for n in t.numbers
         ):
             read = "decimals" if self._reader.read(self._reader.unclear).places else "thousands"
-            notes.warnings.append(
-                f"{name}: numbers such as 1.234 were read as {read}. If wrongly, give --decimal."
-            )
+            notes.warn("separator-guessed", table=name, read_as=read)
         self._doubt_unused([n for table in tables for n in table.numbers], bool(decimal), notes)
         yield from tables
 
@@ -188,7 +182,7 @@ class _Layout:
             }
             reach = range(max(shown, default=-1) + 1) if running else set(shown)
             notes.doubt(
-                f"{some([' '.join(name.split())])} may give it back",
+                Finding("may-give-back", {"name": " ".join(name.split())}),
                 (number for number, at in own if at in reach),
                 dict.fromkeys(shown.values(), hidden[0][0]),
             )
@@ -246,7 +240,7 @@ class _Layout:
                 name = self._columns.names[column] if beside else "".join(labels)
                 yield Percentage(Place(self._page, row, column), share, subject_of(name))
 
-    def _reading(self, name: str, tables: list[Table], decimal: list[int]) -> str:
+    def _reading(self, name: str, tables: list[Table], decimal: list[int]) -> Finding:
         columns, rows, page = self._columns, self._rows, self._page
         numbers = [number for table in tables for number in table.numbers if number.place]
         named = {
@@ -255,9 +249,6 @@ class _Layout:
             "sums": decimal,
             "percentages": columns.shares,
         }
-        parts = [f"{role} in {self._names(own)}" for role, own in named.items() if own]
-        if rows.sections:
-            parts.append(f"sections {some(dict.fromkeys(filter(None, rows.levels[0])))}")
         marks = Counter(
             (n.content.text, n.low, n.high)
             for table in tables
@@ -265,27 +256,24 @@ class _Layout:
             for n in table.numbers
             if n.hidden and n.content
         )
-        parts += [f"“{text}” is {_span_in_words(low, high)}" for text, low, high in list(marks)[:6]]
-        if unused := self._unused():
-            parts.append(f"not used: {self._names(unused)}")
-        if rows.unused:
-            lines = ", ".join(str(page.lines[row]) for row in rows.unused[:10])
-            parts.append(f"no counts in line {lines}" + " and others" * (len(rows.unused) > 10))
         lines_read = [page.lines[row] for row in chain(rows.at, *rows.shares.values())]
-        first, last = min(lines_read), max(lines_read)
-        hidden = sum(number.hidden for number in numbers)
-        size = f"{len(numbers):,} numbers, {hidden:,} hidden, in lines {first} to {last}"
-        return f"{name}: {'; '.join([size, *parts])}."
+        sections = list(dict.fromkeys(filter(None, rows.levels[0]))) if rows.sections else None
+        facts = {
+            "table": name,
+            "numbers": len(numbers),
+            "hidden": sum(number.hidden for number in numbers),
+            "lines": (min(lines_read), max(lines_read)),
+            "roles": {role: self._names(positions) for role, positions in named.items()},
+            "sections": sections,
+            "marks": list(marks),
+            "unused_columns": self._names(self._unused()),
+            "unused_lines": [page.lines[row] for row in rows.unused],
+        }
+        return Finding("table-read", facts)
 
-    def _names(self, columns: list[int]) -> str:
+    def _names(self, columns: list[int]) -> list[str]:
         names = self._columns.names
-        return some((" ".join(names[at].split()) or f"column {letters(at)}" for at in columns), 8)
-
-
-def _span_in_words(low: float, high: float) -> str:
-    if high == math.inf:
-        return f"{low:.0f} or more" if low else "any number"
-    return f"{low:.0f} to {high:.0f}" if low < high else "one number only"
+        return [" ".join(names[at].split()) or f"column {letters(at)}" for at in columns]
 
 
 def _key(axes: list[Axis], labels: Labels) -> Key:

@@ -12,8 +12,17 @@ _SENTENCES = reading.SENTENCES | tables.SENTENCES | runs.SENTENCES | checking.SE
 
 
 def sentences(findings: Iterable[Finding]) -> tuple[str, ...]:
-    said = []
-    for finding in findings:
-        form = _SENTENCES[finding.code]
-        said.append((form.format if isinstance(form, str) else form)(**finding.facts))
-    return tuple(said)
+    return tuple(map(sentence, findings))
+
+
+def sentence(finding: Finding) -> str:
+    """A fact may be another finding, or a list of them. Those are worded first."""
+    form = _SENTENCES[finding.code]
+    facts = {name: _worded(fact) for name, fact in finding.facts.items()}
+    return (form.format if isinstance(form, str) else form)(**facts)
+
+
+def _worded(fact: object) -> object:
+    if isinstance(fact, list):
+        return list(map(_worded, fact))
+    return sentence(fact) if isinstance(fact, Finding) else fact
