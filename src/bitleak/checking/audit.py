@@ -34,7 +34,7 @@ Tell = Callable[[float], None]
 
 @dataclass(frozen=True)
 class Verdict:
-    """For each variable."""
+    """What the ranges give away. The arrays have an entry for each variable."""
 
     sums: Sums
     ends: Ends
@@ -76,10 +76,10 @@ class Audit:
         cubes = []
         for done, table in enumerate(self.tables):
             tell(0.7 + 0.3 * done / len(self.tables))
-            own = cubes_of(table, atoms, self.model)
-            add_percentages(own, self.model, self.notes)
+            its_cubes = cubes_of(table, atoms, self.model)
+            add_percentages(its_cubes, self.model, self.notes)
             add_steps(table, self.model, declared)
-            cubes += own
+            cubes += its_cubes
         self._linker = Linker(self.model, declared, self.notes)
         self._linker.link(cubes)
         self._same = joint.same_axes(self._linker.links)
@@ -99,7 +99,7 @@ class Audit:
             for page in document.pages:
                 for table in tables_of(page, self.declared, self.notes):
                     tell(0.7 * (done + 0.7) / len(self.documents))
-                    check_size(len(table.numbers) + sum(len(own.numbers) for own in tables))
+                    check_size(len(table.numbers) + sum(len(read.numbers) for read in tables))
                     tables += settle_totals(table, self.declared, self.notes)
             if (len(tables), len(self.notes.apart)) == before:
                 raise _no_counts(document)
@@ -113,10 +113,10 @@ class Audit:
     def _unshown(self, cubes: Sequence[Cube]) -> Iterator[tuple[int, tuple[Cube, Box]]]:
         def identity(cube: Cube, box: Box) -> object:
             axes = zip(cube.axes, box, cube.everyone, strict=True)
-            own = frozenset(
+            narrowed = frozenset(
                 (self._same.get(a, a), atoms) for a, atoms, every in axes if atoms != every
             )
-            return id(self._linker.together[cube]), own
+            return id(self._linker.together[cube]), narrowed
 
         wanted = [
             (cube, box) for cube in cubes if cube.table.places is None for box in cube.unshown()
@@ -128,8 +128,8 @@ class Audit:
                 identity(cube, box) for cube in cubes for n, box in cube.boxes.items() if n.place
             }
             for cube, box in wanted:
-                if (own := identity(cube, box)) not in met:
-                    met.add(own)
+                if (people := identity(cube, box)) not in met:
+                    met.add(people)
                     yield cube.variable(box), (cube, box)
 
     def solve(self, fully: bool, deadline: float, tell: Tell) -> Verdict:
@@ -140,11 +140,9 @@ class Audit:
         verdict = self._solved(fully, deadline, lambda done: tell(done * share))
         if not (rings and (self._asked() & ~verdict.given_away).any()):
             return verdict
-        joined = False
+        joined, links_hold = False, self._linker.relations.isdisjoint(self.given_up)
         for ring in rings:
-            if self._linker.relations.isdisjoint(self.given_up) and joint.join(
-                ring, self._same, self.model
-            ):
+            if links_hold and joint.join(ring, self._same, self.model):
                 joined = True
             else:
                 self.notes.warn(
@@ -157,18 +155,16 @@ class Audit:
     def judge(
         self, sums: Sums, fully: bool, deadline: float, tell: Tell, earlier: Verdict | None = None
     ) -> Verdict:
-        """Of these sums, which need not be the tables' own."""
+        """Find the ranges of these sums, which may be those of altered tables."""
         asked, blur = self._asked(), np.zeros_like(sums.least)
         hidden = np.zeros_like(asked)
-        for at, (number, table) in self.model.number.items():
-            hidden[at], blur[at] = number.hidden, 2 * table.blur
+        for variable, (number, table) in self.model.number.items():
+            hidden[variable], blur[variable] = number.hidden, 2 * table.blur
         ends = ends_of(sums, asked, hidden & (fully | (blur > 0)), deadline, tell)
         if earlier:  # It had fewer rows, so its limits hold, even if time has now run out.
-            own = ends.limit[:, : earlier.ends.limit.shape[1]]
-            own[:] = (
-                np.maximum(own[0], earlier.ends.limit[0]),
-                np.minimum(own[1], earlier.ends.limit[1]),
-            )
+            low, high = ends.limit[:, : earlier.ends.limit.shape[1]]
+            np.maximum(low, earlier.ends.limit[0], out=low)
+            np.minimum(high, earlier.ends.limit[1], out=high)
         (low, high), seen = ends.limit, ends.seen
         fixed, free = high - low <= blur, seen[1] - seen[0] > blur
         may_be_small = (low <= self.small) & (high >= 1) & ~(seen[0] > self.small) & ~(seen[1] < 1)
@@ -179,7 +175,8 @@ class Audit:
 
     def _asked(self) -> Bools:
         asked = np.zeros(len(self.model.spans), bool)
-        asked[[at for at, (number, _) in self.model.number.items() if number.hidden]] = True
+        for variable, (number, _) in self.model.number.items():
+            asked[variable] = number.hidden
         asked[[*self.unshown, *(self.model.derived if self.small else ())]] = True
         return asked
 
@@ -194,7 +191,7 @@ class Audit:
                 self._give_up(conflict(sums, contradiction.rows))
 
     def _give_up(self, reason: Reason) -> None:
-        """The latest guess that has a part in a contradiction. Without one, it is an error."""
+        """Drop the latest guess that has a part in a contradiction. With none, it is an error."""
         relations = [self.model.relations[row] for row in sorted(reason.rows)]
         cited = set().union(*self.places(reason))
         by_page = defaultdict(list)
@@ -219,7 +216,11 @@ class Audit:
         """The shown numbers, the percentages and the hidden numbers that a reason cites."""
         ratios = [self.model.ratios[row] for row in reason.rows if row in self.model.ratios]
         variables = reason.variables.union(*((ratio.part, ratio.whole) for ratio in ratios))
-        numbers = [self.model.number[at][0] for at in variables if at in self.model.number]
+        numbers = [
+            self.model.number[variable][0]
+            for variable in variables
+            if variable in self.model.number
+        ]
         return (
             {number.place for number in numbers if number.place and not number.hidden},
             {ratio.percentage.place for ratio in ratios},

@@ -130,16 +130,16 @@ def declare(
         raise InputError(f"--decimal must be . or , and not {decimal!r}.")
     return Declared(
         Rules.of(rules),
-        _once("--mark", map(_mark, each(mark))),
+        _once("--mark", map(_mark, _repeated(mark))),
         tuple(map(plain, listed(numbers))),
-        tuple(map(plain, each(total))),
-        _once("--group", map(_group, each(group))),
-        tuple(_subset(text, names) for text in each(subset)),
+        tuple(map(plain, _repeated(total))),
+        _once("--group", map(_group, _repeated(group))),
+        tuple(_subset(text, names) for text in _repeated(subset)),
         decimal,
     )
 
 
-def each(given: Texts) -> list[str]:
+def _repeated(given: Texts) -> list[str]:
     """The values of a flag that may be repeated."""
     return [given] if isinstance(given, str) else listed(given)
 

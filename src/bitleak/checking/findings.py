@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import replace
+from dataclasses import astuple, replace
 
 import numpy as np
 
@@ -22,15 +22,19 @@ def result_of(
 ) -> CheckResult:
     """It has no warnings yet. `sentence` words a finding."""
     model = audit.model
-    relations = [own for own in dict.fromkeys(model.relations) if own not in audit.given_up]
-    position = {relation: at for at, relation in enumerate(relations)}
+    relations = [
+        relation for relation in dict.fromkeys(model.relations) if relation not in audit.given_up
+    ]
+    position = {relation: index for index, relation in enumerate(relations)}
     findings = []
     given = np.flatnonzero(verdict.given_away).tolist()
     low, high = verdict.ends.limit
-    why = reasons(verdict.sums, {at: (low[at], high[at]) for at in given}, deadline)
-    for at in [*(at for at in given if at not in why), *why]:
-        found = _about(audit, at, "worked_out" if verdict.worked_out[at] else "implied")
-        if reason := why.get(at):
+    why = reasons(
+        verdict.sums, {variable: (low[variable], high[variable]) for variable in given}, deadline
+    )
+    for variable in [*(variable for variable in given if variable not in why), *why]:
+        found = _about(audit, variable, "worked_out" if verdict.worked_out[variable] else "implied")
+        if reason := why.get(variable):
             shown, percentages, hidden = map(_spots, audit.places(reason))
             found = replace(
                 found,
@@ -49,9 +53,9 @@ def result_of(
     }
     doubts |= dict.fromkeys(np.flatnonzero(verdict.undecided).tolist(), "")
     open_ = [
-        replace(_about(audit, at, "undecided"), fault=fault)
-        for at, fault in doubts.items()
-        if at is not None and not verdict.given_away[at]
+        replace(_about(audit, variable, "undecided"), fault=fault)
+        for variable, fault in doubts.items()
+        if variable is not None and not verdict.given_away[variable]
     ]
     numbers = [number for number, _ in model.number.values() if number.place]
     return CheckResult(
@@ -94,17 +98,18 @@ def _breaches(audit: Audit) -> Iterator[Disclosure]:
 
 
 def write_ranges(path: PathLike, audit: Audit, verdict: Verdict) -> int:
-    """Gives how many of them the time limit left wider than they may be."""
+    """Write each hidden number's range. Gives how many the time limit may have left too wide."""
     rows, wider = [], 0
-    for at, (number, table) in audit.model.number.items():
+    for variable, (number, table) in audit.model.number.items():
         if number.hidden and number.place:
-            ends = verdict.ends.limit[:, at]
-            wider += ends[0] < ends[1] and not np.array_equal(ends, verdict.ends.seen[:, at])
+            ends = verdict.ends.limit[:, variable]
+            wider += ends[0] < ends[1] and not np.array_equal(ends, verdict.ends.seen[:, variable])
             scaled = (
                 end / 10**table.places if table.places else int(end)
                 for end in ends
                 if end < math.inf
             )
-            rows.append([*vars(spot_of(number.place)).values(), *scaled, ""][:6])
+            low, high = [*scaled, ""][:2]  # A range without an upper end leaves that blank.
+            rows.append([*astuple(spot_of(number.place)), low, high])
     write_csv(path, ["file", "sheet", "line", "column", "low", "high"], rows)
     return int(wider)

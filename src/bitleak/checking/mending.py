@@ -67,8 +67,10 @@ def mend(
             break
         cost += changes.cost
         copies = [
-            parse_document(own.name, rewritten(own, texts), _options_for(own, options))
-            for own in audit.documents
+            parse_document(
+                document.name, rewritten(document, texts), _options_for(document, options)
+            )
+            for document in audit.documents
         ]
         try:
             audit = Audit(copies, audit.declared, audit.small)
@@ -83,11 +85,9 @@ def mend(
 
 
 def _options_for(document: Document, options: ReadOptions) -> ReadOptions:
-    return (
-        replace(options, encoding=document.encoding or None)
-        if document.uses
-        else ReadOptions(delimiter=",")
-    )
+    if not document.uses:  # Such as a data frame, whose copy is a CSV file.
+        return ReadOptions(delimiter=",")
+    return replace(options, encoding=document.encoding or None)
 
 
 def _cost(cost: Counter[str], rounding: tuple[int, int] | None) -> Mended:
@@ -125,12 +125,14 @@ class _Changes:
             if place == number.place and (cell := number.content):
                 texts[place] = f"{cell.text}/{cell.out_of.text}" if cell.out_of else cell.text
         for number, text in self._numbers:
-            if (at := number.place) and (cell := number.content):
-                old = texts.get(at, at.page.text(at.row, at.column))
-                # The size in a header, and a denominator, come after other digits.
-                sign = None if cell.out_of else re.search(r"(?i)\bn\s*=|/(?!a)", old)
-                start = sign.end() if sign and cell.text in old[sign.end() :] else 0
-                texts[at] = old[:start] + old[start:].replace(cell.text, text, 1)
+            if not (number.place and number.content):
+                continue
+            place, cell = number.place, number.content
+            old = texts.get(place, place.page.text(place.row, place.column))
+            # The size in a header, and a denominator, come after other digits.
+            sign = None if cell.out_of else re.search(r"(?i)\bn\s*=|/(?!a)", old)
+            start = sign.end() if sign and cell.text in old[sign.end() :] else 0
+            texts[place] = old[:start] + old[start:].replace(cell.text, text, 1)
         return texts
 
 
@@ -164,7 +166,8 @@ def _apply_rules(audit: Audit, changes: _Changes) -> None:
 def _like(value: int, number: Number) -> str:
     """With the separator of thousands that the number had."""
     text = number.content.text if number.content else ""
-    separator = text[-4] if len(text) > 4 and not text[-4].isdigit() and text[-3:].isdigit() else ""
+    grouped = len(text) > 4 and not text[-4].isdigit() and text[-3:].isdigit()
+    separator = text[-4] if grouped else ""
     return f"{value:,}".replace(",", separator)
 
 
@@ -181,17 +184,17 @@ def _hide_further(
     known = completed(verdict.sums, verdict.ends.known, deadline)
     if np.isnan(known).any():
         return
-    for at, (number, table) in model.number.items():
+    for variable, (number, table) in model.number.items():
         if table.blur and not number.hidden and number.place:
-            sums.least[at] = sums.most[at] = known[at]
+            sums.least[variable] = sums.most[variable] = known[variable]
     found = loosen(
         sums, known, verdict.given_away, list(_offers(audit, sums, known)), deadline, tell
     )
     for row in _contradicted(verdict.sums, known, found):
         ratio = model.ratios[row]
         changes.hide_percentage(model.number[ratio.part][0], ratio.percentage.place)
-    for at in np.flatnonzero(found.variables).tolist():
-        number = model.number[at][0]
+    for variable in np.flatnonzero(found.variables).tolist():
+        number = model.number[variable][0]
         changes.write(number, FURTHER, "marks_widened" if number.hidden else "further")
 
 
@@ -201,12 +204,12 @@ def _offers(audit: Audit, sums: Sums, known: Floats) -> Iterator[Offer]:
     Then also zeros, and the marks themselves: a total of "<5" may leave its parts no choice.
     """
     costs, floor, rounding = np.zeros_like(known), np.zeros_like(known), 0.0
-    for at, (number, table) in audit.model.number.items():
-        if number.place and (number.hidden or not known[at]):
-            costs[at] = _LAST_RESORT
+    for variable, (number, table) in audit.model.number.items():
+        if number.place and (number.hidden or not known[variable]):
+            costs[variable] = _LAST_RESORT
         elif number.place:
-            costs[at] = _TOTAL if len(number.key) < len(table.axes) else 1
-            floor[at] = audit.small + 1 if table.places is None else 1
+            costs[variable] = _TOTAL if len(number.key) < len(table.axes) else 1
+            floor[variable] = audit.small + 1 if table.places is None else 1
             rounding = max(rounding, min(number.high - number.low, _BASES[-1]))
     usual, step = floor > 0, rounding + 1
     for allowed, lowest, far in (
@@ -225,9 +228,9 @@ def _offers(audit: Audit, sums: Sums, known: Floats) -> Iterator[Offer]:
 def _contradicted(sums: Sums, known: Floats, found: Loosened) -> set[int]:
     """The rows that some second solution breaks. They can only be those of percentages."""
     columns, totals, rows = sums.matrix.tocsc(), sums.matrix @ known, set[int]()
-    for own, values in found.witnesses:
-        moved = values != known[own]
-        shift = columns[:, own[moved]] @ (values - known[own])[moved]
+    for variables, values in found.witnesses:
+        moved = values != known[variables]
+        shift = columns[:, variables[moved]] @ (values - known[variables])[moved]
         broken = (totals + shift < sums.low) | (totals + shift > sums.high)
         rows.update(np.flatnonzero(broken & (shift != 0)).tolist())
     return rows
@@ -241,11 +244,11 @@ def _left_by_rounding(audit: Audit, deadline: float) -> tuple[int, int] | None:
     if base is None:
         return None
     sums = _without_percentages(audit)
-    for at, (number, table) in audit.model.number.items():
+    for variable, (number, table) in audit.model.number.items():
         if number.content and not number.hidden and table.places is None and number.content.value:
             middle = float(Round(base)(np.array(number.content.value)))
             lowest = rules.small + 1 if number.low > rules.small else 0
-            sums.least[at] = min(number.low, max(middle - base // 2, lowest))
-            sums.most[at] = max(number.high, middle + (base - 1) // 2)
+            sums.least[variable] = min(number.low, max(middle - base // 2, lowest))
+            sums.most[variable] = max(number.high, middle + (base - 1) // 2)
     rounded = audit.judge(sums, False, deadline, lambda _: None)
     return base, int((rounded.given_away | rounded.undecided).sum())

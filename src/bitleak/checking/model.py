@@ -51,9 +51,11 @@ class Model:
         return self._builder.add_variable(span)
 
     def add(self, number: Number, table: Table) -> None:
-        blur = 1 if table.blur and number.place and not number.hidden and number.low else 0
-        self.variable[number] = at = self.unknown((number.low - blur, number.high + blur))
-        self.number[at] = number, table
+        # A shown sum was rounded to its last digit, so it may be one unit off.
+        shown = number.place and not number.hidden
+        blur = 1 if table.blur and shown and number.low else 0
+        self.variable[number] = variable = self.unknown((number.low - blur, number.high + blur))
+        self.number[variable] = number, table
 
     def derive(self, table: Table, key: Key, words: str) -> int:
         """A count that no table shows. It is named by some labels, and some words."""

@@ -20,7 +20,7 @@ _MOST_COLUMNS = 8
 #: The numbers of one row, by their columns.
 Row = dict[int, Number]
 #: The larger of two counts in a column, the smaller, and the upper and the lower row.
-Step = tuple[Number, Number, tuple[Row, Row]]
+RowStep = tuple[Number, Number, tuple[Row, Row]]
 
 
 def add_steps(table: Table, model: Model, declared: Declared) -> None:
@@ -63,7 +63,7 @@ def _rises(name: str) -> bool:
     return "cumulative" in plain(name)
 
 
-def _steps(pairs: list[tuple[Row, Row]], column: int, falls: bool) -> list[Step]:
+def _steps(pairs: list[tuple[Row, Row]], column: int, falls: bool) -> list[RowStep]:
     """There are none if the column ever goes the other way, except where a new group starts."""
     steps = []
     for pair in _neighbours(pairs, column):
@@ -82,7 +82,7 @@ def _neighbours(pairs: list[tuple[Row, Row]], column: int) -> Iterator[tuple[Row
                 yield upper, lower
 
 
-def _bits(steps: list[Step], columns: tuple[int, ...], side: int) -> float | None:
+def _bits(steps: list[RowStep], columns: tuple[int, ...], side: int) -> float | None:
     """The evidence that these columns of the upper or lower row make up each step, if they can."""
     bits = 0.0
     for larger, smaller, pair in steps:

@@ -94,10 +94,10 @@ def check(
         return tell
 
     options = ReadOptions(encoding=encoding, delimiter=delimiter, sheet=sheet)
-    documents = [open_document(source, at, options) for at, source in enumerate(sources, 1)]
+    documents = [open_document(source, nth, options) for nth, source in enumerate(sources, 1)]
     copies = [] if mend is None else _copies(mend, documents, [*paths, *outputs.values()])
     flags = dict(mark=mark, numbers=numbers, total=total, group=group, subset=subset)
-    declared = declare([own.name for own in documents], rules, **flags, decimal=decimal)
+    declared = declare([document.name for document in documents], rules, **flags, decimal=decimal)
     small = declared.rules.small if small is None else whole_number("--small", small, least=0)
     stage(0, 0.1)(1)
     try:

@@ -73,7 +73,9 @@ class Simulation:
         rows, done, total, curve = max(1024, 2**16 // self.dims), 0, 0.0, []
         for point in log_spaced(4):
             point = min(point, self.queries)
-            chunks = (self.draw(rng, min(rows, point - at)) for at in range(done, point, rows))
+            chunks = (
+                self.draw(rng, min(rows, point - start)) for start in range(done, point, rows)
+            )
             part = run(learner, chunks, oracle, self.truth)
             done, total = point, total + (part.average_error or 0) * part.queries
             final = math.sqrt(np.mean((fresh @ (learner.estimate - self.truth)) ** 2))

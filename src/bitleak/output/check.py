@@ -10,6 +10,7 @@ from itertools import groupby
 from bitleak.checking.cells import FURTHER
 from bitleak.checking.result import CheckResult, Disclosure, Mended, Spot
 from bitleak.checking.table import letters
+from bitleak.output.sentences import counted
 
 HEADINGS = {
     "worked_out": "Worked out",
@@ -17,6 +18,7 @@ HEADINGS = {
     "breach": "In breach of the rules",
     "undecided": "Undecided",
 }
+_BREACHES = {"too small": "It is too small to show.", "not rounded": "It is not rounded."}
 _MOST_FINDINGS = 10  # Of each kind, in the terminal.
 _MOST_NOTES = 40
 
@@ -37,9 +39,9 @@ def render(result: CheckResult) -> str:
 
     parts, explain = [wrapped(verdict(result))], Explainer(result)
     for kind, heading in HEADINGS.items():
-        own = [finding for finding in result.findings if finding.kind == kind]
-        items = [f"{subject(f)}. {explain(f)}".strip() for f in own[:_MOST_FINDINGS]]
-        parts.append(listed(heading, items, len(own), _MOST_FINDINGS))
+        of_kind = [finding for finding in result.findings if finding.kind == kind]
+        items = [f"{subject(f)}. {explain(f)}".strip() for f in of_kind[:_MOST_FINDINGS]]
+        parts.append(listed(heading, items, len(of_kind), _MOST_FINDINGS))
     relations = [f"{n}. {text}" for n, text in enumerate(relations_in_words(result), 1)]
     parts.append(
         listed("How the tables were read", result.reading, len(result.reading), _MOST_NOTES)
@@ -54,9 +56,7 @@ def verdict(result: CheckResult) -> str:
     r, sentences = result, []
     if r.worked_out:
         least = "At least " if r.undecided else ""
-        sentences.append(
-            f"{least}{r.worked_out:,} of {_counted(r.hidden, 'hidden number')} can be worked out."
-        )
+        sentences.append(f"{least}{r.worked_out:,} of {_hidden(r.hidden)} can be worked out.")
     elif r.hidden > 1 and not r.undecided:
         sentences.append(f"None of the {r.hidden:,} hidden numbers was worked out.")
     elif not r.undecided:
@@ -64,24 +64,28 @@ def verdict(result: CheckResult) -> str:
             "The hidden number was not worked out." if r.hidden else "No number is hidden."
         )
     if r.implied:
-        counts, verb = _counted(r.implied, "count"), "follows" if r.implied == 1 else "follow"
+        counts = counted(r.implied, "count", "counts")
+        verb = "follows" if r.implied == 1 else "follow"
         sentences.append(f"{counts} of {r.small} or less that no table shows {verb} from them.")
     if r.breaches:
-        verb = "breaches" if r.breaches == 1 else "breach"
-        sentences.append(f"{_counted(r.breaches, 'shown number')} {verb} the rules.")
+        breach = counted(r.breaches, "shown number breaches", "shown numbers breach")
+        sentences.append(f"{breach} the rules.")
     if doubted := _doubted(r):
         sentences.append(
-            f"Percentages, rates or running totals leave {_counted(doubted, 'hidden number')} "
-            "undecided."
+            f"Percentages, rates or running totals leave {_hidden(doubted)} undecided."
         )
     if late := r.undecided - doubted:
-        sentences.append(f"The time limit left {_counted(late, 'number')} undecided.")
+        sentences.append(f"The time limit left {counted(late, 'number', 'numbers')} undecided.")
     return " ".join(sentences)
+
+
+def _hidden(count: int) -> str:
+    return counted(count, "hidden number", "hidden numbers")
 
 
 def _doubted(result: CheckResult) -> int:
     """How many numbers are undecided for another reason than time."""
-    return sum(own.kind == "undecided" and bool(own.fault) for own in result.findings)
+    return sum(finding.kind == "undecided" and bool(finding.fault) for finding in result.findings)
 
 
 def advice(result: CheckResult) -> Iterator[str]:
@@ -109,14 +113,19 @@ def advice(result: CheckResult) -> Iterator[str]:
 
 
 def _mended(mended: Mended) -> Iterator[str]:
-    costs = {
-        "small count hidden by the rules": mended.hidden_by_rules,
-        "number rounded": mended.rounded,
-        f"further number hidden as {FURTHER}": mended.further,
-        f"mark changed to {FURTHER}": mended.marks_widened,
-        "percentage or other figure hidden": mended.percentages,
-    }
-    spent = [_counted(count, what) for what, count in costs.items() if count]
+    costs = [
+        (mended.hidden_by_rules, "small count", "small counts", "hidden by the rules"),
+        (mended.rounded, "number", "numbers", "rounded"),
+        (mended.further, "further number", "further numbers", f"hidden as {FURTHER}"),
+        (mended.marks_widened, "mark", "marks", f"changed to {FURTHER}"),
+        (
+            mended.percentages,
+            "percentage or other figure",
+            "percentages or other figures",
+            "hidden",
+        ),
+    ]
+    spent = [f"{counted(count, one, many)} {done}" for count, one, many, done in costs if count]
     if mended.files:
         cost = f"They cost: {', '.join(spent)}." if spent else "Nothing had to change."
         yield f"A second check found nothing in these copies: {', '.join(mended.files)}. {cost}"
@@ -133,8 +142,8 @@ def _mended(mended: Mended) -> Iterator[str]:
 
 def relations_in_words(result: CheckResult) -> list[str]:
     return [
-        f"{own.text}{' (a guess that the numbers allow)' if own.guess else ''}."
-        for own in result.relations
+        f"{relation.text}{' (a guess that the numbers allow)' if relation.guess else ''}."
+        for relation in result.relations
     ]
 
 
@@ -149,13 +158,13 @@ class Explainer:
 
     def __init__(self, result: CheckResult) -> None:
         self._relations = result.relations
-        self._known = {own.place for own in result.findings if own.kind == "worked_out"}
+        self._known = {finding.place for finding in result.findings if finding.kind == "worked_out"}
 
     def __call__(self, finding: Disclosure) -> str:
         if finding.kind == "breach":
-            return f"It is {finding.fault}{' to show' if finding.fault == 'too small' else ''}."
+            return _BREACHES[finding.fault]
         if finding.kind == "undecided":
-            return finding.fault and f"{finding.fault}."
+            return f"{finding.fault}." if finding.fault else ""
         if not finding.relations:
             return "Its mark and the rules leave it only one value."
         sources = {
@@ -164,11 +173,11 @@ class Explainer:
             "the worked-out ": [spot for spot in finding.hidden if spot in self._known],
             "the mark in ": [spot for spot in finding.hidden if spot not in self._known],
         }
-        cited = [words + _cells(own, finding.place) for words, own in sources.items() if own]
-        numbers = ", ".join(str(at + 1) for at in finding.relations)
+        cited = [words + _cells(spots, finding.place) for words, spots in sources.items() if spots]
+        numbers = ", ".join(str(position + 1) for position in finding.relations)
         how = f"relations {numbers}" if finding.relations[1:] else f"relation {numbers}"
         how += "" if finding.by_sums else " and by trying whole numbers"
-        guess = any(self._relations[at].guess for at in finding.relations)
+        guess = any(self._relations[position].guess for position in finding.relations)
         doubt = " That rests on a guess." if guess else ""
         return f"It follows from {'; '.join(cited) or 'the labels'}, by {how}.{doubt}"
 
@@ -180,9 +189,9 @@ def cell(spot: Spot) -> str:
 def _cells(spots: Sequence[Spot], near: Spot | None) -> str:
     """Neighbours are written as a spreadsheet would: B2:B9."""
     pages, here = [], near and {_page(spot) for spot in spots} == {_page(near)}
-    for page, own in groupby(spots, _page):
+    for page, on_page in groupby(spots, _page):
         runs: list[list[Spot]] = []
-        for spot in own:
+        for spot in on_page:
             run = next((run for run in runs[-40:] if _continues(run, spot)), None)
             if run:
                 run.append(spot)
@@ -203,10 +212,3 @@ def _continues(run: list[Spot], spot: Spot) -> bool:
 
 def _page(spot: Spot) -> str:
     return f"{spot.file}, sheet {spot.sheet}" if spot.sheet else spot.file
-
-
-def _counted(count: int, what: str) -> str:
-    """The plural goes on the noun: "2 further numbers hidden"."""
-    for noun in "number", "count", "mark", "percentage", "figure":
-        what = what.replace(noun, f"{noun}s", 1) if count != 1 else what
-    return f"{count:,} {what}"

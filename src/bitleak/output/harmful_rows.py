@@ -40,12 +40,15 @@ def harmful_rows(layout: Layout, source: Table, marked: Bools, counts: str) -> t
     alike = len(np.unique(source.secret[marked])) == 1
     rows: Rows = [("table", "row", "who is in it")]
     for row in worst[:_MOST_ROWS].tolist():
-        at = int(layout.table_of_row[row])
-        table, place = layout.crosstabs[at], row - int(np.searchsorted(layout.table_of_row, at))
+        position = int(layout.table_of_row[row])
+        table, place = (
+            layout.crosstabs[position],
+            row - int(np.searchsorted(layout.table_of_row, position)),
+        )
         who = "not shown" if alike else _labels(table, place)
         if sizes[row] < CROWD:
             who = f"fewer than {CROWD} people"
-        rows.append((table_name(at + 1, table.names, table.predicate), f"{place + 1:,}", who))
+        rows.append((table_name(position + 1, table.names, table.predicate), f"{place + 1:,}", who))
     said = [
         f"The people who {'leak' if counts == 'leaked' else 'are exposed'}, whatever their secret, "
         f"are in {len(worst):,} of the {counted(len(sizes), 'published row', 'published rows')}."
@@ -89,5 +92,5 @@ def _labels(table: Crosstab, row: int) -> str:
 def _label(column: Column, level: int) -> str:
     if (value := column.levels[level]) is None:
         return f"{column.name} not given"
-    band = any(isinstance(own, Span) for own in column.spellings[level])
+    band = any(isinstance(spelling, Span) for spelling in column.spellings[level])
     return f"{column.name} in the band from {value}" if band else f"{column.name} “{value}”"

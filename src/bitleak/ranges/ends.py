@@ -49,16 +49,16 @@ def ends_of(
     known = np.where(fixed, sums.least, np.nan)
     ends = Ends(np.array([sums.least, sums.most]), np.array([known, known]), known)
     parts = [part._replace(sums=part.sums.tightened()) for part in sums.parts()]
-    for own, rows, tight in parts:
+    for variables, rows, tight in parts:
         if (tight.least > tight.most).any():
             raise Contradiction(rows)
-        ends.limit[:, own] = tight.least, tight.most
+        ends.limit[:, variables] = tight.least, tight.most
     done, work = 0, asked.sum()
     for part in parts:
         if share := asked[part.variables].sum():
 
-            def tell_part(own: float, done: int = done, share: int = share) -> None:
-                tell((done + own * share) / work)
+            def tell_part(of_part: float, done: int = done, share: int = share) -> None:
+                tell((done + of_part * share) / work)
 
             _search(part, asked[part.variables], fully[part.variables], ends, deadline, tell_part)
             tell_part(1)
@@ -84,7 +84,7 @@ def _search(
     deadline: float,
     tell: Callable[[float], None],
 ) -> None:
-    own, sums = part.variables, part.sums
+    variables, sums = part.variables, part.sums
     known = _first_solution(part, deadline)
     if known is None:
         return
@@ -94,13 +94,13 @@ def _search(
     beyond = 1000 + 4 * finite[np.isfinite(finite)].sum()
     capped = replace(sums, most=np.minimum(sums.most, beyond))
     search = Search(capped, known)
-    search.settle_which_move(
-        asked & ~endless, deadline, tell if not fully.any() else lambda _: None
-    )
+    tell_first = (lambda _: None) if fully.any() else tell
+    search.settle_which_move(asked & ~endless, deadline, tell_first)
     search.settle(np.where([fully, fully & ~endless], np.inf, 0), deadline, tell)
     limit, seen = search.ends(search.limit), search.ends(search.seen)
     limit[1, endless] = seen[1, endless] = np.inf
-    ends.limit[:, own], ends.seen[:, own], ends.known[own] = limit, seen, known
+    ends.limit[:, variables], ends.seen[:, variables] = limit, seen
+    ends.known[variables] = known
 
 
 def _first_solution(part: Part, deadline: float) -> Floats | None:

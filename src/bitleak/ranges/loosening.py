@@ -45,24 +45,24 @@ def loosen(
     """A later offer serves the targets for which the earlier ones are not enough."""
     chosen, left = Loosened(np.zeros(len(known), bool), []), targets.copy()
     for offer in offers:
-        for own, _, wide in replace(sums, least=offer.least, most=offer.most).parts(bundle=1):
-            if not left[own].any():
+        for part, _, wide in replace(sums, least=offer.least, most=offer.most).parts(bundle=1):
+            if not left[part].any():
                 continue
-            start, narrow = known[own], (sums.least[own], sums.most[own])
-            batch = max(1, _TOGETHER // len(own))
-            untried = left[own]
-            while (untried := untried & left[own]).any() and time.monotonic() < deadline:
+            start, narrow = known[part], (sums.least[part], sums.most[part])
+            batch = max(1, _TOGETHER // len(part))
+            untried = left[part]
+            while (untried := untried & left[part]).any() and time.monotonic() < deadline:
                 some = np.flatnonzero(untried)[:batch]
-                costs = offer.costs[own] * ~chosen.variables[own]
+                costs = offer.costs[part] * ~chosen.variables[part]
                 found = list(_second_values(wide, *narrow, start, costs, some, deadline))
                 if not found and len(some) > 1:
                     batch = 1  # One of them may be what stands in the way.
                     continue
                 untried[some] = False
                 for values in found:
-                    chosen.variables[own] |= (values < narrow[0]) | (values > narrow[1])
-                    chosen.witnesses.append((own, values))
-                    left[own] &= values == start
+                    chosen.variables[part] |= (values < narrow[0]) | (values > narrow[1])
+                    chosen.witnesses.append((part, values))
+                    left[part] &= values == start
                 tell(1 - left.sum() / targets.sum())
     return chosen
 
@@ -86,7 +86,7 @@ def _second_values(
     reach = np.r_[wide.most - known, known - wide.least]
     paid = np.flatnonzero(reach > free)
     moves, totals = sparse.hstack([wide.matrix, -wide.matrix]), wide.matrix @ known
-    each, steps = sparse.eye_array(copies), np.arange(len(paid))
+    per_copy, steps = sparse.eye_array(copies), np.arange(len(paid))
     taken = sparse.coo_array((np.ones(len(paid)), (steps, paid)), (len(paid), 2 * size))
     bought = sparse.coo_array(((free - reach)[paid], (steps, paid % size)), (len(paid), size))
     # A target's own move is one step, up or down.
@@ -95,8 +95,8 @@ def _second_values(
     one_step = sparse.coo_array((np.ones(2 * copies), places), (copies, 2 * size * copies))
     matrix = sparse.block_array(
         [
-            [sparse.kron(each, moves), None],
-            [sparse.kron(each, taken), sparse.vstack([bought] * copies)],
+            [sparse.kron(per_copy, moves), None],
+            [sparse.kron(per_copy, taken), sparse.vstack([bought] * copies)],
             [one_step, None],
         ],
         format="csc",

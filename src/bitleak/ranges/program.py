@@ -51,11 +51,12 @@ class Sums:
         """With the bounds that subtraction gives, row by row. If they cross, nothing fits."""
         entries = self.matrix.tocoo()
         row, variable, rows = entries.row, entries.col, len(self.low)
-        tops = np.array([-self.least, self.most])  # Of -v and of v.
+        tops = np.array([-self.least, self.most])  # The upper bounds of -v and of v.
         for _ in range(_MOST_SWEEPS):
             before = tops.copy()
             for factors, limit in (entries.data, self.high), (-entries.data, -self.low):
                 way, size = (factors > 0).astype(int), np.abs(factors)
+                # How far each term can go below zero, and so make room for the others in its row.
                 back = size * tops[1 - way, variable]
                 endless = np.isinf(back)
                 back[endless] = 0
@@ -68,7 +69,10 @@ class Sums:
         return replace(self, least=0 - tops[0], most=tops[1])
 
     def parts(self, bundle: int = _BUNDLE) -> Iterator[Part]:
-        """The variables that are not fixed, in sets that no row links, the smallest first."""
+        """The variables that are not fixed, in sets that no row links, the smallest first.
+
+        Small sets are put together until a part has `bundle` variables.
+        """
         free = np.flatnonzero(self.least < self.most)
         if not len(free):
             return
@@ -88,10 +92,14 @@ class Sums:
                 cuts.append(end)
         for start, end in pairwise(cuts):
             first, last = np.searchsorted(of_rows, [of_free[start], of_free[end - 1] + 1])
-            own, at = free[start:end], rows[first:last]
-            limits = self.low[at] - fixed[at], self.high[at] - fixed[at]
+            variables, part_rows = free[start:end], rows[first:last]
+            limits = self.low[part_rows] - fixed[part_rows], self.high[part_rows] - fixed[part_rows]
             block = links[first:last, start:end]
-            yield Part(own, at, Sums(block, *limits, self.least[own], self.most[own]))
+            yield Part(
+                variables,
+                part_rows,
+                Sums(block, *limits, self.least[variables], self.most[variables]),
+            )
 
 
 class Part(NamedTuple):

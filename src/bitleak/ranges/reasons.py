@@ -43,8 +43,10 @@ class _Step:
 def reasons(sums: Sums, values: Mapping[int, Span], deadline: float) -> dict[int, Reason]:
     """For variables that are known to lie within these ends, in the order of their deduction."""
     found: dict[int, Reason] = {}
-    for own, rows, _ in sums.parts() if values else ():
-        if wanted := {at: values[at] for at in own.tolist() if at in values}:
+    for variables, rows, _ in sums.parts() if values else ():
+        if wanted := {
+            variable: values[variable] for variable in variables.tolist() if variable in values
+        }:
             found |= _Deduction(sums, rows, wanted).explain(deadline)
     return found
 
@@ -63,15 +65,21 @@ class _Deduction:
         self._rows_of: dict[int, list[int]] = defaultdict(list)
         starts, matrix = sums.matrix.indptr, sums.matrix
         for row in sorted(rows.tolist(), key=lambda row: starts[row + 1] - starts[row]):
-            own = slice(starts[row], starts[row + 1])
-            terms = zip(matrix.indices[own].tolist(), matrix.data[own].tolist(), strict=True)
+            entries = slice(starts[row], starts[row + 1])
+            terms = zip(
+                matrix.indices[entries].tolist(), matrix.data[entries].tolist(), strict=True
+            )
             self._terms[row] = list(terms)
-            for at, _ in self._terms[row]:
-                self._rows_of[at].append(row)
+            for variable, _ in self._terms[row]:
+                self._rows_of[variable].append(row)
         every = {*self._rows_of, *wanted}
-        self._given = {at: [float(sums.least[at]), float(sums.most[at])] for at in every}
-        self._ends = {at: list(ends) for at, ends in self._given.items()}
-        self._why: dict[int, list[_Step | None]] = {at: [None, None] for at in every}
+        #: The bounds that need no reason, the narrowest so far, and the steps that gave those.
+        self._given = {
+            variable: [float(sums.least[variable]), float(sums.most[variable])]
+            for variable in every
+        }
+        self._ends = {variable: list(ends) for variable, ends in self._given.items()}
+        self._why: dict[int, list[_Step | None]] = {variable: [None, None] for variable in every}
         self._queue = [(0, len(terms), row) for row, terms in self._terms.items()]
         heapq.heapify(self._queue)
         self._queued, self._visits = set(self._terms), Counter[int]()
@@ -79,48 +87,50 @@ class _Deduction:
 
     def explain(self, deadline: float) -> dict[int, Reason]:
         self._subtract()
-        for at in self._open():
+        for variable in self._open():
             if time.monotonic() < deadline:
                 for side in 0, 1:
-                    self._add_up(at, side)
+                    self._add_up(variable, side)
                 self._subtract()
-        for at in self._open():
-            rows, variables = self._around(at)
+        for variable in self._open():
+            rows, variables = self._around(variable)
             premises = [(other, why) for other in variables for why in self._why[other]]
-            self._settle(at, self._traced([_Step(rows, premises)])._replace(by_sums=False))
+            self._settle(variable, self._traced([_Step(rows, premises)])._replace(by_sums=False))
             self._subtract()
         return self._found
 
     def conflict(self) -> Reason:
         for row in self._terms:  # One row is the plainest reason.
             bounds = (b for side in (0, 1) for b in self._bounds(row, side, self._given))
-            if any(_crosses(self._given[at], side, end) for at, side, end in bounds):
-                return Reason(frozenset([row]), frozenset(at for at, _ in self._terms[row]))
-        if (at := self._subtract()) is not None:
-            return self._traced(self._why[at])
+            if any(_crosses(self._given[variable], side, end) for variable, side, end in bounds):
+                return Reason(
+                    frozenset([row]), frozenset(variable for variable, _ in self._terms[row])
+                )
+        if (variable := self._subtract()) is not None:
+            return self._traced(self._why[variable])
         step = self._dual(list(self._terms), list(self._rows_of), None)[1]
         if step and step.rows:
             return self._traced([step])
         return Reason(frozenset(self._terms), frozenset(self._rows_of), by_sums=False)
 
     def _open(self) -> Iterator[int]:
-        return (at for at in self._wanted if at not in self._found)
+        return (variable for variable in self._wanted if variable not in self._found)
 
     def _bounds(
         self, row: int, side: int, ends: dict[int, list[float]]
     ) -> Iterator[tuple[int, int, float]]:
-        """What one limit of a row makes of each variable: itself, a side, and a bound."""
+        """The bounds that a row's lower or upper limit implies, as (variable, side, bound)."""
         sign, terms = 2 * side - 1, self._terms[row]
         room = sign * float((self._sums.high if side else self._sums.low)[row])
-        smallest = [sign * factor * ends[at][sign * factor < 0] for at, factor in terms]
+        smallest = [sign * factor * ends[variable][sign * factor < 0] for variable, factor in terms]
         endless = smallest.count(-math.inf)
         if room == math.inf or endless > 1:
             return
         room -= sum(part for part in smallest if part > -math.inf)
-        for (at, factor), own in zip(terms, smallest, strict=True):
-            if not endless or own == -math.inf:
-                most = (room + (0 if endless else own)) // abs(factor)
-                yield (at, 1, most) if sign * factor > 0 else (at, 0, -most)
+        for (variable, factor), least_term in zip(terms, smallest, strict=True):
+            if not endless or least_term == -math.inf:
+                most = (room + (0 if endless else least_term)) // abs(factor)
+                yield (variable, 1, most) if sign * factor > 0 else (variable, 0, -most)
 
     def _subtract(self) -> int | None:
         """Until nothing moves. Gives a variable whose bounds have crossed, if there is one."""
@@ -130,42 +140,49 @@ class _Deduction:
             self._visits[row] += 1
             for limit in 0, 1:
                 step = None
-                for at, side, end in list(self._bounds(row, limit, self._ends)):
-                    if end < self._ends[at][1] if side else self._ends[at][0] < end < LARGEST:
+                for variable, side, end in list(self._bounds(row, limit, self._ends)):
+                    low, high = self._ends[variable]
+                    narrower = end < high if side else low < end < LARGEST
+                    if narrower:
                         used = ((v, (factor > 0) != limit) for v, factor in self._terms[row])
                         step = step or _Step([row], [(v, self._why[v][way]) for v, way in used])
-                        self._narrow(at, side, end, step)
-                        if self._ends[at][0] > self._ends[at][1]:
-                            return at
+                        self._narrow(variable, side, end, step)
+                        if self._ends[variable][0] > self._ends[variable][1]:
+                            return variable
         return None
 
-    def _narrow(self, at: int, side: int, end: float, step: _Step) -> None:
-        self._ends[at][side], self._why[at][side] = end, step
-        if at not in self._found and tuple(self._ends[at]) == self._wanted.get(at):
-            self._settle(at, self._traced(self._plainest(at, side) for side in (0, 1)))
-        self._wake(at)
+    def _narrow(self, variable: int, side: int, end: float, step: _Step) -> None:
+        self._ends[variable][side], self._why[variable][side] = end, step
+        if variable not in self._found and tuple(self._ends[variable]) == self._wanted.get(
+            variable
+        ):
+            self._settle(variable, self._traced(self._plainest(variable, side) for side in (0, 1)))
+        self._wake(variable)
 
-    def _wake(self, at: int) -> None:
-        for row in self._rows_of[at]:
+    def _wake(self, variable: int) -> None:
+        for row in self._rows_of[variable]:
             if row not in self._queued and self._visits[row] < _MOST_VISITS:
                 self._queued.add(row)
                 heapq.heappush(self._queue, (self._visits[row], len(self._terms[row]), row))
 
-    def _plainest(self, at: int, side: int) -> _Step | None:
+    def _plainest(self, variable: int, side: int) -> _Step | None:
         """A bound that was reached by a long way may also follow from one row."""
-        if self._given[at][side] == self._wanted[at][side]:
+        if self._given[variable][side] == self._wanted[variable][side]:
             return None
-        for row in self._rows_of[at]:
+        for row in self._rows_of[variable]:
             bounds = (b for limit in (0, 1) for b in self._bounds(row, limit, self._given))
-            if (at, side, self._wanted[at][side]) in bounds:
+            if (variable, side, self._wanted[variable][side]) in bounds:
                 return _Step([row], [(other, None) for other, _ in self._terms[row]])
-        return self._why[at][side]
+        return self._why[variable][side]
 
-    def _settle(self, at: int, reason: Reason) -> None:
-        self._found[at] = reason._replace(variables=reason.variables - {at})
-        self._given[at], self._ends[at] = list(self._wanted[at]), list(self._wanted[at])
-        self._why[at] = [None, None]
-        self._wake(at)
+    def _settle(self, variable: int, reason: Reason) -> None:
+        self._found[variable] = reason._replace(variables=reason.variables - {variable})
+        self._given[variable], self._ends[variable] = (
+            list(self._wanted[variable]),
+            list(self._wanted[variable]),
+        )
+        self._why[variable] = [None, None]
+        self._wake(variable)
 
     def _traced(self, steps: Iterable[_Step | None]) -> Reason:
         waiting = [step for step in steps if step]
@@ -173,9 +190,9 @@ class _Deduction:
         while waiting:
             step = waiting.pop()
             rows.update(step.rows)
-            for at, earlier in step.premises:
-                if earlier is None or at in self._found:
-                    variables.add(at)
+            for variable, earlier in step.premises:
+                if earlier is None or variable in self._found:
+                    variables.add(variable)
                 elif earlier not in met:
                     met.add(earlier)
                     waiting.append(earlier)
@@ -187,27 +204,37 @@ class _Deduction:
         while waiting:
             for row in set(self._rows_of[waiting.pop()]) - rows:
                 rows.add(row)
-                for at, _ in self._terms[row]:
-                    if at not in variables and self._ends[at][0] < self._ends[at][1]:
-                        waiting.append(at)
-                    variables[at] = None
+                for variable, _ in self._terms[row]:
+                    if (
+                        variable not in variables
+                        and self._ends[variable][0] < self._ends[variable][1]
+                    ):
+                        waiting.append(variable)
+                    variables[variable] = None
         return sorted(rows), list(variables)
 
-    def _add_up(self, at: int, side: int) -> None:
-        if at not in self._found and self._ends[at][side] != self._wanted[at][side]:
-            least, step = self._dual(*self._around(at), (at, side))
-            if step and least > (1 - 2 * side) * self._wanted[at][side] - 1 + _TINY:
-                self._narrow(at, side, self._wanted[at][side], step)
+    def _add_up(self, variable: int, side: int) -> None:
+        if (
+            variable not in self._found
+            and self._ends[variable][side] != self._wanted[variable][side]
+        ):
+            least, step = self._dual(*self._around(variable), (variable, side))
+            if step and least > (1 - 2 * side) * self._wanted[variable][side] - 1 + _TINY:
+                self._narrow(variable, side, self._wanted[variable][side], step)
 
     def _dual(
         self, rows: list[int], variables: list[int], goal: tuple[int, int] | None
     ) -> tuple[float, _Step | None]:
-        """The least of a variable or of its negative. Without a goal, that of the rows' misfit."""
+        """Solve a linear program, and give its minimum and the rows and bounds that prove it.
+
+        A goal is a variable and a side: it minimises the variable for side 0, and its negative for
+        side 1. Without a goal, it minimises the most by which any row is broken.
+        """
         matrix = self._sums.matrix[rows][:, variables]
         limits = np.r_[self._sums.high[rows], -self._sums.low[rows]]
         finite = np.flatnonzero(np.isfinite(limits))
         both = sparse.vstack([matrix, -matrix], format="csr")[finite]
-        bounds: list[Any] = [self._ends[at] for at in variables]
+        bounds: list[Any] = [self._ends[variable] for variable in variables]
         if goal:
             costs = (np.array(variables) == goal[0]) * (1.0 - 2 * goal[1])
         else:
@@ -218,12 +245,12 @@ class _Deduction:
             return -math.inf, None
         used = finite[np.abs(found.ineqlin.marginals) > _TINY**2] % len(rows)
         premises = [
-            (at, self._why[at][side])
-            for side, own in enumerate((found.lower, found.upper))
-            for at, price in zip(variables, own.marginals, strict=False)
+            (variable, self._why[variable][side])
+            for side, duals in enumerate((found.lower, found.upper))
+            for variable, price in zip(variables, duals.marginals, strict=False)
             if abs(price) > _TINY**2
         ]
-        return found.fun, _Step([rows[at] for at in used], premises)
+        return found.fun, _Step([rows[position] for position in used], premises)
 
 
 def _crosses(ends: list[float], side: int, end: float) -> bool:

@@ -57,16 +57,16 @@ class Search:
         """
         asked = self.open(wanted)
         at_first, before = max(1, asked.sum()), 0
-        for own, _, sums in Sums(self._matrix, *self._room, *_AWAY * self.limit).parts():
+        for variables, _, sums in Sums(self._matrix, *self._room, *_AWAY * self.limit).parts():
             if time.monotonic() >= deadline:
                 return
-            if not asked[:, own].any():
+            if not asked[:, variables].any():
                 continue
-            part = _Part(sums, self.limit[:, own], self.seen[:, own])
-            for answered in part.settle(wanted[:, own].copy(), deadline):
+            part = _Part(sums, self.limit[:, variables], self.seen[:, variables])
+            for answered in part.settle(wanted[:, variables].copy(), deadline):
                 tell((before + answered) / at_first)
-            self.limit[:, own], self.seen[:, own] = part.limit, part.seen
-            before += asked[:, own].sum()
+            self.limit[:, variables], self.seen[:, variables] = part.limit, part.seen
+            before += asked[:, variables].sum()
 
     def settle_which_move(
         self, asked: Bools, deadline: float, tell: Callable[[float], None]
@@ -108,60 +108,63 @@ class _Part:
                     walk.push(goals[start : start + _GOALS].copy(), self.limit, near, self.seen)
                     yield at_first - open_().sum()
             idle = 0 if self.seen.sum() > before else idle + 1
-        for way, at in np.argwhere(open_()):
-            left = min(self.limit[way, at], wanted[way, at]) - self.seen[way, at]
-            if left > 0 and left + self.seen[way, at] > _NEAR and seconds(patience):
-                self._push_far(way, at, seconds(patience))
+        for way, variable in np.argwhere(open_()):
+            left = min(self.limit[way, variable], wanted[way, variable]) - self.seen[way, variable]
+            if left > 0 and left + self.seen[way, variable] > _NEAR and seconds(patience):
+                self._push_far(way, variable, seconds(patience))
                 yield at_first - open_().sum()
         while open_().any() and seconds(patience):
             if not self._push_many(open_(), seconds(patience)):
-                for way, at in np.argwhere(open_()):
-                    if open_()[way, at] and seconds(patience):
-                        self._push_one(way, at, seconds(patience / 8))
+                for way, variable in np.argwhere(open_()):
+                    if open_()[way, variable] and seconds(patience):
+                        self._push_one(way, variable, seconds(patience / 8))
                         yield at_first - open_().sum()
                 patience *= 2
             yield at_first - open_().sum()
 
-    def _push_far(self, way: int, at: int, seconds: float) -> None:
+    def _push_far(self, way: int, variable: int, seconds: float) -> None:
         """Ask how far one variable goes."""
         costs = np.zeros(self.limit.shape[1])
-        costs[at] = -_AWAY[way, 0]
+        costs[variable] = -_AWAY[way, 0]
         rows = LinearConstraint(self._matrix, self._low, self._high)
         found = solve(costs, Bounds(*_AWAY * self.limit), rows, seconds, gap=0)
         if found.x is not None:
             self._witness(found.x)
-            if found.status == SOLVED and -found.mip_dual_bound < self.seen[way, at] + 0.5:
-                self.limit[way, at] = self.seen[way, at]
+            if found.status == SOLVED and -found.mip_dual_bound < self.seen[way, variable] + 0.5:
+                self.limit[way, variable] = self.seen[way, variable]
 
     def _push_many(self, asked: Bools, seconds: float) -> bool:
         """Ask for as many of these steps as can be taken. False if time ran out first."""
-        way, at = np.nonzero(asked)
-        size, steps = self.limit.shape[1], np.arange(len(at))
+        way, variables = np.nonzero(asked)
+        size, steps = self.limit.shape[1], np.arange(len(variables))
         # A 0/1 variable for each step. At 1 it holds its variable past what has been seen.
-        back = self.limit[1 - way, at]
-        onward = sparse.coo_array((_AWAY[way, 0], (steps, at)), shape=(len(at), size))
-        taken = sparse.diags_array(-(back + self.seen[way, at] + 1))
+        back = self.limit[1 - way, variables]
+        onward = sparse.coo_array((_AWAY[way, 0], (steps, variables)), shape=(len(variables), size))
+        taken = sparse.diags_array(-(back + self.seen[way, variables] + 1))
         found = solve(
-            np.r_[np.zeros(size), -np.ones(len(at))],
-            Bounds(np.r_[-self.limit[0], 0 * at], np.r_[self.limit[1], np.ones(len(at))]),
+            np.r_[np.zeros(size), -np.ones(len(variables))],
+            Bounds(
+                np.r_[-self.limit[0], np.zeros(len(variables))],
+                np.r_[self.limit[1], np.ones(len(variables))],
+            ),
             LinearConstraint(
                 sparse.block_array([[self._matrix, None], [onward, taken]], format="csc"),
                 np.r_[self._low, -back],
-                np.r_[self._high, np.full(len(at), math.inf)],
+                np.r_[self._high, np.full(len(variables), math.inf)],
             ),
             seconds,
         )
         if found.x is None:
             return False
         if found.status == SOLVED and found.mip_dual_bound > -0.5:
-            self.limit[way, at] = self.seen[way, at]
+            self.limit[way, variables] = self.seen[way, variables]
             return True
         return self._witness(found.x[:size]) and found.status == SOLVED
 
-    def _push_one(self, way: int, at: int, seconds: float) -> None:
+    def _push_one(self, way: int, variable: int, seconds: float) -> None:
         """Ask for one step, and for little other change: that leads the solver to a solution."""
         least, most = np.zeros_like(self.limit), self.limit.copy()
-        least[way, at], most[1 - way, at] = self.seen[way, at] + 1, 0
+        least[way, variable], most[1 - way, variable] = self.seen[way, variable] + 1, 0
         down_and_up = sparse.hstack([-self._matrix, self._matrix], format="csc")
         found = solve(
             np.ones(least.size),
@@ -170,7 +173,7 @@ class _Part:
             seconds,
         )
         if found.status == INFEASIBLE:
-            self.limit[way, at] = self.seen[way, at]
+            self.limit[way, variable] = self.seen[way, variable]
         elif found.x is not None:
             down, up = found.x.reshape(2, -1)
             self._witness(up - down)

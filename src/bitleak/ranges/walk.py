@@ -69,9 +69,9 @@ def _push(
         way, pushed = goals[goal, 0], goals[goal, 1]
         steps = count = 0
         while count or seen[way, pushed] < min(limit[way, pushed], wanted[way, pushed]):
-            at, sign = pushed, 2.0 * way - 1
+            variable, sign = pushed, 2.0 * way - 1
             if count:
-                row, best, at = broken[int(rng.random() * count)], np.inf, -1
+                row, best, variable = broken[int(rng.random() * count)], np.inf, -1
                 for i in range(rows.starts[row], rows.starts[row + 1]):
                     other = rows.places[i]
                     up = (rows.factors[i] > 0) == (totals[row] < ends[0, row])
@@ -83,23 +83,21 @@ def _push(
                         continue
                     harm = _WHIM * rng.random()
                     for j in range(columns.starts[other], columns.starts[other + 1]):
-                        own = columns.places[j]
-                        harm += _excess(ends, own, totals[own] + step * columns.factors[j])
-                        harm -= _excess(ends, own, totals[own])
+                        its_row = columns.places[j]
+                        harm += _excess(ends, its_row, totals[its_row] + step * columns.factors[j])
+                        harm -= _excess(ends, its_row, totals[its_row])
                     if harm < best:
-                        best, at, sign = harm, other, step
-            if at < 0:
-                at, sign = pushed, 0.0  # Nothing may move just now, so wait a step.
-            moved[steps], signs[steps] = at, sign
+                        best, variable, sign = harm, other, step
+            if variable < 0:
+                variable, sign = pushed, 0.0  # Nothing may move just now, so wait a step.
+            moved[steps], signs[steps] = variable, sign
             steps += 1
-            _move(columns, values, totals, at, sign)
-            count = _still_broken(columns, ends, totals, at, broken, count)
+            _move(columns, values, totals, variable, sign)
+            count = _still_broken(columns, ends, totals, variable, broken, count)
             if not count:
-                for at in moved[:steps]:
-                    seen[0, at], seen[1, at] = (
-                        max(seen[0, at], -values[at]),
-                        max(seen[1, at], values[at]),
-                    )
+                for variable in moved[:steps]:
+                    seen[0, variable] = max(seen[0, variable], -values[variable])
+                    seen[1, variable] = max(seen[1, variable], values[variable])
                 steps = 0
             elif steps == _MOST_STEPS:
                 for past in range(steps):
@@ -108,18 +106,18 @@ def _push(
 
 
 @inlined
-def _move(columns: _Lines, values: Floats, totals: Floats, at: int, sign: float) -> None:
-    values[at] += sign
-    for j in range(columns.starts[at], columns.starts[at + 1]):
+def _move(columns: _Lines, values: Floats, totals: Floats, variable: int, sign: float) -> None:
+    values[variable] += sign
+    for j in range(columns.starts[variable], columns.starts[variable + 1]):
         totals[columns.places[j]] += sign * columns.factors[j]
 
 
 @inlined
 def _still_broken(
-    columns: _Lines, ends: Floats, totals: Floats, at: int, broken: Ints, count: int
+    columns: _Lines, ends: Floats, totals: Floats, variable: int, broken: Ints, count: int
 ) -> int:
-    """Bring the first `count` rows in `broken` up to date, after a move of `at`. Gives how many."""
-    for j in range(columns.starts[at], columns.starts[at + 1]):
+    """Update the first `count` rows in `broken` after `variable` has moved. Gives their number."""
+    for j in range(columns.starts[variable], columns.starts[variable + 1]):
         row, place = columns.places[j], 0
         while place < count and broken[place] != row:
             place += 1

@@ -59,9 +59,12 @@ def agreeing_tables(publication: Publication, sums: Ints) -> Agreeing:
     of_groups = builder.add_variables(0, sizes, sums)
     of_rows = builder.add_variables(least, most, totals)
     builder.add_rows(0, 0, (of_groups, members), (of_rows, -1))
-    for own, people in ((of_groups, layout.sizes), (of_rows, row_sizes)) if many else ():
-        builder.add_rows(people, people, *((own[value::values], 1) for value in range(values)))
+    for variables, people in ((of_groups, layout.sizes), (of_rows, row_sizes)) if many else ():
+        builder.add_rows(
+            people, people, *((variables[value::values], 1) for value in range(values))
+        )
 
+    # A count lies before or after each gap between its spans. A 0/1 variable says which.
     gaps = [(row, a[1], b[0]) for row, spans in enumerate(allowed) for a, b in pairwise(spans)]
     row, before, after = np.array(gaps, np.int64).reshape(-1, 3).T
     past = builder.add_variables(0, 1, totals[row] >= after)
@@ -113,15 +116,18 @@ class _Numbers:
 
 def _one_reply_for_nobody(builder: Builder, numbers: _Numbers, counts: Ints) -> None:
     """Under keyed noise, all counts of 0 look alike. A number that looks different is not 0."""
-    n, at = numbers, np.flatnonzero(numbers.least == 0)
-    codes = np.union1d(n.reply[at], n.replies_for_nobody)
-    given = np.isin(codes, n.replies_for_nobody)
-    chosen = builder.add_variables(given, 1, given | np.isin(codes, n.reply[counts == 0]))
+    base, sign, variable, reply = numbers.base, numbers.sign, numbers.variable, numbers.reply
+    for_nobody, may_be_zero = numbers.replies_for_nobody, np.flatnonzero(numbers.least == 0)
+    codes = np.union1d(reply[may_be_zero], for_nobody)
+    given = np.isin(codes, for_nobody)
+    # A 0/1 variable for each reply says whether it is the one that a count of 0 gets.
+    chosen = builder.add_variables(given, 1, given | np.isin(codes, reply[counts == 0]))
     builder.add_rows(0, 1, (chosen, sparse.coo_array(np.ones((1, len(codes))))))
-    own, count = chosen[np.searchsorted(codes, n.reply[at])], (n.variable[at], n.sign[at])
-    builder.add_rows(1 - n.base[at], math.inf, count, (own, 1))
-    at = np.flatnonzero(n.never_twice[n.reply] & np.isin(n.reply, n.replies_for_nobody))
-    builder.add_rows(-n.base[at], -n.base[at], (n.variable[at], n.sign[at]))
+    is_chosen = chosen[np.searchsorted(codes, reply[may_be_zero])]
+    count = variable[may_be_zero], sign[may_be_zero]
+    builder.add_rows(1 - base[may_be_zero], math.inf, count, (is_chosen, 1))
+    zero = np.flatnonzero(numbers.never_twice[reply] & np.isin(reply, for_nobody))
+    builder.add_rows(-base[zero], -base[zero], (variable[zero], sign[zero]))
 
 
 def _one_reply_for_the_same_people(

@@ -16,10 +16,10 @@ def gated_release(result: ReleaseResult, limit: Limit | None, overconfident: boo
     if limit is None:
         return result
     harm = result.protected
-    fewer = [own for table in result.tables for own in (table.only, table.without)]
-    leaked = max(own.leaked for own in (harm, *fewer))
+    fewer = [part for table in result.tables for part in (table.only, table.without)]
+    leaked = max(part.leaked for part in (harm, *fewer))
     found = leaked if limit.counts == "leaked" else harm.exposed
-    most = (getattr(own, limit.counts) + own.undecided for own in fewer if own.undecided)
+    most = (getattr(part, limit.counts) + part.undecided for part in fewer if part.undecided)
     undecided = max([found + harm.undecided, *most]) > limit.in_records(harm.records)
     gate = gate_of(limit, harm.records, found, leaked, undecided, overconfident)
     return replace(result, gate=gate)

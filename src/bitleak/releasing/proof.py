@@ -79,8 +79,8 @@ class Proof:
     def hidden_numbers(self, allowance: Allowance, ranges: bool) -> HiddenNumbers:
         """Without `ranges`, it finds out only which of them have just one possible value."""
         search, layout, rows = self._search, self._publication.layout, self._agreeing.rows
-        at, sides = np.nonzero(self._publication.hidden[rows])
-        variables = self._agreeing.of_rows[(at, sides) if self._many else at]
+        places, sides = np.nonzero(self._publication.hidden[rows])
+        variables = self._agreeing.of_rows[(places, sides) if self._many else places]
         wanted = np.zeros_like(search.limit)
         wanted[:, variables] = math.inf
         if ranges:
@@ -88,8 +88,8 @@ class Proof:
         else:
             search.settle_which_move(wanted[0] > 0, *allowance)
         yes = search.ends(search.limit)[:, variables].astype(np.int64)
-        no = (layout.members @ layout.sizes)[rows[at]] - yes[::-1]
+        no = (layout.members @ layout.sizes)[rows[places]] - yes[::-1]
         low, high = yes if self._many else np.where(sides, yes, no)
         narrowest = (search.seen == search.limit)[:, variables].all(axis=0)
         undecided = ~narrowest & (ranges | ~search.seen[:, variables].any(axis=0))
-        return HiddenNumbers(rows[at], sides, low, high, narrowest, undecided)
+        return HiddenNumbers(rows[places], sides, low, high, narrowest, undecided)

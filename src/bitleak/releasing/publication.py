@@ -50,10 +50,10 @@ class Crosstab:
         """The columns have a code for each group. Only the values of those it counts get rows."""
         counted = np.flatnonzero(where.codes) if where else np.arange(groups)
         codes = [column.codes[counted] for column in columns]
-        present = [np.unique(own) for own in codes]
+        present = list(map(np.unique, codes))
         shape = list(map(len, present))
         if not columns:
-            levels, rows = np.zeros((1, 0), np.int64), 0 * counted
+            levels, rows = np.zeros((1, 0), np.int64), np.zeros_like(counted)
         elif math.prod(shape) > MOST_COMBINATIONS:
             levels, rows = np.unique(np.transpose(codes), axis=0, return_inverse=True)
         else:
@@ -72,7 +72,7 @@ class Crosstab:
 
     @property
     def complete(self) -> bool:
-        return len(self.levels) == math.prod(len(np.unique(own)) for own in self.levels.T)
+        return len(self.levels) == math.prod(len(np.unique(column)) for column in self.levels.T)
 
 
 @dataclass(frozen=True)
@@ -88,21 +88,22 @@ class Layout:
     @classmethod
     def of(cls, tables: Sequence[Wanted], sizes: Ints, order: Sequence[Column] = ()) -> Layout:
         """`sizes` are those of the cells. Groups are sorted by the columns of `order` first."""
-        used = {own.name: own for table in tables for own in (*table.columns, table.where) if own}
-        names = dict.fromkeys([*(own.name for own in order if own.name in used), *used])
+        named = [column for table in tables for column in (*table.columns, table.where) if column]
+        used = {column.name: column for column in named}
+        names = dict.fromkeys([*(column.name for column in order if column.name in used), *used])
         groups = Cells.of([used[name] for name in names], len(sizes))
         sizes = np.bincount(groups.of_record, sizes).astype(np.int64)
         new = {column.name: column for column in groups.columns}
         crosstabs = [
-            Crosstab.of([new[own.name] for own in columns], where and new[where.name], len(sizes))
+            Crosstab.of([new[old.name] for old in columns], where and new[where.name], len(sizes))
             for columns, where in tables
         ]
         return cls(crosstabs, groups.of_record, sizes, groups.columns)
 
     def only(self, tables: Sequence[int]) -> Layout:
         """Some of its tables. The cells of the new layout are this one's groups."""
-        kept = (self.crosstabs[at] for at in tables)
-        return Layout.of([Wanted(own.columns, own.where) for own in kept], self.sizes)
+        kept = (self.crosstabs[position] for position in tables)
+        return Layout.of([Wanted(table.columns, table.where) for table in kept], self.sizes)
 
     @cached_property
     def members(self) -> sparse.csr_array:
@@ -147,7 +148,7 @@ class Publication:
     def batch(self, bounds: Ints) -> Batch:
         """As the adversary takes it. `bounds` are what it proves of each group's count."""
         layout = self.layout
-        known = tuple(KnownColumn(own.codes, own.kind != "text") for own in layout.columns)
+        known = tuple(KnownColumn(column.codes, column.kind != "text") for column in layout.columns)
         rows = layout.members, layout.table_of_row, self.shown
         return Batch(layout.sizes, known, self.interface, *rows, bounds)
 

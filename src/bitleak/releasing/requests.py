@@ -30,7 +30,9 @@ class Request(NamedTuple):
 
         def ends_with_a_column(end: int) -> bool:
             parts = text[:end].split(",")
-            return any(source.find(",".join(parts[at:])) is not None for at in range(len(parts)))
+            return any(
+                source.find(",".join(parts[start:])) is not None for start in range(len(parts))
+            )
 
         words = list(WHERE.finditer(text))
         if not words or ends_with_a_column(len(text)):
@@ -39,7 +41,7 @@ class Request(NamedTuple):
         if not (where := text[word.end() :].strip()):
             raise InputError(f"--publish {text!r} needs a predicate after WHERE, such as age > 40.")
         found = {source.find(name) for name in names_in(where) if name.strip()}
-        filtered = tuple(name for at, name in enumerate(source.names) if at in found)
+        filtered = tuple(name for position, name in enumerate(source.names) if position in found)
         return cls(text[: word.start()].split(","), where, filtered)
 
     def wanted(self, table: Table) -> Wanted:
@@ -59,7 +61,7 @@ def _columns(parts: list[str], table: Table) -> list[Column]:
             if column := named.get(name, named.get(folded(name))):
                 break
         else:
-            names = ", ".join(own.name for own in known)
+            names = ", ".join(column.name for column in known)
             raise InputError(
                 f"--publish names {name!r}, which is not among the known columns "
                 f"({names}). Add it to --known, or leave --known out."

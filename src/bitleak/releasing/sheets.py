@@ -39,9 +39,11 @@ def table_files(folder: PathLike, tables: int, taken: Iterable[object]) -> list[
 def write_tables(files: Sequence[Path], publication: Publication, table: Table) -> None:
     layout = publication.layout
     files[0].parent.mkdir(exist_ok=True)
-    for at, (file, crosstab) in enumerate(zip(files, layout.crosstabs, strict=True)):
-        shown = publication.shown[layout.table_of_row == at].tolist()
-        rows = ([*_values(crosstab, row), *map(_shown, own)] for row, own in enumerate(shown))
+    for position, (file, crosstab) in enumerate(zip(files, layout.crosstabs, strict=True)):
+        shown = publication.shown[layout.table_of_row == position].tolist()
+        rows = (
+            [*_values(crosstab, row), *map(_shown, numbers)] for row, numbers in enumerate(shown)
+        )
         write_csv(
             file,
             [*crosstab.names, *(f"{table.secret_name}: {side}" for side in _sides(table))],
@@ -54,12 +56,12 @@ def write_hidden(path: PathLike, hidden: HiddenNumbers, layout: Layout, table: T
     tables = layout.table_of_row[hidden.rows]
     places = hidden.rows - np.searchsorted(layout.table_of_row, tables)
     rows, sides = [], _sides(table)
-    for at in np.argsort(hidden.high - hidden.low, kind="stable"):
-        crosstab = layout.crosstabs[tables[at]]
-        pairs = zip(crosstab.names, _values(crosstab, places[at]), strict=True)
+    for number in np.argsort(hidden.high - hidden.low, kind="stable"):
+        crosstab = layout.crosstabs[tables[number]]
+        pairs = zip(crosstab.names, _values(crosstab, places[number]), strict=True)
         which = "; ".join(f"{name} = {value}" for name, value in pairs)
-        ends = hidden.low[at], hidden.high[at], int(hidden.narrowest[at])
-        rows.append([tables[at] + 1, which, sides[hidden.sides[at]], *ends])
+        ends = hidden.low[number], hidden.high[number], int(hidden.narrowest[number])
+        rows.append([tables[number] + 1, which, sides[hidden.sides[number]], *ends])
     write_csv(path, ["table", "row", "secret", "low", "high", "narrowest"], rows)
 
 
@@ -69,8 +71,10 @@ def _sides(table: Table) -> list[object]:
 
 def _values(crosstab: Crosstab, row: int) -> list[object]:
     pairs = zip(crosstab.columns, crosstab.levels[row], strict=True)
-    return ["" if column.levels[at] is None else column.levels[at] for column, at in pairs]
+    return ["" if column.levels[level] is None else column.levels[level] for column, level in pairs]
 
 
 def _shown(number: float) -> object:
-    return "hidden" if math.isnan(number) else int(number) if number.is_integer() else number
+    if math.isnan(number):
+        return "hidden"
+    return int(number) if number.is_integer() else number

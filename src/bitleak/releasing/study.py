@@ -31,7 +31,7 @@ _SCORES = (
 
 
 class Verdict(NamedTuple):
-    """For each group."""
+    """What some tables give away, with an entry for each group."""
 
     proved: Bools
     undecided: Bools
@@ -56,19 +56,23 @@ class Study:
         """`deadline` is on `time.monotonic`. `ranges` asks for each hidden number's narrowest."""
         publication, sizes = self._publication, self._truth.sizes
         crosstabs = publication.layout.crosstabs
-        parts = {1: 0, 2: 2}.get(len(crosstabs), 2 * len(crosstabs))
-        clock = _Clock(deadline, 3 + parts, progress)
-        proof = Proof(publication, self._sums)
         every = frozenset(range(len(crosstabs)))
+        # Each table alone, and the release without it. Of two tables, those are the same.
+        smaller = dict.fromkeys(
+            some
+            for table in every
+            for some in (frozenset({table}), every - {table})
+            if some and some != every
+        )
+        # The other searches are for the release, for coarser rounding and for hidden numbers.
+        clock = _Clock(deadline, 3 + len(smaller), progress)
+        proof = Proof(publication, self._sums)
         verdicts = {every: _first_verdict(publication, proof, clock)}
-        for at in every:
-            # Of two tables, each alone is the release without the other.
-            for some in frozenset({at}), every - {at}:
-                if some and some not in verdicts:
-                    verdicts[some] = self._of_fewer(sorted(some), verdicts[every], clock)
+        for some in smaller:
+            verdicts[some] = self._of_fewer(sorted(some), verdicts[every], clock)
 
         def strongest(some: frozenset[int]) -> Verdict:
-            others = [verdict.claims for own, verdict in verdicts.items() if own < some]
+            others = [verdict.claims for fewer, verdict in verdicts.items() if fewer < some]
             return self._strongest(verdicts[some], others)
 
         def part(some: frozenset[int]) -> Harm:
@@ -77,9 +81,9 @@ class Study:
         whole = strongest(every)
         tables = [
             PublishedTable(
-                crosstab.names, part(frozenset({at})), part(every - {at}), crosstab.predicate
+                crosstab.names, part(frozenset({table})), part(every - {table}), crosstab.predicate
             )
-            for at, crosstab in enumerate(crosstabs)
+            for table, crosstab in enumerate(crosstabs)
         ]
         rounding = coarser(publication.interface)
         harm = self._harm(self._behind(rounding, clock))
@@ -126,17 +130,20 @@ class Study:
         proved, undecided, (guess, confidence) = _verdict(fewer, proof, clock, among)
         return Verdict(proved[merged], undecided[merged], Claims(guess[merged], confidence[merged]))
 
-    def _strongest(self, own: Verdict, others: list[Claims]) -> Verdict:
+    def _strongest(self, verdict: Verdict, others: list[Claims]) -> Verdict:
         """An outsider may ignore tables. For each value, take the attack that is sure of most.
 
         Pooling the sure claims of all the attacks would also pool their mistakes. The choice goes
         by what each attack expects to get right, and not by the secret.
         """
-        attacks = [own.claims, *(_overlaid(claims, own.claims, own.proved) for claims in others)]
-        groups = np.arange(len(own.proved))
+        attacks = [
+            verdict.claims,
+            *(_overlaid(claims, verdict.claims, verdict.proved) for claims in others),
+        ]
+        groups = np.arange(len(verdict.proved))
         sure = np.array([self._truth.judge(claims, groups, claims.guess)[1] for claims in attacks])
         guesses, confidences = np.array(attacks).swapaxes(0, 1)
-        claims = own.claims
+        claims = verdict.claims
         for value in range(self._counts.shape[1]):
             claimed = sure & (guesses == value)
             best = np.argmax((claimed * confidences) @ self._truth.sizes)
@@ -144,7 +151,7 @@ class Study:
             # Where all the tables make it surer still, that may be what makes the claim a leak.
             surer = claimed[0] & claimed[best] & (confidences[0] > confidences[best])
             claims = _overlaid(claims, attacks[best], (claimed[best] | dropped) & ~surer)
-        return own._replace(claims=claims)
+        return verdict._replace(claims=claims)
 
     def _harm(self, verdict: Verdict) -> Harm:
         protected = self._counts[:, list(self._truth.protected_values) or slice(None)].sum(axis=1)
@@ -200,12 +207,14 @@ def _overlaid(under: Claims, over: Claims, where: Bools) -> Claims:
 def coarser(interface: Interface) -> Interface:
     """With its last rounding at the next of 5, 10, 20, 50, 100 and so on, or with one added."""
     steps = list(interface.steps)
-    for at, step in reversed(list(enumerate(steps))):
+    for position, step in reversed(list(enumerate(steps))):
         if isinstance(step, Rounding):
             bases = (
                 _FIRST_ROUNDING * times * 10**power for power in count() for times in (1, 2, 4)
             )
-            steps[at] = replace(step, period=next(base for base in bases if base > step.period))
+            steps[position] = replace(
+                step, period=next(base for base in bases if base > step.period)
+            )
             break
     else:
         steps.append(Round(_FIRST_ROUNDING))
@@ -225,7 +234,7 @@ class _Clock:
         return time.monotonic() >= self.deadline
 
     def next(self, share: float | None = None) -> Allowance:
-        """A share of the time that is left. By default half an even one, as inference follows."""
+        """A share of the time that is left. By default, inference after a search gets as much."""
         before, now = self._begun, time.monotonic()
         self._begun += 1
 
@@ -234,6 +243,5 @@ class _Clock:
                 self._progress(int((before + done) * _TICKS), self._searches * _TICKS)
 
         tell(0)
-        return Allowance(
-            now + (self.deadline - now) * (share or 1 / (2 * (self._searches - before) - 1)), tell
-        )
+        share = share or 1 / (2 * (self._searches - before) - 1)
+        return Allowance(now + (self.deadline - now) * share, tell)

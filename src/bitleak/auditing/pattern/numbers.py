@@ -30,7 +30,9 @@ class Peers:
         edges = np.quantile(np.repeat(centre, count), np.arange(1, bands) / bands)
         band = np.searchsorted(edges, centre) + bands * np.searchsorted(_TIGHTNESS, tightness)
         # Some values, such as a fixed fee, stay put. Others move with the centre.
-        self._views = [_Tally(value, origin, count, band, reach) for origin in (0 * centre, centre)]
+        self._views = [
+            _Tally(value, origin, count, band, reach) for origin in (np.zeros_like(centre), centre)
+        ]
 
     def __call__(self, kinds: Ints, guess: Floats) -> Floats:
         piled = self._on_pile[kinds] * (np.abs(guess - self._pile) <= self._reach)
@@ -50,9 +52,9 @@ class _Tally:
         self._others = np.bincount(band, count)[band] - 1
 
     def share(self, kinds: Ints, guess: Floats) -> Floats:
-        """Of each kind's peers, not counting the person themself."""
-        at, reach = guess + self._shift[kinds], self._reach
-        upto = self._below[np.searchsorted(self._sorted, at + reach, side="right")]
-        hits = upto - self._below[np.searchsorted(self._sorted, at - reach)]
+        """The share of each kind's peers for whom its guess is right, leaving the person out."""
+        centre, reach = guess + self._shift[kinds], self._reach
+        upto = self._below[np.searchsorted(self._sorted, centre + reach, side="right")]
+        hits = upto - self._below[np.searchsorted(self._sorted, centre - reach)]
         hits -= np.abs(guess - self._value[kinds]) <= reach
         return np.asarray(np.maximum(hits, 0) / np.maximum(self._others[kinds], 1))

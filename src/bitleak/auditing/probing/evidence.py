@@ -62,15 +62,15 @@ class Evidence:
         for key in "selected", "counted", "counts":
             source = earlier or self
             marks, first = np.unique(getattr(source.asked, key), return_index=True)
-            at = np.searchsorted(marks, getattr(asked, key)).clip(max=len(marks) - 1)
-            seen = marks[at] == getattr(asked, key)
+            nearest = np.searchsorted(marks, getattr(asked, key)).clip(max=len(marks) - 1)
+            seen = marks[nearest] == getattr(asked, key)
             if earlier is None:
-                seen &= first[at] < np.arange(len(shown))
-            self.echoes[key] = np.where(seen, source.shown[first[at]], NEW)
+                seen &= first[nearest] < np.arange(len(shown))
+            self.echoes[key] = np.where(seen, source.shown[first[nearest]], NEW)
         self._agrees = {key: self._same(echo) for key, echo in self.echoes.items()}
 
     def chances(self, rules: Rules) -> Floats:
-        """Of each reply, given those before it."""
+        """The chance of each reply under these rules, given the replies before it."""
         if rules.steps not in self._chances:
             self._chances[rules.steps] = self._of_steps(rules.steps)
         fresh = self.echoes[rules.keyed] == NEW
@@ -90,12 +90,16 @@ class Evidence:
         return np.isclose(self.shown, others, rtol=0, atol=self.window, equal_nan=True)
 
     def _of_steps(self, steps: tuple[Step, ...]) -> Floats:
-        """Counts go forward up to the noise, and replies back to it. So its width costs nothing."""
-        at = next((at for at, step in enumerate(steps) if isinstance(step, AddNoise)), len(steps))
+        """Each reply's chance, by taking counts forward to the noise and replies back to it.
+
+        The noise's values are never listed, so a wide law takes no longer than a narrow one.
+        """
+        noisy = [position for position, step in enumerate(steps) if isinstance(step, AddNoise)]
+        noise_at = min(noisy, default=len(steps))
         law: Noise = next((step.law for step in steps if isinstance(step, AddNoise)), NoNoise())
         numbers = self.asked.counts[:, None]
         weights: Floats = np.ones(numbers.shape)
-        for step in either_way(steps[:at]):
+        for step in either_way(steps[:noise_at]):
             going = np.isfinite(numbers.ravel())
             values, odds = step.outcomes(np.where(going, numbers.ravel(), 0))
             values = np.where(going[:, None], values, numbers.reshape(-1, 1))
@@ -103,7 +107,7 @@ class Evidence:
             numbers = values.reshape(len(numbers), -1)
         going, shown = np.isfinite(numbers), self.shown[:, None]
         ended = (np.isnan(numbers) & np.isnan(shown)) | ((numbers == ZEROED) & (shown == 0))
-        rows, spans = self._behind(steps[at + 1 :])
+        rows, spans = self._behind(steps[noise_at + 1 :])
         centres = np.where(going, numbers, 0)[rows]
         low, high, weight = spans.T[:, :, None]
         masses = weight * (law.cdf(high - centres) - law.cdf(low - _SLACK - centres))
@@ -114,9 +118,9 @@ class Evidence:
         """The spans of numbers that these steps turn into each row's reply, with their rows."""
         if steps not in self._spans:
             spans = [_sources(steps, number, self.window) for number in self._numbers.tolist()]
-            own = [spans[at] for at in self._number_of.tolist()]
-            rows = np.repeat(np.arange(len(own)), list(map(len, own)))
-            self._spans[steps] = rows, np.array([s for row in own for s in row]).reshape(-1, 3)
+            of_rows = [spans[position] for position in self._number_of.tolist()]
+            rows = np.repeat(np.arange(len(of_rows)), list(map(len, of_rows)))
+            self._spans[steps] = rows, np.array([s for row in of_rows for s in row]).reshape(-1, 3)
         return self._spans[steps]
 
 

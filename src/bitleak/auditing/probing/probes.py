@@ -61,7 +61,7 @@ class Candidates:
         order = self._rng.permutation(len(counts))
         first = [order[np.abs(counts[order] - count).argmin()] for count in wanted]
         again = first[::-1][: min(_REPEATS, most // 12)]
-        return [self.sets[at] for at in [*dict.fromkeys(first), *again][:most]]
+        return [self.sets[position] for position in [*dict.fromkeys(first), *again][:most]]
 
     def telling(self, fit: Fit, most: int) -> list[Ints]:
         """Those whose replies should best tell the likeliest rules apart. None, if none would."""
@@ -79,14 +79,14 @@ class Candidates:
             told += weight * rel_entr(after / after.sum(axis=0), prior[:, None]).sum(axis=0)
         worthwhile = np.flatnonzero(told > _WORTHWHILE)
         draws = rng.exponential(size=len(worthwhile)) / told[worthwhile]
-        return [self.sets[at] for at in chosen[worthwhile[np.argsort(draws)[:most]]]]
+        return [self.sets[position] for position in chosen[worthwhile[np.argsort(draws)[:most]]]]
 
     def _sample(self, earlier: Asked) -> Ints:
         """One of each small count and size, some larger, and some that count the same as before."""
         asked, order = self._asked, self._rng.permutation(len(self.sets))
         twins = np.isin(asked.counted[order], earlier.counted[earlier.counts != 0])
         repeats = np.isin(asked.selected[order], earlier.selected)
-        parts = [order[own][: _CANDIDATES // 12] for own in (repeats, twins & ~repeats)]
+        parts = [order[kind][: _CANDIDATES // 12] for kind in (repeats, twins & ~repeats)]
         for numbers, share in (asked.counts, 2), (asked.sizes, 6):
             distinct = order[~repeats][np.unique(numbers[order[~repeats]], return_index=True)[1]]
             small, large = np.split(distinct, [_CANDIDATES // share])
@@ -95,7 +95,7 @@ class Candidates:
 
 
 def _beginnings(filters: Filters, marker: Marker, rng: np.random.Generator) -> Iterator[Ints]:
-    """Of random orders of the cells. Most put those that count few first, for small counts."""
+    """The first cells of random orders. Most orders start with cells that count few people."""
     for lean in np.resize([0, 1, 3, 3], _ORDERS):
         keys = np.log1p(np.abs(marker.sums)) * lean + rng.normal(size=filters.cells) * 2
         order = np.argsort(keys)
@@ -104,11 +104,11 @@ def _beginnings(filters: Filters, marker: Marker, rng: np.random.Generator) -> I
 
 
 def _forms(filters: Filters, marker: Marker, rng: np.random.Generator) -> Iterator[Ints]:
-    """Random ones, and their neighbours, of which some count the same people."""
-    each = int(np.clip(_WEIGHTS // filters.cells, 60, _FORMS)) // 12
+    """Random queries of the form and their neighbours, of which some count the same people."""
+    count = int(np.clip(_WEIGHTS // filters.cells, 60, _FORMS)) // 12
     for whole in 0, 0.3, 0.6:
-        forms = filters.draw(rng.integers(filters.cells, size=each), whole, rng)
+        forms = filters.draw(rng.integers(filters.cells, size=count), whole, rng)
         for _ in range(4):
             masks = filters.select_all(forms)
             yield from map(np.flatnonzero, masks[masks.any(axis=1)])
-            forms = filters.neighbours(forms, rng.integers(filters.cells, size=each), rng)
+            forms = filters.neighbours(forms, rng.integers(filters.cells, size=count), rng)

@@ -39,22 +39,24 @@ def write_report(path: PathLike, result: CheckResult, audit: Audit) -> None:
     kinds: dict[str, list[_Finding]] = defaultdict(list)
     markings: dict[Spot, _Marking] = defaultdict(_Marking)
     explain = words.Explainer(result)
-    for number, own in enumerate(result.findings, 1):
-        finding = _Finding(number, words.subject(own), explain(own))
-        kinds[own.kind].append(finding)
-        sources = (*own.shown, *own.percentages, *own.hidden)
-        if own.place:
-            markings[own.place].finding = finding
-            markings[own.place].classes.append(own.kind)
-        for spot in [own.place] if own.place else sources[:1]:
+    for number, disclosure in enumerate(result.findings, 1):
+        finding = _Finding(number, words.subject(disclosure), explain(disclosure))
+        kinds[disclosure.kind].append(finding)
+        sources = (*disclosure.shown, *disclosure.percentages, *disclosure.hidden)
+        if disclosure.place:
+            markings[disclosure.place].finding = finding
+            markings[disclosure.place].classes.append(disclosure.kind)
+        for spot in [disclosure.place] if disclosure.place else sources[:1]:
             markings[spot].anchors.append(number)
         for spot in sources:
-            markings[spot].classes += [f"s{number}"] if number <= _MOST_LIT else []
-            markings[spot].classes += [] if own.place else ["implied"]
+            if number <= _MOST_LIT:
+                markings[spot].classes.append(f"s{number}")
+            if not disclosure.place:
+                markings[spot].classes.append("implied")
     roles = {
-        own.place: "n hidden" if own.hidden else "n"
-        for own, _ in audit.model.number.values()
-        if own.place
+        number.place: "n hidden" if number.hidden else "n"
+        for number, _ in audit.model.number.values()
+        if number.place
     }
     checked = {table.page for table in audit.tables}  # Another sheet may hold people's records.
     pages = [
