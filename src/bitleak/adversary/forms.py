@@ -28,7 +28,7 @@ Form = list[Bools]
 _TRIES = 96
 
 
-class Axis(NamedTuple):
+class FilterAxis(NamedTuple):
     codes: Ints
     levels: int
     kind: int
@@ -88,10 +88,10 @@ class Filters:
     def __init__(self, briefing: Briefing) -> None:
         name, self.cells = briefing.interface.filters, len(briefing.sizes)
         self.free = name == "any"
-        self.axes = [Axis(np.arange(self.cells), self.cells, LIST)]
+        self.axes = [FilterAxis(np.arange(self.cells), self.cells, LIST)]
         if not self.free:
             self.axes = [
-                Axis(codes, int(codes.max()) + 1, _KINDS[name][ordered])
+                FilterAxis(codes, int(codes.max()) + 1, _KINDS[name][ordered])
                 for codes, ordered in briefing.columns
             ]
         #: Whether a query can be about everyone. Under `equals-only` it needs some condition.

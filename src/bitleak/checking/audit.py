@@ -19,7 +19,7 @@ from bitleak.checking.reader.apart import attach
 from bitleak.checking.reader.exports import as_meant
 from bitleak.checking.reader.layout import tables_of
 from bitleak.checking.steps import add_steps
-from bitleak.checking.table import Notes, Number, Place, Table, Unusable
+from bitleak.checking.table import FinishedTable, Notes, Number, Place, Unusable
 from bitleak.checking.totals import settle_totals
 from bitleak.core.arrays import Bools
 from bitleak.errors import InputError
@@ -33,7 +33,7 @@ Tell = Callable[[float], None]
 
 
 @dataclass(frozen=True)
-class Verdict:
+class Judgement:
     """What the ranges give away. The arrays have an entry for each variable."""
 
     sums: Sums
@@ -90,8 +90,8 @@ class Audit:
     def breaches(self) -> list[Number]:
         return [number for number, _ in self.model.number.values() if number.breach]
 
-    def _read(self, tell: Tell) -> list[Table]:
-        tables: list[Table] = []
+    def _read(self, tell: Tell) -> list[FinishedTable]:
+        tables: list[FinishedTable] = []
         for done, document in enumerate(self.documents):
             for note in document.notes:
                 self.notes.warn("of-file", file=document.name, note=Finding.note(note))
@@ -132,7 +132,7 @@ class Audit:
                     met.add(people)
                     yield cube.variable(box), (cube, box)
 
-    def solve(self, fully: bool, deadline: float, tell: Tell) -> Verdict:
+    def solve(self, fully: bool, deadline: float, tell: Tell) -> Judgement:
         """`fully` asks for both ends of every hidden number."""
         groups = {id(group): group for group in self._linker.together.values()}
         rings = [ring for group in groups.values() if (ring := joint.ring_in(group, self._same))]
@@ -153,8 +153,8 @@ class Audit:
         return self._solved(fully, deadline, lambda done: tell(0.5 + done / 2), verdict)
 
     def judge(
-        self, sums: Sums, fully: bool, deadline: float, tell: Tell, earlier: Verdict | None = None
-    ) -> Verdict:
+        self, sums: Sums, fully: bool, deadline: float, tell: Tell, earlier: Judgement | None = None
+    ) -> Judgement:
         """Find the ranges of these sums, which may be those of altered tables."""
         asked, blur = self._asked(), np.zeros_like(sums.least)
         hidden = np.zeros_like(asked)
@@ -169,7 +169,7 @@ class Audit:
         fixed, free = high - low <= blur, seen[1] - seen[0] > blur
         may_be_small = (low <= self.small) & (high >= 1) & ~(seen[0] > self.small) & ~(seen[1] < 1)
         unshown = asked & ~hidden & may_be_small
-        return Verdict(
+        return Judgement(
             sums, ends, hidden & fixed, unshown & fixed, (hidden | unshown) & ~fixed & ~free
         )
 
@@ -181,8 +181,8 @@ class Audit:
         return asked
 
     def _solved(
-        self, fully: bool, deadline: float, tell: Tell, earlier: Verdict | None = None
-    ) -> Verdict:
+        self, fully: bool, deadline: float, tell: Tell, earlier: Judgement | None = None
+    ) -> Judgement:
         while True:
             sums = self.model.sums(self.given_up)
             try:

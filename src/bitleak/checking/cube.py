@@ -10,7 +10,7 @@ from itertools import product
 
 from bitleak.checking.atoms import Atoms, in_words
 from bitleak.checking.model import Model, Relation
-from bitleak.checking.table import REST, Axis, Number, Table, some
+from bitleak.checking.table import REST, Axis, FinishedTable, Number, some
 from bitleak.interfaces.steps import Span
 from bitleak.reading.formats.pages import check_size
 
@@ -21,7 +21,9 @@ _UNKNOWN: Span = (0, math.inf)
 _MOST_COMPARED = 200  # Labels of one axis, of which the differences are looked at.
 
 
-def cubes_of(table: Table, atoms: Mapping[Axis, dict[str, Atoms]], model: Model) -> list[Cube]:
+def cubes_of(
+    table: FinishedTable, atoms: Mapping[Axis, dict[str, Atoms]], model: Model
+) -> list[Cube]:
     """One for each set of axes that are crossed. They share the variables of their totals."""
     by_axes: dict[frozenset[Axis], list[Number]] = defaultdict(list)
     for number in table.numbers:
@@ -43,7 +45,11 @@ class Cube:
     """It has no cell for a combination that a long table leaves out, as nobody is in that."""
 
     def __init__(
-        self, table: Table, atoms: dict[Axis, dict[str, Atoms]], numbers: list[Number], model: Model
+        self,
+        table: FinishedTable,
+        atoms: dict[Axis, dict[str, Atoms]],
+        numbers: list[Number],
+        model: Model,
     ) -> None:
         self.table, self.numbers, self._model = table, numbers, model
         self.axes, self.atoms = list(atoms), list(atoms.values())

@@ -24,14 +24,14 @@ Texts = str | Sequence[str] | None
 
 
 @dataclass(frozen=True)
-class Rules:
+class CountRules:
     """What was done to each count."""
 
     text: str = "none"
     steps: tuple[Step, ...] = ()
 
     @classmethod
-    def of(cls, text: str | None) -> Rules:
+    def of(cls, text: str | None) -> CountRules:
         if text is None:
             return cls()
         try:
@@ -82,7 +82,7 @@ class Subset(NamedTuple):
 class Declared:
     """Labels and names are in their `plain` form."""
 
-    rules: Rules = field(default_factory=Rules)
+    rules: CountRules = field(default_factory=CountRules)
     #: None for a mark whose range the rules give.
     marks: dict[str, Span | None] = field(default_factory=dict)
     numbers: tuple[str, ...] = ()
@@ -129,7 +129,7 @@ def declare(
     if decimal not in (None, ".", ","):
         raise InputError(f"--decimal must be . or , and not {decimal!r}.")
     return Declared(
-        Rules.of(rules),
+        CountRules.of(rules),
         _once("--mark", map(_mark, _repeated(mark))),
         tuple(map(plain, listed(numbers))),
         tuple(map(plain, _repeated(total))),

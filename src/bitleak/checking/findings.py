@@ -8,7 +8,7 @@ from dataclasses import astuple, replace
 
 import numpy as np
 
-from bitleak.checking.audit import Audit, Verdict
+from bitleak.checking.audit import Audit, Judgement
 from bitleak.checking.result import CheckResult, Disclosure, Spot, Used
 from bitleak.checking.table import Place
 from bitleak.files import PathLike
@@ -18,7 +18,7 @@ from bitleak.reading.formats.writing import write_csv
 
 
 def result_of(
-    audit: Audit, verdict: Verdict, deadline: float, sentence: Callable[[Finding], str]
+    audit: Audit, verdict: Judgement, deadline: float, sentence: Callable[[Finding], str]
 ) -> CheckResult:
     """It has no warnings yet. `sentence` words a finding."""
     model = audit.model
@@ -97,7 +97,7 @@ def _breaches(audit: Audit) -> Iterator[Disclosure]:
         yield replace(_about(audit, audit.model.variable[number], "breach"), fault=fault)
 
 
-def write_ranges(path: PathLike, audit: Audit, verdict: Verdict) -> int:
+def write_ranges(path: PathLike, audit: Audit, verdict: Judgement) -> int:
     """Write each hidden number's range. Gives how many the time limit may have left too wide."""
     rows, wider = [], 0
     for variable, (number, table) in audit.model.number.items():

@@ -13,14 +13,14 @@ from itertools import product
 
 from bitleak.checking.atoms import Atoms
 from bitleak.checking.cube import Cube
-from bitleak.checking.links import Link
+from bitleak.checking.links import CubeLink
 from bitleak.checking.model import Model, Relation
 from bitleak.checking.table import Axis, some
 
 MOST_CELLS = 5000
 
 
-def same_axes(links: Sequence[Link]) -> dict[Axis, Axis]:
+def same_axes(links: Sequence[CubeLink]) -> dict[Axis, Axis]:
     """For each axis that is linked, one that stands for all those that are the same."""
     groups: dict[Axis, list[Axis]] = {}
     for one, other, matching in links:

@@ -11,7 +11,7 @@ from bitleak.checking.cube import Box, Cube
 from bitleak.checking.declared import Declared
 from bitleak.checking.labels import plain
 from bitleak.checking.model import Model, Relation
-from bitleak.checking.table import REST, Axis, Notes, Number, Table, Unusable, evidence
+from bitleak.checking.table import REST, Axis, FinishedTable, Notes, Number, Unusable, evidence
 from bitleak.errors import InputError
 from bitleak.findings import Finding
 
@@ -24,13 +24,13 @@ _COMMON = {"yes", "no", "y", "n", "true", "false", "unknown", "missing", "other"
 Matching = tuple[tuple[int, int], ...]
 
 
-class Link(NamedTuple):
+class CubeLink(NamedTuple):
     one: Cube
     other: Cube
     matching: Matching
 
 
-def add_subsets(tables: Sequence[Table], declared: Declared) -> None:
+def add_subsets(tables: Sequence[FinishedTable], declared: Declared) -> None:
     """Give each table of a subset the numbers, all unknown, of the people outside it."""
     for file, column, value in declared.subsets:
         values = [own.value for own in declared.subsets if own.column == column]
@@ -55,7 +55,7 @@ class Linker:
     def __init__(self, model: Model, declared: Declared, notes: Notes) -> None:
         self._model, self._declared, self._notes = model, declared, notes
         self._subsets = {subset.file for subset in declared.subsets}
-        self.links: list[Link] = []
+        self.links: list[CubeLink] = []
         self.relations: set[Relation] = set()
         #: For each cube, all those that count the same people.
         self.together: dict[Cube, list[Cube]] = {}
@@ -102,7 +102,7 @@ class Linker:
             if sure or (
                 not misfit and (enough or (not remark and (declared or named or bits >= _SOME)))
             ):
-                self._join(Link(one, other, matching), sure, enough or declared)
+                self._join(CubeLink(one, other, matching), sure, enough or declared)
                 joined.setdefault(id(self.together[one]), []).append(shared)
                 return
             remark = remark or _not_linked(one, other, misfit)
@@ -116,7 +116,7 @@ class Linker:
         ):
             self._remarks.append(remark)
 
-    def _join(self, link: Link, sure: bool, confirmed: bool) -> None:
+    def _join(self, link: CubeLink, sure: bool, confirmed: bool) -> None:
         one, other, matching = link
         axes = tuple(str(one.axes[a] if one.axes[a].name else other.axes[b]) for a, b in matching)
         names = f"{one.table.name} and {other.table.name}"
@@ -204,7 +204,7 @@ def _is_rest(atom: Hashable) -> bool:
 def _tested(one: Cube, other: Cube, matching: Matching) -> tuple[float, str]:
     """The evidence that two cubes agree, and the first place where they do not."""
     bits = 0.0
-    for mine, theirs in _shared_boxes(Link(one, other, matching), coarse=True):
+    for mine, theirs in _shared_boxes(CubeLink(one, other, matching), coarse=True):
         found = evidence(one.span(mine), other.span(theirs))
         if found is None:
             return 0, f"“{one.described(mine)}”"
@@ -212,7 +212,7 @@ def _tested(one: Cube, other: Cube, matching: Matching) -> tuple[float, str]:
     return bits, ""
 
 
-def _shared_boxes(link: Link, coarse: bool) -> Iterator[tuple[Box, Box]]:
+def _shared_boxes(link: CubeLink, coarse: bool) -> Iterator[tuple[Box, Box]]:
     """The sets of people that both cubes count: the smallest, and then those that either shows."""
     one, other, matching = link
     classes = [_classes(one, other, a, b, coarse) for a, b in matching]

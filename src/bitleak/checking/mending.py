@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bitleak.checking.audit import Audit, Tell, Verdict
+from bitleak.checking.audit import Audit, Judgement, Tell
 from bitleak.checking.cells import FURTHER
 from bitleak.checking.result import Mended
 from bitleak.checking.table import Number, Place, Unusable
@@ -45,7 +45,7 @@ class Mending(NamedTuple):
 
 
 def mend(
-    audit: Audit, verdict: Verdict, options: ReadOptions, deadline: float, tell: Tell
+    audit: Audit, verdict: Judgement, options: ReadOptions, deadline: float, tell: Tell
 ) -> Mending:
     cost, rounding = Counter[str](), None
     for turn in range(_ROUNDS):
@@ -178,7 +178,7 @@ def _without_percentages(audit: Audit) -> Sums:
 
 
 def _hide_further(
-    audit: Audit, verdict: Verdict, changes: _Changes, deadline: float, tell: Tell
+    audit: Audit, verdict: Judgement, changes: _Changes, deadline: float, tell: Tell
 ) -> None:
     model, sums = audit.model, _without_percentages(audit)
     known = completed(verdict.sums, verdict.ends.known, deadline)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bitleak.checking.table import Axis, Key, Number, Percentage, Table
+from bitleak.checking.table import Axis, FinishedTable, Key, Number, Percentage
 from bitleak.findings import Finding
 from bitleak.interfaces.steps import Span
 from bitleak.ranges.program import Builder, Sums
@@ -40,7 +40,7 @@ class Model:
         self.spans = self._builder.spans
         #: The variables of the tables' own numbers, and back.
         self.variable: dict[Number, int] = {}
-        self.number: dict[int, tuple[Number, Table]] = {}
+        self.number: dict[int, tuple[Number, FinishedTable]] = {}
         #: Counts that lie in no cube, and follow from a percentage or from two rows.
         self.derived: list[int] = []
         #: For each row.
@@ -50,14 +50,14 @@ class Model:
     def unknown(self, span: Span = (0, math.inf)) -> int:
         return self._builder.add_variable(span)
 
-    def add(self, number: Number, table: Table) -> None:
+    def add(self, number: Number, table: FinishedTable) -> None:
         # A shown sum was rounded to its last digit, so it may be one unit off.
         shown = number.place and not number.hidden
         blur = 1 if table.blur and shown and number.low else 0
         self.variable[number] = variable = self.unknown((number.low - blur, number.high + blur))
         self.number[variable] = number, table
 
-    def derive(self, table: Table, key: Key, words: str) -> int:
+    def derive(self, table: FinishedTable, key: Key, words: str) -> int:
         """A count that no table shows. It is named by some labels, and some words."""
         number = Number(key | {Axis("", written={words: words}): words})
         self.add(number, table)

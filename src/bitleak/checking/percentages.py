@@ -12,7 +12,16 @@ from bitleak.checking.atoms import Atoms
 from bitleak.checking.cells import Kind, Share
 from bitleak.checking.cube import Box, Cube
 from bitleak.checking.model import Model, Ratio, Relation
-from bitleak.checking.table import REST, Key, Notes, Number, Percentage, Place, Table, letters
+from bitleak.checking.table import (
+    REST,
+    FinishedTable,
+    Key,
+    Notes,
+    Number,
+    Percentage,
+    Place,
+    letters,
+)
 from bitleak.findings import Finding
 from bitleak.interfaces.steps import Span
 
@@ -77,7 +86,9 @@ def add_percentages(cubes: Sequence[Cube], model: Model, notes: Notes) -> None:
         _Fitter(model, notes, _with_all_places(entries)).fit(splits)
 
 
-def doubt_percentages(figures: dict[Place, Number], table: Table, notes: Notes, code: str) -> None:
+def doubt_percentages(
+    figures: dict[Place, Number], table: FinishedTable, notes: Notes, code: str
+) -> None:
     """They do not agree with how the table was read, so its hidden numbers are not cleared."""
     places = [number.place for number in figures.values() if number.place]
     rows, columns = {place.row for place in places}, {place.column for place in places}

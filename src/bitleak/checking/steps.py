@@ -9,7 +9,7 @@ from itertools import combinations, pairwise, product
 from bitleak.checking.declared import Declared
 from bitleak.checking.labels import plain
 from bitleak.checking.model import Model, Relation
-from bitleak.checking.table import Number, Table, added, evidence
+from bitleak.checking.table import FinishedTable, Number, added, evidence
 
 #: The names of columns, or of their labels, that say that each row lies within the last.
 _NESTED = re.compile(
@@ -23,7 +23,7 @@ Row = dict[int, Number]
 RowStep = tuple[Number, Number, tuple[Row, Row]]
 
 
-def add_steps(table: Table, model: Model, declared: Declared) -> None:
+def add_steps(table: FinishedTable, model: Model, declared: Declared) -> None:
     """Each step is the sum of other columns if the numbers show it, or else a count of its own."""
     rows: dict[int, Row] = {}
     for number in table.numbers:

@@ -102,7 +102,7 @@ Line = dict[str | None, Number]
 
 
 @dataclass(eq=False)
-class Table:
+class FinishedTable:
     page: Page
     #: Tells it from the page's other tables.
     name: str

@@ -14,10 +14,10 @@ from bitleak.checking.labels import is_total_like
 from bitleak.checking.table import (
     REST,
     Axis,
+    FinishedTable,
     Line,
     Notes,
     Number,
-    Table,
     Unusable,
     added,
     evidence,
@@ -33,7 +33,7 @@ _LONGEST_SEARCH = 60  # Labels among which subtotals and runs are looked for.
 
 
 @dataclass
-class _Fit:
+class _SumFit:
     """How some labels add up to another, line by line."""
 
     bits: float = 0
@@ -46,7 +46,9 @@ class _Fit:
         return not (self.over or self.short) and self.bits >= bits
 
 
-def settle_totals(table: Table, declared: Declared, notes: Notes) -> Iterator[Table]:
+def settle_totals(
+    table: FinishedTable, declared: Declared, notes: Notes
+) -> Iterator[FinishedTable]:
     """Gives the table, and then any parts of it that its totals do not cover."""
     for axis in table.axes:
         _take_totals(table, axis, declared)
@@ -66,7 +68,7 @@ def settle_totals(table: Table, declared: Declared, notes: Notes) -> Iterator[Ta
         yield table
 
 
-def _take_totals(table: Table, axis: Axis, declared: Declared) -> None:
+def _take_totals(table: FinishedTable, axis: Axis, declared: Declared) -> None:
     """Of several totals, the largest is everyone, and the others lie within it."""
     totals = [label for label in axis.written if declared.is_total(label)]
     declared.used.update(("--total", label) for label in totals)
@@ -83,7 +85,7 @@ def _take_totals(table: Table, axis: Axis, declared: Declared) -> None:
     _make_total(table, axis, totals[-1])
 
 
-def _make_total(table: Table, axis: Axis, label: str) -> None:
+def _make_total(table: FinishedTable, axis: Axis, label: str) -> None:
     del axis.written[label]
     axis.complete = True
     for number in table.numbers:
@@ -91,7 +93,7 @@ def _make_total(table: Table, axis: Axis, label: str) -> None:
             del number.key[axis]
 
 
-def _moved(table: Table, axis: Axis, labels: list[str]) -> tuple[Axis, list[Number]]:
+def _moved(table: FinishedTable, axis: Axis, labels: list[str]) -> tuple[Axis, list[Number]]:
     """Some labels, with their parts, on an axis of their own."""
     own, labels = Axis("", axis.across, guessed=True), list(labels)
     for label in labels:
@@ -106,7 +108,9 @@ def _moved(table: Table, axis: Axis, labels: list[str]) -> tuple[Axis, list[Numb
     return own, numbers
 
 
-def _apart(table: Table, numbers: list[Number], old: Axis, own: Axis) -> tuple[Table, list[Axis]]:
+def _apart(
+    table: FinishedTable, numbers: list[Number], old: Axis, own: Axis
+) -> tuple[FinishedTable, list[Axis]]:
     gone = set(numbers)
     table.numbers = [number for number in table.numbers if number not in gone]
     axes = {a: replace(a, written=dict(a.written), parts=dict(a.parts)) for a in table.axes}
@@ -121,7 +125,7 @@ def _apart(table: Table, numbers: list[Number], old: Axis, own: Axis) -> tuple[T
 class _Adder:
     """The sums along one axis."""
 
-    def __init__(self, table: Table, axis: Axis, declared: Declared, notes: Notes) -> None:
+    def __init__(self, table: FinishedTable, axis: Axis, declared: Declared, notes: Notes) -> None:
         self._table, self._axis, self._declared, self._notes = table, axis, declared, notes
         self._lines = table.lines(axis)
 
@@ -157,9 +161,9 @@ class _Adder:
                 return []
         return [label for label in labels if label in tops]
 
-    def _fit(self, parent: str | None, parts: list[str], fully: bool = True) -> _Fit:
+    def _fit(self, parent: str | None, parts: list[str], fully: bool = True) -> _SumFit:
         """Unless `fully`, it stops at the first line that does not add up."""
-        fit, wanted = _Fit(), set(parts)
+        fit, wanted = _SumFit(), set(parts)
         for line in self._lines:
             own = [number for label, number in line.items() if label in wanted]
             if parent not in line or not own:
@@ -178,7 +182,7 @@ class _Adder:
                     self._table.blur = max(self._table.blur, len(own) + 1)
         return fit
 
-    def _confirms(self, fit: _Fit, bits: float, label: str, parts: list[str]) -> bool:
+    def _confirms(self, fit: _SumFit, bits: float, label: str, parts: list[str]) -> bool:
         guess = self._table.name, label, *parts
         return fit.confirmed(0) and self._declared.bears_out(guess, fit.bits >= bits)
 
@@ -197,7 +201,7 @@ class _Adder:
             named = like == [label] or label in sizes
             written = axis.written[label] if label else None
             facts = {"table": self._table.name, "label": written, "parts": self._written(others)}
-            fit = self._fit(label, others, fully=False) if len(others) > 1 else _Fit()
+            fit = self._fit(label, others, fully=False) if len(others) > 1 else _SumFit()
             if self._confirms(fit, _UNNAMED, label, others) or (
                 named and not any(self._fit(label, [own]).over for own in others)
             ):
@@ -254,7 +258,7 @@ class _Adder:
             self._make_up(parent, parts, fit, guessed)
         return []
 
-    def _make_up(self, parent: str | None, parts: list[str], fit: _Fit, guessed: bool) -> None:
+    def _make_up(self, parent: str | None, parts: list[str], fit: _SumFit, guessed: bool) -> None:
         """Some lines come to less than their total."""
         shown = [line for line in fit.short if not any(n.hidden for n in line.values())]
         dense = 2 * sum(map(len, self._lines)) > len(self._lines) * len(parts)
@@ -288,7 +292,7 @@ class _Adder:
         self._table.numbers.append(line[label])
 
     def _divide(
-        self, parent: str | None, parts: list[str], fit: _Fit, guessed: bool
+        self, parent: str | None, parts: list[str], fit: _SumFit, guessed: bool
     ) -> list[tuple[list[str], bool]]:
         """The parts come to more than the total, so some people are under several labels."""
         axis = self._axis
@@ -330,7 +334,7 @@ class _Adder:
                 run = labels[:size]
         return run
 
-    def _overlap(self, parent: str | None, parts: list[str], fit: _Fit) -> bool:
+    def _overlap(self, parent: str | None, parts: list[str], fit: _SumFit) -> bool:
         """Whether the excess is too steady and too large to be a slip, or rounding."""
         ratio = min(
             added(line[label] for label in parts if label in line)[0] / max(line[parent].high, 1)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from bitleak.adversary.belief.batch.rows import Batch
+from bitleak.adversary.belief.batch.rows import PublishedRows
 from bitleak.adversary.roles import KnownColumn
 from bitleak.core.arrays import Bools, Floats, Ints
 from bitleak.interfaces.description import Interface
@@ -145,12 +145,12 @@ class Publication:
         shown = self.shown[np.isin(self.layout.table_of_row, tables)]
         return Publication(self.layout.only(tables), self.interface, shown)
 
-    def batch(self, bounds: Ints) -> Batch:
+    def batch(self, bounds: Ints) -> PublishedRows:
         """As the adversary takes it. `bounds` are what it proves of each group's count."""
         layout = self.layout
         known = tuple(KnownColumn(column.codes, column.kind != "text") for column in layout.columns)
         rows = layout.members, layout.table_of_row, self.shown
-        return Batch(layout.sizes, known, self.interface, *rows, bounds)
+        return PublishedRows(layout.sizes, known, self.interface, *rows, bounds)
 
 
 def _pages(members: sparse.csr_array, values: int) -> Iterator[Queries]:

@@ -30,7 +30,7 @@ _SCORES = (
 )
 
 
-class Verdict(NamedTuple):
+class GroupVerdicts(NamedTuple):
     """What some tables give away, with an entry for each group."""
 
     proved: Bools
@@ -40,7 +40,7 @@ class Verdict(NamedTuple):
 
 class Outcome(NamedTuple):
     result: ReleaseResult
-    verdict: Verdict
+    verdict: GroupVerdicts
     hidden: HiddenNumbers
 
 
@@ -71,7 +71,7 @@ class Study:
         for some in smaller:
             verdicts[some] = self._of_fewer(sorted(some), verdicts[every], clock)
 
-        def strongest(some: frozenset[int]) -> Verdict:
+        def strongest(some: frozenset[int]) -> GroupVerdicts:
             others = [verdict.claims for fewer, verdict in verdicts.items() if fewer < some]
             return self._strongest(verdicts[some], others)
 
@@ -109,14 +109,14 @@ class Study:
         )
         return Outcome(result, whole, hidden)
 
-    def _behind(self, interface: Interface, clock: _Clock) -> Verdict:
+    def _behind(self, interface: Interface, clock: _Clock) -> GroupVerdicts:
         """What an audit of the same tables under other rules would find."""
         if clock.out:
             return _unfinished(np.full(len(self._sums), -1))
         other = Publication.of(self._publication.layout, interface, self._sums, self._seed)
         return _verdict(other, Proof(other, self._sums), clock)
 
-    def _of_fewer(self, tables: list[int], whole: Verdict, clock: _Clock) -> Verdict:
+    def _of_fewer(self, tables: list[int], whole: GroupVerdicts, clock: _Clock) -> GroupVerdicts:
         """What an audit of just these tables would find, for each group of the whole release."""
         if clock.out:
             return _unfinished(np.full(len(self._sums), -1))
@@ -128,9 +128,11 @@ class Study:
         # Fewer tables can prove only what all of them do.
         among = np.bincount(merged, ~(whole.proved | whole.undecided)) == 0
         proved, undecided, (guess, confidence) = _verdict(fewer, proof, clock, among)
-        return Verdict(proved[merged], undecided[merged], Claims(guess[merged], confidence[merged]))
+        return GroupVerdicts(
+            proved[merged], undecided[merged], Claims(guess[merged], confidence[merged])
+        )
 
-    def _strongest(self, verdict: Verdict, others: list[Claims]) -> Verdict:
+    def _strongest(self, verdict: GroupVerdicts, others: list[Claims]) -> GroupVerdicts:
         """An outsider may ignore tables. For each value, take the attack that is sure of most.
 
         Pooling the sure claims of all the attacks would also pool their mistakes. The choice goes
@@ -153,7 +155,7 @@ class Study:
             claims = _overlaid(claims, attacks[best], (claimed[best] | dropped) & ~surer)
         return verdict._replace(claims=claims)
 
-    def _harm(self, verdict: Verdict) -> Harm:
+    def _harm(self, verdict: GroupVerdicts) -> Harm:
         protected = self._counts[:, list(self._truth.protected_values) or slice(None)].sum(axis=1)
         tally = self._truth.tally(verdict.claims)
         return Harm(
@@ -165,7 +167,7 @@ class Study:
         )
 
 
-def _first_verdict(publication: Publication, proof: Proof, clock: _Clock) -> Verdict:
+def _first_verdict(publication: Publication, proof: Proof, clock: _Clock) -> GroupVerdicts:
     """Inference goes first as well, so that a long search cannot leave the release without any."""
     bounds = proof.bounds
     claims = _inferred(publication, proof, clock)
@@ -177,7 +179,7 @@ def _first_verdict(publication: Publication, proof: Proof, clock: _Clock) -> Ver
 
 def _verdict(
     publication: Publication, proof: Proof, clock: _Clock, among: Bools | None = None
-) -> Verdict:
+) -> GroupVerdicts:
     proof.settle(clock.next(), among)
     return _joined(proof, _inferred(publication, proof, clock))
 
@@ -187,17 +189,21 @@ def _inferred(publication: Publication, proof: Proof, clock: _Clock) -> Claims |
     return how(publication.batch(proof.bounds), clock.deadline)
 
 
-def _joined(proof: Proof, claims: Claims | None) -> Verdict:
+def _joined(proof: Proof, claims: Claims | None) -> GroupVerdicts:
     alone = _unfinished(proof.values)
     if claims is None:
         return alone
-    return Verdict(alone.proved, proof.undecided, _overlaid(claims, alone.claims, alone.proved))
+    return GroupVerdicts(
+        alone.proved, proof.undecided, _overlaid(claims, alone.claims, alone.proved)
+    )
 
 
-def _unfinished(values: Ints) -> Verdict:
+def _unfinished(values: Ints) -> GroupVerdicts:
     """The time ran out before inference did, so anyone who is not proved may yet be exposed."""
     proved = values >= 0
-    return Verdict(proved, ~proved, Claims(values.clip(0).astype(float), np.where(proved, 1, 0.5)))
+    return GroupVerdicts(
+        proved, ~proved, Claims(values.clip(0).astype(float), np.where(proved, 1, 0.5))
+    )
 
 
 def _overlaid(under: Claims, over: Claims, where: Bools) -> Claims:

@@ -20,7 +20,7 @@ from bitleak.adversary.attacks.formed.lines import best_line
 from bitleak.adversary.attacks.outright import lone_amounts
 from bitleak.adversary.attacks.regions import best_regions, outlying_values
 from bitleak.adversary.attacks.sets import best_sets
-from bitleak.adversary.attacks.workloads import Page, Subsets
+from bitleak.adversary.attacks.workloads import QueryPage, Subsets
 from bitleak.adversary.attacks.worth import Gauge
 from bitleak.adversary.belief.posterior import Posterior
 from bitleak.adversary.belief.schedule import PER_DECADE
@@ -161,4 +161,6 @@ class Auto:
 def typical_queries(briefing: Briefing, rng: np.random.Generator) -> list[Queries]:
     cells, free = np.arange(len(briefing.sizes)), Filters(briefing).free
     cells = cells[:: len(cells) // 1025 + 1] if free else cells
-    return [Subsets(briefing).draw(rng, Page(0, 512 if free else 64, cells, np.zeros(len(cells))))]
+    return [
+        Subsets(briefing).draw(rng, QueryPage(0, 512 if free else 64, cells, np.zeros(len(cells))))
+    ]

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from bitleak.adversary.attacks.workloads import Page, Subsets, workload_of
+from bitleak.adversary.attacks.workloads import QueryPage, Subsets, workload_of
 from bitleak.adversary.blocks import Blocks
 from bitleak.adversary.roles import Briefing, Inference
 from bitleak.interfaces.exchange import Queries
@@ -25,7 +25,9 @@ class Blind:
         visit, used = divmod(start, quota)
         groups = blocks[visit % len(blocks)]
         length = min(most, quota - used, max(_PAGE_VALUES // len(groups), 384))
-        page = self._workload.draw(rng, Page(start, length, groups, self._inference.sums[groups]))
+        page = self._workload.draw(
+            rng, QueryPage(start, length, groups, self._inference.sums[groups])
+        )
         if (scale := self._briefing.interface.scale).many and isinstance(
             self._briefing.workload, str
         ):
@@ -36,4 +38,4 @@ class Blind:
         # A log has no further queries to give.
         workload = Subsets(self._briefing) if self.name == "log" else self._workload
         blocks, sums = self._blocks.groups[:: math.ceil(self.blocks / 16)], self._inference.sums
-        return [workload.draw(rng, Page(0, 512 // len(blocks), g, sums[g])) for g in blocks]
+        return [workload.draw(rng, QueryPage(0, 512 // len(blocks), g, sums[g])) for g in blocks]

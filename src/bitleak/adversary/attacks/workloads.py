@@ -14,7 +14,7 @@ from bitleak.errors import InputError
 from bitleak.interfaces.exchange import Queries
 
 
-class Page(NamedTuple):
+class QueryPage(NamedTuple):
     """A stretch of the stream, all aimed at one block."""
 
     start: int
@@ -28,7 +28,7 @@ class Workload(ABC):
     name: str
 
     @abstractmethod
-    def draw(self, rng: np.random.Generator, page: Page) -> Queries: ...
+    def draw(self, rng: np.random.Generator, page: QueryPage) -> Queries: ...
 
 
 class Generated(Workload):
@@ -40,14 +40,14 @@ class Generated(Workload):
     def __init__(self, briefing: Briefing) -> None:
         self._briefing, self._filters = briefing, Filters(briefing)
 
-    def _formed(self, rng: np.random.Generator, page: Page) -> Bools:
+    def _formed(self, rng: np.random.Generator, page: QueryPage) -> Bools:
         """In place of `_masks`, where the interface has filters."""
         return self._filters.at_random(rng.uniform(*self._widths, page.length), rng)[:, page.groups]
 
     @abstractmethod
-    def _masks(self, rng: np.random.Generator, page: Page) -> Bools: ...
+    def _masks(self, rng: np.random.Generator, page: QueryPage) -> Bools: ...
 
-    def draw(self, rng: np.random.Generator, page: Page) -> Queries:
+    def draw(self, rng: np.random.Generator, page: QueryPage) -> Queries:
         kept, found, tried = [], 0, 0
         make = self._masks if self._filters.free else self._formed
         while found < page.length:
@@ -68,7 +68,7 @@ class Subsets(Generated):
 
     name, _widths = "subsets", (0.5, 0.5)
 
-    def _masks(self, rng: np.random.Generator, page: Page) -> Bools:
+    def _masks(self, rng: np.random.Generator, page: QueryPage) -> Bools:
         bits = rng.integers(256, size=(page.length, len(page.groups) // 8 + 1), dtype=np.uint8)
         return np.unpackbits(bits, axis=1, count=len(page.groups)).view(bool)
 
@@ -78,7 +78,7 @@ class Ranges(Generated):
 
     name = "ranges"
 
-    def _masks(self, rng: np.random.Generator, page: Page) -> Bools:
+    def _masks(self, rng: np.random.Generator, page: QueryPage) -> Bools:
         masks = np.ones((page.length, len(page.groups)), bool)
         for codes, ordered in self._briefing.columns:
             levels, level_of = np.unique(codes[page.groups], return_inverse=True)
@@ -96,7 +96,7 @@ class SingleCells(Generated):
 
     name, _widths = "cells", (0.0, 0.0)
 
-    def _masks(self, rng: np.random.Generator, page: Page) -> Bools:
+    def _masks(self, rng: np.random.Generator, page: QueryPage) -> Bools:
         chosen = rng.integers(len(page.groups), size=(page.length, 1))
         return np.asarray(np.arange(len(page.groups)) == chosen)
 
@@ -115,12 +115,12 @@ class Near(Generated):
         if additive := interface.additive:
             self._target = float(additive.cut(interface.fixed)) - additive.noise.median
 
-    def _formed(self, rng: np.random.Generator, page: Page) -> Bools:
+    def _formed(self, rng: np.random.Generator, page: QueryPage) -> Bools:
         masks = super()._formed(rng, page._replace(length=8 * page.length))
         nearest = np.abs(masks @ page.believed - self._target).argsort(kind="stable")
         return masks[np.sort(nearest[: page.length])]
 
-    def _masks(self, rng: np.random.Generator, page: Page) -> Bools:
+    def _masks(self, rng: np.random.Generator, page: QueryPage) -> Bools:
         # This takes a cell with chance 1/(1 + exp(λ·weight)), for the λ that meets the target:
         # the most varied queries that there are, in which light cells stay near one in two.
         weight = np.abs(page.believed)
@@ -144,7 +144,7 @@ class Own(Workload):
         self._listing, self._values = listing, values
         self.name = "file" if listing.order is None else "log"
 
-    def draw(self, rng: np.random.Generator, page: Page) -> Queries:
+    def draw(self, rng: np.random.Generator, page: QueryPage) -> Queries:
         listing, turns = self._listing, page.start + np.arange(page.length)
         rounds, lines = np.divmod(turns, len(listing.packed))
         if listing.order is not None:

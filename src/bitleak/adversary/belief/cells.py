@@ -37,7 +37,7 @@ class _Cavity(NamedTuple):
     pull: Floats
 
 
-class Cells:
+class CellBeliefs:
     def __init__(
         self, sizes: Ints, scale: Scale, linkable: bool, ends: Ints | None = None, goal: str = ""
     ) -> None:

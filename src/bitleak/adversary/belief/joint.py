@@ -22,7 +22,7 @@ class Linear(NamedTuple):
     variance: Floats
 
 
-class Rows(NamedTuple):
+class Equations(NamedTuple):
     """`matrix` @ (the atoms' sums) = `values`, each with an error of variance 1."""
 
     matrix: Floats
@@ -67,7 +67,7 @@ class Marginals(NamedTuple):
 class Joint:
     def __init__(
         self,
-        rows: Rows,
+        rows: Equations,
         atom_of: Ints,
         members: Ints,
         cells: Linear,
@@ -170,7 +170,7 @@ class Joint:
         return Law(weights @ mean, weights * np.sqrt(self.variances), told, weights @ pattern)
 
 
-def compressed(rows: Rows) -> Rows:
+def compressed(rows: Equations) -> Equations:
     """The same evidence in no more rows than there are atoms."""
     if len(rows.matrix) <= 1.25 * rows.matrix.shape[1]:
         return rows
@@ -179,13 +179,13 @@ def compressed(rows: Rows) -> Rows:
     upper, order, rank, _ = lapack.dpstrf(gram / scale / scale[:, None])
     upper, order = np.triu(upper[:rank]), order - 1
     pull = (rows.values @ rows.matrix / scale)[order[:rank], None]
-    return Rows(upper[:, order.argsort()] * scale, _solved(upper[:, :rank].T, pull)[:, 0])
+    return Equations(upper[:, order.argsort()] * scale, _solved(upper[:, :rank].T, pull)[:, 0])
 
 
-def blurred(rows: Rows, nuisance: Floats) -> Rows:
+def blurred(rows: Equations, nuisance: Floats) -> Equations:
     """The rows, where each also holds `nuisance` @ (independent standard normals)."""
     both = _solved(_root(nuisance @ nuisance.T, 1.0), np.c_[rows.matrix, rows.values])
-    return Rows(both[:, :-1], both[:, -1])
+    return Equations(both[:, :-1], both[:, -1])
 
 
 @kernel

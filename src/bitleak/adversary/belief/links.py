@@ -15,7 +15,7 @@ from functools import partial
 import numpy as np
 
 from bitleak.adversary import tuning
-from bitleak.adversary.belief.cells import Cells
+from bitleak.adversary.belief.cells import CellBeliefs
 from bitleak.adversary.belief.edges import Edges
 from bitleak.adversary.belief.messages import REACH, SPAN, exchange
 from bitleak.adversary.belief.prior.shares import MEAN, VARIANCE
@@ -86,7 +86,7 @@ class Link:
 
 
 class Links:
-    def __init__(self, model: ReplyModel, edges: Edges, cells: Cells, keyed: bool) -> None:
+    def __init__(self, model: ReplyModel, edges: Edges, cells: CellBeliefs, keyed: bool) -> None:
         self._model, self._edges, self._cells, self._keyed = model, edges, cells, keyed
         self._marks = np.zeros(len(cells.sizes))
         #: Queries that the next may be tied to, the latest to be of use last.

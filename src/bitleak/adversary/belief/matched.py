@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from bitleak.adversary import tuning
-from bitleak.adversary.belief.cells import Cells
+from bitleak.adversary.belief.cells import CellBeliefs
 from bitleak.adversary.belief.prior.shares import MEAN, VARIANCE
 from bitleak.core.arrays import Floats, Ints
 from bitleak.interfaces.exchange import Queries
@@ -36,7 +36,7 @@ def design_of(queries: Queries) -> Ints | None:
 
 
 class Matched:
-    def __init__(self, at: Ints, cells: Cells) -> None:
+    def __init__(self, at: Ints, cells: CellBeliefs) -> None:
         self.at, self._cells = at, cells
         self._means = self._variances = self._probes = np.empty(0)
         #: For each cell: the filtered replies, the filtered probes, and its own weight in them.

@@ -30,7 +30,7 @@ def exchange(
 ) -> float:
     """Renew the messages and the child's law. Gives the largest change in those to the cells.
 
-    The arrays are the fields of `Cells`, `Link` and `Node`. Where no cell counts anybody,
+    The arrays are the fields of `CellBeliefs`, `Link` and `Node`. Where no cell counts anybody,
     `if_nobody` replaces the likelihood, unless it is empty.
     """
     (unlinked, linked, to_cells), (starts, slots, moves, nobody) = cells, layout

@@ -13,13 +13,13 @@ import numpy as np
 
 from bitleak.adversary import tuning
 from bitleak.adversary.belief.brackets import Brackets, noise_limits
-from bitleak.adversary.belief.cells import Cells
+from bitleak.adversary.belief.cells import CellBeliefs
 from bitleak.adversary.belief.edges import edges_of
 from bitleak.adversary.belief.joint import Joint
 from bitleak.adversary.belief.links import Links, Node
 from bitleak.adversary.belief.matched import Matched, design_of
 from bitleak.adversary.belief.misfit import Misfit
-from bitleak.adversary.belief.prior.pattern import Pattern
+from bitleak.adversary.belief.prior.pattern import PatternPrior
 from bitleak.adversary.belief.prior.shares import MEAN
 from bitleak.adversary.belief.repeats import Repeats
 from bitleak.adversary.belief.replies import (
@@ -55,7 +55,7 @@ class Posterior:
         interface, self._unruly = briefing.interface, bool(blur)
         self.model, self.edges = ReplyModel.of(interface), edges_of(interface)
         sharp = self.edges.sharp and not blur
-        self.cells = Cells(
+        self.cells = CellBeliefs(
             sizes, interface.scale, sharp or bool(briefing.among), goal=briefing.goal
         )
         if interface.scale.tolerance and not blur and np.isfinite(noise_limits(interface)).any():
@@ -63,7 +63,7 @@ class Posterior:
         keyed = interface.keyed == "counted" and not interface.deterministic
         self.links = Links(self.model, self.edges, self.cells, keyed) if sharp else None
         self.repeats = Repeats(interface, len(sizes))
-        self._pattern = Pattern(sizes, briefing.columns, among=briefing.among)
+        self._pattern = PatternPrior(sizes, briefing.columns, among=briefing.among)
         self._window = Window(len(sizes))
         self._misfit = Misfit(interface, self.model, blur * self.model.unit**2)
         self._schedule = Schedule(briefing, self.edges.sharp)

@@ -10,7 +10,7 @@ import numpy as np
 
 from bitleak import limits
 from bitleak.adversary import tuning
-from bitleak.adversary.belief.joint import Rows, blurred, compressed
+from bitleak.adversary.belief.joint import Equations, blurred, compressed
 from bitleak.adversary.belief.replies import COLUMNS, PRECISION, PULL
 from bitleak.core.arrays import Bools, Floats, Ints
 
@@ -24,10 +24,10 @@ class Window:
         self.atom_of: Ints = np.full(cells, -1)
         self.members: Ints = np.empty(0, np.int64)
         self.weights, self.replies = np.empty((0, 1)), np.empty((0, COLUMNS + 2))
-        self._folded = Rows(np.empty((0, 1)), np.empty(0))
+        self._folded = Equations(np.empty((0, 1)), np.empty(0))
         #: The last query that each atom was in.
         self._used = np.zeros(1)
-        self._rows: Rows | None = None
+        self._rows: Equations | None = None
 
     @property
     def atoms(self) -> int:
@@ -65,7 +65,7 @@ class Window:
         """Give the row of this reply's NUMBER its range, if that row is still live."""
         self.replies[self.replies[:, NUMBER] == reply[NUMBER], :PRECISION] = reply[:PRECISION]
 
-    def rows(self) -> Rows:
+    def rows(self) -> Equations:
         self._rows = self._rows or self._with_folded(slice(None))
         return self._rows
 
@@ -73,12 +73,12 @@ class Window:
         """The live rows' factors have changed."""
         self._rows = None
 
-    def _with_folded(self, live: slice | Bools) -> Rows:
+    def _with_folded(self, live: slice | Bools) -> Equations:
         replies = self.replies[live]
         root = np.sqrt(replies[:, PRECISION])
         values = (replies[:, PULL] - replies[:, PRECISION] * replies[:, BASE]) / (root + 1e-150)
         matrix = np.r_[self._folded.matrix, self.weights[live] * root[:, None]]
-        return compressed(Rows(matrix, np.r_[self._folded.values, values]))
+        return compressed(Equations(matrix, np.r_[self._folded.values, values]))
 
     def fold(self, which: Bools) -> None:
         if which.any():
@@ -91,7 +91,7 @@ class Window:
         self.fold(np.arange(len(self.replies)) < len(self.replies) - live)
 
     def scale_folded(self, factor: float) -> None:
-        self._folded = Rows(*(part * np.sqrt(factor) for part in self._folded))
+        self._folded = Equations(*(part * np.sqrt(factor) for part in self._folded))
 
     def lively(self, since: int) -> Ints:
         """The members, but for crowds that no row has been about since that query."""
@@ -118,7 +118,7 @@ class Window:
         self.fold(np.asarray(self.weights[:, leaving].any(axis=1)))
         matrix, values = self._folded
         gone = matrix[:, leaving]
-        rest = Rows(matrix[:, ~leaving], values - gone @ means[leaving])
+        rest = Equations(matrix[:, ~leaving], values - gone @ means[leaving])
         self._folded = compressed(blurred(rest, gone * np.sqrt(variances[leaving])))
         self.weights, self._used, self._rows = self.weights[:, ~leaving], self._used[~leaving], None
         renumbered = np.where(leaving, -1, (~leaving).cumsum() - 1)

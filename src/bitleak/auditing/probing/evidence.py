@@ -34,7 +34,7 @@ class Rules(NamedTuple):
         return not all(isinstance(step, FixedStep) for step in self.steps)
 
 
-class Asked(NamedTuple):
+class TrueCounts(NamedTuple):
     """What the table says of some queries."""
 
     counts: Floats
@@ -44,13 +44,13 @@ class Asked(NamedTuple):
     selected: np.ndarray
     counted: np.ndarray
 
-    def rows(self, which: Ints | slice) -> Asked:
-        return Asked._make(field[which] for field in self)
+    def rows(self, which: Ints | slice) -> TrueCounts:
+        return TrueCounts._make(field[which] for field in self)
 
 
 class Evidence:
     def __init__(
-        self, asked: Asked, shown: Floats, window: float, earlier: Evidence | None = None
+        self, asked: TrueCounts, shown: Floats, window: float, earlier: Evidence | None = None
     ) -> None:
         """Numbers within `window` are the same. With `earlier`, each row comes next after those."""
         self.asked, self.shown, self.window = asked, shown, window

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import rel_entr
 
 from bitleak.adversary.forms import Filters
-from bitleak.auditing.probing.evidence import Asked, Evidence
+from bitleak.auditing.probing.evidence import Evidence, TrueCounts
 from bitleak.auditing.probing.fitting import Fit
 from bitleak.core.arrays import Floats, Ints
 
@@ -30,7 +30,7 @@ class Marker:
             2**64, size=self._counts.shape, dtype=np.uint64
         )
 
-    def __call__(self, sets: Sequence[Ints], counted: Ints | None = None) -> Asked:
+    def __call__(self, sets: Sequence[Ints], counted: Ints | None = None) -> TrueCounts:
         """`counted` is the value that is counted in each set, where that is not "yes"."""
         values = np.ones(len(sets), int) if counted is None else counted
         sums = self._counts
@@ -41,7 +41,7 @@ class Marker:
             self._keys * (sums != 0),
         )
         pairs = list(zip(values.tolist(), sets, strict=True))
-        return Asked(*(np.array([c[v, s].sum() for v, s in pairs], c.dtype) for c in columns))
+        return TrueCounts(*(np.array([c[v, s].sum() for v, s in pairs], c.dtype) for c in columns))
 
 
 class Candidates:
@@ -81,7 +81,7 @@ class Candidates:
         draws = rng.exponential(size=len(worthwhile)) / told[worthwhile]
         return [self.sets[position] for position in chosen[worthwhile[np.argsort(draws)[:most]]]]
 
-    def _sample(self, earlier: Asked) -> Ints:
+    def _sample(self, earlier: TrueCounts) -> Ints:
         """One of each small count and size, some larger, and some that count the same as before."""
         asked, order = self._asked, self._rng.permutation(len(self.sets))
         twins = np.isin(asked.counted[order], earlier.counted[earlier.counts != 0])

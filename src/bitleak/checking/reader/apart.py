@@ -9,7 +9,7 @@ from bitleak.checking.declared import Declared
 from bitleak.checking.labels import plain, without_share
 from bitleak.checking.reader.blocks import Block
 from bitleak.checking.reader.columns import Columns
-from bitleak.checking.table import Apart, Notes, Percentage, Place, Table
+from bitleak.checking.table import Apart, FinishedTable, Notes, Percentage, Place
 
 
 def percentages_of(reader: Reader, block: Block, columns: Columns, declared: Declared) -> Apart:
@@ -27,11 +27,11 @@ def percentages_of(reader: Reader, block: Block, columns: Columns, declared: Dec
     return found
 
 
-def attach(apart: Apart, tables: Sequence[Table], notes: Notes) -> None:
+def attach(apart: Apart, tables: Sequence[FinishedTable], notes: Notes) -> None:
     """To the table that has most of their labels: of several, the nearest above them."""
     first = next(iter(apart.values()))[0].place
 
-    def fit(table: Table) -> tuple[int, bool, int]:
+    def fit(table: FinishedTable) -> tuple[int, bool, int]:
         own = [n.place for n in table.numbers if n.place and frozenset(n.key.values()) in apart]
         above = bool(own) and table.page is first.page and own[0].row <= first.row
         return len(own), above, own[0].row if above else 0

@@ -5,8 +5,8 @@ from __future__ import annotations
 import math
 
 from bitleak.checking.cells import Content, Kind
-from bitleak.checking.declared import ANY, Declared, Rules
-from bitleak.checking.table import Number, Place, Table
+from bitleak.checking.declared import ANY, CountRules, Declared
+from bitleak.checking.table import FinishedTable, Number, Place
 from bitleak.errors import InputError
 from bitleak.interfaces.steps import Span
 from bitleak.reading.raw import folded
@@ -14,7 +14,7 @@ from bitleak.reading.raw import folded
 _LARGEST = 10**12  # Past this, sums of counts are no longer exact for the solver.
 
 
-def bound(table: Table, declared: Declared) -> None:
+def bound(table: FinishedTable, declared: Declared) -> None:
     cells = {number.content for number in table.numbers if number.content}
     shown = {cell.value for cell in cells if cell.kind is Kind.NUMBER}
     least = min((value for value in shown if value > 0), default=math.inf)
@@ -58,7 +58,7 @@ def _unclear(place: Place, text: str) -> InputError:
     )
 
 
-def _of_shown(number: Number, cell: Content, places: int | None, rules: Rules) -> None:
+def _of_shown(number: Number, cell: Content, places: int | None, rules: CountRules) -> None:
     value = round(cell.value * 10 ** (places or 0))
     if abs(value) > _LARGEST:
         raise InputError(
@@ -72,7 +72,7 @@ def _of_shown(number: Number, cell: Content, places: int | None, rules: Rules) -
     number.hidden = bool(behind) and cell.value == 0 and rules.zeroes
 
 
-def _of_mark(cell: Content, zeros_shown: bool, rules: Rules) -> Span:
+def _of_mark(cell: Content, zeros_shown: bool, rules: CountRules) -> Span:
     ruled = rules.behind(math.nan)
     if cell.span is None or (ruled and rules.random):  # After noise, "<5" is of the noisy count.
         return ruled or ANY

@@ -26,9 +26,18 @@ from bitleak.checking.reader.columns import Columns, sort_columns
 from bitleak.checking.reader.header import Header, label_columns
 from bitleak.checking.reader.levels import Labels
 from bitleak.checking.reader.quotients import Quotient, quotient
-from bitleak.checking.reader.rows import HEADER, Rows, label_rows
+from bitleak.checking.reader.rows import HEADER, BodyRows, label_rows
 from bitleak.checking.reader.stacking import unstack
-from bitleak.checking.table import Axis, Key, Notes, Number, Percentage, Place, Table, letters
+from bitleak.checking.table import (
+    Axis,
+    FinishedTable,
+    Key,
+    Notes,
+    Number,
+    Percentage,
+    Place,
+    letters,
+)
 from bitleak.errors import InputError
 from bitleak.findings import Finding
 from bitleak.reading.formats.pages import Page, check_size
@@ -38,7 +47,7 @@ _SMALL = re.compile(r"(?<![^\s(/])[<≤]\d\d?(?![^\s,;)/]|,\d)")
 _MOST_PLACES = 4  # Of a sum. Further digits are taken as rounded off.
 
 
-def tables_of(page: Page, declared: Declared, notes: Notes) -> Iterator[Table]:
+def tables_of(page: Page, declared: Declared, notes: Notes) -> Iterator[FinishedTable]:
     check_size(len(page.rows), sum(map(len, page.rows)))
     reader = Reader(page, declared)
     found = [(block, sort_columns(reader, block, declared)) for block in blocks(reader)]
@@ -73,13 +82,13 @@ def _holds_counts(reader: Reader, row: int) -> bool:
 
 class _Layout:
     def __init__(
-        self, reader: Reader, block: Block, columns: Columns, rows: Rows, declared: Declared
+        self, reader: Reader, block: Block, columns: Columns, rows: BodyRows, declared: Declared
     ) -> None:
         self._reader, self._block, self._declared = reader, block, declared
         self._columns, self._rows, self._page = columns, rows, reader.page
         self._quotients: dict[int, Quotient] = {}
 
-    def tables(self, name: str, notes: Notes) -> Iterator[Table]:
+    def tables(self, name: str, notes: Notes) -> Iterator[FinishedTable]:
         """Counts and sums are kept apart."""
         columns, rows = self._columns, self._rows
         cells = {at: [self._reader.at(row, at) for row in rows.at] for at in columns.counts}
@@ -190,12 +199,12 @@ class _Layout:
     def _holds_sums(self, cells: list[Content]) -> bool:
         return any(cell.places for cell in cells) and not self._declared.rules.noisy
 
-    def _table(self, name: str, counts: list[int], sums: bool) -> Table:
+    def _table(self, name: str, counts: list[int], sums: bool) -> FinishedTable:
         reader, rows = self._reader, self._rows
         header = label_columns(reader, self._block, self._columns, self._declared)
         down = [Axis(own.partition("\\")[0].strip()) for own in rows.names]
         across = [Axis(own, across=True) for own in header.names]
-        table = Table(self._page, f"{name} (sums)" if sums else name, down + across, [])
+        table = FinishedTable(self._page, f"{name} (sums)" if sums else name, down + across, [])
         table.headers = {at: self._columns.names[at] for at in (*self._columns.labels, *counts)}
         beside = defaultdict(list)
         for at in self._columns.shares:
@@ -240,7 +249,7 @@ class _Layout:
                 name = self._columns.names[column] if beside else "".join(labels)
                 yield Percentage(Place(self._page, row, column), share, subject_of(name))
 
-    def _reading(self, name: str, tables: list[Table], decimal: list[int]) -> Finding:
+    def _reading(self, name: str, tables: list[FinishedTable], decimal: list[int]) -> Finding:
         columns, rows, page = self._columns, self._rows, self._page
         numbers = [number for table in tables for number in table.numbers if number.place]
         named = {
@@ -285,7 +294,7 @@ def _key(axes: list[Axis], labels: Labels) -> Key:
     return key
 
 
-def _add_sizes(table: Table, header: Header, declared: Declared) -> list[Number]:
+def _add_sizes(table: FinishedTable, header: Header, declared: Declared) -> list[Number]:
     """An "N=" is the total of its column. In the title, it is that of a table that has none."""
     across = [axis for axis in table.axes if axis.across]
     without = [axis for axis in table.axes if not any(map(declared.is_total, axis.written))]
@@ -299,7 +308,7 @@ def _add_sizes(table: Table, header: Header, declared: Declared) -> list[Number]
     return sizes
 
 
-def _add_denominators(table: Table, down: list[Axis]) -> None:
+def _add_denominators(table: FinishedTable, down: list[Axis]) -> None:
     """The 50 of "12/50" is the total of its column if all there share it, or else a wider count."""
     fractions = [n for n in table.numbers if n.content and n.content.out_of]
     if not fractions:

@@ -7,7 +7,7 @@ from itertools import permutations
 from typing import NamedTuple
 
 from bitleak.checking.cells import Kind, Reader, Share, share_of
-from bitleak.checking.declared import Rules
+from bitleak.checking.declared import CountRules
 from bitleak.interfaces.steps import Span
 
 _POWERS = 2, 0, 3, 4, 5, 6  # Per cent, a proportion, per 1,000 and so on.
@@ -30,7 +30,7 @@ class Quotient(NamedTuple):
 
 
 def quotient(
-    reader: Reader, rows: Sequence[int], at: int, counts: Sequence[int], rules: Rules
+    reader: Reader, rows: Sequence[int], at: int, counts: Sequence[int], rules: CountRules
 ) -> Quotient | None:
     """What a column is a quotient of, if the numbers show that it is one."""
     near = sorted(counts, key=lambda own: (own > at, abs(own - at)))[:_COLUMNS]

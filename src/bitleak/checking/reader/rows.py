@@ -33,7 +33,7 @@ HEADER = -1
 
 
 @dataclass
-class Rows:
+class BodyRows:
     """The rows that hold counts."""
 
     at: list[int]
@@ -58,7 +58,7 @@ class _Open(NamedTuple):
     text: str
 
 
-def label_rows(reader: Reader, block: Block, columns: Columns, declared: Declared) -> Rows:
+def label_rows(reader: Reader, block: Block, columns: Columns, declared: Declared) -> BodyRows:
     """It moves columns among the labels until they tell the rows apart, and out if they repeat."""
     while True:
         rows = _Labeller(reader, block, columns, declared).rows()
@@ -96,8 +96,8 @@ def label_rows(reader: Reader, block: Block, columns: Columns, declared: Declare
 
 
 def _nested(
-    reader: Reader, block: Block, columns: Columns, declared: Declared, rows: Rows
-) -> Rows | None:
+    reader: Reader, block: Block, columns: Columns, declared: Declared, rows: BodyRows
+) -> BodyRows | None:
     """A pivot table's indentation is no part of its text. Its outer labels are those met once."""
     if len(rows.levels) != 1:
         return None
@@ -116,7 +116,7 @@ def _nested(
     return None if _twins(nested) else nested
 
 
-def _twins(rows: Rows) -> tuple[int, int] | None:
+def _twins(rows: BodyRows) -> tuple[int, int] | None:
     first: dict[tuple[str | None, ...], int] = {}
     for row, *labels in zip(rows.at, *rows.levels, strict=True):
         if first.setdefault(tuple(label and plain(label) for label in labels), row) != row:
@@ -124,11 +124,11 @@ def _twins(rows: Rows) -> tuple[int, int] | None:
     return None
 
 
-def _distinct(reader: Reader, rows: Rows, column: int) -> int:
+def _distinct(reader: Reader, rows: BodyRows, column: int) -> int:
     return len(set(zip(*rows.levels, (reader.page.text(r, column) for r in rows.at), strict=True)))
 
 
-def _repeats(reader: Reader, rows: Rows, column: int) -> bool:
+def _repeats(reader: Reader, rows: BodyRows, column: int) -> bool:
     cells = {reader.at(row, column) for row in rows.at}
     return 2 * len(cells) <= len(rows.at) + 1 and not any(
         cell.places or (cell.kind is Kind.MARK and not cell.span) for cell in cells
@@ -141,9 +141,9 @@ class _Labeller:
         self._columns, self._declared = columns, declared
         self._text = reader.page.text
 
-    def rows(self, indented: Container[int] = ()) -> Rows:
+    def rows(self, indented: Container[int] = ()) -> BodyRows:
         counted: dict[tuple[str, ...], int] = {}  # A long table may give its percentages later.
-        rows, paths = Rows([], [], []), list[list[str]]()
+        rows, paths = BodyRows([], [], []), list[list[str]]()
         stack: list[_Open] = []
         headings, body = self._headings()
         rows.headings = headings
@@ -288,7 +288,7 @@ class _Labeller:
         bare = not any(c.share or c.kind is Kind.FIGURE or c.span or c.value > 100 for c in cells)
         return bare and "%" in text and without_share(plain(text)) is not None
 
-    def _holds_shares(self, row: int, rows: Rows) -> bool:
+    def _holds_shares(self, row: int, rows: BodyRows) -> bool:
         """Whether a row gives the percentages of the one above it."""
         label = plain(self._text(row, self._columns.labels[-1])) if self._columns.labels else ""
         if not label:
@@ -328,7 +328,7 @@ class _Labeller:
             and (odd or self._is_table_one or named[-1] in ("mean", "median"))
         )
 
-    def _fill(self, rows: Rows, paths: list[list[str]]) -> None:
+    def _fill(self, rows: BodyRows, paths: list[list[str]]) -> None:
         columns = self._columns
         levels = {at: [self._text(row, at).strip() for row in rows.at] for at in columns.labels}
         for at in redundant(levels, self._declared):
@@ -370,7 +370,7 @@ def _close(stack: list[_Open], row: _Open) -> None:
 
 
 def _tell_totals_apart(
-    labels: list[str], paths: list[list[str]], rows: Rows, reader: Reader, declared: Declared
+    labels: list[str], paths: list[list[str]], rows: BodyRows, reader: Reader, declared: Declared
 ) -> None:
     """A lone total at the end is that of all sections. Several in one list are subtotals."""
     totals = [at for at, label in enumerate(labels) if declared.is_total(plain(label))]

@@ -11,14 +11,14 @@ from itertools import pairwise
 
 from bitleak.checking.declared import Declared
 from bitleak.checking.labels import is_total_like, plain
-from bitleak.checking.table import Axis, Number, Table, added, evidence
+from bitleak.checking.table import Axis, FinishedTable, Number, added, evidence
 
 _VARIABLE = re.compile(r"(?:variables?|characteristics?|var|attribute|breakdown|measure)(?: name)?")
 _SIZE = re.compile(r"n|number(?: of \w+)?|no\. of \w+")
 _ENOUGH = 4  # Bits of evidence that two groups have the same total.
 
 
-def unstack(table: Table, sections: int, declared: Declared) -> None:
+def unstack(table: FinishedTable, sections: int, declared: Declared) -> None:
     """Where groups are the same people, each gets an axis of its own."""
     for across in False, True:
         for depth, (outer, inner) in enumerate(
@@ -37,7 +37,9 @@ def _means_all(label: str, declared: Declared) -> bool:
     return declared.is_total(label) or bool(_SIZE.fullmatch(label))
 
 
-def _is_stacked(table: Table, outer: Axis, inner: Axis, headed: bool, declared: Declared) -> bool:
+def _is_stacked(
+    table: FinishedTable, outer: Axis, inner: Axis, headed: bool, declared: Declared
+) -> bool:
     """The numbers decide, and the labels where they cannot."""
     labels: dict[str, set[str]] = defaultdict(set)
     lines: dict[object, dict[str | None, list[Number]]] = defaultdict(lambda: defaultdict(list))
@@ -76,7 +78,7 @@ def _size(numbers: list[Number], inner: Axis, declared: Declared) -> tuple[float
     return added(totals[:1] or numbers)
 
 
-def _split(table: Table, outer: Axis, inner: Axis, declared: Declared) -> None:
+def _split(table: FinishedTable, outer: Axis, inner: Axis, declared: Declared) -> None:
     divided = {n.key[outer] for n in table.numbers if outer in n.key and inner in n.key}
     axes = {
         group: Axis(_name(written), outer.across, guessed=True)

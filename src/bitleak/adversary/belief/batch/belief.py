@@ -15,16 +15,16 @@ import numpy as np
 from bitleak.adversary import tuning
 from bitleak.adversary.belief.batch.factors import graph_of
 from bitleak.adversary.belief.batch.messages import sweep
-from bitleak.adversary.belief.batch.rows import Batch
-from bitleak.adversary.belief.cells import Cells
-from bitleak.adversary.belief.joint import Joint, Rows
-from bitleak.adversary.belief.prior.pattern import Pattern
+from bitleak.adversary.belief.batch.rows import PublishedRows
+from bitleak.adversary.belief.cells import CellBeliefs
+from bitleak.adversary.belief.joint import Equations, Joint
+from bitleak.adversary.belief.prior.pattern import PatternPrior
 from bitleak.adversary.belief.prior.shares import MEAN
 from bitleak.adversary.roles import Claims
 from bitleak.core.arrays import Floats
 
 
-def infer(batch: Batch, deadline: float = math.inf) -> Claims | None:
+def infer(batch: PublishedRows, deadline: float = math.inf) -> Claims | None:
     """None if `time.monotonic` reaches the deadline: early rounds may be sure without cause."""
     sizes, (least, most) = batch.sizes, batch.bounds
     if (least == most).all():
@@ -48,11 +48,11 @@ def infer(batch: Batch, deadline: float = math.inf) -> Claims | None:
     return Claims(guess.astype(float), 1 - wrong.clip(0, 0.5))
 
 
-def _rounds(batch: Batch) -> Iterator[Floats]:
+def _rounds(batch: PublishedRows) -> Iterator[Floats]:
     """Each cell's mean count, after each round of hearing the rows and learning the pattern."""
     batch = batch.narrowed()
-    cells = Cells(batch.sizes, batch.interface.scale, True, batch.bounds)
-    pattern, graph = Pattern(batch.sizes, batch.columns, tuning.BATCH_DETAIL), graph_of(batch)
+    cells = CellBeliefs(batch.sizes, batch.interface.scale, True, batch.bounds)
+    pattern, graph = PatternPrior(batch.sizes, batch.columns, tuning.BATCH_DETAIL), graph_of(batch)
     every, messages = np.arange(len(batch.sizes)), np.zeros(graph.slots[-1])
     joint = _joint(cells, pattern)
     held = np.zeros((2, len(every)))
@@ -71,7 +71,7 @@ def _rounds(batch: Batch) -> Iterator[Floats]:
         cells.learn_spread(even=True)
 
 
-def _held(cells: Cells, odds: Floats) -> Floats:
+def _held(cells: CellBeliefs, odds: Floats) -> Floats:
     """A further precision and pull on each cell's log odds, which keeps them near where they are.
 
     Each cell speaks as if the others of its rows stood still. Unheld, they would all overshoot.
@@ -80,7 +80,7 @@ def _held(cells: Cells, odds: Floats) -> Floats:
     return np.array([precision, precision * odds])
 
 
-def _joint(cells: Cells, pattern: Pattern) -> Joint:
+def _joint(cells: CellBeliefs, pattern: PatternPrior) -> Joint:
     """With no rows, it is the law of the pattern's terms given what the cells say."""
-    rows, atom_of = Rows(np.empty((0, 1)), np.empty(0)), np.full(len(cells.sizes), -1)
+    rows, atom_of = Equations(np.empty((0, 1)), np.empty(0)), np.full(len(cells.sizes), -1)
     return Joint(rows, atom_of, atom_of[:0], cells.linear, pattern.features, pattern.factor, 0.0)

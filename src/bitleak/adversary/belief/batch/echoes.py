@@ -11,7 +11,7 @@ from scipy import sparse
 from scipy.special import bdtrc
 
 from bitleak.adversary import tuning
-from bitleak.adversary.belief.batch.rows import Batch
+from bitleak.adversary.belief.batch.rows import PublishedRows
 from bitleak.core.arrays import Ints
 
 
@@ -25,7 +25,7 @@ class Echo(NamedTuple):
     odds: float
 
 
-def reply_for_nobody(batch: Batch) -> float:
+def reply_for_nobody(batch: PublishedRows) -> float:
     """What every count of 0 shows. NaN if that is withheld, or cannot be told."""
     if batch.rivals:
         return batch.rivals.nobody
@@ -47,7 +47,7 @@ def reply_for_nobody(batch: Batch) -> float:
     return min(flukes, key=flukes.__getitem__)
 
 
-def echoes(batch: Batch, nobody: float) -> Iterator[Echo]:
+def echoes(batch: PublishedRows, nobody: float) -> Iterator[Echo]:
     """Leaves out the reply for `nobody`, which is evidence about each row by itself."""
     shown, members, sizes = batch.shown, batch.members, batch.row_sizes
     shared = sparse.coo_array((members * batch.sizes) @ members.T)
@@ -63,7 +63,7 @@ def echoes(batch: Batch, nobody: float) -> Iterator[Echo]:
             yield Echo(rest, side, 1 / max(*_chances(batch, reply, sizes[o]), 1e-9))
 
 
-def _chances(batch: Batch, reply: float, most: int) -> tuple[float, float]:
+def _chances(batch: PublishedRows, reply: float, most: int) -> tuple[float, float]:
     """The chance of this reply for a count of 0, and its best chance for one from 1 to `most`."""
     channel = batch.interface.channel
     low, high = channel.intervals(np.array(reply), np.array(math.nan))

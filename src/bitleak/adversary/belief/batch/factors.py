@@ -10,7 +10,7 @@ import numpy as np
 from bitleak.adversary import tuning
 from bitleak.adversary.belief.batch.echoes import echoes, reply_for_nobody
 from bitleak.adversary.belief.batch.messages import Graph
-from bitleak.adversary.belief.batch.rows import Batch
+from bitleak.adversary.belief.batch.rows import PublishedRows
 from bitleak.adversary.belief.prior.shares import EXACT
 from bitleak.core.arrays import Floats, Ints
 
@@ -35,7 +35,7 @@ class _Factors(dict[tuple[int, ...], _Factor]):
     Rows with the same open groups are one factor. Apart, each would repeat what the other said.
     """
 
-    def __init__(self, batch: Batch) -> None:
+    def __init__(self, batch: PublishedRows) -> None:
         interface, (least, most) = batch.interface, batch.bounds
         self._sizes, self._least, self._room = np.array([batch.sizes, least, most - least]).tolist()
         low, high = interface.channel.intervals(batch.shown, np.array(math.nan))
@@ -89,7 +89,7 @@ def _spaced(first: int, last: int) -> Ints:
     return np.linspace(first, last, EXACT + 1).round().astype(np.int64)
 
 
-def graph_of(batch: Batch) -> Graph:
+def graph_of(batch: PublishedRows) -> Graph:
     factors, room = _Factors(batch), batch.bounds[1] - batch.bounds[0]
     groups = np.array([group for key in factors for group in key], np.int64)
     widths, totals = np.minimum(room, EXACT) + 1, [own.totals for own in factors.values()]

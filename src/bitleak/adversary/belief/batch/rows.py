@@ -27,7 +27,7 @@ class Rivals(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Batch:
+class PublishedRows:
     #: The records in each group.
     sizes: Ints
     columns: tuple[KnownColumn, ...]
@@ -70,7 +70,7 @@ class Batch:
         most = np.where(shown == 0, np.maximum(most, small), most)
         return np.array([np.where(withheld, 0, least), np.where(withheld, small, most)])
 
-    def narrowed(self) -> Batch:
+    def narrowed(self) -> PublishedRows:
         """With the bounds that `totals` give by subtraction. These are all but proved."""
         least, most = self.bounds.astype(float)
         sums = Sums(self.members, self.totals[0], self.totals[1], least, most).tightened()

@@ -13,7 +13,7 @@ import numpy as np
 from bitleak.adversary import tuning
 from bitleak.adversary.belief.batch.belief import infer
 from bitleak.adversary.belief.batch.echoes import reply_for_nobody
-from bitleak.adversary.belief.batch.rows import Batch, Rivals
+from bitleak.adversary.belief.batch.rows import PublishedRows, Rivals
 from bitleak.adversary.belief.claims import claims_from_counts
 from bitleak.adversary.belief.prior.shares import EXACT
 from bitleak.adversary.belief.rivals import from_rivals
@@ -21,7 +21,7 @@ from bitleak.adversary.roles import Claims
 from bitleak.core.arrays import Floats, Ints
 
 
-def infer_values(batch: Batch, deadline: float = math.inf) -> Claims | None:
+def infer_values(batch: PublishedRows, deadline: float = math.inf) -> Claims | None:
     """As `infer`, where `shown` and `bounds` have a column for each value."""
     sizes, (least, most) = batch.sizes, batch.bounds
     ends = _ends(batch)
@@ -45,7 +45,7 @@ def infer_values(batch: Batch, deadline: float = math.inf) -> Claims | None:
     return claims_from_counts(sizes, counts)
 
 
-def _ends(batch: Batch) -> Floats:
+def _ends(batch: PublishedRows) -> Floats:
     """The least and the most that each number can count, given all those of its row."""
     sizes, (least, most) = batch.row_sizes[:, None], batch.bounds
     proved = np.array([batch.members @ least, batch.members @ most], float)
@@ -61,7 +61,7 @@ def _ends(batch: Batch) -> Floats:
     return np.where((ends[0] > ends[1]).any(axis=1, keepdims=True), proved, ends)
 
 
-def _messages(batch: Batch, rows: Ints, ends: Floats, nobody: float) -> Floats:
+def _messages(batch: PublishedRows, rows: Ints, ends: Floats, nobody: float) -> Floats:
     """What the other numbers of these rows say of each, as `from_rivals` lays it out."""
     channel, sizes, values = batch.interface.channel, batch.row_sizes, batch.shown.shape[1]
     evidence = [np.empty((values, 0))]

@@ -12,7 +12,7 @@ from bitleak.adversary.roles import KnownColumn
 from bitleak.core.arrays import Floats, Ints
 
 
-class Pattern:
+class PatternPrior:
     """A cell's log odds are `features @ terms`. The terms of one block share a prior variance."""
 
     def __init__(
