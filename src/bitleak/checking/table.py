@@ -61,8 +61,8 @@ class Axis:
 
     def __str__(self) -> str:
         inside = {part for parts in self.parts.values() for part in parts}
-        own = [label for label in self.written if label not in inside]
-        labels = [self.written[label] for label in own if not label.startswith(REST)]
+        outer = [label for label in self.written if label not in inside]
+        labels = [self.written[label] for label in outer if not label.startswith(REST)]
         return f"“{self.name}”" if self.name else some(labels)
 
 

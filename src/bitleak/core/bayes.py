@@ -115,10 +115,10 @@ class BayesFilter(Learner):
         """As `_learn_bits`, where each noisy answer is known to lie in (low, high]."""
         return self._learn(batch, False, low, high)
 
-    def _learn(self, batch: Batch, choose: bool, first: Floats, second: Floats) -> Floats:
+    def _learn(self, batch: Batch, one_bit: bool, first: Floats, second: Floats) -> Floats:
         X, count, done = batch.coordinates, len(first), 0
         turns = np.empty((2, count))
-        rest = self._tally, self._rule, self._knots, batch.strays, choose, first, second, turns
+        rest = self._tally, self._rule, self._knots, batch.strays, one_bit, first, second, turns
         while done < count:
             if self.space.dims < _BLOCKED_FROM or count - done < 4:
                 done = k.filter_rows(self._mean, self._anchor, self._covariance, X, *rest, done)

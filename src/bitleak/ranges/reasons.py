@@ -44,9 +44,8 @@ def reasons(sums: Sums, values: Mapping[int, Span], deadline: float) -> dict[int
     """For variables that are known to lie within these ends, in the order of their deduction."""
     found: dict[int, Reason] = {}
     for variables, rows, _ in sums.parts() if values else ():
-        if wanted := {
-            variable: values[variable] for variable in variables.tolist() if variable in values
-        }:
+        wanted = {v: values[v] for v in variables.tolist() if v in values}
+        if wanted:
             found |= _Deduction(sums, rows, wanted).explain(deadline)
     return found
 
@@ -66,18 +65,13 @@ class _Deduction:
         starts, matrix = sums.matrix.indptr, sums.matrix
         for row in sorted(rows.tolist(), key=lambda row: starts[row + 1] - starts[row]):
             entries = slice(starts[row], starts[row + 1])
-            terms = zip(
-                matrix.indices[entries].tolist(), matrix.data[entries].tolist(), strict=True
-            )
-            self._terms[row] = list(terms)
+            variables, factors = matrix.indices[entries].tolist(), matrix.data[entries].tolist()
+            self._terms[row] = list(zip(variables, factors, strict=True))
             for variable, _ in self._terms[row]:
                 self._rows_of[variable].append(row)
         every = {*self._rows_of, *wanted}
         #: The bounds that need no reason, the narrowest so far, and the steps that gave those.
-        self._given = {
-            variable: [float(sums.least[variable]), float(sums.most[variable])]
-            for variable in every
-        }
+        self._given = {v: [float(sums.least[v]), float(sums.most[v])] for v in every}
         self._ends = {variable: list(ends) for variable, ends in self._given.items()}
         self._why: dict[int, list[_Step | None]] = {variable: [None, None] for variable in every}
         self._queue = [(0, len(terms), row) for row, terms in self._terms.items()]
@@ -103,9 +97,7 @@ class _Deduction:
         for row in self._terms:  # One row is the plainest reason.
             bounds = (b for side in (0, 1) for b in self._bounds(row, side, self._given))
             if any(_crosses(self._given[variable], side, end) for variable, side, end in bounds):
-                return Reason(
-                    frozenset([row]), frozenset(variable for variable, _ in self._terms[row])
-                )
+                return Reason(frozenset([row]), frozenset(v for v, _ in self._terms[row]))
         if (variable := self._subtract()) is not None:
             return self._traced(self._why[variable])
         step = self._dual(list(self._terms), list(self._rows_of), None)[1]
@@ -153,9 +145,8 @@ class _Deduction:
 
     def _narrow(self, variable: int, side: int, end: float, step: _Step) -> None:
         self._ends[variable][side], self._why[variable][side] = end, step
-        if variable not in self._found and tuple(self._ends[variable]) == self._wanted.get(
-            variable
-        ):
+        reached = tuple(self._ends[variable]) == self._wanted.get(variable)
+        if reached and variable not in self._found:
             self._settle(variable, self._traced(self._plainest(variable, side) for side in (0, 1)))
         self._wake(variable)
 
@@ -177,10 +168,8 @@ class _Deduction:
 
     def _settle(self, variable: int, reason: Reason) -> None:
         self._found[variable] = reason._replace(variables=reason.variables - {variable})
-        self._given[variable], self._ends[variable] = (
-            list(self._wanted[variable]),
-            list(self._wanted[variable]),
-        )
+        self._given[variable] = list(self._wanted[variable])
+        self._ends[variable] = list(self._wanted[variable])
         self._why[variable] = [None, None]
         self._wake(variable)
 
@@ -205,22 +194,18 @@ class _Deduction:
             for row in set(self._rows_of[waiting.pop()]) - rows:
                 rows.add(row)
                 for variable, _ in self._terms[row]:
-                    if (
-                        variable not in variables
-                        and self._ends[variable][0] < self._ends[variable][1]
-                    ):
+                    low, high = self._ends[variable]
+                    if variable not in variables and low < high:
                         waiting.append(variable)
                     variables[variable] = None
         return sorted(rows), list(variables)
 
     def _add_up(self, variable: int, side: int) -> None:
-        if (
-            variable not in self._found
-            and self._ends[variable][side] != self._wanted[variable][side]
-        ):
+        end = self._wanted[variable][side]
+        if variable not in self._found and self._ends[variable][side] != end:
             least, step = self._dual(*self._around(variable), (variable, side))
-            if step and least > (1 - 2 * side) * self._wanted[variable][side] - 1 + _TINY:
-                self._narrow(variable, side, self._wanted[variable][side], step)
+            if step and least > (1 - 2 * side) * end - 1 + _TINY:
+                self._narrow(variable, side, end, step)
 
     def _dual(
         self, rows: list[int], variables: list[int], goal: tuple[int, int] | None

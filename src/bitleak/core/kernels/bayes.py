@@ -83,13 +83,13 @@ def _turn(
     scale: float,
     stray_sum: float,
     stray_square: float,
-    choose: bool,
+    one_bit: bool,
     first: float,
     second: float,
 ) -> tuple[float, float, float, float]:
     """One query, whose answer is believed to be N(m, s2): (answer, threshold, a, b).
 
-    A while ago it would have been put at `anchored`. If `choose`, the reply is whether `first +
+    A while ago it would have been put at `anchored`. If `one_bit`, the reply is whether `first +
     second` is above our threshold. Otherwise it is that the noisy answer lies in (first, second].
     """
     answer = m + rule[MIDDLE] * stray_sum
@@ -99,10 +99,10 @@ def _turn(
     centre, cut, side = answer + rule[MEDIAN], 0.0, 0.0
     if tally[ALARM]:
         blurred += _BLUR**2 * rule[VARIANCE]
-    elif rule[USE_EDGE] if choose else first == second and not rule[DITHER]:
+    elif rule[USE_EDGE] if one_bit else first == second and not rule[DITHER]:
         cut, side = _edge_cut(rule, tally[REPLIES], blurred)
 
-    if choose:
+    if one_bit:
         if rule[STEP]:
             steps = math.floor((centre + cut - rule[OFFSET]) / rule[STEP] + 0.5)
             cut = rule[OFFSET] + steps * rule[STEP] - centre
@@ -128,7 +128,7 @@ def _turn(
         _watch(tally, predicted, low >= cut if side > 0 else high <= cut)
         if tally[ALARM]:  # Make answers as uncertain as the noise again.
             tally[WIDEN] = max(4, rule[VARIANCE] / blurred)
-    if not choose:
+    if not one_bit:
         tally[EVIDENCE] += math.log(likelihood)
     tally[REPLIES] += 1
     return answer, threshold, a, b
@@ -154,7 +154,7 @@ def _filter(
     rule: Floats,
     knots: Floats,
     strays: Floats,
-    choose: bool,
+    one_bit: bool,
     first: float,
     second: float,
 ) -> tuple[float, float]:
@@ -171,7 +171,7 @@ def _filter(
         s2 += total * x[i]
         scale += P[i, i] * x[i] * x[i]
     answer, threshold, a, b = _turn(
-        rule, knots, tally, m, anchored, s2, scale, strays[0], strays[1], choose, first, second
+        rule, knots, tally, m, anchored, s2, scale, strays[0], strays[1], one_bit, first, second
     )
     if not math.isnan(first):
         _update(mean, P, Px, a, b)
@@ -188,7 +188,7 @@ def filter_rows(
     rule: Floats,
     knots: Floats,
     strays: Floats,
-    choose: bool,
+    one_bit: bool,
     first: Floats,
     second: Floats,
     turns: Floats,
@@ -198,7 +198,7 @@ def filter_rows(
     Px = np.empty(len(mean))
     for t in range(start, len(X)):
         turns[0, t], turns[1, t] = _filter(
-            mean, anchor, P, Px, X[t], tally, rule, knots, strays[t], choose, first[t], second[t]
+            mean, anchor, P, Px, X[t], tally, rule, knots, strays[t], one_bit, first[t], second[t]
         )
         if _must_pause(tally):
             return t + 1
@@ -234,7 +234,7 @@ def filter_gram(
     rule: Floats,
     knots: Floats,
     strays: Floats,
-    choose: bool,
+    one_bit: bool,
     first: Floats,
     second: Floats,
     turns: Floats,
@@ -265,7 +265,7 @@ def filter_gram(
             scale[t],
             strays[n, 0],
             strays[n, 1],
-            choose,
+            one_bit,
             first[n],
             second[n],
         )
