@@ -97,7 +97,9 @@ def test_a_finished_run_gives_its_result_and_is_left_as_it_is(unpack, calls, arc
     rough = "/final_error", f"/curve/{len(expected['curve']) - 1}/final_error"
     warnings = [f"/warnings/{place}" for place in range(len(expected["warnings"]))]
     assert result.exposable == max(expected["exposable"], expected["exposed"])
-    assert_has(result, expected, but=(*SPELLED, "/exposable", *warnings, *rough * (archive < "format3")))
+    assert_has(
+        result, expected, but=(*SPELLED, "/exposable", *warnings, *rough * (archive < "format3"))
+    )
     if not archive.startswith("format1"):
         room = {"rel": 0.1} if archive == "format2-flags" else {"abs": 0.01}
         assert result.final_error == pytest.approx(expected["final_error"], **room)

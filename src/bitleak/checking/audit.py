@@ -19,10 +19,11 @@ from bitleak.checking.reader.apart import attach
 from bitleak.checking.reader.exports import as_meant
 from bitleak.checking.reader.layout import tables_of
 from bitleak.checking.steps import add_steps
-from bitleak.checking.table import Notes, Number, Place, Table
+from bitleak.checking.table import FinishedTable, Notes, Number, Place, Unusable
 from bitleak.checking.totals import settle_totals
 from bitleak.core.arrays import Bools
 from bitleak.errors import InputError
+from bitleak.findings import Finding
 from bitleak.ranges.ends import Contradiction, Ends, ends_of
 from bitleak.ranges.program import Sums
 from bitleak.ranges.reasons import Reason, conflict
@@ -32,8 +33,8 @@ Tell = Callable[[float], None]
 
 
 @dataclass(frozen=True)
-class Verdict:
-    """For each variable."""
+class Judgement:
+    """What the ranges give away. The arrays have an entry for each variable."""
 
     sums: Sums
     ends: Ends
@@ -75,10 +76,10 @@ class Audit:
         cubes = []
         for done, table in enumerate(self.tables):
             tell(0.7 + 0.3 * done / len(self.tables))
-            own = cubes_of(table, atoms, self.model)
-            add_percentages(own, self.model, self.notes)
+            its_cubes = cubes_of(table, atoms, self.model)
+            add_percentages(its_cubes, self.model, self.notes)
             add_steps(table, self.model, declared)
-            cubes += own
+            cubes += its_cubes
         self._linker = Linker(self.model, declared, self.notes)
         self._linker.link(cubes)
         self._same = joint.same_axes(self._linker.links)
@@ -89,15 +90,16 @@ class Audit:
     def breaches(self) -> list[Number]:
         return [number for number, _ in self.model.number.values() if number.breach]
 
-    def _read(self, tell: Tell) -> list[Table]:
-        tables: list[Table] = []
+    def _read(self, tell: Tell) -> list[FinishedTable]:
+        tables: list[FinishedTable] = []
         for done, document in enumerate(self.documents):
-            self.notes.warnings += [f"{document.name}: {note}" for note in document.notes]
+            for note in document.notes:
+                self.notes.warn("of-file", file=document.name, note=Finding.note(note))
             before = len(tables), len(self.notes.apart)
             for page in document.pages:
                 for table in tables_of(page, self.declared, self.notes):
                     tell(0.7 * (done + 0.7) / len(self.documents))
-                    check_size(len(table.numbers) + sum(len(own.numbers) for own in tables))
+                    check_size(len(table.numbers) + sum(len(read.numbers) for read in tables))
                     tables += settle_totals(table, self.declared, self.notes)
             if (len(tables), len(self.notes.apart)) == before:
                 raise _no_counts(document)
@@ -111,29 +113,26 @@ class Audit:
     def _unshown(self, cubes: Sequence[Cube]) -> Iterator[tuple[int, tuple[Cube, Box]]]:
         def identity(cube: Cube, box: Box) -> object:
             axes = zip(cube.axes, box, cube.everyone, strict=True)
-            own = frozenset(
+            narrowed = frozenset(
                 (self._same.get(a, a), atoms) for a, atoms, every in axes if atoms != every
             )
-            return id(self._linker.together[cube]), own
+            return id(self._linker.together[cube]), narrowed
 
         wanted = [
             (cube, box) for cube in cubes if cube.table.places is None for box in cube.unshown()
         ]
         if (wanted or self.model.derived) and not self.small:
-            self.notes.warnings.append(
-                "The tables imply counts that they do not show. To look for small ones, say what "
-                "is small with --small or --rules."
-            )
+            self.notes.warn("small-not-given")
         elif wanted:
             met = {
                 identity(cube, box) for cube in cubes for n, box in cube.boxes.items() if n.place
             }
             for cube, box in wanted:
-                if (own := identity(cube, box)) not in met:
-                    met.add(own)
+                if (people := identity(cube, box)) not in met:
+                    met.add(people)
                     yield cube.variable(box), (cube, box)
 
-    def solve(self, fully: bool, deadline: float, tell: Tell) -> Verdict:
+    def solve(self, fully: bool, deadline: float, tell: Tell) -> Judgement:
         """`fully` asks for both ends of every hidden number."""
         groups = {id(group): group for group in self._linker.together.values()}
         rings = [ring for group in groups.values() if (ring := joint.ring_in(group, self._same))]
@@ -141,54 +140,49 @@ class Audit:
         verdict = self._solved(fully, deadline, lambda done: tell(done * share))
         if not (rings and (self._asked() & ~verdict.given_away).any()):
             return verdict
-        joined = False
+        joined, links_hold = False, self._linker.relations.isdisjoint(self.given_up)
         for ring in rings:
-            if self._linker.relations.isdisjoint(self.given_up) and joint.join(
-                ring, self._same, self.model
-            ):
+            if links_hold and joint.join(ring, self._same, self.model):
                 joined = True
             else:
-                self.notes.warnings.append(
-                    f"{joint.names_of(ring)} were joined only on the totals that they share. One "
-                    f"table of all their columns would have over {joint.MOST_CELLS:,} cells, or "
-                    "their labels differ. That can miss a finding, and cannot invent one."
+                self.notes.warn(
+                    "joined-in-pairs", tables=joint.names_of(ring), cells=joint.MOST_CELLS
                 )
         if not joined:
             return verdict
         return self._solved(fully, deadline, lambda done: tell(0.5 + done / 2), verdict)
 
     def judge(
-        self, sums: Sums, fully: bool, deadline: float, tell: Tell, earlier: Verdict | None = None
-    ) -> Verdict:
-        """Of these sums, which need not be the tables' own."""
+        self, sums: Sums, fully: bool, deadline: float, tell: Tell, earlier: Judgement | None = None
+    ) -> Judgement:
+        """Find the ranges of these sums, which may be those of altered tables."""
         asked, blur = self._asked(), np.zeros_like(sums.least)
         hidden = np.zeros_like(asked)
-        for at, (number, table) in self.model.number.items():
-            hidden[at], blur[at] = number.hidden, 2 * table.blur
+        for variable, (number, table) in self.model.number.items():
+            hidden[variable], blur[variable] = number.hidden, 2 * table.blur
         ends = ends_of(sums, asked, hidden & (fully | (blur > 0)), deadline, tell)
         if earlier:  # It had fewer rows, so its limits hold, even if time has now run out.
-            own = ends.limit[:, : earlier.ends.limit.shape[1]]
-            own[:] = (
-                np.maximum(own[0], earlier.ends.limit[0]),
-                np.minimum(own[1], earlier.ends.limit[1]),
-            )
+            low, high = ends.limit[:, : earlier.ends.limit.shape[1]]
+            np.maximum(low, earlier.ends.limit[0], out=low)
+            np.minimum(high, earlier.ends.limit[1], out=high)
         (low, high), seen = ends.limit, ends.seen
         fixed, free = high - low <= blur, seen[1] - seen[0] > blur
         may_be_small = (low <= self.small) & (high >= 1) & ~(seen[0] > self.small) & ~(seen[1] < 1)
         unshown = asked & ~hidden & may_be_small
-        return Verdict(
+        return Judgement(
             sums, ends, hidden & fixed, unshown & fixed, (hidden | unshown) & ~fixed & ~free
         )
 
     def _asked(self) -> Bools:
         asked = np.zeros(len(self.model.spans), bool)
-        asked[[at for at, (number, _) in self.model.number.items() if number.hidden]] = True
+        for variable, (number, _) in self.model.number.items():
+            asked[variable] = number.hidden
         asked[[*self.unshown, *(self.model.derived if self.small else ())]] = True
         return asked
 
     def _solved(
-        self, fully: bool, deadline: float, tell: Tell, earlier: Verdict | None = None
-    ) -> Verdict:
+        self, fully: bool, deadline: float, tell: Tell, earlier: Judgement | None = None
+    ) -> Judgement:
         while True:
             sums = self.model.sums(self.given_up)
             try:
@@ -197,40 +191,36 @@ class Audit:
                 self._give_up(conflict(sums, contradiction.rows))
 
     def _give_up(self, reason: Reason) -> None:
-        """The latest guess that has a part in a contradiction. Without one, it is an error."""
+        """Drop the latest guess that has a part in a contradiction. With none, it is an error."""
         relations = [self.model.relations[row] for row in sorted(reason.rows)]
-        cells = defaultdict(list)
-        for place in sorted(
-            set().union(*self.places(reason)), key=lambda place: (str(place.page), *place[1:])
-        ):
-            cells[place.page].append(place)
-        where = "; ".join(
-            f"{first}" + (f", with {', '.join(p.cell for p in rest[:11])}" if rest else "")
-            for first, *rest in cells.values()
-        )
-        if guesses := [relation for relation in relations if relation.guess]:
-            self.given_up.add(guesses[-1])
-            model = self.model
-            if own := [r for row, r in model.ratios.items() if model.relations[row] == guesses[-1]]:
-                figures = {ratio.percentage.place: model.number[ratio.part][0] for ratio in own}
-                table = model.number[own[0].part][1]
-                doubt_percentages(figures, table, self.notes, "contradict the other numbers")
-            self.notes.warnings.append(
-                f"The numbers contradict a guess, so it was not used ({guesses[-1].text}). See "
-                f"{where}. If the guess is right, the numbers or --rules are not."
-            )
-            return
-        texts = "; ".join(list(dict.fromkeys(relation.text for relation in relations))[:3])
-        raise InputError(
-            f"The numbers contradict each other under the rules “{self.declared.rules.text}”: see "
-            f"{where}. This cannot hold: {texts}. Check them, and --rules and --mark."
-        )
+        cited = set().union(*self.places(reason))
+        by_page = defaultdict(list)
+        for place in sorted(cited, key=lambda place: (str(place.page), place.row, place.column)):
+            by_page[place.page].append(place)
+        pages = list(by_page.values())
+        guesses = [relation for relation in relations if relation.guess]
+        if not guesses:
+            rules, relations = self.declared.rules.text, list(dict.fromkeys(relations))
+            raise Unusable("numbers-contradict", rules=rules, pages=pages, relations=relations)
+        model, guess = self.model, guesses[-1]
+        self.given_up.add(guess)
+        if ratios := [
+            ratio for row, ratio in model.ratios.items() if model.relations[row] == guess
+        ]:
+            figures = {ratio.percentage.place: model.number[ratio.part][0] for ratio in ratios}
+            table = model.number[ratios[0].part][1]
+            doubt_percentages(figures, table, self.notes, "shares-against-numbers")
+        self.notes.warn("guess-given-up", relation=guess, pages=pages)
 
     def places(self, reason: Reason) -> tuple[set[Place], set[Place], set[Place]]:
         """The shown numbers, the percentages and the hidden numbers that a reason cites."""
         ratios = [self.model.ratios[row] for row in reason.rows if row in self.model.ratios]
         variables = reason.variables.union(*((ratio.part, ratio.whole) for ratio in ratios))
-        numbers = [self.model.number[at][0] for at in variables if at in self.model.number]
+        numbers = [
+            self.model.number[variable][0]
+            for variable in variables
+            if variable in self.model.number
+        ]
         return (
             {number.place for number in numbers if number.place and not number.hidden},
             {ratio.percentage.place for ratio in ratios},

@@ -10,7 +10,7 @@ from itertools import product
 
 from bitleak.checking.atoms import Atoms, in_words
 from bitleak.checking.model import Model, Relation
-from bitleak.checking.table import REST, Axis, Number, Table, some
+from bitleak.checking.table import REST, Axis, FinishedTable, Number, some
 from bitleak.interfaces.steps import Span
 from bitleak.reading.formats.pages import check_size
 
@@ -21,7 +21,9 @@ _UNKNOWN: Span = (0, math.inf)
 _MOST_COMPARED = 200  # Labels of one axis, of which the differences are looked at.
 
 
-def cubes_of(table: Table, atoms: Mapping[Axis, dict[str, Atoms]], model: Model) -> list[Cube]:
+def cubes_of(
+    table: FinishedTable, atoms: Mapping[Axis, dict[str, Atoms]], model: Model
+) -> list[Cube]:
     """One for each set of axes that are crossed. They share the variables of their totals."""
     by_axes: dict[frozenset[Axis], list[Number]] = defaultdict(list)
     for number in table.numbers:
@@ -43,13 +45,18 @@ class Cube:
     """It has no cell for a combination that a long table leaves out, as nobody is in that."""
 
     def __init__(
-        self, table: Table, atoms: dict[Axis, dict[str, Atoms]], numbers: list[Number], model: Model
+        self,
+        table: FinishedTable,
+        atoms: dict[Axis, dict[str, Atoms]],
+        numbers: list[Number],
+        model: Model,
     ) -> None:
         self.table, self.numbers, self._model = table, numbers, model
         self.axes, self.atoms = list(atoms), list(atoms.values())
         self.everyone: Box = tuple(Atoms().union(*own.values()) for own in self.atoms)
         self._fallback = Relation(
-            f"{table.name}: each number is the sum of the counts that its labels cover",
+            "sum-of-counts",
+            {"table": table.name},
             any(axis.guessed or axis.parts for axis in self.axes),
         )
         self.boxes = {number: self._box(number) for number in numbers}
@@ -58,7 +65,7 @@ class Cube:
             own = model.variable[number]
             first = self._variables.setdefault(box, own)
             if first != own:
-                twice = Relation(f"{table.name}: a count that is shown twice is the same")
+                twice = Relation("shown-twice", {"table": table.name})
                 model.equate(twice, [first], [own])
         self._shown = {box: model.spans[at] for box, at in self._variables.items()}
         self._margins: dict[tuple[int, ...], dict[Cell, list[Cell]]] = {}
@@ -198,16 +205,17 @@ class Cube:
             axis, name = self.axes[at], self.table.name
             labels = [label for label, own in self.atoms[at].items() if own == atoms]
             inside = [label for label, own in self.atoms[at].items() if own < atoms]
-            rest = " and the unlisted rest" * any(label.startswith(REST) for label in inside)
+            rest = any(label.startswith(REST) for label in inside)
             parts = some(axis.written[label] for label in inside if not label.startswith(REST))
-            if labels:
-                text = f"{parts}{rest} add up to “{axis.written[labels[0]]}”"
-            elif atoms == self.everyone[at]:
-                text = f"the numbers for {axis}{rest} add up to their total"
+            if labels or atoms != self.everyone[at]:
+                total = axis.written[labels[0]] if labels else None
+                code, facts = "parts-add-up", {"parts": parts, "total": total}
             else:
-                text = f"{parts}{rest} can be added up"
+                code, facts = "axis-adds-up", {"axis": str(axis)}
             guess = labels[0] in axis.parts if labels else axis.guessed
-            self._relations[at, atoms] = Relation(f"{name}: {text}", guess)
+            self._relations[at, atoms] = Relation(
+                code, {"table": name, "rest": rest, **facts}, guess
+            )
         return self._relations[at, atoms]
 
 

@@ -24,14 +24,14 @@ Texts = str | Sequence[str] | None
 
 
 @dataclass(frozen=True)
-class Rules:
+class CountRules:
     """What was done to each count."""
 
     text: str = "none"
     steps: tuple[Step, ...] = ()
 
     @classmethod
-    def of(cls, text: str | None) -> Rules:
+    def of(cls, text: str | None) -> CountRules:
         if text is None:
             return cls()
         found = describe_published(text, Scale(), "--rules")
@@ -79,7 +79,7 @@ class Subset(NamedTuple):
 class Declared:
     """Labels and names are in their `plain` form."""
 
-    rules: Rules = field(default_factory=Rules)
+    rules: CountRules = field(default_factory=CountRules)
     #: None for a mark whose range the rules give.
     marks: dict[str, Span | None] = field(default_factory=dict)
     numbers: tuple[str, ...] = ()
@@ -126,17 +126,17 @@ def declare(
     if decimal not in (None, ".", ","):
         raise InputError(f"--decimal must be . or , and not {decimal!r}.")
     return Declared(
-        Rules.of(rules),
-        _once("--mark", map(_mark, each(mark))),
+        CountRules.of(rules),
+        _once("--mark", map(_mark, _repeated(mark))),
         tuple(map(plain, listed(numbers))),
-        tuple(map(plain, each(total))),
-        _once("--group", map(_group, each(group))),
-        tuple(_subset(text, names) for text in each(subset)),
+        tuple(map(plain, _repeated(total))),
+        _once("--group", map(_group, _repeated(group))),
+        tuple(_subset(text, names) for text in _repeated(subset)),
         decimal,
     )
 
 
-def each(given: Texts) -> list[str]:
+def _repeated(given: Texts) -> list[str]:
     """The values of a flag that may be repeated."""
     return [given] if isinstance(given, str) else listed(given)
 

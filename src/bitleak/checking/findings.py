@@ -3,30 +3,38 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Iterator
-from dataclasses import replace
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import astuple, replace
 
 import numpy as np
 
-from bitleak.checking.audit import Audit, Verdict
+from bitleak.checking.audit import Audit, Judgement
 from bitleak.checking.result import CheckResult, Disclosure, Spot, Used
 from bitleak.checking.table import Place
 from bitleak.files import PathLike
+from bitleak.findings import Finding
 from bitleak.ranges.reasons import reasons
 from bitleak.reading.formats.writing import write_csv
 
 
-def result_of(audit: Audit, verdict: Verdict, deadline: float) -> CheckResult:
+def result_of(
+    audit: Audit, verdict: Judgement, deadline: float, sentence: Callable[[Finding], str]
+) -> CheckResult:
+    """It has no warnings yet. `sentence` words a finding."""
     model = audit.model
-    relations = [own for own in dict.fromkeys(model.relations) if own not in audit.given_up]
-    position = {relation: at for at, relation in enumerate(relations)}
+    relations = [
+        relation for relation in dict.fromkeys(model.relations) if relation not in audit.given_up
+    ]
+    position = {relation: index for index, relation in enumerate(relations)}
     findings = []
     given = np.flatnonzero(verdict.given_away).tolist()
     low, high = verdict.ends.limit
-    why = reasons(verdict.sums, {at: (low[at], high[at]) for at in given}, deadline)
-    for at in [*(at for at in given if at not in why), *why]:
-        found = _about(audit, at, "worked_out" if verdict.worked_out[at] else "implied")
-        if reason := why.get(at):
+    why = reasons(
+        verdict.sums, {variable: (low[variable], high[variable]) for variable in given}, deadline
+    )
+    for variable in [*(variable for variable in given if variable not in why), *why]:
+        found = _about(audit, variable, "worked_out" if verdict.worked_out[variable] else "implied")
+        if reason := why.get(variable):
             shown, percentages, hidden = map(_spots, audit.places(reason))
             found = replace(
                 found,
@@ -38,12 +46,16 @@ def result_of(audit: Audit, verdict: Verdict, deadline: float) -> CheckResult:
             )
         findings.append(found)
     breaches = list(_breaches(audit))
-    doubts = {model.variable.get(n): own.why for own in audit.notes.doubts for n in own.hidden}
+    doubts = {
+        model.variable.get(number): sentence(doubt.why)
+        for doubt in audit.notes.doubts
+        for number in doubt.hidden
+    }
     doubts |= dict.fromkeys(np.flatnonzero(verdict.undecided).tolist(), "")
     open_ = [
-        replace(_about(audit, at, "undecided"), fault=fault)
-        for at, fault in doubts.items()
-        if at is not None and not verdict.given_away[at]
+        replace(_about(audit, variable, "undecided"), fault=fault)
+        for variable, fault in doubts.items()
+        if variable is not None and not verdict.given_away[variable]
     ]
     numbers = [number for number, _ in model.number.values() if number.place]
     return CheckResult(
@@ -56,9 +68,8 @@ def result_of(audit: Audit, verdict: Verdict, deadline: float) -> CheckResult:
         implied=int(verdict.implied.sum()),
         breaches=len(breaches),
         findings=(*findings, *breaches, *open_),
-        reading=tuple(audit.notes.reading),
-        relations=tuple(Used(relation.text, relation.guess) for relation in relations),
-        warnings=tuple(dict.fromkeys(audit.notes.warnings)),
+        reading=tuple(map(sentence, audit.notes.reading)),
+        relations=tuple(Used(sentence(relation), relation.guess) for relation in relations),
     )
 
 
@@ -86,18 +97,19 @@ def _breaches(audit: Audit) -> Iterator[Disclosure]:
         yield replace(_about(audit, audit.model.variable[number], "breach"), fault=fault)
 
 
-def write_ranges(path: PathLike, audit: Audit, verdict: Verdict) -> int:
-    """Gives how many of them the time limit left wider than they may be."""
+def write_ranges(path: PathLike, audit: Audit, verdict: Judgement) -> int:
+    """Write each hidden number's range. Gives how many the time limit may have left too wide."""
     rows, wider = [], 0
-    for at, (number, table) in audit.model.number.items():
+    for variable, (number, table) in audit.model.number.items():
         if number.hidden and number.place:
-            ends = verdict.ends.limit[:, at]
-            wider += ends[0] < ends[1] and not np.array_equal(ends, verdict.ends.seen[:, at])
+            ends = verdict.ends.limit[:, variable]
+            wider += ends[0] < ends[1] and not np.array_equal(ends, verdict.ends.seen[:, variable])
             scaled = (
                 end / 10**table.places if table.places else int(end)
                 for end in ends
                 if end < math.inf
             )
-            rows.append([*vars(spot_of(number.place)).values(), *scaled, ""][:6])
+            low, high = [*scaled, ""][:2]  # A range without an upper end leaves that blank.
+            rows.append([*astuple(spot_of(number.place)), low, high])
     write_csv(path, ["file", "sheet", "line", "column", "low", "high"], rows)
     return int(wider)

@@ -13,14 +13,14 @@ from itertools import product
 
 from bitleak.checking.atoms import Atoms
 from bitleak.checking.cube import Cube
-from bitleak.checking.links import Link
+from bitleak.checking.links import CubeLink
 from bitleak.checking.model import Model, Relation
 from bitleak.checking.table import Axis, some
 
 MOST_CELLS = 5000
 
 
-def same_axes(links: Sequence[Link]) -> dict[Axis, Axis]:
+def same_axes(links: Sequence[CubeLink]) -> dict[Axis, Axis]:
     """For each axis that is linked, one that stands for all those that are the same."""
     groups: dict[Axis, list[Axis]] = {}
     for one, other, matching in links:
@@ -67,7 +67,7 @@ def join(ring: Sequence[Cube], same: dict[Axis, Axis], model: Model) -> bool:
             return False
     if math.prod(map(len, atoms.values())) > MOST_CELLS:
         return False
-    relation = Relation(f"{names_of(ring)} are all sums of one table", guess=True)
+    relation = Relation("sums-of-one-table", {"tables": names_of(ring)}, guess=True)
     margins = {cube: cube.margin(tuple(own.values())) for cube, own in shared.items()}
     sums: dict[Cube, dict[object, list[int]]] = {cube: defaultdict(list) for cube in ring}
     for values in product(*(sorted(own, key=str) for own in atoms.values())):

@@ -8,19 +8,21 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
-from bitleak.checking.table import Axis, Key, Number, Percentage, Table
+from bitleak.checking.table import Axis, FinishedTable, Key, Number, Percentage
+from bitleak.findings import Finding
 from bitleak.interfaces.steps import Span
-from bitleak.ranges.program import Sums
+from bitleak.ranges.program import Builder, Sums
 
 
 @dataclass(frozen=True)
-class Relation:
-    """What some rows stand for, in words. A guess is given up if the numbers contradict it."""
+class Relation(Finding):
+    """What some rows stand for. A guess is given up if the numbers contradict it."""
 
-    text: str
     guess: bool = False
+
+    def __hash__(self) -> int:
+        return hash((self.code, *self.facts.values()))
 
 
 class Ratio(NamedTuple):
@@ -33,28 +35,29 @@ class Ratio(NamedTuple):
 
 class Model:
     def __init__(self) -> None:
-        self.spans: list[Span] = []
+        self._builder = Builder()
+        #: For each variable.
+        self.spans = self._builder.spans
         #: The variables of the tables' own numbers, and back.
         self.variable: dict[Number, int] = {}
-        self.number: dict[int, tuple[Number, Table]] = {}
+        self.number: dict[int, tuple[Number, FinishedTable]] = {}
         #: Counts that lie in no cube, and follow from a percentage or from two rows.
         self.derived: list[int] = []
         #: For each row.
         self.relations: list[Relation] = []
         self.ratios: dict[int, Ratio] = {}
-        self._limits: list[Span] = []
-        self._starts, self._columns, self._factors = [0], list[int](), list[float]()
 
     def unknown(self, span: Span = (0, math.inf)) -> int:
-        self.spans.append(span)
-        return len(self.spans) - 1
+        return self._builder.add_variable(span)
 
-    def add(self, number: Number, table: Table) -> None:
-        blur = 1 if table.blur and number.place and not number.hidden and number.low else 0
-        self.variable[number] = at = self.unknown((number.low - blur, number.high + blur))
-        self.number[at] = number, table
+    def add(self, number: Number, table: FinishedTable) -> None:
+        # A shown sum was rounded to its last digit, so it may be one unit off.
+        shown = number.place and not number.hidden
+        blur = 1 if table.blur and shown and number.low else 0
+        self.variable[number] = variable = self.unknown((number.low - blur, number.high + blur))
+        self.number[variable] = number, table
 
-    def derive(self, table: Table, key: Key, words: str) -> int:
+    def derive(self, table: FinishedTable, key: Key, words: str) -> int:
         """A count that no table shows. It is named by some labels, and some words."""
         number = Number(key | {Axis("", written={words: words}): words})
         self.add(number, table)
@@ -66,11 +69,8 @@ class Model:
         return variable in self.number and self.number[variable][0].place is not None
 
     def require(self, relation: Relation, terms: Iterable[tuple[int, float]], limits: Span) -> int:
-        for variable, factor in terms:
-            self._columns.append(variable)
-            self._factors.append(factor)
-        self._starts.append(len(self._columns))
-        self._limits.append(limits)
+        """Add a row, and give its position."""
+        self._builder.add_row(terms, limits)
         self.relations.append(relation)
         return len(self.relations) - 1
 
@@ -80,12 +80,5 @@ class Model:
 
     def sums(self, without: Collection[Relation] = ()) -> Sums:
         """The rows of the relations that are left out keep their places, but are empty."""
-        shape = len(self.relations), len(self.spans)
         kept = np.array([relation not in without for relation in self.relations], bool)
-        factors = np.array(self._factors, float) * np.repeat(kept, np.diff(self._starts))
-        places = np.array(self._columns, np.int32), np.array(self._starts, np.int32)
-        matrix = sparse.csr_array((factors, *places), shape=shape)
-        matrix.sum_duplicates()
-        matrix.eliminate_zeros()
-        limits = np.where(kept, np.array(self._limits, float).reshape(-1, 2).T, 0)
-        return Sums(matrix, *limits, *np.array(self.spans, float).reshape(-1, 2).T)
+        return self._builder.sums().only(kept)

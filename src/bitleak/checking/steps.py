@@ -9,7 +9,7 @@ from itertools import combinations, pairwise, product
 from bitleak.checking.declared import Declared
 from bitleak.checking.labels import plain
 from bitleak.checking.model import Model, Relation
-from bitleak.checking.table import Number, Table, added, evidence, letters
+from bitleak.checking.table import FinishedTable, Number, added, evidence
 
 #: The names of columns, or of their labels, that say that each row lies within the last.
 _NESTED = re.compile(
@@ -20,10 +20,10 @@ _MOST_COLUMNS = 8
 #: The numbers of one row, by their columns.
 Row = dict[int, Number]
 #: The larger of two counts in a column, the smaller, and the upper and the lower row.
-Step = tuple[Number, Number, tuple[Row, Row]]
+RowStep = tuple[Number, Number, tuple[Row, Row]]
 
 
-def add_steps(table: Table, model: Model, declared: Declared) -> None:
+def add_steps(table: FinishedTable, model: Model, declared: Declared) -> None:
     """Each step is the sum of other columns if the numbers show it, or else a count of its own."""
     rows: dict[int, Row] = {}
     for number in table.numbers:
@@ -38,21 +38,22 @@ def add_steps(table: Table, model: Model, declared: Declared) -> None:
             continue
         names = [table.headers.get(at, "") for at in (column, *table.headers.keys() - columns)]
         named = any(_NESTED.search(plain(name)) for name in names)
-        start = f"{table.name}: from row to row, column {letters(column)} "
-        start += "falls" if falls else "rises"
+        facts = {"table": table.name, "column": column, "falls": falls}
         others = [at for at in columns if at != column]
         # The most columns first: one that is 0 in every row that can be tested still belongs.
         sets = (own for size in (3, 2, 1) for own in combinations(others, size))
         for own, side in product(sets, (0, 1)):
             bits, needed = _bits(steps, own, side), 1 if named else _ENOUGH
-            if bits is not None and declared.bears_out((start, own, side), bits >= needed):
-                relation = Relation(f"{start} by column {' and '.join(map(letters, own))}", True)
+            if bits is not None and declared.bears_out(
+                (*facts.values(), own, side), bits >= needed
+            ):
+                relation = Relation("row-steps", facts | {"by": own}, guess=True)
                 for larger, smaller, pair in steps:
                     parts = [model.variable[n] for n in (smaller, *(pair[side][at] for at in own))]
                     model.equate(relation, [model.variable[larger]], parts)
                 break
         else:
-            relation = Relation(f"{start} by a count that is not shown", guess=True)
+            relation = Relation("row-steps", facts | {"by": ()}, guess=True)
             for larger, smaller, pair in steps if named and falls != _rises(names[0]) else ():
                 step = model.derive(table, pair[1][column].key, "the step from the row above")
                 model.equate(relation, [model.variable[larger]], [model.variable[smaller], step])
@@ -62,7 +63,7 @@ def _rises(name: str) -> bool:
     return "cumulative" in plain(name)
 
 
-def _steps(pairs: list[tuple[Row, Row]], column: int, falls: bool) -> list[Step]:
+def _steps(pairs: list[tuple[Row, Row]], column: int, falls: bool) -> list[RowStep]:
     """There are none if the column ever goes the other way, except where a new group starts."""
     steps = []
     for pair in _neighbours(pairs, column):
@@ -81,7 +82,7 @@ def _neighbours(pairs: list[tuple[Row, Row]], column: int) -> Iterator[tuple[Row
                 yield upper, lower
 
 
-def _bits(steps: list[Step], columns: tuple[int, ...], side: int) -> float | None:
+def _bits(steps: list[RowStep], columns: tuple[int, ...], side: int) -> float | None:
     """The evidence that these columns of the upper or lower row make up each step, if they can."""
     bits = 0.0
     for larger, smaller, pair in steps:

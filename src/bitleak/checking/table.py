@@ -9,6 +9,8 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from bitleak.checking.cells import Content, Share
+from bitleak.errors import InputError
+from bitleak.findings import Finding
 from bitleak.interfaces.steps import Span
 from bitleak.reading.formats.pages import Page
 
@@ -59,8 +61,8 @@ class Axis:
 
     def __str__(self) -> str:
         inside = {part for parts in self.parts.values() for part in parts}
-        own = [label for label in self.written if label not in inside]
-        labels = [self.written[label] for label in own if not label.startswith(REST)]
+        outer = [label for label in self.written if label not in inside]
+        labels = [self.written[label] for label in outer if not label.startswith(REST)]
         return f"“{self.name}”" if self.name else some(labels)
 
 
@@ -100,7 +102,7 @@ Line = dict[str | None, Number]
 
 
 @dataclass(eq=False)
-class Table:
+class FinishedTable:
     page: Page
     #: Tells it from the page's other tables.
     name: str
@@ -128,7 +130,7 @@ Apart = dict[frozenset[str], list[Percentage]]
 class Doubt(NamedTuple):
     """Figures that come from hidden numbers, in a way that could not be followed."""
 
-    why: str
+    why: Finding
     hidden: list[Number]
     #: The place of each, and the number that it stands beside.
     figures: dict[Place, Number]
@@ -138,14 +140,28 @@ class Doubt(NamedTuple):
 class Notes:
     """What the reader of a result is told about how the tables were taken."""
 
-    reading: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
+    reading: list[Finding] = field(default_factory=list)
+    warnings: list[Finding] = field(default_factory=list)
     doubts: list[Doubt] = field(default_factory=list)
     apart: list[Apart] = field(default_factory=list)
 
-    def doubt(self, why: str, numbers: Iterable[Number], figures: dict[Place, Number]) -> None:
+    def tell(self, code: str, **facts: object) -> None:
+        self.reading.append(Finding(code, facts))
+
+    def warn(self, code: str, **facts: object) -> None:
+        self.warnings.append(Finding(code, facts))
+
+    def doubt(self, why: Finding, numbers: Iterable[Number], figures: dict[Place, Number]) -> None:
         if figures and (hidden := [number for number in numbers if number.hidden]):
             self.doubts.append(Doubt(why, hidden, figures))
+
+
+class Unusable(InputError):
+    """Why the tables cannot be checked, as data. The command words it."""
+
+    def __init__(self, code: str, **facts: object) -> None:
+        super().__init__(code)
+        self.finding = Finding(code, facts)
 
 
 def described(key: Key) -> str:

@@ -11,8 +11,18 @@ from itertools import pairwise
 from bitleak.checking.atoms import extents
 from bitleak.checking.declared import Declared
 from bitleak.checking.labels import is_total_like
-from bitleak.checking.table import REST, Axis, Line, Notes, Number, Table, added, evidence, some
-from bitleak.errors import InputError
+from bitleak.checking.table import (
+    REST,
+    Axis,
+    FinishedTable,
+    Line,
+    Notes,
+    Number,
+    Unusable,
+    added,
+    evidence,
+    some,
+)
 
 _SIZE = re.compile(r"n|number of \w+|no\. of \w+|denominator|population|base|sample size")
 _UNNAMED = 10  # Bits of evidence that make a total of a label whose words do not say so.
@@ -23,7 +33,7 @@ _LONGEST_SEARCH = 60  # Labels among which subtotals and runs are looked for.
 
 
 @dataclass
-class _Fit:
+class _SumFit:
     """How some labels add up to another, line by line."""
 
     bits: float = 0
@@ -36,7 +46,9 @@ class _Fit:
         return not (self.over or self.short) and self.bits >= bits
 
 
-def settle_totals(table: Table, declared: Declared, notes: Notes) -> Iterator[Table]:
+def settle_totals(
+    table: FinishedTable, declared: Declared, notes: Notes
+) -> Iterator[FinishedTable]:
     """Gives the table, and then any parts of it that its totals do not cover."""
     for axis in table.axes:
         _take_totals(table, axis, declared)
@@ -56,7 +68,7 @@ def settle_totals(table: Table, declared: Declared, notes: Notes) -> Iterator[Ta
         yield table
 
 
-def _take_totals(table: Table, axis: Axis, declared: Declared) -> None:
+def _take_totals(table: FinishedTable, axis: Axis, declared: Declared) -> None:
     """Of several totals, the largest is everyone, and the others lie within it."""
     totals = [label for label in axis.written if declared.is_total(label)]
     declared.used.update(("--total", label) for label in totals)
@@ -73,7 +85,7 @@ def _take_totals(table: Table, axis: Axis, declared: Declared) -> None:
     _make_total(table, axis, totals[-1])
 
 
-def _make_total(table: Table, axis: Axis, label: str) -> None:
+def _make_total(table: FinishedTable, axis: Axis, label: str) -> None:
     del axis.written[label]
     axis.complete = True
     for number in table.numbers:
@@ -81,7 +93,7 @@ def _make_total(table: Table, axis: Axis, label: str) -> None:
             del number.key[axis]
 
 
-def _moved(table: Table, axis: Axis, labels: list[str]) -> tuple[Axis, list[Number]]:
+def _moved(table: FinishedTable, axis: Axis, labels: list[str]) -> tuple[Axis, list[Number]]:
     """Some labels, with their parts, on an axis of their own."""
     own, labels = Axis("", axis.across, guessed=True), list(labels)
     for label in labels:
@@ -96,7 +108,9 @@ def _moved(table: Table, axis: Axis, labels: list[str]) -> tuple[Axis, list[Numb
     return own, numbers
 
 
-def _apart(table: Table, numbers: list[Number], old: Axis, own: Axis) -> tuple[Table, list[Axis]]:
+def _apart(
+    table: FinishedTable, numbers: list[Number], old: Axis, own: Axis
+) -> tuple[FinishedTable, list[Axis]]:
     gone = set(numbers)
     table.numbers = [number for number in table.numbers if number not in gone]
     axes = {a: replace(a, written=dict(a.written), parts=dict(a.parts)) for a in table.axes}
@@ -111,7 +125,7 @@ def _apart(table: Table, numbers: list[Number], old: Axis, own: Axis) -> tuple[T
 class _Adder:
     """The sums along one axis."""
 
-    def __init__(self, table: Table, axis: Axis, declared: Declared, notes: Notes) -> None:
+    def __init__(self, table: FinishedTable, axis: Axis, declared: Declared, notes: Notes) -> None:
         self._table, self._axis, self._declared, self._notes = table, axis, declared, notes
         self._lines = table.lines(axis)
 
@@ -124,7 +138,7 @@ class _Adder:
             self._find_subtotals()
             self._find_total(warn=True)
         if "" in axis.written and len(axis.written) > 1:
-            self._say(f'a blank under {axis} was taken as a label. If it means all, add --total ""')
+            self._notes.tell("blank-is-label", table=self._table.name, axis=str(axis))
         for label in [label for label in axis.written if is_total_like(label)]:
             self._find_parts(label, 0)
         moved = [part for parent in list(axis.parts) for part in self._add_up(parent)]
@@ -147,9 +161,9 @@ class _Adder:
                 return []
         return [label for label in labels if label in tops]
 
-    def _fit(self, parent: str | None, parts: list[str], fully: bool = True) -> _Fit:
+    def _fit(self, parent: str | None, parts: list[str], fully: bool = True) -> _SumFit:
         """Unless `fully`, it stops at the first line that does not add up."""
-        fit, wanted = _Fit(), set(parts)
+        fit, wanted = _SumFit(), set(parts)
         for line in self._lines:
             own = [number for label, number in line.items() if label in wanted]
             if parent not in line or not own:
@@ -168,7 +182,7 @@ class _Adder:
                     self._table.blur = max(self._table.blur, len(own) + 1)
         return fit
 
-    def _confirms(self, fit: _Fit, bits: float, label: str, parts: list[str]) -> bool:
+    def _confirms(self, fit: _SumFit, bits: float, label: str, parts: list[str]) -> bool:
         guess = self._table.name, label, *parts
         return fit.confirmed(0) and self._declared.bears_out(guess, fit.bits >= bits)
 
@@ -185,20 +199,18 @@ class _Adder:
             if label in axis.parts or label in self._declared.groups or not others:
                 continue
             named = like == [label] or label in sizes
-            name = f"“{axis.written[label]}”" if label else "a blank"
-            fit = self._fit(label, others, fully=False) if len(others) > 1 else _Fit()
+            written = axis.written[label] if label else None
+            facts = {"table": self._table.name, "label": written, "parts": self._written(others)}
+            fit = self._fit(label, others, fully=False) if len(others) > 1 else _SumFit()
             if self._confirms(fit, _UNNAMED, label, others) or (
                 named and not any(self._fit(label, [own]).over for own in others)
             ):
-                self._say(f"{name} was taken as the total of {some(self._written(others))}")
+                self._notes.tell("total-taken", **facts)
                 _make_total(self._table, axis, label)
                 axis.guessed, self._lines = True, self._table.lines(axis)
                 return
             if warn and fit.confirmed(_HINT) and any(n.hidden for n in self._table.numbers):
-                self._notes.warnings.append(
-                    f"{self._table.name}: {name} may be the total of {some(self._written(others))}"
-                    ", but too few numbers show it. If it is, give it to --total."
-                )
+                self._notes.warn("total-possible", **facts)
 
     def _find_subtotals(self) -> None:
         """As a region among its districts. Trying more labels takes more evidence."""
@@ -246,26 +258,22 @@ class _Adder:
             self._make_up(parent, parts, fit, guessed)
         return []
 
-    def _make_up(self, parent: str | None, parts: list[str], fit: _Fit, guessed: bool) -> None:
+    def _make_up(self, parent: str | None, parts: list[str], fit: _SumFit, guessed: bool) -> None:
         """Some lines come to less than their total."""
         shown = [line for line in fit.short if not any(n.hidden for n in line.values())]
         dense = 2 * sum(map(len, self._lines)) > len(self._lines) * len(parts)
         where = fit.short[0][parent].place
-        if dense and all(set(parts) - set(line) for line in fit.short):
+        left_out = dense and all(set(parts) - set(line) for line in fit.short)
+        if left_out:
             for line in fit.short:
                 for label in [label for label in parts if label not in line]:
                     self._add(line, label)
-            left_out = "rows that are left out were taken as hidden"
         elif shown or guessed:
             self._add_rest(parent, self._lines if 2 * len(shown) >= fit.shown else fit.short)
-            left_out = "the rest were taken as people whom the table does not list"
         else:
-            raise self._contradiction(fit.short[0], parent, "less")
-        advice = "" if self._declared.rules.steps else " If the counts are rounded, give --rules."
-        self._notes.warnings.append(
-            f"{where}: the numbers for {self._axis} come to less than this total, so "
-            f"{left_out}.{advice}"
-        )
+            raise self._contradiction(fit.short[0], parent, over=False)
+        facts = {"rows_left_out": left_out, "has_rules": bool(self._declared.rules.steps)}
+        self._notes.warn("under-total", place=where, axis=str(self._axis), **facts)
 
     def _add_rest(self, parent: str | None, lines: list[Line]) -> None:
         axis, rest = self._axis, f"{REST}{parent or ''}"
@@ -284,7 +292,7 @@ class _Adder:
         self._table.numbers.append(line[label])
 
     def _divide(
-        self, parent: str | None, parts: list[str], fit: _Fit, guessed: bool
+        self, parent: str | None, parts: list[str], fit: _SumFit, guessed: bool
     ) -> list[tuple[list[str], bool]]:
         """The parts come to more than the total, so some people are under several labels."""
         axis = self._axis
@@ -301,13 +309,10 @@ class _Adder:
             left = left[len(run) or 1 :]
         sums = self._table.places is not None
         if not (guessed or runs or sums or self._overlap(parent, parts, fit)):
-            raise self._contradiction(fit.over[0], parent, "more")
+            raise self._contradiction(fit.over[0], parent, over=True)
         if fit.over and (larger or (single and not axis.loose)):
-            self._notes.warnings.append(
-                f"{fit.over[0][parent].place}: the numbers for {axis} come to more than this "
-                f"total, so {some(self._written(larger + single))} stayed out of the sum. If they "
-                "are rounded, give --rules. If only some add up, name those with --group."
-            )
+            place, labels = fit.over[0][parent].place, self._written(larger + single)
+            self._notes.warn("over-total", place=place, axis=str(axis), labels=labels)
         if parent is not None:
             del axis.parts[parent]
             if runs:
@@ -329,7 +334,7 @@ class _Adder:
                 run = labels[:size]
         return run
 
-    def _overlap(self, parent: str | None, parts: list[str], fit: _Fit) -> bool:
+    def _overlap(self, parent: str | None, parts: list[str], fit: _SumFit) -> bool:
         """Whether the excess is too steady and too large to be a slip, or rounding."""
         ratio = min(
             added(line[label] for label in parts if label in line)[0] / max(line[parent].high, 1)
@@ -338,22 +343,15 @@ class _Adder:
         steady = not fit.short and len(fit.over) >= fit.shown
         return steady and ratio > (1.1 if len(fit.over) > 1 else 1.4) and len(parts) > 2
 
-    def _contradiction(self, line: Line, parent: str | None, way: str) -> InputError:
-        cells = [n.place.cell for label, n in line.items() if label != parent and n.place]
-        hidden = any(number.hidden for number in line.values())
-        advice = (
-            "If larger numbers were hidden under the same mark, give its range, as in --mark x=0-"
-            if hidden and way == "less"
-            else "If it is not the sum of all these, name its parts, as in --group Total=A,B"
-        )
-        return InputError(
-            f"{line[parent].place}: the numbers contradict this total. {', '.join(cells[:8])}"
-            f"{' and the rest' if len(cells) > 8 else ''} come to {way} than it, under the rules "
-            f"“{self._declared.rules.text}”. If they are rounded, give --rules. {advice}."
+    def _contradiction(self, line: Line, parent: str | None, over: bool) -> Unusable:
+        return Unusable(
+            "total-contradicted",
+            place=line[parent].place,
+            parts=[n.place for label, n in line.items() if label != parent and n.place],
+            over=over,
+            hidden=any(number.hidden for number in line.values()),
+            rules=self._declared.rules.text,
         )
 
     def _written(self, labels: list[str]) -> list[str]:
         return [self._axis.written[label] for label in labels]
-
-    def _say(self, text: str) -> None:
-        self._notes.reading.append(f"{self._table.name}: {text}.")

@@ -16,9 +16,12 @@ from bitleak.checking.audit import Audit
 from bitleak.checking.declared import Declared, declare
 from bitleak.checking.findings import result_of, write_ranges
 from bitleak.checking.result import CheckResult
+from bitleak.checking.table import Unusable
 from bitleak.commands.common import ptable_files
 from bitleak.errors import InputError, OutputError, whole_number
 from bitleak.files import PathLike, check_outputs, replacing
+from bitleak.findings import Finding
+from bitleak.output.findings.sentences import sentence, sentences
 from bitleak.reading.formats.pages import Document, open_document
 from bitleak.reading.raw import ReadOptions
 from bitleak.settings.commands import CheckSettings
@@ -65,29 +68,29 @@ def check(settings: CheckSettings) -> CheckResult:
         return tell
 
     options = part_of(settings, ReadOptions, decimal=None)
-    documents = [open_document(source, at, options) for at, source in enumerate(sources, 1)]
+    documents = [open_document(source, nth, options) for nth, source in enumerate(sources, 1)]
     copies = [] if mend is None else _copies(mend, documents, [*paths, *outputs.values()])
-    flags = {
-        n: getattr(settings, n) for n in ("mark", "numbers", "total", "group", "subset", "decimal")
-    }
-    declared = declare([own.name for own in documents], settings.rules, **flags)
+    keywords = "mark", "numbers", "total", "group", "subset", "decimal"
+    flags = {keyword: getattr(settings, keyword) for keyword in keywords}
+    declared = declare([document.name for document in documents], settings.rules, **flags)
     small = declared.rules.small
     if settings.small is not None:
         small = whole_number("--small", settings.small, least=0)
     stage(0, 0.1)(1)
-    with _without_collection():
-        audit = Audit(documents, declared, small, stage(0.1, 0.5))
-    audit.notes.warnings += _without_effect(declared, options, documents)
-    deadline = time.monotonic() + time_limit
-    verdict = audit.solve(hidden_out is not None, deadline, stage(0.5, 0.9))
-    result = result_of(audit, verdict, deadline)
+    try:
+        with _without_collection():
+            audit = Audit(documents, declared, small, stage(0.1, 0.5))
+        audit.notes.warnings += _without_effect(declared, options, documents)
+        deadline = time.monotonic() + time_limit
+        verdict = audit.solve(hidden_out is not None, deadline, stage(0.5, 0.9))
+    except Unusable as error:
+        raise InputError(sentence(error.finding)) from None
+    result = result_of(audit, verdict, deadline, sentence)
     stage(0.9, 1)(1)
 
-    warnings = list(result.warnings)
+    warnings = list(audit.notes.warnings)
     if hidden_out is not None and (wider := write_ranges(hidden_out, audit, verdict)):
-        warnings.append(
-            f"The time limit may have left {wider:,} of the ranges in --hidden-out too wide."
-        )
+        warnings.append(Finding("ranges-too-wide", {"ranges": wider}))
     if mend is not None:
         done = mending.mend(audit, verdict, options, time.monotonic() + time_limit, stage(1, 2))
         for path, copy in zip(copies, done.copies, strict=False):
@@ -97,7 +100,7 @@ def check(settings: CheckSettings) -> CheckResult:
         written = tuple(map(str, copies[: len(done.copies)]))
         result = replace(result, mended=replace(done.cost, files=written))
         warnings += done.warnings
-    result = replace(result, warnings=tuple(warnings))
+    result = replace(result, warnings=tuple(dict.fromkeys(sentences(warnings))))
     if report is not None:
         from bitleak.output.reports.check_report import write_report
 
@@ -146,13 +149,11 @@ def _copies(
 
 def _without_effect(
     declared: Declared, options: ReadOptions, documents: Sequence[Document]
-) -> list[str]:
-    warnings = []
+) -> Iterator[Finding]:
     for flag, text in declared.unused():
         if flag == "--numbers":
             raise InputError(f"--numbers names {text!r}, but no table has such a column.")
-        warnings.append(f"{flag} has no effect for {text!r}, which stands in no table.")
+        yield Finding("label-not-found", {"flag": flag, "label": text})
     for name in "encoding", "delimiter", "sheet":
         if getattr(options, name) and not any(name in document.uses for document in documents):
-            warnings.append(f"--{name} has no effect on these files.")
-    return warnings
+            yield Finding("unused-for-files", {"flag": f"--{name}"})

@@ -41,7 +41,7 @@ class Proof:
     def __init__(self, publication: Publication, sums: Ints) -> None:
         self._publication = publication
         self._agreeing = agreeing_tables(publication, sums)
-        self._search = Search(self._agreeing.program)
+        self._search = Search(self._agreeing.program, self._agreeing.known)
         # Only a group of all one kind can be proved, and only by showing that it cannot move.
         self._wanted = np.zeros_like(self._search.limit)
         self._many, groups = sums.ndim == 2, self._agreeing.of_groups
@@ -79,8 +79,8 @@ class Proof:
     def hidden_numbers(self, allowance: Allowance, ranges: bool) -> HiddenNumbers:
         """Without `ranges`, it finds out only which of them have just one possible value."""
         search, layout, rows = self._search, self._publication.layout, self._agreeing.rows
-        at, sides = np.nonzero(self._publication.hidden[rows])
-        variables = self._agreeing.of_rows[(at, sides) if self._many else at]
+        places, sides = np.nonzero(self._publication.hidden[rows])
+        variables = self._agreeing.of_rows[(places, sides) if self._many else places]
         wanted = np.zeros_like(search.limit)
         wanted[:, variables] = math.inf
         if ranges:
@@ -88,8 +88,8 @@ class Proof:
         else:
             search.settle_which_move(wanted[0] > 0, *allowance)
         yes = search.ends(search.limit)[:, variables].astype(np.int64)
-        no = (layout.members @ layout.sizes)[rows[at]] - yes[::-1]
+        no = (layout.members @ layout.sizes)[rows[places]] - yes[::-1]
         low, high = yes if self._many else np.where(sides, yes, no)
         narrowest = (search.seen == search.limit)[:, variables].all(axis=0)
         undecided = ~narrowest & (ranges | ~search.seen[:, variables].any(axis=0))
-        return HiddenNumbers(rows[at], sides, low, high, narrowest, undecided)
+        return HiddenNumbers(rows[places], sides, low, high, narrowest, undecided)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator
@@ -27,10 +26,20 @@ from bitleak.checking.reader.columns import Columns, sort_columns
 from bitleak.checking.reader.header import Header, label_columns
 from bitleak.checking.reader.levels import Labels
 from bitleak.checking.reader.quotients import Quotient, quotient
-from bitleak.checking.reader.rows import HEADER, Rows, label_rows
+from bitleak.checking.reader.rows import HEADER, BodyRows, label_rows
 from bitleak.checking.reader.stacking import unstack
-from bitleak.checking.table import Axis, Key, Notes, Number, Percentage, Place, Table, letters, some
+from bitleak.checking.table import (
+    Axis,
+    FinishedTable,
+    Key,
+    Notes,
+    Number,
+    Percentage,
+    Place,
+    letters,
+)
 from bitleak.errors import InputError
+from bitleak.findings import Finding
 from bitleak.reading.formats.pages import Page, check_size
 
 _FIGURES = Kind.NUMBER, Kind.FIGURE, Kind.SHARE
@@ -38,7 +47,7 @@ _SMALL = re.compile(r"(?<![^\s(/])[<≤]\d\d?(?![^\s,;)/]|,\d)")
 _MOST_PLACES = 4  # Of a sum. Further digits are taken as rounded off.
 
 
-def tables_of(page: Page, declared: Declared, notes: Notes) -> Iterator[Table]:
+def tables_of(page: Page, declared: Declared, notes: Notes) -> Iterator[FinishedTable]:
     check_size(len(page.rows), sum(map(len, page.rows)))
     reader = Reader(page, declared)
     found = [(block, sort_columns(reader, block, declared)) for block in blocks(reader)]
@@ -47,7 +56,7 @@ def tables_of(page: Page, declared: Declared, notes: Notes) -> Iterator[Table]:
     found = [(block, columns) for block, columns in found if columns.counts]
     check_size(sum(len(block.body) * len(columns.counts) for block, columns in found))
     if not found:
-        notes.reading.append(f"{page}: no table of counts.")
+        notes.tell("page-without-counts", page=str(page))
     left = set(range(len(page.rows)))
     for block, columns in found:
         corner = Place(page, (block.header or block.body)[0], block.columns[0])
@@ -63,11 +72,7 @@ def tables_of(page: Page, declared: Declared, notes: Notes) -> Iterator[Table]:
             *chain(*rows.shares.values()),
         }
     if lost := [row for row in sorted(left) if _holds_counts(reader, row)]:
-        notes.warnings.append(
-            f"{page}: {len(lost):,} of the lines, first line {page.lines[lost[0]]}, hold numbers "
-            "but lie in no table of counts, and were not checked. If they are counts, name their "
-            "columns with --numbers."
-        )
+        notes.warn("lines-not-checked", page=str(page), lines=len(lost), first=page.lines[lost[0]])
 
 
 def _holds_counts(reader: Reader, row: int) -> bool:
@@ -77,13 +82,13 @@ def _holds_counts(reader: Reader, row: int) -> bool:
 
 class _Layout:
     def __init__(
-        self, reader: Reader, block: Block, columns: Columns, rows: Rows, declared: Declared
+        self, reader: Reader, block: Block, columns: Columns, rows: BodyRows, declared: Declared
     ) -> None:
         self._reader, self._block, self._declared = reader, block, declared
         self._columns, self._rows, self._page = columns, rows, reader.page
         self._quotients: dict[int, Quotient] = {}
 
-    def tables(self, name: str, notes: Notes) -> Iterator[Table]:
+    def tables(self, name: str, notes: Notes) -> Iterator[FinishedTable]:
         """Counts and sums are kept apart."""
         columns, rows = self._columns, self._rows
         cells = {at: [self._reader.at(row, at) for row in rows.at] for at in columns.counts}
@@ -118,9 +123,7 @@ class _Layout:
             n.content and n.content.text == self._reader.unclear for t in tables for n in t.numbers
         ):
             read = "decimals" if self._reader.read(self._reader.unclear).places else "thousands"
-            notes.warnings.append(
-                f"{name}: numbers such as 1.234 were read as {read}. If wrongly, give --decimal."
-            )
+            notes.warn("separator-guessed", table=name, read_as=read)
         self._doubt_unused([n for table in tables for n in table.numbers], bool(decimal), notes)
         yield from tables
 
@@ -188,7 +191,7 @@ class _Layout:
             }
             reach = range(max(shown, default=-1) + 1) if running else set(shown)
             notes.doubt(
-                f"{some([' '.join(name.split())])} may give it back",
+                Finding("may-give-back", {"name": " ".join(name.split())}),
                 (number for number, at in own if at in reach),
                 dict.fromkeys(shown.values(), hidden[0][0]),
             )
@@ -196,12 +199,12 @@ class _Layout:
     def _holds_sums(self, cells: list[Content]) -> bool:
         return any(cell.places for cell in cells) and not self._declared.rules.noisy
 
-    def _table(self, name: str, counts: list[int], sums: bool) -> Table:
+    def _table(self, name: str, counts: list[int], sums: bool) -> FinishedTable:
         reader, rows = self._reader, self._rows
         header = label_columns(reader, self._block, self._columns, self._declared)
         down = [Axis(own.partition("\\")[0].strip()) for own in rows.names]
         across = [Axis(own, across=True) for own in header.names]
-        table = Table(self._page, f"{name} (sums)" if sums else name, down + across, [])
+        table = FinishedTable(self._page, f"{name} (sums)" if sums else name, down + across, [])
         table.headers = {at: self._columns.names[at] for at in (*self._columns.labels, *counts)}
         beside = defaultdict(list)
         for at in self._columns.shares:
@@ -246,7 +249,7 @@ class _Layout:
                 name = self._columns.names[column] if beside else "".join(labels)
                 yield Percentage(Place(self._page, row, column), share, subject_of(name))
 
-    def _reading(self, name: str, tables: list[Table], decimal: list[int]) -> str:
+    def _reading(self, name: str, tables: list[FinishedTable], decimal: list[int]) -> Finding:
         columns, rows, page = self._columns, self._rows, self._page
         numbers = [number for table in tables for number in table.numbers if number.place]
         named = {
@@ -255,9 +258,6 @@ class _Layout:
             "sums": decimal,
             "percentages": columns.shares,
         }
-        parts = [f"{role} in {self._names(own)}" for role, own in named.items() if own]
-        if rows.sections:
-            parts.append(f"sections {some(dict.fromkeys(filter(None, rows.levels[0])))}")
         marks = Counter(
             (n.content.text, n.low, n.high)
             for table in tables
@@ -265,27 +265,24 @@ class _Layout:
             for n in table.numbers
             if n.hidden and n.content
         )
-        parts += [f"“{text}” is {_span_in_words(low, high)}" for text, low, high in list(marks)[:6]]
-        if unused := self._unused():
-            parts.append(f"not used: {self._names(unused)}")
-        if rows.unused:
-            lines = ", ".join(str(page.lines[row]) for row in rows.unused[:10])
-            parts.append(f"no counts in line {lines}" + " and others" * (len(rows.unused) > 10))
         lines_read = [page.lines[row] for row in chain(rows.at, *rows.shares.values())]
-        first, last = min(lines_read), max(lines_read)
-        hidden = sum(number.hidden for number in numbers)
-        size = f"{len(numbers):,} numbers, {hidden:,} hidden, in lines {first} to {last}"
-        return f"{name}: {'; '.join([size, *parts])}."
+        sections = list(dict.fromkeys(filter(None, rows.levels[0]))) if rows.sections else None
+        facts = {
+            "table": name,
+            "numbers": len(numbers),
+            "hidden": sum(number.hidden for number in numbers),
+            "lines": (min(lines_read), max(lines_read)),
+            "roles": {role: self._names(positions) for role, positions in named.items()},
+            "sections": sections,
+            "marks": list(marks),
+            "unused_columns": self._names(self._unused()),
+            "unused_lines": [page.lines[row] for row in rows.unused],
+        }
+        return Finding("table-read", facts)
 
-    def _names(self, columns: list[int]) -> str:
+    def _names(self, columns: list[int]) -> list[str]:
         names = self._columns.names
-        return some((" ".join(names[at].split()) or f"column {letters(at)}" for at in columns), 8)
-
-
-def _span_in_words(low: float, high: float) -> str:
-    if high == math.inf:
-        return f"{low:.0f} or more" if low else "any number"
-    return f"{low:.0f} to {high:.0f}" if low < high else "one number only"
+        return [" ".join(names[at].split()) or f"column {letters(at)}" for at in columns]
 
 
 def _key(axes: list[Axis], labels: Labels) -> Key:
@@ -297,7 +294,7 @@ def _key(axes: list[Axis], labels: Labels) -> Key:
     return key
 
 
-def _add_sizes(table: Table, header: Header, declared: Declared) -> list[Number]:
+def _add_sizes(table: FinishedTable, header: Header, declared: Declared) -> list[Number]:
     """An "N=" is the total of its column. In the title, it is that of a table that has none."""
     across = [axis for axis in table.axes if axis.across]
     without = [axis for axis in table.axes if not any(map(declared.is_total, axis.written))]
@@ -311,7 +308,7 @@ def _add_sizes(table: Table, header: Header, declared: Declared) -> list[Number]
     return sizes
 
 
-def _add_denominators(table: Table, down: list[Axis]) -> None:
+def _add_denominators(table: FinishedTable, down: list[Axis]) -> None:
     """The 50 of "12/50" is the total of its column if all there share it, or else a wider count."""
     fractions = [n for n in table.numbers if n.content and n.content.out_of]
     if not fractions:
