@@ -18,7 +18,7 @@ import clinic_oracle
 from bitleak.adversary.attacks.auto import Auto
 from bitleak.adversary.belief.posterior import Posterior
 from bitleak.store.archive import read_archive
-from bitleak.tables.reader import Reader
+from bitleak.tables.reader import TableReader
 from helpers import BITLEAK, FIXTURES, ROOT
 
 
@@ -273,8 +273,8 @@ def test_no_change_in_how_tables_are_read_reaches_a_stored_run(
             raise bl.InputError("This table is ambiguous.")
         return as_today(reader, replace(reader.rows, widths={}))
 
-    as_today = Reader.table
-    monkeypatch.setattr(Reader, "table", read)
+    as_today = TableReader.table
+    monkeypatch.setattr(TableReader, "table", read)
     result = audit(**options, log_out=tmp_path / "log.csv")
     assert "kept-reading" in [finding.code for finding in result.findings]
     assert replace(result, warnings=()) == replace(whole, warnings=())

@@ -1,4 +1,4 @@
-"""Runs that releases stored. tests/fixtures/README.md says what they are."""
+"""Runs that releases stored. Each archive's runs.json has their options."""
 
 import json
 import signal
@@ -215,7 +215,7 @@ def test_a_live_run_loses_no_reply_and_repeats_no_call(unpack, calls, archive, n
     journal, result = journal_of(path), audit()
     replies = [reply for *_, reply in journal if reply is not None]
     shown, options = replies_in(path), run["options"]
-    if "suppress" in options:  # What was never sent is in no journal.
+    if "refuse" in respelled(options)["interface"]:  # What was never sent is in no journal.
         replies = [reply for reply in replies if not np.isnan(reply)]
         shown = shown[~np.isnan(shown)]
         assert len(shown) <= len(replies) + len(calls) <= options["queries"]

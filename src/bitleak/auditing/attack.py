@@ -113,9 +113,13 @@ class Attack:
         (header, arrays), (more, more_arrays) = self.scorer.snapshot(), self.inference.snapshot()
         header |= more | {"respondent": [self.respondent.spent, self.respondent.closed]}
         if self.finished:
-            result, own = self._figures().to_dict(), self.inference
-            header["ending"] = {"result": result, "warnings": own.warnings, "misled": own.misled}
-            arrays["ending"] = np.vstack([own.sums.T, *own.claims()])
+            result, inference = self._figures().to_dict(), self.inference
+            header["ending"] = {
+                "result": result,
+                "warnings": inference.warnings,
+                "misled": inference.misled,
+            }
+            arrays["ending"] = np.vstack([inference.sums.T, *inference.claims()])
         return header, arrays | more_arrays
 
     def restore(self, header: dict[str, Any], arrays: Arrays) -> None:

@@ -35,13 +35,13 @@ class Phrasing:
         if filters.free:
             return self._writer(cells)
         form, terms = filters.form_of(np.isin(np.arange(filters.cells), cells)), []
-        for at, (axis, passing) in enumerate(zip(filters.axes, form, strict=True)):
+        for column, (axis, passing) in enumerate(zip(filters.axes, form, strict=True)):
             if passing.all() and not (axis.kind == ONLY and axis.levels == 1):
                 continue
             if axis.kind == EQUALS and passing.sum() > 1:
-                terms.append((at, "<>", np.flatnonzero(~passing)))
+                terms.append((column, "<>", np.flatnonzero(~passing)))
             else:
                 terms.append(
-                    (at, "between" if axis.kind == RANGE else "in", np.flatnonzero(passing))
+                    (column, "between" if axis.kind == RANGE else "in", np.flatnonzero(passing))
                 )
         return self._writer.conjunction(terms)

@@ -14,7 +14,7 @@ from bitleak.adversary.roles import Claims, Inference, State, Turns
 from bitleak.auditing.results import AuditResult, CurvePoint
 from bitleak.auditing.scenario import Scenario
 from bitleak.auditing.scoring.noise_check import NoiseCheck
-from bitleak.auditing.scoring.totals import Totals, of_run
+from bitleak.auditing.scoring.totals import RunTotals, of_run
 from bitleak.core.arrays import Arrays, Floats, next_point
 from bitleak.core.theory import one_bit_limit
 from bitleak.findings import Finding
@@ -49,7 +49,7 @@ class Scorer:
         self._scenario, self._truth = scenario, scenario.truth
         self.scored: Inference | Ending = inference
         self._typical_queries = typical_queries
-        self.totals, self._curve = Totals(), list[CurvePoint]()
+        self.totals, self._curve = RunTotals(), list[CurvePoint]()
         self._real, self._check = real, NoiseCheck(scenario.briefing)
         self._with_curve = with_curve
 
@@ -114,6 +114,6 @@ class Scorer:
         return header, {"replies": self._check.replies}
 
     def restore(self, header: dict[str, Any], arrays: Arrays) -> None:
-        self.totals = Totals(**header["totals"])
+        self.totals = RunTotals(**header["totals"])
         self._curve = [CurvePoint(**point) for point in header["curve"]]
         self._check.replies = arrays["replies"]

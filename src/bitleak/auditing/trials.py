@@ -152,9 +152,13 @@ def spread(values: Sequence[float]) -> Spread:
 def band(curves: Sequence[Curve], until: int) -> tuple[BandPoint, ...]:
     """The spread of some curves, each held at its last value between its points."""
 
-    def point(at: int) -> BandPoint:
-        looks = [next((p for p in reversed(c) if p.queries <= at), Look(0, 0, 0)) for c in curves]
-        return BandPoint(at, spread([p.exposed for p in looks]), spread([p.leaked for p in looks]))
+    def point(queries: int) -> BandPoint:
+        looks = [
+            next((p for p in reversed(c) if p.queries <= queries), Look(0, 0, 0)) for c in curves
+        ]
+        return BandPoint(
+            queries, spread([p.exposed for p in looks]), spread([p.leaked for p in looks])
+        )
 
     longest = max(curves, key=lambda curve: curve[-1].queries)
     return tuple(point(look.queries) for look in longest if look.queries <= until)

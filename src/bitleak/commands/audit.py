@@ -32,7 +32,7 @@ from bitleak.settings.option import command, part_of
 from bitleak.settings.output import Progress, files_to_write
 from bitleak.sql.logs.listing import Listing
 from bitleak.store.checkpoint import Checkpoint
-from bitleak.tables.reader import Reader
+from bitleak.tables.reader import TableReader
 from bitleak.tables.table import Table
 
 
@@ -70,7 +70,7 @@ def audit(settings: AuditSettings) -> AuditResult:
     """
     limit, trials = Limit.of(settings), whole_number("--trials", settings.trials)
     _check(settings)
-    reader = Reader(settings)
+    reader = TableReader(settings)
     with ExitStack() as stack:
         checkpoint = pool = None
         if settings.checkpoint is not None:

@@ -30,7 +30,9 @@ def of_interface(interface: Interface) -> list[Finding]:
 
 def ptable_files(*interfaces: object) -> list[str]:
     """The files that some texts of steps, or lists of such texts, would read."""
-    texts = (t for own in interfaces for t in (own if isinstance(own, list | tuple) else [own]))
+    texts = (
+        t for given in interfaces for t in (given if isinstance(given, list | tuple) else [given])
+    )
     found = (match for text in texts for match in _PTABLE.finditer(str(text)))
     return [match[1] or match[2] for match in found]
 

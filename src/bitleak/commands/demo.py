@@ -17,7 +17,7 @@ from bitleak.settings.commands import DemoSettings
 from bitleak.settings.option import command, part_of
 from bitleak.settings.output import files_to_write
 from bitleak.settings.table import TableSettings
-from bitleak.tables.reader import Reader
+from bitleak.tables.reader import TableReader
 
 TABLE = Path(__file__).parent.parent / "data" / "anes96.csv"
 
@@ -34,7 +34,7 @@ def demo(settings: DemoSettings) -> AuditResult:
         with replacing(settings.table_out) as file:
             file.write(TABLE.read_bytes())
     source = TableSettings(TABLE, "vote", "age,educ")
-    table = Reader(source).table()
+    table = TableReader(source).table()
     interface = describe(InterfaceSettings("gaussian:3", answers="bit"), table.scale)
     attacking = part_of(settings, AttackSettings, queries=5000)
     workload = open_workload(attacking, table, interface, None)

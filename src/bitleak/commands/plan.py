@@ -32,7 +32,7 @@ from bitleak.settings.attack import AttackSettings, InterfaceSettings
 from bitleak.settings.commands import PlanSettings
 from bitleak.settings.option import command, part_of
 from bitleak.settings.output import Progress, files_to_write
-from bitleak.tables.reader import Reader
+from bitleak.tables.reader import TableReader
 from bitleak.tables.table import Table
 
 T = TypeVar("T")
@@ -61,7 +61,7 @@ def plan(settings: PlanSettings) -> PlanResult:
     """
     inputs = settings.table, settings.population, settings.workload
     check_outputs(files_to_write(settings), *inputs, *ptable_files(settings.interface))
-    reader = Reader(settings)
+    reader = TableReader(settings)
     loaded, encoding = reader.table(), reader.options.encoding
     given, queries, changes = Limit.of(settings), settings.queries, settings.changes
     if given is None:
@@ -141,7 +141,7 @@ def plan(settings: PlanSettings) -> PlanResult:
 class _Work:
     """The trials of a plan. What they have found so far outlasts a Ctrl-C."""
 
-    def __init__(self, reader: Reader, table: Table, progress: Progress | None) -> None:
+    def __init__(self, reader: TableReader, table: Table, progress: Progress | None) -> None:
         self._reader, self._table, self._progress = reader, table, progress
         self._wanted = self._lines = self._done = self._ticks = self._usual_ticks = 0
         self.budgets: list[Budget] = []

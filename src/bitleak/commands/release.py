@@ -30,7 +30,7 @@ from bitleak.releasing.study import Study
 from bitleak.settings.commands import ReleaseSettings
 from bitleak.settings.option import command, part_of
 from bitleak.settings.output import files_to_write
-from bitleak.tables.reader import Reader
+from bitleak.tables.reader import TableReader
 
 
 @command(ReleaseSettings)
@@ -63,7 +63,7 @@ def release(settings: ReleaseSettings) -> ReleaseResult:
 
     source, requests = _opened(settings, texts)
     columns = _published_columns(requests, str(secret))
-    reader = Reader(replace(settings, table=source, known=listed(settings.known) or columns))
+    reader = TableReader(replace(settings, table=source, known=listed(settings.known) or columns))
     ids = reader.ids
     # Only a file with a line for each person needs a record for each.
     loaded = reader.table(replace(reader.rows, tallied=records_out is None))
@@ -76,7 +76,7 @@ def release(settings: ReleaseSettings) -> ReleaseResult:
     rules = describe_published(settings.interface, loaded.scale)
     findings = of_interface(rules)
     cells = loaded.cells
-    layout = Layout.of([own.wanted(loaded) for own in requests], cells.sizes, cells.columns)
+    layout = Layout.of([request.wanted(loaded) for request in requests], cells.sizes, cells.columns)
     truth = Truth(loaded, layout.group_of_cell, protect)
     publication = Publication.of(layout, rules, truth.sums.astype(int), seed)
     with one_thread():
@@ -124,21 +124,21 @@ def _opened(settings: ReleaseSettings, texts: list[str]) -> tuple[object, list[R
     if not any(map(WHERE.search, texts)):
         return settings.table, [Request(text.split(",")) for text in texts]
     hints = [name for text in texts for name in WHERE.split(text)[0].split(",") if name]
-    hints += [*listed(settings.known), *(own.partition("=")[0] for own in settings.secrets)]
+    hints += [*listed(settings.known), *(secret.partition("=")[0] for secret in settings.secrets)]
     source = open_source(settings.table, hints, part_of(settings, ReadOptions))
     return source, [Request.of(text, source) for text in texts]
 
 
 def _published_columns(requests: list[Request], secret: str) -> list[str]:
     hidden = folded(secret.partition("=")[0])
-    if any(folded(name) == hidden for own in requests for name in own.parts):
+    if any(folded(name) == hidden for request in requests for name in request.parts):
         raise InputError("Every table is already split by the secret. Leave it out of --publish.")
-    if any(folded(name) == hidden for own in requests for name in own.filtered):
+    if any(folded(name) == hidden for request in requests for name in request.filtered):
         raise InputError(
             "The WHERE of --publish cannot name the secret: the adversary has to know who is in "
             "each table. Every table already counts those with the secret and without."
         )
-    names = [name for own in requests for name in (*own.parts, *own.filtered)]
+    names = [name for request in requests for name in (*request.parts, *request.filtered)]
     if not any(name.strip() for name in names):
         raise InputError("Name the columns of each table with --publish, as in --publish age,sex.")
     return names
@@ -146,11 +146,13 @@ def _published_columns(requests: list[Request], secret: str) -> list[str]:
 
 def _caveats(publication: Publication, written: bool) -> Iterator[Finding]:
     crosstabs = publication.layout.crosstabs
-    if len({(frozenset(own.names), own.predicate) for own in crosstabs}) < len(crosstabs):
+    if len({(frozenset(table.names), table.predicate) for table in crosstabs}) < len(crosstabs):
         yield Finding("published-twice")
     if written and not publication.interface.deterministic:
         yield Finding("seed-undoes-noise")
-    if any(own.where and own.where.codes @ publication.layout.sizes < CROWD for own in crosstabs):
+    if any(
+        table.where and table.where.codes @ publication.layout.sizes < CROWD for table in crosstabs
+    ):
         yield Finding("few-people", {"flag": "The WHERE of --publish", "crowd": CROWD})
     for number, crosstab in enumerate(crosstabs, 1):
         if written and not crosstab.complete:

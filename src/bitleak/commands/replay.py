@@ -30,7 +30,7 @@ from bitleak.settings.commands import ReplaySettings
 from bitleak.settings.option import command, part_of
 from bitleak.settings.output import files_to_write
 from bitleak.sql.logs.log import Log, read_log, split_missing
-from bitleak.tables.reader import Reader
+from bitleak.tables.reader import TableReader
 
 
 @command(ReplaySettings)
@@ -48,7 +48,7 @@ def replay(settings: ReplaySettings) -> AuditResult:
     limit, unknown = Limit.of(settings), is_unknown(settings.interface)
     inputs = settings.log, settings.table, *ptable_files(settings.interface)
     check_outputs(files_to_write(settings), *inputs)
-    reader = Reader(settings)
+    reader = TableReader(settings)
     rows, ids = reader.rows, reader.ids
     of_table, of_log = split_missing(reader.options, (c.name for c in rows.columns.values()))
     table = reader.table(replace(rows, options=replace(rows.options, missing=of_table)))

@@ -43,12 +43,12 @@ def _gaussian(mu: float) -> float:
     return float(brentq(excess, 0, mu * (mu / 2 + 10))) if mu and excess(0) > 0 else 0.0
 
 
-def _laplace(each: float, answers: int, whole: bool) -> float:
+def _laplace(per_answer: float, answers: int, whole: bool) -> float:
     """The lesser of plain addition and Rényi accounting (Mironov 2017, Table II)."""
     order = 1 + np.geomspace(1e-3, 1e4, 400)
     # Whole-number noise is bounded by randomised response, the worst case for its ε.
-    share = 1 / (1 + math.exp(-each)) if whole else order / (2 * order - 1)
-    far = np.exp(-(2 * order - 1 - whole) * each)
-    moment = (order - 1) * each + np.log(share + (1 - share) * far)
+    share = 1 / (1 + math.exp(-per_answer)) if whole else order / (2 * order - 1)
+    far = np.exp(-(2 * order - 1 - whole) * per_answer)
+    moment = (order - 1) * per_answer + np.log(share + (1 - share) * far)
     bounds = (answers * moment - math.log(DELTA) - np.log(order)) / (order - 1)
-    return max(0.0, min(answers * each, float((bounds + np.log1p(-1 / order)).min())))
+    return max(0.0, min(answers * per_answer, float((bounds + np.log1p(-1 / order)).min())))

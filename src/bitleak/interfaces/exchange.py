@@ -34,10 +34,10 @@ class Queries(NamedTuple):
     def joined(cls, parts: Sequence[Queries]) -> Queries:
         """As one page, over just the groups that some query selects, in order."""
         used = [part.weights.any(axis=0) for part in parts]
-        own = [part.groups[asked] for part, asked in zip(parts, used, strict=True)]
-        groups = np.unique(np.concatenate(own))
+        selected = [part.groups[asked] for part, asked in zip(parts, used, strict=True)]
+        groups = np.unique(np.concatenate(selected))
         weights, done = np.zeros((sum(part.length for part in parts), len(groups))), 0
-        for part, asked, cells in zip(parts, used, own, strict=True):
+        for part, asked, cells in zip(parts, used, selected, strict=True):
             rows = slice(done, done := done + part.length)
             weights[rows, np.searchsorted(groups, cells)] = part.weights[:, asked]
         rest = (np.concatenate(field) for field in list(zip(*parts, strict=True))[2:])

@@ -57,8 +57,8 @@ class Simulated:
             return lambda law: law.sample(rng, queries.length)
         marks = np.full(queries.length, self._salt)
         for value in np.unique(queries.counted):
-            own = queries.counted == value
-            marks[own] += queries.rows(own).fingerprints(self._key_of_value[value])
+            counting = queries.counted == value
+            marks[counting] += queries.rows(counting).fingerprints(self._key_of_value[value])
 
         def keyed(law: Noise) -> Floats:
             draws = law.quantile(_scrambled(marks))

@@ -8,6 +8,7 @@ from bitleak.auditing.results import AuditResult, Result
 from bitleak.output.findings.runs import BYPASSES, UNTESTED
 from bitleak.output.leaks import by_value, gate_in_words, leaks_in_words
 from bitleak.output.sentences import Rows, Section, Summary, counted, protected_in_words, ruling_out
+from bitleak.output.text import ForAnalysts
 from bitleak.planning.result import PlanResult
 from bitleak.releasing.result import ReleaseResult
 
@@ -93,10 +94,10 @@ def _remarks(r: AuditResult) -> Iterator[str]:
             + (when if r.leaked else "")
         )
     yield from ruling_out(r.subject)
-    most, at = r.highest("leaked")
+    most, queries = r.highest("leaked")
     if r.protected and not r.gate and most > _NOTABLE * r.protected.leaked:
         yield (
-            f"Earlier, after {counted(at, 'query', 'queries')}, {most:,} had leaked. Later replies "
+            f"Earlier, after {counted(queries, 'query', 'queries')}, {most:,} had leaked. Later replies "
             "made the adversary less sure, but a limit counts the highest point."
         )
     if r.protected and (r.subject.targeted or r.subject.protect != "both"):
@@ -128,7 +129,7 @@ def _advice(r: AuditResult) -> Iterator[str]:
         if r.subject.bypass and r.workload == "differencing":
             yield f"More noise will not mend this interface. {BYPASSES[r.subject.bypass]}"
         first = "Decide what share may leak, and give it to “bitleak plan” as --max-leaked."
-        yield (
+        yield ForAnalysts(
             f"{'Run “bitleak plan” with the same limit.' if r.gate else first} "
             "That finds how many queries to allow; with --allow N, the noise that N queries "
             "need; and with --changes, what else would help."

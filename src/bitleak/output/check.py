@@ -11,6 +11,7 @@ from bitleak.checking.cells import FURTHER
 from bitleak.checking.result import CheckResult, Disclosure, Mended, Spot
 from bitleak.checking.table import letters
 from bitleak.output.sentences import counted
+from bitleak.output.text import ForAnalysts
 
 HEADINGS = {
     "worked_out": "Worked out",
@@ -90,21 +91,23 @@ def _doubted(result: CheckResult) -> int:
 
 def advice(result: CheckResult) -> Iterator[str]:
     if not result.relations:
-        yield (
+        yield ForAnalysts(
             "No total, percentage or second table ties these numbers together. If a label means "
             "all, or is the sum of others, say so with --total or --group."
         )
     if doubted := _doubted(result):
-        yield (
+        yield ForAnalysts(
             "An undecided number is not cleared. Check --rules and --mark, or take out the figures "
             "that may give it back, as --mend does."
         )
     if result.undecided > doubted:
-        yield "An undecided number may yet be worked out: raise --time-limit."
+        yield ForAnalysts("An undecided number may yet be worked out: raise --time-limit.")
     if result.mended:
         yield from _mended(result.mended)
     elif result.found:
-        yield "Do not publish these tables as they are. --mend FOLDER writes mended copies."
+        yield ForAnalysts(
+            "Do not publish these tables as they are. --mend FOLDER writes mended copies."
+        )
     elif not result.undecided:
         yield (
             "This covers only these files, as they were read. Add every table of the same people "

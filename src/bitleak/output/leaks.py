@@ -23,10 +23,12 @@ def _leaks(r: AuditResult | ReleaseResult) -> str:
             f"this attack found no leak of “{subject.secret}” among the {r.records:,} records, "
             "which proves nothing about other attacks"
         )
-    if r.values and subject.protect != "both" and (own := r.protected):
-        whom = protected_in_words(subject, own.records)
-        share = own.leaked / max(own.records, 1)
-        return f"{own.leaked:,} of {whom} leak ({share:.1%}). With the other values, it is {in_all}"
+    if r.values and subject.protect != "both" and (score := r.protected):
+        whom = protected_in_words(subject, score.records)
+        share = score.leaked / max(score.records, 1)
+        return (
+            f"{score.leaked:,} of {whom} leak ({share:.1%}). With the other values, it is {in_all}"
+        )
     if r.values and (worst := r.values[0]).leaked and worst.value is not None:
         return (
             f"the “{subject.secret}” of {in_all} leaks, most often as “{worst.value}” "
@@ -48,8 +50,8 @@ def by_value(r: AuditResult | ReleaseResult) -> list[Section]:
     """A table of the categories that leak most, if the secret has any."""
     if not (r.values and r.exposed):
         return []
-    named = [own for own in r.values[:_VALUES] if own.value is not None]
-    parts = [(str(own.value), [own]) for own in named]
+    named = [score for score in r.values[:_VALUES] if score.value is not None]
+    parts = [(str(score.value), [score]) for score in named]
     if rest := list(r.values[len(named) :]):
         parts.append((counted(len(rest), "other value", "other values"), rest))
     rows: Rows = [("value", "records", "leaked", "share leaked", "exposed")]

@@ -14,7 +14,7 @@ from bitleak.output.sentences import (
     protected_in_words,
     ruling_out,
 )
-from bitleak.output.text import listing
+from bitleak.output.text import ForAnalysts, listing
 from bitleak.planning.changes import at_stake
 from bitleak.planning.result import Change, PlanResult
 
@@ -126,7 +126,9 @@ def _advice(r: PlanResult) -> Iterator[str]:
             "Where one request gives a breakdown, each of its numbers counts as one query."
         )
     if r.changes is None:
-        yield "To see what else would help, and what it would cost analysts, add --changes."
+        yield ForAnalysts(
+            "To see what else would help, and what it would cost analysts, add --changes."
+        )
     elif r.changes and r.changes[0].kind != "none":
         best = r.changes[0]
         yield f"The change that buys most: {_named(best)} (queries: {allowed(best.queries)})."
@@ -162,7 +164,7 @@ def _changes(r: PlanResult) -> Section:
         "to the limit; the other changes only slow this attack down. The groups are those that "
         "analysts can tell apart. Below are the flags that reproduce each line."
     )
-    if "--trials" in now.flags:
+    if now.rough:
         rows[0] = "change", "queries, roughly", "cost to analysts"
         text += (
             " Few trials are enough to rank the changes, but give too many queries: leave out "

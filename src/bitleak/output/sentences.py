@@ -227,8 +227,8 @@ def protected_in_words(subject: Subject, records: int) -> str:
     if subject.membership:
         has = {"yes": " who are in the table", "no": " who are not in the table"}
     if subject.values:
-        own = f" whose “{subject.secret}” is “{subject.protect}”"
-        has = {} if subject.protect == "both" else {subject.protect: own}
+        whose = f" whose “{subject.secret}” is “{subject.protect}”"
+        has = {} if subject.protect == "both" else {subject.protect: whose}
     who = "targets" if subject.targeted else "people" if subject.protect in has else "records"
     return f"the {records:,} {who}{has.get(subject.protect, '')}"
 

@@ -7,10 +7,11 @@ from bitleak.output.audits import summarise_audit
 from bitleak.output.plans import summarise_plan
 from bitleak.output.release import summarise_release
 from bitleak.output.sentences import Rows, Summary, number
+from bitleak.output.text import ForAnalysts
 from bitleak.planning.result import PlanResult
 from bitleak.releasing.result import ReleaseResult
 
-_MEND_TABLES = (
+_MEND_TABLES = ForAnalysts(
     "Do not publish these tables as they are, unless you accept that. The figures show what fewer "
     "tables or coarser numbers would change, and --bin tries wider bands."
 )
@@ -49,6 +50,7 @@ def _simulation(result: SimulationResult) -> Summary:
     slopes = ", ".join(f"{run.learner} {run.slope:z.2f}" for run in runs if run.slope is not None)
     remarks = [
         "Average is the mean error of all answers so far. Final is the RMS error on fresh queries.",
-        *[f"Fitted slope of the average error: {slopes}. The limit's is -0.50."] * bool(slopes),
     ]
+    if slopes:
+        remarks.append(f"Fitted slope of the average error: {slopes}. The limit's is -0.50.")
     return Summary("Simulation", finding, rows, remarks)

@@ -15,6 +15,10 @@ from bitleak.files import hide_passwords
 _CONTROLS = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 
 
+class ForAnalysts(str):
+    """Advice that names flags. A report keeps it off the page that a board reads."""
+
+
 def as_text(text: str) -> str:
     return _CONTROLS.sub("\ufffd", text)
 

@@ -75,7 +75,7 @@ def narrowest(
 
     top, curves = len(ladder) - 1, None
     if holds(top, _SCOUTS):
-        rung = first = bisect_left(range(top), True, key=lambda at: bool(holds(at, _SCOUTS)))
+        rung = first = bisect_left(range(top), True, key=lambda tried: bool(holds(tried, _SCOUTS)))
         while not (curves := holds(rung, trials)) and rung < top:
             rung = min(top, rung + max(1, rung - first - _PATIENCE))
     facts = {"spec": family.spec, "queries": queries, "cause": bypass(family)}
@@ -96,7 +96,7 @@ def narrowest(
 
     found = at_width(family, ladder[rung])
     budget = budget_at(rung, curves, strategy_at(rung))
-    narrower = [overs[at] for at in sorted(overs, reverse=True) if at < rung]
+    narrower = [overs[tried] for tried in sorted(overs, reverse=True) if tried < rung]
     budget = decided_by(budget, next(filter(None, narrower), None), planner.attacking.goal)
     return budget, found, [Finding("noise-is-bypassed", facts)] if facts["cause"] else []
 

@@ -91,8 +91,8 @@ def goes_over(scenario: Scenario, limit: float, seed: int) -> Look | None:
     """Where an audit goes over the limit, or else an attack that is after only a few people."""
     # Going straight for them can be quicker if they are very few, or if the whole run is short.
     hurry_too = limit < _FEW and (limit < _FEW / 4 or scenario.queries <= _PRELUDE)
-    for own in [scenario, scenario.briefed(enough=limit)][: 1 + hurry_too]:
-        if over := first_over(gated_curve(own, limit, seed), limit, own.briefing.goal):
+    for attempt in [scenario, scenario.briefed(enough=limit)][: 1 + hurry_too]:
+        if over := first_over(gated_curve(attempt, limit, seed), limit, attempt.briefing.goal):
             return over
     return None
 
@@ -143,7 +143,7 @@ def _last_within(curve: Curve, limit: float, goal: str) -> float:
     """The last point before the first that is over the limit; infinite if none is."""
     before = [0, *(look.queries for look in curve)]
     pairs = zip(before, curve, strict=False)
-    return next((at for at, look in pairs if look.counted(goal) > limit), math.inf)
+    return next((queries for queries, look in pairs if look.counted(goal) > limit), math.inf)
 
 
 def find_budget(

@@ -46,16 +46,16 @@ def candidates(rows: Rows, table: Table, interface: Interface, listed: bool) -> 
     yield Candidate("none", None, None, rows, interface)
     for kind, to, changed in _of_interface(interface, listed):
         yield Candidate(kind, None, to, rows, changed)
-    for at, column, fine in zip(
+    for position, column, fine in zip(
         rows.known, table.cells.columns, table.fine_cells.columns, strict=True
     ):
         if listed:
             break
         if width := _coarser(fine, len(column.levels)):
-            coarse = replace(rows, widths=rows.widths | {at: width})
+            coarse = replace(rows, widths=rows.widths | {position: width})
             yield Candidate("coarsen", column.name, width, coarse, interface)
         if len(rows.known) > 1:
-            known = [other for other in rows.known if other != at]
+            known = [other for other in rows.known if other != position]
             widths = {other: rows.widths[other] for other in known if other in rows.widths}
             fewer = replace(rows, known=known, widths=widths)
             yield Candidate("drop", column.name, None, fewer, interface)
@@ -69,15 +69,17 @@ def measure(
         planner = replace(planner, seeds=planner.seeds[: len(planner.seeds) // ROUGHER])
     kind, column, to, rows, interface = candidate
     table, names = build(rows), [name.strip() for name in rows.source.names]
-    words = ["--known", ",".join(names[at] for at in rows.known)]
-    for at, width in rows.widths.items():
-        words += ["--bin", f"{names[at]}={width}"]
+    words = ["--known", ",".join(names[position] for position in rows.known)]
+    for position, width in rows.widths.items():
+        words += ["--bin", f"{names[position]}={width}"]
+    flags = f"{shlex.join(words)} {interface}"
     exact = planner.scenario(table, interface).truth.exact
     return Change(
         kind=kind,
         column=column,
         to=to,
-        flags=f"{shlex.join(words)} {interface}" + f" --trials {len(planner.seeds)}" * rough,
+        flags=f"{flags} --trials {len(planner.seeds)}" if rough else flags,
+        rough=rough,
         queries=planner.budget(table, interface, plotted=False).queries,
         exposable=exact.protected_exposed,
         leakable=exact.protected_leaked,

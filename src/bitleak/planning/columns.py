@@ -17,4 +17,4 @@ def singling_out(cells: Cells) -> tuple[SinglingOut, ...]:
         )
         alone = int(np.sum(np.bincount(others.of_record, cells.sizes) == 1))
         found.append(SinglingOut(column.name, len(column.levels), alone))
-    return tuple(sorted(found, key=lambda each: (each.alone_without, -each.values)))
+    return tuple(sorted(found, key=lambda singling: (singling.alone_without, -singling.values)))

@@ -46,6 +46,8 @@ class Change:
     column: str | None
     to: str | None
     flags: str
+    #: Whether it rests on only enough trials to rank it.
+    rough: bool = field(default=False, compare=False)
     #: What it buys: the budget, None where no trial went over the limit; and the most at stake.
     queries: int | None
     exposable: int

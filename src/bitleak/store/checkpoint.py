@@ -24,7 +24,7 @@ from bitleak.store.journal import Entries, Journal
 from bitleak.store.probes import Probes
 from bitleak.store.steps import rebuilt, same_words, spelled_out
 from bitleak.store.tables import digest, sealed, source_key, table_identity, unsealed
-from bitleak.tables.reader import Reader
+from bitleak.tables.reader import TableReader
 from bitleak.tables.table import Table
 
 _EVERY = 2.0  # Seconds.
@@ -45,7 +45,9 @@ class Checkpoint:
 
     @classmethod
     @contextmanager
-    def open(cls, path: PathLike, settings: AuditSettings, reader: Reader) -> Iterator[Checkpoint]:
+    def open(
+        cls, path: PathLike, settings: AuditSettings, reader: TableReader
+    ) -> Iterator[Checkpoint]:
         """Read what is stored, if anything is, and keep every other run away from the file."""
         lock_file = f"{os.path.realpath(path)}.lock"
         try:
@@ -61,7 +63,7 @@ class Checkpoint:
                 with suppress(OSError):  # Windows keeps a file that is open.
                     os.unlink(lock_file)
 
-    def __init__(self, path: PathLike, settings: AuditSettings, reader: Reader) -> None:
+    def __init__(self, path: PathLike, settings: AuditSettings, reader: TableReader) -> None:
         self._path, self._settings, self._reader = path, settings, reader
         self._resuming, self._due = os.path.exists(path), 0.0
         self._header, self._arrays = (

@@ -31,7 +31,7 @@ class Probes:
         self.shown.append(shown)
 
     def plain(self) -> dict[str, Any]:
-        sets = [[int(own.max()) + 1, packed(np.bincount(own) > 0)] for own in self.sets]
+        sets = [[int(cells.max()) + 1, packed(np.bincount(cells) > 0)] for cells in self.sets]
         return vars(self) | {"sets": sets}
 
     @classmethod

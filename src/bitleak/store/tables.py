@@ -21,7 +21,7 @@ from bitleak.core.scale import Scale
 from bitleak.reading.column import Cells, Column, Span, View
 from bitleak.settings.option import given
 from bitleak.tables.categories import Value
-from bitleak.tables.reader import Reader
+from bitleak.tables.reader import TableReader
 from bitleak.tables.table import Table
 
 #: For the values that JSON lacks: the type, and what makes one from its text.
@@ -49,7 +49,7 @@ def table_identity(table: Table) -> dict[str, str]:
     }
 
 
-def source_key(reader: Reader) -> str:
+def source_key(reader: TableReader) -> str:
     """The same for the same source and table options, however a release reads those."""
     parts: list[object] = []
     for option, value in given(reader.settings):

@@ -23,7 +23,7 @@ from bitleak.tables.table import Table, build_table
 _MOST_COLUMNS = 50  # Of a table of counts, in which totals are looked for.
 
 
-class Reader:
+class TableReader:
     """It reads when it is first asked for something, and only once."""
 
     def __init__(self, settings: object) -> None:
@@ -100,18 +100,18 @@ class Reader:
         if given and not any(numeric):
             kinds = "yes or no, or categories" if any(t.values for t in tables) else "yes or no"
             raise InputError(f"{given[0]} is for a numeric secret, and these are all {kinds}.")
-        for at, secret in enumerate(self.secrets):
-            if given and numeric[at]:
-                tables[at] = self._built(self.rows, secret, **self._scale)
+        for position, secret in enumerate(self.secrets):
+            if given and numeric[position]:
+                tables[position] = self._built(self.rows, secret, **self._scale)
         return list(map(self._discreet, tables))
 
     def column(self, name: str) -> RawColumn | None:
         """Any column of the table. None if it has no such column, or cannot be read again."""
-        at, read = self.rows.source.find(name), self.rows
-        if at is None:
+        position, read = self.rows.source.find(name), self.rows
+        if position is None:
             return None
-        whole = at in read.columns and at not in read.glanced
-        return (read.columns if whole else self._read_again([at])).get(at)
+        whole = position in read.columns and position not in read.glanced
+        return (read.columns if whole else self._read_again([position])).get(position)
 
     def _read_again(self, positions: Iterable[int]) -> dict[int, RawColumn]:
         table, read = self.settings.table, self.rows
@@ -146,10 +146,10 @@ class Reader:
     def ids(self) -> RawColumn | None:
         if self.settings.id is None:
             return None
-        at = self._as_read.source.require(self.settings.id)
-        if at in self._as_read.secrets:
+        position = self._as_read.source.require(self.settings.id)
+        if position in self._as_read.secrets:
             raise InputError("--id names the secret. Name the column that says who each row is.")
-        return self._as_read.columns[at]
+        return self._as_read.columns[position]
 
 
 def _check_bins(bins: Mapping[str, float | str], source: Source) -> None:

@@ -10,7 +10,7 @@ from scipy.sparse import csr_array
 
 from bitleak.adversary.forms import Filters
 from bitleak.auditing.probing.evidence import Evidence, Rules
-from bitleak.auditing.probing.fitting import Fit, as_interface
+from bitleak.auditing.probing.fitting import StepSearch, as_interface
 from bitleak.auditing.probing.probes import Candidates, Marker
 from bitleak.auditing.scenario import Scenario
 from bitleak.core.arrays import Floats, Ints
@@ -61,7 +61,7 @@ def probe(
             return as_interface(Rules(), scenario.interface)
         shown = np.array(probes.shown)
         evidence = Evidence(marker(probes.sets), shown, _window(truth.scale))
-        fit = Fit(evidence, truth.scale, starts)
+        fit = StepSearch(evidence, truth.scale, starts)
         starts = [rules for rules, _ in fit.ranked[:_KEPT]]
         if probes.calls >= most or not (waiting := candidates.telling(fit, _BATCH)):
             found, probes.fits = _usable(fit, probes.sets, scenario.interface, rng)
@@ -79,7 +79,7 @@ def briefed_by_log(scenario: Scenario, log: Log, seed: int) -> Scenario:
     marker = Marker(sums, sizes)
 
     def sets(rows: Ints) -> list[Ints]:
-        return [np.flatnonzero(np.unpackbits(listing.packed[at])) for at in order[rows]]
+        return [np.flatnonzero(np.unpackbits(listing.packed[line])) for line in order[rows]]
 
     rows = np.arange(len(log.shown))
     if len(rows) > 2 * _MOST_ROWS:
@@ -88,7 +88,7 @@ def briefed_by_log(scenario: Scenario, log: Log, seed: int) -> Scenario:
         rows = np.union1d(rows[:_MOST_ROWS], np.argsort(counts, kind="stable")[:_MOST_ROWS])
     asked = sets(rows)
     evidence = Evidence(marker(asked, log.counted[rows]), log.shown[rows], _window(truth.scale))
-    fit = Fit(evidence, truth.scale)
+    fit = StepSearch(evidence, truth.scale)
     found, fits = _usable(fit, asked, scenario.interface, np.random.default_rng(seed))
     return briefed(scenario, found, fits, evidence.asked.counts.max())
 
@@ -107,7 +107,7 @@ def briefed(
 
 
 def _usable(
-    fit: Fit, sets: list[Ints], like: Interface, rng: np.random.Generator
+    fit: StepSearch, sets: list[Ints], like: Interface, rng: np.random.Generator
 ) -> tuple[Interface, bool]:
     """The best rules whose outcomes can be worked out, and whether they explain the replies."""
     starts = np.cumsum([0, *map(len, sets)])

@@ -56,7 +56,7 @@ _TOLERATED = 0.02  # The share of replies that may be strays.
 _COPIES, _DEVIATIONS = 200, 4.5  # Of simulated replies, and how far real ones may be from those.
 
 
-class Fit:
+class StepSearch:
     def __init__(self, evidence: Evidence, scale: Scale, starts: Iterable[Rules] = ()) -> None:
         self.evidence, self._scale = evidence, scale
         shown, counts = evidence.shown, evidence.asked.counts
@@ -122,14 +122,14 @@ class Fit:
         cost = sum(map(_cost, steps))
         if steps in self._presets:
             cost = min(max(cost / 2, _STEP + 2 * _DIGIT), cost)
-        own = {}
+        scores = {}
         for keyed in _KEYS if Rules(steps).random else [""]:
             for suppress in self._suppressions:
                 rules = Rules(steps, keyed, suppress)
                 fit = float(np.log(self.evidence.chances(rules) + self._strays).sum())
-                own[rules] = fit - cost - _KEYS[keyed] - (_STEP + 2 * _DIGIT) * bool(suppress)
-        self._scores |= own
-        return max(own.values())
+                scores[rules] = fit - cost - _KEYS[keyed] - (_STEP + 2 * _DIGIT) * bool(suppress)
+        self._scores |= scores
+        return max(scores.values())
 
     def _allowed(self, steps: Steps) -> bool:
         if self._scale.tolerance:
@@ -140,10 +140,10 @@ class Fit:
         return once and len(steps) <= _LONGEST
 
     def _edits(self, steps: Steps) -> Iterator[Steps]:
-        for at in range(len(steps) + 1):
-            yield from ((*steps[:at], *part, *steps[at:]) for part in self._parts)
-        for at, step in enumerate(steps):
-            before, after = steps[:at], steps[at + 1 :]
+        for place in range(len(steps) + 1):
+            yield from ((*steps[:place], *part, *steps[place:]) for part in self._parts)
+        for place, step in enumerate(steps):
+            before, after = steps[:place], steps[place + 1 :]
             rest = before + after
             yield rest
             yield from ((*rest[:to], step, *rest[to:]) for to in range(len(steps)))
@@ -168,7 +168,10 @@ class Fit:
             return
         tops = {
             0,
-            *(int(own[own > 0].min(initial=10**9)) - 1 for own in (numbers, counts[self._numbers])),
+            *(
+                int(values[values > 0].min(initial=10**9)) - 1
+                for values in (numbers, counts[self._numbers])
+            ),
         }
         for ending, rows in (Hide, np.isnan(shown)), (Zero, shown == 0):
             if not rows.any():

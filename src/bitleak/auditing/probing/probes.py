@@ -9,7 +9,7 @@ from scipy.special import rel_entr
 
 from bitleak.adversary.forms import Filters
 from bitleak.auditing.probing.evidence import Evidence, TrueCounts
-from bitleak.auditing.probing.fitting import Fit
+from bitleak.auditing.probing.fitting import StepSearch
 from bitleak.core.arrays import Floats, Ints
 
 _SMALL, _LARGE, _REPEATS = 30, 10, 4  # The opening: all counts up to one, then some larger ones.
@@ -63,7 +63,7 @@ class Candidates:
         again = first[::-1][: min(_REPEATS, most // 12)]
         return [self.sets[position] for position in [*dict.fromkeys(first), *again][:most]]
 
-    def telling(self, fit: Fit, most: int) -> list[Ints]:
+    def telling(self, fit: StepSearch, most: int) -> list[Ints]:
         """Those whose replies should best tell the likeliest rules apart. None, if none would."""
         evidence, rng = fit.evidence, self._rng
         rivals = [pair for pair in fit.ranked[:_RIVALS] if pair[1] > _UNLIKELY]

@@ -32,7 +32,9 @@ class Verdicts(NamedTuple):
     def of(cls, claims: Claims, truth: Truth, table: Table, **of_groups: Bools) -> Verdicts:
         groups = truth.group_of_cell[table.cells.of_record]
         exposed, leaked = truth.of_records(claims, table)
-        marks = {"exposed": exposed} | {name: own[groups] for name, own in of_groups.items()}
+        marks = {"exposed": exposed} | {
+            name: of_group[groups] for name, of_group in of_groups.items()
+        }
         names = [str(value.name) for value in table.values]
         texts = [
             (names[int(guess)] if names else f"{guess + 0:.12g}", f"{confidence:.6f}")
@@ -56,7 +58,7 @@ def write_records(path: PathLike, secrets: Mapping[str, Verdicts], ids: RawColum
         for secret, found in secrets.items():
             claims = [found.claims[group] for group in found.groups.tolist()]
             columns: list[Iterable[object]] = [found.rows.tolist()]
-            columns += (map(itemgetter(at), claims) for at in (0, 1))
+            columns += (map(itemgetter(part), claims) for part in (0, 1))
             columns += (marks.astype(int).tolist() for marks in found.marks.values())
             if len(secrets) > 1:
                 columns.append([secret] * len(found.rows))

@@ -26,7 +26,7 @@ MISMATCHES = (
 
 
 @dataclass
-class Totals:
+class RunTotals:
     #: Queries that the adversary answered, and those of them that it put to the oracle.
     drawn: int = 0
     calls: int = 0
@@ -47,7 +47,7 @@ class Totals:
         self.error += float(np.abs(turns.answers - exact).sum())
 
 
-def of_run(briefing: Briefing, totals: Totals, result: AuditResult) -> Iterator[Finding]:
+def of_run(briefing: Briefing, totals: RunTotals, result: AuditResult) -> Iterator[Finding]:
     interface = briefing.interface
     if result.blocks > 1:
         quota = Blocks.of(briefing).quota

@@ -78,8 +78,8 @@ class Truth:
         #: For each kind, how many of its records are targets, and how many the limits count.
         self._targeted = self._count
         if table.targeted is not None:
-            own = np.searchsorted(kinds, kind_of_record[table.targeted])
-            self._targeted = np.bincount(own, minlength=len(kinds))
+            targets_kinds = np.searchsorted(kinds, kind_of_record[table.targeted])
+            self._targeted = np.bincount(targets_kinds, minlength=len(kinds))
             self.targets = np.bincount(self._group, self._targeted).astype(np.int64)
         #: The values whose holders are protected, or none where everyone is.
         self.protected_values = self._named(protect)
@@ -185,12 +185,18 @@ class Truth:
 
     def _marks(self, claims: Claims, group: Ints) -> _Marks:
         right, sure = self.judge(claims, group, self._value)
-        at = np.flatnonzero(sure)  # As a rule they are few, and only they need the pattern.
-        guess, stated = claims.guess[group[at]], 1 - claims.confidence[group[at]] - 1e-12
+        sure_kinds = np.flatnonzero(sure)  # As a rule they are few, and only they need the pattern.
+        guess, stated = (
+            claims.guess[group[sure_kinds]],
+            1 - claims.confidence[group[sure_kinds]] - 1e-12,
+        )
         blind = 1 - self._share(guess)
-        own = 1 - self._pattern.chance(at, guess) if self._pattern else blind
+        of_pattern = 1 - self._pattern.chance(sure_kinds, guess) if self._pattern else blind
         beyond, unexplained = np.zeros(len(sure), bool), np.zeros(len(sure))
-        beyond[at], unexplained[at] = (own > _CUT * blind) & (stated <= _CUT * own), own
+        beyond[sure_kinds], unexplained[sure_kinds] = (
+            (of_pattern > _CUT * blind) & (stated <= _CUT * of_pattern),
+            of_pattern,
+        )
         return _Marks(right, sure, beyond, unexplained)
 
     def _tally(self, marks: _Marks, overconfident: bool) -> Tally:
@@ -200,20 +206,32 @@ class Truth:
 
     def _mistakes(self, claims: Claims, marks: _Marks) -> Mistakes | None:
         """Each value is checked apart, and so are leaks: many easy claims could hide the rest."""
-        at = np.flatnonzero(marks.sure)
-        group, wrong, beyond = self._group[at], ~marks.right[at], marks.beyond[at]
+        sure_kinds = np.flatnonzero(marks.sure)
+        group, wrong, beyond = (
+            self._group[sure_kinds],
+            ~marks.right[sure_kinds],
+            marks.beyond[sure_kinds],
+        )
         if not wrong.any():
             return None
         guess, stated = claims.guess[group], 1 - claims.confidence[group]
         blind = 1 - self._share(guess)
-        values = [np.ones(len(at), bool)]
+        values = [np.ones(len(sure_kinds), bool)]
         if not self.scale.tolerance:
             values = [guess == value for value in np.unique(guess)[::-1]]
-        classes = [(own, blind) for own in values]
-        classes += [(own & beyond, np.minimum(blind, marks.unexplained[at])) for own in values]
+        classes = [(chosen, blind) for chosen in values]
+        classes += [
+            (chosen & beyond, np.minimum(blind, marks.unexplained[sure_kinds])) for chosen in values
+        ]
         found = (
-            too_many(self._count[at[own]], group[own], wrong[own], stated[own], _CUT * before[own])
-            for own, before in classes
+            too_many(
+                self._count[sure_kinds[chosen]],
+                group[chosen],
+                wrong[chosen],
+                stated[chosen],
+                _CUT * before[chosen],
+            )
+            for chosen, before in classes
         )
         return next(filter(None, found), None)
 
@@ -230,7 +248,9 @@ class Truth:
         return totals.astype(np.int64)
 
     def _of_categories(self, marks: _Marks) -> tuple[ValueScore, ...]:
-        totals = (self._by_category(own).tolist() for own in (True, marks.exposed, marks.leaked))
+        totals = (
+            self._by_category(kinds).tolist() for kinds in (True, marks.exposed, marks.leaked)
+        )
         scores = [
             ValueScore(value.name if records >= COMMON else None, records, exposed, leaked)
             for value, records, exposed, leaked in zip(self._categories, *totals, strict=True)

@@ -52,8 +52,12 @@ class Draft:
         whole = self.roles.secrets
         if self.secrets:
             pairs = zip(self.secrets, self.named.secrets, strict=True)
-            whole = [at for text, at in pairs if self.survey.source.find(text) is not None]
-        return [] if "out_of" in self.given else [self.survey.columns[at] for at in whole]
+            whole = [
+                position for text, position in pairs if self.survey.source.find(text) is not None
+            ]
+        return (
+            [] if "out_of" in self.given else [self.survey.columns[position] for position in whole]
+        )
 
     @property
     def in_doubt(self) -> Profile | None:
@@ -70,7 +74,7 @@ class Draft:
         return "bounds" in self.given or any(column.numeric for column in self.whole_secrets)
 
     def names(self, positions: Sequence[int]) -> str:
-        return ",".join(self.survey.source.names[at].strip() for at in positions)
+        return ",".join(self.survey.source.names[position].strip() for position in positions)
 
     def examples(self, lacking: Sequence[str]) -> list[tuple[str, ...]]:
         """These flags with values, which are words in capitals where none suggests itself."""
@@ -97,5 +101,5 @@ class Draft:
 
     def unsettled(self) -> dict[str, str]:
         """The flags that have to say how a column in use is read, each with such a column."""
-        columns = (self.survey.columns[at] for own in self.roles for at in own)
+        columns = (self.survey.columns[position] for role in self.roles for position in role)
         return {f"--{column.unsettled}": column.name for column in columns if column.unsettled}

@@ -60,7 +60,7 @@ def answers(draft: Draft, lacking: Sequence[str]) -> Iterator[tuple[str, ...]]:
 def _by_name(draft: Draft, text: str) -> str:
     """A number from the list stands for its column, unless a column has it as its name."""
     source, text = draft.survey.source, text.strip()
-    numbers = {str(at + 1): name.strip() for at, name in enumerate(source.names)}
+    numbers = {str(position + 1): name.strip() for position, name in enumerate(source.names)}
     return text if source.find(text) is not None else numbers.get(text) or text
 
 
@@ -71,12 +71,12 @@ def _secret(draft: Draft, answer: str) -> str:
     if source.find(answer) is None:
         name, equals, value = answer.partition("=")
         answer = _by_name(draft, name) + equals + value
-    at, category = secret_in(source, answer)
-    name = draft.names([at])
-    if at in draft.named.known:
+    position, category = secret_in(source, answer)
+    name = draft.names([position])
+    if position in draft.named.known:
         raise InputError(f"{name!r} is a known column, so it cannot be the secret.")
     draft.name(secrets=[answer])
-    column = draft.survey.columns[at]
+    column = draft.survey.columns[position]
     # In the rows that were not read, it may have other values.
     unseen = column.distinct < 2 and not draft.survey.whole
     if column.distinct < 2 and not unseen:
@@ -103,7 +103,7 @@ def _columns(draft: Draft, answer: str) -> str:
         positions = known_positions(source, [_by_name(draft, part) for part in parts])
     if not positions:
         raise InputError("Give the columns' names or numbers, with commas between them.")
-    if both := [at for at in positions if at in draft.named.secrets]:
+    if both := [position for position in positions if position in draft.named.secrets]:
         raise InputError(f"{draft.names(both[:1])!r} is the secret. Leave it out here.")
     draft.name(known=[*draft.known, *draft.names(positions).split(",")])
     return draft.names(positions)

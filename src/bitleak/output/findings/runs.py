@@ -44,12 +44,11 @@ def _steps_mismatch(spec: str, replies: int, impossible: int, spread: float) -> 
 
 
 def _wild_replies(rows: list[int], logged: bool) -> str:
-    named = ", ".join(map(str, rows[:_NAMED])) + f" and {len(rows) - _NAMED:,} more" * (
-        len(rows) > _NAMED
-    )
-    place = (
-        f"Log row{'s' * (len(rows) > 1)}" if logged else f"Quer{'ies' if len(rows) > 1 else 'y'}"
-    )
+    named = ", ".join(map(str, rows[:_NAMED]))
+    if len(rows) > _NAMED:
+        named += f" and {len(rows) - _NAMED:,} more"
+    one, many = ("Log row", "Log rows") if logged else ("Query", "Queries")
+    place = many if len(rows) > 1 else one
     return f"{place} {named} had wild replies, too far from the truth to fit the interface."
 
 

@@ -13,6 +13,7 @@ from markupsafe import Markup, escape
 
 from bitleak import __version__
 from bitleak.files import PathLike, replacing
+from bitleak.output.text import ForAnalysts
 
 _FLAG = re.compile(r"(?<![\w-])--[a-z][a-z-]*")
 #: A name in quotes, which is the user's and stays as it is, or a number as Python abbreviates it.
@@ -37,13 +38,13 @@ class Verdict(NamedTuple):
 def write_page(
     path: PathLike, template: str, verdict: Verdict, advice: Iterable[str], **parts: object
 ) -> None:
-    """`advice` is the terminal's. What names a flag is for the analyst, and comes further down."""
+    """`advice` is the terminal's. What is for analysts comes further down."""
     loader = jinja2.PackageLoader("bitleak.output.reports", "")
     environment = jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True)
     environment.filters["prose"] = _prose
     steps, technical = list(verdict.steps), list[str]()
     for text in advice:
-        (technical if _FLAG.search(text) else steps).append(text)
+        (technical if isinstance(text, ForAnalysts) else steps).append(text)
     page = environment.get_template(template).render(
         verdict=verdict._replace(steps=steps),
         technical=technical,

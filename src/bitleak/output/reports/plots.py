@@ -96,11 +96,14 @@ def _audit(result: AuditResult) -> Iterator[Plot]:
         yield _who_leaks(result.by_cell_size)
 
 
+def _sizes_in_words(band: SizeBand) -> str:
+    if band.largest is None:
+        return f"{band.smallest}+"
+    return f"{band.smallest}–{band.largest}" if band.largest > band.smallest else str(band.smallest)
+
+
 def _who_leaks(bands: Sequence[SizeBand]) -> Plot:
-    names = [
-        f"{b.smallest}" + ("+" if not b.largest else f"–{b.largest}" * (b.largest > b.smallest))
-        for b in bands
-    ]
+    names = [_sizes_in_words(band) for band in bands]
     axes = _axes("share leaked", "people with the same known values")
     bars = axes.barh(names, [band.leaked / band.records for band in bands])
     axes.bar_label(bars, [f"{band.leaked:,} of {band.records:,}" for band in bands], padding=4)

@@ -68,7 +68,7 @@ def _of_attack(r: AuditResult | ReleaseResult, question: str, finding: str) -> V
         headline = f"Undecided: {doubt}"
     facts = {"The question": question}
     if isinstance(r, ReleaseResult):
-        names = (table_name(n, own.columns, own.where) for n, own in enumerate(r.tables, 1))
+        names = (table_name(n, table.columns, table.where) for n, table in enumerate(r.tables, 1))
         facts["The tables"] = f"{listing(names)}."
     facts |= {"The limit": limit, "What was found": finding}
     note = _NOTES[gate.counts if gate else "leaked"]
@@ -162,8 +162,8 @@ def _other_releases(r: ReleaseResult) -> Iterator[str]:
 
     tried: dict[str, Harm] = {f"with coarser rounding ({r.coarser.interface})": r.coarser}
     if len(r.tables) > 1:
-        at = min(range(len(r.tables)), key=lambda at: most(r.tables[at].without))
-        tried[f"without table {at + 1}"] = r.tables[at].without
+        position = min(range(len(r.tables)), key=lambda position: most(r.tables[position].without))
+        tried[f"without table {position + 1}"] = r.tables[position].without
     better = [
         f"{'Up to ' if harm.undecided else ''}{counted(most(harm), 'person', 'people')} "
         f"would {_VERBS[counts]} {how}."

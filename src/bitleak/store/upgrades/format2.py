@@ -26,7 +26,7 @@ _PRECISION, _PULL, _IF_NONE, _IF_ALL = range(4)
 _CONCENTRATIONS = np.array([[0.5], [2.0], [8.0], [60.0]])  # Of the prior's four beta laws.
 
 
-class _Layout(NamedTuple):
+class _Surroundings(NamedTuple):
     """What is needed besides the file to read it."""
 
     interface: Interface
@@ -52,9 +52,9 @@ def as_format3(
     if "blocks" in header["inference"]:
         state = {name: array for name, array in arrays.items() if name.startswith("inference/")}
         return new | {"learners": header["inference"]}, kept | state
-    layout = _Layout(briefing.interface, briefing.sizes, groups, briefing.real)
+    around = _Surroundings(briefing.interface, briefing.sizes, groups, briefing.real)
     if closed or totals["drawn"] == briefing.horizon:
-        belief = _Belief(arrays, layout)
+        belief = _Belief(arrays, around)
         name = arrays.get("strategy/auto.name")
         result = {} if name is None else {"workload": name.item()}
         ending = {"result": result, "warnings": [], "misled": belief.misled}
@@ -62,7 +62,7 @@ def as_format3(
     if journal and (transcript := transcript_of(journal, spent)):
         return new, kept | transcript.arrays()
     if totals["drawn"]:
-        kept["carried"] = _Belief(arrays, layout).carried()
+        kept["carried"] = _Belief(arrays, around).carried()
     return new, kept
 
 
@@ -123,16 +123,16 @@ class _Ledger(NamedTuple):
     def normal_evidence(self) -> Floats:
         """With what is known of the two ends put as the normal factor that says most nearly so."""
         found = self.evidence[:, :_IF_NONE].copy()
-        for at in np.flatnonzero(self.evidence[:, _IF_NONE:].any(axis=1)):
-            size, own = self.sizes[at], self.evidence[[at]]
-            wanted = softmax(self.log_chances(size, own)[0])
+        for group in np.flatnonzero(self.evidence[:, _IF_NONE:].any(axis=1)):
+            size, evidence = self.sizes[group], self.evidence[[group]]
+            wanted = softmax(self.log_chances(size, evidence)[0])
             centres = np.linspace(0, size, 2 * min(size, 8) + 1)
             precisions = np.r_[0, np.geomspace(0.05 / size**2, 50, 48)]
             precision, centre = (grid.reshape(-1, 1) for grid in np.meshgrid(precisions, centres))
-            logs = self.log_chances(size, own, ends=False)
+            logs = self.log_chances(size, evidence, ends=False)
             logs = logs - precision * (np.arange(size + 1) - centre) ** 2 / 2
             best = np.argmax(logs @ wanted - logsumexp(logs, axis=1))  # The least divergence.
-            found[at] += precision[best, 0] * np.array([1, centre[best, 0]])
+            found[group] += precision[best, 0] * np.array([1, centre[best, 0]])
         return found.T
 
 
@@ -141,27 +141,27 @@ def _rising(x: Floats, k: Ints | int) -> Floats:
 
 
 class _Belief:
-    def __init__(self, arrays: Arrays, layout: _Layout) -> None:
-        self._own = {name.removeprefix("inference/"): array for name, array in arrays.items()}
-        self._layout, self._scale = layout, layout.interface.scale
-        self._sizes = np.bincount(layout.group_of_cell, layout.sizes).astype(np.int64)
+    def __init__(self, arrays: Arrays, around: _Surroundings) -> None:
+        self._stored = {name.removeprefix("inference/"): array for name, array in arrays.items()}
+        self._around, self._scale = around, around.interface.scale
+        self._sizes = np.bincount(around.group_of_cell, around.sizes).astype(np.int64)
         self._first = self._ledger("ledger")
         self._take_last_page(self._first)
         # Under sharp steps, a workload file's replies were also compared: a second opinion.
-        self._second = self._ledger("second") if "second.kept" in self._own else None
+        self._second = self._ledger("second") if "second.kept" in self._stored else None
 
     @property
     def misled(self) -> str:
-        if self._own["differences.misled"] and not self._second:
+        if self._stored["differences.misled"] and not self._second:
             return "rules-mismatch"
-        if self._own["small_counts._evidence"] > 9:
+        if self._stored["small_counts._evidence"] > 9:
             return "small-counts-mismatch"
-        return "noise-repeats" if self._own["repeats._suspicion"] > 9 else ""
+        return "noise-repeats" if self._stored["repeats._suspicion"] > 9 else ""
 
     def ending(self) -> Floats:
         """For each cell: its sum, the guess at its records, and the confidence."""
-        found = self._opinions()[0][:, self._layout.group_of_cell]
-        found[0] *= self._layout.sizes
+        found = self._opinions()[0][:, self._around.group_of_cell]
+        found[0] *= self._around.sizes
         return found
 
     def carried(self) -> Floats:
@@ -169,13 +169,15 @@ class _Belief:
         (mean, *_), surer = self._opinions()
         # Replies about a whole region had tilted each of its cells. A prior that learns from
         # cells would count that once for each, so no pull may point beyond a cell's own range.
-        own, tilted = self._first.evidence.copy(), self._own["ledger.atypical"]
-        own[tilted, _PULL] = np.clip(own[:, _PULL], 0, own[:, _PRECISION] * self._sizes)[tilted]
-        evidence = self._first._replace(evidence=own).normal_evidence()
+        clipped, tilted = self._first.evidence.copy(), self._stored["ledger.atypical"]
+        clipped[tilted, _PULL] = np.clip(
+            clipped[:, _PULL], 0, clipped[:, _PRECISION] * self._sizes
+        )[tilted]
+        evidence = self._first._replace(evidence=clipped).normal_evidence()
         if self._second:
             evidence = np.where(surer, self._second.normal_evidence(), evidence)
-        layout = self._layout
-        return carried_to_cells(evidence, mean, layout.sizes, layout.group_of_cell, self._scale)
+        around = self._around
+        return carried_to_cells(evidence, mean, around.sizes, around.group_of_cell, self._scale)
 
     def _opinions(self) -> tuple[Floats, np.ndarray]:
         """Each group's ending, and whether its claim is the second opinion."""
@@ -189,17 +191,17 @@ class _Belief:
 
     def _hedged(self, ending: Floats, ledger: _Ledger) -> Floats:
         """A live run allowed for the chance that the declared steps do not hold."""
-        own, (_, guess, confidence) = self._own, ending
-        if self._layout.live and own["differences.replies"] and not own["differences.misled"]:
+        stored, (_, guess, confidence) = self._stored, ending
+        if self._around.live and stored["differences.replies"] and not stored["differences.misled"]:
             blind = np.where(guess, ledger.rate, 1 - ledger.rate)
             confidence += (
-                np.minimum(blind - confidence, 0) * softmax([0, own["differences.trust"]])[0]
+                np.minimum(blind - confidence, 0) * softmax([0, stored["differences.trust"]])[0]
             )
         return ending
 
     def _ledger(self, name: str) -> _Ledger:
         kept, passing, touched, rate, weights = (
-            self._own[f"{name}.{field}"]
+            self._stored[f"{name}.{field}"]
             for field in ("kept", "passing", "touched", "rate", "weights")
         )
         return _Ledger(self._sizes, self._scale, kept + passing, touched, float(rate), weights)
@@ -210,16 +212,16 @@ class _Belief:
         That release went on, only after storing a finished run, with a few rounds of expectation
         propagation. These are the same, but leave the replies' own factors and the prior alone.
         """
-        own, unit = self._own, self._scale.tolerance or 1
-        inside = np.flatnonzero(own["window.cell_of"] >= 0)
-        if not (new := own["belief._taken"] - own["belief._refined"]) or not len(inside):
+        stored, unit = self._stored, self._scale.tolerance or 1
+        inside = np.flatnonzero(stored["window.cell_of"] >= 0)
+        if not (new := stored["belief._taken"] - stored["belief._refined"]) or not len(inside):
             return
         groups, origin, factors = (
-            own[f"window.{n}"][inside] for n in ("cell_of", "origin", "factors")
+            stored[f"window.{n}"][inside] for n in ("cell_of", "origin", "factors")
         )
-        means, covariance = own["window.mean"], own["window.covariance"]
-        rounds = min(1 + 8 * new // len(means), 3) if "strategy/auto.name" in own else 12
-        noise = (self._layout.interface.error[1] + own["window.blur"]) / unit**2
+        means, covariance = stored["window.mean"], stored["window.covariance"]
+        rounds = min(1 + 8 * new // len(means), 3) if "strategy/auto.name" in stored else 12
+        noise = (self._around.interface.error[1] + stored["window.blur"]) / unit**2
         weight = 1 - 0.08 * min(len(groups) / 150, 1) / (1 + noise**2 / 4)
         means, covariance, sizes = (
             means[inside],
@@ -230,7 +232,7 @@ class _Belief:
             now = covariance.diagonal()
             precision, pull = np.maximum(1 / now - factors[:, 0], 0), means / now - factors[:, 1]
             told = weight * np.c_[precision, pull + precision * origin]
-            ledger.evidence[groups, :_IF_NONE] = own["ledger.kept"][groups, :_IF_NONE] + told
+            ledger.evidence[groups, :_IF_NONE] = stored["ledger.kept"][groups, :_IF_NONE] + told
             if not rounds or self._scale.tolerance:
                 return
             mean, variance = ledger.moments(groups)

@@ -20,7 +20,7 @@ from bitleak.reading.formats.sources import open_source
 from bitleak.reading.raw import RawColumn, folded, listed
 from bitleak.reading.values import as_number, tidy
 from bitleak.sql.predicates.engine import select_subgroup
-from bitleak.tables.reader import Reader
+from bitleak.tables.reader import TableReader
 from bitleak.tables.rows import Rows, read_rows
 from bitleak.tables.secret import numbers_of, scale_of
 from bitleak.tables.table import Table, build_table
@@ -28,7 +28,7 @@ from bitleak.tables.table import Table, build_table
 _MARKS = {"na", "n/a", "#n/a", "<na>", "nan", "nat", "null", "none", "\\n", ".", "-", "?"}
 
 
-def candidates(reader: Reader, began: int) -> Iterator[Table]:
+def candidates(reader: TableReader, began: int) -> Iterator[Table]:
     """The readings that a run which began under this format may have had. The last may raise."""
     if began == 1:
         with suppress(InputError):
@@ -41,13 +41,13 @@ def candidates(reader: Reader, began: int) -> Iterator[Table]:
     yield reader.table()
 
 
-def _as_format2(reader: Reader) -> Table:
+def _as_format2(reader: TableReader) -> Table:
     """It kept subtotals, and took some dates and a secret of two values for numbers."""
     given = reader.settings
     secrets = [part for secret in given.secrets for part in (secret, secret.partition("=")[0])]
     source = open_source(given.table, [*secrets, *listed(given.known)], reader.options)
     source.calendars = {}
-    earlier = Reader(replace(given, table=source))
+    earlier = TableReader(replace(given, table=source))
     if given.population is not None:
         return earlier.table()
     rows, secret = earlier.rows, earlier.secrets[0]
@@ -56,7 +56,7 @@ def _as_format2(reader: Reader) -> Table:
     return build_table(rows, secret, bounds=(min(numbers), max(numbers))) if numbers else table
 
 
-def _as_format1(reader: Reader) -> Table:
+def _as_format1(reader: TableReader) -> Table:
     """It took the layout and every value as they stood."""
     given, options = reader.settings, replace(reader.options, verbatim=True)
     read = read_rows(

@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from bitleak.adversary.attacks.workloads import Page, workload_of
+from bitleak.adversary.attacks.workloads import QueryPage, workload_of
 from bitleak.adversary.bisection import page_length
 from bitleak.adversary.blocks import Axes, Blocks
 from bitleak.adversary.roles import Briefing, Listed
@@ -62,7 +62,7 @@ class _Replay:
                 self._learners[block] = new_learner(self.axes, block, briefing)
             longest = max(_PAGE_VALUES // len(blocks[block]), 384)
             length = min(page_length(briefing, start), quota - used, longest)
-            page = self._drawn(Page(start, length, blocks[block], self.sums[blocks[block]]))
+            page = self._drawn(QueryPage(start, length, blocks[block], self.sums[blocks[block]]))
             page, noise = page.rows(slice(briefing.horizon - start)), self.rng(_NOISE, start)
             step = 1 if briefing.real or briefing.interface.sparse else page.length
             for row in range(0, page.length, step):
@@ -70,7 +70,7 @@ class _Replay:
                 yield self._learned(reply(queries, noise), self._learners[block])
             start += page.length
 
-    def _drawn(self, page: Page) -> Queries:
+    def _drawn(self, page: QueryPage) -> Queries:
         rng, listed = self.rng(_QUERIES, page.start), self._briefing.workload
         if not isinstance(listed, Listed):
             return workload_of(self._briefing).draw(rng, page)

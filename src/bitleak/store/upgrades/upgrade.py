@@ -18,7 +18,7 @@ from bitleak.store.steps import rebuilt
 from bitleak.store.tables import digest, sealed, source_key, table_identity
 from bitleak.store.upgrades import flags, format1, format2, learners, readings
 from bitleak.store.upgrades.replaying import with_whole_queries
-from bitleak.tables.reader import Reader
+from bitleak.tables.reader import TableReader
 from bitleak.tables.table import Table
 
 _OF_THE_RUN = "bitleak", "format", "began", "identity", "settings", "log"
@@ -26,7 +26,11 @@ _SPELLED = "noise", "interface"
 
 
 def upgraded(
-    header: dict[str, Any], arrays: Arrays, path: PathLike, settings: AuditSettings, reader: Reader
+    header: dict[str, Any],
+    arrays: Arrays,
+    path: PathLike,
+    settings: AuditSettings,
+    reader: TableReader,
 ) -> tuple[dict[str, Any], Arrays, Entries | None]:
     """The header, the arrays and, if they had to change, the calls of the journal.
 
@@ -81,7 +85,7 @@ def upgraded(
     return state | {"run": run, "log": header["log"]}, arrays | {"table": sealed(table, key)}, calls
 
 
-def _table(path: PathLike, identity: dict[str, str], began: int, reader: Reader) -> Table:
+def _table(path: PathLike, identity: dict[str, str], began: int, reader: TableReader) -> Table:
     """The reading of the source that the run was about."""
     differing = ""
     for table in readings.candidates(reader, began):
