@@ -11,6 +11,7 @@ import sqlalchemy
 
 import bitleak as bl
 from bitleak import limits
+from bitleak.reading.formats.text import encoding_of
 from bitleak.reading.raw import ReadOptions
 from bitleak.tables.rows import read_rows
 from helpers import CLINIC_FLAGS, clinic_table
@@ -64,6 +65,17 @@ FILES = {
 def test_files(form, clinic, clean, tmp_path):
     (tmp_path / "table").write_bytes(FILES[form](clinic))
     assert scores(tmp_path / "table") == clean
+
+
+@pytest.mark.parametrize("value", ["€", "ÉÈ", "naïve", "†", "<5", "coding: cp1252 é"])
+@pytest.mark.parametrize(
+    "encoding", ["utf-8", "utf-8-sig", "cp1252", "utf-16", "utf-16-le", "utf-16-be", "utf-32"]
+)
+def test_odd_signs_do_not_change_the_encoding(value, encoding):
+    for rows in 1, 2, 500:
+        text = "Âge\tn\t%\n" + f"4\t{value}\t0\n" * rows
+        data = text.encode(encoding)
+        assert data.decode(encoding_of(data, None, [])) == text
 
 
 @pytest.mark.parametrize("convert", [pl.from_pandas, pa.table, lambda t: pl.from_pandas(t).lazy()])
@@ -187,6 +199,19 @@ def test_clear_errors(text, flags, cause, cli, tmp_path):
     run = cli("audit", path, "--secret", "ill", "--known", "age", "--noise", "none", *flags.split())
     assert (run.status, run.out, run.err.count("\n")) == (2, "", 1)
     assert cause in run.err
+
+
+def test_the_limit_holds_for_what_a_file_unpacks_to(clinic, tmp_path, monkeypatch):
+    (path := tmp_path / "t.gz").write_bytes(gzip.compress(csv(clinic)))
+    monkeypatch.setattr(limits, "FILE_BYTES", path.stat().st_size)
+    with pytest.raises(bl.InputError, match="over the limit"):
+        scores(path)
+
+
+def test_a_compressed_file_that_is_cut_short_is_refused(clinic, tmp_path):
+    (path := tmp_path / "t.gz").write_bytes(gzip.compress(csv(clinic))[:-20])
+    with pytest.raises(bl.InputError, match="Cannot read"):
+        scores(path)
 
 
 def test_a_file_over_the_limit_is_refused_unread(tmp_path):

@@ -2,23 +2,19 @@
 
 from __future__ import annotations
 
-import bz2
-import gzip
 import io
-import lzma
 import os
 import re
-import sys
 import tarfile
 import zipfile
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from pathlib import PurePosixPath
 from typing import Any, NamedTuple
 
 from bitleak import limits
 from bitleak.errors import InputError
 from bitleak.files import PathLike
-from bitleak.reading.raw import folded, needs_extra, suggestions
+from bitleak.reading.raw import folded, suggestions
 
 _LAYERS = 3  # As in a .csv.gz inside a .tar.gz.
 _BESIDE = re.compile(
@@ -26,7 +22,7 @@ _BESIDE = re.compile(
 )
 
 
-class Content(NamedTuple):
+class Unpacked(NamedTuple):
     data: bytes
     #: The name of the file, or of the member of an archive.
     name: str
@@ -34,32 +30,13 @@ class Content(NamedTuple):
     chosen: bool = False
 
 
-def _zstandard(file: io.BytesIO) -> Any:
-    try:
-        if sys.version_info >= (3, 14):
-            from compression import zstd
-        else:
-            from backports import zstd
-    except ImportError:
-        raise needs_extra("A Zstandard file", "formats") from None
-    return zstd.open(file)
-
-
-_COMPRESSIONS: dict[bytes, Callable[[io.BytesIO], Any]] = {
-    rb"\x1f\x8b": gzip.open,
-    rb"BZh[1-9](?:1AY&SY|\x17rE8P)": bz2.open,
-    rb"\xfd7zXZ\0|\]\0\0": lzma.open,
-    rb"\(\xb5/\xfd": _zstandard,
-}
-
-
-def read_file(path: PathLike, member: str | None = None) -> Content:
+def read_file(path: PathLike, member: str | None = None) -> Unpacked:
     """`member` names one of the files in an archive that has several."""
     try:
         with open(path, "rb") as file:
             if os.fstat(file.fileno()).st_size > limits.FILE_BYTES:
                 raise _too_large(path)
-            content = Content(_whole(file, path), os.fspath(path))
+            content = Unpacked(_whole(file, path), os.fspath(path))
         for _ in range(_LAYERS):
             content = _unpacked(content, member, path)
     except InputError:
@@ -70,22 +47,24 @@ def read_file(path: PathLike, member: str | None = None) -> Content:
     return content
 
 
-def _unpacked(content: Content, member: str | None, path: PathLike) -> Content:
+def _unpacked(content: Unpacked, member: str | None, path: PathLike) -> Unpacked:
+    from xopen import xopen
+
     file = io.BytesIO(content.data)
-    for mark, opener in _COMPRESSIONS.items():
-        if re.match(mark, content.data):
-            return content._replace(data=_whole(opener(file), path))
+    # With no threads, it starts no other program. It hands back a file that is not compressed.
+    if (stream := xopen(file, "rb", threads=0)) is not file:
+        return content._replace(data=_whole(stream, path))
     if content.data.startswith(b"PK\3\4"):
         with zipfile.ZipFile(file) as archive:
             names = archive.namelist()
             if {"[Content_Types].xml", "xl/workbook.xml", "content.xml"} & set(names):
                 return content  # A workbook.
             name, chosen = _table_among(names, member, path)
-            return Content(_whole(archive.open(name), path), name, chosen)
+            return Unpacked(_whole(archive.open(name), path), name, chosen)
     if content.data[257:263] in (b"ustar\0", b"ustar ") and b"\0" in content.data[:100]:
         with tarfile.open(fileobj=file) as tar:
             name, chosen = _table_among((m.name for m in tar if m.isfile()), member, path)
-            return Content(_whole(tar.extractfile(name), path), name, chosen)
+            return Unpacked(_whole(tar.extractfile(name), path), name, chosen)
     return content
 
 

@@ -18,7 +18,7 @@ from bitleak.reading.formats import columnar
 from bitleak.reading.formats.grid import HEAD
 from bitleak.reading.formats.packed import read_file
 from bitleak.reading.formats.sources import WORKBOOKS, is_parquet, open_typed
-from bitleak.reading.formats.text import detect_encoding, lines_of, split_text
+from bitleak.reading.formats.text import encoding_of, lines_of, split_text
 from bitleak.reading.formats.workbook import read_sheets, unseen
 from bitleak.reading.raw import ReadOptions, Source
 from bitleak.reading.values import tidy
@@ -93,7 +93,7 @@ def parse_document(name: str, data: bytes, options: ReadOptions) -> Document:
             xlsx = data.startswith(b"PK") and "xl/workbook.xml" in _members(data)
             notes += unseen(data, grids) if xlsx else []
             return Document(name, pages, "xlsx" * xlsx, data, "", frozenset({"sheet"}), notes)
-        encoding = detect_encoding(data, options.encoding, notes)
+        encoding = encoding_of(data, options.encoding, notes)
         raw = list(lines_of(data, encoding))
         check_size(len(raw))
         options = replace(options, delimiter=options.delimiter or _delimiter(raw[:HEAD]))

@@ -16,55 +16,56 @@ from bitleak.errors import InputError
 from bitleak.reading.formats.grid import HEAD, Numbered, filled, hint_count, open_grid
 from bitleak.reading.raw import ReadOptions, Row, Source, listed
 
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF8: "utf-8-sig",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
 _ROW_COUNT = re.compile(r"\(?\d+ rows?(?: affected| selected)?[.)]?")
 _DELIMITERS = {"tab": "\t", r"\t": "\t", "space": " ", "spaces": " ", "whitespace": " "}
 
 
-def detect_encoding(data: bytes, declared: str | None, notes: list[str]) -> str:
-    """An encoding that decodes all of `data`. A guess is noted."""
-    certain = next((name for mark, name in _MARKS.items() if data.startswith(mark)), declared)
-    if declared and certain != declared and not _is_utf(declared, certain):
-        notes.append(f"--encoding has no effect, as the file marks itself as {certain}.")
-    start = data[:4096]
-    if not certain and start.count(0) > len(start) / 8:  # UTF-16 without its mark.
-        certain = "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
-    for encoding in [certain] if certain else ["utf-8", "cp1252"]:
-        try:
-            text = io.TextIOWrapper(io.BytesIO(data), encoding)
-            while piece := text.read(2**20):
-                if "\0" in piece:
-                    raise InputError("The file is not text: it holds NUL bytes.")
-        except UnicodeError:
-            continue
-        except LookupError:
-            raise InputError(f"Unknown --encoding {encoding!r}.") from None
-        if encoding == "cp1252" and not certain:
-            notes.append("The file is not UTF-8 and was read as cp1252; --encoding names another.")
-        return encoding
-    raise InputError(
-        f"The file is not valid {certain or 'UTF-8 or cp1252'}. Name its code page with --encoding."
-    )
+def encoding_of(data: bytes, declared: str | None, notes: list[str], borrowed: bool = False) -> str:
+    """An encoding that decodes all of `data`. A byte-order mark overrules the `declared` one.
+
+    So does valid UTF-8, if `declared` is only `borrowed` from the table that this file is about.
+    """
+    from charset_normalizer import from_bytes
+
+    choices, start = ["utf_8", "utf_16", "cp1252"], data[:4096]
+    if start.count(0) > len(start) / 8:  # Any encoding decodes NUL bytes, but only these need them.
+        choices = ["utf_32", "utf_16", "utf_16_le" if start[0] else "utf_16_be"]
+    # With no sample to judge, the first that decodes is taken. In a sample, a table's signs look
+    # like a wrong encoding, and UTF-8 with a few € in it would be read as cp1252.
+    best = from_bytes(
+        data, steps=1, chunk_size=0, cp_isolation=choices, preemptive_behaviour=False
+    ).best()
+    found = codecs.lookup(best.encoding).name if best else None
+    if best and best.bom:
+        found = "utf-8-sig" if found == "utf-8" else found
+        if declared and not borrowed and _bits(declared) != _bits(best.encoding):
+            notes.append(f"--encoding has no effect, as the file marks itself as {found}.")
+    elif declared and not (borrowed and found == "utf-8"):
+        found = declared
+    elif found == "cp1252":
+        notes.append("The file is not UTF-8 and was read as cp1252; --encoding names another.")
+    if found is None or not _decodes(data, found):
+        raise InputError(
+            f"The file is not valid {found or 'UTF-8 or cp1252'}. Name its code page with "
+            "--encoding."
+        )
+    return found
 
 
-def _is_utf(declared: str, marked: str | None) -> bool:
-    """Whether two names mean the same one of UTF-8, UTF-16 and UTF-32."""
-    return re.findall(r"\d+", declared)[:1] == re.findall(r"\d+", marked or "")[:1]
+def _bits(encoding: str) -> list[str]:
+    """The 8, 16 or 32 in the name of a Unicode encoding, however that is spelled."""
+    return re.findall(r"\d+", encoding)[:1]
 
 
-def companion_encoding(data: bytes, declared: str | None) -> str | None:
-    """A table's --encoding extends to the log or workload beside it, unless that is UTF-8."""
+def _decodes(data: bytes, encoding: str) -> bool:
     try:
-        data.decode()
+        if "\0" in data.decode(encoding):
+            raise InputError("The file is not text: it holds NUL bytes.")
     except UnicodeError:
-        return declared
-    return None
+        return False
+    except LookupError:
+        raise InputError(f"Unknown --encoding {encoding!r}.") from None
+    return True
 
 
 def lines_of(data: bytes, encoding: str) -> io.TextIOWrapper:
@@ -101,7 +102,7 @@ def split_text(
 
 def open_delimited(data: bytes, hints: Sequence[str], options: ReadOptions) -> Source:
     notes: list[str] = []
-    encoding = detect_encoding(data, options.encoding, notes)
+    encoding = encoding_of(data, options.encoding, notes)
     rows, delimiter = split_text(data, encoding, hints, options)
     # Where spaces split a line, nothing shows which of its values is missing.
     source = open_grid(rows, hints, options, notes, short_rows=delimiter != " ")
@@ -158,7 +159,7 @@ def _split_by_spaces(lines: list[str], hints: Sequence[str]) -> Numbered:
 
 def open_json(data: bytes, declared: str | None) -> Source:
     notes: list[str] = []
-    encoding = detect_encoding(data, declared, notes)
+    encoding = encoding_of(data, declared, notes)
 
     def objects() -> Iterator[dict[str, Any]]:
         text = lines_of(data, encoding)

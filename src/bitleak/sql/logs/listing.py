@@ -14,7 +14,7 @@ from bitleak.errors import InputError
 from bitleak.files import PathLike
 from bitleak.reading.column import Cells
 from bitleak.reading.formats.packed import read_file
-from bitleak.reading.formats.text import companion_encoding, detect_encoding, lines_of
+from bitleak.reading.formats.text import encoding_of, lines_of
 from bitleak.sql.predicates.checking import Predicate, checked
 from bitleak.sql.predicates.engine import dialect_of, evaluate
 from bitleak.tables.table import Table
@@ -40,7 +40,7 @@ def read_workload(path: PathLike, encoding: str | None, table: Table) -> Listing
     """One predicate a line. Blank lines, and those that start with -- or #, are passed over."""
     data, notes = read_file(path).data, list[str]()
     names = [column.name for column in table.cells.columns]
-    lines = lines_of(data, detect_encoding(data, companion_encoding(data, encoding), notes))
+    lines = lines_of(data, encoding_of(data, encoding, notes, borrowed=True))
     predicates = [
         checked(f"Line {number} of {path}", line, dialect_of(table.cells), names)
         for number, line in enumerate(lines, 1)
