@@ -13,14 +13,11 @@ from bitleak.interfaces.steps import Span
 from bitleak.reading.formats.pages import Page, Stored
 from bitleak.reading.raw import folded
 from bitleak.reading.values import as_number
+from bitleak.reading.words import is_withheld_mark
 
 #: What `--mend` writes. It stands for any number, whatever the rules.
 FURTHER = "[secondary]"
 
-_MARK = re.compile(
-    r"[\[(<]?(?:x{1,3}|c|s|d|\*+|redacted|suppressed|supp|hidden|withheld|masked|censored"
-    r"|confidential)[\])>]?"
-)
 _BOUND = re.compile(
     r"\[?(?:n ?)?(<=|≤|<|>=|≥|>|less than|fewer than|under) ?(\d+)\*?\]?|(\d+) ?(?:-|–|to) ?(\d+)"
 )
@@ -161,7 +158,7 @@ class Reader:
         value = as_number(re.sub(r"^(?:n ?= ?|0+(?=\d))", "", key), decimal)
         if value in _NEGATIVE_MARKS and not self._declared.rules.noisy:
             return Content(Kind.MARK, text, value, span=(0, -value - 1))
-        if key in marks or _MARK.fullmatch(key):
+        if key in marks or is_withheld_mark(key):
             return Content(Kind.MARK, text)
         if value is not None:
             places = 0 if value == int(value) else len(f"{value:.9f}".rstrip("0").split(".")[1])

@@ -7,6 +7,7 @@ from decimal import Decimal
 from functools import lru_cache
 
 from bitleak.reading.raw import folded
+from bitleak.reading.words import TOTAL, means_all
 
 #: From the first number up to the second, which is left out.
 Band = tuple[float, float]
@@ -16,11 +17,8 @@ _SHARE = r"(?:%|(?:row|col)?(?:pctn?|percent)|perc|per cent|percentages?|prop|pr
 _UNIT = re.compile(rf"[,;:—-]? ?(?:\b{_COUNT}(?:/n)? ?\(%\)|(?:% ?)?\({_COUNT}(?:,? ?%)?\)|, n)$")
 _FOOTNOTE = re.compile(r"(?<=\S)(?: ?[*†‡§¹²³⁴ᵃᵇᶜᵈ]+| ?\[(?:note )?\w{1,2}\]|:|(?<=[^\W\d]{3})\.)$")
 _DASHES = str.maketrans("–—−‑_", "---- ")
-_TOTAL = re.compile(
-    rf"(?:(?:grand|row|col|column) )?totals?(?: {_COUNT})?|overall|sum|everyone|both sexes|\(all\)"
-    r"|all(?: (?:ages|persons|people|patients|participants))?|gesamt|insgesamt|totaal|totale"
-)
-_TOTAL_LIKE = re.compile(r"\b(?:sub-? ?)?totals?\b|^all (?!other)|^overall\b")
+_COUNTED_TOTAL = re.compile(rf"(?<=total)s? {_COUNT}$")
+_TOTAL_LIKE = re.compile(rf"\b{TOTAL}\b|^all (?!other)|^overall\b")
 _SUMMARY = re.compile(r"\b(?:mean|median|iqr)\b|\((?:sd|range)\)|\bmin\b.*\bmax\b")
 _RUNNING = re.compile(r"\b(?:cum|cumul|cumsum|cumulative|running (?:total|sum|count))\b")
 _RATE = re.compile(r"\brates?\b|\bper ?(?:10|1[,. ]?000|thousand|million)")
@@ -55,7 +53,7 @@ def plain(text: str) -> str:
 
 
 def is_total(label: str) -> bool:
-    return bool(_TOTAL.fullmatch(label))
+    return means_all(_COUNTED_TOTAL.sub("", label))
 
 
 def is_total_like(label: str) -> bool:

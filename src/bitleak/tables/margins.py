@@ -13,6 +13,7 @@ from bitleak.reading.cleaning import Cleaner
 from bitleak.reading.column import Cells
 from bitleak.reading.raw import RawColumn, folded
 from bitleak.reading.values import as_number, tidy
+from bitleak.reading.words import may_mean_all
 from bitleak.tables import people
 from bitleak.tables.rows import Rows
 from bitleak.tables.subtotals import subtotals
@@ -39,7 +40,7 @@ class Totals:
         held = np.bincount(raw.codes, self._counts, len(raw.values))
         for at, value in enumerate(raw.values):
             label = folded(str(value))
-            if not people.means_all(label) or label == folded(category or ""):
+            if not may_mean_all(label) or label == folded(category or ""):
                 continue
             apart = abs(2 * held[at] - held.sum())
             if apart <= _ROUNDING * held[at] * ("total" in label) and self._tracks(raw.codes == at):
@@ -108,9 +109,8 @@ class Totals:
         for code, secret, count in zip(*parts, strict=True):
             tallies[code] = tallies.get(code, 0) + (count << 48 * secret)
         order, everyone = list(tallies), sum(tallies.values())
-        labelled = [
-            c for c in order if 2 * tallies[c] == everyone and people.means_all(raw.values[c])
-        ]
+        halves = (code for code in order if 2 * tallies[code] == everyone)
+        labelled = [code for code in halves if may_mean_all(folded(str(raw.values[code])))]
         found = labelled[:1] or [order[at] for at in subtotals(list(tallies.values()))]
         if not found:
             return

@@ -15,6 +15,7 @@ from bitleak.reading.column import Column, ranks
 from bitleak.reading.missing import is_mark
 from bitleak.reading.raw import RawColumn, folded
 from bitleak.reading.values import as_number, tidy
+from bitleak.reading.words import is_withheld, may_mean_all
 
 _WHO = (
     "patient|pat|pt|person|subject|subj|usubj|respondent|resp|participant|individual|client|customer"
@@ -45,8 +46,6 @@ _DENOMINATOR = re.compile(
     r".*denom.*|den|outof|listsize|eligible|tested|atrisk|trials|n|pop|.*population"
     r"|total(?:people|persons|patients)?|people|persons|patients"
 )
-_WITHHELD = re.compile(r"[<≤]=? ?\d+|\*+|\[?[cx]\]?|suppressed", re.IGNORECASE)
-_MARGIN = re.compile(r"\(?(?:(?:grand )?total|all(?: \w+)?|overall|sum|both(?: sexes)?|persons)\)?")
 
 
 def _bare(name: str) -> str:
@@ -133,13 +132,9 @@ def margin(column: RawColumn, frequency: RawColumn) -> Bools:
         label = folded(str(value))
         # ALL is also a leukaemia, so such a word must hold as many people as the other values.
         again = 2 * people[at] == people.sum() or ("total" in label and people[at] < people.sum())
-        if again and means_all(label):
+        if again and may_mean_all(label):
             return np.asarray(column.codes == at)
     return np.zeros(len(counts), bool)
-
-
-def means_all(label: object) -> bool:
-    return bool(_MARGIN.fullmatch(folded(str(label))))
 
 
 def names_a_denominator(raw: RawColumn) -> bool:
@@ -178,7 +173,7 @@ def a_row_for_many(raw: RawColumn, cell: Ints, secret: Floats, has_ids: bool) ->
     sure = _COUNT.fullmatch(_bare(raw.name))
     if not sure and not _PERHAPS_COUNT.fullmatch(_bare(raw.name)):
         return None
-    withheld = np.array([bool(_WITHHELD.fullmatch(str(v).strip())) for v in raw.values])
+    withheld = np.array([is_withheld(value) for value in raw.values])
     counts = whole_numbers(raw)[raw.codes][~(blank(raw) | withheld[raw.codes])]
     if not counts.max(initial=0) > 1:
         return None

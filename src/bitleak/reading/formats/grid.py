@@ -13,16 +13,12 @@ from bitleak.reading.dates import as_moment
 from bitleak.reading.missing import is_mark, is_no_answer
 from bitleak.reading.raw import ReadOptions, Row, Source, folded, listed
 from bitleak.reading.values import as_loose_number, decimal_shown, tidy
+from bitleak.reading.words import adds_up, says_total
 
 HEAD = 100  # Rows in which the header and the dialect are looked for.
 _TAIL = 30  # Rows in which closing totals and notes are looked for.
-_TOTAL = re.compile(r"(?:grand |sub-? ?)?totals?:?")
-#: These are a row's label only if some of its cells are empty.
-_SUMMARY = re.compile(
-    r"(?:.{1,60} )?(?:sub-?)?totals?:?|(?:sub-?)?totals?\b.{1,60}"
-    r"|(?:sum|summe|gesamt|insgesamt|totaal|totale|all|overall|mean|average|median|count|percent"
-    r"|percentage|%):?"
-)
+#: Like the words for a sum, these are a row's label only if some of its cells are empty.
+_AVERAGE = re.compile(r"(?:mean|average|median|count|percent|percentage|%):?")
 #: These are also values, so they are labels only under a column of numbers.
 _STATISTIC = re.compile(r"(?:n|sd|std|se|min|max|minimum|maximum|st(?:d|andard)?\.? ?dev\w*)[.:]?")
 _NOTE = re.compile(
@@ -204,15 +200,16 @@ class _Body:
             else:
                 break
             tail.pop()
-        if tail and _TOTAL.fullmatch(_label(tail[-1][1])):
+        if tail and says_total(_label(tail[-1][1])):
             self._note_total(*tail.pop())
         return tail
 
     def _is_summary(self, row: Row, above: list[Row]) -> bool:
         label = _label(row)
+        summary = adds_up(label) or bool(_AVERAGE.fullmatch(label))
         if filled(row[:1]) and _are_numbered(above):
-            return bool(_SUMMARY.fullmatch(label) or _STATISTIC.fullmatch(label))
-        return filled(row) < len(self._header) and bool(_SUMMARY.fullmatch(label))
+            return summary or bool(_STATISTIC.fullmatch(label))
+        return summary and filled(row) < len(self._header)
 
     def _is_note(self, row: Row, above: list[Row]) -> bool:
         label, width = _label(row), len(self._header)
@@ -236,8 +233,8 @@ class _Body:
         if row == self._header:
             self._note("repeat the header and were left out", line)
             return None
-        label, total = _label(row), _SUMMARY if filled(row) < width else _TOTAL
-        if not self._verbatim and "total" in label and total.fullmatch(label):
+        label, is_total = _label(row), adds_up if filled(row) < width else says_total
+        if not self._verbatim and "total" in label and is_total(label):
             self._note_total(line, row)
             return None
         if filled(row[width:]) or (len(row) < width and not (self._verbatim or self._short_rows)):
@@ -252,7 +249,7 @@ class _Body:
 
     def _note_total(self, line: int, row: Row) -> None:
         self._note("hold totals and were left out", line)
-        if re.search("tota|sum|gesamt|all", _label(row)):  # Not a mean, or a percentage.
+        if adds_up(_label(row)):  # Not a mean, or a percentage.
             self._totals.append(row)
 
     def _note(self, what: str, line: int) -> None:

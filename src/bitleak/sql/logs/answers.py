@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 import shlex
 from dataclasses import replace
 from decimal import Decimal
@@ -12,26 +11,15 @@ import numpy as np
 from bitleak.core.arrays import Floats
 from bitleak.reading import missing
 from bitleak.reading.cleaning import Cleaner
-from bitleak.reading.raw import RawColumn, ReadOptions, Source, folded
+from bitleak.reading.raw import RawColumn, ReadOptions, Source
 from bitleak.reading.values import tidy
+from bitleak.reading.words import is_withheld
 from bitleak.tables.secret import numbers_of
 
-_WHO = r"(?: (?:patients|people|persons|records|results))?"
-_WITHHELD = re.compile(
-    rf"[\[(]?(?:(?:<=?|≤|less than|fewer than|under|below) ?\d+{_WHO}|\d+ ?(?:[-–]|to) ?\d+"
-    rf"|\d+{_WHO} or (?:fewer|less)|\*+|[cxs~]|n\.?p\.?|hidden|masked|censored|low count)[\])]?"
-)
 
-
-def is_withheld(value: object) -> bool:
-    """Whether this stands for a number that was not shown.
-
-    >>> [is_withheld(text) for text in ("<5", "[c]", "10 patients or fewer", "REDACTED", ">5")]
-    [True, True, True, True, False]
-    """
-    if not isinstance(value, str):
-        return False
-    return bool(_WITHHELD.fullmatch(folded(value))) or missing.is_no_answer(value)
+def is_unshown(value: object) -> bool:
+    """Whether this stands in a log for a number that was not shown."""
+    return is_withheld(value) or missing.is_no_answer(value)
 
 
 def read_numbers(
@@ -50,7 +38,7 @@ def read_numbers(
     coded = missing.declared(raw.name, values, {}, replace(options, missing=list(own)), False)
     if idle := [item for key, item in own.items() if key not in coded.values()]:
         notes.append(f"--missing {','.join(idle)} has no effect: it matches no reply in the log.")
-    shown = [None if at in coded or is_withheld(v) else v for at, v in enumerate(values)]
+    shown = [None if at in coded or is_unshown(v) else v for at, v in enumerate(values)]
     return numbers_of(Cleaner(raw._replace(values=shown), source, options).column, complaint)
 
 

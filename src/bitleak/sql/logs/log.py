@@ -14,7 +14,7 @@ from bitleak.errors import InputError
 from bitleak.reading.formats.sources import open_source
 from bitleak.reading.raw import RawColumn, ReadOptions, Source, folded, listed, quoted
 from bitleak.reading.values import tidy
-from bitleak.sql.logs.answers import as_sums, is_withheld, read_numbers, without_codes
+from bitleak.sql.logs.answers import as_sums, is_unshown, read_numbers, without_codes
 from bitleak.sql.logs.asked import NO_SIDE, STATEMENT, Asked, Lookup, Reading, selections
 from bitleak.sql.logs.listing import Listing, list_predicates
 from bitleak.tables.categories import place_of
@@ -132,7 +132,7 @@ def read_log(
     masks = (np.unpackbits(batch, axis=1, count=cells).view(bool) for batch in batches)
     listing = list_predicates([predicates[at] for at in used], masks, table, notes)
     thresholds = None if thresholds is None else thresholds[kept]
-    marks = quoted(filter(is_withheld, reply.values))
+    marks = quoted(filter(is_unshown, reply.values))
     return Log(
         listing._replace(order=order),
         shown[kept],
