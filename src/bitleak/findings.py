@@ -12,6 +12,10 @@ class Finding:
     code: str
     facts: Mapping[str, Any] = field(default_factory=dict)
 
+    def __hash__(self) -> int:
+        """So that `dict.fromkeys` drops repeats. Facts are compared, but may have no hash."""
+        return hash(self.code)
+
     @classmethod
     def note(cls, text: str) -> Finding:
         """What a table's reader or one of the library's learners has said in its own words."""

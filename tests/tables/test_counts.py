@@ -8,6 +8,8 @@ import pandas as pd
 import pytest
 
 import bitleak as bl
+from bitleak.output.findings.sentences import sentences
+from bitleak.output.findings.tables import reading_in_words
 from bitleak.settings.table import TableSettings
 from bitleak.tables.reader import Reader
 from helpers import CLINIC_FLAGS
@@ -47,7 +49,7 @@ def read(table, secret="ill", known="area", **options):
     areas, cell = found.cells.columns[0], found.cells.of_record
     counts = pd.crosstab(pd.Series(areas.levels)[areas.codes[cell]].to_numpy(), found.secret)
     return {a: (*row[::-1],) for a, *row in counts.itertuples()}, " ".join(
-        [found.reading, *found.notes]
+        [reading_in_words(found.reading), *sentences(found.notes)]
     )
 
 

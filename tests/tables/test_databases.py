@@ -16,6 +16,7 @@ import sqlalchemy
 import bitleak as bl
 from bitleak import limits
 from bitleak.auditing.rehearsal import rehearse
+from bitleak.output.findings.sentences import sentences
 from bitleak.reading.formats.dialects import literal, quoted_name
 from bitleak.reading.formats.sources import open_source
 from bitleak.reading.raw import ReadOptions
@@ -152,7 +153,7 @@ def logged(database, wheres, **options):
     listing = read_log(log, table, ReadOptions(), None).listing
     groups = listing.group_of_cell[table.cells.of_record]
     masks = np.unpackbits(listing.packed, axis=1, count=listing.asked + 1)[:, groups]
-    return [(table.rows[mask > 0] - 1).tolist() for mask in masks], listing.notes
+    return [(table.rows[mask > 0] - 1).tolist() for mask in masks], list(sentences(listing.notes))
 
 
 WORDS = [f"{'aAb'[n % 3]}{n // 3}" for n in PEOPLE]

@@ -5,6 +5,7 @@ import pytest
 
 import bitleak as bl
 from bitleak import limits
+from bitleak.output.findings.sentences import sentences
 from bitleak.reading.raw import ReadOptions
 from bitleak.sql.logs.log import read_log
 from bitleak.tables.table import load_table
@@ -53,7 +54,7 @@ def test_statements_and_filters_on_the_secret(text, side):
 def test_a_count_of_everyone_is_left_out():
     log = read("SELECT COUNT(*) FROM t WHERE age > 25", "SELECT COUNT(*) FROM t WHERE ill = 1")
     assert len(log.shown) == 1
-    assert "not asking about 'ill': 1 rows" in log.listing.notes[0]
+    assert "not asking about 'ill': 1 rows" in sentences(log.listing.notes)[0]
 
 
 @pytest.mark.parametrize(
@@ -157,7 +158,7 @@ def test_what_may_be_a_withheld_answer_is_named():
 def test_for_a_file_what_depends_on_the_dialect_is_named(text, dialect, named):
     table = load_table(clinic_table(), "ill", "age,town", ReadOptions(dialect=dialect))
     log = read_log(pd.DataFrame({"where": [text], "answer": 3}), table, ReadOptions(), None)
-    assert [named in note for note in log.listing.notes] == [True] * bool(named)
+    assert [named in note for note in sentences(log.listing.notes)] == [True] * bool(named)
 
 
 def test_the_answer_that_is_no_number_is_the_one_named():
@@ -175,4 +176,4 @@ def test_a_log_may_tell_apart_more_groups_than_a_dense_matrix_holds(monkeypatch,
     table = load_table(frame, "ill", "x", ReadOptions())
     listing = read_log(log, table, ReadOptions(), None).listing
     assert listing.asked == listing.dims == count
-    assert "more may be exposed" in listing.notes[0]
+    assert "more may be exposed" in sentences(listing.notes)[0]

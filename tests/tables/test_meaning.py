@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import bitleak as bl
+from bitleak.output.findings.sentences import sentences
 from bitleak.reading.raw import ReadOptions
 from bitleak.tables.rows import read_rows
 from bitleak.tables.table import build_table, load_table
@@ -21,6 +22,10 @@ def known(values, where=None, **options):
 def hidden(values, secret="ill", **options):
     frame = pd.DataFrame({"x": range(len(values)), "ill": values})
     return load_table(frame, secret, "x", ReadOptions(**options))
+
+
+def said(table):
+    return sentences(table.notes)
 
 
 def levels(table):
@@ -40,17 +45,17 @@ def levels(table):
     ],
 )
 def test_a_code_for_no_value_is_named_until_it_is_declared(values, secret, code):
-    assert any(code in note and "--missing" in note for note in hidden(values, secret).notes)
+    assert any(code in note and "--missing" in note for note in said(hidden(values, secret)))
     table = hidden(values, secret, missing=values[-1])
     assert table.rows.tolist() == [1, 2]
-    assert not any("--missing" in note for note in table.notes)
+    assert not any("--missing" in note for note in said(table))
 
 
 def test_a_third_answer_beside_yes_and_no_is_named_unless_it_is_someones_own():
     answers = ["Yes", "No"] * 5 + ["Not tested"] * 5 + ["Since May"]
-    (note,) = hidden(answers, "ill=Yes").notes
+    (note,) = said(hidden(answers, "ill=Yes"))
     assert "--missing 'ill=Not tested'." in note
-    assert hidden(answers).notes == (note,)
+    assert said(hidden(answers)) == (note,)
     with pytest.raises(bl.InputError, match="neither 0/1 nor numeric"):
         hidden(answers[:10] + answers[-1:])
 
@@ -98,20 +103,20 @@ def test_floats_that_are_a_little_off():
 
 def test_two_digit_years():
     dates = ["25/02/15", "25/02/18"]
-    assert "--dates dmy,1920" in known(dates).notes[0]
+    assert "--dates dmy,1920" in said(known(dates))[0]
     assert [day.year for day in levels(known(dates, dates="dmy,1900"))] == [1915, 1918]
 
 
 def test_a_word_among_dates():
     dates = ["25/02/1988", "14/01/1975", "30/06/1960", "later"]
-    assert "'later'" in known(dates).notes[0]
+    assert "it holds the value in row 4." in said(known(dates))[0]
     assert known(dates, "x >= '1970-01-01'", missing="later").rows.tolist() == [1, 2]
 
 
 def test_several_rows_for_each_person(clinic):
     clinic = clinic.assign(patient_id=clinic.index)
     visits = pd.concat([clinic.assign(ill=0), clinic.assign(age=None)])
-    assert "--person patient_id" in load_table(visits, "ill", "age", ReadOptions()).notes[0]
+    assert "--person patient_id" in said(load_table(visits, "ill", "age", ReadOptions()))[0]
     table = load_table(visits, "ill", "age", ReadOptions(person="patient_id"))
     assert table.secret.tolist() == clinic.ill.tolist()
     assert table.cells.sizes.tolist() == clinic.groupby("age").size().tolist()
@@ -119,9 +124,9 @@ def test_several_rows_for_each_person(clinic):
 
 def test_a_row_for_many_people(clinic):
     counts = clinic.groupby(["town", "ill"]).size().reset_index(name="count")
-    assert "--frequency count" in load_table(counts, "ill", "town", ReadOptions()).notes[0]
+    assert "--frequency count" in said(load_table(counts, "ill", "town", ReadOptions()))[0]
     numbered = counts.assign(id=counts.index)
-    assert "--frequency count" in load_table(numbered, "ill", "town", ReadOptions()).notes[0]
+    assert "--frequency count" in said(load_table(numbered, "ill", "town", ReadOptions()))[0]
     table = load_table(counts, "ill", "town", ReadOptions(frequency="count"))
     assert (len(table.secret), table.secret.sum()) == (90, clinic.ill.sum())
     with pytest.raises(bl.InputError, match="survey weight"):
@@ -151,7 +156,7 @@ def test_totals_are_nobody(ending, secret, blocks, tmp_path):
     (tmp_path / "t.csv").write_text("id,age,sex,town,ill\n" + text)
     table = load_table(tmp_path / "t.csv", secret, "age", ReadOptions())
     assert table.secret.tolist() == [0, 1] * 12 * blocks
-    assert any("left out" in note for note in table.notes)
+    assert any("left out" in note for note in said(table))
 
 
 @pytest.mark.parametrize(("label", "n", "people"), [("Total", 5, 9), ("All", 5, 9), ("ALL", 6, 19)])
@@ -165,17 +170,17 @@ def test_a_margin_among_counts_is_nobody(label, n, people):
 def test_counts_are_noticed_beside_a_further_column_and_a_withheld_one(name):
     counts = pd.MultiIndex.from_product([[*"ab"], [*"FM"], [0, 1]], names=["x", "sex", "ill"])
     counts = counts.to_frame(index=False).assign(**{name: ["<5", *"6789567"]})
-    assert "--frequency" in load_table(counts, "ill", "x", ReadOptions()).notes[0]
+    assert "--frequency" in said(load_table(counts, "ill", "x", ReadOptions()))[0]
 
 
 def test_a_code_that_lost_its_digits_is_named():
-    assert "--missing ill=10000000" in hidden([*"123456", "1e+07"]).notes[0]
+    assert "--missing ill=10000000" in said(hidden([*"123456", "1e+07"]))[0]
 
 
 def test_a_header_of_years_is_a_header(tmp_path):
     (tmp_path / "t.csv").write_text("land,2001,2002,2003,2004\na,1,2,3,4\nb,2,3,4,5\n")
     with pytest.raises(bl.InputError, match="distinct values"):
-        load_table(tmp_path / "t.csv", None, None, ReadOptions())
+        bl.audit(tmp_path / "t.csv")
 
 
 def test_aligned_text_above_a_count_of_its_rows(tmp_path):
@@ -215,8 +220,8 @@ def test_a_flag_without_effect_is_named(flag, value, cli, clinic_csv):
 
 
 def test_a_word_beside_its_initial_is_named():
-    assert "initials" in known(["F", "M", "Female"]).notes[0]
-    assert not known(["F", "M", "Other"]).notes
+    assert "initials" in said(known(["F", "M", "Female"]))[0]
+    assert not said(known(["F", "M", "Other"]))
 
 
 @pytest.mark.parametrize(
@@ -225,4 +230,4 @@ def test_a_word_beside_its_initial_is_named():
 def test_a_usual_tolerance_that_one_huge_amount_sets_is_warned_of(largest, tolerance, warned):
     frame = pd.DataFrame({"x": range(301), "owed": [*range(300), largest]})
     table = load_table(frame, "owed", "x", ReadOptions(), tolerance=tolerance)
-    assert any("smaller --tolerance" in note for note in table.notes) == warned
+    assert any("smaller --tolerance" in note for note in said(table)) == warned

@@ -42,14 +42,14 @@ class Scenario:
         """`workload` is what `open_workload` made of the one in the settings."""
         _check_learner(settings.learner, interface)
         truth = Truth(table, np.arange(len(table.cells.sizes)), settings.protect)
-        findings = list(map(Finding.note, table.notes))
+        findings = list(table.notes)
         source: str | Listed
         if isinstance(workload, Listing):
             source, dims = (
                 Listed.of(workload.packed, workload.group_of_cell, workload.asked, workload.order),
                 workload.dims,
             )
-            findings += map(Finding.note, workload.notes)
+            findings += workload.notes
             if interface.filters != "any":
                 raise InputError(
                     "A workload file's predicates are sent as they are written, so it cannot be "

@@ -24,7 +24,9 @@ from bitleak.findings import Finding
 from bitleak.interfaces.description import Interface
 from bitleak.interfaces.parsing import describe, is_unknown, undescribed
 from bitleak.output.command import command_line
+from bitleak.output.findings.errors import explained
 from bitleak.output.findings.sentences import sentences
+from bitleak.output.findings.tables import reading_in_words
 from bitleak.output.sentences import About
 from bitleak.settings.attack import AttackSettings
 from bitleak.settings.commands import AuditSettings
@@ -54,6 +56,7 @@ class _Outcome(NamedTuple):
 
 
 @command(AuditSettings)
+@explained()
 def audit(settings: AuditSettings) -> AuditResult:
     """Attack an interface to `table`, simulated or live, and score the attack against the table.
 
@@ -181,7 +184,12 @@ def _attack(
 def _ranked(outcomes: list[_Outcome], not_reached: list[str]) -> tuple[AuditResult, list[Finding]]:
     """The worst secret's result, holding them all. A warning that not all share names its own."""
     results = [
-        replace(r, secret=case.secret, warnings=sentences(findings), reading=case.table.reading)
+        replace(
+            r,
+            secret=case.secret,
+            warnings=sentences(findings),
+            reading=reading_in_words(case.table.reading),
+        )
         for case, r, findings, *_ in outcomes
     ]
     findings = list(outcomes[0].findings)

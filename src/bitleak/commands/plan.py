@@ -20,6 +20,7 @@ from bitleak.interfaces.accounting import DELTA
 from bitleak.interfaces.description import Interface
 from bitleak.interfaces.parsing import describe
 from bitleak.output.command import command_line
+from bitleak.output.findings.errors import explained
 from bitleak.output.sentences import About
 from bitleak.planning.allowance import narrowest
 from bitleak.planning.budgets import confidence, enough_trials, margin
@@ -46,6 +47,7 @@ _BARE_LAW = re.compile(
 
 
 @command(PlanSettings)
+@explained()
 def plan(settings: PlanSettings) -> PlanResult:
     """For each interface, the most queries in which 95% of attacks leak at most `max_leaked`.
 

@@ -6,7 +6,7 @@ import time
 from collections.abc import Iterator
 from dataclasses import replace
 
-from bitleak.auditing.discretion import CROWD, of_few_people
+from bitleak.auditing.discretion import of_few_people
 from bitleak.auditing.limit import Limit
 from bitleak.auditing.running import one_thread
 from bitleak.auditing.scoring.records import Verdicts, write_records
@@ -17,9 +17,11 @@ from bitleak.files import check_outputs
 from bitleak.findings import Finding
 from bitleak.interfaces.parsing import describe_published
 from bitleak.output.command import command_line
+from bitleak.output.findings.errors import explained
 from bitleak.output.harmful_rows import harmful_rows
 from bitleak.output.release import about_release
 from bitleak.reading.formats.sources import open_source
+from bitleak.reading.mentions import CROWD
 from bitleak.reading.raw import ReadOptions, folded, listed
 from bitleak.releasing import sheets
 from bitleak.releasing.gate import gated_release
@@ -34,6 +36,7 @@ from bitleak.tables.reader import TableReader
 
 
 @command(ReleaseSettings)
+@explained()
 def release(settings: ReleaseSettings) -> ReleaseResult:
     """Prove what a set of published tables gives away of the people in `table` (docs/publish.md).
 
@@ -94,7 +97,7 @@ def release(settings: ReleaseSettings) -> ReleaseResult:
         write_records(records_out, {loaded.secret_name: verdicts}, ids)
     if mistakes := truth.mistakes(claims):
         findings.append(Finding("overconfident", {"mistakes": mistakes}))
-    findings += [*map(Finding.note, loaded.notes), *of_few_people(loaded)]
+    findings += [*loaded.notes, *of_few_people(loaded)]
     findings += _caveats(publication, written=bool(files))
     quoted = command_line("release", replace(settings, publish=texts))
     result = gated_release(found.result, limit, overconfident=mistakes is not None)

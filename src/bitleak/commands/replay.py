@@ -24,6 +24,7 @@ from bitleak.findings import Finding
 from bitleak.interfaces.parsing import describe, is_unknown, undescribed
 from bitleak.interfaces.recorded import Recorded
 from bitleak.output.command import command_line
+from bitleak.output.findings.errors import explained
 from bitleak.output.sentences import About
 from bitleak.settings.attack import AttackSettings, InterfaceSettings
 from bitleak.settings.commands import ReplaySettings
@@ -34,6 +35,7 @@ from bitleak.tables.reader import TableReader
 
 
 @command(ReplaySettings)
+@explained()
 def replay(settings: ReplaySettings) -> AuditResult:
     """What the person who asked the queries in `log` could have learned of `table`.
 

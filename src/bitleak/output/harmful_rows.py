@@ -10,10 +10,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from bitleak.auditing.discretion import CROWD
 from bitleak.core.arrays import Bools, Ints
 from bitleak.output.sentences import Rows, Section, counted
 from bitleak.reading.column import Column, Span
+from bitleak.reading.mentions import CROWD
 from bitleak.releasing.publication import Crosstab, Layout
 from bitleak.tables.table import Table
 

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 from bitleak.auditing.results import Subject
 from bitleak.interfaces.description import Interface
+from bitleak.output.findings.tables import reading_in_words
 from bitleak.output.harmful_rows import breakdown
 from bitleak.output.leaks import by_value, gate_in_words, leaks_in_words
 from bitleak.output.sentences import About, Rows, Summary, rules_in_words, steps_in_words
@@ -40,7 +41,9 @@ def about_release(command: str, table: Table, interface: Interface, protect: str
     subject = Subject(
         table.secret_name, None if values else int(having), protect=protect, values=values
     )
-    return About(command, table.secret_name, listed, table.reading, tested, subject=subject)
+    return About(
+        command, table.secret_name, listed, reading_in_words(table.reading), tested, subject=subject
+    )
 
 
 def summarise_release(result: ReleaseResult) -> Summary:

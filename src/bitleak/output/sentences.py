@@ -21,6 +21,7 @@ from bitleak.interfaces.steps import (
     Step,
     Zero,
 )
+from bitleak.output.findings.tables import reading_in_words
 from bitleak.output.text import listing
 from bitleak.planning.remaking import bypass
 from bitleak.settings.attack import LimitSettings
@@ -119,7 +120,7 @@ class About:
             command,
             table.secret_name,
             tuple(filter(None, assumptions)),
-            table.reading,
+            reading_in_words(table.reading),
             tested,
             _example(subject, names, first),
             subject,

@@ -11,9 +11,11 @@ from itertools import pairwise
 from typing import Any
 
 from bitleak.errors import InputError
+from bitleak.findings import Finding
 from bitleak.reading import missing
 from bitleak.reading.column import Column, View
 from bitleak.reading.dates import DateStyle, as_compact_date, as_moment, first_year_of, plainly
+from bitleak.reading.mentions import about_values, mentions
 from bitleak.reading.raw import RawColumn, ReadOptions, Source, folded
 from bitleak.reading.values import (
     are_singles,
@@ -50,7 +52,7 @@ class Cleaner:
         self._values = [tidy(value) for value in raw.values]
         if not secret and (calendar := source.calendars.get(raw.name)):
             self._values = [calendar(v) if isinstance(v, int | float) else v for v in self._values]
-        self.notes: list[str] = []
+        self.notes: list[Finding] = []
         #: The items of --missing, and the other flags, that had a part.
         self.used: set[str] = set()
         #: Whether a database that was filled from this column must keep it as text.
@@ -160,7 +162,7 @@ class Cleaner:
         words = [word for v in gone if missing.is_no_answer(word := self._labels.get(v, v))]
         if words:
             self._wordy = not self._labels
-            self.notes.append(missing.taken_as_missing(self._name, words))
+            self.notes.append(about_values("no-answer", self._raw, words))
 
     def _are_amounts(self, values: list[Any], numbers: list[Any]) -> bool:
         """Whether "08" and "> 89" are numbers, and not codes such as 02139 or names of bands."""
@@ -174,11 +176,10 @@ class Cleaner:
         ):
             return False
         if open_ended:
-            example = f"{open_ended[0]!r} as {numbers[values.index(open_ended[0])]}"
-            self.notes.append(
-                f"Open-ended values of {self._name!r} were read as the nearest number that they "
-                + ("allow." if self._secret else f"allow: {example}.")
-            )
+            (example,) = [None] if self._secret else mentions(self._raw, open_ended[:1])
+            number = numbers[values.index(example)] if example == open_ended[0] else None
+            facts = {"column": self._name, "example": example, "number": number}
+            self.notes.append(Finding("open-ended", facts))
         return True
 
     def _are_codes(self, numbers: list[Any]) -> bool:
@@ -200,10 +201,7 @@ class Cleaner:
             if self._options.decimal or set(numbers) <= {0, 1, None}:
                 return False
             if not self._secret:
-                self.notes.append(
-                    f"In {self._name!r}, {first} and {text} were read as two codes. If they are "
-                    "one number, say so with --decimal ."
-                )
+                self.notes.append(about_values("two-codes", self._raw, [first, text]))
             return True
         return False
 
@@ -222,10 +220,7 @@ class Cleaner:
             same = {word: usual[yes] for word, yes in meanings.items() if word != usual[yes]}
         if same:
             word = min(same)
-            self.notes.append(
-                f"In {self._name!r}, spellings such as {word!r} and {same[word]!r} were read as "
-                "one value."
-            )
+            self.notes.append(about_values("one-spelling", self._raw, [word, same[word]]))
         return [same.get(text, text) for text in texts]
 
     @property
@@ -294,9 +289,9 @@ class Cleaner:
         if style.first_year:
             self.used.add("--dates")
         else:
+            years = {"first": first_year, "last": first_year + 99}
             self.notes.append(
-                f"The two-digit years in {self._name!r} were read as {first_year} to "
-                f"{first_year + 99}. Name another first year as in --dates {order},1920."
+                Finding("two-digit-years", {"column": self._name, "order": order, **years})
             )
         dates = self._complete(values, lambda v, way: as_moment(v, way, first_year), order)
         return View("date", dates) if dates else None

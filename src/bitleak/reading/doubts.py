@@ -6,47 +6,43 @@ import re
 from datetime import datetime
 from itertools import islice
 
+from bitleak.findings import Finding
 from bitleak.reading import missing
 from bitleak.reading.column import Column
 from bitleak.reading.dates import as_moment, plainly
-from bitleak.reading.raw import folded, quoted
+from bitleak.reading.mentions import about_values
+from bitleak.reading.raw import RawColumn, folded
 from bitleak.reading.values import as_loose_number
 
 
-def doubts(column: Column) -> list[str]:
+def doubts(column: Column, raw: RawColumn) -> list[Finding]:
     name, present = column.name, [level for level in column.levels if level is not None]
     if column.kind != "text":
         codes = (missing.suspect_dates if column.kind == "date" else missing.suspects)(present)
-        return [missing.advice(name, codes)] if codes else []
-    for what, fits in ("numbers", as_loose_number), ("dates", _as_any_moment):
+        return [about_values("code-for-no-value", raw, codes)] if codes else []
+    for kind, fits in ("number", as_loose_number), ("date", _as_any_moment):
         words = list(islice((t for t in present if fits(t) is None), len(present) // 2 + 1))
         if 0 < len(words) < len(present) / 2:
-            return [
-                f"Column {name!r} was read as text, as not all of its values are {what}: it holds "
-                f"{quoted(words)}. If that stands for no value, name it with --missing."
-            ]
+            return [about_values("stray-words", raw, sorted(words, key=repr)[:5], kind=kind)]
     spellings = set(map(folded, present))
     if len(spellings) < len(present):
-        return [f"Values of {name!r} that differ only in case or spacing were kept apart."]
+        return [Finding("case-kept-apart", {"column": name})]
     letters = {text for text in spellings if len(text) == 1 and text.isalpha()}
     initials = {text[0] for text in spellings if len(text) > 3}
     # Beside a few letters, one word that starts with one of them is enough: F, M and Female.
     if len(letters) > 1 and (letters <= initials or (len(spellings) == 3 and letters & initials)):
-        return [f"Words and their initials in {name!r} were kept apart. Spell one value one way."]
+        return [Finding("initials-kept-apart", {"column": name})]
     return []
 
 
-def compared_as_text(column: Column, where: str) -> list[str]:
+def compared_as_text(column: Column, where: str) -> list[Finding]:
     """A warning if --where orders a column against a date, and the column holds other text."""
     test = rf"""(?i){re.escape(column.name)}["`]? *(?:[<>]=?|between) *'\d{{4}}-\d\d"""
     if column.kind != "text" or not re.search(test, where):
         return []
     if all(level is None or re.match(r"\d{4}-\d\d", level) for level in column.levels):
         return []
-    return [
-        f"--where compares {column.name!r} letter by letter, as it was not read as dates. "
-        "Write its dates as 2014-11-01."
-    ]
+    return [Finding("compared-as-text", {"column": column.name})]
 
 
 def _as_any_moment(text: str) -> datetime | None:

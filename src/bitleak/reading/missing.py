@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import re
-import shlex
 from collections.abc import Mapping, Sequence
 from datetime import date
 from typing import Any
 
 from bitleak.reading.dates import as_moment
-from bitleak.reading.raw import ReadOptions, folded, listed, quoted
-from bitleak.reading.values import as_loose_number, as_number, unnumbered
+from bitleak.reading.raw import ReadOptions, folded, listed
+from bitleak.reading.values import as_loose_number, as_number, as_yes, unnumbered
 
 #: In a column of anything but text, these mean that the value is missing.
 MARKS = {"na", "n/a", "#n/a", "<na>", "nan", "nat", "null", "none", "\\n", ".", "-", "?"}
@@ -31,9 +30,13 @@ _NO_ANSWER = re.compile(
     r"|specified|sure|in universe)|suppressed|niu|0000-00-00(?: 00:00:00)?"
 )
 _CODE = re.compile(r"9*[6-9]|9{2,}\d|7+|8+|6+|9+\.9+|32767|65535|2147483647")
+#: A program that writes few digits makes 1e+07 of 9999999.
+_ROUNDED_CODE = re.compile(r"10{6,}|1e\+\d+")
 _ABBREVIATION = re.compile(r"n[dkr]|tb[cd]|ref|[*x]+")
 #: Where calendars start and end, and so what systems store for no date.
-_NO_DATE = re.compile(r"0001-|1753-01-01|1[89]00-01-01|1899-12-3|[29]999-|8888-")
+_NO_DATE = re.compile(
+    r"(?:(?:0001|[29]999|8888)-\d\d-\d\d|(?:1753|1[89]00)-01-01|1899-12-3\d)(?: [\d:.]+)?"
+)
 
 
 def is_mark(value: Any) -> bool:
@@ -52,6 +55,17 @@ def is_no_answer(value: Any) -> bool:
     parts = re.split(r" ?/ ?| or |, ", unnumbered(folded(value)).replace("’", "'").strip("().[]"))
     said = [bool(_NO_ANSWER.fullmatch(part)) for part in parts]
     return any(said) and all(yes or part in MARKS for yes, part in zip(said, parts, strict=True))
+
+
+def is_stock(value: Any) -> bool:
+    """Whether it is a usual word or code for yes, no or no value, and so is nobody's own."""
+    text = str(value)
+    if as_yes(text) is not None or is_mark(text) or is_no_answer(text):
+        return True
+    digits = text.removeprefix("-")
+    if _CODE.fullmatch(digits) or _ROUNDED_CODE.fullmatch(text) or re.fullmatch(r"-\d", text):
+        return True
+    return bool(_ABBREVIATION.fullmatch(text.lower()) or _NO_DATE.fullmatch(text))
 
 
 def declared(
@@ -103,9 +117,8 @@ def suspects(numbers: Sequence[Any]) -> list[Any]:
         apart = numbers[at] >= 1.5 * float(numbers[at - 1]) and (at > 1 or numbers[at] > 9)
         if apart or text.startswith("9999"):
             high = at
-    # A program that writes few digits makes 1e+07 of 9999999.
     top = numbers[-1] if len(numbers) > 5 else 0
-    if re.fullmatch(r"10{6,}|1e\+\d+", str(top)) and top > 20 * numbers[-2]:
+    if _ROUNDED_CODE.fullmatch(str(top)) and top > 20 * numbers[-2]:
         high = len(numbers) - 1
     for at, number in enumerate(numbers[: high - 1]):
         if not (number < 0 and (number in range(-9, 0) or _CODE.fullmatch(str(-number)))):
@@ -139,16 +152,4 @@ def suspect_dates(dates: Sequence[date]) -> list[str]:
     """The first and the last of some sorted dates, if a placeholder far from the rest."""
     ends = [(dates[0], dates[1]), (dates[-1], dates[-2])] if len(dates) > 2 else []
     far = (str(end) for end, neighbour in ends if abs(end.year - neighbour.year) > 5)
-    return [text.removesuffix(" 00:00:00") for text in far if _NO_DATE.match(text)]
-
-
-def advice(name: str, codes: Sequence[Any]) -> str:
-    items = ",".join(f"{name}={code}" for code in codes[:6])
-    return (
-        f"In {name!r}, {quoted(codes)} looks like a code for no value, but counts as a value. "
-        f"If it is such a code, say so with --missing {shlex.quote(items)}."
-    )
-
-
-def taken_as_missing(name: str, words: Sequence[str]) -> str:
-    return f"In {name!r}, {quoted(words)} was read as no value. To confirm, name it in --missing."
+    return [text.removesuffix(" 00:00:00") for text in far if _NO_DATE.fullmatch(text)]

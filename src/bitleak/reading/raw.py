@@ -18,6 +18,7 @@ import numpy as np
 
 from bitleak.core.arrays import Ints
 from bitleak.errors import InputError
+from bitleak.findings import Finding
 from bitleak.settings.table import ReadSettings
 
 Row = Sequence[Any]
@@ -36,12 +37,14 @@ class RawColumn(NamedTuple):
     name: str
     values: list[Any]
     codes: Ints
+    #: The column with all its rows, before any was dropped, repeated or filled in.
+    as_read: RawColumn | None = None
 
     def take(self, rows: np.ndarray) -> RawColumn:
         codes = self.codes[rows]
         used = np.bincount(codes, minlength=len(self.values)) > 0
         values = [self.values[i] for i in np.flatnonzero(used).tolist()]
-        return RawColumn(self.name, values, (np.cumsum(used) - 1)[codes])
+        return RawColumn(self.name, values, (np.cumsum(used) - 1)[codes], self.as_read)
 
 
 class Database(NamedTuple):
@@ -68,7 +71,7 @@ class Source:
     #: The fields of ReadOptions that had a part in opening it.
     uses: set[str] = field(default_factory=set)
     #: What the reader had to assume or pass over, for the user to see.
-    notes: list[str] = field(default_factory=list)
+    notes: list[Finding] = field(default_factory=list)
     #: The decimal mark that the file shows or suggests, and whether it shows it.
     decimal: tuple[str, bool] = (".", False)
     #: For each column that has them, the labels of its values.
@@ -138,10 +141,11 @@ class Source:
                     out.append(_coded(plain, code_of, closed))
         if not wanted or not codes[0]:
             raise InputError("The table is empty: it has no rows.")
-        return {
+        read = {
             at: RawColumn(self.names[at], list(values), np.concatenate(parts))
             for at, values, parts in zip(wanted, seen, codes, strict=True)
         }
+        return {at: column._replace(as_read=column) for at, column in read.items()}
 
 
 def _coded(values: Sequence[Any], code_of: dict[Any, int], closed: bool) -> Ints:
@@ -171,7 +175,7 @@ def _uncommented(name: str) -> str:
 def quoted(values: Iterable[Any]) -> str:
     """The first few of some values, for a message."""
     shown = sorted({repr(value)[:40] for value in values})
-    return ", ".join(shown[:4] + ["..."] * (len(shown) > 4))
+    return ", ".join(shown if len(shown) <= 4 else [*shown[:4], "..."])
 
 
 def suggestions(name: str, options: Sequence[str]) -> str:
@@ -179,7 +183,9 @@ def suggestions(name: str, options: Sequence[str]) -> str:
     near = get_close_matches(folded(name)[:200], by_key, n=3, cutoff=0.5)
     if near:
         return f"Did you mean {' or '.join(repr(by_key[key]) for key in near)}?"
-    shown = [repr(option[:200]) for option in options[:20]] + ["..."] * (len(options) > 20)
+    shown = [repr(option[:200]) for option in options[:20]]
+    if len(options) > 20:
+        shown.append("...")
     return f"Choose from: {', '.join(shown)}."
 
 

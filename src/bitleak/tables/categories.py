@@ -11,11 +11,13 @@ import numpy as np
 from bitleak import limits
 from bitleak.core.arrays import Floats, Ints
 from bitleak.errors import InputError
+from bitleak.findings import Finding
 from bitleak.reading import missing
 from bitleak.reading.column import Column
-from bitleak.reading.raw import quoted, suggestions
+from bitleak.reading.mentions import CROWD, about_values
+from bitleak.reading.raw import RawColumn, suggestions
 from bitleak.reading.values import as_number, as_yes
-from bitleak.tables.secret import COMMON, code_advice, cut_at_commas, is_absent, spelling_key
+from bitleak.tables.secret import code_advice, cut_at_commas, is_absent, spelling_key
 
 _LISTED = 10
 
@@ -43,7 +45,7 @@ def holds_words(column: Column, declared: bool) -> bool:
         for level, count in rows.items()
         if as_yes(level) is None and not (missing.is_mark(level) or missing.is_no_answer(level))
     ]
-    return sum(others) >= half or max(others, default=0) >= COMMON
+    return sum(others) >= half or max(others, default=0) >= CROWD
 
 
 def presence(column: Column) -> Floats:
@@ -51,7 +53,9 @@ def presence(column: Column) -> Floats:
     return np.array([math.nan if is_absent(v) else 0.0 for v in column.levels])[column.codes]
 
 
-def categories_of(column: Column, rows: Ints, notes: list[str]) -> tuple[tuple[Value, ...], Floats]:
+def categories_of(
+    column: Column, raw: RawColumn, rows: Ints, notes: list[Finding]
+) -> tuple[tuple[Value, ...], Floats]:
     """The values in these rows, in the column's own order; and each row's place among them."""
     names = next((view.levels for view in column.views if view.kind == "text"), column.levels)
     held = np.bincount(column.codes[rows], minlength=len(names))
@@ -64,22 +68,21 @@ def categories_of(column: Column, rows: Ints, notes: list[str]) -> tuple[tuple[V
         places[levels], usual = len(values), max(levels, key=held.__getitem__)
         name = names[usual] if type(names[usual]) in (int, float) else str(names[usual])
         values.append(Value(name, column.spellings[usual][0], usual))
-        if len(levels) > 1:
-            notes.append(
-                f"In {column.name!r}, {quoted(names[at] for at in levels)} were read as one value."
-            )
     if len(values) > limits.SECRET_VALUES:
         raise InputError(
             _too_many(column.name, values, np.bincount(places[column.codes[rows]].astype(int)))
         )
+    for levels in spelled.values():
+        if len(levels) > 1:
+            notes.append(about_values("one-category", raw, [names[level] for level in levels]))
     if column.kind == "text":
-        notes += code_advice(column, [column.levels[value.level] for value in values])
+        notes += code_advice(column, raw, [column.levels[value.level] for value in values])
     return tuple(values), places[column.codes]
 
 
 def _too_many(name: str, values: list[Value], rows: Ints) -> str:
     order = np.argsort(-rows, kind="stable")[:_LISTED]
-    common = [f"{values[at].name!r} ({rows[at]:,} rows)" for at in order if rows[at] >= COMMON]
+    common = [f"{values[at].name!r} ({rows[at]:,} rows)" for at in order if rows[at] >= CROWD]
     listed = f" The commonest are {', '.join(common)}." if common else ""
     return (
         f"The secret {name!r} has {len(values):,} values, and the limit is {limits.SECRET_VALUES}."
@@ -107,7 +110,7 @@ def places_of(flag: str, text: str, values: Sequence[Value], people: Ints) -> li
     places = []
     for part in cut_at_commas(text, lambda part: place_of(part, values) is not None):
         if (at := place_of(part, values)) is None:
-            common = [str(v.name) for v, n in zip(values, people, strict=True) if n >= COMMON]
+            common = [str(v.name) for v, n in zip(values, people, strict=True) if n >= CROWD]
             hint = f" {suggestions(part, common)}" if common else ""
             raise InputError(f"{flag} names {part!r}, which is no value of the secret.{hint}")
         places.append(at)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-import shlex
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -13,16 +12,16 @@ import numpy as np
 from bitleak import limits
 from bitleak.core.arrays import Floats
 from bitleak.errors import InputError
+from bitleak.findings import Finding
 from bitleak.reading import missing
 from bitleak.reading.raw import RawColumn, folded, listed
 from bitleak.reading.values import as_number, tidy
 from bitleak.tables import people
-from bitleak.tables.margins import Totals
+from bitleak.tables.margins import TotalRows
 from bitleak.tables.rows import Rows
 from bitleak.tables.table import Table, build_table
 
 _THOUSANDS = re.compile(r"[1-9]\d{0,2}(?:\.\d{3})+")
-_NONE_LEFT_OUT = "No row was left out."
 
 
 def build_counted(read: Rows, secret: str, others: Mapping[int, RawColumn], **scale: Any) -> Table:
@@ -34,7 +33,7 @@ def build_counted(read: Rows, secret: str, others: Mapping[int, RawColumn], **sc
     read = _without_thousands(read, column)
     at, category = read.secret(secret)
     own, counts = read.columns[at], _numbers(read, column)
-    totals = Totals(read, column, np.nan_to_num(counts), own.codes, np.arange(len(counts)))
+    totals = TotalRows(read, column, np.nan_to_num(counts), own.codes, np.arange(len(counts)))
     totals.of_secret(own, category)
     totals.of_columns({**others, **read.columns}, at)
     if (dropped := totals.dropped & ~totals.of_known).any():
@@ -48,11 +47,12 @@ def build_counted(read: Rows, secret: str, others: Mapping[int, RawColumn], **sc
         }
         read = replace(read, columns=read.columns | columns)
     table = build_table(read, secret, **scale)
-    reading = _leaving_out(table.reading, int(dropped.sum()), "that are totals")
+    left_out = *table.reading.left_out, ("totals", int(dropped.sum()))
+    reading = replace(table.reading, left_out=left_out)
     return replace(table, notes=(*table.notes, *totals.notes), reading=reading)
 
 
-def denominator_doubts(read: Rows, secret: str, table: Table) -> list[str]:
+def denominator_doubts(read: Rows, secret: str, table: Table) -> list[Finding]:
     """A warning, if a numeric secret looks like so many people out of another column's."""
     if not (table.scale.tolerance and table.scale.whole) or read.person is not None:
         return []
@@ -68,11 +68,8 @@ def denominator_doubts(read: Rows, secret: str, table: Table) -> list[str]:
     for own in named if read.frequency is None else [read.frequency]:
         name, counts = read.columns[own].name.strip(), _numbers(read, own)[rows]
         if own != at and (counts >= values).any() and not (counts < values).any():
-            instead = "" if read.frequency is None else " in place of --frequency"
-            return [
-                f"{table.secret_name!r} was read as a quantity that each person has. If it counts "
-                f"people out of {name!r}, give --out-of {shlex.quote(name)}{instead}."
-            ]
+            facts = {"secret": table.secret_name, "column": name}
+            return [Finding("may-be-numerator", {**facts, "is_frequency": own == read.frequency})]
     return []
 
 
@@ -104,14 +101,6 @@ def _without_thousands(read: Rows, at: int) -> Rows:
     return replace(read, source=source, columns=read.columns | {at: raw._replace(values=values)})
 
 
-def _leaving_out(reading: str, rows: int, why: str) -> str:
-    if not rows:
-        return reading
-    if reading.endswith(_NONE_LEFT_OUT):
-        return reading.replace(_NONE_LEFT_OUT, f"Left out: {rows:,} {why}.")
-    return f"{reading[:-1]}, {rows:,} {why}."
-
-
 def _out_of(
     read: Rows, secret: str, others: Mapping[int, RawColumn], scale: Mapping[str, Any]
 ) -> Table:
@@ -138,7 +127,7 @@ def _out_of(
             f"{limits.PEOPLE:,}."
         )
     side, row = np.repeat([1, 0], size), np.tile(np.arange(size), 2)
-    totals = Totals(read, whole, counts, side, row)
+    totals = TotalRows(read, whole, counts, side, row)
     totals.of_columns({**others, **read.columns}, at)
 
     mark, end = name, len(source.names)
@@ -160,23 +149,18 @@ def _out_of(
         secrets=[end],
         frequency=end + 1,
     )
-    try:
-        table = build_table(split, mark)
-    except InputError as error:
-        raise InputError(str(error).replace(repr(mark), repr(name))) from None
+    table = build_table(split, mark, called=name)
 
-    notes = [note for note in table.notes if not note.startswith("Left out for having no secret")]
+    notes = [note for note in table.notes if note.code != "rows-without-secret"]
     if absent.any():
-        notes.append(f"Left out for having no {name!r} or no {of!r}: {absent.sum():,} of the rows.")
-    reading = (
-        f'Read {table.cells.sizes.sum():,} people from {size:,} rows; "yes" is being among the '
-        f"{name} of a row's {of}. {_NONE_LEFT_OUT}"
+        facts = {"column": name, "out_of": of, "rows": int(absent.sum())}
+        notes.append(Finding("rows-without-counts", facts))
+    left_out = (
+        ("no-secret", int(absent.sum())),
+        ("totals", int(np.sum(totals.dropped & ~absent))),
+        ("where", int(np.sum(~totals.inside & ~totals.dropped))),
     )
-    reading = _leaving_out(reading, int(absent.sum()), "with no secret")
-    reading = _leaving_out(reading, int(np.sum(totals.dropped & ~absent)), "that are totals")
-    reading = _leaving_out(
-        reading, int(np.sum(~totals.inside & ~totals.dropped)), "outside --where"
-    )
+    reading = replace(table.reading, rows=size, column=name, out_of=of, left_out=left_out)
     rows = row[table.rows - 1] + 1
     return replace(
         table, secret_name=name, rows=rows, notes=(*notes, *totals.notes), reading=reading

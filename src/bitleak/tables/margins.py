@@ -9,8 +9,10 @@ import numpy as np
 
 from bitleak.core.arrays import Bools, Floats, Ints
 from bitleak.errors import InputError
+from bitleak.findings import Finding
 from bitleak.reading.cleaning import Cleaner
 from bitleak.reading.column import Cells
+from bitleak.reading.mentions import mentions
 from bitleak.reading.raw import RawColumn, folded
 from bitleak.reading.values import as_number, tidy
 from bitleak.reading.words import may_mean_all
@@ -24,7 +26,7 @@ _ROUNDING = 0.1
 _TELLING = 10
 
 
-class Totals:
+class TotalRows:
     """Finds the rows that count people again. It has parts of rows, each with one secret."""
 
     def __init__(self, read: Rows, column: int, counts: Floats, secret: Ints, row: Ints) -> None:
@@ -33,7 +35,9 @@ class Totals:
         #: For each row: whether it is a total, and whether a known column's label says so.
         self.dropped, self.of_known = np.zeros((2, row.max() + 1), bool)
         self.inside = np.ones_like(self.dropped)
-        self.notes: list[str] = []
+        self.notes: list[Finding] = []
+        #: Whether a note already asks the user to leave out rows. One is enough.
+        self._doubted = False
 
     def of_secret(self, raw: RawColumn, category: str | None) -> None:
         """Hearing loss can be total too, so only the numbers can tell."""
@@ -44,12 +48,10 @@ class Totals:
                 continue
             apart = abs(2 * held[at] - held.sum())
             if apart <= _ROUNDING * held[at] * ("total" in label) and self._tracks(raw.codes == at):
-                self._drop(raw.codes == at, f"The rows that are totals over {raw.name!r}")
+                self._drop(raw.codes == at, "totals", raw)
             elif "total" in label and 2 * held[at] > held.sum() * (1 - _ROUNDING):
-                self.notes.append(
-                    f"In {raw.name!r}, {value!r} counts as a value, since the others do not add up "
-                    "to it. If it counts people again, leave it out with --where, and give each "
-                    "other value its row."
+                self._doubt(
+                    "total-is-a-value", column=raw.name, value=mentions(raw, [tidy(value)])[0]
                 )
 
     def _tracks(self, total: Bools) -> bool:
@@ -77,11 +79,8 @@ class Totals:
             if at in read.known or any(v is not None and as_number(v) is None for v in values):
                 self._of_column(columns[at], total)
         held = self._held().sum()
-        if held > total * (1 + _ROUNDING) > 0 and not any("--where" in n for n in self.notes):
-            self.notes.append(
-                f"The rows hold {held / total:.3g} times as many people as the totals that were "
-                "left out. If some rows are subtotals, leave them out with --where."
-            )
+        if held > total * (1 + _ROUNDING) > 0 and not self._doubted:
+            self._doubt("more-than-totals", times=float(held / total))
 
     def _held(self) -> Floats:
         return np.where((self.inside & ~self.dropped)[self._row], self._counts, 0)
@@ -118,14 +117,20 @@ class Totals:
         rest = held[~rows[self._row]].sum()
         if labelled or (total and total % rest == 0):
             kind = "totals" if labelled else "subtotals"
-            self._drop(rows, f"The rows that are {kind} over {raw.name!r}")
-        elif rest >= _TELLING * len(order) and not any("--where" in n for n in self.notes):
-            self.notes.append(
-                f"{len(found):,} values of {raw.name!r}, first in row {np.argmax(rows) + 1}, hold "
-                "as many people as the others do. If they are subtotals, those people count twice: "
-                "leave them out with --where."
-            )
+            self._drop(rows, kind, raw)
+        elif rest >= _TELLING * len(order) and not self._doubted:
+            self._doubt("may-be-subtotals", count=len(found), column=raw.name, row=_first(rows))
 
-    def _drop(self, rows: Bools, which: str) -> None:
+    def _doubt(self, code: str, **facts: object) -> None:
+        self._doubted = True
+        self.notes.append(Finding(code, facts))
+
+    def _drop(self, rows: Bools, kind: str, raw: RawColumn) -> None:
         self.dropped |= rows
-        self.notes.append(f"{which} were left out, first row {np.argmax(rows) + 1}.")
+        facts = {"kind": kind, "column": raw.name, "row": _first(rows)}
+        self.notes.append(Finding("totals-left-out", facts))
+
+
+def _first(rows: Bools) -> int:
+    """The number of the first of these rows, from 1."""
+    return int(np.argmax(rows)) + 1

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-import shlex
 from collections.abc import Sequence
 
 import numpy as np
@@ -11,6 +10,7 @@ import numpy as np
 from bitleak import limits
 from bitleak.core.arrays import Bools, Floats, Ints
 from bitleak.errors import InputError
+from bitleak.findings import Finding
 from bitleak.reading.column import Column, ranks
 from bitleak.reading.missing import is_mark
 from bitleak.reading.raw import RawColumn, folded
@@ -84,20 +84,22 @@ def filled_in(raw: RawColumn, owner: Ints) -> RawColumn:
 
 
 def one_row_each(
-    owner: Ints, secret: Floats, known: Sequence[RawColumn], notes: list[str], top: str = "highest"
+    owner: Ints,
+    secret: Floats,
+    known: Sequence[RawColumn],
+    notes: list[Finding],
+    categories: bool = False,
 ) -> tuple[Ints, Ints]:
-    """Each person's first row, and the row with their highest secret, which notes call `top`."""
+    """Each person's first row, and the row with their highest secret."""
     owner = ranks(owner)
     first = np.unique(owner, return_index=True)[1]
     order = np.lexsort((-secret, owner))
     highest = order[np.searchsorted(owner[order], np.arange(len(first)))]
     if varied := len(np.unique(owner[secret != secret[highest][owner]])):
-        notes.append(f"The secret differs between the rows of {varied:,} people: the {top} counts.")
+        notes.append(Finding("secret-differs", {"people": varied, "categories": categories}))
     for column in known:
         if varied := len(np.unique(owner[column.codes != column.codes[first][owner]])):
-            notes.append(
-                f"{column.name!r} differs between the rows of {varied:,} people: the first counts."
-            )
+            notes.append(Finding("known-differs", {"column": column.name, "people": varied}))
     in_order = np.argsort(first)
     return first[in_order], highest[in_order]
 
@@ -141,7 +143,7 @@ def names_a_denominator(raw: RawColumn) -> bool:
     return bool(_DENOMINATOR.fullmatch(_bare(raw.name)))
 
 
-def several_rows_each(raw: RawColumn, rows: Ints, cell: Ints) -> str | None:
+def several_rows_each(raw: RawColumn, rows: Ints, cell: Ints) -> Finding | None:
     """A warning, if this column shows that people have several of these rows."""
     sure = names_people(raw)
     if not sure and not _PERHAPS_PERSON.fullmatch(_bare(raw.name)):
@@ -159,13 +161,10 @@ def several_rows_each(raw: RawColumn, rows: Ints, cell: Ints) -> str | None:
         alike = len(np.unique(codes * (cell.max(initial=0) + 1) + cell)) == len(np.unique(codes))
         if not (alike and people >= 10 and 1.5 <= len(everyone) / people <= 20):
             return None
-    return (
-        f"Values of {raw.name!r} repeat, so people may have several rows, and each row counts as a "
-        f"person. If it says whose row it is, add --person {shlex.quote(raw.name)}."
-    )
+    return Finding("several-rows-each", {"column": raw.name})
 
 
-def a_row_for_many(raw: RawColumn, cell: Ints, secret: Floats, has_ids: bool) -> str | None:
+def a_row_for_many(raw: RawColumn, cell: Ints, secret: Floats, has_ids: bool) -> Finding | None:
     """A warning, if this column looks like the number of people that each row stands for.
 
     Beside a column of ids, a count is more often of something that each person has.
@@ -183,10 +182,7 @@ def a_row_for_many(raw: RawColumn, cell: Ints, secret: Floats, has_ids: bool) ->
         once_each = pairs == len(cell) and pairs >= 1.5 * (cell.max() + 1)
         if len(np.unique(secret)) > 2 or not (once_each or _fully_crossed(cell, secret, pairs)):
             return None
-    return (
-        f"Each row counts as one person. If {raw.name!r} says how many people a row stands for, "
-        f"add --frequency {shlex.quote(raw.name)}."
-    )
+    return Finding("a-row-for-many", {"column": raw.name})
 
 
 def _fully_crossed(cell: Ints, secret: Floats, pairs: int) -> bool:

@@ -10,6 +10,7 @@ import numpy as np
 
 from bitleak.core.arrays import Ints
 from bitleak.errors import InputError
+from bitleak.findings import Finding
 from bitleak.reading.cleaning import Cleaner
 from bitleak.reading.column import Cells, Column, ranks
 from bitleak.reading.doubts import doubts
@@ -23,6 +24,7 @@ from bitleak.tables.table import Table, build_table
 SECRET = "membership"
 _LAYOUT = "encoding", "delimiter", "sheet", "db_table", "names"
 _PEOPLE = "person", "frequency"
+_IDLE = "idle-for-table", "idle-missing", "encoding-marked"
 
 
 @dataclass(frozen=True)
@@ -34,21 +36,19 @@ class Membership:
     marked: Rows
     #: For each person, their row in the population, from 0.
     rows: Ints
-    notes: tuple[str, ...]
+    notes: tuple[Finding, ...]
 
     def table(self, marked: Rows) -> Table:
         """`marked` is this one's own, perhaps with fewer or coarser known columns."""
         table = build_table(marked, f"{marked.source.names[-1]}=member")
-        members, everyone = int(table.secret.sum()), len(table.secret)
-        within = " within --where" if table.where else ""
-        own = (note for note in table.notes if not note.startswith("--"))  # `notes` has the flags.
+        # A flag may be idle for the population and not for the members. `self.notes` knows both.
+        notes = (note for note in table.notes if note.code not in _IDLE)
         return replace(
             table,
             secret_name=SECRET,
             rows=self.rows[table.rows - 1] + 1,
-            notes=tuple(dict.fromkeys((*self.notes, *own))),
-            reading=f'Read a population of {everyone:,} people{within}; "yes" is being among the '
-            f"{members:,} of them who are in the table.",
+            notes=tuple(dict.fromkeys((*self.notes, *notes))),
+            reading=replace(table.reading, members=int(table.secret.sum())),
             origin=None,  # The database that answers holds the members, not the population.
         )
 
@@ -128,7 +128,7 @@ class _People:
     def column(self, at: int) -> Column:
         cleaner = Cleaner(self._raw[at].take(self.rows), self.read.source, self.read.options)
         self.used |= {flag.removeprefix("--") for flag in cleaner.used}
-        self.notes += cleaner.notes + doubts(cleaner.column)
+        self.notes += cleaner.notes + doubts(cleaner.column, self._raw[at])
         return cleaner.column
 
     def key(self, name: str) -> Column:
@@ -235,11 +235,11 @@ def _without(options: ReadOptions, *flags: str) -> ReadOptions:
     return replace(options, **unset)
 
 
-def _idle_flags(options: ReadOptions, used: set[str]) -> list[str]:
+def _idle_flags(options: ReadOptions, used: set[str]) -> list[Finding]:
     for flag in _PEOPLE:
         if (name := getattr(options, flag)) and flag not in used:
             raise InputError(f"--{flag}: neither the table nor --population has a column {name!r}.")
     flags = (flag for flag in (*_LAYOUT, "decimal", "dates") if getattr(options, flag))
     idle = [f"--{flag.replace('_', '-')}" for flag in flags if flag not in used]
     idle += [f"--missing {i}" for i in listed(options.missing) if i.strip() and i not in used]
-    return [f"{flag} has no effect on the table or the population." for flag in idle]
+    return [Finding("idle-for-population", {"flag": flag}) for flag in idle]

@@ -9,7 +9,6 @@ from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
-from bitleak.auditing.discretion import without_rare_values
 from bitleak.errors import InputError
 from bitleak.reading.formats.sources import open_source
 from bitleak.reading.raw import RawColumn, ReadOptions, Source
@@ -83,10 +82,8 @@ class TableReader:
         if len(self.secrets) > 1:
             raise InputError("Only `audit` takes several secrets. Name one with --secret.")
         if self._membership:
-            table = self._membership.table(rows or self.rows)
-        else:
-            table = self._built(rows or self.rows, self.secrets[0], **self._scale)
-        return self._discreet(table)
+            return self._membership.table(rows or self.rows)
+        return self._built(rows or self.rows, self.secrets[0], **self._scale)
 
     def tables(self) -> list[Table]:
         """One for each secret. Of several, --bounds and --tolerance describe the numeric ones."""
@@ -103,7 +100,7 @@ class TableReader:
         for position, secret in enumerate(self.secrets):
             if given and numeric[position]:
                 tables[position] = self._built(self.rows, secret, **self._scale)
-        return list(map(self._discreet, tables))
+        return tables
 
     def column(self, name: str) -> RawColumn | None:
         """Any column of the table. None if it has no such column, or cannot be read again."""
@@ -135,12 +132,6 @@ class TableReader:
         else:
             table = build_table(rows, secret, **scale)
         return replace(table, notes=(*denominator_doubts(rows, secret, table), *table.notes))
-
-    def _discreet(self, table: Table) -> Table:
-        columns = [*self._as_read.columns.values()]
-        if self._membership:
-            columns += self._membership.members.columns.values()
-        return replace(table, notes=without_rare_values(table.notes, columns))
 
     @cached_property
     def ids(self) -> RawColumn | None:

@@ -13,8 +13,16 @@ from bitleak.reading.formats.dialects import DIALECTS
 from bitleak.reading.formats.sources import open_source
 from bitleak.reading.raw import RawColumn, ReadOptions, Source, listed
 from bitleak.tables.people import worth_a_glance
-from bitleak.tables.suggestion import overview, suggest
+from bitleak.tables.suggestion import Roles, suggest
 from bitleak.tables.survey import Survey, survey
+
+
+class ColumnsWanted(InputError):
+    """It holds the columns that there are to choose from, and a suggestion."""
+
+    def __init__(self, survey: Survey, roles: Roles) -> None:
+        super().__init__("Name the secret with --secret, and what an outsider knows with --known.")
+        self.survey, self.roles = survey, roles
 
 
 @dataclass(frozen=True)
@@ -78,10 +86,7 @@ def read_rows(
     options, parts = _checked(options), listed(known)
     if not (secrets or also) or not any(part.strip() for part in parts):
         found, hidden, known_at = first_look(table, secrets, parts, options)
-        raise InputError(
-            "Name the secret with --secret, and what an outsider knows with --known.\n\n"
-            + overview(found, suggest(found, hidden, known_at))
-        )
+        raise ColumnsWanted(found, suggest(found, hidden, known_at))
 
     source = _opened(table, secrets, [*parts, *also], options)
 

@@ -13,28 +13,26 @@ import numpy as np
 from bitleak.core.arrays import Bounds, Floats, checked_bounds
 from bitleak.core.scale import Scale
 from bitleak.errors import InputError
+from bitleak.findings import Finding
 from bitleak.reading import missing
 from bitleak.reading.column import Column, View
 from bitleak.reading.dates import as_moment
-from bitleak.reading.raw import folded, quoted, suggestions
+from bitleak.reading.mentions import CROWD, about_values, mentions
+from bitleak.reading.raw import RawColumn, folded, suggestions
 from bitleak.reading.values import as_number, as_single, as_yes
 
-COMMON = 5  # A message may name a value that this many rows hold: it points at no one.
 #: Whole numbers may be codes if there are no more distinct ones than this share of the records.
 _REPEATING = 0.75
 #: A default tolerance is warned of if one guess is then right about more than this share.
 _NEARLY_ALL = 0.99
-MAY_BE_CODES = (
-    "The secret's whole numbers were taken for amounts. If they are codes, these figures are far "
-    "too low: give --categories."
-)
 
 
-def secret_values(column: Column, category: str | None, notes: list[str]) -> tuple[Floats, str]:
-    """A number for each row, NaN where the secret is missing; and what counts as yes, in words."""
+def secret_values(
+    column: Column, raw: RawColumn, category: str | None, notes: list[Finding]
+) -> tuple[Floats, list[str]]:
+    """A number for each row, NaN where the secret is missing; and the values that count as yes."""
     if category is not None:
-        levels = _of_category(column, category, notes)
-        return np.array(levels)[column.codes], f"{column.name} = {category}"
+        return np.array(_of_category(column, raw, category, notes))[column.codes], [category]
 
     def complaint(row: int, _: str) -> str:  # The value is someone's secret, so it is not shown.
         return (
@@ -46,13 +44,13 @@ def secret_values(column: Column, category: str | None, notes: list[str]) -> tup
     words = next((v for v in column.views if v.kind != "number" and _is_yes_or_no(v)), None)
     if words:
         if unanswered := list(filter(missing.is_no_answer, words.levels)):
-            notes.append(missing.taken_as_missing(column.name, unanswered))
+            notes.append(about_values("no-answer", raw, unanswered))
         levels = [math.nan if (yes := as_yes(word)) is None else yes for word in words.levels]
         said = sorted({str(word) for word in words.levels if as_yes(word)})
-        return np.array(levels)[column.codes], f"{column.name} = {' or '.join(said)}"
+        return np.array(levels)[column.codes], said
     if codes := [code for code in _suspects(column) if not missing.is_mark(code)]:
-        notes.append(missing.advice(column.name, codes))
-    return numbers_of(column, complaint), f"{column.name} = 1"
+        notes.append(about_values("code-for-no-value", raw, codes))
+    return numbers_of(column, complaint), ["1"]
 
 
 def _is_yes_or_no(view: View) -> bool:
@@ -74,10 +72,12 @@ def _neither_yes_nor_no(column: Column) -> list[str]:
     others = [at for at, level in enumerate(column.levels) if level and meanings[at] is None]
     if not {0, 1} <= set(meanings) or 2 * rows[others].sum() > rows.sum():
         return []
-    return [column.levels[at] for at in others if rows[at] >= COMMON]
+    return [column.levels[at] for at in others if rows[at] >= CROWD]
 
 
-def _of_category(column: Column, category: str, notes: list[str]) -> list[float]:
+def _of_category(
+    column: Column, raw: RawColumn, category: str, notes: list[Finding]
+) -> list[float]:
     """For each level: 1 if it is the category, however spelled, 0 if another, NaN if none.
 
     "A,B" is either of two categories, unless it is itself one.
@@ -93,20 +93,18 @@ def _of_category(column: Column, category: str, notes: list[str]) -> list[float]
         if (own := matching(part)) is None:
             rows, names = np.bincount(column.codes), views[0].levels
             common = [
-                str(v) for v, n in zip(names, rows, strict=False) if n >= COMMON and v is not None
+                str(v) for v, n in zip(names, rows, strict=False) if n >= CROWD and v is not None
             ]
             hint = suggestions(part, common) if 0 < len(common) <= 50 else ""
             raise InputError(f"No record has {column.name} = {part!r}. {hint}".strip())
         found = [either or same for either, same in zip(found, own, strict=True)]
     others = [level for level, same in zip(column.levels, found, strict=True) if not same]
     marks = {level for level in others if is_absent(level)}
-    notes += code_advice(column, [level for level in others if level not in marks])
+    notes += code_advice(column, raw, [level for level in others if level not in marks])
     for part in parts:
         if alike := [v for v in others if isinstance(v, str) and _may_spell(v, part)]:
-            notes.append(
-                f"In {column.name!r}, {alike[0]!r} counts as another value than {part!r}. "
-                "If they are one, spell them alike."
-            )
+            facts = {"column": column.name, "value": mentions(raw, alike[:1])[0], "wanted": part}
+            notes.append(Finding("other-spelling", facts))
     levels = zip(column.levels, found, strict=True)
     return [math.nan if level is None or level in marks else float(same) for level, same in levels]
 
@@ -130,11 +128,11 @@ def is_absent(level: Any) -> bool:
     return level is None or (missing.is_mark(level) and folded(level) not in missing.OR_ZERO)
 
 
-def code_advice(column: Column, answers: list[Any]) -> list[str]:
+def code_advice(column: Column, raw: RawColumn, answers: list[Any]) -> list[Finding]:
     """A warning if some of these levels, which count as answers, seem to say that there is none."""
     words = [level for level in answers if missing.is_mark(level) or missing.is_no_answer(level)]
     codes = [code for code in dict.fromkeys(words + _suspects(column)) if code in answers]
-    return [missing.advice(column.name, codes)] if codes else []
+    return [about_values("code-for-no-value", raw, codes)] if codes else []
 
 
 def _matches(view: View, category: str, column: Column) -> list[bool]:
@@ -178,15 +176,10 @@ def numbers_of(column: Column, complaint: Callable[[int, str], str]) -> Floats:
     return np.array([math.nan if n is None else float(n) for n in numbers])[column.codes]
 
 
-def marks_note(name: str, left_out: list[Any]) -> list[str]:
+def marks_note(raw: RawColumn, left_out: list[Any]) -> list[Finding]:
     """A warning if rows were left out for a word that may be an answer."""
     doubtful = [v for v in left_out if isinstance(v, str) and folded(v) in missing.OR_ZERO]
-    if not doubtful:
-        return []
-    return [
-        f"In {name!r}, {quoted(doubtful)} was read as no value. If it means 0, write 0 in its "
-        "place. If not, name it with --missing to confirm that."
-    ]
+    return [about_values("may-mean-zero", raw, doubtful)] if doubtful else []
 
 
 def scale_of(
@@ -194,7 +187,7 @@ def scale_of(
     values: Floats,
     bounds: Bounds | None,
     tolerance: float | None,
-    notes: list[str],
+    notes: list[Finding],
     categories: int = 0,
 ) -> Scale:
     least, most = float(values.min()), float(values.max())
@@ -210,7 +203,7 @@ def scale_of(
     if np.isin(values, (0, 1)).all() and tuple(bounds or (0, 1)) == (0, 1):
         given = {"--bounds": bounds, "--tolerance": tolerance}
         notes.extend(
-            f"{flag} has no effect, as the secret is yes or no."
+            Finding("idle-for-yes-or-no", {"flag": flag})
             for flag, value in given.items()
             if value is not None
         )
@@ -219,11 +212,8 @@ def scale_of(
     if bounds is None:
         bounds = least, most
         if whole and tolerance is None and len(np.unique(values)) <= _REPEATING * len(values):
-            notes.append(MAY_BE_CODES)
-        notes.append(
-            f"The secret {name!r} is numeric, and its bounds were taken from the data, which a "
-            "real adversary would not know so closely. State them with --bounds."
-        )
+            notes.append(Finding("may-be-codes"))
+        notes.append(Finding("bounds-from-data", {"column": name}))
     low, high = checked_bounds(bounds)
     outside = int(np.sum((values < low) | (values > high)))
     if outside:
@@ -233,10 +223,7 @@ def scale_of(
     if tolerance is None:
         tolerance = 0.05 * (high - low)
         if np.mean(np.abs(values - np.median(values)) <= tolerance) > _NEARLY_ALL:
-            notes.append(
-                f"Nearly all values of {name!r} lie within the usual tolerance (5% of its range) "
-                "of one guess, so to be right says little. Give a smaller --tolerance."
-            )
+            notes.append(Finding("wide-tolerance", {"column": name}))
     if not 0 < tolerance < (high - low) / 2:
         raise InputError(
             f"--tolerance must be above 0 and under half the secret's range, not {tolerance:g}."

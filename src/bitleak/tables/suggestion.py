@@ -1,14 +1,14 @@
-"""Which column is likely the secret, and which an outsider knows; and the list that shows it."""
+"""Which column is likely the secret, and which an outsider knows."""
 
 from __future__ import annotations
 
-import textwrap
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from bitleak.core.arrays import Ints
+from bitleak.findings import Finding
 from bitleak.reading.raw import folded
 from bitleak.tables import people
 from bitleak.tables.names import KNOWN_TOPICS
@@ -23,7 +23,6 @@ _CODED_TOPICS = "sensitive", "origin", "marriage", "work"
 _KNOWN = 3
 #: A published table is seldom split by a column with more values than years of age.
 _ROWS = 120
-_NAME_WIDTH = 32
 
 
 class Roles(NamedTuple):
@@ -99,55 +98,8 @@ def _known(columns: list[Profile]) -> list[int]:
     return [column.at for column in named[:_KNOWN]]
 
 
-def overview(survey: Survey, roles: Roles) -> str:
-    """A line for each column, and what the known ones do together."""
-    from rich.cells import cell_len, set_cell_size
-
-    helps = survey.singled_out(roles.known)
-    role = dict.fromkeys(roles.known, "known") | dict.fromkeys(roles.secrets, "secret")
-    names = {at: _shortened(column.name) for at, column in survey.columns.items()}
-    width, digits = max(map(cell_len, [*names.values(), "column"])), len(str(max(names) + 1))
-
-    def line(number: object, name: str, kind: str, distinct: str, more: str, role: str) -> str:
-        start = f"{number:>{digits}} {set_cell_size(name, width)}"
-        return f"  {start}  {kind:12}  {distinct:>15}  {more:>11}  {role}".rstrip()
-
-    lines = [line("", "column", "kind", "distinct values", "singles out", "use as")]
-    lines += [
-        line(at + 1, names[at], c.kind, f"{c.distinct:,}", f"{helps[at]:,}", role.get(at, ""))
-        for at, c in survey.columns.items()
-    ]
-    remarks = " ".join(_remarks(survey, roles))
-    return "\n".join([*lines, "", textwrap.fill(remarks, 80, break_on_hyphens=False)])
-
-
-def _shortened(name: str) -> str:
-    name = " ".join(name.split())
-    return name if len(name) <= _NAME_WIDTH else f"{name[: _NAME_WIDTH - 1]}…"
-
-
-def _remarks(survey: Survey, roles: Roles) -> list[str]:
-    groups, remarks = survey.groups(roles.known), []
-    if roles.known:
-        remarks.append(
-            f"The known columns single out {survey.alone(groups):,} of {survey.weights.sum():,.0f} "
-            "people: nobody else has the same values. “Singles out” is what each column adds to "
-            "that number, or would add if it were known too."
-        )
-    if roles.secrets and not survey.reserved:
-        remarks += _rows_that_are_not_people(survey, roles, groups)[:1]
-    if not survey.whole:
-        remarks.append(f"Only the first {len(survey.weights):,} rows were read for this list.")
-    if (
-        others := sum(bool(name.strip()) for name in survey.source.names) - len(survey.columns)
-    ) > 0:
-        remarks.append(f"Columns that are not listed, but can be named too: {others:,}.")
-    if len(survey.source.names) == 1 and "delimiter" in survey.source.uses:
-        remarks.append("The file was read as one column: name what splits it with --delimiter.")
-    return remarks
-
-
-def _rows_that_are_not_people(survey: Survey, roles: Roles, groups: Ints) -> list[str]:
+def rows_that_are_not_people(survey: Survey, roles: Roles, groups: Ints) -> list[Finding]:
+    """Signs that the table needs --person or --frequency."""
     others = [c.raw for at, c in survey.columns.items() if at not in (*roles.secrets, *roles.known)]
     secret, has_ids = survey.columns[roles.secrets[0]].codes, any(map(people.names_people, others))
     notes = [people.several_rows_each(raw, np.arange(len(groups)), groups) for raw in others]

@@ -15,6 +15,7 @@ import numpy as np
 from bitleak.core.arrays import Bools, Bounds, Floats, Ints
 from bitleak.core.scale import Scale
 from bitleak.errors import InputError
+from bitleak.findings import Finding
 from bitleak.reading.cleaning import Cleaner
 from bitleak.reading.column import Cells, Column
 from bitleak.reading.doubts import compared_as_text, doubts
@@ -26,6 +27,38 @@ from bitleak.tables.rows import Rows, collector_paused, read_rows
 from bitleak.tables.secret import marks_note, scale_of, secret_values
 
 Bins = Mapping[str, float | str]
+
+#: The findings on what is, or may be, a code for no value.
+_ABOUT_MISSING = "code-for-no-value", "no-answer", "stray-words", "may-mean-zero"
+#: The fields of ReadOptions that a table may have no use for.
+_MAY_BE_IDLE = (
+    *("encoding", "delimiter", "sheet", "db_table", "names"),
+    *("decimal", "dates", "categories", "person", "frequency"),
+)
+
+
+class UnusableTable(InputError):
+    """`causes` may explain it: a code that was taken for a value is often to blame."""
+
+    causes: Sequence[Finding] = ()
+
+
+@dataclass(frozen=True)
+class TableReading:
+    """How a table was read: who counts, what is yes, and who was left out."""
+
+    #: Both are 0 for a table that was stored, and not read.
+    people: int = 0
+    rows: int = 0
+    #: The secret's column, and its values that count as yes. None for a quantity or categories.
+    column: str = ""
+    yes: Sequence[str] | None = None
+    categories: int = 0
+    #: Each reason that was checked ("no-secret", "total", "totals", "where"), and its rows.
+    left_out: tuple[tuple[str, int], ...] = ()
+    #: The column of --out-of; and with --population, how many of its people are in the table.
+    out_of: str | None = None
+    members: int | None = None
 
 
 @dataclass(frozen=True)
@@ -40,11 +73,10 @@ class Table:
     rows: Ints
     #: The SQL predicate that all records meet, if the audit is of a subgroup.
     where: str | None
-    notes: tuple[str, ...] = ()
+    notes: tuple[Finding, ...] = ()
     #: The secret as the source has it, for the filters of a log that name it.
     secret_column: Column = field(default_factory=lambda: Column("", "", [], [], np.empty(0, int)))
-    #: How the table was read, in a sentence or two: who counts, what is yes, who was left out.
-    reading: str = ""
+    reading: TableReading = field(default_factory=TableReading)
     #: For a table from a database: what was read, and the rows that --where left out, from 0.
     origin: tuple[Rows, Ints] | None = None
     #: Which records --target selects, if it was given.
@@ -74,15 +106,21 @@ def load_table(
 
 @collector_paused()
 def build_table(
-    read: Rows, secret: str, *, bounds: Bounds | None = None, tolerance: float | None = None
+    read: Rows,
+    secret: str,
+    *,
+    bounds: Bounds | None = None,
+    tolerance: float | None = None,
+    called: str | None = None,
 ) -> Table:
-    builder = _Builder(read, secret)
+    """Errors name the secret as it is `called`, if its column is not one of the user's own."""
+    builder = _Builder(read, secret, called)
     try:
         return builder.table(bounds, tolerance)
-    except InputError as error:  # A code that was taken for a value is often the cause.
-        causes = [note for note in builder.notes if "--missing" in note]
-        stop = "." if causes and str(error)[-1] not in ".?" else ""
-        raise InputError(" ".join([f"{error}{stop}", *causes])) from None
+    except InputError as error:
+        unusable = UnusableTable(str(error))
+        unusable.causes = [note for note in builder.notes if note.code in _ABOUT_MISSING]
+        raise unusable from None
 
 
 def _amounts(secret: Column, values: Floats) -> Floats:
@@ -95,31 +133,32 @@ def _amounts(secret: Column, values: Floats) -> Floats:
 class _Builder:
     """Narrows `rows` down to the records, a step at a time, and keeps count of what it drops."""
 
-    def __init__(self, read: Rows, secret: str) -> None:
-        self._read, self._options, self._secret = read, read.options, secret
+    def __init__(self, read: Rows, secret: str, called: str | None) -> None:
+        self._read, self._options, self._secret = read, read.options, called or secret
         self._raw, self.notes = dict(read.columns), list(read.source.notes)
         self._at, self._category = read.secret(secret)
+        self._column_name = called or self._raw[self._at].name
         self._rows = np.arange(len(self._raw[self._at].codes))
-        self._left_out: list[str] = []
+        self._left_out: list[tuple[str, int]] = []
         self._people: Ints | None = None
         self._values: tuple[Value, ...] = ()
         self._used = {f"--{name.replace('_', '-')}" for name in read.source.uses}
 
     def table(self, bounds: Bounds | None, tolerance: float | None) -> Table:
         read, total = self._read, len(self._rows)
-        hidden = self._column(self._at)
+        hidden, raw = self._column(self._at), self._raw[self._at]
         whole_column = self._category is None
         if words := whole_column and holds_words(hidden, self._options.categories):
-            values, yes = presence(hidden), ""
+            values, yes = presence(hidden), list[str]()
         else:
-            values, yes = secret_values(hidden, self._category, self.notes)
+            values, yes = secret_values(hidden, raw, self._category, self.notes)
         # Rows go before the other columns are typed, so that a footnote cannot turn one into text.
         self._keep_those_with_a_secret(values)
         if not read.source.database:
             self._drop_unlabelled_totals(_amounts(hidden, values))
         self._drop_margins()
         if whole_column and (words or self._are_codes(values, bounds, tolerance)):
-            self._values, values = categories_of(hidden, self._rows, self.notes)
+            self._values, values = categories_of(hidden, raw, self._rows, self.notes)
             self._used.add("--categories")
         owner = self._fill_gaps()
         candidates, where = self._rows, self._keep_subgroup()
@@ -139,14 +178,16 @@ class _Builder:
         )
         self._note_idle_flags()
 
-        meaning = f"{hidden.name} is a number" if scale.tolerance else f'"yes" is {yes}'
-        if self._values:
-            meaning = f"{hidden.name} has {len(self._values)} values, each a category"
-        reading = f"Read {cells.sizes.sum():,} people from {total:,} rows; {meaning}. " + (
-            f"Left out: {', '.join(self._left_out)}." if self._left_out else "No row was left out."
+        reading = TableReading(
+            people=int(cells.sizes.sum()),
+            rows=total,
+            column=hidden.name,
+            yes=None if scale.tolerance or self._values else yes,
+            categories=len(self._values),
+            left_out=tuple(self._left_out),
         )
         return Table(
-            secret_name=hidden.name if self._category is None else yes.replace(" = ", "=", 1),
+            secret_name=hidden.name if whole_column else f"{hidden.name}={self._category}",
             scale=scale,
             cells=cells,
             fine_cells=fine_cells,
@@ -173,25 +214,24 @@ class _Builder:
         raw, private = self._raw[at].take(self._rows), at in self._read.secrets
         cleaner = Cleaner(raw, self._read.source, self._options, private)
         self._used |= cleaner.used
-        self.notes += cleaner.notes + ([] if private else doubts(cleaner.column))
+        self.notes += cleaner.notes + ([] if private else doubts(cleaner.column, raw))
         return cleaner.column
 
     def _keep(self, kept: np.ndarray, why: str) -> None:
-        if dropped := len(kept) - int(kept.sum()):
-            self._left_out.append(f"{dropped:,} {why}")
-            self._rows = self._rows[kept]
+        self._left_out.append((why, len(kept) - int(kept.sum())))
+        self._rows = self._rows[kept]
 
     def _keep_those_with_a_secret(self, values: Floats) -> None:
         raw, absent = self._raw[self._at], np.isnan(values)
         if absent.any():
             marks = [tidy(value) for value in raw.take(np.flatnonzero(absent)).values]
             declared = listed(self._options.missing)
-            self.notes += marks_note(raw.name, [mark for mark in marks if mark not in declared])
+            self.notes += marks_note(raw, [mark for mark in marks if mark not in declared])
         if absent.all():
-            raise InputError(f"The secret {raw.name!r} is missing in every row.")
+            raise InputError(f"The secret {self._column_name!r} is missing in every row.")
         if absent.any() and not self._options.person:
-            self.notes.append(f"Left out for having no secret: {absent.sum():,} of the rows.")
-        self._keep(~absent, "with no secret")
+            self.notes.append(Finding("rows-without-secret", {"rows": int(absent.sum())}))
+        self._keep(~absent, "no-secret")
 
     def _drop_unlabelled_totals(self, values: Floats) -> None:
         self._drop_subtotals(values)
@@ -204,8 +244,8 @@ class _Builder:
             # A sum may be someone's value by chance, most of all at the top of a sorted table.
             enough = 10 if end == "last" or others.max() <= 1 else 50
             if np.count_nonzero(others) >= enough or all(people.blank(c)[0] for c in known):
-                self.notes.append(f"The {end} row is the sum of the others, and was left out.")
-                self._keep(rest, "that is a total")
+                self.notes.append(Finding("sum-at-end", {"end": end}))
+                self._keep(rest, "total")
                 return
 
     def _drop_subtotals(self, values: Floats) -> None:
@@ -222,8 +262,8 @@ class _Builder:
                 start = end + 1
         # One sum may be chance. A grand total is not the sum of the last run.
         if len(totals) >= max(2, len(candidates) - 1):
-            self.notes.append(f"{len(totals):,} rows are sums of those above, and were left out.")
-            self._keep(~np.isin(np.arange(len(own)), totals), "that are totals")
+            self.notes.append(Finding("sums-of-runs", {"rows": len(totals)}))
+            self._keep(~np.isin(np.arange(len(own)), totals), "totals")
 
     def _drop_margins(self) -> None:
         if self._read.frequency is None:
@@ -232,8 +272,8 @@ class _Builder:
             column = self._raw[at].take(self._rows)
             margin = people.margin(column, self._raw[self._read.frequency].take(self._rows))
             if margin.any():
-                self.notes.append(f"The rows that are totals over {column.name!r} were left out.")
-                self._keep(~margin, "that are totals")
+                self.notes.append(Finding("margin-left-out", {"column": column.name}))
+                self._keep(~margin, "totals")
 
     def _fill_gaps(self) -> Ints | None:
         """With --person, whose each row is. What one of their rows says then holds for all."""
@@ -243,14 +283,14 @@ class _Builder:
         for at in {*self._read.known, *self._read.filtered, *self._read.targeting} - {self._at}:
             self._raw[at] = people.filled_in(self._raw[at], owner)
         if lost := len(np.setdiff1d(owner, owner[self._rows])):
-            self.notes.append(f"Left out for having no secret: {lost:,} of the people.")
+            self.notes.append(Finding("people-without-secret", {"people": lost}))
         return owner
 
     def _keep_subgroup(self) -> str | None:
         if not self._read.where:
             return None
         where, meets = self._meets("--where", self._read.where, self._read.filtered)
-        self._keep(meets, "outside --where")
+        self._keep(meets, "where")
         return where
 
     def _meets(self, flag: str, predicate: str, columns: Sequence[int]) -> tuple[str, Bools]:
@@ -267,8 +307,9 @@ class _Builder:
         rows = self._rows
         if owner is not None:
             known = [self._raw[at].take(rows) for at in self._read.known]
-            top = "value that is sorted last" if self._values else "highest"
-            first, highest = people.one_row_each(owner[rows], values[rows], known, self.notes, top)
+            first, highest = people.one_row_each(
+                owner[rows], values[rows], known, self.notes, categories=bool(self._values)
+            )
             self._rows = rows[first]
             if owner.max() + 1 < len(owner):
                 self._used.add("--person")
@@ -283,12 +324,9 @@ class _Builder:
 
     def _binned(self, at: int, column: Column) -> Column:
         if column.levels == [None]:
-            self.notes.append(f"Column {column.name!r} is empty in every row that has a secret.")
+            self.notes.append(Finding("empty-column", {"column": column.name}))
         elif self._read.laid_out and people.looks_merged(column):
-            self.notes.append(
-                f"Column {column.name!r} is mostly empty, as if its cells had been merged. An "
-                "empty cell counts as no value: fill them in if they mean the value above."
-            )
+            self.notes.append(Finding("looks-merged", {"column": column.name}))
         if (width := self._read.widths.get(at)) is None:
             return column
         if binned := column.binned(width):
@@ -310,19 +348,11 @@ class _Builder:
         self.notes += [note for note in found if note][:1]
 
     def _note_idle_flags(self) -> None:
-        kind = f"the table is {self._read.source.kind}"
-        reasons = dict.fromkeys(("encoding", "delimiter", "sheet", "db_table", "names"), kind) | {
-            "decimal": "none of the columns in use holds numbers as text with that mark",
-            "dates": "none of the columns in use holds dates as text that it fits and settles",
-            "categories": "--secret names the values that are yes",
-            "person": "everyone has one row",
-            "frequency": "every row stands for one person",
-        }
-        for name, reason in reasons.items():
+        for name in _MAY_BE_IDLE:
             flag = "--" + name.replace("_", "-")
             if getattr(self._options, name) and flag not in self._used:
-                self.notes.append(f"{flag} has no effect on the table, as {reason}.")
+                self.notes.append(
+                    Finding("idle-for-table", {"flag": flag, "source": self._read.source.kind})
+                )
         if idle := [i for i in listed(self._options.missing) if i.strip() and i not in self._used]:
-            self.notes.append(
-                f"--missing {','.join(idle)} has no effect: it matches no value in use."
-            )
+            self.notes.append(Finding("idle-missing", {"items": ",".join(idle)}))

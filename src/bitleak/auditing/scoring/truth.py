@@ -13,8 +13,8 @@ from bitleak.auditing.results import Protected, SizeBand, Targets, ValueScore
 from bitleak.auditing.scoring.calibration import Mistakes, too_many
 from bitleak.core.arrays import Bools, Floats, Ints
 from bitleak.errors import InputError, choose
+from bitleak.reading.mentions import CROWD
 from bitleak.tables.categories import places_of
-from bitleak.tables.secret import COMMON
 from bitleak.tables.table import Table
 
 _BAND_STARTS = np.array([1, 2, 3, 6, 11, 101])
@@ -252,7 +252,7 @@ class Truth:
             self._by_category(kinds).tolist() for kinds in (True, marks.exposed, marks.leaked)
         )
         scores = [
-            ValueScore(value.name if records >= COMMON else None, records, exposed, leaked)
+            ValueScore(value.name if records >= CROWD else None, records, exposed, leaked)
             for value, records, exposed, leaked in zip(self._categories, *totals, strict=True)
             if records
         ]

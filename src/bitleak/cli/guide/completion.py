@@ -49,7 +49,7 @@ def completed(words: Sequence[str], given: Mapping[str, Any]) -> Sequence[str]:
 
     from bitleak.cli.guide.draft import Draft
     from bitleak.cli.guide.questions import answers
-    from bitleak.tables.suggestion import overview
+    from bitleak.output.overview import overview
 
     draft = Draft(given)
     wanted, example = _wanted(lacking), _example(words, draft, lacking)

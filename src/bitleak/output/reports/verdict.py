@@ -13,7 +13,6 @@ from bitleak.output.sentences import counted, number, protected_in_words
 from bitleak.output.text import listing
 from bitleak.planning.result import Budget, PlanResult
 from bitleak.releasing.result import Harm, ReleaseResult
-from bitleak.tables.secret import MAY_BE_CODES
 
 _NOTES = {
     "leaked": "A person leaks when an outsider becomes sure of their secret, is right, and could "
@@ -43,7 +42,7 @@ def verdict_of(result: Result, question: str, finding: str) -> Verdict:
         verdict = _of_attack(result, question, finding)
     else:
         return Verdict("", finding, {})
-    if MAY_BE_CODES in result.warnings:
+    if any(found.code == "may-be-codes" for found in result.findings):
         return verdict._replace(steps=[_IF_CODES, *verdict.steps])
     return verdict
 

@@ -9,6 +9,7 @@ from operator import itemgetter
 from typing import Any
 
 from bitleak.errors import InputError
+from bitleak.findings import Finding
 from bitleak.reading.dates import as_moment
 from bitleak.reading.missing import is_mark, is_no_answer
 from bitleak.reading.raw import ReadOptions, Row, Source, folded, listed
@@ -40,7 +41,7 @@ def open_grid(
     rows: Numbered,
     hints: Sequence[str],
     options: ReadOptions,
-    notes: list[str],
+    notes: list[Finding],
     short_rows: bool = True,
 ) -> Source:
     """Find the header: the first row with the most wanted names, or else the first full one."""
@@ -54,20 +55,20 @@ def open_grid(
     header: Row = listed(options.names)
     if header:
         at = _first_row(head, header)
-        body, above = head[at:], "is the first row"
+        body, above = head[at:], "text-above-rows"
     else:
-        header, body, above = head[at][1], head[at + 1 :], "was taken as the header"
+        header, body, above = head[at][1], head[at + 1 :], "text-above-header"
     if at:
-        notes.append(f"Line {head[at][0]} {above}; the text above it is not data.")
+        notes.append(Finding(above, {"line": head[at][0]}))
     others = [row for _, row in head[max(0, at - 1) : at] if filled(row) > 1]
     sample = [row for _, row in body[3:]]
     while not options.verbatim and len(sample) > 2 and len(body) > len(sample):
         if not _is_heading(body[0][1], sample):
             break
-        notes.append(f"Line {body[0][0]} was taken as part of the header.")
+        notes.append(Finding("header-goes-on", {"line": body[0][0]}))
         others.append(body.pop(0)[1])
     if not options.names and _has_row_names(header, [row for _, row in body]):
-        notes.append("The header is one name short, so the first column was taken as row names.")
+        notes.append(Finding("row-names"))
         header, others = ["", *header], []
     totals: list[Row] = []
     shown = decimal_shown(cell for _, row in body for cell in row)
@@ -164,7 +165,7 @@ class _Body:
     """Passes on the rows that are data, and notes the others."""
 
     def __init__(
-        self, header: Row, verbatim: bool, short_rows: bool, notes: list[str], totals: list[Row]
+        self, header: Row, verbatim: bool, short_rows: bool, notes: list[Finding], totals: list[Row]
     ) -> None:
         self._header, self._verbatim, self._short_rows = header, verbatim, short_rows
         self._notes, self._totals = notes, totals
@@ -186,8 +187,10 @@ class _Body:
         for line, row in self._without_footer([entry for entry in held if filled(entry[1])]):
             if (checked := self._checked(line, row)) is not None:
                 yield checked
-        for what, lines in self._odd.items():
-            self._notes.append(f"{len(lines):,} of the lines, first line {min(lines)}, {what}.")
+        for kind, lines in self._odd.items():
+            self._notes.append(
+                Finding("odd-lines", {"kind": kind, "count": len(lines), "first": min(lines)})
+            )
 
     def _without_footer(self, tail: list[tuple[int, Row]]) -> list[tuple[int, Row]]:
         above = [row for _, row in tail[: len(tail) // 2]]
@@ -196,7 +199,7 @@ class _Body:
             if self._is_summary(row, above):
                 self._note_total(line, row)
             elif self._is_note(row, above):
-                self._note("are notes under the table and were left out", line)
+                self._note("notes", line)
             else:
                 break
             tail.pop()
@@ -231,7 +234,7 @@ class _Body:
         if not filled(row):
             return None
         if row == self._header:
-            self._note("repeat the header and were left out", line)
+            self._note("header", line)
             return None
         label, is_total = _label(row), adds_up if filled(row) < width else says_total
         if not self._verbatim and "total" in label and is_total(label):
@@ -243,17 +246,17 @@ class _Body:
                 "value that holds the delimiter, or name the right one with --delimiter."
             )
         if len(row) < width:
-            self._note("end early, so their last values count as missing", line)
+            self._note("short", line)
             return [*row, *[""] * (width - len(row))]
         return row
 
     def _note_total(self, line: int, row: Row) -> None:
-        self._note("hold totals and were left out", line)
+        self._note("totals", line)
         if adds_up(_label(row)):  # Not a mean, or a percentage.
             self._totals.append(row)
 
-    def _note(self, what: str, line: int) -> None:
-        self._odd.setdefault(what, []).append(line)
+    def _note(self, kind: str, line: int) -> None:
+        self._odd.setdefault(kind, []).append(line)
 
 
 def _are_numbered(rows: list[Row]) -> bool:

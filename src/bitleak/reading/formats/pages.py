@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Any
 
 from bitleak.errors import InputError
+from bitleak.findings import Finding
 from bitleak.reading.formats import columnar
 from bitleak.reading.formats.grid import HEAD
 from bitleak.reading.formats.packed import read_file
@@ -60,7 +61,7 @@ class Document:
     encoding: str = ""
     #: The fields of ReadOptions that had a part in opening it.
     uses: frozenset[str] = frozenset()
-    notes: list[str] = field(default_factory=list)
+    notes: list[Finding] = field(default_factory=list)
 
 
 def open_document(source: Any, number: int, options: ReadOptions) -> Document:
@@ -86,13 +87,15 @@ def parse_document(name: str, data: bytes, options: ReadOptions) -> Document:
     """A workbook or a text file."""
     check_size(size=len(data))
     try:
-        notes: list[str] = []
+        notes: list[Finding] = []
         if data.startswith(WORKBOOKS):
             grids = read_sheets(data, replace(options, verbatim=True), notes)
             pages = [_page(name, sheet, grid) for sheet, grid in grids.items()]
             xlsx = data.startswith(b"PK") and "xl/workbook.xml" in _members(data)
             notes += unseen(data, grids) if xlsx else []
-            return Document(name, pages, "xlsx" * xlsx, data, "", frozenset({"sheet"}), notes)
+            return Document(
+                name, pages, "xlsx" if xlsx else "", data, "", frozenset({"sheet"}), notes
+            )
         encoding = encoding_of(data, options.encoding, notes)
         raw = list(lines_of(data, encoding))
         check_size(len(raw))

@@ -13,6 +13,7 @@ from itertools import islice
 from typing import Any
 
 from bitleak.errors import InputError
+from bitleak.findings import Finding
 from bitleak.reading.formats.grid import HEAD, Numbered, filled, hint_count, open_grid
 from bitleak.reading.raw import ReadOptions, Row, Source, listed
 
@@ -20,7 +21,9 @@ _ROW_COUNT = re.compile(r"\(?\d+ rows?(?: affected| selected)?[.)]?")
 _DELIMITERS = {"tab": "\t", r"\t": "\t", "space": " ", "spaces": " ", "whitespace": " "}
 
 
-def encoding_of(data: bytes, declared: str | None, notes: list[str], borrowed: bool = False) -> str:
+def encoding_of(
+    data: bytes, declared: str | None, notes: list[Finding], borrowed: bool = False
+) -> str:
     """An encoding that decodes all of `data`. A byte-order mark overrules the `declared` one.
 
     So does valid UTF-8, if `declared` is only `borrowed` from the table that this file is about.
@@ -39,11 +42,11 @@ def encoding_of(data: bytes, declared: str | None, notes: list[str], borrowed: b
     if best and best.bom:
         found = "utf-8-sig" if found == "utf-8" else found
         if declared and not borrowed and _bits(declared) != _bits(best.encoding):
-            notes.append(f"--encoding has no effect, as the file marks itself as {found}.")
+            notes.append(Finding("encoding-marked", {"encoding": found}))
     elif declared and not (borrowed and found == "utf-8"):
         found = declared
     elif found == "cp1252":
-        notes.append("The file is not UTF-8 and was read as cp1252; --encoding names another.")
+        notes.append(Finding("encoding-guessed"))
     if found is None or not _decodes(data, found):
         raise InputError(
             f"The file is not valid {found or 'UTF-8 or cp1252'}. Name its code page with "
@@ -101,7 +104,7 @@ def split_text(
 
 
 def open_delimited(data: bytes, hints: Sequence[str], options: ReadOptions) -> Source:
-    notes: list[str] = []
+    notes: list[Finding] = []
     encoding = encoding_of(data, options.encoding, notes)
     rows, delimiter = split_text(data, encoding, hints, options)
     # Where spaces split a line, nothing shows which of its values is missing.
@@ -158,7 +161,7 @@ def _split_by_spaces(lines: list[str], hints: Sequence[str]) -> Numbered:
 
 
 def open_json(data: bytes, declared: str | None) -> Source:
-    notes: list[str] = []
+    notes: list[Finding] = []
     encoding = encoding_of(data, declared, notes)
 
     def objects() -> Iterator[dict[str, Any]]:

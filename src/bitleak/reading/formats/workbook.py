@@ -11,23 +11,24 @@ from itertools import islice
 from typing import Any
 
 from bitleak.errors import InputError
+from bitleak.findings import Finding
 from bitleak.reading.formats.grid import HEAD, filled, hint_count, open_grid
 from bitleak.reading.formats.xlsx import without_durations, without_strays
 from bitleak.reading.raw import ReadOptions, Source, folded, suggestions
 
 #: What an xlsx may hold beside what it shows: the name of a part, and a pattern in that.
 _UNSEEN = {
-    "hidden sheets": ("xl/workbook.xml", rb'<sheet [^>]*state="(?:veryH|h)idden"'),
-    "hidden rows or columns": ("xl/worksheets/", rb'<(?:row|col) [^>]*hidden="(?:1|true)"'),
-    "number formats that only mask a value": ("xl/styles.xml", rb'Code="(?:\[&lt;=?\d\d?\]|;;)'),
+    "sheets": ("xl/workbook.xml", rb'<sheet [^>]*state="(?:veryH|h)idden"'),
+    "lines": ("xl/worksheets/", rb'<(?:row|col) [^>]*hidden="(?:1|true)"'),
+    "masks": ("xl/styles.xml", rb'Code="(?:\[&lt;=?\d\d?\]|;;)'),
     "comments": ("xl/comments", rb"<comment "),
     "charts": ("xl/charts/", rb"chartSpace"),
-    "the records behind a pivot table": ("xl/pivotCache/pivotCacheRecords", rb"<r>"),
+    "pivots": ("xl/pivotCache/pivotCacheRecords", rb"<r>"),
 }
 _NO_VALUE = re.compile(rb"</f>(?:<v ?/>|<v></v>)?</c>")
 
 
-def unseen(data: bytes, sheets: Collection[str]) -> list[str]:
+def unseen(data: bytes, sheets: Collection[str]) -> list[Finding]:
     """A note on what an xlsx holds, and a reader of these sheets does not see at once."""
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
 
@@ -37,8 +38,8 @@ def unseen(data: bytes, sheets: Collection[str]) -> list[str]:
 
         if holds("xl/worksheets/", _NO_VALUE):
             _refuse_uncomputed(data, sheets)
-        found = ", ".join(what for what, where in _UNSEEN.items() if holds(*where))
-    return [f"it holds {found}. Whoever gets the file can read those too."] if found else []
+        found = [what for what, where in _UNSEEN.items() if holds(*where)]
+    return [Finding("unseen-in-workbook", {"parts": found})] if found else []
 
 
 def _refuse_uncomputed(data: bytes, sheets: Collection[str]) -> None:
@@ -61,7 +62,9 @@ def _refuse_uncomputed(data: bytes, sheets: Collection[str]) -> None:
                 )
 
 
-def read_sheets(data: bytes, options: ReadOptions, notes: list[str]) -> dict[str, list[list[Any]]]:
+def read_sheets(
+    data: bytes, options: ReadOptions, notes: list[Finding]
+) -> dict[str, list[list[Any]]]:
     """The cells of every sheet, or of the one that is named."""
     from python_calamine import CalamineError, CalamineWorkbook
 
@@ -92,7 +95,7 @@ def read_sheets(data: bytes, options: ReadOptions, notes: list[str]) -> dict[str
 
 
 def open_workbook(data: bytes, hints: Sequence[str], options: ReadOptions) -> Source:
-    notes: list[str] = []
+    notes: list[Finding] = []
     grids = read_sheets(data, options, notes)
     # A sheet with one row holds no table.
     tables = {name: grid for name, grid in grids.items() if [*islice(filter(filled, grid), 1, 2)]}

@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterable
 from itertools import pairwise
 
 from bitleak.errors import InputError
+from bitleak.findings import Finding
 
 #: A cell that is not empty, with its column and row.
 _CELL = re.compile(rb'(?s)<(?:\w+:)?c [^>]*?\br="([A-Z]+)(\d+)"[^>]*(?<!/)>.*?</(?:\w+:)?c>')
@@ -19,7 +20,7 @@ _SMALL, _HUGE = 10**6, 5 * 10**7
 _STRAYS, _ROWS_APART, _COLUMNS_APART = 20, 10_000, 200
 
 
-def without_strays(data: bytes, notes: list[str]) -> bytes:
+def without_strays(data: bytes, notes: list[Finding]) -> bytes:
     """One key pressed in a sheet's last cell makes a grid of 17 billion."""
 
     def trimmed(name: str, sheet: bytes) -> bytes:
@@ -40,7 +41,7 @@ def without_strays(data: bytes, notes: list[str]) -> bytes:
         for *_, start, end in reversed(far):
             sheet = sheet[:start] + sheet[end:]
         if far:
-            notes.append(f"Left out for lying far from any table: {len(far)} of a sheet's cells.")
+            notes.append(Finding("far-cells", {"count": len(far)}))
         return sheet
 
     return _rewritten(data, trimmed)

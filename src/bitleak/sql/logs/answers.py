@@ -9,6 +9,7 @@ from decimal import Decimal
 import numpy as np
 
 from bitleak.core.arrays import Floats
+from bitleak.findings import Finding
 from bitleak.reading import missing
 from bitleak.reading.cleaning import Cleaner
 from bitleak.reading.raw import RawColumn, ReadOptions, Source
@@ -23,59 +24,45 @@ def is_unshown(value: object) -> bool:
 
 
 def read_numbers(
-    raw: RawColumn, source: Source, options: ReadOptions, items: list[str], notes: list[str]
+    raw: RawColumn, source: Source, options: ReadOptions, items: list[str], notes: list[Finding]
 ) -> Floats:
     """NaN where nothing was shown. `items` are those of --missing that are about this column."""
 
     def complaint(row: int, value: str) -> str:
         return (
             f"Row {row + 1} of the log has {value!r} under {raw.name!r}, which is not a number. "
-            f"If it stands for a withheld answer, say so with --missing {_item(value)}."
+            f"If it stands for a withheld answer, say so with "
+            f"--missing {shlex.quote(f'answer={value}')}."
         )
 
     own = {f"{raw.name.strip()}={item.partition('=')[2]}": item for item in items}
     values = [tidy(value) for value in raw.values]
     coded = missing.declared(raw.name, values, {}, replace(options, missing=list(own)), False)
     if idle := [item for key, item in own.items() if key not in coded.values()]:
-        notes.append(f"--missing {','.join(idle)} has no effect: it matches no reply in the log.")
+        notes.append(Finding("idle-missing-in-log", {"items": ",".join(idle)}))
     shown = [None if at in coded or is_unshown(v) else v for at, v in enumerate(values)]
     return numbers_of(Cleaner(raw._replace(values=shown), source, options).column, complaint)
 
 
-def _item(code: object) -> str:
-    return shlex.quote(f"answer={code}")
-
-
-def without_codes(shown: Floats, never_negative: bool, notes: list[str]) -> Floats:
+def without_codes(shown: Floats, never_negative: bool, notes: list[Finding]) -> Floats:
     """Some systems log -5 for "under 5", or -1."""
     negative, rows = np.unique(shown[shown < 0], return_counts=True)
     if len(negative) == 1 and never_negative:
-        notes.append(
-            f"In the log, {negative[0]:g} was read as a withheld answer, as no count is negative. "
-            f"To confirm, give --missing {_item(tidy(negative[0]))}."
-        )
+        notes.append(Finding("read-as-withheld", {"code": tidy(negative[0])}))
         return np.where(shown < 0, np.nan, shown)
     for code, count in zip(negative, rows, strict=True):
         # Noise gives the numbers between it and 0 more often, and other negative ones too.
         between = np.sum((shown > code) & (shown <= 0))
         if count > max(2, 2 * between, rows.sum() / 2):
-            notes.append(
-                f"In the log, {code:g} looks like a code for a withheld answer, but counts as a "
-                f"number. If it is such a code, say so with --missing {_item(tidy(code))}."
-            )
+            notes.append(Finding("may-be-withheld", {"code": tidy(code)}))
     return shown
 
 
-def as_sums(averages: Floats, records: Floats, whole: bool, notes: list[str]) -> Floats:
+def as_sums(averages: Floats, records: Floats, whole: bool, notes: list[Finding]) -> Floats:
     """The sums that averages over so many records give away. 0.333 of three people is one."""
     sums, shown = averages * records, np.unique(averages[np.isfinite(averages)])
     places = max((-int(Decimal(str(tidy(x))).as_tuple().exponent) for x in shown), default=0)
     slack = records * max(0.5 * 10.0**-places, 1e-7)  # Some databases work in 32 bits.
-    note = (
-        f"Averages were multiplied by the size of their groups, in {len(sums):,} rows of the log. "
-    )
-    note += "The declared noise and steps are taken to be those of the sums."
-    if whole and (loose := int(np.sum((slack >= 0.5) & (places > 0)))):
-        note += f" In {loose:,} of them, the digits are too few to give the sum exactly."
-    notes.append(note)
+    inexact = int(np.sum(slack >= 0.5)) if whole and places > 0 else 0
+    notes.append(Finding("averages", {"rows": len(sums), "inexact": inexact}))
     return np.where(whole & (np.abs(sums - sums.round()) <= slack), sums.round(), sums)

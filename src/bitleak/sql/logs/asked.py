@@ -12,6 +12,7 @@ import numpy as np
 
 from bitleak.core.arrays import Bools
 from bitleak.errors import InputError
+from bitleak.findings import Finding
 from bitleak.reading.column import Cells
 from bitleak.reading.formats.dialects import quoted_name
 from bitleak.reading.raw import RawColumn, ReadOptions, folded
@@ -31,7 +32,7 @@ NO_SIDE, _NOBODY = -1, -2
 Lookup = Callable[[str], RawColumn | None]
 
 
-class Asked(NamedTuple):
+class LoggedQuery(NamedTuple):
     predicate: Predicate
     #: Whether it came from a statement that counts rows, and which table that names.
     counts_rows: bool = False
@@ -40,7 +41,7 @@ class Asked(NamedTuple):
     over: Predicate | None = None
 
 
-class Reading:
+class LogReader:
     """Reads the rows of a log about this table."""
 
     def __init__(self, table: Table, options: ReadOptions, lookup: Lookup) -> None:
@@ -49,15 +50,15 @@ class Reading:
         self._names = [column.name for column in (*table.cells.columns, self._secret)]
         self._in_every_row = cache(self._has_values)
 
-    def __call__(self, place: str, text: str) -> Asked:
+    def __call__(self, row: int, text: str) -> LoggedQuery:
+        place = f"Row {row} of the log"
         if not STATEMENT.match(text):
-            return Asked(checked(place, text, self._dialect, self._names))
+            return LoggedQuery(checked(place, text, self._dialect, self._names)._replace(row=row))
         from bitleak.sql.predicates.statements import parse_statement
 
         def of(*conditions: str) -> Predicate:
-            return joined(
-                place, [checked(place, c, self._dialect, self._names) for c in conditions]
-            )
+            parts = [checked(place, c, self._dialect, self._names) for c in conditions]
+            return joined(place, parts)._replace(row=row)
 
         found = parse_statement(place, text, self._dialect, has_database(self._table))
         how, column, own = found.how, found.column, []
@@ -69,7 +70,9 @@ class Reading:
         if column is not None:
             own = self._summed(place, column) if how == "sum" else self._counted(place, column, how)
         over = None if found.over is None else of(*found.conditions, *found.over)
-        return Asked(of(*found.conditions, *found.case, *own), how != "sum", found.table, over)
+        return LoggedQuery(
+            of(*found.conditions, *found.case, *own), how != "sum", found.table, over
+        )
 
     def _summed(self, place: str, column: str) -> list[str]:
         """The condition that makes a count of the sum. The secret may be the column's 0."""
@@ -118,18 +121,14 @@ def _same(name: str | None, other: str | None) -> bool:
 
 
 def _evaluated(
-    predicates: Sequence[Predicate], tried: Cells, table: Table, notes: list[str]
+    predicates: Sequence[Predicate], tried: Cells, table: Table, notes: list[Finding]
 ) -> Iterator[Bools]:
     """In the table's own database if that can be done, and else by DuckDB."""
     if has_database(table):
         try:
             return Native(predicates, tried, table, notes).selections()
-        except Unanswered as why:
-            notes.append(
-                f"The log could not be evaluated in the table's database: {why}. DuckDB's rules "
-                "were used, and may select other rows. If another database answered the log, name "
-                "it with --dialect."
-            )
+        except Unanswered as unanswered:
+            notes.append(unanswered.finding)
     notes += dialect_doubts(predicates, dialect_of(tried))
     names = [column.name for column in table.fine_cells.columns]
     secret = table.secret_column.name if len(tried.columns) > len(names) else ""
@@ -137,7 +136,7 @@ def _evaluated(
 
 
 def selections(
-    predicates: Sequence[Predicate], table: Table, sides: list[int], notes: list[str]
+    predicates: Sequence[Predicate], table: Table, sides: list[int], notes: list[Finding]
 ) -> Iterator[Bools]:
     """The cells that each filter selects, apart from its condition on the secret.
 

@@ -12,6 +12,7 @@ from bitleak import limits
 from bitleak.core.arrays import Bools, Ints
 from bitleak.errors import InputError
 from bitleak.files import PathLike
+from bitleak.findings import Finding
 from bitleak.reading.column import Cells
 from bitleak.reading.formats.packed import read_file
 from bitleak.reading.formats.text import encoding_of, lines_of
@@ -31,14 +32,14 @@ class Listing(NamedTuple):
     asked: int
     #: The dimension of what the predicates span.
     dims: int
-    notes: list[str]
+    notes: list[Finding]
     #: For a log, the predicate of each of its rows.
     order: Ints | None = None
 
 
 def read_workload(path: PathLike, encoding: str | None, table: Table) -> Listing:
     """One predicate a line. Blank lines, and those that start with -- or #, are passed over."""
-    data, notes = read_file(path).data, list[str]()
+    data, notes = read_file(path).data, list[Finding]()
     names = [column.name for column in table.cells.columns]
     lines = lines_of(data, encoding_of(data, encoding, notes, borrowed=True))
     predicates = [
@@ -62,7 +63,7 @@ def check_size(predicates: Sequence[Predicate], cells: Cells) -> None:
 
 
 def list_predicates(
-    predicates: Sequence[Predicate], selections: Iterable[Bools], table: Table, notes: list[str]
+    predicates: Sequence[Predicate], selections: Iterable[Bools], table: Table, notes: list[Finding]
 ) -> Listing:
     """`selections` say, for a batch of predicates at a time, which fine cells each selects."""
     fine, cells = table.fine_cells, table.cells
@@ -86,23 +87,19 @@ def list_predicates(
 
 
 def _grouped(
-    predicates: Sequence[Predicate], packed: np.ndarray, group: Ints, notes: list[str]
+    predicates: Sequence[Predicate], packed: np.ndarray, group: Ints, notes: list[Finding]
 ) -> Listing:
     touched = np.unpackbits(np.bitwise_or.reduce(packed), count=len(group)).view(bool)
     if not touched.any():
         raise InputError("None of the predicates selects any record of the table.")
     if len(empty := np.flatnonzero(~packed.any(axis=1))):
         first = predicates[empty[0]].place
-        notes.append(f"{len(empty):,} of the predicates select nobody. The first: {first}.")
+        notes.append(Finding("select-nobody", {"count": len(empty), "place": first}))
     ranked = np.where(touched, group, len(group))
     _, examples, group = np.unique(ranked, return_index=True, return_inverse=True)
     examples = examples[touched[examples]]
     if len(examples) > limits.UNSPLIT_CELLS:
-        notes.append(
-            f"The predicates tell apart {len(examples):,} groups of records, too many to learn all "
-            "together. Links between queries that lie far apart may be missed, so more may be "
-            "exposed than is found."
-        )
+        notes.append(Finding("many-groups", {"groups": len(examples)}))
     packed = np.concatenate([np.packbits(masks, axis=1) for masks in _bits(packed, examples)])
     texts = [predicate.text for predicate in predicates]
     return Listing(texts, packed, group, len(examples), _dimension(packed, len(examples)), notes)

@@ -11,11 +11,12 @@ import numpy as np
 
 from bitleak.core.arrays import Bools, Floats, Ints
 from bitleak.errors import InputError
+from bitleak.findings import Finding
 from bitleak.reading.formats.sources import open_source
 from bitleak.reading.raw import RawColumn, ReadOptions, Source, folded, listed, quoted
 from bitleak.reading.values import tidy
 from bitleak.sql.logs.answers import as_sums, is_unshown, read_numbers, without_codes
-from bitleak.sql.logs.asked import NO_SIDE, STATEMENT, Asked, Lookup, Reading, selections
+from bitleak.sql.logs.asked import NO_SIDE, STATEMENT, LoggedQuery, LogReader, Lookup, selections
 from bitleak.sql.logs.listing import Listing, list_predicates
 from bitleak.tables.categories import place_of
 from bitleak.tables.rows import collector_paused
@@ -82,7 +83,7 @@ def read_log(
     deterministic: bool = False,
 ) -> Log:
     """`options.missing` has the log's own items. If `deterministic`, no count is negative."""
-    reading, codes = Reading(table, options, lookup), listed(options.missing)
+    reader, codes = LogReader(table, options, lookup), listed(options.missing)
     # The other flags that say what the table's rows and values mean say nothing of a log's.
     options = replace(options, names=None, missing=None, verbatim=True)
     source = _opened(log, options)
@@ -93,7 +94,7 @@ def read_log(
     # Under another name, a column must show that it holds the queries.
     if folded(where.name) != "where" and not STATEMENT.match(str(where.values[0])):
         raise _lacking(source)
-    notes = [f"In the log: {note}" for note in source.notes]
+    notes = [Finding("in-log", {"finding": note}) for note in source.notes]
     categories = raw.pop("value", None) if table.values else None
     numbers = {
         name: _numbers(own, source, options, codes if own is reply else [], notes)
@@ -105,13 +106,11 @@ def read_log(
 
     first_rows = np.unique(where.codes, return_index=True)[1]
     asked = [
-        reading(f"Row {row + 1} of the log", "" if tidy(text) is None else str(text))
+        reader(int(row) + 1, "" if tidy(text) is None else str(text))
         for row, text in zip(first_rows, where.values, strict=True)
     ]
     if len(tables := {folded(own.table) for own in asked} - {""}) > 1:
-        notes.append(
-            f"The log reads several tables, {quoted(tables)}. All were taken for this one."
-        )
+        notes.append(Finding("several-tables", {"tables": sorted(tables)}))
     predicates = [own.predicate for own in asked]
     packed, side, records = _selected(asked, table, notes)
     side, records = side[where.codes], records[where.codes]
@@ -144,7 +143,7 @@ def read_log(
 
 
 def _selected(
-    asked: Sequence[Asked], table: Table, notes: list[str]
+    asked: Sequence[LoggedQuery], table: Table, notes: list[Finding]
 ) -> tuple[np.ndarray, Ints, Floats]:
     """For each: its cells as bits, its side, and the records of its average, or else NaN."""
     overs = {at: own.over for at, own in enumerate(asked) if own.over}
@@ -198,7 +197,7 @@ def _lacking(source: Source) -> InputError:
 
 
 def _numbers(
-    raw: RawColumn, source: Source, options: ReadOptions, items: list[str], notes: list[str]
+    raw: RawColumn, source: Source, options: ReadOptions, items: list[str], notes: list[Finding]
 ) -> Floats:
     try:
         return read_numbers(raw, source, options, items, notes)
@@ -228,7 +227,7 @@ def _counted(side: Ints, value: Floats | None, table: Table) -> Ints:
 
 
 def _of_categories(
-    side: Ints, counts_rows: Bools, value: RawColumn | None, table: Table, notes: list[str]
+    side: Ints, counts_rows: Bools, value: RawColumn | None, table: Table, notes: list[Finding]
 ) -> tuple[Ints, Bools]:
     """The value that each row counts, by its filter or by `value`, and which rows to keep."""
     name, named = table.secret_column.name, np.full(len(side), NO_SIDE)
@@ -251,12 +250,12 @@ def _of_categories(
             f"count the same, give --secret '{name}=VALUE'; if they add up a quantity, --bounds."
         )
     if silent.any():
-        notes.append(f"Left out for not asking about {name!r}: {silent.sum():,} rows of the log.")
+        notes.append(Finding("not-about-secret", {"column": name, "rows": int(silent.sum())}))
     return np.maximum(side, named).clip(0), ~silent
 
 
 def _about_the_secret(
-    side: Ints, counts_rows: Bools, has_value: bool, table: Table, notes: list[str]
+    side: Ints, counts_rows: Bools, has_value: bool, table: Table, notes: list[Finding]
 ) -> Bools:
     """Which rows to keep: a count of everyone in a group says nothing of their secrets."""
     name, silent = table.secret_column.name, (side == NO_SIDE) & (not has_value)
@@ -264,16 +263,10 @@ def _about_the_secret(
     if heads.all() and table.scale.tolerance:
         raise InputError(f"The log only counts rows, and never adds up the secret {name!r}.")
     if heads.all():
-        notes.append(
-            f"No statement in the log names {name!r}. Each was taken to count those with the "
-            "secret, as it does if its table holds only them."
-        )
+        notes.append(Finding("secret-never-named", {"column": name}))
         return heads
     if heads.any():
-        notes.append(f"Left out for not asking about {name!r}: {heads.sum():,} rows of the log.")
+        notes.append(Finding("not-about-secret", {"column": name, "rows": int(heads.sum())}))
     if (side >= 0).any() and (bare := int((silent & ~counts_rows).sum())):
-        notes.append(
-            f"{bare:,} filters in the log do not name {name!r}, though others do. They too were "
-            "taken to count those with the secret; take them out if they count everyone."
-        )
+        notes.append(Finding("secret-not-always-named", {"column": name, "rows": bare}))
     return ~heads

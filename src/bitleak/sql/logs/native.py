@@ -19,6 +19,7 @@ import numpy as np
 from bitleak import limits
 from bitleak.core.arrays import Bools, Ints
 from bitleak.errors import InputError
+from bitleak.findings import Finding
 from bitleak.reading.cleaning import Cleaner
 from bitleak.reading.column import Cells, Column
 from bitleak.reading.formats.dialects import quoted_name
@@ -39,7 +40,10 @@ _MOST_PAIRS = 10**7  # Of cells and values of the secret, which one statement ma
 
 
 class Unanswered(Exception):
-    """The database cannot be asked. The message says why, and holds no value."""
+    """The database cannot be asked. `finding` says why."""
+
+    def __init__(self, obstacle: str, place: str = "") -> None:
+        self.finding = Finding("not-in-database", {"obstacle": obstacle, "place": place})
 
 
 def has_database(table: Table) -> bool:
@@ -73,7 +77,7 @@ class Native(Selector):
     """
 
     def __init__(
-        self, predicates: Sequence[Predicate], tried: Cells, table: Table, notes: list[str]
+        self, predicates: Sequence[Predicate], tried: Cells, table: Table, notes: list[Finding]
     ) -> None:
         assert table.origin
         super().__init__(tried.columns, len(tried.sizes))
@@ -118,9 +122,9 @@ class Native(Selector):
         """By the columns that they name. A plain predicate is asked one comparison at a time."""
         places: dict[str, str] = {}
         tests: set[tuple[str, str]] = set()
-        for place, text, steps in self._predicates:
+        for place, text, steps, _ in self._predicates:
             if self._database.dialect in ("mysql", "postgres") and re.search(r"\\['\"]", text):
-                raise Unanswered(f"{place} has a backslash before a quote")  # Settings decide that.
+                raise Unanswered("backslash", place)  # Settings decide that.
             texts = [] if steps else [text]
             for name, test in {(step.name, step.test) for step in steps} - tests:
                 tests.add((name, test))
@@ -133,7 +137,7 @@ class Native(Selector):
             from bitleak.sql.logs.vetting import vetted
 
             if not (found := vetted(text, self._database.dialect, self._stored)):
-                raise Unanswered(f"{place} has SQL that bitleak does not send to it")
+                raise Unanswered("not-sent", place)
             questions[frozenset(found[1])].append(_Question(place, text, found[0]))
         return questions
 
@@ -142,10 +146,10 @@ class Native(Selector):
         tried = Cells.of([own.column for own in stored], self._count)
         secret = prod(len(own.level) for own in stored if own.position in self._read.secrets)
         if len(stored) > 1 and len(tried.sizes) * secret > _MOST_PAIRS:
-            raise Unanswered(f"{questions[0].place} names a secret that has too many values")
+            raise Unanswered("many-secrets", questions[0].place)
         self._spent += len(tried.sizes) * len(questions)
         if self._spent > limits.PREDICATE_EVALUATIONS:
-            raise Unanswered("the log compares too many values")
+            raise Unanswered("many-values")
         rows = self._rows(stored, questions)
         keys = zip(*(column.codes.tolist() for column in tried.columns), strict=True)
         group_of, width = {key: at for at, key in enumerate(keys)}, len(stored)
@@ -153,7 +157,7 @@ class Native(Selector):
             [group_of.get(tuple(map(_level, stored, row[:width])), -1) for row in rows], int
         )
         if len(np.setdiff1d(np.arange(len(group_of)), group)):
-            raise Unanswered("not every record's values stand in one of its rows")
+            raise Unanswered("records-absent")
         weight, *numbers = np.array([row[width:] for row in rows], np.int64)[group >= 0].T
         group = group[group >= 0]
         everyone = np.bincount(group, weight)
@@ -162,11 +166,7 @@ class Native(Selector):
             self._answers[question.text] = tried.of_record, np.packbits(2 * met > everyone)
             if ((met > 0) & (met < everyone)).any() and not self._warned:
                 self._warned = True
-                self._notes.append(
-                    f"{question.place} tells apart values that were read as one, such as two "
-                    "spellings, or two codes for no value. Such records go with the most of them, "
-                    "so more may be exposed than is found."
-                )
+                self._notes.append(Finding("splits-a-value", {"place": question.place}))
 
     def _rows(self, stored: list[_Stored], questions: list[_Question]) -> list[Sequence[Any]]:
         """The columns' values, how many rows have them, and the predicates' bits."""
@@ -185,7 +185,7 @@ class Native(Selector):
         try:
             return list(self._database.probe(positions, ["bitleak_rows_0", *numbers], over))
         except InputError:  # Its message may quote someone's value.
-            raise Unanswered(f"{questions[0].place}, or a later one, fails in it") from None
+            raise Unanswered("fails", questions[0].place) from None
 
     def _distinct(self, stored: list[_Stored], at: int) -> str:
         dialect, table = self._database.dialect, self._database.table

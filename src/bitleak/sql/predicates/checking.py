@@ -37,6 +37,8 @@ class Predicate(NamedTuple):
     text: str
     #: Its steps, if it is plain.
     steps: Sequence[Step] = ()
+    #: Its row, if it is from a log.
+    row: int = 0
 
 
 def unquoted(text: str) -> str:
