@@ -42,9 +42,9 @@ def rehearse(table: Table, listing: Listing | None = None) -> None:
             what = f"The predicate {listing.texts[line][:80]!r}"
             _compare(read, what, read.known, rows, [(listing.texts[line], selects[group])])
         return
-    for at, column in zip(read.known, table.cells.columns, strict=True):
+    for position, column in zip(read.known, table.cells.columns, strict=True):
         tests = [(text, meant[column.codes[cell]]) for text, meant in _tests_on(column)]
-        _compare(read, f"A predicate on the column {column.name!r}", [at], rows, tests)
+        _compare(read, f"A predicate on the column {column.name!r}", [position], rows, tests)
 
 
 def _spread(count: int, most: int = _SINGLES) -> list[int]:
@@ -69,7 +69,7 @@ def _compare(
     """Rows are matched by their values, as a database need not keep their order."""
     database = read.source.database
     assert database
-    columns = [read.columns[at].take(rows) for at in positions]
+    columns = [read.columns[position].take(rows) for position in positions]
     keys = zip(*(np.array([*map(repr, c.values)], object)[c.codes] for c in columns), strict=True)
     bits = sum(meant.astype(np.int64) << bit for bit, (_, meant) in enumerate(tests))
     meant = dict(zip(keys, np.asarray(bits).tolist(), strict=True))

@@ -17,7 +17,7 @@ def overview(survey: Survey, roles: Roles) -> str:
 
     helps = survey.singled_out(roles.known)
     role = dict.fromkeys(roles.known, "known") | dict.fromkeys(roles.secrets, "secret")
-    names = {at: _shortened(column.name) for at, column in survey.columns.items()}
+    names = {position: _shortened(column.name) for position, column in survey.columns.items()}
     width, digits = max(map(cell_len, [*names.values(), "column"])), len(str(max(names) + 1))
 
     def line(number: object, name: str, kind: str, distinct: str, more: str, role: str) -> str:
@@ -26,8 +26,15 @@ def overview(survey: Survey, roles: Roles) -> str:
 
     lines = [line("", "column", "kind", "distinct values", "singles out", "use as")]
     lines += [
-        line(at + 1, names[at], c.kind, f"{c.distinct:,}", f"{helps[at]:,}", role.get(at, ""))
-        for at, c in survey.columns.items()
+        line(
+            position + 1,
+            names[position],
+            c.kind,
+            f"{c.distinct:,}",
+            f"{helps[position]:,}",
+            role.get(position, ""),
+        )
+        for position, c in survey.columns.items()
     ]
     remarks = " ".join(_remarks(survey, roles))
     return "\n".join([*lines, "", textwrap.fill(remarks, 80, break_on_hyphens=False)])

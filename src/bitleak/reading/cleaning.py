@@ -59,8 +59,8 @@ class Cleaner:
         self._wordy = False
         self._declared = missing.declared(self._name, self._values, self._labels, options, secret)
         self.used.update(self._declared.values())
-        for at in self._declared:
-            self._values[at] = None
+        for code in self._declared:
+            self._values[code] = None
         self.column = self._column()
 
     def _column(self) -> Column:
@@ -74,16 +74,18 @@ class Cleaner:
         dialect = self._options.dialect or (database.dialect if database else "")
         # SQLite has no type for dates, so it keeps them as the file has them.
         as_text = view.kind == "text" or self._wordy or (dialect, view.kind) == ("sqlite", "date")
-        spellings = [self._spelled(at, view, as_text) for at in range(len(values))]
+        spellings = [self._spelled(code, view, as_text) for code in range(len(values))]
         if single:
             spellings = [
-                [as_single(s) if type(s) is float else s for s in own] for own in spellings
+                [as_single(s) if type(s) is float else s for s in spelled] for spelled in spellings
             ]
         if view.kind == "number":
             values = _without_residue(values)
         elif view.kind == "date":
             values = _without_zones(values)
-            spellings = [own or [value] for own, value in zip(spellings, values, strict=True)]
+            spellings = [
+                spelled or [value] for spelled, value in zip(spellings, values, strict=True)
+            ]
         elif view.kind == "text" and not self._secret:
             values = self._one_spelling(values)
         stored_name = self._raw.name if database else ""
@@ -92,20 +94,24 @@ class Cleaner:
         )
         return unmerged.merged(view.kind, values, spellings)
 
-    def _spelled(self, at: int, view: View, as_text: bool) -> list[Any]:
+    def _spelled(self, position: int, view: View, as_text: bool) -> list[Any]:
         """A file's "1.0" is its database's 1, but text must be matched as it is stored."""
-        stored, value, database = self._raw.values[at], view.levels[at], self._source.database
+        stored, value, database = (
+            self._raw.values[position],
+            view.levels[position],
+            self._source.database,
+        )
         if isinstance(stored, str) and (database or as_text):
             return [stored, value] if view.kind == "text" or value is None else [stored]
-        if at in self._declared:
+        if position in self._declared:
             code = tidy(stored)
             code = as_number(code) if view.kind == "number" else as_moment(code) or code
             return [stored if code is None or database else code, None]
         if value is None:
             if database and stored is not None:
                 return ["NaN", None]
-            if self._values[at] in self._labels:
-                return [self._values[at], None]
+            if self._values[position] in self._labels:
+                return [self._values[position], None]
         if database and _is_long(stored):
             return [stored]  # One float in a list makes a database compare all of it as floats.
         if view.kind != "date":
@@ -139,7 +145,7 @@ class Cleaner:
         if view.kind == "number" and self._are_codes(view.levels):
             kept = zip(texts.levels, plain, strict=True)
             return View("text", [None if value is None else text for text, value in kept]), view
-        codes = (tidy(self._raw.values[at]) for at in self._declared)
+        codes = (tidy(self._raw.values[position]) for position in self._declared)
         self._wordy |= any(as_number(code) is None and not as_moment(code) for code in codes)
         return self._labelled(view) or (view, self._compact(plain))
 
@@ -214,7 +220,7 @@ class Cleaner:
         if set(meanings.values()) == {0, 1}:
             rows = Counter(self._raw.codes.tolist())
             ranked = sorted(
-                (len(t) > 1, rows[at], t) for at, t in enumerate(texts) if t in meanings
+                (len(t) > 1, rows[code], t) for code, t in enumerate(texts) if t in meanings
             )
             usual = {meanings[text]: text for *_, text in ranked}
             same = {word: usual[yes] for word, yes in meanings.items() if word != usual[yes]}

@@ -54,13 +54,18 @@ class Column:
     def merged(self, kind: str, values: list[Any], spellings: list[list[Any]]) -> Column:
         """With a new value and new spellings for each level. Equal values become one level."""
         distinct = set(values)
-        levels = sorted(distinct - {None}) + [None] * (None in distinct)
+        levels = sorted(distinct - {None})
+        if None in distinct:
+            levels.append(None)
         code_of = {level: code for code, level in enumerate(levels)}
         codes = [code_of[value] for value in values]
         merged: list[list[Any]] = [[] for _ in levels]
         for code, spelled in zip(codes, spellings, strict=True):
             merged[code] += spelled
-        merged = [own if len(own) == 1 else list(dict.fromkeys(own)) for own in merged]
+        merged = [
+            stored_as if len(stored_as) == 1 else list(dict.fromkeys(stored_as))
+            for stored_as in merged
+        ]
         other = None
         if self.other:
             example = dict(zip(codes, self.other.levels, strict=True))
@@ -89,22 +94,22 @@ class Column:
         """The spans, if the database orders its values as they do; else the values themselves."""
         codes = self.spellings[-1] if self.levels[-1] is None else []
         spelled: list[list[Any]] = []
-        for span, own in zip(spans, self.spellings, strict=True):
+        for span, stored_as in zip(spans, self.spellings, strict=True):
             if span and self.single:
                 span = Span(*(tidy(as_single(end)) for end in span))
-            elif span and getattr(own[0], "tzinfo", None):
+            elif span and getattr(stored_as[0], "tzinfo", None):
                 span = Span(*(datetime(end.year, end.month, 1, tzinfo=UTC) for end in span))
-            if span and not all(_holds(span, spelling) for spelling in own):
+            if span and not all(_holds(span, spelling) for spelling in stored_as):
                 return self.spellings
             if span and any(_holds(span, code) for code in codes):
                 return self.spellings
-            spelled.append([span] if span else own)
+            spelled.append([span] if span else stored_as)
         return spelled
 
 
 def _span(value: Any, width: str) -> Span:
     if isinstance(value, date):
-        first = 12 * value.year + (value.month - 1) * (width == "month")
+        first = 12 * value.year + (value.month - 1 if width == "month" else 0)
         months = first, first + (12 if width == "year" else 1)
         return Span(*(date(month // 12, month % 12 + 1, 1) for month in months))
     if not 1e-300 < (step := Decimal(width)) < 1e300:

@@ -97,7 +97,7 @@ def as_moment(value: Any, order: str = "dmy", first_year: int = 1969) -> datetim
     named = [number for number, name in enumerate(_MONTHS, 1) if name.startswith(month)]
     hour = int(match["hour"] or 0)
     if match["half"]:
-        hour = hour % 12 + 12 * (match["half"] == "pm")
+        hour = hour % 12 + (12 if match["half"] == "pm" else 0)
     try:
         clock = time.fromisoformat(f"{hour:02}{match['clock'] or ''}{match['zone'] or ''}".upper())
         years = int(year) if len(year) == 4 else first_year + (int(year) - first_year) % 100

@@ -82,17 +82,21 @@ def declared(
     found = {}
     for item in items:
         column, _, code = item.partition("=")
-        own = bool(code) and folded(column) == folded(name)
-        word = _word(code if own else item)
+        is_for_column = bool(code) and folded(column) == folded(name)
+        word = _word(code if is_for_column else item)
         number, moment = as_number(word), as_moment(word)
-        if not (own or secret or number is None) and others and min(others) < number < max(others):
+        if (
+            not (is_for_column or secret or number is None)
+            and others
+            and min(others) < number < max(others)
+        ):
             continue
-        for at, value in enumerate(values):
-            same = number is not None and number == numbers[at]
+        for position, value in enumerate(values):
+            same = number is not None and number == numbers[position]
             same = same or bool(moment and moment in (as_moment(value), as_moment(value, "mdy")))
             texts = (value, labels.get(value))
             if same or any(text is not None and _word(text) == word for text in texts):
-                found[at] = item
+                found[position] = item
     return found
 
 
@@ -111,24 +115,24 @@ def suspects(numbers: Sequence[Any]) -> list[Any]:
     ([-9, -1], [8, 9], [])
     """
     low, high = 0, len(numbers)
-    for at in range(len(numbers) - 1, 0, -1):
-        if not _CODE.fullmatch(text := str(numbers[at])):
+    for rank in range(len(numbers) - 1, 0, -1):
+        if not _CODE.fullmatch(text := str(numbers[rank])):
             break
-        apart = numbers[at] >= 1.5 * float(numbers[at - 1]) and (at > 1 or numbers[at] > 9)
+        apart = numbers[rank] >= 1.5 * float(numbers[rank - 1]) and (rank > 1 or numbers[rank] > 9)
         if apart or text.startswith("9999"):
-            high = at
+            high = rank
     top = numbers[-1] if len(numbers) > 5 else 0
     if _ROUNDED_CODE.fullmatch(str(top)) and top > 20 * numbers[-2]:
         high = len(numbers) - 1
-    for at, number in enumerate(numbers[: high - 1]):
+    for rank, number in enumerate(numbers[: high - 1]):
         if not (number < 0 and (number in range(-9, 0) or _CODE.fullmatch(str(-number)))):
             break
-        if number <= -99 and number < 3 * numbers[at + 1]:
-            low = at + 1
+        if number <= -99 and number < 3 * numbers[rank + 1]:
+            low = rank + 1
         # -2, -1, 0, 1, 2 is a scale, and -1, 1 is no and yes.
-        scale = at > 0 and numbers[0] == -(at + 1)
-        if numbers[at + 1] >= 0 and not scale and (high - at > 2 or numbers[0] < -1):
-            low = at + 1
+        scale = rank > 0 and numbers[0] == -(rank + 1)
+        if numbers[rank + 1] >= 0 and not scale and (high - rank > 2 or numbers[0] < -1):
+            low = rank + 1
     return [*numbers[:low], *numbers[high:]]
 
 

@@ -90,8 +90,8 @@ class Source:
         ways: list[tuple[Callable[[str], str], dict[str, list[int]]]] = []
         for key in (str if self.database else str.strip), str.strip, folded, _uncommented:
             ways.append((key, defaultdict(list)))
-            for at, name in enumerate(self.names):
-                ways[-1][1][key(name)].append(at)
+            for position, name in enumerate(self.names):
+                ways[-1][1][key(name)].append(position)
         return ways
 
     @cached_property
@@ -132,8 +132,8 @@ class Source:
         rows: Iterator[Row] = iter(self.rows(wanted))
         while batch := list(islice(rows, 4096)):
             columns = zip(wanted, zip(*batch, strict=True), seen, codes, strict=True)
-            for at, values, code_of, out in columns:
-                closed = at not in whole and len(code_of) >= _GLANCE
+            for position, values, code_of, out in columns:
+                closed = position not in whole and len(code_of) >= _GLANCE
                 try:
                     out.append(_coded(values, code_of, closed))
                 except TypeError:  # Lists and objects count as their text.
@@ -142,10 +142,10 @@ class Source:
         if not wanted or not codes[0]:
             raise InputError("The table is empty: it has no rows.")
         read = {
-            at: RawColumn(self.names[at], list(values), np.concatenate(parts))
-            for at, values, parts in zip(wanted, seen, codes, strict=True)
+            position: RawColumn(self.names[position], list(values), np.concatenate(parts))
+            for position, values, parts in zip(wanted, seen, codes, strict=True)
         }
-        return {at: column._replace(as_read=column) for at, column in read.items()}
+        return {position: column._replace(as_read=column) for position, column in read.items()}
 
 
 def _coded(values: Sequence[Any], code_of: dict[Any, int], closed: bool) -> Ints:

@@ -82,7 +82,9 @@ def categories_of(
 
 def _too_many(name: str, values: list[Value], rows: Ints) -> str:
     order = np.argsort(-rows, kind="stable")[:_LISTED]
-    common = [f"{values[at].name!r} ({rows[at]:,} rows)" for at in order if rows[at] >= CROWD]
+    common = [
+        f"{values[place].name!r} ({rows[place]:,} rows)" for place in order if rows[place] >= CROWD
+    ]
     listed = f" The commonest are {', '.join(common)}." if common else ""
     return (
         f"The secret {name!r} has {len(values):,} values, and the limit is {limits.SECRET_VALUES}."
@@ -94,9 +96,9 @@ def _too_many(name: str, values: list[Value], rows: Ints) -> str:
 def place_of(text: object, values: Sequence[Value]) -> int | None:
     """Which value this is, however it is spelled. As written comes first: 345.1 is not 345.10."""
     for key in str, _loosely:
-        for at, value in enumerate(values):
+        for place, value in enumerate(values):
             if key(text) in (key(value.name), key(value.stored)):
-                return at
+                return place
     return None
 
 
@@ -109,9 +111,9 @@ def places_of(flag: str, text: str, values: Sequence[Value], people: Ints) -> li
     """The values that "A,B" names. `people` says how many hold each."""
     places = []
     for part in cut_at_commas(text, lambda part: place_of(part, values) is not None):
-        if (at := place_of(part, values)) is None:
+        if (place := place_of(part, values)) is None:
             common = [str(v.name) for v, n in zip(values, people, strict=True) if n >= CROWD]
             hint = f" {suggestions(part, common)}" if common else ""
             raise InputError(f"{flag} names {part!r}, which is no value of the secret.{hint}")
-        places.append(at)
+        places.append(place)
     return places

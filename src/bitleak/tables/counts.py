@@ -31,19 +31,21 @@ def build_counted(read: Rows, secret: str, others: Mapping[int, RawColumn], **sc
     column = read.frequency
     assert column is not None
     read = _without_thousands(read, column)
-    at, category = read.secret(secret)
-    own, counts = read.columns[at], _numbers(read, column)
-    totals = TotalRows(read, column, np.nan_to_num(counts), own.codes, np.arange(len(counts)))
-    totals.of_secret(own, category)
-    totals.of_columns({**others, **read.columns}, at)
+    secret_at, category = read.secret(secret)
+    secrets, counts = read.columns[secret_at], _numbers(read, column)
+    totals = TotalRows(read, column, np.nan_to_num(counts), secrets.codes, np.arange(len(counts)))
+    totals.of_secret(secrets, category)
+    totals.of_columns({**others, **read.columns}, secret_at)
     if (dropped := totals.dropped & ~totals.of_known).any():
         # Such a row stands for nobody, and takes another's secret, as "Total" is none.
         nobody = read.columns[column]
         codes = np.where(dropped, len(nobody.values), nobody.codes)
-        everyone, other = np.arange(len(codes)), own.codes[np.argmin(totals.dropped)]
+        everyone, other = np.arange(len(codes)), secrets.codes[np.argmin(totals.dropped)]
         columns = {
             column: RawColumn(nobody.name, [*nobody.values, 0], codes),
-            at: own._replace(codes=np.where(dropped, other, own.codes)).take(everyone),
+            secret_at: secrets._replace(codes=np.where(dropped, other, secrets.codes)).take(
+                everyone
+            ),
         }
         read = replace(read, columns=read.columns | columns)
     table = build_table(read, secret, **scale)
@@ -56,30 +58,34 @@ def denominator_doubts(read: Rows, secret: str, table: Table) -> list[Finding]:
     """A warning, if a numeric secret looks like so many people out of another column's."""
     if not (table.scale.tolerance and table.scale.whole) or read.person is not None:
         return []
-    at, (rows, first) = read.secret(secret)[0], np.unique(table.rows - 1, return_index=True)
+    secret_at, (rows, first) = read.secret(secret)[0], np.unique(table.rows - 1, return_index=True)
     cells, values = table.fine_cells.of_record[first], table.secret[first]
     # A table of a quantity's frequencies has the same few values in each cell.
     repeats = len(np.unique(cells)) < len(rows) and 2 * len(np.unique(values)) <= len(rows)
     if values.min() < 0 or (repeats and read.frequency is not None):
         return []
-    named = [own for own in read.glanced if people.names_a_denominator(read.columns[own])]
-    if any(people.names_people(read.columns[own]) for own in read.glanced if own not in read.known):
-        named = [own for own in named if "denom" in folded(read.columns[own].name)]
-    for own in named if read.frequency is None else [read.frequency]:
-        name, counts = read.columns[own].name.strip(), _numbers(read, own)[rows]
-        if own != at and (counts >= values).any() and not (counts < values).any():
+    named = [other for other in read.glanced if people.names_a_denominator(read.columns[other])]
+    if any(
+        people.names_people(read.columns[other])
+        for other in read.glanced
+        if other not in read.known
+    ):
+        named = [other for other in named if "denom" in folded(read.columns[other].name)]
+    for other in named if read.frequency is None else [read.frequency]:
+        name, counts = read.columns[other].name.strip(), _numbers(read, other)[rows]
+        if other != secret_at and (counts >= values).any() and not (counts < values).any():
             facts = {"secret": table.secret_name, "column": name}
-            return [Finding("may-be-numerator", {**facts, "is_frequency": own == read.frequency})]
+            return [Finding("may-be-numerator", {**facts, "is_frequency": other == read.frequency})]
     return []
 
 
-def _numbers(read: Rows, at: int) -> Floats:
-    return people.whole_numbers(read.columns[at])[read.columns[at].codes]
+def _numbers(read: Rows, position: int) -> Floats:
+    return people.whole_numbers(read.columns[position])[read.columns[position].codes]
 
 
-def _without_thousands(read: Rows, at: int) -> Rows:
+def _without_thousands(read: Rows, position: int) -> Rows:
     """1.000 people are a thousand in some countries, but 1.250 may be a survey's weight."""
-    raw, (shown, sure) = read.columns[at], read.source.decimal
+    raw, (shown, sure) = read.columns[position], read.source.decimal
     texts = [text for value in raw.values if isinstance(text := tidy(value), str)]
     pointed = [text for text in texts if _THOUSANDS.fullmatch(text)]
     mark = read.options.decimal or (shown if sure else None)
@@ -98,7 +104,9 @@ def _without_thousands(read: Rows, at: int) -> Rows:
         v if (number := as_number(tidy(v), mark or ".")) is None else number for v in raw.values
     ]
     source = replace(read.source, uses=read.source.uses | {"decimal"})
-    return replace(read, source=source, columns=read.columns | {at: raw._replace(values=values)})
+    return replace(
+        read, source=source, columns=read.columns | {position: raw._replace(values=values)}
+    )
 
 
 def _out_of(
@@ -106,17 +114,17 @@ def _out_of(
 ) -> Table:
     """Each row becomes two: those who have the secret, and the rest."""
     source, options = read.source, read.options
-    (at, category), whole = read.secret(secret), source.require(options.out_of or "")
+    (secret_at, category), whole = read.secret(secret), source.require(options.out_of or "")
     if category is not None or any(value is not None for value in scale.values()):
         raise InputError(
             "With --out-of, --secret names a column that counts the people who have it: leave out "
             "=VALUE, --bounds and --tolerance."
         )
-    if whole == at or whole in read.known:
+    if whole == secret_at or whole in read.known:
         raise InputError("The column of --out-of cannot also be the secret or a known column.")
-    read = _without_thousands(_without_thousands(read, at), whole)
-    name, of = (read.columns[own].name.strip() for own in (at, whole))
-    (yes, used), (everyone, also_used) = _people_in(read, at), _people_in(read, whole)
+    read = _without_thousands(_without_thousands(read, secret_at), whole)
+    name, of = (read.columns[position].name.strip() for position in (secret_at, whole))
+    (yes, used), (everyone, also_used) = _people_in(read, secret_at), _people_in(read, whole)
     absent = np.isnan(yes + everyone)
     if len(over := np.flatnonzero(yes > everyone)):
         raise InputError(f"In row {over[0] + 1}, {name!r} is more than {of!r}, which it is out of.")
@@ -128,18 +136,20 @@ def _out_of(
         )
     side, row = np.repeat([1, 0], size), np.tile(np.arange(size), 2)
     totals = TotalRows(read, whole, counts, side, row)
-    totals.of_columns({**others, **read.columns}, at)
+    totals.of_columns({**others, **read.columns}, secret_at)
 
     mark, end = name, len(source.names)
     while source.find(mark) is not None:
         mark += "_"
     values, codes = np.unique(counts, return_inverse=True)
     side[(absent | totals.dropped)[row]] = 2
-    columns = {own: raw._replace(codes=raw.codes[row]) for own, raw in read.columns.items()}
+    columns = {
+        position: raw._replace(codes=raw.codes[row]) for position, raw in read.columns.items()
+    }
     columns[end] = RawColumn(mark, ["no", "yes", None], side).take(np.arange(len(side)))
     columns[end + 1] = RawColumn(of, values.tolist(), codes)
     spent = (used | also_used).difference(
-        *(_declared(read, own).values() for own in (*read.known, *read.filtered))
+        *(_declared(read, position).values() for position in (*read.known, *read.filtered))
     )
     split = replace(
         read,
@@ -167,16 +177,16 @@ def _out_of(
     )
 
 
-def _declared(read: Rows, at: int) -> dict[int, str]:
-    raw, count = read.columns[at], at not in (*read.known, *read.filtered)
+def _declared(read: Rows, position: int) -> dict[int, str]:
+    raw, count = read.columns[position], position not in (*read.known, *read.filtered)
     return missing.declared(raw.name, list(map(tidy, raw.values)), {}, read.options, count)
 
 
-def _people_in(read: Rows, at: int) -> tuple[Floats, set[str]]:
+def _people_in(read: Rows, position: int) -> tuple[Floats, set[str]]:
     """A column of counts, with NaN for no value, and the items of --missing that had a part."""
-    raw, declared = read.columns[at], _declared(read, at)
+    raw, declared = read.columns[position], _declared(read, position)
     absent = people.blank(raw) | np.isin(raw.codes, list(declared))
-    counts = np.where(absent, np.nan, _numbers(read, at))
+    counts = np.where(absent, np.nan, _numbers(read, position))
     if len(bad := np.flatnonzero(np.isnan(counts) & ~absent)):
         raise InputError(
             f"--out-of needs the true, whole numbers of people, and {raw.name!r} has none in row "

@@ -27,7 +27,11 @@ _TELLING = 10
 
 
 class TotalRows:
-    """Finds the rows that count people again. It has parts of rows, each with one secret."""
+    """Finds the rows that count people again.
+
+    `counts`, `secret` and `row` describe groups of people who share a row and a secret. A row is
+    one group with --frequency, and two with --out-of. `column` is the column of counts.
+    """
 
     def __init__(self, read: Rows, column: int, counts: Floats, secret: Ints, row: Ints) -> None:
         self._read, self._column = read, column
@@ -42,21 +46,24 @@ class TotalRows:
     def of_secret(self, raw: RawColumn, category: str | None) -> None:
         """Hearing loss can be total too, so only the numbers can tell."""
         held = np.bincount(raw.codes, self._counts, len(raw.values))
-        for at, value in enumerate(raw.values):
+        for code, value in enumerate(raw.values):
             label = folded(str(value))
             if not may_mean_all(label) or label == folded(category or ""):
                 continue
-            apart = abs(2 * held[at] - held.sum())
-            if apart <= _ROUNDING * held[at] * ("total" in label) and self._tracks(raw.codes == at):
-                self._drop(raw.codes == at, "totals", raw)
-            elif "total" in label and 2 * held[at] > held.sum() * (1 - _ROUNDING):
+            apart = abs(2 * held[code] - held.sum())
+            allowed = _ROUNDING * held[code] if "total" in label else 0
+            if apart <= allowed and self._tracks(raw.codes == code):
+                self._drop(raw.codes == code, "totals", raw)
+            elif "total" in label and 2 * held[code] > held.sum() * (1 - _ROUNDING):
                 self._doubt(
                     "total-is-a-value", column=raw.name, value=mentions(raw, [tidy(value)])[0]
                 )
 
     def _tracks(self, total: Bools) -> bool:
         """Whether these rows hold about as many as the others in each cell too."""
-        keys = np.column_stack([self._read.columns[at].codes for at in self._read.known])
+        keys = np.column_stack(
+            [self._read.columns[position].codes for position in self._read.known]
+        )
         cell = np.unique(keys, axis=0, return_inverse=True)[1].ravel()
         apart = np.bincount(cell, np.where(total, self._counts, -self._counts))
         return bool(np.abs(apart).sum() <= 2 * _ROUNDING * self._counts[total].sum())
@@ -66,18 +73,20 @@ class TotalRows:
         cells = (row[self._column] for row in read.source.totals if len(row) > self._column)
         mark = read.options.decimal or read.source.decimal[0]
         total = sum(as_number(tidy(cell), mark) or 0 for cell in cells)
-        for at in read.known:
+        for position in read.known:
             left = np.flatnonzero(~self.dropped)
-            margin = people.margin(columns[at].take(left), columns[self._column].take(left))
+            margin = people.margin(columns[position].take(left), columns[self._column].take(left))
             self.of_known[left[margin]] = self.dropped[left[margin]] = True
             total = total or self._counts[np.isin(self._row, left[margin])].sum()
         self._find_subgroup()
-        for at in sorted(
-            columns.keys() - {secret, self._column}, key=lambda at: at not in read.known
+        for position in sorted(
+            columns.keys() - {secret, self._column}, key=lambda position: position not in read.known
         ):
-            values = map(tidy, columns[at].values)
-            if at in read.known or any(v is not None and as_number(v) is None for v in values):
-                self._of_column(columns[at], total)
+            values = map(tidy, columns[position].values)
+            if position in read.known or any(
+                v is not None and as_number(v) is None for v in values
+            ):
+                self._of_column(columns[position], total)
         held = self._held().sum()
         if held > total * (1 + _ROUNDING) > 0 and not self._doubted:
             self._doubt("more-than-totals", times=float(held / total))
@@ -93,7 +102,7 @@ class TotalRows:
             from bitleak.sql.predicates.engine import select_subgroup
 
             with suppress(InputError):  # It is reported when the table is built.
-                raws = (read.columns[at].take(rows) for at in read.filtered)
+                raws = (read.columns[position].take(rows) for position in read.filtered)
                 cells = Cells.of(
                     [Cleaner(r, read.source, read.options).column for r in raws], len(rows)
                 )
@@ -104,13 +113,15 @@ class TotalRows:
         used = np.flatnonzero(held)
         used = used[np.argsort(self._row[used], kind="stable")]
         tallies: dict[int, int] = {}
-        parts = (own[used].astype(np.int64).tolist() for own in (codes, self._secret % 64, held))
+        parts = (
+            array[used].astype(np.int64).tolist() for array in (codes, self._secret % 64, held)
+        )
         for code, secret, count in zip(*parts, strict=True):
             tallies[code] = tallies.get(code, 0) + (count << 48 * secret)
         order, everyone = list(tallies), sum(tallies.values())
         halves = (code for code in order if 2 * tallies[code] == everyone)
         labelled = [code for code in halves if may_mean_all(folded(str(raw.values[code])))]
-        found = labelled[:1] or [order[at] for at in subtotals(list(tallies.values()))]
+        found = labelled[:1] or [order[position] for position in subtotals(list(tallies.values()))]
         if not found:
             return
         rows = np.isin(raw.codes, found) & self.inside

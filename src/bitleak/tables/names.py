@@ -64,5 +64,9 @@ def topic_of(name: str) -> str:
     ['age', 'money', 'age', '']
     """
     words = _words(name)
-    words += ["".join(words[at : at + n]) for n in (2, 3) for at in range(len(words) - n + 1)]
+    words += [
+        "".join(words[position : position + n])
+        for n in (2, 3)
+        for position in range(len(words) - n + 1)
+    ]
     return next((t for t, pattern in _PATTERNS.items() if any(map(pattern.fullmatch, words))), "")

@@ -55,10 +55,10 @@ def _bare(name: str) -> str:
 def worth_a_glance(names: Sequence[str]) -> list[int]:
     """The columns whose names say that they may tell whose row it is, or how many people's."""
     found = (
-        [at for at, name in enumerate(names) if pattern.fullmatch(_bare(name))][:2]
+        [position for position, name in enumerate(names) if pattern.fullmatch(_bare(name))][:2]
         for pattern in (_PERSON, _PERHAPS_PERSON, _COUNT, _PERHAPS_COUNT, _DENOMINATOR)
     )
-    return sorted({at for some in found for at in some})
+    return sorted({position for some in found for position in some})
 
 
 def blank(raw: RawColumn) -> Bools:
@@ -130,12 +130,14 @@ def margin(column: RawColumn, frequency: RawColumn) -> Bools:
     """The rows of a table of counts that count everyone again, under a value such as "Total"."""
     counts = np.nan_to_num(whole_numbers(frequency))[frequency.codes]
     people = np.bincount(column.codes, counts, len(column.values))
-    for at, value in enumerate(column.values):
+    for code, value in enumerate(column.values):
         label = folded(str(value))
         # ALL is also a leukaemia, so such a word must hold as many people as the other values.
-        again = 2 * people[at] == people.sum() or ("total" in label and people[at] < people.sum())
+        again = 2 * people[code] == people.sum() or (
+            "total" in label and people[code] < people.sum()
+        )
         if again and may_mean_all(label):
-            return np.asarray(column.codes == at)
+            return np.asarray(column.codes == code)
     return np.zeros(len(counts), bool)
 
 

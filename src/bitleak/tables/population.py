@@ -110,33 +110,39 @@ class _People:
         self.rows: Ints = np.arange(len(self._raw[read.known[0]].codes))
         if read.person is not None:
             owner = people.owners(self._raw[read.person])
-            self._raw = {at: people.filled_in(raw, owner) for at, raw in self._raw.items()}
-            known = [self._raw[at] for at in read.known]
+            self._raw = {
+                position: people.filled_in(raw, owner) for position, raw in self._raw.items()
+            }
+            known = [self._raw[position] for position in read.known]
             self.rows, _ = people.one_row_each(owner, np.zeros(len(owner)), known, self.notes)
         elif read.frequency is not None:
             counts = people.frequencies(self._raw[read.frequency], self.rows)
             self.rows = np.repeat(self.rows, counts)
         else:
-            cell = Cells.of([self.column(at) for at in read.known], len(self.rows)).of_record
-            glanced = [self._raw[at] for at in read.glanced if at not in read.known]
+            cell = Cells.of(
+                [self.column(position) for position in read.known], len(self.rows)
+            ).of_record
+            glanced = [
+                self._raw[position] for position in read.glanced if position not in read.known
+            ]
             found = [people.several_rows_each(raw, self.rows, cell) for raw in glanced]
             has_ids, secret = any(map(people.names_people, glanced)), np.zeros(len(cell))
             found += (people.a_row_for_many(raw, cell, secret, has_ids) for raw in glanced)
             self.notes += [note for note in found if note][:1]
         self.used.update(flag for flag in _PEOPLE if getattr(read.options, flag))
 
-    def column(self, at: int) -> Column:
-        cleaner = Cleaner(self._raw[at].take(self.rows), self.read.source, self.read.options)
+    def column(self, position: int) -> Column:
+        cleaner = Cleaner(self._raw[position].take(self.rows), self.read.source, self.read.options)
         self.used |= {flag.removeprefix("--") for flag in cleaner.used}
-        self.notes += cleaner.notes + doubts(cleaner.column, self._raw[at])
+        self.notes += cleaner.notes + doubts(cleaner.column, self._raw[position])
         return cleaner.column
 
     def key(self, name: str) -> Column:
         """A column as finely as the audit uses it."""
-        read, at = self.read, self.read.source.require(name)
-        column = self.column(at)
-        if at in read.widths and at not in (*read.filtered, *read.targeting):
-            return column.binned(read.widths[at]) or column
+        read, position = self.read, self.read.source.require(name)
+        column = self.column(position)
+        if position in read.widths and position not in (*read.filtered, *read.targeting):
+            return column.binned(read.widths[position]) or column
         return column
 
     def texts(self, name: str) -> list[str]:
@@ -148,23 +154,25 @@ class _People:
         if self.read.where:
             from bitleak.sql.predicates.engine import select_subgroup
 
-            cells = Cells.of([self.column(at) for at in self.read.filtered], len(self.rows))
+            cells = Cells.of(
+                [self.column(position) for position in self.read.filtered], len(self.rows)
+            )
             _, meets = select_subgroup(self.read.where, cells, self.read.source.names, "")
             self.rows = self.rows[meets]
 
     def marked(self, is_member: np.ndarray) -> Rows:
-        read, at = self.read, len(self.read.source.names)
+        read, end = self.read, len(self.read.source.names)
         name = SECRET
         while read.source.find(name) is not None:
             name += "_"
-        columns = {own: raw.take(self.rows) for own, raw in self._raw.items()}
+        columns = {position: raw.take(self.rows) for position, raw in self._raw.items()}
         return replace(
             read,
             source=replace(read.source, names=[*read.source.names, name]),
             options=replace(read.options, person=None, frequency=None),
             columns=columns
-            | {at: RawColumn(name, ["outside", "member"], is_member.astype(np.int64))},
-            secrets=[at],
+            | {end: RawColumn(name, ["outside", "member"], is_member.astype(np.int64))},
+            secrets=[end],
             person=None,
             frequency=None,
             glanced=read.glanced if read.person is read.frequency is None else [],
@@ -178,17 +186,17 @@ def _match(members: _People, everyone: _People, ids: Sequence[str]) -> np.ndarra
     """
     read, count = everyone.read, len(members.rows)
     key, odd = np.zeros(count + len(everyone.rows), np.int64), []
-    for at in dict.fromkeys((*read.known, *read.filtered, *read.targeting)):
-        name = read.source.names[at]
+    for position in dict.fromkeys((*read.known, *read.filtered, *read.targeting)):
+        name = read.source.names[position]
         codes = _shared_codes(members.key(name), everyone.key(name))
         if strangers := np.isin(codes[:count], codes[count:], invert=True).sum():
             odd.append(f"{strangers:,} have a value of {name.strip()!r} that nobody there has")
         key = ranks(key * (codes.max() + 1) + codes)
-    own, theirs = key[:count], key[count:]
-    wanted, held = (np.bincount(keys, minlength=key.max() + 1) for keys in (own, theirs))
+    ours, theirs = key[:count], key[count:]
+    wanted, held = (np.bincount(keys, minlength=key.max() + 1) for keys in (ours, theirs))
     if excess := int(np.maximum(wanted - held, 0).sum()):
         if lacking := int(wanted[held == 0].sum()):
-            first = members.rows[np.argmax(held[own] == 0)] + 1
+            first = members.rows[np.argmax(held[ours] == 0)] + 1
             cause = (
                 f"{lacking:,} of the {count:,} members match nobody in --population, first in "
                 f"row {first}"
@@ -213,16 +221,18 @@ def _match(members: _People, everyone: _People, ids: Sequence[str]) -> np.ndarra
     return np.asarray(place < wanted[theirs])
 
 
-def _shared_codes(own: Column, theirs: Column) -> Ints:
+def _shared_codes(ours: Column, theirs: Column) -> Ints:
     """One code for a value in either column, the first one's rows first."""
-    pairs = [(a, b) for a in own.views for b in theirs.views if a.kind == b.kind]
+    pairs = [(a, b) for a in ours.views for b in theirs.views if a.kind == b.kind]
     if pairs:
         levels = [view.levels for view in pairs[0]]
     else:  # One stray word makes a column of numbers text.
-        levels = [list(map(_as_text, column.levels)) for column in (own, theirs)]
+        levels = [list(map(_as_text, column.levels)) for column in (ours, theirs)]
     code_of: dict[object, int] = {}
     codes = (np.array([code_of.setdefault(v, len(code_of)) for v in some]) for some in levels)
-    return np.concatenate([c[column.codes] for c, column in zip(codes, (own, theirs), strict=True)])
+    return np.concatenate(
+        [c[column.codes] for c, column in zip(codes, (ours, theirs), strict=True)]
+    )
 
 
 def _as_text(level: Any) -> str:

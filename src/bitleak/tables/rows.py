@@ -92,10 +92,10 @@ def read_rows(
 
     hidden = [secret_in(source, secret)[0] for secret in secrets]
     known_at = known_positions(source, parts)
-    if both := [source.names[at] for at in hidden if at in known_at]:
+    if both := [source.names[position] for position in hidden if position in known_at]:
         raise InputError(f"The secret {both[0]!r} cannot also be one of the known columns.")
     widths = {source.require(column): width for column, width in (bins or {}).items()}
-    if stray := [source.names[at] for at in widths if at not in known_at]:
+    if stray := [source.names[position] for position in widths if position not in known_at]:
         raise InputError(f"--bin names {stray[0]!r}, which is not a known column.")
     filtered = _mentioned(source, where) if where else []
     targeting = _mentioned(source, target) if target is not None else []
@@ -109,7 +109,7 @@ def read_rows(
     if person in hidden or frequency in hidden:
         raise InputError("The secret cannot also be the column of --person or --frequency.")
 
-    extra = [at for at in (person, frequency) if at is not None]
+    extra = [position for position in (person, frequency) if position is not None]
     glanced = [] if extra else worth_a_glance(source.names)
     positions = [*hidden, *known_at, *filtered, *targeting, *extra, *map(source.require, also)]
     columns = source.read(positions, glanced)
@@ -174,4 +174,6 @@ def _mentioned(source: Source, where: str) -> list[int]:
     from bitleak.sql.predicates.checking import names_in
 
     names = names_in(where)
-    return sorted({at for name in names if name.strip() and (at := source.find(name)) is not None})
+    return sorted(
+        {position for name in names if name.strip() and (position := source.find(name)) is not None}
+    )

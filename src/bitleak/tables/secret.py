@@ -69,10 +69,10 @@ def _suspects(column: Column) -> list[Any]:
 def _neither_yes_nor_no(column: Column) -> list[str]:
     """The other answers, such as "Not tested", in a column that is mostly yes or no."""
     rows, meanings = np.bincount(column.codes), [as_yes(level) for level in column.levels]
-    others = [at for at, level in enumerate(column.levels) if level and meanings[at] is None]
+    others = [code for code, level in enumerate(column.levels) if level and meanings[code] is None]
     if not {0, 1} <= set(meanings) or 2 * rows[others].sum() > rows.sum():
         return []
-    return [column.levels[at] for at in others if rows[at] >= CROWD]
+    return [column.levels[code] for code in others if rows[code] >= CROWD]
 
 
 def _of_category(
@@ -90,14 +90,14 @@ def _of_category(
 
     found, parts = [False] * len(column.levels), cut_at_commas(category, matching)
     for part in parts:
-        if (own := matching(part)) is None:
+        if (matched := matching(part)) is None:
             rows, names = np.bincount(column.codes), views[0].levels
             common = [
                 str(v) for v, n in zip(names, rows, strict=False) if n >= CROWD and v is not None
             ]
             hint = suggestions(part, common) if 0 < len(common) <= 50 else ""
             raise InputError(f"No record has {column.name} = {part!r}. {hint}".strip())
-        found = [either or same for either, same in zip(found, own, strict=True)]
+        found = [either or same for either, same in zip(found, matched, strict=True)]
     others = [level for level, same in zip(column.levels, found, strict=True) if not same]
     marks = {level for level in others if is_absent(level)}
     notes += code_advice(column, raw, [level for level in others if level not in marks])
@@ -151,7 +151,7 @@ def _may_spell(text: str, category: str) -> bool:
     """Whether a text is the category's initial, or differs from it only in dots and quotes."""
     if as_number(category) is not None:
         return False
-    bare, wanted = (re.sub(r"[.'\"]", "", folded(each)) for each in (text, category))
+    bare, wanted = (re.sub(r"[.'\"]", "", folded(spelling)) for spelling in (text, category))
     return bare == wanted or (bare.isalpha() and wanted.isalpha() and bare == wanted[0])
 
 

@@ -22,7 +22,7 @@ def subtotals(tallies: list[Tally]) -> list[int]:
         if found := _after_their_parts(tallies, least):
             return found
         if found := _after_their_parts(tallies[::-1], least):
-            return sorted(last - at for at in found)
+            return sorted(last - position for position in found)
     return _in_blocks(tallies)
 
 
@@ -31,14 +31,14 @@ def _after_their_parts(tallies: list[Tally], least: int) -> list[int]:
     found: list[int] = []
     open_ones: list[int] = []
     sums, depth = [0], {0: 0}  # Of the first so many values that no subtotal has covered yet.
-    for at, tally in enumerate(tallies):
+    for position, tally in enumerate(tallies):
         start = depth.get(sums[-1] - tally)
         if start is not None and len(open_ones) - start >= least:
-            found.append(at)
+            found.append(position)
             for covered in sums[start + 1 :]:
                 del depth[covered]
             del open_ones[start:], sums[start + 1 :]
-        open_ones.append(at)
+        open_ones.append(position)
         sums.append(sums[-1] + tally)
         depth[sums[-1]] = len(open_ones)
     return found if set(open_ones) <= set(found) and 2 * len(found) < len(tallies) else []
@@ -46,12 +46,12 @@ def _after_their_parts(tallies: list[Tally], least: int) -> list[int]:
 
 def _in_blocks(tallies: list[Tally]) -> list[int]:
     """Everyone by district, then everyone by region, and so on. The longest block is kept."""
-    ends = {total: at for at, total in enumerate(accumulate(tallies), 1)}
+    ends = {total: position for position, total in enumerate(accumulate(tallies), 1)}
     for times in 4, 3, 2:
-        each, rest = divmod(sum(tallies), times)
-        cuts = [0, *(ends.get(each * (block + 1), 0) for block in range(times))]
+        per_block, rest = divmod(sum(tallies), times)
+        cuts = [0, *(ends.get(per_block * (block + 1), 0) for block in range(times))]
         if not rest and all(cuts[1:]):
             *shorter, longest = sorted(map(range, cuts, cuts[1:]), key=len)
             if len(longest) > len(shorter[-1]):
-                return sorted(at for block in shorter for at in block)
+                return sorted(position for block in shorter for position in block)
     return []

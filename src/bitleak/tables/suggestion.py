@@ -46,23 +46,25 @@ def suggest(
     taken = {*(secrets or ()), *known, *survey.reserved}
     free = [
         column
-        for at, column in survey.columns.items()
-        if at not in taken and column.distinct > 1 and names.count(names[at]) == 1
+        for position, column in survey.columns.items()
+        if position not in taken and column.distinct > 1 and names.count(names[position]) == 1
     ]
     # A column such as "count" or "ref" says something of the row, and nothing of the person.
     clerical = {
-        c.at for c in free if not c.topic and c.kind != "yes/no" and people.worth_a_glance([c.name])
+        c.position
+        for c in free
+        if not c.topic and c.kind != "yes/no" and people.worth_a_glance([c.name])
     }
-    personal = [c for c in free if c.kind != "identifier" and c.at not in clerical]
+    personal = [c for c in free if c.kind != "identifier" and c.position not in clerical]
     if secrets is not None and not secrets:
         fit = [c for c in personal if c.topic in _SECRET_TOPICS and can_be_secret(c, published)]
-        secrets = [min(fit, key=_as_secret).at] if fit else []
+        secrets = [min(fit, key=_as_secret).position] if fit else []
     hidden = list(secrets or ())
     if not known:
         if published:
             personal = [c for c in personal if c.distinct <= _ROWS and c.kind != "date"]
-        known = _known([c for c in personal if c.at not in hidden])
-        known = known or [c.at for c in free if c.at not in hidden][:1]
+        known = _known([c for c in personal if c.position not in hidden])
+        known = known or [c.position for c in free if c.position not in hidden][:1]
     return Roles(hidden, list(known))
 
 
@@ -81,26 +83,30 @@ def seems_coded(column: Profile, published: bool) -> bool:
 def _as_secret(column: Profile) -> tuple[int, ...]:
     # Of equals the last is taken, as tables tend to put who someone is before what they said.
     kind = "category" if column.distinct == 2 and column.kind != "yes/no" else column.kind
-    return _SECRET_TOPICS.index(column.topic), _SECRET_KINDS.index(kind), -column.at
+    return _SECRET_TOPICS.index(column.topic), _SECRET_KINDS.index(kind), -column.position
 
 
 def _known(columns: list[Profile]) -> list[int]:
     """The finest column of each likely topic. If names say too little, the first that may do."""
     named = [
-        max(own, key=lambda column: column.distinct)
+        max(on_topic, key=lambda column: column.distinct)
         for topic in KNOWN_TOPICS
-        if (own := [column for column in columns if column.topic == topic])
+        if (on_topic := [column for column in columns if column.topic == topic])
     ]
     if len(named) < 2:
         # Outsiders seldom know a measurement to its decimals.
         others = [c for c in columns if not c.topic and c.kind != "number"]
         named += sorted(others, key=lambda column: column.kind == "yes/no")[: 2 - len(named)]
-    return [column.at for column in named[:_KNOWN]]
+    return [column.position for column in named[:_KNOWN]]
 
 
 def rows_that_are_not_people(survey: Survey, roles: Roles, groups: Ints) -> list[Finding]:
     """Signs that the table needs --person or --frequency."""
-    others = [c.raw for at, c in survey.columns.items() if at not in (*roles.secrets, *roles.known)]
+    others = [
+        c.raw
+        for position, c in survey.columns.items()
+        if position not in (*roles.secrets, *roles.known)
+    ]
     secret, has_ids = survey.columns[roles.secrets[0]].codes, any(map(people.names_people, others))
     notes = [people.several_rows_each(raw, np.arange(len(groups)), groups) for raw in others]
     notes += [people.a_row_for_many(raw, groups, secret.astype(float), has_ids) for raw in others]

@@ -32,8 +32,8 @@ _ENOUGH_ROWS = 20
 
 @dataclass(frozen=True)
 class Profile:
-    #: Its position in the source.
-    at: int
+    #: Among the source's columns.
+    position: int
     name: str
     #: "yes/no", "category", "text", "whole number", "number", "date", "identifier", "constant"
     #: or "empty".
@@ -74,8 +74,8 @@ class Survey:
     def groups(self, positions: Iterable[int]) -> Ints:
         """For each row, a code that the rows which agree on these columns share."""
         groups = np.zeros(len(self.weights), np.int64)
-        for at in positions:
-            groups = _split(groups, self.columns[at])
+        for position in positions:
+            groups = _split(groups, self.columns[position])
         return groups
 
     def alone(self, groups: Ints) -> int:
@@ -86,10 +86,10 @@ class Survey:
         groups = self.groups(known)
         alone = self.alone(groups)
         return {
-            at: alone - self.alone(self.groups(other for other in known if other != at))
-            if at in known
+            position: alone - self.alone(self.groups(other for other in known if other != position))
+            if position in known
             else self.alone(_split(groups, column)) - alone
-            for at, column in self.columns.items()
+            for position, column in self.columns.items()
         }
 
 
@@ -103,10 +103,10 @@ def survey(source: Source, options: ReadOptions, named: Iterable[int] = ()) -> S
         raise InputError(source.header_hint())
     whose = options.person, options.frequency or options.out_of
     person, frequency = (source.require(name) if name else None for name in whose)
-    reserved = frozenset(at for at in (person, frequency) if at is not None)
+    reserved = frozenset(position for position in (person, frequency) if position is not None)
     wanted = _worth_listing(source.names, {*named, *reserved})
     most = _READ // max(len(wanted), 10)
-    raw = replace(source, rows=lambda at: islice(source.rows(at), most)).read(wanted)
+    raw = replace(source, rows=lambda position: islice(source.rows(position), most)).read(wanted)
     rows = len(raw[wanted[0]].codes)
 
     weights = np.ones(rows)
@@ -116,7 +116,10 @@ def survey(source: Source, options: ReadOptions, named: Iterable[int] = ()) -> S
     elif frequency is not None:
         weights = np.nan_to_num(people.whole_numbers(raw[frequency]))[raw[frequency].codes]
     typed = _TYPED // len(wanted)
-    columns = {at: _profile(at, own, source, options, typed) for at, own in raw.items()}
+    columns = {
+        position: _profile(position, column, source, options, typed)
+        for position, column in raw.items()
+    }
     return Survey(source, columns, weights, reserved, whole=rows < most)
 
 
@@ -124,15 +127,17 @@ def _worth_listing(names: Sequence[str], named: set[int]) -> list[int]:
     """The named columns, then some of each topic, and then the first."""
     seen = Counter[str]()
 
-    def turn(at: int) -> int:
-        seen[topic := topic_of(names[at])] += 1
-        return 0 if at in named else 1 if topic and seen[topic] <= 3 else 2
+    def turn(position: int) -> int:
+        seen[topic := topic_of(names[position])] += 1
+        return 0 if position in named else 1 if topic and seen[topic] <= 3 else 2
 
-    usable = [at for at, name in enumerate(names) if name.strip()]
+    usable = [position for position, name in enumerate(names) if name.strip()]
     return sorted(sorted(usable, key=turn)[: max(_COLUMNS, len(named))])
 
 
-def _profile(at: int, raw: RawColumn, source: Source, options: ReadOptions, typed: int) -> Profile:
+def _profile(
+    position: int, raw: RawColumn, source: Source, options: ReadOptions, typed: int
+) -> Profile:
     if len(raw.values) <= typed:
         column, unsettled = _cleaned(raw, source, options)
         codes, distinct = column.codes, len(column.levels) - (column.levels[-1] is None)
@@ -143,7 +148,7 @@ def _profile(at: int, raw: RawColumn, source: Source, options: ReadOptions, type
         )
         codes, distinct = raw.codes, len(raw.values) - raw.values.count("") - raw.values.count(None)
     kind = _kind(raw, column, distinct)
-    return Profile(at, raw.name.strip(), kind, distinct, codes, raw, unsettled)
+    return Profile(position, raw.name.strip(), kind, distinct, codes, raw, unsettled)
 
 
 def _cleaned(raw: RawColumn, source: Source, options: ReadOptions) -> tuple[Column, str]:

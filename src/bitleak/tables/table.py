@@ -136,9 +136,9 @@ class _Builder:
     def __init__(self, read: Rows, secret: str, called: str | None) -> None:
         self._read, self._options, self._secret = read, read.options, called or secret
         self._raw, self.notes = dict(read.columns), list(read.source.notes)
-        self._at, self._category = read.secret(secret)
-        self._column_name = called or self._raw[self._at].name
-        self._rows = np.arange(len(self._raw[self._at].codes))
+        self._secret_at, self._category = read.secret(secret)
+        self._column_name = called or self._raw[self._secret_at].name
+        self._rows = np.arange(len(self._raw[self._secret_at].codes))
         self._left_out: list[tuple[str, int]] = []
         self._people: Ints | None = None
         self._values: tuple[Value, ...] = ()
@@ -146,7 +146,7 @@ class _Builder:
 
     def table(self, bounds: Bounds | None, tolerance: float | None) -> Table:
         read, total = self._read, len(self._rows)
-        hidden, raw = self._column(self._at), self._raw[self._at]
+        hidden, raw = self._column(self._secret_at), self._raw[self._secret_at]
         whole_column = self._category is None
         if words := whole_column and holds_words(hidden, self._options.categories):
             values, yes = presence(hidden), list[str]()
@@ -165,8 +165,11 @@ class _Builder:
         outside = np.setdiff1d(candidates, self._rows, True) if read.source.database else None
         secret_rows = self._one_record_a_person(values, owner)
 
-        fine = [self._column(at) for at in read.known]
-        coarse = [self._binned(at, column) for at, column in zip(read.known, fine, strict=True)]
+        fine = [self._column(position) for position in read.known]
+        coarse = [
+            self._binned(position, column)
+            for position, column in zip(read.known, fine, strict=True)
+        ]
         secret = values[secret_rows]
         scale = scale_of(self._secret, secret, bounds, tolerance, self.notes, len(self._values))
         cells = Cells.of(coarse, len(secret))
@@ -205,13 +208,15 @@ class _Builder:
 
     def _are_codes(self, values: Floats, bounds: Bounds | None, tolerance: float | None) -> bool:
         """Two numbers, such as 1 and 2, are no quantity unless the user says so."""
-        own = values[self._rows]
-        ends = own.min(), own.max()
-        two = bounds is None and tolerance is None and ends != (0, 1) and np.isin(own, ends).all()
+        secrets = values[self._rows]
+        ends = secrets.min(), secrets.max()
+        two = (
+            bounds is None and tolerance is None and ends != (0, 1) and np.isin(secrets, ends).all()
+        )
         return self._options.categories or bool(two)
 
-    def _column(self, at: int) -> Column:
-        raw, private = self._raw[at].take(self._rows), at in self._read.secrets
+    def _column(self, position: int) -> Column:
+        raw, private = self._raw[position].take(self._rows), position in self._read.secrets
         cleaner = Cleaner(raw, self._read.source, self._options, private)
         self._used |= cleaner.used
         self.notes += cleaner.notes + ([] if private else doubts(cleaner.column, raw))
@@ -222,7 +227,7 @@ class _Builder:
         self._rows = self._rows[kept]
 
     def _keep_those_with_a_secret(self, values: Floats) -> None:
-        raw, absent = self._raw[self._at], np.isnan(values)
+        raw, absent = self._raw[self._secret_at], np.isnan(values)
         if absent.any():
             marks = [tidy(value) for value in raw.take(np.flatnonzero(absent)).values]
             declared = listed(self._options.missing)
@@ -240,7 +245,7 @@ class _Builder:
             others = values[self._rows[rest]]
             if len(others) < 3 or values[row] <= 1 or not math.isclose(values[row], others.sum()):
                 continue
-            known = (self._raw[at].take(np.array([row])) for at in self._read.known)
+            known = (self._raw[position].take(np.array([row])) for position in self._read.known)
             # A sum may be someone's value by chance, most of all at the top of a sorted table.
             enough = 10 if end == "last" or others.max() <= 1 else 50
             if np.count_nonzero(others) >= enough or all(people.blank(c)[0] for c in known):
@@ -250,26 +255,28 @@ class _Builder:
 
     def _drop_subtotals(self, values: Floats) -> None:
         """Rows with no known value whose secret is the sum of the run above them."""
-        own = values[self._rows]
-        candidates = np.flatnonzero(own > 1)
+        secrets = values[self._rows]
+        candidates = np.flatnonzero(secrets > 1)
         # The column with the fewest values is the quickest to rule most rows out.
-        for raw in sorted((self._raw[at] for at in self._read.known), key=lambda r: len(r.values)):
+        for raw in sorted(
+            (self._raw[position] for position in self._read.known), key=lambda r: len(r.values)
+        ):
             candidates = candidates[people.blank(raw.take(self._rows[candidates]))]
-        totals, start, sums = [], 0, np.r_[0, np.cumsum(own)]
+        totals, start, sums = [], 0, np.r_[0, np.cumsum(secrets)]
         for end in candidates.tolist():
-            if end - start > 1 and math.isclose(own[end], sums[end] - sums[start]):
+            if end - start > 1 and math.isclose(secrets[end], sums[end] - sums[start]):
                 totals.append(end)
                 start = end + 1
         # One sum may be chance. A grand total is not the sum of the last run.
         if len(totals) >= max(2, len(candidates) - 1):
             self.notes.append(Finding("sums-of-runs", {"rows": len(totals)}))
-            self._keep(~np.isin(np.arange(len(own)), totals), "totals")
+            self._keep(~np.isin(np.arange(len(secrets)), totals), "totals")
 
     def _drop_margins(self) -> None:
         if self._read.frequency is None:
             return
-        for at in self._read.known:
-            column = self._raw[at].take(self._rows)
+        for position in self._read.known:
+            column = self._raw[position].take(self._rows)
             margin = people.margin(column, self._raw[self._read.frequency].take(self._rows))
             if margin.any():
                 self.notes.append(Finding("margin-left-out", {"column": column.name}))
@@ -280,8 +287,10 @@ class _Builder:
         if self._read.person is None:
             return None
         owner = people.owners(self._raw[self._read.person])
-        for at in {*self._read.known, *self._read.filtered, *self._read.targeting} - {self._at}:
-            self._raw[at] = people.filled_in(self._raw[at], owner)
+        for position in {*self._read.known, *self._read.filtered, *self._read.targeting} - {
+            self._secret_at
+        }:
+            self._raw[position] = people.filled_in(self._raw[position], owner)
         if lost := len(np.setdiff1d(owner, owner[self._rows])):
             self.notes.append(Finding("people-without-secret", {"people": lost}))
         return owner
@@ -296,8 +305,8 @@ class _Builder:
     def _meets(self, flag: str, predicate: str, columns: Sequence[int]) -> tuple[str, Bools]:
         from bitleak.sql.predicates.engine import select_subgroup
 
-        source, private = self._read.source, self._raw[self._at].name.strip()
-        cells = Cells.of([self._column(at) for at in columns], len(self._rows))
+        source, private = self._read.source, self._raw[self._secret_at].name.strip()
+        cells = Cells.of([self._column(position) for position in columns], len(self._rows))
         for column in cells.columns:
             self.notes += compared_as_text(column, predicate)
         return select_subgroup(predicate, cells, source.names, private, flag)
@@ -306,7 +315,7 @@ class _Builder:
         """Make `rows` hold a row for each person, and return the rows that hold their secrets."""
         rows = self._rows
         if owner is not None:
-            known = [self._raw[at].take(rows) for at in self._read.known]
+            known = [self._raw[position].take(rows) for position in self._read.known]
             first, highest = people.one_row_each(
                 owner[rows], values[rows], known, self.notes, categories=bool(self._values)
             )
@@ -322,12 +331,12 @@ class _Builder:
                 self._used.add("--frequency")
         return self._rows
 
-    def _binned(self, at: int, column: Column) -> Column:
+    def _binned(self, position: int, column: Column) -> Column:
         if column.levels == [None]:
             self.notes.append(Finding("empty-column", {"column": column.name}))
         elif self._read.laid_out and people.looks_merged(column):
             self.notes.append(Finding("looks-merged", {"column": column.name}))
-        if (width := self._read.widths.get(at)) is None:
+        if (width := self._read.widths.get(position)) is None:
             return column
         if binned := column.binned(width):
             return binned
@@ -340,10 +349,16 @@ class _Builder:
         read = self._read
         if read.person is not None or read.frequency is not None:
             return
-        columns = {at: self._raw[at] for at in read.glanced if at not in read.secrets}
+        columns = {
+            position: self._raw[position]
+            for position in read.glanced
+            if position not in read.secrets
+        }
         found = [people.several_rows_each(raw, self._rows, cell) for raw in columns.values()]
         has_ids = any(map(people.names_people, columns.values()))
-        counts = (raw.take(self._rows) for at, raw in columns.items() if at not in read.known)
+        counts = (
+            raw.take(self._rows) for position, raw in columns.items() if position not in read.known
+        )
         found += [people.a_row_for_many(raw, cell, secret, has_ids) for raw in counts]
         self.notes += [note for note in found if note][:1]
 

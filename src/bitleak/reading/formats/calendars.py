@@ -41,7 +41,9 @@ def calendar_of(maker: str, display: str | None) -> Callable[[float], object] | 
     >>> print(calendar_of("Stata", "%tdDD/NN/CCYY")(366), calendar_of("Stata", "%9.0g"))
     1961-01-01 00:00:00 None
     """
-    starts = (own for mark, own in _FORMATS[maker].items() if re.match(mark, display or "", re.I))
+    starts = (
+        convert for mark, convert in _FORMATS[maker].items() if re.match(mark, display or "", re.I)
+    )
     if (moment := next(starts, None)) is None:
         return None
 

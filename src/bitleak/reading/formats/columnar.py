@@ -108,13 +108,15 @@ class _Relation:
         self, positions: list[int], tests: Sequence[str] = (), over: str = ""
     ) -> Iterator[Row]:
         wanted, zones = [], {}
-        for at, (name, kind, *_) in enumerate(self._columns[i] for i in positions):
+        for place, (name, kind, *_) in enumerate(self._columns[i] for i in positions):
             # DuckDB needs an extra package to hand over times with a zone.
             if kind == "TIMESTAMP WITH TIME ZONE":
                 wanted.append(f"make_timestamp(epoch_us({quoted_name(name)}))")
-                zones[at] = self.zones.get(name, UTC)
+                zones[place] = self.zones.get(name, UTC)
+            elif "ZONE" in kind:
+                wanted.append(f"{quoted_name(name)}::VARCHAR")
             else:
-                wanted.append(quoted_name(name) + "::VARCHAR" * ("ZONE" in kind))
+                wanted.append(quoted_name(name))
         first = f"{self._sql} LIMIT {PROBED_ROWS}" if tests else self._sql
         rows = self.run(f"SELECT {', '.join([*wanted, *tests])} FROM {over or first}", bool(over))
         return (_zoned(list(row), zones) for row in rows) if zones else rows
@@ -166,6 +168,6 @@ class _Relation:
 
 
 def _zoned(row: list[Any], zones: dict[int, tzinfo]) -> Row:
-    for at, zone in zones.items():
-        row[at] = row[at] and row[at].replace(tzinfo=UTC).astimezone(zone)
+    for place, zone in zones.items():
+        row[place] = row[place] and row[place].replace(tzinfo=UTC).astimezone(zone)
     return row

@@ -48,13 +48,16 @@ def open_database(url: str, table: str | None, verbatim: bool = False) -> Source
     singles = frozenset(name for name in names if isinstance(types[name], single) and not verbatim)
 
     def rows(positions: list[int], tests: Sequence[str] = (), over: str = "") -> Iterator[Row]:
-        wanted: list[Any] = [sa.column(names[at]) for at in positions]
+        wanted: list[Any] = [sa.column(names[place]) for place in positions]
         mending: dict[int, Any] = {}
-        for at, column in enumerate(names[i] for i in positions):
+        for place, column in enumerate(names[i] for i in positions):
             if column in singles and dialect == "mysql":  # It would print only six digits.
-                wanted[at], mending[at] = wanted[at].op("+")(sa.literal_column("0e0")), _shortest
+                wanted[place], mending[place] = (
+                    wanted[place].op("+")(sa.literal_column("0e0")),
+                    _shortest,
+                )
             elif not verbatim and getattr(types[column], "timezone", False):
-                mending[at] = _by_utc
+                mending[place] = _by_utc
         query = sa.select(*wanted, *map(sa.literal_column, tests))
         if over:
             query = query.select_from(sa.text(over.replace(":", r"\:")))
@@ -66,7 +69,9 @@ def open_database(url: str, table: str | None, verbatim: bool = False) -> Source
                 stack.enter_context(_restrained(connection, dialect))
             for row in connection.execution_options(yield_per=4096).execute(query):
                 if mending:
-                    row = [mending[at](v) if at in mending else v for at, v in enumerate(row)]
+                    row = [
+                        mending[place](v) if place in mending else v for place, v in enumerate(row)
+                    ]
                 yield row
 
     whole = ".".join(quoted_name(part, dialect) for part in (schema, name) if part)

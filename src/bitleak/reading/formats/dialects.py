@@ -30,6 +30,7 @@ def literal(value: Any, dialect: str = "") -> str:
     if isinstance(value, int) or (isinstance(value, float) and math.isfinite(value)):
         text = repr(value)
         # DuckDB reads plain digits as a DECIMAL, whose conversion can be a last place off.
-        return text + "e0" * (isinstance(value, float) and len(text) > 15 and "e" not in text)
+        is_long = isinstance(value, float) and len(text) > 15 and "e" not in text
+        return f"{text}e0" if is_long else text
     text = str(value).replace("\\", "\\\\") if dialect == "mysql" else str(value)
     return "'" + text.replace("'", "''") + "'"

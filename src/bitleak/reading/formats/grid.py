@@ -49,18 +49,18 @@ def open_grid(
     if not head:
         raise InputError("The table is empty: it has no header and no rows.")
     full = 0.7 * max(filled(row) for _, row in head)
-    at = max(
+    start = max(
         range(len(head)), key=lambda i: (hint_count(head[i][1], hints), filled(head[i][1]) > full)
     )
     header: Row = listed(options.names)
     if header:
-        at = _first_row(head, header)
-        body, above = head[at:], "text-above-rows"
+        start = _first_row(head, header)
+        body, above = head[start:], "text-above-rows"
     else:
-        header, body, above = head[at][1], head[at + 1 :], "text-above-header"
-    if at:
-        notes.append(Finding(above, {"line": head[at][0]}))
-    others = [row for _, row in head[max(0, at - 1) : at] if filled(row) > 1]
+        header, body, above = head[start][1], head[start + 1 :], "text-above-header"
+    if start:
+        notes.append(Finding(above, {"line": head[start][0]}))
+    others = [row for _, row in head[max(0, start - 1) : start] if filled(row) > 1]
     sample = [row for _, row in body[3:]]
     while not options.verbatim and len(sample) > 2 and len(body) > len(sample):
         if not _is_heading(body[0][1], sample):
@@ -93,19 +93,19 @@ def open_grid(
 def _first_row(head: list[tuple[int, Row]], names: Row) -> int:
     """In a file without a header, the first row that is wider than a title."""
     widest = max(len(row) for _, row in head)
-    used = max(at + 1 for _, row in head for at, cell in enumerate(row) if str(cell).strip())
+    used = max(index + 1 for _, row in head for index, cell in enumerate(row) if str(cell).strip())
     if not any(len(row) == len(names) for _, row in head) and used != len(names):
         raise InputError(f"--names has {len(names)} names, but the file has {widest} columns.")
-    return next((at for at, (_, row) in enumerate(head) if filled(row) > 1), 0)
+    return next((index for index, (_, row) in enumerate(head) if filled(row) > 1), 0)
 
 
 def _names(header: Row, others: list[Row]) -> list[str]:
     """A column with no name in the header takes the one above or below, if that is new."""
     names = [str(cell) for cell in header]
     for row in others:
-        for at, cell in enumerate(row[: len(names)]):
-            if not names[at].strip() and folded(str(cell)) not in map(folded, names):
-                names[at] = str(cell)
+        for position, cell in enumerate(row[: len(names)]):
+            if not names[position].strip() and folded(str(cell)) not in map(folded, names):
+                names[position] = str(cell)
     return names
 
 
@@ -157,7 +157,7 @@ def _has_row_names(header: Row, body: list[Row]) -> bool:
         return False
     # A comma in every row's number also makes one field too many. An id then moves to the left.
     keys = 2 if folded(str(header[0])).endswith("id") else 1
-    distinct = all(len({row[at] for row in rows}) == len(rows) for at in range(keys))
+    distinct = all(len({row[position] for row in rows}) == len(rows) for position in range(keys))
     return distinct and len(rows) > 1 and any(filled(row[-1:]) for row in rows)
 
 

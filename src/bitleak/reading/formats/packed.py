@@ -71,8 +71,8 @@ def _unpacked(content: Unpacked, member: str | None, path: PathLike) -> Unpacked
 def _table_among(names: Iterable[str], member: str | None, path: PathLike) -> tuple[str, bool]:
     files = [name for name in names if not name.endswith("/")]
     for name in files if member else ():
-        own = PurePosixPath(name)
-        if folded(member or "") in map(folded, (name, own.name, own.stem)):
+        inner = PurePosixPath(name)
+        if folded(member or "") in map(folded, (name, inner.name, inner.stem)):
             return name, True
     tables = [name for name in files if not _BESIDE.search(name)] or files
     if len(tables) != 1:

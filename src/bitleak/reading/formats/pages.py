@@ -120,7 +120,7 @@ def _delimiter(lines: list[str]) -> str | None:
 
     def fit(delimiter: str) -> int:
         cells = (line.split(delimiter) for line in lines if delimiter in line)
-        return sum(any(_NUMBER.fullmatch(cell.strip()) for cell in own) for own in cells)
+        return sum(any(_NUMBER.fullmatch(cell.strip()) for cell in row) for row in cells)
 
     best = max("\t;|,", key=fit)
     numbered = sum(bool(re.search(r"\s\d[\d,.]*\s*$", line)) for line in lines)

@@ -40,7 +40,7 @@ def open_statistical(data: bytes, path: Path, encoding: str | None) -> Source | 
         try:
             return getattr(pyreadstat, function)(file, output_format="dict", **given, **options)
         except (pyreadstat.ReadstatError, pyreadstat.PyreadstatError, ValueError) as error:
-            hint = " Name its code page with --encoding." * ("cod" in str(error))
+            hint = " Name its code page with --encoding." if "cod" in str(error) else ""
             reason = "its text is not UTF-8" if isinstance(error, UnicodeError) else error
             raise InputError(f"{path} is not a readable {maker} file: {reason}.{hint}") from None
 
@@ -55,12 +55,14 @@ def open_statistical(data: bytes, path: Path, encoding: str | None) -> Source | 
         labels = {n: formats[f] for n, f in about.variable_to_label.items() if f in formats}
 
     def rows(positions: list[int]) -> Iterator[Row]:
-        wanted = [names[at] for at in positions]
+        wanted = [names[position] for position in positions]
         columns = read(reader, io.BytesIO(data), usecols=wanted)[0]
         return zip(*(columns[name] for name in wanted), strict=True)
 
     displays = about.original_variable_types.items()
-    calendars = {name: own for name, display in displays if (own := calendar_of(maker, display))}
+    calendars = {
+        name: calendar for name, display in displays if (calendar := calendar_of(maker, display))
+    }
     return Source(f"a {maker} file", names, rows, set(given), labels=labels, calendars=calendars)
 
 

@@ -171,8 +171,8 @@ def open_json(data: bytes, declared: str | None) -> Source:
             try:
                 parsed = json.loads(line) if line.strip() else []
             except (ValueError, RecursionError) as error:
-                at = number + getattr(error, "lineno", 1) - 1 if whole else number
-                raise InputError(f"Line {at} is not valid JSON.") from None
+                faulty = number + getattr(error, "lineno", 1) - 1 if whole else number
+                raise InputError(f"Line {faulty} is not valid JSON.") from None
             for item in parsed if isinstance(parsed, list) else [parsed]:
                 if not isinstance(item, dict):
                     raise InputError(f"Line {number} is not a JSON object of column: value.")
@@ -187,6 +187,6 @@ def open_json(data: bytes, declared: str | None) -> Source:
     names = list(keys)
 
     def rows(positions: list[int]) -> Iterator[Row]:
-        return ([item.get(names[at]) for at in positions] for item in objects())
+        return ([item.get(names[position]) for position in positions] for item in objects())
 
     return Source("JSON", names, rows, {"encoding"}, notes)

@@ -49,7 +49,7 @@ def _refuse_uncomputed(data: bytes, sheets: Collection[str]) -> None:
     written, values = (
         openpyxl.load_workbook(io.BytesIO(data), data_only=only) for only in (False, True)
     )
-    for sheet in (own for own in written.worksheets if own.title in sheets):
+    for sheet in (tab for tab in written.worksheets if tab.title in sheets):
         cells = [cell for row in sheet.iter_rows() for cell in row]
         counted = any(isinstance(cell.value, int | float) for cell in cells)
         for cell in (cell for cell in cells if counted and cell.data_type == "f"):

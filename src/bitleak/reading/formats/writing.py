@@ -45,8 +45,8 @@ def write_csv(
 
 def rewritten(document: Document, changes: Changes) -> bytes:
     """The bytes of a copy. Changes to other documents are passed over."""
-    own = {place: text for place, text in changes.items() if place[0] in document.pages}
-    return (_workbook if document.format == "xlsx" else _text)(document, own)
+    relevant = {place: text for place, text in changes.items() if place[0] in document.pages}
+    return (_workbook if document.format == "xlsx" else _text)(document, relevant)
 
 
 def _text(document: Document, changes: Changes) -> bytes:

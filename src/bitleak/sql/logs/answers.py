@@ -35,12 +35,12 @@ def read_numbers(
             f"--missing {shlex.quote(f'answer={value}')}."
         )
 
-    own = {f"{raw.name.strip()}={item.partition('=')[2]}": item for item in items}
+    item_of = {f"{raw.name.strip()}={item.partition('=')[2]}": item for item in items}
     values = [tidy(value) for value in raw.values]
-    coded = missing.declared(raw.name, values, {}, replace(options, missing=list(own)), False)
-    if idle := [item for key, item in own.items() if key not in coded.values()]:
+    coded = missing.declared(raw.name, values, {}, replace(options, missing=list(item_of)), False)
+    if idle := [item for key, item in item_of.items() if key not in coded.values()]:
         notes.append(Finding("idle-missing-in-log", {"items": ",".join(idle)}))
-    shown = [None if at in coded or is_unshown(v) else v for at, v in enumerate(values)]
+    shown = [None if code in coded or is_unshown(v) else v for code, v in enumerate(values)]
     return numbers_of(Cleaner(raw._replace(values=shown), source, options).column, complaint)
 
 

@@ -61,17 +61,19 @@ class LogReader:
             return joined(place, parts)._replace(row=row)
 
         found = parse_statement(place, text, self._dialect, has_database(self._table))
-        how, column, own = found.how, found.column, []
+        how, column, implied = found.how, found.column, []
         if how == "sum" and found.over is None:
             if _same(column, self._options.frequency or self._options.out_of):
                 how, column = "count", None
             elif self._options.out_of and _same(column, self._table.secret_name):
                 column = None
         if column is not None:
-            own = self._summed(place, column) if how == "sum" else self._counted(place, column, how)
+            implied = (
+                self._summed(place, column) if how == "sum" else self._counted(place, column, how)
+            )
         over = None if found.over is None else of(*found.conditions, *found.over)
         return LoggedQuery(
-            of(*found.conditions, *found.case, *own), how != "sum", found.table, over
+            of(*found.conditions, *found.case, *implied), how != "sum", found.table, over
         )
 
     def _summed(self, place: str, column: str) -> list[str]:
@@ -151,19 +153,19 @@ def selections(
         yield from _evaluated(predicates, fine, table, notes)
         return
     real = np.unique(fine.of_record * len(secret.levels) + secret.codes, return_index=True)[1]
-    own, has = fine.of_record[real], (table.secret[real] == 1).astype(np.int64)
+    real_cell, has = fine.of_record[real], (table.secret[real] == 1).astype(np.int64)
     levels = secret.codes[[table.secret.argmin(), table.secret.argmax()]]
     if table.values:
         has, levels = table.secret[real].astype(np.int64), np.array([v.level for v in table.values])
-    cell = np.r_[np.tile(np.arange(count), len(levels)), own]
+    cell = np.r_[np.tile(np.arange(count), len(levels)), real_cell]
     like = np.r_[np.repeat(levels, count), secret.codes[real]]
     columns = [replace(column, codes=column.codes[cell]) for column in fine.columns]
     tried = Cells([*columns, replace(secret, codes=like)], np.ones_like(cell), cell)
     for selected in _evaluated(predicates, tried, table, notes):
-        each, actual = np.split(selected, [len(levels) * count], axis=1)
-        each = each.reshape(len(selected), len(levels), count)
-        fits, kept = (actual == each[:, has, own]).all(axis=1), np.asarray(each.any(axis=2))
-        same, one_side = (each == each[:, :1]).all(axis=(1, 2)), kept.sum(axis=1) == 1
+        as_if, actual = np.split(selected, [len(levels) * count], axis=1)
+        as_if = as_if.reshape(len(selected), len(levels), count)
+        fits, kept = (actual == as_if[:, has, real_cell]).all(axis=1), np.asarray(as_if.any(axis=2))
+        same, one_side = (as_if == as_if[:, :1]).all(axis=(1, 2)), kept.sum(axis=1) == 1
         if len(odd := np.flatnonzero(~(fits & (same | one_side & (not table.scale.tolerance))))):
             whom = "one of its values" if table.values else "those with the secret or those without"
             raise InputError(
@@ -171,4 +173,4 @@ def selections(
                 f"just keep {whom}. Leave such rows out of the log."
             )
         sides += np.select([one_side, kept[:, 0]], [kept.argmax(axis=1), NO_SIDE], _NOBODY).tolist()
-        yield np.asarray(each.any(axis=1))
+        yield np.asarray(as_if.any(axis=1))

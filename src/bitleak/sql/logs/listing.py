@@ -122,8 +122,8 @@ def _dimension(packed: np.ndarray, groups: int) -> int:
         if np.ptp(linked := label[members]):
             label[np.isin(label, linked)] = linked.min()
     return sum(
-        _rank(packed[label[firsts] == own], np.flatnonzero(label == own))
-        for own in np.unique(label)
+        _rank(packed[label[firsts] == component], np.flatnonzero(label == component))
+        for component in np.unique(label)
     )
 
 

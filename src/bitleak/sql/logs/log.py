@@ -69,8 +69,8 @@ def split_missing(options: ReadOptions, in_use: Iterable[str]) -> tuple[list[str
     """
     names = {*_COLUMNS["answer"], "above"} - (set(map(folded, in_use)) - {"answer"})
     items = listed(options.missing)
-    own = [item for item in items if "=" in item and folded(item.partition("=")[0]) in names]
-    return [item for item in items if item not in own], own
+    of_log = [item for item in items if "=" in item and folded(item.partition("=")[0]) in names]
+    return [item for item in items if item not in of_log], of_log
 
 
 @collector_paused()
@@ -89,7 +89,8 @@ def read_log(
     source = _opened(log, options)
     found = _found(source)
     read = source.read(found.values())
-    raw = {name: read[at].take(np.arange(len(read[at].codes))[:most]) for name, at in found.items()}
+    wanted = np.arange(len(read[found["where"]].codes))[:most]
+    raw = {name: read[position].take(wanted) for name, position in found.items()}
     where, reply = raw.pop("where"), raw["answer" if "answer" in raw else "above"]
     # Under another name, a column must show that it holds the queries.
     if folded(where.name) != "where" and not STATEMENT.match(str(where.values[0])):
@@ -97,8 +98,8 @@ def read_log(
     notes = [Finding("in-log", {"finding": note}) for note in source.notes]
     categories = raw.pop("value", None) if table.values else None
     numbers = {
-        name: _numbers(own, source, options, codes if own is reply else [], notes)
-        for name, own in raw.items()
+        name: _numbers(column, source, options, codes if column is reply else [], notes)
+        for name, column in raw.items()
     }
     shown, thresholds = _replies(numbers)
     if thresholds is None and table.scale.bounds[0] >= 0:
@@ -109,16 +110,16 @@ def read_log(
         reader(int(row) + 1, "" if tidy(text) is None else str(text))
         for row, text in zip(first_rows, where.values, strict=True)
     ]
-    if len(tables := {folded(own.table) for own in asked} - {""}) > 1:
+    if len(tables := {folded(query.table) for query in asked} - {""}) > 1:
         notes.append(Finding("several-tables", {"tables": sorted(tables)}))
-    predicates = [own.predicate for own in asked]
+    predicates = [query.predicate for query in asked]
     packed, side, records = _selected(asked, table, notes)
     side, records = side[where.codes], records[where.codes]
     if (averages := ~np.isnan(records)).any():
-        own = shown if thresholds is None else thresholds
+        totals = shown if thresholds is None else thresholds
         whole = table.scale.whole and thresholds is None
-        own[averages] = as_sums(own[averages], records[averages], whole, notes)
-    counts_rows = np.array([own.counts_rows for own in asked])[where.codes]
+        totals[averages] = as_sums(totals[averages], records[averages], whole, notes)
+    counts_rows = np.array([query.counts_rows for query in asked])[where.codes]
     if table.values:
         counted, kept = _of_categories(side, counts_rows, categories, table, notes)
     else:
@@ -129,7 +130,7 @@ def read_log(
     packed, cells = packed[used], len(table.fine_cells.sizes)
     batches = np.array_split(packed, min(len(packed), -(-len(packed) * cells // 2**22)))
     masks = (np.unpackbits(batch, axis=1, count=cells).view(bool) for batch in batches)
-    listing = list_predicates([predicates[at] for at in used], masks, table, notes)
+    listing = list_predicates([predicates[code] for code in used], masks, table, notes)
     thresholds = None if thresholds is None else thresholds[kept]
     marks = quoted(filter(is_unshown, reply.values))
     return Log(
@@ -146,18 +147,18 @@ def _selected(
     asked: Sequence[LoggedQuery], table: Table, notes: list[Finding]
 ) -> tuple[np.ndarray, Ints, Floats]:
     """For each: its cells as bits, its side, and the records of its average, or else NaN."""
-    overs = {at: own.over for at, own in enumerate(asked) if own.over}
-    predicates, sides = [*(own.predicate for own in asked), *overs.values()], list[int]()
+    overs = {number: query.over for number, query in enumerate(asked) if query.over}
+    predicates, sides = [*(query.predicate for query in asked), *overs.values()], list[int]()
     found = selections(predicates, table, sides, notes)
     packed = np.concatenate([np.packbits(selected, axis=1) for selected in found])
     records, sizes = np.full(len(asked), math.nan), table.fine_cells.sizes
-    for row, (at, over) in enumerate(overs.items(), len(asked)):
+    for row, (number, over) in enumerate(overs.items(), len(asked)):
         if sides[row] >= 0:
             raise InputError(
                 f"{over.place} takes an average over only those with the secret, or those without, "
                 "which is no count. Leave such rows out of the log."
             )
-        records[at] = np.unpackbits(packed[row], count=len(sizes)) @ sizes
+        records[number] = np.unpackbits(packed[row], count=len(sizes)) @ sizes
     return packed, np.array(sides), records
 
 
@@ -177,11 +178,10 @@ def _opened(log: object, options: ReadOptions) -> Source:
 def _found(source: Source) -> dict[str, int]:
     """The positions of the columns to read."""
     found = {}
-    for own, names in _COLUMNS.items():
-        if (
-            at := next((at for n in names if (at := source.find(n)) is not None), None)
-        ) is not None:
-            found[own] = at
+    for role, names in _COLUMNS.items():
+        positions = (source.find(name) for name in names)
+        if (position := next((p for p in positions if p is not None), None)) is not None:
+            found[role] = position
     bits = found.keys() >= {"threshold", "above"} and source.find("answer") is None
     wanted = ["where", "threshold", "above"] if bits else ["where", "answer"]
     if not found.keys() >= set(wanted):

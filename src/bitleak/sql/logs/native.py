@@ -52,8 +52,8 @@ def has_database(table: Table) -> bool:
         return False
     read = table.origin[0]
     assert read.source.database
-    own = read.source.database.dialect
-    return own in _EXACTLY and read.options.dialect in (None, own)
+    dialect = read.source.database.dialect
+    return dialect in _EXACTLY and read.options.dialect in (None, dialect)
 
 
 class _Stored(NamedTuple):
@@ -85,9 +85,9 @@ class Native(Selector):
         assert self._read.source.database
         self._database = self._read.source.database
         self._stored = {
-            key_of(quoted_name(own.column.stored_name)): own for own in _stored(table, tried)
+            key_of(quoted_name(field.column.stored_name)): field for field in _stored(table, tried)
         }
-        self._numbers = {own.position for own in self._stored.values() if _holds_numbers(own)}
+        self._numbers = {field.position for field in self._stored.values() if _holds_numbers(field)}
         self._spent, self._warned = 0, False
         #: For each text: the group of each tried cell, and a bit for each group.
         self._answers: dict[str, tuple[Ints, np.ndarray]] = {}
@@ -100,15 +100,15 @@ class Native(Selector):
         size = int(np.clip(2**24 // self._count, 1, 64))
         for start in range(0, len(self._predicates), size):
             batch = self._predicates[start : start + size]
-            yield np.array([self(p.steps) if p.steps else self._answer(p.text) for p in batch])
+            yield np.array([self(p.terms) if p.terms else self._answer(p.text) for p in batch])
 
     def _answer(self, text: str) -> Bools:
         group, packed = self._answers[text]
         return np.unpackbits(packed).view(bool)[group]
 
     def _meeting(self, name: str, test: str) -> int | None:
-        if (own := self._without_asking(name, test)) is not None:
-            return own
+        if (cells := self._without_asking(name, test)) is not None:
+            return cells
         met = map(self._answer, comparisons(name, test))
         return int.from_bytes(np.packbits(reduce(or_ if test[:2].lower() == "in" else and_, met)))
 
@@ -122,16 +122,16 @@ class Native(Selector):
         """By the columns that they name. A plain predicate is asked one comparison at a time."""
         places: dict[str, str] = {}
         tests: set[tuple[str, str]] = set()
-        for place, text, steps, _ in self._predicates:
+        for place, text, terms, _ in self._predicates:
             if self._database.dialect in ("mysql", "postgres") and re.search(r"\\['\"]", text):
                 raise Unanswered("backslash", place)  # Settings decide that.
-            texts = [] if steps else [text]
-            for name, test in {(step.name, step.test) for step in steps} - tests:
+            texts = [] if terms else [text]
+            for name, test in {(term.name, term.test) for term in terms} - tests:
                 tests.add((name, test))
                 if self._without_asking(name, test) is None:
                     texts += comparisons(name, test)
-            for own in texts:
-                places.setdefault(own, place)
+            for comparison in texts:
+                places.setdefault(comparison, place)
         questions = defaultdict(list)
         for text, place in places.items():
             from bitleak.sql.logs.vetting import vetted
@@ -143,8 +143,8 @@ class Native(Selector):
 
     def _ask(self, names: list[str], questions: list[_Question]) -> None:
         stored = [self._stored[name] for name in names or list(self._stored)[:1]]
-        tried = Cells.of([own.column for own in stored], self._count)
-        secret = prod(len(own.level) for own in stored if own.position in self._read.secrets)
+        tried = Cells.of([field.column for field in stored], self._count)
+        secret = prod(len(field.level) for field in stored if field.position in self._read.secrets)
         if len(stored) > 1 and len(tried.sizes) * secret > _MOST_PAIRS:
             raise Unanswered("many-secrets", questions[0].place)
         self._spent += len(tried.sizes) * len(questions)
@@ -152,7 +152,7 @@ class Native(Selector):
             raise Unanswered("many-values")
         rows = self._rows(stored, questions)
         keys = zip(*(column.codes.tolist() for column in tried.columns), strict=True)
-        group_of, width = {key: at for at, key in enumerate(keys)}, len(stored)
+        group_of, width = {key: index for index, key in enumerate(keys)}, len(stored)
         group = np.array(
             [group_of.get(tuple(map(_level, stored, row[:width])), -1) for row in rows], int
         )
@@ -161,8 +161,8 @@ class Native(Selector):
         weight, *numbers = np.array([row[width:] for row in rows], np.int64)[group >= 0].T
         group = group[group >= 0]
         everyone = np.bincount(group, weight)
-        for at, question in enumerate(questions):
-            met = np.bincount(group, weight * (numbers[at // _BITS] >> at % _BITS & 1))
+        for index, question in enumerate(questions):
+            met = np.bincount(group, weight * (numbers[index // _BITS] >> index % _BITS & 1))
             self._answers[question.text] = tried.of_record, np.packbits(2 * met > everyone)
             if ((met > 0) & (met < everyone)).any() and not self._warned:
                 self._warned = True
@@ -178,33 +178,35 @@ class Native(Selector):
             for start in range(0, len(questions), _BITS)
         ]
         hidden = self._read.secrets
-        secret = [own for own in stored if own.position in hidden]
-        sides = filter(None, ([own for own in stored if own.position not in hidden], secret))
-        over = " CROSS JOIN ".join(self._distinct(side, at) for at, side in enumerate(sides))
-        positions = [own.position for own in stored]
+        secret = [field for field in stored if field.position in hidden]
+        sides = filter(None, ([field for field in stored if field.position not in hidden], secret))
+        over = " CROSS JOIN ".join(
+            self._distinct(side, number) for number, side in enumerate(sides)
+        )
+        positions = [field.position for field in stored]
         try:
             return list(self._database.probe(positions, ["bitleak_rows_0", *numbers], over))
         except InputError:  # Its message may quote someone's value.
             raise Unanswered("fails", questions[0].place) from None
 
-    def _distinct(self, stored: list[_Stored], at: int) -> str:
+    def _distinct(self, stored: list[_Stored], number: int) -> str:
         dialect, table = self._database.dialect, self._database.table
-        names = [quoted_name(own.column.stored_name, dialect) for own in stored]
+        names = [quoted_name(field.column.stored_name, dialect) for field in stored]
         groups = ", ".join([*names, *map(_EXACTLY[dialect].format, names)])
-        select = f"SELECT {', '.join(names)}, COUNT(*) AS bitleak_rows_{at}"
-        return f"({select} FROM {table} GROUP BY {groups}) AS bitleak_{at}"
+        select = f"SELECT {', '.join(names)}, COUNT(*) AS bitleak_rows_{number}"
+        return f"({select} FROM {table} GROUP BY {groups}) AS bitleak_{number}"
 
 
 def _stored(table: Table, tried: Cells) -> Iterator[_Stored]:
     assert table.origin
     read, fine = table.origin[0], table.fine_cells
-    for at, own, column in zip(read.known, fine.columns, tried.columns, strict=False):
-        raw = read.columns[at].take(table.rows - 1)
-        yield _Stored(at, column, _levels(raw, own.codes[fine.of_record]))
+    for position, fine_column, column in zip(read.known, fine.columns, tried.columns, strict=False):
+        raw = read.columns[position].take(table.rows - 1)
+        yield _Stored(position, column, _levels(raw, fine_column.codes[fine.of_record]))
     if len(tried.columns) > len(fine.columns):
-        at = read.source.require(table.secret_column.stored_name)
-        whole = Cleaner(read.columns[at], read.source, read.options, secret=True).column
-        yield _Stored(at, tried.columns[-1], _levels(read.columns[at], whole.codes))
+        position = read.source.require(table.secret_column.stored_name)
+        whole = Cleaner(read.columns[position], read.source, read.options, secret=True).column
+        yield _Stored(position, tried.columns[-1], _levels(read.columns[position], whole.codes))
 
 
 def _levels(raw: RawColumn, codes: Ints) -> dict[Any, int]:

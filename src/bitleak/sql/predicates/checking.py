@@ -14,7 +14,7 @@ from bitleak import limits
 from bitleak.errors import InputError
 from bitleak.reading.formats.dialects import quoted_name
 from bitleak.reading.raw import folded
-from bitleak.sql.predicates.plain import Step, steps_of
+from bitleak.sql.predicates.plain import Term, terms_of
 
 if TYPE_CHECKING:  # SQLGlot loads only for a predicate that is not plain.
     from sqlglot.tokenizer_core import Token
@@ -35,8 +35,8 @@ class Predicate(NamedTuple):
     #: Where the user will find it, such as "Line 3 of queries.sql".
     place: str
     text: str
-    #: Its steps, if it is plain.
-    steps: Sequence[Step] = ()
+    #: Its terms, if it is plain.
+    terms: Sequence[Term] = ()
     #: Its row, if it is from a log.
     row: int = 0
 
@@ -103,21 +103,21 @@ def checked(place: str, text: str, dialect: str = "", names: Collection[str] = (
     For MySQL, which takes "age" for a string, any of the `names` that is so quoted gets backticks.
     """
     check_length(place, text)
-    if not (dialect == "mysql" and '"' in text) and (plain := steps_of(_trimmed(text))):
+    if not (dialect == "mysql" and '"' in text) and (plain := terms_of(_trimmed(text))):
         text = _trimmed(text)
     else:
         text = _trimmed(_respelled(text, dialect, names))
-        plain = steps_of(text)
-    steps, deepest = plain or ([], _check_tokens(place, text, tokens_of(text, dialect)))
+        plain = terms_of(text)
+    terms, deepest = plain or ([], _check_tokens(place, text, tokens_of(text, dialect)))
     if deepest > limits.PREDICATE_NESTING:
         raise too_deep(place)
-    return Predicate(place, text, steps)
+    return Predicate(place, text, terms)
 
 
 def joined(place: str, parts: Sequence[Predicate]) -> Predicate:
     """The predicate that all of these hold."""
     text = " AND ".join(f"({part.text})" for part in parts) or "1 = 1"
-    plain = all(part.steps for part in parts) and steps_of(text)
+    plain = all(part.terms for part in parts) and terms_of(text)
     return Predicate(place, text, plain[0] if plain else ())
 
 
@@ -135,10 +135,10 @@ def _respelled(text: str, dialect: str, names: Collection[str]) -> str:
     parts = []
     for before, token in pairwise(tokens):
         gap = re.sub(r"(?s)--[^\r\n]*|/\*.*?(?:\*/|\Z)", " ", whole[before.end + 1 : token.start])
-        own = whole[token.start : token.end + 1]
-        if dialect == "mysql" and own.startswith('"') and folded(token.text) in known:
-            own = quoted_name(token.text, dialect)
-        parts += [" " if gap.strip() else gap, own]
+        spelling = whole[token.start : token.end + 1]
+        if dialect == "mysql" and spelling.startswith('"') and folded(token.text) in known:
+            spelling = quoted_name(token.text, dialect)
+        parts += [" " if gap.strip() else gap, spelling]
     return "".join(parts[:-1])
 
 

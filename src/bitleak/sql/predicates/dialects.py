@@ -27,8 +27,8 @@ _UNSURE = {
 def dialect_doubts(predicates: Sequence[Predicate], dialect: str) -> list[Finding]:
     """A warning, if DuckDB may have evaluated these otherwise than the system that answered."""
     rows: dict[str, int] = {}
-    for _, text, steps, row in predicates if dialect != "duckdb" else ():
-        bare = "" if steps else unquoted(text)
+    for _, text, terms, row in predicates if dialect != "duckdb" else ():
+        bare = "" if terms else unquoted(text)
         for construct, (pattern, right) in _UNSURE.items():
             if dialect not in right.split() and re.search(pattern, bare, re.IGNORECASE):
                 rows.setdefault(construct, row)

@@ -50,7 +50,7 @@ def evaluate(
     with closing(_Sandbox(cells, allowed, names, private)) as sandbox:
         for start in range(0, len(predicates), size):
             batch = predicates[start : start + size]
-            found = [plain(predicate.steps) if predicate.steps else None for predicate in batch]
+            found = [plain(predicate.terms) if predicate.terms else None for predicate in batch]
             rest = [p for p, cells_of in zip(batch, found, strict=True) if cells_of is None]
             others = iter(sandbox.select(rest) if rest else ())
             yield np.array([next(others) if cells_of is None else cells_of for cells_of in found])
@@ -95,7 +95,7 @@ class _Sandbox:
             failure = error
         # It may speak of labels where the column has codes, or be in another dialect.
         (predicate,) = batch
-        dual = [at for at, column in enumerate(self._cells.columns) if column.other]
+        dual = [position for position, column in enumerate(self._cells.columns) if column.other]
         swaps = (swap for size in range(len(dual) + 1) for swap in combinations(dual, size))
         tried = list(islice(swaps, _RETRIES))
         for text in () if isinstance(failure, _fatal()) else self._texts(predicate.text):
@@ -114,10 +114,10 @@ class _Sandbox:
             connection.execute("SET integer_division = true")
         connection.execute("SET lock_configuration = true")
         casts, values = [f'unnest(range({len(self._cells.sizes)})) AS "#"'], []
-        for at, column in enumerate(self._cells.columns):
+        for position, column in enumerate(self._cells.columns):
             for which, view in enumerate(column.views):
                 kind = _sql_type(view, column)
-                casts.append(f"unnest(from_json(?, '[\"{kind}\"]')) AS c{at}_{which}")
+                casts.append(f"unnest(from_json(?, '[\"{kind}\"]')) AS c{position}_{which}")
                 values.append(
                     json.dumps([view.levels[c] for c in column.codes.tolist()], default=str)
                 )
@@ -131,7 +131,7 @@ class _Sandbox:
 
         from bitleak.sql.predicates.statements import unqualified
 
-        guesses = ["mysql"] * has_backticks(text) + ["duckdb", "tsql"]
+        guesses = ["mysql", "duckdb", "tsql"] if has_backticks(text) else ["duckdb", "tsql"]
         for dialect in [self._dialect] if self._dialect else guesses:
             try:
                 with room_to_nest():
@@ -146,8 +146,8 @@ class _Sandbox:
         self, batch: Sequence[Predicate], texts: list[str], swap: tuple[int, ...]
     ) -> list[Bools]:
         columns = [
-            f", c{at}_{int(at in swap)} AS {quoted_name(name)}"
-            for at, column in enumerate(self._cells.columns)
+            f", c{position}_{int(position in swap)} AS {quoted_name(name)}"
+            for position, column in enumerate(self._cells.columns)
             for name in {column.name, column.stored_name} - {""}
         ]
         tests = ", ".join(f'({text}\n) AS "#{i}"' for i, text in enumerate(texts))
@@ -156,8 +156,12 @@ class _Sandbox:
         with time_limit(self._connection.interrupt):
             result = list(self._connection.execute(statements[0]).fetchnumpy().values())
         whole = len(statements) == 1 and len(result) == len(batch) + 1
-        for at, predicate in enumerate(batch, 1):
-            if not whole or result[at].dtype != bool or len(result[at]) != len(self._cells.sizes):
+        for position, predicate in enumerate(batch, 1):
+            if (
+                not whole
+                or result[position].dtype != bool
+                or len(result[position]) != len(self._cells.sizes)
+            ):
                 raise InputError(f"{predicate.place} is not a condition that is true or false.")
         return [np.ma.filled(column, False) for column in result[1:]]
 

@@ -29,8 +29,8 @@ _TEST = (
     rf"(?:<>|!=|<=|>=|[=<>])\s*+{_LITERAL}|(?:not\s++)?in\s*+\(\s*+{_LITERAL}(?:\s*+,\s*+{_LITERAL})*+"
     rf"\s*+\)|is\s++(?:not\s++)?null\b|between\s++{_LITERAL}\s++and\s++{_LITERAL}"
 )
-#: Where no step starts, it takes all the rest, and leaves its groups empty.
-_STEP = re.compile(
+#: Where no term starts, it takes all the rest, and leaves its groups empty.
+_TERM = re.compile(
     rf"([\s(]*+)({_NAME})\s*+({_TEST})([\s)]*+)(and\b|or\b|\Z)|.+", re.IGNORECASE | re.DOTALL
 )
 _LITERALS = re.compile(_BARE, re.IGNORECASE)
@@ -38,7 +38,7 @@ _LISTED = re.compile(_LITERAL, re.IGNORECASE)
 _OPERATOR = re.compile(r"[<>!=]+|(?:not\s+)?in|is\s+not|is|between", re.IGNORECASE)
 
 
-class Step(NamedTuple):
+class Term(NamedTuple):
     """One test, with how many brackets open before it and close after it."""
 
     opens: int
@@ -49,24 +49,24 @@ class Step(NamedTuple):
     joint: str
 
 
-def steps_of(text: str) -> tuple[list[Step], int] | None:
-    """A plain predicate's steps, and how deep its brackets go. None if it is not plain."""
-    steps = list(map(_step, _STEP.findall(text)))
-    if not steps or not steps[-1].name or steps[-1].joint:
+def terms_of(text: str) -> tuple[list[Term], int] | None:
+    """A plain predicate's terms, and how deep its brackets go. None if it is not plain."""
+    terms = list(map(_term, _TERM.findall(text)))
+    if not terms or not terms[-1].name or terms[-1].joint:
         return None
     depth = deepest = 0
-    for opens, _, _, closes, _ in steps:
+    for opens, _, _, closes, _ in terms:
         if (depth := depth + opens) > deepest:
             deepest = depth
         if (depth := depth - closes) < 0:
             return None
-    return None if depth else (steps, deepest)
+    return None if depth else (terms, deepest)
 
 
 @lru_cache(2**17)  # A log repeats its tests, so its predicates share them in memory.
-def _step(parts: tuple[str, ...]) -> Step:
+def _term(parts: tuple[str, ...]) -> Term:
     opening, name, test, closing, joint = parts
-    return Step(opening.count("("), name, test, closing.count(")"), joint.lower())
+    return Term(opening.count("("), name, test, closing.count(")"), joint.lower())
 
 
 def comparisons(name: str, test: str) -> list[str]:
@@ -97,14 +97,14 @@ class Selector:
                 self._columns[unicodedata.normalize("NFC", name).lower()] = levels
         self._cells = lru_cache(2**30 // (count + 4096))(self._meeting)
 
-    def __call__(self, steps: Sequence[Step]) -> Bools | None:
+    def __call__(self, terms: Sequence[Term]) -> Bools | None:
         """Which cells it selects; None if DuckDB must say.
 
         With no NOT over a test, one that is NULL can count as false.
         """
         outer: list[tuple[int, int]] = []
         either, both = 0, -1
-        for opens, name, test, closes, joint in steps:
+        for opens, name, test, closes, joint in terms:
             if opens:
                 outer += [(either, both)] + [(0, -1)] * (opens - 1)
                 either, both = 0, -1

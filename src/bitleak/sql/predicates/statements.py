@@ -20,7 +20,7 @@ from bitleak.sql.predicates.checking import (
     too_deep,
     unquoted,
 )
-from bitleak.sql.predicates.plain import steps_of
+from bitleak.sql.predicates.plain import terms_of
 from bitleak.sql.predicates.totals import total_of
 
 _OF_SQL_SERVER = re.compile(r"(?i)[\s(.]\[[^\W\d]|\b(?:count_big|top \d)")
@@ -48,7 +48,7 @@ def parse_statement(place: str, text: str, dialect: str, verbatim: bool = False)
     head, *tail = re.split(r"(?i)\swhere\s", text)
     try:
         # A long filter is usually plain, and a log has few heads, so most need no parsing.
-        if len(tail) == 1 and steps_of(tail[0]) and "--" not in head and "#" not in head:
+        if len(tail) == 1 and terms_of(tail[0]) and "--" not in head and "#" not in head:
             try:
                 found = _parsed(head, dialect, verbatim)
                 return found._replace(conditions=[*found.conditions, tail[0]])
@@ -67,9 +67,9 @@ def parse_statement(place: str, text: str, dialect: str, verbatim: bool = False)
 def _parsed(text: str, dialect: str, verbatim: bool) -> Statement:
     select = _tree(text, dialect)
     _check_clauses(select, "limit", "with_")
-    for each in select.find_all(exp.Select):
-        if each is not select:
-            _check_only_filters(each)
+    for inner in select.find_all(exp.Select):
+        if inner is not select:
+            _check_only_filters(inner)
     for source in select.find_all(exp.From):
         _check_whole(source.this)
     tables, made = {t.name for t in select.find_all(exp.Table)}, {c.alias for c in select.ctes}
@@ -100,7 +100,7 @@ def _filters(text: str, dialect: str) -> Iterator[str]:
     """What follows each WHERE. Written anew from a tree, a cast may get another type."""
     tokens = sqlglot.tokenize(text, dialect)
     kinds = [token.token_type.name for token in tokens]
-    for start in (at + 1 for at, kind in enumerate(kinds) if kind == "WHERE"):
+    for start in (position + 1 for position, kind in enumerate(kinds) if kind == "WHERE"):
         end, depth = start, 0
         while end < len(kinds) and (depth or kinds[end] not in {"R_PAREN", *_AFTER_A_FILTER}):
             depth += (kinds[end] == "L_PAREN") - (kinds[end] == "R_PAREN")
@@ -141,10 +141,13 @@ def _check_only_filters(inner: exp.Select) -> None:
 
 
 def _tree(text: str, dialect: str) -> exp.Select:
-    guesses = ["mysql"] * has_backticks(text)
-    guesses += ["tsql"] * bool(_OF_SQL_SERVER.search(unquoted(text)))
-    # A backslash before a quote, as MySQL has it, can hide a backtick.
-    for read in [dialect] if dialect else [*guesses, "duckdb", *["mysql"] * ("`" in text)]:
+    guesses = ["mysql"] if has_backticks(text) else []
+    if _OF_SQL_SERVER.search(unquoted(text)):
+        guesses.append("tsql")
+    guesses.append("duckdb")
+    if "`" in text:  # A backslash before a quote, as MySQL has it, can hide a backtick.
+        guesses.append("mysql")
+    for read in [dialect] if dialect else guesses:
         try:
             (tree,) = sqlglot.parse(text, read=read)
         except Exception:  # SQLGlot has many ways to fail on what is not SQL.

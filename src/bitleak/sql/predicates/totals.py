@@ -43,14 +43,14 @@ def total_of(select: exp.Expr) -> Total:
 
 def _leaves_it(outer: exp.Expr, total: exp.Expr, average: bool) -> bool:
     """Whether it at most adds noise to the total, or rounds it, as an interface's steps do."""
-    others = [each for each in outer.iter_expressions() if each is not total]
+    others = [operand for operand in outer.iter_expressions() if operand is not total]
     match outer:
         case exp.Alias() | exp.Paren() | exp.Filter():
             return True
         case exp.Cast():
             return not outer.to.is_type("boolean", "bit")
         case exp.Coalesce() | exp.Greatest() | exp.Nullif():
-            return all(each.sql() in ("0", "0.0") for each in others)
+            return all(operand.sql() in ("0", "0.0") for operand in others)
         case exp.Round() | exp.Floor() | exp.Ceil() | exp.Abs():
             return total is outer.this
         case exp.Add() | exp.Sub() if not average:  # Its noise would grow with the group.

@@ -35,7 +35,7 @@ class _Tests:
     def among(self, codes: list[int]) -> str:
         parts = [self._level(code) for code in codes]
         values = [value for listed, _ in parts for value in listed]
-        tests = [test for _, own in parts for test in own]
+        tests = [test for _, level_tests in parts for test in level_tests]
         if values:
             match = f"= {values[0]}" if len(values) == 1 else f"IN ({', '.join(values)})"
             tests.append(f"{self._name} {match}")
@@ -119,7 +119,10 @@ class PredicateWriter:
         The operators are "in", "=", "<>", and "between" for a run of numbers or dates.
         """
         write = {"in": _Tests.among, "=": _Tests.among, "<>": _Tests.but, "between": _Tests.between}
-        tests = [write[how](self._given[at], sorted(map(int, codes))) for at, how, codes in terms]
+        tests = [
+            write[how](self._given[position], sorted(map(int, codes)))
+            for position, how, codes in terms
+        ]
         return " AND ".join(tests) or "1 = 1"
 
     def _branch(self, cells: list[tuple[int, ...]], depth: int) -> str:
