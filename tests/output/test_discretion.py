@@ -45,10 +45,12 @@ def marked(clinic, tmp_path, monkeypatch):
 @pytest.mark.parametrize(
     "words",
     [
-        "audit t.csv --secret pay --secret ill --noise gaussian:2 --id name --records-out r.csv",
+        "audit t.csv --secret pay --secret ill --interface gaussian:2 --answers bit "
+        "--id name --records-out r.csv",
         "audit members.csv --population t.csv --interface i2b2",
-        "replay log.csv --table t.csv --secret pay --noise none",
-        f"plan t.csv --secret pay --noise laplace:1 --noise svt:1,1 {LIMIT} --changes",
+        "replay log.csv --table t.csv --secret pay --interface none",
+        f"plan t.csv --secret pay --interface laplace:1 --interface svt:1,1 --answers bit "
+        f"{LIMIT} --changes",
     ],
 )
 @pytest.mark.parametrize(("queries", "trials"), [(12, 1), slow(30, 2)])
@@ -140,7 +142,7 @@ def test_an_error_gives_advice_and_no_value():
 
 def test_epsilon_does_not_give_the_range_away(marked):
     def epsilon(**bounds):
-        options = dict(queries=1, trials=1, workers=1, **bounds)
+        options = dict(answers="bit", queries=1, trials=1, workers=1, **bounds)
         return bl.plan("t.csv", "pay", "age", "laplace:1000", 0.9, **options).budgets[0].epsilon
 
     assert epsilon(bounds=(LEAST, MOST)) == pytest.approx((MOST - LEAST) / 1000, rel=1e-4)

@@ -45,7 +45,7 @@ def wide(order):
 
 def read(table, secret="ill", known="area", **options):
     """Those with the secret and without in each cell, and all that is said of the table."""
-    found = Reader(TableSettings(table, secret, known, options)).table()
+    found = Reader(TableSettings(table=table, secret=secret, known=known, **options)).table()
     areas, cell = found.cells.columns[0], found.cells.of_record
     counts = pd.crosstab(pd.Series(areas.levels)[areas.codes[cell]].to_numpy(), found.secret)
     return {a: (*row[::-1],) for a, *row in counts.itertuples()}, " ".join(

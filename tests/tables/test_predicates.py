@@ -22,7 +22,14 @@ def audit(clinic, tmp_path):
     def run(*lines, table=clinic, known="age,town", **options):
         (tmp_path / "q.sql").write_text("\n".join(lines), encoding="utf-8")
         return bl.audit(
-            table, "ill", known, "gaussian:0.5", 3000, workload=tmp_path / "q.sql", **options
+            table,
+            "ill",
+            known,
+            "gaussian:0.5",
+            3000,
+            answers="bit",
+            workload=tmp_path / "q.sql",
+            **options,
         )
 
     return run

@@ -20,7 +20,9 @@ KNOWN = "town,weight,seen"
 
 
 def scores(table, secret="ill", known=KNOWN, **options):
-    result = bl.audit(table, secret, known, "gaussian:1", 60, workload="ranges", **options)
+    result = bl.audit(
+        table, secret, known, "gaussian:1", 60, answers="bit", workload="ranges", **options
+    )
     return result.to_dict() | {"warnings": None}
 
 
@@ -152,7 +154,7 @@ def test_what_is_ambiguous_names_its_flag(values, flag, options, tmp_path):
 
 def test_missing_values():
     table = pd.DataFrame({"age": [30, None, None, 40, 50], "ill": [0, 1, 1, None, 1]})
-    result = bl.audit(table, "ill", "age", "none", 100)
+    result = bl.audit(table, "ill", "age", "none", 100, answers="bit")
     assert (result.records, result.cells, result.alone, result.exposed) == (4, 3, 2, 4)
     assert "no secret: 1 of the rows" in result.warnings[0]
 
@@ -196,7 +198,9 @@ def test_one_value_of_a_category(clinic, clean):
 )
 def test_clear_errors(text, flags, cause, cli, tmp_path):
     (path := tmp_path / "t.csv").write_text(text)
-    run = cli("audit", path, "--secret", "ill", "--known", "age", "--noise", "none", *flags.split())
+    run = cli(
+        "audit", path, "--secret", "ill", "--known", "age", "--interface", "none", *flags.split()
+    )
     assert (run.status, run.out, run.err.count("\n")) == (2, "", 1)
     assert cause in run.err
 

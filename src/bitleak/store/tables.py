@@ -61,7 +61,7 @@ def source_key(reader: TableReader) -> str:
         else:  # A frame or a database has no layout, so its raw columns stand for it.
             rows = reader.rows
             for position in *rows.secrets, *rows.known, *rows.filtered, *rows.targeting:
-                name, values, codes = rows.columns[position]
+                name, values, codes, _ = rows.columns[position]
                 parts.append(
                     [name, values, hashlib.sha256(codes.astype("<i8").tobytes()).hexdigest()]
                 )
