@@ -179,7 +179,7 @@ def test_step_lists(rng):
     lists += "random-round:5 discrete-uniform:2", "uniform:1 'hide:9'"
     pieces = tuple(piece for piece in SIGNS + VALUES if piece != "/")
     texts = (mutated(rng, rng.choice(lists), pieces) for _ in range(3 * ROUNDS))
-    assert 0 < accepted(lambda text: str(described(interface=text)), texts) < 1
+    assert 0 < accepted(lambda text: str(described(text)), texts) < 1
 
 
 def test_journals(rng, tmp_path):
@@ -194,6 +194,6 @@ def test_journals(rng, tmp_path):
         (tmp_path / "run.journal").write_bytes(data)
         journal = Journal(tmp_path / "run", True, np.arange(9))
         for call in filter(journal.__contains__, range(3)):
-            journal.recall(call, query, "age > 1")
+            journal.recall(call)
 
     assert 0 < accepted(read, (mutated(rng, whole) for _ in range(3 * ROUNDS))) < 1

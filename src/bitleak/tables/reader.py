@@ -87,7 +87,7 @@ class TableReader:
 
     def tables(self) -> list[Table]:
         """One for each secret. Of several, --bounds and --tolerance describe the numeric ones."""
-        if len(self.secrets) == 1:
+        if len(self.secrets) <= 1:  # With none, reading raises the error that lists the columns.
             return [self.table()]
         tables = [self._built(self.rows, secret) for secret in self.secrets]
         given = [f"--{name}" for name, value in self._scale.items() if value is not None]
