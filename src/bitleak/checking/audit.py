@@ -23,7 +23,6 @@ from bitleak.checking.table import FinishedTable, Notes, Number, Place, Unusable
 from bitleak.checking.totals import settle_totals
 from bitleak.core.arrays import Bools
 from bitleak.errors import InputError
-from bitleak.findings import Finding
 from bitleak.ranges.ends import Contradiction, Ends, ends_of
 from bitleak.ranges.program import Sums
 from bitleak.ranges.reasons import Reason, conflict
@@ -94,7 +93,7 @@ class Audit:
         tables: list[FinishedTable] = []
         for done, document in enumerate(self.documents):
             for note in document.notes:
-                self.notes.warn("of-file", file=document.name, note=Finding.note(note))
+                self.notes.warn("of-file", file=document.name, note=note)
             before = len(tables), len(self.notes.apart)
             for page in document.pages:
                 for table in tables_of(page, self.declared, self.notes):
