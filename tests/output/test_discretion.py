@@ -10,7 +10,7 @@ import bitleak as bl
 from bitleak.output.findings.sentences import sentences
 from bitleak.reading.mentions import CROWD
 from bitleak.settings.table import TableSettings
-from bitleak.tables.reader import Reader
+from bitleak.tables.reader import TableReader
 from marks import slow
 
 LEAST, MOST = 1357.25, 86421.75
@@ -74,7 +74,9 @@ def test_marked_values_show_nowhere(cli, marked, tmp_path, words, queries, trial
 def notes_on(columns, secret="ill", **options):
     frame = pd.DataFrame(columns)
     frame = frame.assign(**{name: frame.index % 2 for name in ("x", "ill") if name not in frame})
-    return Reader(TableSettings(table=frame, secret=secret, known="x", **options)).table().notes
+    return (
+        TableReader(TableSettings(table=frame, secret=secret, known="x", **options)).table().notes
+    )
 
 
 NUMBERS = [str(number) for number in range(20, 30)]

@@ -11,7 +11,7 @@ import bitleak as bl
 from bitleak.output.findings.sentences import sentences
 from bitleak.output.findings.tables import reading_in_words
 from bitleak.settings.table import TableSettings
-from bitleak.tables.reader import Reader
+from bitleak.tables.reader import TableReader
 from helpers import CLINIC_FLAGS
 
 AREAS = {"r1": (2, 34), "r2": (13, 29), "r3": (15, 0), "r4": (8, 40), "r5": (0, 27)}
@@ -45,7 +45,7 @@ def wide(order):
 
 def read(table, secret="ill", known="area", **options):
     """Those with the secret and without in each cell, and all that is said of the table."""
-    found = Reader(TableSettings(table=table, secret=secret, known=known, **options)).table()
+    found = TableReader(TableSettings(table=table, secret=secret, known=known, **options)).table()
     areas, cell = found.cells.columns[0], found.cells.of_record
     counts = pd.crosstab(pd.Series(areas.levels)[areas.codes[cell]].to_numpy(), found.secret)
     return {a: (*row[::-1],) for a, *row in counts.itertuples()}, " ".join(
