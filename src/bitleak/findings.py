@@ -18,5 +18,5 @@ class Finding:
 
     @classmethod
     def note(cls, text: str) -> Finding:
-        """What a table's reader or one of the library's learners has said in its own words."""
+        """What one of the library's learners has said in its own words."""
         return cls("note", {"text": text})

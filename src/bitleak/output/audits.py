@@ -97,8 +97,8 @@ def _remarks(r: AuditResult) -> Iterator[str]:
     most, queries = r.highest("leaked")
     if r.protected and not r.gate and most > _NOTABLE * r.protected.leaked:
         yield (
-            f"Earlier, after {counted(queries, 'query', 'queries')}, {most:,} had leaked. Later replies "
-            "made the adversary less sure, but a limit counts the highest point."
+            f"Earlier, after {counted(queries, 'query', 'queries')}, {most:,} had leaked. Later "
+            "replies made the adversary less sure, but a limit counts the highest point."
         )
     if r.protected and (r.subject.targeted or r.subject.protect != "both"):
         whom = protected_in_words(r.subject, r.protected.records)

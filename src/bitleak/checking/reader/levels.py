@@ -7,10 +7,12 @@ from itertools import pairwise
 
 from bitleak.checking.declared import Declared
 from bitleak.checking.labels import plain, says_only_count
+from bitleak.reading.words import TOTAL
 
 #: Labels as they are written. None where a row or column is not divided that way.
 Labels = list[str | None]
-_SUBTOTAL = re.compile(r"^(?:sub-?)?total:? (?:for )?|[ ,:-]+(?:sub-?)?total$")
+
+_SUBTOTAL = re.compile(rf"^{TOTAL}:? (?:for )?|[ ,:-]+{TOTAL}$")
 
 
 def redundant(levels: dict[int, list[str]], declared: Declared) -> list[int]:
