@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -20,3 +20,23 @@ class Finding:
     def note(cls, text: str) -> Finding:
         """What one of the library's learners has said in its own words."""
         return cls("note", {"text": text})
+
+
+@dataclass(frozen=True)
+class Doubt(Finding):
+    """It could have made a figure too low, so a result that would have been within is undecided."""
+
+    #: The flag that settles it.
+    flag: str = ""
+
+    __hash__ = Finding.__hash__
+
+
+class Misreading(Doubt):
+    """A table of people has readings with far-apart figures, so a new run stops before any attack."""
+
+
+def standing(findings: Iterable[Finding], dismissed: Iterable[str]) -> list[Doubt]:
+    """The doubts among them that the user has not dismissed."""
+    codes = set(dismissed)
+    return [found for found in findings if isinstance(found, Doubt) and found.code not in codes]

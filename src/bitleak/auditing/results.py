@@ -29,6 +29,14 @@ class Subject:
     interfaces: tuple[Interface, ...] = ()
 
 
+@dataclass(frozen=True)
+class WordedDoubt:
+    code: str
+    message: str
+    #: The flag that settles it.
+    flag: str
+
+
 @dataclass(frozen=True, kw_only=True)
 class Result:
     """Fields that are not compared are there to be put into words, and are not in the JSON."""
@@ -36,6 +44,9 @@ class Result:
     format: int = 1
     seed: int
     warnings: tuple[str, ...] = ()
+    #: What could have made a figure too low. The messages of these are among the warnings too.
+    doubts: tuple[WordedDoubt, ...] = ()
+    dismissed: tuple[WordedDoubt, ...] = ()
     #: What the warnings say, as data.
     findings: tuple[Finding, ...] = field(default=(), compare=False, repr=False)
     #: How the table was read. The JSON is the same for every form of one table.

@@ -24,6 +24,7 @@ from bitleak.findings import Finding
 from bitleak.interfaces.description import Interface
 from bitleak.interfaces.parsing import describe, is_unknown, undescribed
 from bitleak.output.command import command_line
+from bitleak.output.findings.doubts import check_codes, stop_at_misreadings
 from bitleak.output.findings.errors import explained
 from bitleak.output.findings.sentences import sentences
 from bitleak.output.findings.tables import reading_in_words
@@ -73,12 +74,15 @@ def audit(settings: AuditSettings) -> AuditResult:
     """
     limit, trials = Limit.of(settings), whole_number("--trials", settings.trials)
     _check(settings)
+    check_codes(settings.dismissed)
     reader = TableReader(settings)
     with ExitStack() as stack:
         checkpoint = pool = None
         if settings.checkpoint is not None:
             checkpoint = stack.enter_context(Checkpoint.open(settings.checkpoint, settings, reader))
         tables = [checkpoint.table()] if checkpoint else reader.tables()
+        if not (checkpoint and checkpoint.resuming):
+            stop_at_misreadings((n for table in tables for n in table.notes), settings.dismissed)
         ids = reader.ids
         cases = [
             _case(settings, secret, table, checkpoint)

@@ -15,7 +15,7 @@ from bitleak.files import PathLike, described
 from bitleak.findings import Finding
 from bitleak.interfaces.description import Interface
 from bitleak.interfaces.steps import Perturb
-from bitleak.output.findings.sentences import sentences
+from bitleak.output.findings.doubts import worded
 from bitleak.output.sentences import About
 
 R = TypeVar("R", bound=Result)
@@ -59,7 +59,7 @@ def conclude(
     """
     subject = about.subject or Subject(about.secret)
     result = replace(result, findings=tuple(findings), reading=about.reading, subject=subject)
-    result = replace(result, warnings=sentences(result.findings))
+    result = replace(result, **worded(result.findings, about.dismissed))
 
     def write_report(path: PathLike) -> None:
         from bitleak.output.reports.report import write_report

@@ -20,6 +20,7 @@ from bitleak.interfaces.accounting import DELTA
 from bitleak.interfaces.description import Interface
 from bitleak.interfaces.parsing import describe
 from bitleak.output.command import command_line
+from bitleak.output.findings.doubts import check_codes, stop_at_misreadings
 from bitleak.output.findings.errors import explained
 from bitleak.output.sentences import About
 from bitleak.planning.allowance import narrowest
@@ -63,8 +64,10 @@ def plan(settings: PlanSettings) -> PlanResult:
     """
     inputs = settings.table, settings.population, settings.workload
     check_outputs(files_to_write(settings), *inputs, *ptable_files(settings.interface))
+    check_codes(settings.dismissed)
     reader = TableReader(settings)
     loaded, encoding = reader.table(), reader.options.encoding
+    stop_at_misreadings(loaded.notes, settings.dismissed)
     given, queries, changes = Limit.of(settings), settings.queries, settings.changes
     if given is None:
         raise InputError(

@@ -17,6 +17,7 @@ from bitleak.files import check_outputs
 from bitleak.findings import Finding
 from bitleak.interfaces.parsing import describe_published
 from bitleak.output.command import command_line
+from bitleak.output.findings.doubts import check_codes, stop_at_misreadings
 from bitleak.output.findings.errors import explained
 from bitleak.output.harmful_rows import harmful_rows
 from bitleak.output.release import about_release
@@ -55,6 +56,7 @@ def release(settings: ReleaseSettings) -> ReleaseResult:
         ",".join(listed(t)) for t in ([publish] if isinstance(publish, str) else publish or [])
     ]
     _check(secret, settings.interface, settings.time_limit)
+    check_codes(settings.dismissed)
     limit = Limit.of(settings)
     seed = whole_number("--seed", settings.seed, least=0)
     outputs = files_to_write(settings)
@@ -70,6 +72,7 @@ def release(settings: ReleaseSettings) -> ReleaseResult:
     ids = reader.ids
     # Only a file with a line for each person needs a record for each.
     loaded = reader.table(replace(reader.rows, tallied=records_out is None))
+    stop_at_misreadings(loaded.notes, settings.dismissed)
     if loaded.scale.tolerance:
         raise InputError(
             f"A release counts those with the secret and without, but {secret!r} is numeric. "
@@ -102,6 +105,7 @@ def release(settings: ReleaseSettings) -> ReleaseResult:
     quoted = command_line("release", replace(settings, publish=texts))
     result = gated_release(found.result, limit, overconfident=mistakes is not None)
     about = about_release(quoted, loaded, rules, protect)
+    about = replace(about, dismissed=settings.dismissed)
     if settings.report is not None:
         counts = limit.counts if limit else "leaked"
         exposed, leaked = truth.of_records(claims, loaded)

@@ -24,6 +24,7 @@ from bitleak.findings import Finding
 from bitleak.interfaces.parsing import describe, is_unknown, undescribed
 from bitleak.interfaces.recorded import Recorded
 from bitleak.output.command import command_line
+from bitleak.output.findings.doubts import check_codes, stop_at_misreadings
 from bitleak.output.findings.errors import explained
 from bitleak.output.sentences import About
 from bitleak.settings.attack import AttackSettings, InterfaceSettings
@@ -50,10 +51,12 @@ def replay(settings: ReplaySettings) -> AuditResult:
     limit, unknown = Limit.of(settings), is_unknown(settings.interface)
     inputs = settings.log, settings.table, *ptable_files(settings.interface)
     check_outputs(files_to_write(settings), *inputs)
+    check_codes(settings.dismissed)
     reader = TableReader(settings)
     rows, ids = reader.rows, reader.ids
     of_table, of_log = split_missing(reader.options, (c.name for c in rows.columns.values()))
     table = reader.table(replace(rows, options=replace(rows.options, missing=of_table)))
+    stop_at_misreadings(table.notes, settings.dismissed)
     if settings.baselines and table.scale.many:
         raise InputError("--baselines follows one count. Name a value with --secret COLUMN=VALUE.")
     rules = part_of(settings, InterfaceSettings)

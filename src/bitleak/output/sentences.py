@@ -26,6 +26,7 @@ from bitleak.output.text import listing
 from bitleak.planning.remaking import bypass
 from bitleak.settings.attack import LimitSettings
 from bitleak.settings.option import part_of
+from bitleak.settings.output import DoubtSettings
 from bitleak.settings.table import TableSettings
 from bitleak.tables.table import Table
 
@@ -72,6 +73,8 @@ class About:
     subject: Subject | None = None
     #: Tables that only the report shows.
     sections: tuple[Section, ...] = ()
+    #: The codes that --dismiss gave.
+    dismissed: Sequence[str] = ()
 
     @classmethod
     def of(
@@ -124,6 +127,7 @@ class About:
             tested,
             _example(subject, names, first),
             subject,
+            dismissed=part_of(settings, DoubtSettings).dismissed,
         )
 
 

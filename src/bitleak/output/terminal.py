@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from bitleak.auditing.results import Result
+from bitleak.output.findings.doubts import doubts_and_warnings
 from bitleak.output.sentences import Rows
 from bitleak.output.summary import summarise
 from bitleak.output.text import wrapped
@@ -25,13 +26,12 @@ DEMO_AFTER = "Now try a table of your own: bitleak audit TABLE.csv"
 def render(result: Result, before: str = "", after: str = "") -> str:
     """A text `before` the result has to say what the adversary was told."""
     summary = summarise(result)
-    warnings = (f"Warning: {text}" for text in result.warnings)
     parts = [*map(wrapped, (before, summary.finding, "" if before else told(result)))]
     parts.append(_table(summary.rows))
     for section in summary.sections:
         parts += [wrapped(section.text), _table(section.rows)]
         parts.append("\n".join(f"  {line}" for line in section.code))
-    parts += map(wrapped, (result.reading, *summary.remarks, *warnings))
+    parts += map(wrapped, (result.reading, *summary.remarks, *doubts_and_warnings(result)))
     parts += map(wrapped, [after] if after else summary.advice)
     return "\n\n".join(filter(None, parts))
 

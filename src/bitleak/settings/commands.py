@@ -26,6 +26,7 @@ from bitleak.settings.attack import (
 from bitleak.settings.option import Flag
 from bitleak.settings.output import (
     OUTPUT,
+    DoubtSettings,
     HiddenSettings,
     ProgressSettings,
     RecordsSettings,
@@ -60,6 +61,7 @@ class DemoSettings(ReportSettings, SeedSettings, WorkloadSettings):
 @dataclass(frozen=True)
 class AuditSettings(
     ProgressSettings,
+    DoubtSettings,
     RecordsSettings,
     ReportSettings,
     WorkerSettings,
@@ -99,6 +101,7 @@ class _LogSettings:
 @dataclass(frozen=True)
 class ReplaySettings(
     ProgressSettings,
+    DoubtSettings,
     RecordsSettings,
     ReportSettings,
     LimitSettings,
@@ -133,6 +136,7 @@ class ReplaySettings(
 @dataclass(frozen=True)
 class PlanSettings(
     ProgressSettings,
+    DoubtSettings,
     ReportSettings,
     WorkerSettings,
     SeedSettings,
@@ -178,6 +182,7 @@ class PlanSettings(
 @dataclass(frozen=True)
 class ReleaseSettings(
     ProgressSettings,
+    DoubtSettings,
     RecordsSettings,
     HiddenSettings,
     ReportSettings,
@@ -226,7 +231,7 @@ class ReleaseSettings(
 
 
 @dataclass(frozen=True)
-class CheckSettings(ProgressSettings, HiddenSettings, ReportSettings, FileSettings):
+class CheckSettings(ProgressSettings, DoubtSettings, HiddenSettings, ReportSettings, FileSettings):
     """Find what finished tables give away, and mend them."""
 
     usual: ClassVar = "rules mark total mend report"

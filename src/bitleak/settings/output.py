@@ -7,7 +7,7 @@ from typing import Annotated
 from bitleak.errors import InputError
 from bitleak.files import PathLike
 from bitleak.settings.option import Flag, options_of
-from bitleak.settings.table import IdSettings
+from bitleak.settings.table import IdSettings, Texts
 
 #: Called with the work done, and the work in all.
 Progress = Callable[[int, int], None]
@@ -31,6 +31,24 @@ def files_to_write(settings: object) -> dict[str, PathLike | None]:
 @dataclass(frozen=True, kw_only=True)
 class ReportSettings:
     report: Annotated[PathLike | None, Written("write a page to hand round", "FILE.html")] = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class DoubtSettings:
+    dismiss: Annotated[
+        Texts,
+        Flag(
+            "doubts",
+            "CODE",
+            "you have looked into the doubt with this code, and it is unfounded (repeatable)",
+            "list",
+        ),
+    ] = None
+
+    @property
+    def dismissed(self) -> list[str]:
+        texts = [self.dismiss] if isinstance(self.dismiss, str) else self.dismiss or []
+        return [code.strip() for text in texts for code in text.split(",")]
 
 
 @dataclass(frozen=True, kw_only=True)

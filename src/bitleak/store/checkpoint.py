@@ -65,30 +65,28 @@ class Checkpoint:
 
     def __init__(self, path: PathLike, settings: AuditSettings, reader: TableReader) -> None:
         self._path, self._settings, self._reader = path, settings, reader
-        self._resuming, self._due = os.path.exists(path), 0.0
-        self._header, self._arrays = (
-            read_archive(path, "checkpoint") if self._resuming else ({}, {})
-        )
+        self.resuming, self._due = os.path.exists(path), 0.0
+        self._header, self._arrays = read_archive(path, "checkpoint") if self.resuming else ({}, {})
         #: The journal's calls, where the file has them in an earlier form.
         self._calls: Entries | None = None
         with as_damage(path):
-            if self._resuming and self._header["format"] < FORMATS["checkpoint"]:
+            if self.resuming and self._header["format"] < FORMATS["checkpoint"]:
                 from bitleak.store.upgrades.upgrade import upgraded
 
                 stored = self._header, self._arrays
                 self._header, self._arrays, self._calls = upgraded(*stored, path, settings, reader)
             #: What every save writes besides the state: all that the run began with.
-            self._run: dict[str, Any] = dict(self._header["run"]) if self._resuming else {}
+            self._run: dict[str, Any] = dict(self._header["run"]) if self.resuming else {}
             #: The calls of --interface auto, and whether an attack is stored after them.
             self.probes = Probes.of(self._run["probes"]) if "probes" in self._run else Probes()
-        self.has_attack = self._resuming and "probing" not in self._header
+        self.has_attack = self.resuming and "probing" not in self._header
         self.findings = [Finding("replies-summarised")] if "carried" in self._arrays else []
 
     def table(self) -> Table:
         """As it is read today, unless this release reads the run's own source otherwise."""
         key = source_key(self._reader)
         with as_damage(self._path):
-            same_source = self._resuming and self._run["source"] == digest(key)
+            same_source = self.resuming and self._run["source"] == digest(key)
             stored = unsealed(self._arrays["table"], key) if same_source else None
         table = None
         with suppress(*[InputError] if stored else []):
@@ -104,7 +102,7 @@ class Checkpoint:
     def interface(self, scale: Scale, described: Callable[[], Interface]) -> Interface:
         """`described` gives what the settings mean today. It may fail, if a file is gone."""
         asked = self._settings.interface
-        if not self._resuming:
+        if not self.resuming:
             new = described()
             self._run |= {"asked": new.spec, "interface": spelled_out(new)}
             return new
@@ -156,7 +154,7 @@ class Checkpoint:
     def _agree(self, parts: Mapping[str, str]) -> None:
         """Note these parts of the run's identity, which a stored run has to have already."""
         with as_damage(self._path):
-            identity = self._run["identity"] if self._resuming else self._run.get("identity", {})
+            identity = self._run["identity"] if self.resuming else self._run.get("identity", {})
             for name, now in parts.items():
                 if (then := identity.get(name, now)) != now:
                     raise another_run(self._path, name, then, now)
@@ -169,7 +167,7 @@ class Checkpoint:
                 run.restore(self._header, self._arrays)
 
     def journal(self, bit_of: Ints, values: int) -> Journal:
-        return Journal(self._path, self._resuming, bit_of, values, self._calls)
+        return Journal(self._path, self.resuming, bit_of, values, self._calls)
 
     def transcript(self) -> Transcript:
         with as_damage(self._path):
@@ -178,7 +176,7 @@ class Checkpoint:
     def logged(self, log: PathLike) -> int:
         """How many bytes of this file are the stored run's log. 0 if it does not have them."""
         with as_damage(self._path):
-            size = int(self._header["log"]) if self._resuming else 0
+            size = int(self._header["log"]) if self.resuming else 0
         return size if os.path.exists(log) and os.path.getsize(log) >= size else 0
 
     def gap_in_log(self, log: PathLike) -> list[Finding]:

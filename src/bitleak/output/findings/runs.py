@@ -145,6 +145,7 @@ SENTENCES: dict[str, str | Callable[..., str]] = {
     "note": "{text}",
     "unused-for-one-trial": "{flag} was not used: it applies only with --trials 2 or more.",
     "overridden": "{flag} was given more than once, and only the last was used. Not used: {lost}.",
+    "dismissed-nothing": "--dismiss {code} has no effect, as there is no such doubt here.",
     "of-secret": "For “{secret}”: {text}",
     "not-reached": "The run was stopped before it came to: {secrets}.",
     "few-people": (

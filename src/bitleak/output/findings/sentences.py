@@ -11,6 +11,7 @@ from bitleak.output.findings import checking, logs, reading, runs, tables
 _SENTENCES = (
     reading.SENTENCES | tables.SENTENCES | logs.SENTENCES | runs.SENTENCES | checking.SENTENCES
 )
+CODES = frozenset(_SENTENCES)
 
 
 def sentences(findings: Iterable[Finding]) -> tuple[str, ...]:
