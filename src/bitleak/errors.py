@@ -56,11 +56,14 @@ def choose(kind: str, name: str, options: Mapping[str, T]) -> T:
     raise InputError(f"Unknown {kind} {name!r}.{hint} Choose from: {', '.join(options)}.")
 
 
-def whole_number(name: str, value: Any, least: int = 1) -> int:
+def whole_number(name: str, value: Any, least: int = 1, most: int | None = None) -> int:
     """Check a count, which may be written as 1e6."""
     try:
-        if int(value) == value and value >= least:
-            return int(value)
+        whole = int(value) == value and value >= least
     except (TypeError, ValueError, OverflowError):
-        pass
-    raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}.")
+        whole = False
+    if not whole:
+        raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}.")
+    if most is not None and value > most:
+        raise InputError(f"{name} may be at most {most:,}, not {int(value):,}.")
+    return int(value)

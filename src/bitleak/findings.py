@@ -33,7 +33,7 @@ class Doubt(Finding):
 
 
 class Misreading(Doubt):
-    """A table of people has readings with far-apart figures, so a new run stops before any attack."""
+    """A table of people has readings with far-apart figures. A new run stops before it attacks."""
 
 
 def standing(findings: Iterable[Finding], dismissed: Iterable[str]) -> list[Doubt]:

@@ -15,3 +15,7 @@ PEOPLE = 50_000_000
 SECRET_VALUES = 100
 #: For DuckDB to evaluate one batch of predicates.
 PREDICATE_SECONDS = 60
+#: Of one audit, which keeps each query and its reply.
+QUERIES = 10_000_000
+SIMULATED_QUERIES = 10_000_000_000
+TRIALS = 100_000

@@ -294,3 +294,19 @@ def test_the_same_table_in_another_order_resumes(audit, clinic):
     with pytest.raises(bl.Interrupted):
         audit(queries=40, progress=stop_after(10))
     assert audit(clinic[::-1], queries=40) == whole
+
+
+@pytest.mark.parametrize("flag", ["frequency", "out_of"])
+def test_a_frame_whose_counts_have_changed_is_another_table(audit, clinic, flag):
+    counts = clinic.assign(n=2 + clinic.age % 3)
+    audit(counts, queries=10, **{flag: "n"})
+    with pytest.raises(bl.InputError, match="another table"):
+        audit(counts.assign(n=2 * counts.n), queries=10, **{flag: "n"})
+
+
+def test_another_file_is_never_taken_for_the_start_of_the_log(audit, tmp_path):
+    audit(queries=20, log_out=tmp_path / "first.csv")
+    log = (tmp_path / "first.csv").read_text()
+    (tmp_path / "other.csv").write_text(log.replace("0", "1") + log)
+    audit(queries=20, log_out=tmp_path / "other.csv")
+    assert (tmp_path / "other.csv").read_text() == log

@@ -29,7 +29,8 @@ class Blocks(NamedTuple):
         sizes, interface = briefing.sizes, briefing.interface
         if isinstance(briefing.workload, Listed):
             return cls([briefing.workload.groups], _UNLIMITED)
-        if len(sizes) <= _SPLIT_ABOVE or interface.filters != "any":  # No form fits a block.
+        # No form fits a block, and a sweep asks about one cell at a time.
+        if len(sizes) <= _SPLIT_ABOVE or interface.filters != "any" or briefing.workload == "sweep":
             return cls([np.arange(len(sizes))], _UNLIMITED)
         groups = np.array_split(np.argsort(sizes, kind="stable"), math.ceil(len(sizes) / _BLOCK))
         # T bits about random subsets leave a sum with variance 4σ²(π/2)/T. A standard error of

@@ -66,8 +66,6 @@ class Briefing:
     among: int = 0
     #: What a limit counts: "leaked", "exposed", or "" where there is none.
     goal: str = ""
-    #: In a plan, it is to expose more records than this as early as it can.
-    enough: float | None = None
 
     @property
     def replays(self) -> bool:

@@ -233,8 +233,6 @@ LAST_NATS = 0.18
 FURTHER = 3.0
 #: A number is sure at about this doubt, and known once it lies within this many tolerances.
 NUMERIC_DOUBT, NUMERIC_WIDTH = 0.05, 2
-#: In a plan, it attacks this many times the people that would take it over the limit.
-OVERSHOOT = 1.5
 #: The overall share gets at most one query in so many, and so many for each kind of answer, until
 #: its log odds have this deviation.
 SURVEY_SHARE, SURVEYS, KNOWN_SHARE = 8, {"value": 1, "bit": 8, "fixed": 0}, 0.25

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import replace
 from numbers import Real
 from typing import NamedTuple
 
-from bitleak.auditing.results import AuditResult, Gate
+from bitleak.auditing.results import AuditResult, Gate, Protected
 from bitleak.errors import InputError
 from bitleak.settings.attack import LimitSettings
 
@@ -35,15 +36,51 @@ class Limit(NamedTuple):
         """With room for rounding: 29% of 100 is 28.999… as a float."""
         return self.share * protected + 1e-9
 
+    def worst(self, groups: Iterable[Protected]) -> Protected:
+        """The group of which the largest share counts. Of equals, the first."""
+        return max(groups, key=self.share_of)
 
-def gated(result: AuditResult, limit: Limit | None) -> AuditResult:
-    """A run counts at its highest point, as an outsider may stop there.
+    def share_of(self, group: Protected) -> float:
+        return float(getattr(group, self.counts) / max(group.records, 1))
 
-    To be over the limit outweighs any doubt about the replies.
+    def is_exceeded(self, groups: Iterable[Protected]) -> bool:
+        worst = self.worst(groups)
+        return bool(getattr(worst, self.counts) > self.in_records(worst.records))
+
+
+def focused(result: AuditResult, limit: Limit | None) -> AuditResult:
+    """With `protected`, and the curve's counts of them, for the group that fares worst."""
+    if limit is None or len(result.groups) < 2:
+        return result
+
+    def highest(group: Protected) -> Protected:
+        counts = [point.groups.get(group.among, (0, 0)) for point in result.curve]
+        if group is result.groups[0]:
+            counts.append((result.highest("exposed")[0], result.highest("leaked")[0]))
+        exposed, leaked = map(max, zip(*counts, (group.exposed, group.leaked), strict=True))
+        return replace(group, exposed=exposed, leaked=leaked)
+
+    return focused_on(result, limit.worst(map(highest, result.groups)).among)
+
+
+def focused_on(result: AuditResult, among: str) -> AuditResult:
+    group = next(group for group in result.groups if group.among == among)
+    if group is result.groups[0]:
+        return result
+    curve = []
+    for point in result.curve:  # One that an earlier release stored has no count of this group.
+        exposed, leaked = point.groups.get(among, (None, None))
+        curve.append(replace(point, protected_exposed=exposed, protected_leaked=leaked))
+    return replace(result, protected=group, curve=tuple(curve))
+
+
+def gated(result: AuditResult, limit: Limit | None, in_doubt: bool = False) -> AuditResult:
+    """For a result that is `focused`. A run counts at its highest point, as an outsider may stop
+    there. To be over the limit outweighs any doubt.
     """
     if limit is None or result.protected is None:
         return result
-    records, trials = result.protected.records, result.trials
+    trials = result.trials
     found, queries = result.highest(limit.counts)
     leaked = result.highest("leaked")[0]
     overconfident = any(point.overconfident for point in result.curve)
@@ -51,9 +88,12 @@ def gated(result: AuditResult, limit: Limit | None) -> AuditResult:
         leaked = int(trials.highest_leaked.high)
         found = leaked if limit.counts == "leaked" else int(trials.highest_exposed.high)
         overconfident = trials.overconfident > 0
-    undecided = bool(result.untested) or not result.complete
-    gate = gate_of(limit, records, found, leaked, undecided, overconfident)
-    return replace(result, gate=gate if trials else replace(gate, queries=queries))
+    undecided = in_doubt or not result.complete
+    gate = gate_of(limit, result.protected.records, found, leaked, undecided, overconfident)
+    gate = replace(gate, among=result.protected.among, queries=None if trials else queries)
+    if result.mismatched and overconfident:  # Then those whom it has right are lucky guesses.
+        gate = replace(gate, outcome="undecided")
+    return replace(result, gate=gate)
 
 
 def gate_of(

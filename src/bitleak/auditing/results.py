@@ -3,12 +3,23 @@
 from __future__ import annotations
 
 import json
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from typing import Any
 
 from bitleak.core.simulation import ErrorPoint, LearnerRun
 from bitleak.findings import Finding
 from bitleak.interfaces.description import Interface
+
+#: The codes that say that real replies do not fit what was declared.
+MISMATCHES = (
+    "no-steps-fit",
+    "noise-mismatch",
+    "steps-mismatch",
+    "rules-mismatch",
+    "small-counts-mismatch",
+    "noise-repeats",
+)
 
 
 @dataclass(frozen=True)
@@ -19,7 +30,7 @@ class Subject:
     #: How many people have the secret. None unless it is yes or no.
     having: int | None = None
     membership: bool = False
-    protect: str = "both"
+    protect: str = "each"
     targeted: bool = False
     #: What lets an attack get round the noise: "true-count", "keyed", or "" for nothing known.
     bypass: str = ""
@@ -27,6 +38,11 @@ class Subject:
     values: int = 0
     #: Those that were attacked. A plan has one for each budget.
     interfaces: tuple[Interface, ...] = ()
+
+    @property
+    def named(self) -> str:
+        """Whom --protect names, as `Protected.among` has it."""
+        return "everyone" if self.protect in ("each", "both") else self.protect
 
 
 @dataclass(frozen=True)
@@ -77,6 +93,8 @@ class CurvePoint:
     protected_leaked: int | None = None
     #: Whether sure claims were wrong far more often than their confidence allows.
     overconfident: bool | None = None
+    #: For each group that a limit may protect, by its name: its exposed and its leaked.
+    groups: Mapping[str, Sequence[int]] = field(default_factory=dict, compare=False, repr=False)
 
 
 @dataclass(frozen=True)
@@ -114,11 +132,13 @@ class Targets:
 
 @dataclass(frozen=True)
 class Protected:
-    """The records that limits count: all, unless --target or --protect narrows them."""
+    """A group of records among whom a limit holds."""
 
     records: int
     exposed: int
     leaked: int = 0
+    #: "everyone", or the values that they have. --target narrows any group.
+    among: str = "everyone"
 
 
 @dataclass(frozen=True)
@@ -164,6 +184,8 @@ class Gate:
     counts: str
     limit: float
     records: int
+    #: Who those are, as in `Protected`: of several groups, the one that fares worst.
+    among: str = "everyone"
     #: How many are, at the curve's highest point. Its `queries` are None for trials or a release.
     found: int
     queries: int | None = None
@@ -172,6 +194,20 @@ class Gate:
     #: Whether exposure is over the limit, though leaks are within it.
     by_pattern: bool
     overconfident: bool
+
+
+@dataclass(frozen=True)
+class AttackScore:
+    """One of the attacks of an audit, as it ended."""
+
+    name: str
+    #: "everyone", or the values whose holders it went for.
+    after: str
+    leaked: int
+    exposed: int
+    #: Of those whom it was after.
+    records_after: int
+    leaked_after: int
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -217,6 +253,9 @@ class AuditResult(Result):
     values: tuple[ValueScore, ...] | None = None
     targets: Targets | None = None
     protected: Protected | None = None
+    #: All the groups that a limit protects. `protected` is the one that fares worst against it.
+    groups: tuple[Protected, ...] = field(default=(), compare=False, repr=False)
+    attacks: tuple[AttackScore, ...] = ()
     trials: Trials | None = None
     gate: Gate | None = None
     #: The accuracy of each classical attack, where `replay` was asked for them.
@@ -226,6 +265,11 @@ class AuditResult(Result):
     #: Where several secrets were audited: this result's own, and the result of each, worst first.
     secret: str | None = None
     secrets: tuple[AuditResult, ...] | None = None
+
+    @property
+    def mismatched(self) -> bool:
+        """Whether real replies are not what the declared steps make of this table."""
+        return self.untested in MISMATCHES
 
     @property
     def harm(self) -> float:
@@ -246,7 +290,9 @@ def counts_along(r: AuditResult, counts: str) -> list[tuple[int, int]]:
     everyone = r.protected is None or r.protected.records == r.records
     name = counts if everyone else f"protected_{counts}"
     points = [(getattr(point, name) or 0, point.queries) for point in r.curve]
-    return [*points, (getattr(r.protected, counts, 0), r.queries)]
+    # A stored run keeps its figures, but its last claims may be worth more by today's pattern.
+    today = [group for group in r.groups if r.protected and group.among == r.protected.among]
+    return [*points, (max(getattr(group, counts, 0) for group in (r.protected, *today)), r.queries)]
 
 
 @dataclass(frozen=True, kw_only=True)

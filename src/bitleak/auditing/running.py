@@ -67,9 +67,9 @@ def carry_out(
 
     def save() -> None:
         if checkpoint:
-            checkpoint.save(attack, log.size() if log else 0)
+            checkpoint.save(attack, log)
 
-    if attack.finished:  # Its file stays as the release that finished it wrote it.
+    if attack.finished:
         return None
     with ctrl_c:
         if checkpoint and not checkpoint.has_attack:

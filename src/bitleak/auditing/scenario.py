@@ -19,6 +19,8 @@ from bitleak.settings.attack import AttackSettings
 from bitleak.sql.logs.listing import Listing
 from bitleak.tables.table import Table
 
+_QUERIES = 10_000  # Where none are stated.
+
 
 @dataclass(frozen=True)
 class Scenario:
@@ -30,6 +32,8 @@ class Scenario:
     findings: tuple[Finding, ...]
     #: The calls that were spent on finding the interface's steps.
     probes: int = 0
+    #: Which of the truth's `holders` the attack is after.
+    after: int = 0
 
     @classmethod
     def of(
@@ -64,7 +68,9 @@ class Scenario:
             workload=source,
             learner=settings.learner,
             thresholds=_thresholds(settings.thresholds, interface),
-            horizon=whole_number("--queries", settings.queries),
+            horizon=whole_number(
+                "--queries", _QUERIES if settings.queries is None else settings.queries
+            ),
             targets=truth.targets,
             protect=_side(truth, settings.protect),
             sought=truth.protected_values if table.scale.many else (),
@@ -74,7 +80,7 @@ class Scenario:
             workload_of(briefing)  # It may refuse this interface.
             steering = {
                 "--target": truth.targets is not None,
-                "--protect": settings.protect != "both",
+                "--protect": settings.protect not in ("each", "both"),
                 "--counts either": interface.counts == "either"
                 and (settings.learner != "bayes" or isinstance(source, str)),
             }
@@ -94,6 +100,25 @@ class Scenario:
     def briefed(self, **changes: object) -> Scenario:
         """The same, but for these fields of the briefing."""
         return replace(self, briefing=replace(self.briefing, **changes))  # type: ignore[arg-type]
+
+    def aimed_at(self, group: int) -> Scenario:
+        """The same, with an attack that goes for one of the truth's `holders`."""
+        values = self.truth.holders[group].values
+        if self.truth.scale.many:
+            return replace(self.briefed(sought=values), after=group)
+        return replace(self.briefed(protect=("no", "yes")[values[0]]), after=group)
+
+    @property
+    def name(self) -> str:
+        """Tells its attack from the others of one audit."""
+        workload = self.briefing.workload
+        return f"{workload if isinstance(workload, str) else 'listed'} {self.after}"
+
+    def named(self, name: str) -> Scenario:
+        """The attack of the same audit that has this `name`."""
+        workload, group = name.split()
+        aimed = self.aimed_at(int(group)) if 0 < int(group) < len(self.truth.holders) else self
+        return aimed if workload == "listed" else aimed.briefed(workload=workload)
 
     def noting(self, *findings: Finding) -> Scenario:
         return replace(self, findings=(*self.findings, *findings))
@@ -126,7 +151,7 @@ def open_workload(
 def _side(truth: Truth, protect: str) -> str:
     """To the adversary, two categories are no and yes."""
     if truth.scale.values != 2:
-        return protect
+        return "both" if protect == "each" else protect
     return ("no", "yes")[truth.protected_values[0]] if len(truth.protected_values) == 1 else "both"
 
 

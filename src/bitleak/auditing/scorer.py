@@ -53,10 +53,15 @@ class Scorer:
         self._real, self._check = real, NoiseCheck(scenario.briefing)
         self._with_curve = with_curve
 
+    @property
+    def real_replies(self) -> Floats:
+        """For each, the least and the greatest number that it allows."""
+        return self._check.replies[:, 2:]
+
     def watch(self, turns: Turns) -> None:
         start = self.totals.drawn
         exact = turns.queries.totals(self._truth.sums, self._truth.sizes)
-        self.totals.add(turns, exact)
+        self.totals.add(turns, exact, self._scenario.briefing)
         if self._real:
             self._check.add(turns, exact, start)
         drawn = self.totals.drawn
@@ -67,7 +72,9 @@ class Scorer:
         """The fields of an `AuditResult` that take the truth to work out."""
         totals = self.totals
         points = [*self._curve, self._point()] if totals.drawn else []
-        return self._truth.score(self.scored.claims()) | {
+        claims, counts = self.scored.claims(), self.scored.sums
+        return self._truth.score(claims, counts) | {
+            "groups": self._truth.tally(claims, counts).groups,
             "queries": totals.calls,
             "suppressed": totals.suppressed,
             "average_error": points[-1].average_error if points else None,
@@ -96,12 +103,18 @@ class Scorer:
             limit = one_bit_limit(additive.noise, self._scenario.dims, calls) * math.sqrt(
                 2 / math.pi
             )
+        tally = self._truth.tally(self.scored.claims(), self.scored.sums)
         return CurvePoint(
             queries=calls,
             average_error=self.totals.error / self.totals.drawn,
             final_error=self._final_error(),
             limit=limit,
-            **self._truth.tally(self.scored.claims())._asdict(),
+            exposed=tally.exposed,
+            leaked=tally.leaked,
+            protected_exposed=tally.protected_exposed,
+            protected_leaked=tally.protected_leaked,
+            overconfident=tally.overconfident,
+            groups={group.among: (group.exposed, group.leaked) for group in tally.groups},
         )
 
     def _final_error(self) -> float:

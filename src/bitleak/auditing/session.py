@@ -1,7 +1,8 @@
-"""One audit with all that surrounds it: its live oracle, checkpoint, journal and log."""
+"""One attack with all that surrounds it: its live oracle, checkpoint, journal and log."""
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from contextlib import ExitStack, closing
 from dataclasses import dataclass, replace
 
@@ -19,13 +20,12 @@ from bitleak.errors import (
     OutputError,
     Stop,
     also,
-    whole_number,
 )
 from bitleak.files import PathLike
 from bitleak.findings import Finding
 from bitleak.interfaces.description import UNKNOWN, Interface
 from bitleak.interfaces.live import Live
-from bitleak.interfaces.oracles import Oracle, name_of
+from bitleak.interfaces.oracles import Oracle
 from bitleak.interfaces.transcript import Transcript
 from bitleak.settings.commands import AuditSettings
 from bitleak.settings.output import Progress
@@ -33,7 +33,6 @@ from bitleak.sql.logs.listing import Listing
 from bitleak.store.checkpoint import Checkpoint
 from bitleak.store.logs import LogWriter
 from bitleak.store.probes import Probes
-from bitleak.store.tables import digest
 from bitleak.tables.table import Table
 
 
@@ -44,6 +43,10 @@ class Session:
     workload: str | Listing
     scenario: Scenario
     checkpoint: Checkpoint | None
+    #: The file that the replies go to as they come.
+    log_out: PathLike | None
+    #: For a live run: picks its attack, once the interface's steps are known.
+    choose: Callable[[Scenario], Scenario] = lambda scenario: scenario
 
     def run(self, progress: Progress) -> tuple[Attack, Stop | None]:
         """The attack as it ended, and what stopped it early, if anything did."""
@@ -52,8 +55,6 @@ class Session:
         phrasing, ctrl_c = Phrasing(self.table, self.workload, scenario.briefing), CtrlC()
         live = journal = log = None
         listing = None if isinstance(self.workload, str) else self.workload
-        if checkpoint:
-            checkpoint.claim(self._meanings())
         with ExitStack() as stack:
             if settings.oracle is not None:
                 rehearse(self.table, listing)
@@ -67,9 +68,10 @@ class Session:
                 except (OracleError, Interrupted) as early:
                     unasked = scenario.noting(Finding("probing-stopped"))
                     return Attack(replace(unasked, probes=live.spent), settings.seed, live), early
+                scenario = self.choose(scenario)
                 interface = live.interface = scenario.interface
-            if checkpoint and settings.log_out is not None:
-                scenario = scenario.noting(*checkpoint.gap_in_log(settings.log_out))
+            if checkpoint and self.log_out is not None:
+                scenario = scenario.noting(*checkpoint.gap_in_log(self.log_out))
             attack = Attack(scenario, settings.seed, live)
             if checkpoint:
                 checkpoint.resume(attack)
@@ -77,8 +79,8 @@ class Session:
                 groups = listing.group_of_cell if listing else np.arange(len(sizes))
                 journal = checkpoint.journal(groups, interface.scale.values or 2)
                 live.keep(journal, scenario.queries - attack.scorer.totals.drawn)
-            if settings.log_out is not None:
-                log = stack.enter_context(closing(self._log(settings.log_out, phrasing, interface)))
+            if self.log_out is not None:
+                log = self._log(self.log_out, phrasing, interface, stack)
             if journal:
                 stack.enter_context(journal.recording())
             stop: Stop | None = None
@@ -93,12 +95,14 @@ class Session:
             journal.discard()
         return attack, stop
 
-    def _log(self, path: PathLike, phrasing: Phrasing, interface: Interface) -> LogWriter:
+    def _log(
+        self, path: PathLike, phrasing: Phrasing, interface: Interface, stack: ExitStack
+    ) -> LogWriter:
         """It goes on where a stored run's log ends. A new one begins with the stored replies."""
         checkpoint, names = self.checkpoint, [value.name for value in self.table.values]
         kept = checkpoint.logged(path) if checkpoint else 0
         earlier = checkpoint.transcript() if checkpoint and not kept else Transcript()
-        log = LogWriter(path, phrasing, interface, kept, names)
+        log = stack.enter_context(LogWriter(path, phrasing, interface, kept, names))
         for exchange in earlier:
             log.write(*exchange)
         return log
@@ -120,16 +124,3 @@ class Session:
         if probes.fits is None:
             return scenario
         return finding.briefed(scenario, found, probes.fits, probes.largest, probes.calls)
-
-    def _meanings(self) -> dict[str, object]:
-        """What some options came to, by their keywords. A stored run has to agree on these."""
-        briefing, workload, oracle = self.scenario.briefing, self.workload, self.settings.oracle
-        return {
-            "workload": workload if isinstance(workload, str) else digest(workload.texts),
-            "queries": briefing.horizon,
-            "seed": whole_number("--seed", self.settings.seed, least=0),
-            "target": None if briefing.targets is None else digest(briefing.targets.tolist()),
-            "protect": briefing.protect,
-            "thresholds": briefing.thresholds,
-            "oracle": None if oracle is None else name_of(oracle),
-        }

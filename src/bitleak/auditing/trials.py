@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bitleak.auditing.attack import Attack
+from bitleak.auditing.limit import Limit, focused_on, gated
 from bitleak.auditing.results import AuditResult, BandPoint, Spread, Trials
 from bitleak.auditing.running import one_thread
 from bitleak.auditing.scenario import Scenario
@@ -33,10 +34,6 @@ class Look(NamedTuple):
     queries: int
     exposed: int
     leaked: int
-    overconfident: bool = False
-
-    def counted(self, goal: str) -> int:
-        return self.leaked if goal == "leaked" else self.exposed
 
 
 Curve = Sequence[Look]
@@ -102,9 +99,17 @@ def audit_trial(scenario: Scenario, seed: int) -> tuple[AuditResult, list[Findin
 
 
 def with_more_trials(
-    first: AuditResult, scenario: Scenario, count: int, executor: Executor, progress: Progress
+    first: AuditResult,
+    scenario: Scenario,
+    count: int,
+    limit: Limit | None,
+    executor: Executor,
+    progress: Progress,
 ) -> tuple[AuditResult, Interrupted | None]:
-    """Add the spread over `count` seeds, from the first's on; after Ctrl-C, over those done."""
+    """Add the spread over `count` seeds, from the first's on; after Ctrl-C, over those done.
+
+    It is that of the group which fares worst against the limit.
+    """
     results, stop = [first], None
     try:
         seeds = range(first.seed + 1, first.seed + count)
@@ -113,7 +118,11 @@ def with_more_trials(
             progress(len(results) * scenario.queries, count * scenario.queries)
     except KeyboardInterrupt:
         stop = Interrupted()
-    return replace(first, trials=_summary(results), complete=not stop), stop
+    spreads = []
+    for group in first.groups if limit else first.groups[:1]:
+        trials = [focused_on(result, group.among) for result in results]
+        spreads.append(replace(trials[0], trials=_summary(trials), complete=not stop))
+    return max(spreads, key=lambda result: gated(result, limit).harm), stop
 
 
 def of_trials(result: AuditResult) -> Iterator[Finding]:

@@ -25,6 +25,7 @@ from bitleak.output.text import as_text
 
 DONE, OVER, BAD_INPUT, ORACLE_FAILED, UNDECIDED = 0, 1, 2, 3, 4
 CRASHED, INTERRUPTED, PIPE_CLOSED = 70, 130, 141
+_OUTCOMES = {"within": DONE, "over": OVER, "undecided": UNDECIDED}
 _STOPS = {OracleError: ORACLE_FAILED, Interrupted: INTERRUPTED, OutputError: BAD_INPUT}
 
 
@@ -99,9 +100,11 @@ def _run(arguments: dict[str, Any]) -> int:
     else:
         print(as_text(terminal.render(result)))
     if (gate := getattr(result, "gate", None)) and status == DONE:
-        status = {"within": DONE, "over": OVER, "undecided": UNDECIDED}[gate.outcome]
+        status = _OUTCOMES[gate.outcome]
         if status != DONE or gate.overconfident:
             failures.append(gate_in_words(result))
+    if name == "plan" and status == DONE:
+        status = _OUTCOMES[result.outcome]
     if name == "check" and status == DONE:
         status = OVER if result.found else UNDECIDED if result.undecided else DONE
     sys.stdout.flush()

@@ -3,57 +3,36 @@
 from __future__ import annotations
 
 import os
-from concurrent.futures import Executor
 from contextlib import ExitStack
-from dataclasses import replace
-from functools import partial
-from typing import NamedTuple
+from dataclasses import dataclass, replace
 
+from bitleak import limits
+from bitleak.auditing.auditor import Auditor, Outcome
 from bitleak.auditing.discretion import of_few_people
-from bitleak.auditing.limit import Limit, gated
+from bitleak.auditing.limit import Limit
 from bitleak.auditing.results import AuditResult
 from bitleak.auditing.running import one_thread
 from bitleak.auditing.scenario import Scenario, open_workload
 from bitleak.auditing.scoring.records import Verdicts, write_records
-from bitleak.auditing.session import Session
-from bitleak.auditing.trials import of_trials, open_executor, unused_for_one_trial, with_more_trials
-from bitleak.commands.common import conclude, judged, of_interface, ptable_files
-from bitleak.errors import InputError, Stop, whole_number
-from bitleak.files import check_outputs
+from bitleak.auditing.trials import open_executor, unused_for_one_trial
+from bitleak.commands.common import conclude, ptable_files
+from bitleak.errors import InputError, whole_number
+from bitleak.files import PathLike, check_outputs
 from bitleak.findings import Finding
 from bitleak.interfaces.description import Interface
 from bitleak.interfaces.parsing import describe, is_unknown, undescribed
 from bitleak.output.command import command_line
-from bitleak.output.findings.doubts import check_codes, stop_at_misreadings
+from bitleak.output.findings.doubts import check_codes, stop_at_misreadings, worded
 from bitleak.output.findings.errors import explained
-from bitleak.output.findings.sentences import sentences
 from bitleak.output.findings.tables import reading_in_words
 from bitleak.output.sentences import About
 from bitleak.settings.attack import AttackSettings
 from bitleak.settings.commands import AuditSettings
 from bitleak.settings.option import command, part_of
 from bitleak.settings.output import Progress, files_to_write
-from bitleak.sql.logs.listing import Listing
 from bitleak.store.checkpoint import Checkpoint
 from bitleak.tables.reader import TableReader
 from bitleak.tables.table import Table
-
-
-class _Case(NamedTuple):
-    """One secret, ready to be attacked."""
-
-    secret: str
-    table: Table
-    workload: str | Listing
-    scenario: Scenario
-
-
-class _Outcome(NamedTuple):
-    case: _Case
-    result: AuditResult
-    findings: list[Finding]
-    verdicts: Verdicts | None
-    stop: Stop | None
 
 
 @command(AuditSettings)
@@ -72,7 +51,8 @@ def audit(settings: AuditSettings) -> AuditResult:
     >>> audit(people, secret="ill", known=["age"], interface="laplace:2", queries=5000).leaked
     40
     """
-    limit, trials = Limit.of(settings), whole_number("--trials", settings.trials)
+    Limit.of(settings)
+    trials = whole_number("--trials", settings.trials, most=limits.TRIALS)
     _check(settings)
     check_codes(settings.dismissed)
     reader = TableReader(settings)
@@ -82,31 +62,42 @@ def audit(settings: AuditSettings) -> AuditResult:
             checkpoint = stack.enter_context(Checkpoint.open(settings.checkpoint, settings, reader))
         tables = [checkpoint.table()] if checkpoint else reader.tables()
         if not (checkpoint and checkpoint.resuming):
+            if settings.queries is not None:
+                whole_number("--queries", settings.queries, most=limits.QUERIES)
             stop_at_misreadings((n for table in tables for n in table.notes), settings.dismissed)
         ids = reader.ids
-        cases = [
-            _case(settings, secret, table, checkpoint)
+        auditors = {
+            secret: _auditor(settings, secret, table, checkpoint)
             for secret, table in zip(reader.secrets, tables, strict=True)
-        ]
+        }
         if trials > 1:
             pool = stack.enter_context(open_executor(settings))
         stack.enter_context(one_thread())
-        outcomes: list[_Outcome] = []
-        for case in cases:
-            advance = _advancing(settings, len(outcomes), cases)
-            outcomes.append(_attack(settings, case, checkpoint, pool, advance))
-            if stop := outcomes[-1].stop:
+        outcomes: dict[str, Outcome] = {}
+        bar = _Bar(settings.progress, sum(auditor.usual_work for auditor in auditors.values()))
+        for secret, auditor in auditors.items():
+            outcomes[secret] = auditor.run(pool, bar.next_part(auditor.usual_work))
+            if stop := outcomes[secret].stop:
                 break
 
-    outcomes.sort(key=lambda done: (-done.result.harm, -(done.result.leaked_yes or 0)))
-    verdicts = {done.case.secret: done.verdicts for done in outcomes if done.verdicts}
-    records = settings.records_out, partial(write_records, secrets=verdicts, ids=ids)
-    (_, table, _, scenario), result, findings, *_ = outcomes[0]
+    ranked = sorted(outcomes, key=lambda secret: _gravity(outcomes[secret].result), reverse=True)
+
+    def write(path: PathLike) -> None:
+        verdicts = {}
+        for secret in ranked:
+            attack, table = outcomes[secret].attack, auditors[secret].table
+            scored, truth = attack.scorer.scored, attack.scenario.truth
+            verdicts[secret] = Verdicts.of(scored.claims(), truth, table, scored.sums)
+        write_records(path, verdicts, ids)
+
+    attack, result, findings, _ = outcomes[ranked[0]]
     if settings.secrets and not isinstance(settings.secret, str):
-        result, findings = _ranked(outcomes, reader.secrets[len(outcomes) :])
+        results = [_named(auditors[secret], secret, outcomes[secret]) for secret in ranked]
+        result, findings = _of_several(results, reader.secrets[len(outcomes) :])
     quoted, real = command_line("audit", settings), settings.oracle is not None
-    about = About.of(quoted, table, scenario.interface, settings=settings, real=real)
-    return conclude(gated(result, limit), findings, settings.report, about, stop, records)
+    table, interface = auditors[ranked[0]].table, attack.scenario.interface
+    about = About.of(quoted, table, interface, settings=settings, real=real)
+    return conclude(result, findings, settings.report, about, stop, (settings.records_out, write))
 
 
 def _check(settings: AuditSettings) -> None:
@@ -127,9 +118,9 @@ def _check(settings: AuditSettings) -> None:
     check_outputs(outputs, *inputs, *ptable_files(settings.interface))
 
 
-def _case(
+def _auditor(
     settings: AuditSettings, secret: str, table: Table, checkpoint: Checkpoint | None
-) -> _Case:
+) -> Auditor:
     attacking, real = part_of(settings, AttackSettings), settings.oracle is not None
     if real and attacking.thresholds == "auto":  # Real noise's edges are only declared.
         attacking = replace(attacking, thresholds="median")
@@ -148,59 +139,54 @@ def _case(
         raise
     if checkpoint:
         scenario = scenario.briefed(goal=checkpoint.goal()).noting(*checkpoint.findings)
-    scenario = scenario.noting(*of_interface(interface), *of_few_people(table))
+    scenario = scenario.noting(*of_few_people(table))
     if settings.trials == 1:
         scenario = scenario.noting(*unused_for_one_trial(settings))
-    return _Case(secret, table, workload, scenario)
+    return Auditor(settings, table, workload, scenario, checkpoint)
 
 
-def _advancing(settings: AuditSettings, finished: int, cases: list[_Case]) -> Progress:
-    """Turns the progress of one secret's trials into that of all."""
-    per_case = int(settings.trials) * cases[finished].scenario.queries
+@dataclass
+class _Bar:
+    """Turns the progress of each secret's attacks into that of all."""
 
-    def advance(done: int, _: int) -> None:
-        if settings.progress:
-            settings.progress(finished * per_case + done, len(cases) * per_case)
+    progress: Progress | None
+    total: int
+    done: int = 0
 
-    return advance
+    def next_part(self, usual: int) -> Progress:
+        before, others = self.done, self.total - usual
 
+        def advance(done: int, total: int) -> None:
+            self.done, self.total = before + total, others + total
+            if self.progress:
+                self.progress(before + done, self.total)
 
-def _attack(
-    settings: AuditSettings,
-    case: _Case,
-    checkpoint: Checkpoint | None,
-    pool: Executor | None,
-    advance: Progress,
-) -> _Outcome:
-    _, table, workload, scenario = case
-    attack, stop = Session(settings, table, workload, scenario, checkpoint).run(advance)
-    result, findings = judged(attack)
-    verdicts = None
-    if settings.records_out is not None:
-        verdicts = Verdicts.of(attack.scorer.scored.claims(), scenario.truth, table)
-    if pool and not stop:
-        result, stop = with_more_trials(result, scenario, int(settings.trials), pool, advance)
-        findings += of_trials(result)
-    case = case._replace(scenario=attack.scenario)
-    return _Outcome(case, gated(result, Limit.of(settings)), findings, verdicts, stop)
+        return advance
 
 
-def _ranked(outcomes: list[_Outcome], not_reached: list[str]) -> tuple[AuditResult, list[Finding]]:
+def _gravity(result: AuditResult) -> tuple[int, float, int]:
+    """One secret that is undecided leaves the whole undecided."""
+    outcome = ("within", "undecided", "over").index(result.gate.outcome) if result.gate else 0
+    return outcome, result.harm, result.leaked_yes or 0
+
+
+def _named(auditor: Auditor, secret: str, outcome: Outcome) -> AuditResult:
+    findings, reading = tuple(outcome.findings), reading_in_words(auditor.table.reading)
+    words = worded(findings, auditor.settings.dismissed)
+    return replace(outcome.result, secret=secret, findings=findings, reading=reading, **words)
+
+
+def _of_several(
+    results: list[AuditResult], not_reached: list[str]
+) -> tuple[AuditResult, list[Finding]]:
     """The worst secret's result, holding them all. A warning that not all share names its own."""
-    results = [
-        replace(
-            r,
-            secret=case.secret,
-            warnings=sentences(findings),
-            reading=reading_in_words(case.table.reading),
-        )
-        for case, r, findings, *_ in outcomes
-    ]
-    findings = list(outcomes[0].findings)
+    worst, findings = results[0], list(results[0].findings)
     for result in results[1:]:
-        its_own = (text for text in result.warnings if text not in results[0].warnings)
-        findings += (Finding("of-secret", {"secret": result.secret, "text": t}) for t in its_own)
+        its_own = (finding for finding in result.findings if finding not in worst.findings)
+        findings += (Finding("of-secret", {"secret": result.secret, "text": f}) for f in its_own)
     if not_reached:
         findings.append(Finding("not-reached", {"secrets": ", ".join(not_reached)}))
     complete = not not_reached and all(result.complete for result in results)
-    return replace(results[0], secrets=tuple(results), complete=complete), findings
+    if worst.gate and worst.gate.outcome == "within" and not complete:
+        worst = replace(worst, gate=replace(worst.gate, outcome="undecided"))
+    return replace(worst, secrets=tuple(results), complete=complete), findings

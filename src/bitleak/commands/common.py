@@ -7,25 +7,16 @@ from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import TypeVar
 
-from bitleak.auditing import gate
-from bitleak.auditing.attack import Attack
-from bitleak.auditing.results import AuditResult, Result, Subject
+from bitleak.auditing.results import Result, Subject
 from bitleak.errors import Interrupted, OutputError, Stop, also
 from bitleak.files import PathLike, described
 from bitleak.findings import Finding
-from bitleak.interfaces.description import Interface
-from bitleak.interfaces.steps import Perturb
 from bitleak.output.findings.doubts import worded
 from bitleak.output.sentences import About
 
 R = TypeVar("R", bound=Result)
 
 _PTABLE = re.compile(r"""(?i)(?:['"]ptable:|ptable:\s*['"])([^'"]+)|ptable:\s*(\S*[^\s,;])""")
-
-
-def of_interface(interface: Interface) -> list[Finding]:
-    fresh_table = not interface.keyed and any(isinstance(s, Perturb) for s in interface.steps)
-    return [Finding("ptable-without-key")] if fresh_table else []
 
 
 def ptable_files(*interfaces: object) -> list[str]:
@@ -35,14 +26,6 @@ def ptable_files(*interfaces: object) -> list[str]:
     )
     found = (match for text in texts for match in _PTABLE.finditer(str(text)))
     return [match[1] or match[2] for match in found]
-
-
-def judged(attack: Attack) -> tuple[AuditResult, list[Finding]]:
-    """An attack's result and findings, with whether real replies tested anything."""
-    result, findings = attack.result()
-    findings += gate.of_replies(attack)
-    untested = gate.untested(findings) if attack.respondent.real else None
-    return replace(result, untested=untested), findings
 
 
 def conclude(

@@ -8,14 +8,16 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import TypeVar
 
+from bitleak import limits
 from bitleak.auditing.discretion import blurred, of_few_people
+from bitleak.auditing.force import with_doubts
 from bitleak.auditing.limit import Limit
 from bitleak.auditing.scenario import Scenario, open_workload
 from bitleak.auditing.trials import at_once, open_executor
-from bitleak.commands.common import conclude, of_interface, ptable_files
+from bitleak.commands.common import conclude, ptable_files
 from bitleak.errors import InputError, Interrupted, whole_number
 from bitleak.files import check_outputs
-from bitleak.findings import Finding
+from bitleak.findings import Finding, standing
 from bitleak.interfaces.accounting import DELTA
 from bitleak.interfaces.description import Interface
 from bitleak.interfaces.parsing import describe
@@ -24,8 +26,8 @@ from bitleak.output.findings.doubts import check_codes, stop_at_misreadings
 from bitleak.output.findings.errors import explained
 from bitleak.output.sentences import About
 from bitleak.planning.allowance import narrowest
-from bitleak.planning.budgets import confidence, enough_trials, margin
-from bitleak.planning.changes import ROUGHER, candidates, measure, ranked
+from bitleak.planning.budgets import MARGIN, Search, confidence, enough_trials
+from bitleak.planning.changes import candidates, measure, ranked
 from bitleak.planning.columns import singling_out
 from bitleak.planning.planner import Planner
 from bitleak.planning.remaking import width_of
@@ -40,6 +42,7 @@ from bitleak.tables.table import Table
 T = TypeVar("T")
 
 _STEPS = 1000  # Of the progress bar, for each line of a plan.
+_SEARCHING = 40  # About so many audits find where they go over the limit.
 #: What --allow tries where no noise is named.
 _FAMILIES = "gaussian", "laplace"
 _BARE_LAW = re.compile(
@@ -50,7 +53,7 @@ _BARE_LAW = re.compile(
 @command(PlanSettings)
 @explained()
 def plan(settings: PlanSettings) -> PlanResult:
-    """For each interface, the most queries in which 95% of attacks leak at most `max_leaked`.
+    """For each interface, half of the queries at which audits usually leak over `max_leaked`.
 
     `interface` is one or a list. The limit is a share of the records, or of those that `target` and
     `protect` leave. A budget is the most that could be allowed, not a guarantee.
@@ -77,44 +80,44 @@ def plan(settings: PlanSettings) -> PlanResult:
     if given.share == 1:
         raise InputError(f"--max-{given.counts} must be a share below 1, such as 0.05.")
     first = whole_number("--seed", settings.seed, least=0)
-    allow = None if settings.allow is None else whole_number("--allow", settings.allow)
-    attacking = part_of(settings, AttackSettings, queries=allow or queries)
+    cap = whole_number("--queries", queries, most=limits.QUERIES)
+    allow = settings.allow
+    allow = None if allow is None else whole_number("--allow", allow, most=limits.QUERIES)
+    attacking = part_of(settings, AttackSettings, queries=cap)
     interfaces = [describe(rules, loaded.scale) for rules in _interfaces(settings)]
     listed = open_workload(attacking, loaded, interfaces[0], encoding)
     # Each interface is checked before any time is spent on the first.
     scenario, *_ = [Scenario.of(loaded, found, listed, attacking) for found in interfaces]
     for found in interfaces if allow else ():
         width_of(found)
-    limit = given.in_records(scenario.truth.protected)
-    spared, rough = margin(limit), settings.trials is None
-    trials = enough_trials(spared) if rough else whole_number("--trials", settings.trials)
-    findings = [*scenario.findings, *(f for found in interfaces for f in of_interface(found))]
-    findings += [*of_few_people(loaded), *_caveats(scenario, trials, enough_trials(spared))]
+    truth, rough = scenario.truth, settings.trials is None
+    enough = enough_trials(given, truth.exact.groups)
+    trials = enough if rough else whole_number("--trials", settings.trials, most=limits.TRIALS)
+    findings = with_doubts([*scenario.findings, *of_few_people(loaded)], scenario, given)
+    if trials < enough:
+        findings.append(Finding("few-trials", {"trials": trials, "enough": enough}))
     if allow and queries != PlanSettings.queries and not changes:
         findings.append(Finding("queries-with-allow"))
 
-    work = _Work(reader, loaded, settings.progress)
-    stop = None
+    work, stop = _Work(reader, loaded, settings.progress), None
     try:
         with open_executor(settings) as pool:
             seeds = range(first, first + trials)
-            planner = Planner(attacking, encoding, limit, seeds, pool, at_once(settings), work.tick)
-            work.find_budgets(planner, interfaces, bool(allow))
+            planner = Planner(attacking, encoding, given, seeds, pool, at_once(settings), work.tick)
+            work.find_budgets(planner, interfaces, allow)
             if changes:
-                planner = replace(planner, attacking=replace(attacking, queries=queries))
                 work.try_changes(planner, not isinstance(listed, str), rough)
     except KeyboardInterrupt:
-        if work.unfinished:
-            work.budgets.append(work.unfinished)
-            work.interfaces.append(interfaces[len(work.interfaces)])
-            findings.append(Finding("budget-unfinished", {"budget": work.unfinished}))
-        if not work.budgets:
-            raise
         stop = Interrupted()
         findings.append(Finding("plan-stopped"))
 
-    truth = scenario.truth
-    findings += _of_budgets(work.budgets, scenario, limit, bool(allow))
+    budgets = work.budgets
+    if loaded.scale.tolerance and settings.bounds is None:
+        budgets, work.changes = _without_range(budgets, work.changes, interfaces)
+    findings += [*_of_budgets(budgets, scenario, given, bool(allow)), *work.findings]
+    outcome = "undecided" if stop or standing(findings, settings.dismissed) else "within"
+    if not stop and not any(budget.noise and budget.queries != 0 for budget in budgets):
+        outcome = "over"
     result = PlanResult(
         records=truth.records,
         cells=truth.cells,
@@ -124,66 +127,64 @@ def plan(settings: PlanSettings) -> PlanResult:
         pattern_columns=truth.pattern_columns,
         max_leaked=given.share if given.counts == "leaked" else None,
         max_exposed=given.share if given.counts == "exposed" else None,
-        max_queries=int(queries) if changes else scenario.queries,
+        max_queries=cap if changes or not allow else allow,
         trials=trials,
         delta=DELTA,
-        budgets=tuple(work.budgets),
+        budgets=() if stop else tuple(budgets),
+        finished=tuple(budgets) if stop else (),
         protected=truth.protected,
         confidence=confidence(trials),
-        margin=spared,
+        margin=1 - MARGIN,
         allow=allow,
         columns=singling_out(loaded.cells),
-        changes=ranked(work.changes, limit, given.counts) if changes else None,
+        changes=ranked(work.changes) if changes and not stop else None,
         complete=not stop,
+        outcome=outcome,
+        settled=not given.is_exceeded(truth.exact.groups),
         seed=first,
     )
-    if loaded.scale.tolerance and settings.bounds is None:
-        result = _without_range(result, sparse=any(found.sparse for found in interfaces))
-    about = About.of(command_line("plan", settings), loaded, *work.interfaces, settings=settings)
-    return conclude(result, findings + work.findings, settings.report, about, stop)
+    tried = [*work.interfaces, *interfaces[len(work.interfaces) :]]
+    about = About.of(command_line("plan", settings), loaded, *tried, settings=settings)
+    return conclude(result, findings, settings.report, about, stop)
 
 
 class _Work:
-    """The trials of a plan. What they have found so far outlasts a Ctrl-C."""
+    """The lines of a plan. Those that are finished outlast a Ctrl-C."""
 
     def __init__(self, reader: TableReader, table: Table, progress: Progress | None) -> None:
         self._reader, self._table, self._progress = reader, table, progress
-        self._wanted = self._lines = self._done = self._ticks = self._usual_ticks = 0
+        self._lines = self._done = self._ticks = self._usual_ticks = 0
         self.budgets: list[Budget] = []
-        #: The one that is being searched for, as it stands.
-        self.unfinished: Budget | None = None
         #: The interface of each budget: the one that was found, or else the one that was given.
         self.interfaces: list[Interface] = []
         self.changes: list[Change] = []
         self.findings: list[Finding] = []
 
-    def tick(self, so_far: Budget | None) -> None:
-        if so_far and len(self.budgets) < self._wanted:
-            self.unfinished = so_far
+    def tick(self) -> None:
         self._ticks += 1
-        if self._progress:  # Nobody knows how many trials a search takes, so its bar only slows.
+        if self._progress:  # Nobody knows how many audits a search takes, so its bar only slows.
             part = 1 - math.exp(-self._ticks / self._usual_ticks)
             self._progress(int(_STEPS * (self._done + part)), _STEPS * self._lines)
 
-    def find_budgets(self, planner: Planner, interfaces: list[Interface], seek: bool) -> None:
-        self._wanted = len(interfaces)
-        for given in self._counted(interfaces, len(planner.seeds) * (3 if seek else 1)):
-            found = None
-            if seek:
-                budget, found, findings = narrowest(planner, self._table, given)
-                self.findings += findings
+    def find_budgets(
+        self, planner: Planner, interfaces: list[Interface], allow: int | None
+    ) -> None:
+        for given in self._counted(interfaces, _SEARCHING + len(planner.seeds)):
+            if allow:
+                budget, found, findings = narrowest(planner, self._table, given, allow)
             else:
-                budget = planner.budget(self._table, given)
-            self.unfinished = None
+                search, found = Search(planner, planner.scenario(self._table, given)), given
+                budget = search.budget(search.scenario.queries)
+                findings = [*search.doubts(budget)]
             self.interfaces.append(found or given)
             self.budgets.append(budget)
+            self.findings += findings
 
     def try_changes(self, planner: Planner, listed: bool, rough: bool) -> None:
         tried = list(candidates(self._reader.rows, self._table, self.interfaces[0], listed))
         if listed:
             self.findings.append(Finding("changes-of-listed"))
-        trials = len(planner.seeds)
-        for candidate in self._counted(tried, 3 * trials // ROUGHER if rough else trials):
+        for candidate in self._counted(tried, _SEARCHING):
             self.changes.append(measure(planner, candidate, self._reader.table, rough))
 
     def _counted(self, lines: list[T], usual_ticks: int) -> Iterator[T]:
@@ -205,34 +206,27 @@ def _interfaces(settings: PlanSettings) -> Iterator[InterfaceSettings]:
         yield part_of(settings, InterfaceSettings, interface=steps)
 
 
-def _caveats(scenario: Scenario, trials: int, enough: int) -> Iterator[Finding]:
-    if trials < enough:
-        yield Finding("few-trials", {"trials": trials, "enough": enough})
-    if scenario.briefing.workload != "auto":
-        yield Finding("planned-blind")
-
-
 def _of_budgets(
-    budgets: list[Budget], scenario: Scenario, limit: float, seeking: bool
+    budgets: list[Budget], scenario: Scenario, limit: Limit, seeking: bool
 ) -> Iterator[Finding]:
-    goal, truth = scenario.briefing.goal, scenario.truth
+    truth = scenario.truth
     # Noisy answers can make an attack sure of more people than the exact totals of cells do.
     reached = any(b.typical_error != 0 if seeking else b.queries is not None for b in budgets)
-    if truth.at_stake(goal) <= limit and not reached:
-        yield Finding("limit-out-of-reach", {"records": truth.at_stake(goal), "goal": goal})
+    if not (limit.is_exceeded(truth.exact.groups) or reached):
+        records = getattr(truth.exact.groups[0], limit.counts)
+        yield Finding("limit-out-of-reach", {"records": records, "goal": limit.counts})
     if any(budget.by_pattern for budget in budgets):
         yield Finding("planned-by-pattern", {"columns": truth.pattern_columns})
     if any(budget.overconfident for budget in budgets):
-        yield Finding("planned-overconfident")
+        yield Finding("planned-by-luck")
 
 
-def _without_range(result: PlanResult, sparse: bool) -> PlanResult:
-    """ε, and the sparse vector technique's error, follow from the range of the secret."""
-    budgets = [replace(budget, epsilon=blurred(budget.epsilon)) for budget in result.budgets]
-    changes = result.changes
-    if sparse:
+def _without_range(
+    budgets: list[Budget], changes: list[Change], interfaces: list[Interface]
+) -> tuple[list[Budget], list[Change]]:
+    """Bounds that came from the data give no ε, and must not show in the error of `svt`."""
+    budgets = [replace(budget, epsilon=None) for budget in budgets]
+    if any(interface.sparse for interface in interfaces):
         budgets = [replace(b, typical_error=blurred(b.typical_error)) for b in budgets]
-        changes = changes and tuple(
-            replace(c, typical_error=blurred(c.typical_error) or 0.0) for c in changes
-        )
-    return replace(result, budgets=tuple(budgets), changes=changes)
+        changes = [replace(c, typical_error=blurred(c.typical_error) or 0.0) for c in changes]
+    return budgets, changes

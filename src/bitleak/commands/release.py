@@ -11,7 +11,7 @@ from bitleak.auditing.limit import Limit
 from bitleak.auditing.running import one_thread
 from bitleak.auditing.scoring.records import Verdicts, write_records
 from bitleak.auditing.scoring.truth import Truth
-from bitleak.commands.common import conclude, of_interface, ptable_files
+from bitleak.commands.common import conclude, ptable_files
 from bitleak.errors import InputError, whole_number
 from bitleak.files import check_outputs
 from bitleak.findings import Finding
@@ -80,7 +80,7 @@ def release(settings: ReleaseSettings) -> ReleaseResult:
             "if its numbers are codes."
         )
     rules = describe_published(settings.interface, loaded.scale)
-    findings = of_interface(rules)
+    findings: list[Finding] = []
     cells = loaded.cells
     layout = Layout.of([request.wanted(loaded) for request in requests], cells.sizes, cells.columns)
     truth = Truth(loaded, layout.group_of_cell, protect)
@@ -96,7 +96,7 @@ def release(settings: ReleaseSettings) -> ReleaseResult:
     proved, undecided, claims = found.verdict
     if records_out is not None:
         marks = {"proved": proved, "undecided": undecided}
-        verdicts = Verdicts.of(claims, truth, loaded, **marks)
+        verdicts = Verdicts.of(claims, truth, loaded, None, **marks)
         write_records(records_out, {loaded.secret_name: verdicts}, ids)
     if mistakes := truth.mistakes(claims):
         findings.append(Finding("overconfident", {"mistakes": mistakes}))

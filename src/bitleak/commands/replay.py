@@ -8,19 +8,21 @@ import numpy as np
 
 from bitleak.adversary.belief.claims import claims_from_moments
 from bitleak.auditing.attack import Attack
+from bitleak.auditing.auditor import score_of
 from bitleak.auditing.discretion import of_few_people
-from bitleak.auditing.limit import Limit, gated
+from bitleak.auditing.force import judged, with_doubts
+from bitleak.auditing.limit import Limit, focused, gated
 from bitleak.auditing.probing.finding import briefed_by_log
 from bitleak.auditing.results import AuditResult
 from bitleak.auditing.running import CtrlC, carry_out, one_thread
 from bitleak.auditing.scenario import Scenario
 from bitleak.auditing.scoring.records import Verdicts, write_records
 from bitleak.auditing.scoring.truth import Truth
-from bitleak.commands.common import conclude, judged, of_interface, ptable_files
+from bitleak.commands.common import conclude, ptable_files
 from bitleak.core.arrays import Ints
 from bitleak.errors import InputError, whole_number
 from bitleak.files import PathLike, check_outputs
-from bitleak.findings import Finding
+from bitleak.findings import Finding, standing
 from bitleak.interfaces.parsing import describe, is_unknown, undescribed
 from bitleak.interfaces.recorded import Recorded
 from bitleak.output.command import command_line
@@ -65,7 +67,7 @@ def replay(settings: ReplaySettings) -> AuditResult:
     reading = replace(reader.options, missing=of_log)
     exact = declared.deterministic and not unknown
     log = read_log(settings.log, table, reading, most, reader.column, exact)
-    findings = [*of_interface(declared), *of_few_people(table)]
+    findings = [*of_few_people(table)]
     if log.marks and not (declared.withholds or declared.refuses or unknown):
         findings.insert(0, Finding("no-step-hides", {"marks": log.marks}))
     if log.thresholds is not None:
@@ -80,18 +82,23 @@ def replay(settings: ReplaySettings) -> AuditResult:
             scenario = briefed_by_log(scenario, log, whole_number("--seed", settings.seed, least=0))
         attack = Attack(scenario, settings.seed, Recorded(log.shown, log.thresholds, log.counted))
         stop = carry_out(attack, CtrlC(), settings.progress)
-        result, findings = judged(attack)
+        result, findings = judged(attack, settings.dismissed)
+        result = replace(focused(result, limit), attacks=(score_of(scenario, result),))
         if settings.baselines and not stop:
             result = replace(result, classical=_classical(scenario.truth, log))
 
     def write(path: PathLike) -> None:
-        verdicts = Verdicts.of(attack.inference.claims(), scenario.truth, table)
+        verdicts = Verdicts.of(
+            attack.inference.claims(), scenario.truth, table, attack.inference.sums
+        )
         write_records(path, {table.secret_name: verdicts}, ids)
 
     quoted = command_line("replay", settings)
     about = About.of(quoted, table, scenario.interface, settings=settings, real=True)
     records = settings.records_out, write
-    return conclude(gated(result, limit), findings, settings.report, about, stop, records)
+    findings = with_doubts(findings, scenario, limit)
+    result = gated(result, limit, in_doubt=bool(standing(findings, settings.dismissed)))
+    return conclude(result, findings, settings.report, about, stop, records)
 
 
 def _check_for_bits(settings: ReplaySettings) -> None:

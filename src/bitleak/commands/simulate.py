@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from dataclasses import replace
 
+from bitleak import limits
 from bitleak.auditing.results import SimulationResult
 from bitleak.commands.common import conclude
 from bitleak.core.learners import LEARNERS
 from bitleak.core.noise import as_noise
 from bitleak.core.simulation import Simulation
-from bitleak.errors import choose
+from bitleak.errors import choose, whole_number
 from bitleak.files import check_outputs
 from bitleak.findings import Finding
 from bitleak.output.command import command_line
@@ -31,6 +32,7 @@ def simulate(settings: SimulateSettings) -> SimulationResult:
     """
     check_outputs(files_to_write(settings))
     law, learner = as_noise(settings.noise), settings.learner
+    whole_number("--queries", settings.queries, most=limits.SIMULATED_QUERIES)
     sizes = settings.records, settings.dims, settings.queries
     setting = Simulation(*sizes, law, settings.stream, settings.seed)
     names = list(LEARNERS)

@@ -17,6 +17,7 @@ from bitleak.interfaces.steps import (
     AddNoise,
     Hide,
     Midpoint,
+    Perturb,
     RandomRound,
     Round,
     RoundDown,
@@ -107,6 +108,8 @@ def _of_steps(given: object, scale: Scale, flag: str) -> Interface:
         steps = [step_of(part, scale) for part in PRESETS.get(name, "").split() or [word]]
         written.append(name if name in PRESETS else shlex.quote(str(steps[0])))
         chain += [step for step in steps if step != AddNoise(NoNoise())]
+    if any(isinstance(step, Perturb) for step in chain) and Sticky() not in chain:
+        chain.append(Sticky())  # A perturbation table is looked up by the key of those counted.
     found = Interface(" ".join(written), scale, tuple(chain))
     if found.sparse and sum(not isinstance(step, Refuse) for step in chain) > 1:
         raise InputError(

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from bitleak.auditing.results import AuditResult, Result
+from bitleak.auditing.scoring.protection import EVERYONE
 from bitleak.output.findings.runs import BYPASSES, UNTESTED
 from bitleak.output.leaks import by_value, gate_in_words, leaks_in_words
 from bitleak.output.sentences import Rows, Section, Summary, counted, protected_in_words, ruling_out
@@ -28,6 +29,7 @@ _ATTACKS = {
     "ranges": f"The outsider asks about random ranges of the known columns. {_AVERAGING}",
     "cells": "The outsider asks again and again about the people who have one combination of "
     "known values. The noise averages out over those answers.",
+    "sweep": "The outsider asks about each combination of known values in turn, the rarest first.",
     "near": f"The outsider asks about groups whose count is near the threshold. {_AVERAGING}",
 }
 _GIVEN = (
@@ -45,7 +47,7 @@ def attack_in_words(result: Result) -> str:
     if isinstance(result, ReleaseResult):
         return _OF_TABLES
     if isinstance(result, PlanResult):
-        return _ATTACKS.get(result.budgets[0].workload, _GIVEN)
+        return _ATTACKS.get(result.budgets[0].workload, _GIVEN) if result.budgets else ""
     return _ATTACKS.get(result.workload, _GIVEN) if isinstance(result, AuditResult) else ""
 
 
@@ -55,9 +57,28 @@ def summarise_audit(result: AuditResult) -> Summary:
     if r.secrets and len(r.secrets) > 1:
         finding = f"Of {len(r.secrets)} secrets, “{r.subject.secret}” fares worst. {finding}"
         sections.append(_ranking(r.secrets))
+    finding = " ".join([finding, *_other_attacks(r)])
+    if r.mismatched:  # What it has right may be luck, so no count of it is a fact.
+        finding = f"After {counted(r.queries, 'query', 'queries')}, no count of leaks can be given."
     if r.untested:
         finding = f"This run cannot vouch for the interface, as {UNTESTED[r.untested]}. {finding}"
+    if r.mismatched:
+        remarks = [gate_in_words(r)] if r.gate else []
+        rows: Rows = [
+            ("", "found", "with exact answers"),
+            ("records leaked", "unknown", f"{r.leakable:,}"),
+        ]
+        return Summary("Privacy audit", finding, rows, remarks, [*_advice(r)])
     return Summary("Privacy audit", finding, _rows(r), [*_remarks(r)], [*_advice(r)], sections)
+
+
+def _other_attacks(r: AuditResult) -> Iterator[str]:
+    """Those that went for the holders of a value, and found more of them than this one did."""
+    found = {group.among: group.leaked for group in r.groups}
+    for attack in r.attacks:
+        if attack.after != EVERYONE and attack.leaked_after > found.get(attack.after, 0):
+            whom = protected_in_words(r.subject, attack.records_after, attack.after)
+            yield f"An attack that goes for {whom} finds {attack.leaked_after:,} of them."
 
 
 def _rows(r: AuditResult) -> Rows:
@@ -100,8 +121,8 @@ def _remarks(r: AuditResult) -> Iterator[str]:
             f"Earlier, after {counted(queries, 'query', 'queries')}, {most:,} had leaked. Later "
             "replies made the adversary less sure, but a limit counts the highest point."
         )
-    if r.protected and (r.subject.targeted or r.subject.protect != "both"):
-        whom = protected_in_words(r.subject, r.protected.records)
+    if r.protected and (r.subject.targeted or r.subject.named != EVERYONE):
+        whom = protected_in_words(r.subject, r.protected.records, r.protected.among)
         yield (
             f"A limit counts only {whom}. Leaked among them: {r.protected.leaked:,}. "
             f"Exposed among them: {r.protected.exposed:,}."
@@ -120,6 +141,8 @@ def _remarks(r: AuditResult) -> Iterator[str]:
 def _advice(r: AuditResult) -> Iterator[str]:
     if r.untested:
         yield "Check the connection, the table and the interface's steps, and then run this again."
+    elif r.gate and r.gate.outcome == "undecided":
+        yield "Settle each doubt, and then run this again."
     elif not (r.leaked or r.harm) or (r.gate and r.gate.outcome == "within"):
         yield (
             "Try all the queries that outsiders could pool, and every column that they could know."

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from bitleak.auditing.results import AuditResult
-from bitleak.output.findings.runs import UNTESTED
+from bitleak.auditing.results import AuditResult, Result
+from bitleak.auditing.scoring.protection import EVERYONE
+from bitleak.output.findings.runs import DOUBTED, UNTESTED
 from bitleak.output.sentences import Rows, Section, counted, patterns_in_words, protected_in_words
 from bitleak.releasing.result import ReleaseResult
 
@@ -23,8 +24,8 @@ def _leaks(r: AuditResult | ReleaseResult) -> str:
             f"this attack found no leak of “{subject.secret}” among the {r.records:,} records, "
             "which proves nothing about other attacks"
         )
-    if r.values and subject.protect != "both" and (score := r.protected):
-        whom = protected_in_words(subject, score.records)
+    if r.values and subject.named != EVERYONE and (score := r.protected):
+        whom = protected_in_words(subject, score.records, subject.named)
         share = score.leaked / max(score.records, 1)
         return (
             f"{score.leaked:,} of {whom} leak ({share:.1%}). With the other values, it is {in_all}"
@@ -63,7 +64,7 @@ def by_value(r: AuditResult | ReleaseResult) -> list[Section]:
             (name, f"{records:,}", f"{leaked:,}", f"{leaked / records:.1%}", f"{exposed:,}")
         )
     text = "Each row counts the people who have that value."
-    if isinstance(r, AuditResult) and r.subject.protect != "both":
+    if isinstance(r, AuditResult) and r.subject.named != EVERYONE:
         text += " The attack went for the protected values, so the others' figures say little."
     elif isinstance(r, AuditResult):
         text += (
@@ -92,7 +93,7 @@ def gate_in_words(r: AuditResult | ReleaseResult) -> str:
     if (gate := r.gate) is None:
         return ""
     limit = f"the limit of {100 * gate.limit:g}%"
-    whom = protected_in_words(r.subject, gate.records)
+    whom = protected_in_words(r.subject, gate.records, gate.among)
     found = f"{gate.found:,} of {whom} {gate.counts} ({gate.found / max(gate.records, 1):.2%})"
     if r.trials:
         found += ", at the high end of the trials"
@@ -109,7 +110,9 @@ def gate_in_words(r: AuditResult | ReleaseResult) -> str:
             "General patterns decide that: the leaks alone are within the limit. No noise can "
             "hide a pattern, so consider --max-leaked."
         )
-    if gate.overconfident:
+    elif gate.outcome == "over" and getattr(r, "mismatched", False):
+        said = [f"This is over {limit}, though the replies do not fit the table."]
+    if gate.overconfident and gate.outcome == "over":
         said.append("This rests on an adversary that was too sure of itself: see the warning.")
     return " ".join(said)
 
@@ -117,4 +120,14 @@ def gate_in_words(r: AuditResult | ReleaseResult) -> str:
 def _why_undecided(r: AuditResult | ReleaseResult) -> str:
     if isinstance(r, ReleaseResult):
         return "some records are undecided. Raise --time-limit"
-    return UNTESTED[r.untested] if r.untested else "the run was stopped early"
+    return why_undecided(r)
+
+
+def why_undecided(r: Result) -> str:
+    """It can follow "as"."""
+    if untested := getattr(r, "untested", None):
+        return UNTESTED[untested]
+    if not r.doubts:
+        return "the run was stopped early"
+    others = "a doubt stands: see the warnings"
+    return DOUBTED.get(r.doubts[0].code, others)

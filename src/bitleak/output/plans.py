@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 
 from bitleak.output.sentences import (
@@ -15,7 +16,6 @@ from bitleak.output.sentences import (
     ruling_out,
 )
 from bitleak.output.text import ForAnalysts, listing
-from bitleak.planning.changes import at_stake
 from bitleak.planning.result import Change, PlanResult
 
 _CHANGES = {
@@ -34,27 +34,30 @@ _COSTS = {
     "filters": "odd groups take longer",
     "counts": "no count of the others",
 }
-_STOPPED = (
-    "The plan was stopped early, and gives no limit to enforce. The bounds that it had reached "
-    "may allow far too much."
-)
+_STOPPED = "The plan was stopped early, and gives no limit to enforce."
 
 
-def allowed(queries: int | None) -> str:
-    return "no limit found" if queries is None else f"{queries:,}"
+def allowed(queries: int | None, r: PlanResult, settled: bool) -> str:
+    """`settled` says that even exact answers keep to the limit."""
+    if queries is not None:
+        return f"{queries:,}"
+    return "no limit needed" if settled else f"not found: over {r.max_queries:,}"
 
 
 def summarise_plan(result: PlanResult) -> Summary:
-    rows: Rows = [("interface", "queries to allow", "typical error")]
-    for b in result.budgets:
+    rows: Rows = [("interface", "queries to allow", "over the limit at", "typical error")]
+    for b in (*result.budgets, *result.finished):
         name = b.spec if b.noise else f"{b.spec}, at its widest"
-        rows.append((name, allowed(b.queries), number(b.typical_error)))
+        over_at = "" if b.over_at is None else f"{b.over_at:,}"
+        rows.append(
+            (name, allowed(b.queries, result, result.settled), over_at, number(b.typical_error))
+        )
     sections = [_changes(result)] if result.changes else []
     if len(result.columns) > 1 and result.alone:
         sections.append(_columns(result))
-    finding = _of_noise(result) if result.allow else _of_queries(result)
-    if not result.complete:
-        finding = _STOPPED
+    finding = _STOPPED
+    if result.complete:
+        finding = _of_noise(result) if result.allow else _of_queries(result)
     return Summary(
         "Noise and query limit", finding, rows, [*_remarks(result)], [*_advice(result)], sections
     )
@@ -64,16 +67,17 @@ def _goal(r: PlanResult) -> str:
     """What an attack must not do. It can follow "can"."""
     share = f"more than {100 * r.limit:g}%" if r.limit else "one or more"
     verb = "leak" if r.counts == "leaked" else "expose"
-    whom = protected_in_words(r.subject, r.protected)
+    strictest = min(r.budgets, key=lambda b: math.inf if b.queries is None else b.queries)
+    whom = protected_in_words(r.subject, strictest.protected, strictest.among)
     return f"{verb} the “{r.subject.secret}” of {share} of {whom}"
 
 
 def _of_queries(r: PlanResult) -> str:
     limits = sorted({b.queries for b in r.budgets if b.queries is not None})
-    if not limits and all(b.curve[-1].queries < r.max_queries for b in r.budgets):
+    if not limits and r.settled:
         return f"Even exact answers do not {_goal(r)}."
     if not limits:
-        return f"Within {r.max_queries:,} queries, this attack did not {_goal(r)}."
+        return f"The search ended before it found a budget. Enough queries can {_goal(r)}."
     span = " to ".join(f"{limit:,}" for limit in sorted({limits[0], limits[-1]}))
     choice = ", depending on the noise" if len(r.budgets) > 1 else ""
     queries = "query" if span == "1" else "queries"
@@ -95,15 +99,12 @@ def _of_noise(r: PlanResult) -> str:
 
 
 def _remarks(r: PlanResult) -> Iterator[str]:
-    caution = (
-        f"less a margin of {r.margin:.0%}" if r.margin else f"with {r.confidence:.0%} confidence"
-    )
-    if r.complete:
+    if r.complete and not r.settled:
         yield (
-            f"Each line is a cautious bound from {r.trials} trials, {caution}, meant to leave at "
-            "most 5% of such attacks over the limit within those queries. It comes from an "
-            "attack, so it is a floor on the risk and no guarantee: a cleverer outsider may do "
-            "better. The typical error is how far off an honest analyst's answer is."
+            "A budget is half of the queries at which audits usually go over the limit, or less "
+            f"if that was not borne out by {r.trials} audits. The margin is for luck and for a "
+            "cleverer outsider, and is no guarantee. The typical error is how far off an honest "
+            "analyst's answer is."
         )
     yield from ruling_out(r.subject)
     if r.counts == "leaked" and r.pattern_columns:
@@ -131,7 +132,8 @@ def _advice(r: PlanResult) -> Iterator[str]:
         )
     elif r.changes and r.changes[0].kind != "none":
         best = r.changes[0]
-        yield f"The change that buys most: {_named(best)} (queries: {allowed(best.queries)})."
+        queries = allowed(best.queries, r, best.settled)
+        yield f"The change that buys most: {_named(best)} (queries: {queries})."
     elif r.changes:
         yield "None of the changes that were tried allows more queries."
 
@@ -139,12 +141,6 @@ def _advice(r: PlanResult) -> Iterator[str]:
 def _named(change: Change) -> str:
     to = f"a {change.to}" if change.to in ("month", "year") else change.to
     return _CHANGES[change.kind].format(column=change.column, to=to)
-
-
-def _bought(change: Change, r: PlanResult) -> str:
-    if change.queries is None and at_stake(change, r.counts) <= r.limit * r.protected + 1e-9:
-        return f"{allowed(None)} *"
-    return allowed(change.queries)
 
 
 def _changes(r: PlanResult) -> Section:
@@ -157,11 +153,17 @@ def _changes(r: PlanResult) -> Section:
             costs.append(f"error {number(change.typical_error)}, not {number(now.typical_error)}")
         if change.column:
             costs.append(f"{change.cells:,} groups, not {now.cells:,}")
-        rows.append((f"{place}. {_named(change)}", _bought(change, r), "; ".join(costs)))
+        rows.append(
+            (
+                f"{place}. {_named(change)}",
+                allowed(change.queries, r, change.settled),
+                "; ".join(costs),
+            )
+        )
     text = (
         "Each change was tried by itself, against the same attack. Those that allow most queries "
-        "come first, and of equals the cheapest. A * means that even exact answers keep "
-        "to the limit; the other changes only slow this attack down. The groups are those that "
+        "come first, and of equals the cheapest. No limit is needed where even exact answers keep "
+        "to it; the other changes only slow this attack down. The groups are those that "
         "analysts can tell apart. Below are the flags that reproduce each line."
     )
     if now.rough:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from bitleak.auditing.results import Subject
+from bitleak.auditing.scoring.protection import EVERYONE, FEW_HOLDERS, RARE
 from bitleak.interfaces.description import Interface
 from bitleak.interfaces.parsing import PRESETS
 from bitleak.interfaces.steps import (
@@ -226,16 +227,19 @@ def patterns_in_words(columns: Sequence[str]) -> str:
     return f"general patterns{where}"
 
 
-def protected_in_words(subject: Subject, records: int) -> str:
-    """The records that a limit is a share of."""
-    has = {"yes": " who have it", "no": " who do not have it"}
-    if subject.membership:
-        has = {"yes": " who are in the table", "no": " who are not in the table"}
-    if subject.values:
-        whose = f" whose “{subject.secret}” is “{subject.protect}”"
-        has = {} if subject.protect == "both" else {subject.protect: whose}
-    who = "targets" if subject.targeted else "people" if subject.protect in has else "records"
-    return f"the {records:,} {who}{has.get(subject.protect, '')}"
+def protected_in_words(subject: Subject, records: int, among: str) -> str:
+    """The records that a limit is a share of. `among` is as in `Protected`."""
+    if among == EVERYONE:
+        return f"the {records:,} {'targets' if subject.targeted else 'records'}"
+    if among == RARE and subject.values:
+        which = f"whose “{subject.secret}” is one that under {FEW_HOLDERS} people have"
+    elif subject.values:
+        which = f"whose “{subject.secret}” is “{among}”"
+    elif subject.membership:
+        which = "who are in the table" if among == "yes" else "who are not in the table"
+    else:
+        which = "who have it" if among == "yes" else "who do not have it"
+    return f"the {records:,} {'targets' if subject.targeted else 'people'} {which}"
 
 
 def ruling_out(subject: Subject) -> list[str]:

@@ -26,7 +26,9 @@ def told(result: Result) -> str:
     if isinstance(result, AuditResult):
         return _of_queries(result.subject.interfaces, result.workload)
     if isinstance(result, PlanResult):
-        return _of_queries(result.subject.interfaces, result.budgets[0].workload)
+        return _of_queries(
+            result.subject.interfaces, result.budgets[0].workload if result.budgets else ""
+        )
     return "The learner was told only yes or no: whether each noisy answer was above its threshold."
 
 

@@ -1,104 +1,71 @@
-"""The narrowest noise of a family with which every trial keeps to the limit for all its queries.
+"""The narrowest noise of a family whose budget is some number of queries.
 
-Widths lie on a ladder. A few trials bisect it, and then it is climbed until a rung holds in all.
+Widths lie on a ladder. It is bisected for each attack, and then climbed until a rung is borne out.
 """
 
 from __future__ import annotations
 
 import math
 from bisect import bisect_left
-from collections import defaultdict
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
+from typing import Any
 
-from bitleak.auditing.trials import Curve, Look, band
 from bitleak.errors import InputError
 from bitleak.findings import Finding
-from bitleak.interfaces.accounting import epsilon
 from bitleak.interfaces.description import Interface
-from bitleak.planning.budgets import decided_by, margin, strategy_of
+from bitleak.planning.budgets import MARGIN, Search
 from bitleak.planning.planner import Planner
 from bitleak.planning.remaking import at_width, bypass
 from bitleak.planning.result import Budget
 from bitleak.tables.table import Table
 
 _RUNGS = 24  # In a decade, so each is 10% wider than the last.
-_SCOUTS = 2
-#: Rungs that are climbed one at a time, before the strides grow.
-_PATIENCE = 12
 #: Where an attack can go round the noise, it has long since done so at this width, in people.
 _WIDEST_BYPASSED = 100
 
 
 def narrowest(
-    planner: Planner, table: Table, family: Interface
+    planner: Planner, table: Table, family: Interface, queries: int
 ) -> tuple[Budget, Interface | None, list[Finding]]:
     """With no interface where no noise is enough. The budget is then what the widest allows."""
-    queries, trials = int(planner.attacking.queries), len(planner.seeds)
-    ladder = _ladder(table, family, queries)
+    longer = math.ceil(queries / MARGIN)
+    ladder = _ladder(table, family, longer)
+    top, scenario = len(ladder) - 1, planner.scenario(table, family)
 
-    # The margin of a budget is the same here: trials get that many more queries.
-    longer = math.ceil(queries / (1 - margin(planner.limit)))
-    overs: dict[int, Look | None] = {}
-    within: dict[int, list[Curve]] = defaultdict(list)
+    @cache
+    def search(rung: int) -> Search:
+        return Search(planner, planner.scenario(table, at_width(family, ladder[rung])))
 
-    def budget_at(rung: int, curves: list[Curve], workload: str) -> Budget:
-        found = at_width(family, ladder[rung])
-        return Budget(
-            noise=found.spec,
-            spec=found.spec,
-            queries=queries,
-            interface=str(found),
-            workload=workload,
-            typical_error=found.typical_error,
-            epsilon=epsilon(found, queries),
-            curve=band(curves, queries),
-            trials=len(curves),
-        )
+    @cache
+    def holds(attack: int, rung: int) -> bool:
+        found = search(rung)
+        return not found.usually_over(planner.attacks(found.scenario)[attack], longer)
 
-    def strategy_at(rung: int) -> str:
-        return strategy_of(
-            planner.scenario(table, at_width(family, ladder[rung])), planner.seeds[0]
-        )
+    attacks, rung, stride = range(len(planner.attacks(scenario))), 0, 1
+    while rung <= top:
+        broken = next((attack for attack in attacks if not holds(attack, rung)), None)
+        if broken is not None:
+            wider = range(rung + 1, top + 1) if holds(broken, top) else range(0)
+            rung = top + 1 - len(wider) + bisect_left(wider, True, key=partial(holds, broken))
+        elif search(rung).bears_out(queries):
+            break
+        else:
+            rung, stride = min(rung + stride, max(top, rung + 1)), 2 * stride
 
-    usual = strategy_at(-1)  # For a search that is cut short.
-
-    def holds(rung: int, trials: int) -> list[Curve]:
-        scenario = planner.scenario(table, at_width(family, ladder[rung])).briefed(horizon=longer)
-        if not overs.get(rung):
-            more, overs[rung] = planner.audits(scenario, planner.seeds[len(within[rung]) : trials])
-            within[rung] += more
-        if overs[rung]:
-            return []
-        planner.tick(budget_at(rung, within[rung], usual))
-        return within[rung]
-
-    top, curves = len(ladder) - 1, None
-    if holds(top, _SCOUTS):
-        rung = first = bisect_left(range(top), True, key=lambda tried: bool(holds(tried, _SCOUTS)))
-        while not (curves := holds(rung, trials)) and rung < top:
-            rung = min(top, rung + max(1, rung - first - _PATIENCE))
     facts = {"spec": family.spec, "queries": queries, "cause": bypass(family)}
-    if not curves:
-        widest = at_width(family, ladder[top])
-        most = planner.budget(table, widest)
-        allowed = min(most.queries if most.queries is not None else queries, queries - 1)
-        budget = replace(
-            most,
-            noise=None,
-            spec=family.spec,
-            interface=str(family),
-            queries=allowed,
-            typical_error=None,
-            epsilon=None,
-        )
-        return budget, None, [Finding("no-noise-is-enough", facts | {"widest": widest.spec})]
-
-    found = at_width(family, ladder[rung])
-    budget = budget_at(rung, curves, strategy_at(rung))
-    narrower = [overs[tried] for tried in sorted(overs, reverse=True) if tried < rung]
-    budget = decided_by(budget, next(filter(None, narrower), None), planner.attacking.goal)
-    return budget, found, [Finding("noise-is-bypassed", facts)] if facts["cause"] else []
+    if rung > top:
+        widest = Search(planner, search(top).scenario)
+        most = widest.budget(queries)
+        allowed = min(queries if most.queries is None else most.queries, queries - 1)
+        unknown: dict[str, Any] = dict.fromkeys(("noise", "typical_error", "epsilon"))
+        budget = replace(most, spec=family.spec, interface=str(family), queries=allowed, **unknown)
+        return budget, None, [Finding("no-noise-is-enough", facts | {"widest": most.spec})]
+    found = search(rung)
+    found.find_over_at(longer + 1, 2 * longer)
+    budget = found.result(queries)
+    findings = [Finding("noise-is-bypassed", facts)] if facts["cause"] else []
+    return budget, found.scenario.interface, [*findings, *found.doubts(budget)]
 
 
 def _ladder(table: Table, family: Interface, queries: int) -> list[float]:

@@ -1,207 +1,180 @@
-"""The query budget of one interface: how long the attack stays within the limit.
+"""The query budget of one interface: half of the queries at which audits usually go over the limit.
 
-A few scouts, which aim to go over the limit early, give a first budget and the curve. Each trial is
-then an audit with just that many queries. Whenever one goes over, the budget falls.
+The margin is for an outsider who is cleverer than the gate's attacks, and for their luck.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
-from concurrent.futures import Executor
-from dataclasses import replace
+from bisect import bisect_left
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
 from functools import partial
+from itertools import count
 
 from scipy.special import bdtr
 
-from bitleak.adversary.belief.schedule import PER_DECADE
-from bitleak.adversary.roles import Claims
-from bitleak.auditing.attack import Attack
-from bitleak.auditing.running import one_thread
+from bitleak.auditing.limit import Limit
+from bitleak.auditing.results import Protected
 from bitleak.auditing.scenario import Scenario
-from bitleak.auditing.scorer import FIRST_POINT
-from bitleak.auditing.trials import Curve, Look, band
-from bitleak.core.arrays import next_point
+from bitleak.auditing.trials import Look, band
+from bitleak.findings import Doubt
 from bitleak.interfaces.accounting import epsilon
+from bitleak.planning.audits import Trial
+from bitleak.planning.planner import Planner
 from bitleak.planning.result import Budget
 
-#: The share of fresh attacks that may pass the limit within a budget.
+MARGIN = 0.5
+#: The share of fresh audits that may go over the limit within a budget.
 RISK = 0.05
-#: A limit of this many people is passed at much the same point in every trial.
-_MANY = 20
-#: Up to this many people, going straight for them can be quicker than an audit.
-_FEW = 40
-_LOOKS_A_DECADE = 12
-_SCOUTS = 4
-_BATCH = 10  # The most trials at once. It is fixed, so that any executor gives the same budget.
-#: What a budget falls to for each trial over the limit. Fewer trials cannot place it so finely.
-_STEP, _STEP_TRIALS = 0.95, 20
-_PRELUDE = 64  # Queries within which `auto` has as a rule picked its strategy.
-_EARLY = 256  # Queries after which the pattern gives away nobody new.
-
-#: Called after each trial, with the budget as it stands, if there is one yet.
-Tick = Callable[[Budget | None], None]
+#: A limit of fewer people than this can be passed by luck, long before that is usual.
+_FEW = 20
+_RUNGS = 4  # Of the ladder of queries in each doubling, so each has 19% more than the last.
+_FALL = 0.7  # Of a budget that too many audits go over.
+#: Where exact answers keep to the limit, only an early guess from the pattern could go over it.
+_EARLY = 256
 
 
-def margin(limit: float) -> float:
-    """The share that is taken off a budget. It lowers the mean exposed by about one deviation."""
-    return 0.1 if limit >= _MANY else 0.0
-
-
-def enough_trials(margin: float) -> int:
-    """With no margin, those that give 95% confidence: 0.95^60 < 0.05."""
-    return 20 if margin else 60
+def enough_trials(limit: Limit, groups: Sequence[Protected]) -> int:
+    """60 give 95% confidence by themselves, as 0.95^60 < 0.05."""
+    at_risk = [group.records for group in groups if limit.is_exceeded([group])]
+    return 60 if at_risk and limit.in_records(min(at_risk)) < _FEW else 20
 
 
 def confidence(trials: int) -> float:
-    """That fresh attacks pass the limit no more than `RISK`, by the trials alone."""
+    """That fresh audits go over the limit no more than `RISK`, by the trials alone."""
     return 1 - float(bdtr(_excused(trials), trials, RISK))
 
 
 def _excused(trials: int) -> int:
-    """How many of the trials may pass the limit, and still leave 99% confidence."""
+    """How many of the trials may go over the limit, and still leave 99% confidence."""
     return max(int(sum(bdtr(range(trials), trials, RISK) <= 0.01)) - 1, 0)
 
 
-def _look(attack: Attack, claims: Claims) -> Look:
-    """Of the records that limits count."""
-    tally, drawn = attack.scenario.truth.tally(claims), attack.scorer.totals.drawn
-    return Look(drawn, tally.protected_exposed, tally.protected_leaked, tally.overconfident)
+def _queries_at(rung: int) -> int:
+    return round(2 ** (rung / _RUNGS))
 
 
-def gated_curve(scenario: Scenario, limit: float, seed: int) -> Curve:
-    """The points that a gate on this audit would count, up to the first that is over the limit."""
-    curve, due = [], next_point(PER_DECADE, FIRST_POINT - 1)
-    with one_thread():
-        attack = Attack(scenario, seed, with_curve=False)
-        for _ in attack.turns():
-            if attack.scorer.totals.drawn >= due or attack.finished:
-                curve.append(_look(attack, attack.inference.claims()))
-                if curve[-1].counted(scenario.briefing.goal) > limit:
+@dataclass
+class Search:
+    """The audits of one table and interface, and what they have shown so far."""
+
+    planner: Planner
+    scenario: Scenario
+    #: The least queries at which some attack usually goes over the limit, and the audits there.
+    over_at: int | None = None
+    _rung: int | None = None
+    _deciding: list[Trial] = field(default_factory=list)
+    #: By the name of each attack that has run: its latest audits, and whether any went over.
+    _latest: dict[str, list[Trial]] = field(default_factory=dict)
+    _gone_over: set[str] = field(default_factory=set)
+    _verified: int = 0
+
+    def budget(self, cap: int) -> Budget:
+        """The search ends at twice the `cap`, so that it changes no budget below that."""
+        at_risk = self.planner.limit.is_exceeded(self.scenario.truth.exact.groups)
+        self.find_over_at(1, 2 * cap if at_risk else min(2 * cap, _EARLY))
+        if not self._gone_over:
+            return self.result(None)
+        queries = int(self.over_at * MARGIN) if self.over_at else cap
+        while queries and not self.bears_out(queries):
+            queries = int(queries * _FALL)
+        return self.result(None if self.over_at is None and queries == cap else queries)
+
+    def find_over_at(self, least: int, most: int) -> None:
+        """It doubles the queries from `least`, until audits go over or there are `most`."""
+        first = math.ceil(_RUNGS * math.log2(least))
+        for attack in self.planner.attacks(self.scenario):
+            # An attack is searched only if it is quicker than the quickest so far.
+            if self._rung is not None and not self._is_over(attack, self._rung - 1):
+                continue
+            for top in count(first, _RUNGS):
+                if self._rung is not None and top >= self._rung:
+                    top = self._rung
+                if top == self._rung or self._is_over(attack, top):
+                    below = range(max(top - _RUNGS + 1, first), top)
+                    bisect_left(below, True, key=partial(self._is_over, attack))
                     break
-                due = next_point(PER_DECADE, curve[-1].queries)
-    return curve
-
-
-def first_over(curve: Curve, limit: float, goal: str) -> Look | None:
-    return next((look for look in curve if look.counted(goal) > limit), None)
-
-
-def goes_over(scenario: Scenario, limit: float, seed: int) -> Look | None:
-    """Where an audit goes over the limit, or else an attack that is after only a few people."""
-    # Going straight for them can be quicker if they are very few, or if the whole run is short.
-    hurry_too = limit < _FEW and (limit < _FEW / 4 or scenario.queries <= _PRELUDE)
-    for attempt in [scenario, scenario.briefed(enough=limit)][: 1 + hurry_too]:
-        if over := first_over(gated_curve(attempt, limit, seed), limit, attempt.briefing.goal):
-            return over
-    return None
-
-
-def decided_by(budget: Budget, over: Look | None, goal: str) -> Budget:
-    """With what is to be said of the point, over the limit, that set it."""
-    if over is None:
-        return budget
-    by_pattern = goal != "leaked" and 2 * over.leaked < over.exposed
-    return replace(budget, by_pattern=by_pattern, overconfident=over.overconfident)
-
-
-def strategy_of(scenario: Scenario, seed: int) -> str:
-    """The name of the strategy that runs, which `auto` picks after its first few replies."""
-    attack = Attack(scenario, seed, with_curve=False)
-    for _ in attack.turns():
-        if attack.scorer.totals.drawn >= _PRELUDE:
-            break
-    return attack.strategy.name
-
-
-def exposure_curve(scenario: Scenario, limit: float, beyond: int, seed: int) -> Curve:
-    """One trial, up to `beyond` times the queries at which it goes over the limit."""
-    curve, due, enough = [], 1, math.inf
-    with one_thread():
-        attack = Attack(scenario, seed, with_curve=False)
-        for _ in attack.turns():
-            drawn = attack.scorer.totals.drawn
-            if drawn >= due or attack.finished:
-                claims = attack.inference.claims()
-                curve.append(_look(attack, claims))
-                if curve[-1].counted(scenario.briefing.goal) > limit:
-                    enough = min(enough, beyond * drawn)
-                if drawn >= enough:
+                if _queries_at(top) >= most:
                     break
-                due = _next_look(scenario, drawn, scenario.truth.doubt(claims).min() < 0.3)
-    return curve
 
+    def _is_over(self, attack: Scenario, rung: int) -> bool:
+        """It notes the lowest rung of which that is so."""
+        if rung < 0:
+            return False
+        over = self.usually_over(attack, _queries_at(rung))
+        if over and (self._rung is None or rung < self._rung):
+            self._rung, self.over_at = rung, _queries_at(rung)
+            self._deciding = self._latest[attack.name]
+        return over
 
-def _next_look(scenario: Scenario, drawn: int, nearly_sure: bool) -> int:
-    """Scoring is much of the cost, so it is sparse until some claim is nearly sure."""
-    if nearly_sure and scenario.briefing.workload == "auto":
-        return min(drawn + drawn // 25 + 1, next_point(_LOOKS_A_DECADE, drawn))
-    return next_point(_LOOKS_A_DECADE if nearly_sure else _LOOKS_A_DECADE // 3, drawn)
+    def usually_over(self, attack: Scenario, queries: int) -> bool:
+        over, self._latest[attack.name] = self.planner.usually_over(attack, queries)
+        if any(trial.over for trial in self._latest[attack.name]):
+            self._gone_over.add(attack.name)
+        return over
 
+    def bears_out(self, queries: int) -> bool:
+        """Whether the trials keep to the limit. A plain attack that never went over is left out."""
+        seeds, over = self.planner.seeds, set[int]()
+        for attack in self.planner.attacks(self.scenario):
+            aimed = attack.briefing.workload == self.scenario.briefing.workload
+            if aimed or attack.name in self._gone_over:
+                for seed, trial in zip(
+                    seeds, self.planner.trials(attack, queries, seeds), strict=True
+                ):
+                    if trial.over:
+                        over.add(seed)
+                        self._deciding = self._deciding or [trial]
+                    if len(over) > _excused(len(seeds)):
+                        return False
+        self._verified = len(seeds)
+        return True
 
-def _last_within(curve: Curve, limit: float, goal: str) -> float:
-    """The last point before the first that is over the limit; infinite if none is."""
-    before = [0, *(look.queries for look in curve)]
-    pairs = zip(before, curve, strict=False)
-    return next((queries for queries, look in pairs if look.counted(goal) > limit), math.inf)
-
-
-def find_budget(
-    scenario: Scenario, limit: float, seeds: range, executor: Executor, tick: Tick, plotted: bool
-) -> Budget:
-    """`limit` is in records, of those that are protected. A `plotted` curve goes on past it."""
-    interface, goal = scenario.interface, scenario.briefing.goal
-    aiming = scenario.briefed(enough=limit)
-    # Where exact answers keep to the limit, only an early guess from the pattern could go over it.
-    out_of_reach = scenario.truth.at_stake(goal) <= limit
-    scouting = aiming.briefed(horizon=min(aiming.queries, _EARLY)) if out_of_reach else aiming
-    workload = executor.submit(strategy_of, scouting, seeds[0])
-    scouts: list[Curve] = []
-    budget, decider = math.inf, None
-
-    def planned(trials: int) -> Budget:
-        most = budget if budget == math.inf else math.ceil(budget * (1 - margin(limit)))
-        stops = [curve[-1].queries for curve in scouts if first_over(curve, limit, goal)]
-        found = Budget(
+    def result(self, queries: int | None) -> Budget:
+        interface, limit = self.scenario.interface, self.planner.limit
+        trials = self._deciding or self._latest[self.scenario.name]
+        decider = next((trial for trial in trials if trial.over), trials[0])
+        tally = decider.points[-1][1]
+        group = limit.worst(tally.groups)
+        place = tally.groups.index(group)
+        curves = [
+            [
+                Look(drawn, t.groups[place].exposed, t.groups[place].leaked)
+                for drawn, t in trial.points
+            ]
+            for trial in trials
+        ]
+        return Budget(
             noise=interface.spec,
             spec=interface.spec,
-            queries=None if most == math.inf else int(most),
+            queries=queries,
+            over_at=self.over_at,
+            among=group.among,
+            protected=group.records,
             interface=str(interface),
-            workload=workload.result(),
+            workload=decider.workload,
             typical_error=interface.typical_error,
-            epsilon=epsilon(interface, int(min(most, scenario.queries))),
-            curve=band(scouts, min(stops, default=scenario.queries)),
-            trials=max(trials, len(scouts)),
+            epsilon=epsilon(interface, self.scenario.queries if queries is None else queries),
+            curve=band(curves, max(curve[-1].queries for curve in curves)),
+            trials=self._verified or len(trials),
+            by_pattern=decider.over
+            and limit.counts != "leaked"
+            and 2 * group.leaked < group.exposed,
+            overconfident=decider.over and tally.overconfident,
         )
-        return decided_by(found, decider, goal)
 
-    scout = partial(exposure_curve, scouting, limit, 2 if plotted else 1)
-    for curve in executor.map(scout, seeds[:_SCOUTS]):
-        scouts.append(curve)
-        if (within := _last_within(curve, limit, goal)) < budget:
-            budget, decider = within, first_over(curve, limit, goal)
-        tick(planned(0))
-
-    highest = max(look.counted(goal) for curve in scouts for look in curve)
-    # More trials cannot go over a limit that no scout came near.
-    far = out_of_reach or highest + 4 * math.sqrt(highest + 1) < limit
-    done = excused = 0
-    while done < len(seeds) and budget and not (far and budget == math.inf):
-        # The first budget is often too high, and a few trials are enough to bring it down.
-        trying = list(seeds[done : done + min(max(done, 2), _BATCH)])
-        before, done = done, done + len(trying)
-        while trying and budget:
-            allowed = scenario.briefed(horizon=int(min(budget, scenario.queries)))
-            found = []
-            for over in executor.map(partial(goes_over, allowed, limit), trying):
-                found.append(over)
-                tick(planned(before))
-            trying = [seed for seed, over in zip(trying, found, strict=True) if over]
-            if excused + len(trying) <= _excused(done):
-                excused += len(trying)
-                break
-            decider = min(filter(None, found))
-            steps = math.sqrt(len(trying) * max(_STEP_TRIALS / len(seeds), 1))
-            fewer = math.floor(allowed.queries * _STEP**steps)
-            budget = min(fewer, decider.queries - 1)
-    return planned(done)
+    def doubts(self, budget: Budget) -> Iterator[Doubt]:
+        """What could have made it too generous."""
+        scenario = self.scenario
+        if not self.planner.limit.is_exceeded(scenario.truth.exact.groups):
+            return
+        facts = {"spec": budget.spec, "queries": scenario.queries}
+        if budget.queries is None:
+            yield Doubt("search-capped", facts, "--queries")
+        trials = self._latest.get(scenario.name, [])
+        if trials and budget.queries != 0:
+            if all(trial.mostly_refused for trial in trials):
+                yield Doubt("planned-refused", facts, "--interface")
+            if all(trial.overconfident and not trial.over for trial in trials):
+                yield Doubt("planned-overconfident", facts, "--interface")

@@ -11,6 +11,7 @@ from typing import NamedTuple
 from bitleak.core.noise import SciPyLaw
 from bitleak.interfaces.description import Interface
 from bitleak.interfaces.parsing import FILTERS
+from bitleak.planning.budgets import Search
 from bitleak.planning.planner import Planner
 from bitleak.planning.remaking import (
     at_width,
@@ -73,14 +74,17 @@ def measure(
     for position, width in rows.widths.items():
         words += ["--bin", f"{names[position]}={width}"]
     flags = f"{shlex.join(words)} {interface}"
-    exact = planner.scenario(table, interface).truth.exact
+    scenario = planner.scenario(table, interface)
+    exact, budget = scenario.truth.exact, Search(planner, scenario).budget(scenario.queries)
     return Change(
         kind=kind,
         column=column,
         to=to,
         flags=f"{flags} --trials {len(planner.seeds)}" if rough else flags,
         rough=rough,
-        queries=planner.budget(table, interface, plotted=False).queries,
+        queries=budget.queries,
+        over_at=budget.over_at,
+        settled=not planner.limit.is_exceeded(exact.groups),
         exposable=exact.protected_exposed,
         leakable=exact.protected_leaked,
         typical_error=interface.typical_error,
@@ -88,12 +92,7 @@ def measure(
     )
 
 
-def at_stake(change: Change, goal: str) -> int:
-    """How many of those whom the limit counts would leak, or be exposed, by exact answers."""
-    return change.leakable if goal == "leaked" else change.exposable
-
-
-def ranked(changes: Iterable[Change], limit: float, goal: str) -> tuple[Change, ...]:
+def ranked(changes: Iterable[Change]) -> tuple[Change, ...]:
     """Most queries first, and before all those under which even exact answers keep to the limit.
 
     Of equals, the one that leaves analysts most detail for their error comes first.
@@ -102,7 +101,7 @@ def ranked(changes: Iterable[Change], limit: float, goal: str) -> tuple[Change, 
     def place(change: Change) -> tuple[float, bool, bool, float]:
         queries = math.inf if change.queries is None else change.queries
         cost = (change.typical_error + 1e-9) / change.cells
-        slowed = change.queries is not None or at_stake(change, goal) > limit
+        slowed = change.queries is not None or not change.settled
         return -queries, slowed, change.kind != "none", cost
 
     return tuple(sorted(changes, key=place))

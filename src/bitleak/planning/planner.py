@@ -1,17 +1,18 @@
-"""One attack and one limit, with which any table and interface can be measured."""
+"""Audits of any table and interface, all with one attack's settings and one limit."""
 
 from __future__ import annotations
 
 from collections import deque
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from itertools import islice
 
+from bitleak.auditing.limit import Limit
+from bitleak.auditing.lineup import Lineup
 from bitleak.auditing.scenario import Scenario, open_workload
-from bitleak.auditing.trials import Curve, Look
 from bitleak.interfaces.description import Interface
-from bitleak.planning.budgets import Tick, find_budget, first_over, gated_curve
-from bitleak.planning.result import Budget
+from bitleak.planning.audits import Trial, trial
 from bitleak.settings.attack import AttackSettings
 from bitleak.tables.table import Table
 
@@ -20,32 +21,38 @@ from bitleak.tables.table import Table
 class Planner:
     attacking: AttackSettings
     encoding: str | None
-    #: In records, of those that are protected.
-    limit: float
+    limit: Limit
+    #: Of the audits that have to bear a budget out.
     seeds: range
     executor: Executor
     at_once: int
-    tick: Tick
+    #: Called after each audit.
+    tick: Callable[[], None]
 
     def scenario(self, table: Table, interface: Interface) -> Scenario:
         workload = open_workload(self.attacking, table, interface, self.encoding)
         return Scenario.of(table, interface, workload, self.attacking)
 
-    def budget(self, table: Table, interface: Interface, plotted: bool = True) -> Budget:
-        scenario = self.scenario(table, interface)
-        return find_budget(scenario, self.limit, self.seeds, self.executor, self.tick, plotted)
+    def attacks(self, scenario: Scenario) -> list[Scenario]:
+        """Those of a gate. One that goes for the holders of a value is often the quickest."""
+        usual, further = Lineup.of(scenario, self.limit)
+        return [*reversed(usual), *further]
 
-    def audits(self, scenario: Scenario, seeds: range) -> tuple[list[Curve], Look | None]:
-        """The curves of these trials, as far as the first point that is over the limit."""
-        curves: list[Curve] = []
-        # Only a few are begun at a time, as the first that goes over makes the rest needless.
-        begun = (self.executor.submit(gated_curve, scenario, self.limit, seed) for seed in seeds)
+    def usually_over(self, attack: Scenario, queries: int) -> tuple[bool, list[Trial]]:
+        """Whether two of three audits go over the limit, and the audits that it took."""
+        first = self.seeds.start
+        trials = list(self.trials(attack, queries, [first, first + 1]))
+        if trials[0].over != trials[1].over:
+            trials += self.trials(attack, queries, [first + 2])
+        return trials[-1].over, trials
+
+    def trials(self, attack: Scenario, queries: int, seeds: Sequence[int]) -> Iterator[Trial]:
+        """Only a few are begun at a time, as the caller may not need the rest."""
+        attack = attack.briefed(horizon=queries)
+        begun = (self.executor.submit(trial, attack, self.limit, seed) for seed in seeds)
         running = deque(islice(begun, self.at_once))
         while running:
-            curve = running.popleft().result()
-            self.tick(None)
-            if over := first_over(curve, self.limit, self.attacking.goal):
-                return curves, over
-            curves.append(curve)
+            done = running.popleft().result()
+            self.tick()
+            yield done
             running.extend(islice(begun, 1))
-        return curves, None

@@ -15,6 +15,11 @@ class Budget:
     spec: str = field(compare=False)
     #: None where no trial went over the limit.
     queries: int | None
+    #: The queries at which audits usually go over it. None if that is past the search.
+    over_at: int | None
+    #: The group that goes over first, and its records.
+    among: str
+    protected: int
     interface: str
     workload: str
     typical_error: float | None
@@ -50,8 +55,11 @@ class Change:
     rough: bool = field(default=False, compare=False)
     #: What it buys: the budget, None where no trial went over the limit; and the most at stake.
     queries: int | None
+    over_at: int | None
     exposable: int
     leakable: int
+    #: Whether even exact answers keep to the limit.
+    settled: bool = field(default=False, compare=False)
     #: What it leaves an honest analyst.
     typical_error: float
     cells: int
@@ -78,13 +86,19 @@ class PlanResult(Result):
     protected: int = 0
     #: That at most 5% of fresh attacks go over the limit within a budget, by the trials alone.
     confidence: float = 0.0
-    #: The share that was taken off each budget besides.
+    #: The share of `over_at` that a budget leaves unused.
     margin: float = 0.0
     #: The queries that the noise was sought for, where --allow gave them.
     allow: int | None = None
     columns: tuple[SinglingOut, ...] = ()
     changes: tuple[Change, ...] | None = None
     complete: bool = True
+    #: "over" if no interface can be offered, "undecided" if a doubt stands, and else "within".
+    outcome: str = "within"
+    #: Whether even exact answers keep to the limit.
+    settled: bool = field(default=False, compare=False)
+    #: The lines that a stopped plan had finished. It has no `budgets`.
+    finished: tuple[Budget, ...] = field(default=(), compare=False, repr=False)
 
     @property
     def counts(self) -> str:

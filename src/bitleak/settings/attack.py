@@ -74,8 +74,8 @@ class WorkloadSettings:
         Flag(
             ATTACK,
             "NAME|FILE",
-            "auto (default: the strongest attack); the random subsets, ranges, cells or near; or "
-            "a file of SQL predicates",
+            "auto (default: the strongest attack); the plain subsets, ranges, cells, near or "
+            "sweep; or a file of SQL predicates",
             binding=True,
         ),
     ] = None
@@ -100,11 +100,12 @@ class LimitSettings:
         Flag(
             LIMIT,
             "WHO",
-            "whose exposure counts: yes (those who have the secret), no, both (default), or A,B "
-            "(those with these categories)",
+            "among whom the limit holds: each (default: everyone, and the holders of each rarer "
+            "value), both (everyone as one), yes (those who have the secret), no, or A,B (those "
+            "with one of these categories)",
             binding=True,
         ),
-    ] = "both"
+    ] = "each"
     max_leaked: Annotated[
         float | None,
         Flag(LIMIT, "SHARE", "the share of the records that may leak, as 0.01 or 1%", "share"),
@@ -122,8 +123,15 @@ class LimitSettings:
 @dataclass(frozen=True)
 class LearnerSettings:
     queries: Annotated[
-        int, Flag(ATTACK, "T", "most queries to ask (10,000)", "count", binding=True)
-    ] = 10_000
+        int | None,
+        Flag(
+            ATTACK,
+            "T",
+            "the most queries that outsiders can ask (10,000 are tried, and clear no limit)",
+            "count",
+            binding=True,
+        ),
+    ] = None
     _: KW_ONLY
     learner: Annotated[
         str, Flag(ATTACK, "NAME", "bayes (default) or bisection, the paper's", binding=True)

@@ -167,7 +167,9 @@ class PlanSettings(
         bool,
         Flag(LIMIT, "", "also try and rank changes to the columns and the interface", "switch"),
     ] = False
-    queries: Annotated[int, Flag(ATTACK, "T", "most queries to try (100,000)", "count")] = 100_000
+    queries: Annotated[
+        int, Flag(ATTACK, "T", "the largest budget to look for (100,000)", "count")
+    ] = 100_000
     trials: Annotated[
         int | None,
         Flag(

@@ -10,17 +10,19 @@ from typing import Any, Protocol
 
 from filelock import FileLock, Timeout
 
+from bitleak.adversary.roles import State
 from bitleak.core.arrays import Arrays, Ints
 from bitleak.core.scale import Scale
 from bitleak.errors import InputError
 from bitleak.files import PathLike
-from bitleak.findings import Finding
+from bitleak.findings import Doubt, Finding
 from bitleak.interfaces.description import UNKNOWN, Interface
 from bitleak.interfaces.transcript import Transcript
 from bitleak.settings.commands import AuditSettings
 from bitleak.settings.option import given, options_of
 from bitleak.store.archive import FORMATS, another_run, as_damage, read_archive, write_archive
 from bitleak.store.journal import Entries, Journal
+from bitleak.store.logs import LogWriter, is_start_of_log
 from bitleak.store.probes import Probes
 from bitleak.store.steps import rebuilt, same_words, spelled_out
 from bitleak.store.tables import digest, sealed, source_key, table_identity, unsealed
@@ -32,7 +34,7 @@ _LARGEST_COST = 0.05  # As a share of the run.
 
 
 class Run(Protocol):
-    def snapshot(self) -> tuple[dict[str, Any], Arrays]: ...
+    def snapshot(self) -> State: ...
 
     def restore(self, header: dict[str, Any], arrays: Arrays) -> None: ...
 
@@ -69,18 +71,46 @@ class Checkpoint:
         self._header, self._arrays = read_archive(path, "checkpoint") if self.resuming else ({}, {})
         #: The journal's calls, where the file has them in an earlier form.
         self._calls: Entries | None = None
+        #: A finished run's file stays as the release that finished it wrote it.
+        self._read_only = False
         with as_damage(path):
             if self.resuming and self._header["format"] < FORMATS["checkpoint"]:
                 from bitleak.store.upgrades.upgrade import upgraded
 
                 stored = self._header, self._arrays
                 self._header, self._arrays, self._calls = upgraded(*stored, path, settings, reader)
+                self._read_only = "ending" in self._header
             #: What every save writes besides the state: all that the run began with.
             self._run: dict[str, Any] = dict(self._header["run"]) if self.resuming else {}
-            #: The calls of --interface auto, and whether an attack is stored after them.
+            #: The calls of --interface auto.
             self.probes = Probes.of(self._run["probes"]) if "probes" in self._run else Probes()
-        self.has_attack = self.resuming and "probing" not in self._header
-        self.findings = [Finding("replies-summarised")] if "carried" in self._arrays else []
+            #: For each attack that is stored, by its name: its state. The first has no name.
+            self._states = _states_of(self._header, self._arrays) if self.resuming else {}
+        self._name = ""
+        self.findings: list[Finding] = []
+        if "carried" in self._arrays:
+            self._differs("replies-summarised")
+
+    def _differs(self, code: str, **facts: object) -> None:
+        """A new run would not be like this one, and might find more."""
+        self.findings.append(Doubt(code, facts, "--checkpoint"))
+
+    def turn_to(self, name: str) -> None:
+        """What follows is about this one of the audit's attacks."""
+        self._name = name
+
+    @property
+    def has_attack(self) -> bool:
+        return self._name in self._states
+
+    @property
+    def live_attack(self) -> str | None:
+        """The name of the attack that a live run has picked."""
+        return self._run.get("attack")
+
+    @live_attack.setter
+    def live_attack(self, name: str) -> None:
+        self._run["attack"] = name
 
     def table(self) -> Table:
         """As it is read today, unless this release reads the run's own source otherwise."""
@@ -93,9 +123,10 @@ class Checkpoint:
             table = self._reader.table()
         if stored and not (table and table_identity(table) == table_identity(stored)):
             table = stored
-            self.findings.append(Finding("kept-reading"))
+            self._differs("kept-reading")
         assert table
-        self._agree(table_identity(table))
+        for name, part in table_identity(table).items():
+            self._agree(name, part)
         self._run["source"], self._table = digest(key), sealed(table, key)
         return table
 
@@ -127,9 +158,7 @@ class Checkpoint:
                 self._path, "interface", str(interface), str(today or f"--answers {answers}")
             )
         if words != UNKNOWN:
-            self.findings.append(
-                Finding("kept-steps", {"steps": " ".join(map(str, interface.chain))})
-            )
+            self._differs("kept-steps", steps=" ".join(map(str, interface.chain)))
         return interface
 
     def goal(self) -> str:
@@ -137,66 +166,74 @@ class Checkpoint:
         asked = self._settings.goal
         goal = str(self._run.setdefault("goal", asked))
         if asked and asked != goal:
-            self.findings.append(Finding("kept-goal"))
+            self._differs("kept-goal")
         return goal
 
     def claim(self, meanings: Mapping[str, object]) -> None:
         """Take the file for this run. `meanings` replace the values of some binding options."""
         values = vars(self._settings) | dict(meanings)
         binding = (option for option in options_of(self._settings) if option.declared.binding)
-        self._agree({option.flag: _in_words(values[option.keyword]) for option in binding})
+        for option in binding:  # A run that is older than an option had its default.
+            self._agree(option.flag, _in_words(values[option.keyword]), _in_words(option.default))
         self._run["settings"] = {
             option.flag: option.texts(values["oracle"] if option.keyword == "oracle" else value)
             for option, value in given(self._settings)
             if option.keyword not in ("table", "population")  # An address may hold a password.
         }
 
-    def _agree(self, parts: Mapping[str, str]) -> None:
-        """Note these parts of the run's identity, which a stored run has to have already."""
+    def _agree(self, name: str, now: str, if_absent: str = "#") -> None:
+        """Note this part of the run's identity, which a stored run has to have already."""
         with as_damage(self._path):
             identity = self._run["identity"] if self.resuming else self._run.get("identity", {})
-            for name, now in parts.items():
-                if (then := identity.get(name, now)) != now:
-                    raise another_run(self._path, name, then, now)
-            self._run["identity"] = {**identity, **parts}
+            if self.resuming and (then := identity.get(name, if_absent)) != now:
+                raise another_run(self._path, name, then, now)
+            self._run["identity"] = {**identity, name: now}
 
     def resume(self, run: Run) -> None:
         """Restore the run, if one is stored."""
         if self.has_attack:
             with as_damage(self._path):
-                run.restore(self._header, self._arrays)
+                run.restore(*self._states[self._name])
 
     def journal(self, bit_of: Ints, values: int) -> Journal:
         return Journal(self._path, self.resuming, bit_of, values, self._calls)
 
     def transcript(self) -> Transcript:
         with as_damage(self._path):
-            return Transcript.of(self._arrays) if self.has_attack else Transcript()
+            return Transcript.of(self._states[self._name][1]) if self.has_attack else Transcript()
 
     def logged(self, log: PathLike) -> int:
         """How many bytes of this file are the stored run's log. 0 if it does not have them."""
         with as_damage(self._path):
-            size = int(self._header["log"]) if self.resuming else 0
-        return size if os.path.exists(log) and os.path.getsize(log) >= size else 0
+            size, checksum = self._header["log"] if self.resuming else (0, None)
+        return int(size) if is_start_of_log(log, size, checksum) else 0
+
+    @property
+    def lacking_replies(self) -> int:
+        """How many of the attack's queries an earlier release did not store."""
+        if not self.has_attack:
+            return 0
+        with as_damage(self._path):
+            header, arrays = self._states[self._name]
+            lacking: int = header["totals"]["calls"] - self.transcript().length
+            # A query that was not worth a call is in no journal, and has no reply to lose.
+            return lacking if lacking > header["totals"]["suppressed"] or "carried" in arrays else 0
 
     def gap_in_log(self, log: PathLike) -> list[Finding]:
         """A log that is begun now can have only the queries that were stored."""
-        if self.logged(log) or not self.has_attack:
-            return []
-        with as_damage(self._path):
-            totals = self._header["totals"]
-            lacking = totals["calls"] - self.transcript().length
-            # A query that was not worth a call is in no journal, and has no reply to lose.
-            whole = lacking <= totals["suppressed"] and "carried" not in self._arrays
-        return [] if whole else [Finding("log-incomplete", {"queries": lacking})]
+        lacking = 0 if self.logged(log) else self.lacking_replies
+        return [Finding("log-incomplete", {"queries": lacking})] if lacking else []
 
     @property
     def due(self) -> bool:
         return time.monotonic() >= self._due
 
-    def save(self, run: Run, log_size: int) -> None:
+    def save(self, run: Run, log: LogWriter | None) -> None:
         started = time.monotonic()
-        self._write(*run.snapshot(), log_size)
+        self._states[self._name] = run.snapshot()
+        if not self._name:
+            self._header["log"] = log.position() if log else (0, None)
+        self._write()
         self._due = started + max(_EVERY, (time.monotonic() - started) / _LARGEST_COST)
 
     def save_probes(self, found: Interface | None = None) -> None:
@@ -204,11 +241,33 @@ class Checkpoint:
         self._run["probes"] = self.probes.plain()
         if found:
             self._run["interface"] = spelled_out(found)
-        self._write({"probing": True}, {}, 0)
+        self._write()
 
-    def _write(self, header: dict[str, Any], arrays: Arrays, log_size: int) -> None:
-        header |= {"run": self._run, "log": log_size}
-        write_archive(self._path, "checkpoint", header, arrays | {"table": self._table})
+    def _write(self) -> None:
+        if self._read_only:
+            return
+        first, arrays = self._states.get("", ({"probing": True}, {}))
+        later = {name: state for name, state in self._states.items() if name}
+        header = first | {"run": self._run, "log": self._header.get("log", (0, None))}
+        header["later"] = {name: state for name, (state, _) in later.items()}
+        arrays = arrays | {"table": self._table}
+        for name, (_, of_attack) in later.items():
+            arrays |= {f"later/{name}/{key}": array for key, array in of_attack.items()}
+        write_archive(self._path, "checkpoint", header, arrays)
+
+
+def _states_of(header: dict[str, Any], arrays: Arrays) -> dict[str, State]:
+    if "probing" in header:
+        return {}
+    first = {key: array for key, array in arrays.items() if not key.startswith("later/")}
+    states = {"": (header, first)}
+    for name, state in header.get("later", {}).items():
+        prefix = f"later/{name}/"
+        states[name] = (
+            state,
+            {k.removeprefix(prefix): a for k, a in arrays.items() if k.startswith(prefix)},
+        )
+    return states
 
 
 def _in_words(value: object) -> str:

@@ -60,7 +60,10 @@ def source_key(reader: TableReader) -> str:
                 parts.append([option.flag, hashlib.file_digest(file, "sha256").hexdigest()])
         else:  # A frame or a database has no layout, so its raw columns stand for it.
             rows = reader.rows
-            for position in *rows.secrets, *rows.known, *rows.filtered, *rows.targeting:
+            of_people = reader.options.person, reader.options.frequency, reader.options.out_of
+            used = {*rows.secrets, *rows.known, *rows.filtered, *rows.targeting}
+            used |= {rows.source.require(name) for name in of_people if name}
+            for position in used & rows.columns.keys():
                 name, values, codes, _ = rows.columns[position]
                 parts.append(
                     [name, values, hashlib.sha256(codes.astype("<i8").tobytes()).hexdigest()]

@@ -25,14 +25,8 @@ class Blind:
         visit, used = divmod(start, quota)
         groups = blocks[visit % len(blocks)]
         length = min(most, quota - used, max(_PAGE_VALUES // len(groups), 384))
-        page = self._workload.draw(
-            rng, QueryPage(start, length, groups, self._inference.sums[groups])
-        )
-        if (scale := self._briefing.interface.scale).many and isinstance(
-            self._briefing.workload, str
-        ):
-            return page._replace(counted=rng.integers(scale.values, size=page.length))
-        return page
+        page = QueryPage(start, length, groups, self._inference.sums[groups])
+        return self._workload.draw(rng, page)
 
     def typical(self, rng: np.random.Generator) -> list[Queries]:
         # A log has no further queries to give.

@@ -15,7 +15,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from bitleak.adversary import tuning
 from bitleak.adversary.attacks.agenda import Agenda, people_sought
 from bitleak.adversary.attacks.checks import usual_checks
-from bitleak.adversary.attacks.forecast import Forecast, Plan, most_wanted
+from bitleak.adversary.attacks.forecast import Forecast, Plan
 from bitleak.adversary.attacks.worth import Gauge
 from bitleak.adversary.belief.posterior import Posterior
 from bitleak.adversary.belief.prior.shares import VARIANCE
@@ -68,7 +68,7 @@ class Design:
         # Midway, amounts that all lie at a bound can fit the rows too, and make sets look better.
         if self._briefing.interface.scale.tolerance and turn > order / tuning.LEGS:
             return plan
-        most = most_wanted(self._briefing, every) / left
+        most = every.at_stake / left
         grain = every.graininess[cells].mean() * posterior.model.unit**2
         bar = tuning.DESIGN_BAR + tuning.DESIGN_EDGE * grain / gauge.noise
         return plan if min(plan.people, most) > bar * min(rival.people, most) else None

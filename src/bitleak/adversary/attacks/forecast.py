@@ -78,17 +78,10 @@ def window_sizes(most: int) -> Ints:
     return np.unique(np.minimum(tuning.WINDOW_STEP**steps + 1e-9, most).astype(np.int64))
 
 
-def most_wanted(briefing: Briefing, agenda: Agenda) -> float:
-    """The people beyond whom more are of no use."""
-    if briefing.enough is None or (agenda.values <= tuning.WORTHWHILE * agenda.costs).all():
-        return agenda.at_stake
-    return min(agenda.at_stake, tuning.OVERSHOOT * (briefing.enough + 1))
-
-
 def widest_window(
     briefing: Briefing, posterior: Posterior, agenda: Agenda, gauge: Gauge, forecast: Forecast
 ) -> int:
-    wanted = int(np.searchsorted(forecast.values, most_wanted(briefing, agenda))) + 1
+    wanted = int(np.searchsorted(forecast.values, agenda.at_stake)) + 1
     decodable = int(np.searchsorted(agenda.costs.cumsum(), tuning.WINDOW_NATS)) + 1
     most = min(len(agenda.worthwhile().cells), wanted, decodable)
     if gauge.high < math.inf:  # At a fixed threshold, a query can take in only so many.

@@ -71,8 +71,7 @@ def outlying_values(
     """
     if briefing.interface.scale.tolerance:  # `_widening` allows for the tails of amounts.
         return None
-    # A plan's scout is in a hurry, and cannot spend queries on so small a chance.
-    if briefing.goal == "leaked" or briefing.among or briefing.enough is not None:
+    if briefing.goal == "leaked" or briefing.among:
         return None
     sizes, masks = briefing.sizes, list[Bools]()
     for codes, ordered in briefing.columns:

@@ -3,6 +3,9 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
+from functools import cached_property
+from itertools import combinations, islice
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +15,8 @@ from bitleak.adversary.roles import Briefing, Listed
 from bitleak.core.arrays import Bools, Floats, Ints
 from bitleak.errors import InputError
 from bitleak.interfaces.exchange import Queries
+
+_MOST_CHOICES = 256  # Of columns to make views by.
 
 
 class QueryPage(NamedTuple):
@@ -59,8 +64,10 @@ class Generated(Workload):
                     f"On this many known columns, nearly all {self.name} select nobody. "
                     "Name fewer columns, or use --workload subsets."
                 )
-        weights = np.concatenate(kept)[: page.length].astype(float)
-        return Queries.of(page.groups, weights)
+        queries = Queries.of(page.groups, np.concatenate(kept)[: page.length].astype(float))
+        if (scale := self._briefing.interface.scale).many:
+            return queries._replace(counted=rng.integers(scale.values, size=page.length))
+        return queries
 
 
 class Subsets(Generated):
@@ -131,8 +138,48 @@ class Near(Generated):
         return np.asarray(keys <= keys[rows, order[rows, last], None])
 
 
-WORKLOADS: dict[str, type[Generated]] = {
-    kind.name: kind for kind in (Subsets, Ranges, SingleCells, Near)
+class Sweep(Workload):
+    """Each cell in turn, the smallest first. Under a form, the views by fewer columns follow."""
+
+    name = "sweep"
+
+    def __init__(self, briefing: Briefing) -> None:
+        self._briefing, scale = briefing, briefing.interface.scale
+        self._values = scale.values if scale.many else 0
+
+    @cached_property
+    def _views(self) -> list[Ints]:
+        """The cells of each query that is not refused, for as many as there are turns."""
+        briefing, filters = self._briefing, Filters(self._briefing)
+        codes = np.column_stack([axis.codes for axis in filters.axes])
+        columns = range(len(filters.axes))
+        choices = (chosen for n in reversed(columns) for chosen in combinations(columns, n + 1))
+        views: dict[bytes, Ints] = {}
+        for chosen in islice(choices, _MOST_CHOICES):
+            view_of_cell = np.unique(codes[:, chosen], axis=0, return_inverse=True)[1].ravel()
+            people = np.bincount(view_of_cell, briefing.sizes)
+            ends = np.cumsum(np.bincount(view_of_cell))
+            cells = np.split(np.argsort(view_of_cell, kind="stable"), ends[:-1])
+            for view in np.argsort(people, kind="stable"):
+                if people[view] > briefing.interface.refuses and len(views) < briefing.horizon:
+                    views[cells[view].tobytes()] = cells[view]
+            if len(views) == briefing.horizon:
+                break
+        return list(views.values()) or [filters.widest(0)]
+
+    def draw(self, rng: np.random.Generator, page: QueryPage) -> Queries:
+        turns, counted = np.divmod(page.start + np.arange(page.length), self._values or 1)
+        views = [self._views[turn % len(self._views)] for turn in turns]
+        groups = np.unique(np.concatenate(views))
+        weights = np.zeros((page.length, len(groups)))
+        for row, cells in enumerate(views):
+            weights[row, np.searchsorted(groups, cells)] = 1
+        queries = Queries.of(groups, weights)
+        return queries._replace(counted=counted) if self._values else queries
+
+
+WORKLOADS: dict[str, Callable[[Briefing], Workload]] = {
+    kind.name: kind for kind in (Subsets, Ranges, SingleCells, Near, Sweep)
 }
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from bitleak.adversary.roles import Claims
 from bitleak.auditing.scoring.truth import Truth
-from bitleak.core.arrays import Bools, Ints
+from bitleak.core.arrays import Bools, Floats, Ints
 from bitleak.files import PathLike
 from bitleak.reading.formats.writing import write_csv
 from bitleak.reading.raw import RawColumn, folded
@@ -29,9 +29,16 @@ class Verdicts(NamedTuple):
     leaked: Bools
 
     @classmethod
-    def of(cls, claims: Claims, truth: Truth, table: Table, **of_groups: Bools) -> Verdicts:
+    def of(
+        cls,
+        claims: Claims,
+        truth: Truth,
+        table: Table,
+        counts: Floats | None = None,
+        **of_groups: Bools,
+    ) -> Verdicts:
         groups = truth.group_of_cell[table.cells.of_record]
-        exposed, leaked = truth.of_records(claims, table)
+        exposed, leaked = truth.of_records(claims, table, counts)
         marks = {"exposed": exposed} | {
             name: of_group[groups] for name, of_group in of_groups.items()
         }

@@ -14,16 +14,6 @@ from bitleak.auditing.results import AuditResult
 from bitleak.core.arrays import Floats
 from bitleak.findings import Finding
 
-#: The codes that say that real replies do not fit what was declared.
-MISMATCHES = (
-    "no-steps-fit",
-    "noise-mismatch",
-    "steps-mismatch",
-    "rules-mismatch",
-    "small-counts-mismatch",
-    "noise-repeats",
-)
-
 
 @dataclass
 class RunTotals:
@@ -31,13 +21,21 @@ class RunTotals:
     drawn: int = 0
     calls: int = 0
     suppressed: int = 0
+    #: Of those that got no answer: how many selected too few, and how many no step explains.
+    refused: int = 0
+    unexplained: int = 0
     repeats: int = 0
     yeses: int = 0
     noes: int = 0
     error: float = 0.0
 
-    def add(self, turns: Turns, exact: Floats) -> None:
-        silent = np.isnan(turns.shown)
+    def add(self, turns: Turns, exact: Floats, briefing: Briefing) -> None:
+        silent, interface = np.isnan(turns.shown), briefing.interface
+        withheld = turns.queries.rows(turns.asked & silent)
+        selected = withheld.weights @ briefing.sizes[withheld.groups]
+        self.refused += int(np.count_nonzero(selected <= interface.refuses))
+        if not (interface.withholds or interface.sparse):
+            self.unexplained += int(np.count_nonzero(selected > interface.refuses))
         self.drawn += len(exact)
         self.calls += int(np.count_nonzero(turns.asked))
         self.suppressed += int(np.count_nonzero(turns.asked & silent))

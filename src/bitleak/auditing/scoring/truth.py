@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,10 +12,10 @@ from bitleak.adversary.roles import Claims
 from bitleak.auditing.pattern.fitting import Kinds, pattern_of
 from bitleak.auditing.results import Protected, SizeBand, Targets, ValueScore
 from bitleak.auditing.scoring.calibration import Mistakes, too_many
+from bitleak.auditing.scoring.protection import protected_by
 from bitleak.core.arrays import Bools, Floats, Ints
-from bitleak.errors import InputError, choose
+from bitleak.core.scale import Scale
 from bitleak.reading.mentions import CROWD
-from bitleak.tables.categories import places_of
 from bitleak.tables.table import Table
 
 _BAND_STARTS = np.array([1, 2, 3, 6, 11, 101])
@@ -27,11 +28,19 @@ class Tally(NamedTuple):
 
     exposed: int
     leaked: int
-    #: The same, of the records that limits count.
-    protected_exposed: int
-    protected_leaked: int
+    #: The same for each group that a limit protects, in the order of `Truth.holders`.
+    groups: tuple[Protected, ...]
     #: Whether sure claims are wrong far more often than their confidence allows.
     overconfident: bool
+
+    @property
+    def protected_exposed(self) -> int:
+        """In the first group: everyone, or those whom --protect names."""
+        return self.groups[0].exposed
+
+    @property
+    def protected_leaked(self) -> int:
+        return self.groups[0].leaked
 
 
 class _Marks(NamedTuple):
@@ -44,13 +53,8 @@ class _Marks(NamedTuple):
     #: The pattern's chance of being wrong about a sure claim.
     unexplained: Floats
 
-    @property
-    def exposed(self) -> Bools:
-        return self.right & self.sure
-
-    @property
-    def leaked(self) -> Bools:
-        return self.right & self.beyond
+    exposed: Bools
+    leaked: Bools
 
 
 class Truth:
@@ -64,7 +68,7 @@ class Truth:
         kind_of_record = table.cells.of_record * len(counts) + codes
         kinds, _, self._count = _tallied(kind_of_record, table.people)
         cell, self._value = kinds // len(counts), self._values[kinds % len(counts)]
-        self._kinds, self._categories = kinds, table.values
+        self.kinds, self._categories = kinds, table.values
         held = Kinds(cell, self._value, self._count)
         self._pattern = pattern_of(
             table.cells, held, self._reach, self.scale.values * self.scale.many
@@ -81,19 +85,34 @@ class Truth:
             targets_kinds = np.searchsorted(kinds, kind_of_record[table.targeted])
             self._targeted = np.bincount(targets_kinds, minlength=len(kinds))
             self.targets = np.bincount(self._group, self._targeted).astype(np.int64)
-        #: The values whose holders are protected, or none where everyone is.
-        self.protected_values = self._named(protect)
-        self._protected = self._targeted
-        if self.protected_values:
-            self._protected = self._targeted * np.isin(self._value, self.protected_values)
-        self.protected = int(self._protected.sum())
+        people = np.zeros(0, np.int64) if self.scale.tolerance else self._by_category(True)
+        holders = protected_by(str(protect), self.scale, table.values, people)
+        members = [
+            self._targeted * np.isin(self._value, group.values) if group.values else self._targeted
+            for group in holders
+        ]
+        #: The groups among each of whom a limit holds. The first is everyone, or whom it names.
+        self.holders = [
+            g for g, m in zip(holders, members, strict=True) if g is holders[0] or m.any()
+        ]
+        self._members = np.array([members[holders.index(group)] for group in self.holders])
+        #: The values of the first group, and its records.
+        self.protected_values, self.protected = holders[0].values, int(members[0].sum())
+        self._one_of: Truth | None = None
+        if 1 < len(self.protected_values) < np.count_nonzero(people):
+            # To know that someone has one of these values is a secret of its own.
+            has_one = np.isin(table.secret, self.protected_values).astype(float)
+            self._one_of = Truth(
+                replace(table, secret=has_one, scale=Scale(), values=()), group_of_cell
+            )
+            self._kind_of_one = np.searchsorted(self._one_of.kinds, 2 * cell + 1)
 
         cell_sums = self._sums_by(cell)
         if self.scale.many:
             exact = claims_from_counts(cell_sizes, cell_sums)
         else:
             exact = claims_from_moments(cell_sizes, cell_sums, 0 * cell_sums, self.scale)
-        marks = self._marks(exact, cell)
+        marks = self._marks(exact, cell, cell_sums)
         self.ceiling = self._total(marks.right) / self.records
         #: What each cell's exact total gives away.
         self.exact = self._tally(marks, overconfident=False)
@@ -107,17 +126,6 @@ class Truth:
         np.add.at(counts, (group, self._value.astype(np.int64)), self._count)
         return counts
 
-    def _named(self, protect: str) -> tuple[int, ...]:
-        if self._categories and protect != "both":
-            places = places_of("--protect", str(protect), self._categories, self._by_category(True))
-            return tuple(sorted(set(places)))
-        value = choose("--protect", protect, {"yes": 1, "no": 0, "both": None})
-        if value is None:
-            return ()
-        if self.scale.tolerance:
-            raise InputError(f"--protect {protect} needs a yes/no secret, and this one is numeric.")
-        return (value,)
-
     def judge(self, claims: Claims, groups: Ints, values: Floats) -> tuple[Bools, Bools]:
         """For records in these groups with these values: (guessed right, adversary is sure)."""
         sure = self.doubt(claims) <= _CUT
@@ -128,23 +136,29 @@ class Truth:
         blind = 1 - self._share(claims.guess)
         return np.asarray((1 - claims.confidence - 1e-12) / np.maximum(blind, 1e-12))
 
-    def tally(self, claims: Claims) -> Tally:
-        marks = self._marks(claims, self._group)
+    def tally(self, claims: Claims, counts: Floats | None = None) -> Tally:
+        """For categories, `counts` has what the adversary takes each group's counts to be.
+
+        Those can show that someone has one of the protected values, where no claim says which.
+        """
+        marks = self._marks(claims, self._group, counts)
         return self._tally(marks, self._mistakes(claims, marks) is not None)
 
     def mistakes(self, claims: Claims) -> Mistakes | None:
         """Those among some class of sure claims, if they are far more than confidence allows."""
         return self._mistakes(claims, self._marks(claims, self._group))
 
-    def of_records(self, claims: Claims, table: Table) -> tuple[Bools, Bools]:
+    def of_records(
+        self, claims: Claims, table: Table, counts: Floats | None = None
+    ) -> tuple[Bools, Bools]:
         """For each record of the table that this was made from: (exposed, leaked)."""
         codes = np.searchsorted(self._values, table.secret)
-        kind = np.searchsorted(self._kinds, table.cells.of_record * len(self._values) + codes)
-        marks = self._marks(claims, self._group)
+        kind = np.searchsorted(self.kinds, table.cells.of_record * len(self._values) + codes)
+        marks = self._marks(claims, self._group, counts)
         return marks.exposed[kind], marks.leaked[kind]
 
-    def score(self, claims: Claims) -> dict[str, Any]:
-        marks = self._marks(claims, self._group)
+    def score(self, claims: Claims, counts: Floats | None = None) -> dict[str, Any]:
+        marks = self._marks(claims, self._group, counts)
         right, alone, tally = marks.right, self._cell_size == 1, self._tally(marks, False)
         accuracy = self._total(right) / self.records
         band = np.searchsorted(_BAND_STARTS, self._cell_size, side="right") - 1
@@ -152,12 +166,12 @@ class Truth:
             **{name: getattr(self, name) for name in ("records", "cells", "alone", "baseline")},
             "accuracy": accuracy,
             "accuracy_alone": self._total(right & alone) / self.alone if self.alone else None,
-            "confident": self._total(marks.sure),
+            "confident": self._total(marks.sure | marks.exposed),
             **self._by_value("exposed", marks.exposed),
             **self._by_value("leaked", marks.leaked),
             "values": self._of_categories(marks) if self._categories else None,
             "targets": None if self.targets is None else self._of_targets(marks),
-            "protected": Protected(self.protected, tally.protected_exposed, tally.protected_leaked),
+            "protected": tally.groups[0],
             # Someone with exact answers could add the noise, and so do whatever this attack did.
             "ceiling": max(self.ceiling, accuracy),
             "exposable": max(self.exact.exposed, tally.exposed),
@@ -175,15 +189,11 @@ class Truth:
             ),
         }
 
-    def at_stake(self, goal: str) -> int:
-        """How many protected records would be "leaked", or "exposed", by exact answers."""
-        return self.exact.protected_leaked if goal == "leaked" else self.exact.protected_exposed
-
     @property
     def pattern_columns(self) -> tuple[str, ...]:
         return self._pattern.columns if self._pattern else ()
 
-    def _marks(self, claims: Claims, group: Ints) -> _Marks:
+    def _marks(self, claims: Claims, group: Ints, counts: Floats | None = None) -> _Marks:
         right, sure = self.judge(claims, group, self._value)
         sure_kinds = np.flatnonzero(sure)  # As a rule they are few, and only they need the pattern.
         guess, stated = (
@@ -197,12 +207,42 @@ class Truth:
             (of_pattern > _CUT * blind) & (stated <= _CUT * of_pattern),
             of_pattern,
         )
-        return _Marks(right, sure, beyond, unexplained)
+        marks = _Marks(right, sure, beyond, unexplained, right & sure, right & beyond)
+        if self._one_of and counts is not None:
+            return self._with_one_of(marks, group, counts)
+        return marks
+
+    def _with_one_of(self, marks: _Marks, group: Ints, counts: Floats) -> _Marks:
+        """With those who are known to have one of the protected values."""
+        assert self._one_of
+        sizes, named = np.bincount(group, self._count), list(self.protected_values)
+        chance = counts[:, named].sum(axis=1) / np.maximum(sizes, counts.sum(axis=1))
+        has_one = np.isin(self._value, named)
+        group_of_kind = np.zeros(len(self._one_of.kinds), np.int64)
+        group_of_kind[self._kind_of_one[has_one]] = group[has_one]
+        found = self._one_of.marks_of_yes(chance, group_of_kind)
+        kind = self._kind_of_one * has_one
+        exposed, leaked = (has_one & of_kinds[kind] for of_kinds in found)
+        return marks._replace(exposed=marks.exposed | exposed, leaked=marks.leaked | leaked)
+
+    def marks_of_yes(self, chance: Floats, group: Ints) -> tuple[Bools, Bools]:
+        """For each kind, (exposed, leaked) by the claim that its group has a yes/no secret."""
+        marks = self._marks(Claims(np.ones(len(chance)), chance), group)
+        return marks.exposed, marks.leaked
 
     def _tally(self, marks: _Marks, overconfident: bool) -> Tally:
-        exposed, leaked = marks.exposed, marks.leaked
-        protected = int(self._protected @ exposed), int(self._protected @ leaked)
-        return Tally(self._total(exposed), self._total(leaked), *protected, overconfident)
+        groups = (
+            Protected(
+                int(members.sum()),
+                int(members @ marks.exposed),
+                int(members @ marks.leaked),
+                group.name,
+            )
+            for group, members in zip(self.holders, self._members, strict=True)
+        )
+        return Tally(
+            self._total(marks.exposed), self._total(marks.leaked), tuple(groups), overconfident
+        )
 
     def _mistakes(self, claims: Claims, marks: _Marks) -> Mistakes | None:
         """Each value is checked apart, and so are leaks: many easy claims could hide the rest."""
@@ -244,7 +284,9 @@ class Truth:
         }
 
     def _by_category(self, kinds: Bools | bool) -> Ints:
-        totals = np.bincount(self._value.astype(np.int64), self._count * kinds, self.scale.values)
+        totals = np.bincount(
+            self._value.astype(np.int64), self._count * kinds, self.scale.values or 2
+        )
         return totals.astype(np.int64)
 
     def _of_categories(self, marks: _Marks) -> tuple[ValueScore, ...]:
@@ -265,7 +307,7 @@ class Truth:
         records = int(self._targeted.sum())
         sure, exposed, right, leaked = (
             int(self._targeted @ kinds)
-            for kinds in (marks.sure, marks.exposed, marks.right, marks.leaked)
+            for kinds in (marks.sure | marks.exposed, marks.exposed, marks.right, marks.leaked)
         )
         return Targets(records, sure, exposed, right / records, leaked)
 

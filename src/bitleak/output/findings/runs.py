@@ -5,8 +5,8 @@ from __future__ import annotations
 import shlex
 from collections.abc import Callable
 
+from bitleak.auditing.results import MISMATCHES
 from bitleak.auditing.scoring.calibration import Mistakes
-from bitleak.auditing.scoring.totals import MISMATCHES
 from bitleak.interfaces.description import Interface
 from bitleak.output.sentences import counted, patterns_in_words, rules_in_words
 
@@ -138,8 +138,25 @@ UNTESTED = {
     "all-alike": "the replies were all alike",
     **dict.fromkeys(MISMATCHES, "the replies do not fit the declared noise and steps"),
     "no-steps-fit": "no list of steps fits the replies",
-    "often-withheld": "many replies were withheld, by no rule that was declared",
+    "often-withheld": "some replies were withheld, by no rule that was declared",
     "one-sided": "the replies were nearly all alike",
+}
+#: The same for other doubts.
+DOUBTED = {
+    "no-query-limit": "no limit on queries was stated",
+    "weak-workload": "only a weak attack was tried",
+    "search-capped": "the search ended before any attack went over the limit",
+    **dict.fromkeys(
+        ("mostly-refused", "planned-refused", "all-withheld"), "nearly every query was refused"
+    ),
+    **dict.fromkeys(
+        ("overconfident", "overconfident-trials", "planned-overconfident"),
+        "the attack was too often wrong where it was sure",
+    ),
+    **dict.fromkeys(
+        ("kept-reading", "kept-steps", "kept-goal", "replies-summarised"),
+        "a new run might find more than this stored one",
+    ),
 }
 SENTENCES: dict[str, str | Callable[..., str]] = {
     "note": "{text}",
@@ -159,10 +176,6 @@ SENTENCES: dict[str, str | Callable[..., str]] = {
     ),
     "not-steered": (
         "{flag} did not steer the queries, as only --workload auto aims. It may expose far more."
-    ),
-    "ptable-without-key": (
-        "The perturbation table's noise was taken to be fresh for each query. If your system picks "
-        "it by a cell key, as most do, add the step 'sticky': keyed noise can leak far more."
     ),
     "no-step-hides": (
         "In the log, {marks} was read as a withheld answer, but no declared step withholds one, so "
@@ -185,7 +198,7 @@ SENTENCES: dict[str, str | Callable[..., str]] = {
         "not its replies. A new run may expose more."
     ),
     "log-incomplete": (
-        "The log lacks the first {queries:,} queries, which an earlier release did not store."
+        "An earlier release did not store every reply, so the log lacks the first {queries:,}."
     ),
     "steps-found": _steps_found,
     "no-steps-fit": _no_steps_fit,
@@ -210,8 +223,21 @@ SENTENCES: dict[str, str | Callable[..., str]] = {
         "found. Declare it in --interface, as hide:N or zero:N before the noise."
     ),
     "often-withheld": (
-        "Many replies were withheld, though no declared step hides a count. If the interface hides "
-        "small counts, add hide:N to --interface: a withheld reply is then evidence."
+        "Of the replies, {replies:,} were withheld, though no declared step explains that. Each "
+        "can give someone away. Add the rule to --interface: hide:N for small counts, or refuse:N "
+        "for small selections."
+    ),
+    "mostly-refused": (
+        "{refused:,} of the {calls:,} queries were refused, so this attack hardly tested the "
+        "interface. One that keeps to the queries that --interface answers may find far more."
+    ),
+    "no-query-limit": (
+        "No --queries was given, so {queries:,} were tried. Exact answers would go over the limit, "
+        "and enough queries undo any noise. State how many outsiders can ask in all."
+    ),
+    "weak-workload": (
+        "Only the plain --workload {workload} was tried, and the default attack can need many "
+        "times fewer queries. Leave out --workload and --learner."
     ),
     "noise-repeats": (
         "The replies do not fit the declared fresh noise: a query that was repeated got the same "
@@ -251,10 +277,11 @@ SENTENCES: dict[str, str | Callable[..., str]] = {
     "changes-of-listed": (
         "The file of --workload fixes the queries, so columns and filters were left as they are."
     ),
-    "plan-stopped": "The plan was stopped early. This is what it had found.",
-    "budget-unfinished": (
-        "The search for {budget.noise} was cut short, so that line is only a bound so far. Do not "
-        "enforce it: a whole plan may come out stricter."
+    "plan-stopped": "The plan was stopped early, so it gives no budget.",
+    "search-capped": (
+        "With {spec}, no attack went over the limit before the search ended, but exact answers "
+        "would. That is no reason to allow more than {queries:,} queries: raise --queries to find "
+        "the budget."
     ),
     "published-twice": "Two tables have the same columns. Both were taken to be published.",
     "seed-undoes-noise": (
@@ -268,13 +295,17 @@ SENTENCES: dict[str, str | Callable[..., str]] = {
     "few-trials": "{trials} trials are few. For a budget to enforce, use at least {enough}.",
     "limit-out-of-reach": _out_of_reach,
     "planned-by-pattern": _planned_by_pattern,
+    "planned-refused": (
+        "With {spec}, nearly all of the attack's queries were refused, so it hardly tested the "
+        "interface. One that keeps to the queries that --interface answers may need far fewer."
+    ),
     "planned-overconfident": (
+        "With {spec}, the attack's sure claims were wrong far more often than its confidence "
+        "allows. A more careful one may need far fewer queries."
+    ),
+    "planned-by-luck": (
         "A line of this plan was set by a trial in which the adversary was too sure of itself: its "
         "sure claims were wrong far more often than its confidence allows. That line may be "
         "stricter than it needs to be."
-    ),
-    "planned-blind": (
-        "These budgets hold only against the queries that --workload names, and can be many times "
-        "too generous. Leave out --workload to plan against the strongest attack."
     ),
 }

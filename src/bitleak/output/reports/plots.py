@@ -150,14 +150,14 @@ def _plan(result: PlanResult) -> Iterator[Plot]:
         _band(axes, budget.curve, result.counts, name)
         if budget.queries and not result.allow:
             axes.axvline(budget.queries, color=axes.lines[-1].get_color(), linestyle=":")
-    axes.axhline(result.limit * result.protected, label="your limit", **_REFERENCE)
+    for records in dict.fromkeys(budget.protected for budget in traced):
+        axes.axhline(result.limit * records, label=f"your limit, of {records:,}", **_REFERENCE)
     _counts_from_zero(axes)
     yield _plot(
         axes,
         f"Records {result.counts}, against queries",
-        "Lines are means, and bands hold 95% of the trials. Trials stop soon after the limit. A "
-        "dotted line marks the queries to allow. It can lie well to the left of where the band "
-        "meets the limit, as an outsider who knows how few queries they have gets there sooner.",
+        "Lines are means of the audits that went over the limit first, in the group of people that "
+        "did. A dotted line marks the queries to allow.",
     )
 
 
@@ -170,7 +170,7 @@ def _budgets(result: PlanResult) -> Plot:
         labels = [number(b.typical_error) if b.noise else "over the limit" for b in budgets]
     else:
         sizes = [result.max_queries if b.queries is None else b.queries for b in budgets]
-        labels = [allowed(budget.queries) for budget in budgets]
+        labels = [allowed(budget.queries, result, result.settled) for budget in budgets]
     colours = [_COLOURS[i % len(_COLOURS)] for i in range(len(names))]
     bars = axes.barh(range(len(names)), sizes, 0.6, color=colours)
     axes.bar_label(bars, labels, padding=4)

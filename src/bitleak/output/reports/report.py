@@ -32,7 +32,6 @@ def write_report(path: PathLike, result: Result, about: About) -> None:
 def _in_words(rows: Rows) -> list[bool]:
     """For each column, whether it holds words and not figures, and so is set to the left."""
     return [
-        position == 0
-        or not any(text[:1].isdigit() or text.startswith("no limit") for text in column[1:])
+        position == 0 or not any(text[:1].isdigit() or text.startswith("no") for text in column[1:])
         for position, column in enumerate(zip(*rows, strict=True))
     ]

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 
 from bitleak.auditing.limit import Limit
 from bitleak.auditing.results import AuditResult, Gate, Result, Subject, counts_along
-from bitleak.output.findings.runs import UNTESTED
 from bitleak.output.harmful_rows import table_name
+from bitleak.output.leaks import why_undecided
 from bitleak.output.reports.page import Verdict
 from bitleak.output.sentences import counted, number, protected_in_words
 from bitleak.output.text import listing
@@ -23,12 +23,7 @@ _NOTES = {
 _VERBS = {"leaked": "leak", "exposed": "be exposed"}
 _DO_NOT_OFFER = "Do not offer this interface as it is."
 _AGAIN = "Take no decision from this report. Have the test run again."
-_STOPPED = "the run was stopped early"
 _SET_A_LIMIT = "Decide how many people may leak, if any, and have this tested against that limit."
-_IF_CODES = (
-    "Check that the secret's numbers are amounts. If they are codes for categories, far more "
-    "people may leak than this says: have it tested again as categories."
-)
 _OF_PATTERNS = (
     "The leaks alone are within the limit, and no noise can hide a general pattern. Decide "
     "whether the limit should count only leaks."
@@ -37,14 +32,10 @@ _OF_PATTERNS = (
 
 def verdict_of(result: Result, question: str, finding: str) -> Verdict:
     if isinstance(result, PlanResult):
-        verdict = _of_plan(result, question, finding)
-    elif isinstance(result, AuditResult | ReleaseResult):
-        verdict = _of_attack(result, question, finding)
-    else:
-        return Verdict("", finding, {})
-    if any(found.code == "may-be-codes" for found in result.findings):
-        return verdict._replace(steps=[_IF_CODES, *verdict.steps])
-    return verdict
+        return _of_plan(result, question, finding)
+    if isinstance(result, AuditResult | ReleaseResult):
+        return _of_attack(result, question, finding)
+    return Verdict("", finding, {})
 
 
 def _of_attack(r: AuditResult | ReleaseResult, question: str, finding: str) -> Verdict:
@@ -52,8 +43,8 @@ def _of_attack(r: AuditResult | ReleaseResult, question: str, finding: str) -> V
     outcome = gate.outcome if gate else "undecided" if doubt and not r.leaked else ""
     if gate:
         given = Limit(gate.counts, gate.limit)
-        limit = _limit(given, gate.records, r.subject)
-        finding += _worst_case(r, gate)
+        limit = _limit(given, gate.records, gate.among, r.subject)
+        finding += "" if getattr(r, "mismatched", False) else _worst_case(r, gate)
         harmed = _harmed(gate.found, gate.counts)
         if outcome == "within":
             harmed += " in this attack"
@@ -63,6 +54,9 @@ def _of_attack(r: AuditResult | ReleaseResult, question: str, finding: str) -> V
         headline = f"{_harmed(r.leaked, 'leaked')}, out of {r.records:,}"
     else:
         headline = f"This attack found no leak among {r.records:,} people"
+    if getattr(r, "mismatched", False):
+        outcome = outcome or "undecided"
+        headline = "Over the limit, though the replies do not fit the table"
     if outcome == "undecided":
         headline = f"Undecided: {doubt}"
     facts = {"The question": question}
@@ -79,9 +73,7 @@ def _doubt(r: AuditResult | ReleaseResult) -> str:
     if isinstance(r, ReleaseResult):
         unfinished = r.undecided or (r.gate and r.gate.outcome == "undecided")
         return "the time ran out before every person was tested" if unfinished else ""
-    if r.untested:
-        return UNTESTED[r.untested]
-    return "" if r.complete else _STOPPED
+    return why_undecided(r) if r.doubts or not r.complete else ""
 
 
 def _harmed(people: int, counts: str) -> str:
@@ -94,12 +86,15 @@ def _allowed(limit: Limit, records: int) -> int:
     return int(limit.in_records(records))
 
 
-def _limit(limit: Limit, records: int, subject: Subject) -> str:
-    whom, verb = protected_in_words(subject, records), _VERBS[limit.counts]
+def _limit(limit: Limit, records: int, among: str, subject: Subject) -> str:
+    whom, verb = protected_in_words(subject, records, among), _VERBS[limit.counts]
     if not limit.share:
         return f"None of {whom} may {verb}."
     share, most = f"{100 * limit.share:g}%", counted(_allowed(limit, records), "person", "people")
-    return f"The “{subject.secret}” of at most {share} of {whom} may {verb}. That is {most}."
+    text = f"The “{subject.secret}” of at most {share} of {whom} may {verb}. That is {most}."
+    if subject.protect == "each" and (subject.values or subject.having is not None):
+        text += " The same share holds for everyone, and for those with each rarer value."
+    return text
 
 
 def _worst_case(r: AuditResult | ReleaseResult, gate: Gate) -> str:
@@ -177,11 +172,13 @@ def _of_plan(r: PlanResult, question: str, finding: str) -> Verdict:
     stake = counted(r.leakable, "person", "people")
     facts = {
         "The question": question,
-        "The limit": _limit(limit, r.protected, r.subject),
+        "The limit": _limit(limit, r.protected, r.subject.named, r.subject),
         "What was found": f"{finding} With exact answers, {stake} would leak in all.",
     }
-    if not r.complete:
-        return Verdict("undecided", f"Undecided: {_STOPPED}", facts, [_AGAIN], _NOTES[r.counts])
+    if r.outcome == "undecided":
+        return Verdict(
+            "undecided", f"Undecided: {why_undecided(r)}", facts, [_AGAIN], _NOTES[r.counts]
+        )
     usable = [budget for budget in r.budgets if (budget.noise if r.allow else budget.queries != 0)]
     if not usable:
         headline = "Over the limit from the first query"
@@ -191,6 +188,8 @@ def _of_plan(r: PlanResult, question: str, finding: str) -> Verdict:
         return Verdict("over", headline, facts, steps, _NOTES[r.counts])
     best = max(usable, key=lambda budget: (_length(budget, r), -(budget.typical_error or 0)))
     headline = f"Within the limit for up to {_queries(_length(best, r))}"
+    if best.queries is None and r.settled:
+        headline = "Within the limit for any number of queries"
     if best.typical_error:
         headline += f", with each answer blurred by about {number(best.typical_error)}"
     choices = " Or: ".join(_choice(budget, r) for budget in usable)
@@ -208,6 +207,8 @@ def _choice(budget: Budget, r: PlanResult) -> str:
     how = "Answer exactly" if rules == "none" else f"Apply the rules ({rules})"
     if budget.typical_error:
         how = f"Blur each answer by about {number(budget.typical_error)} ({rules})"
+    if budget.queries is None and r.settled:
+        return f"{how}. No limit on queries is needed."
     return f"{how}, and allow at most {_queries(_length(budget, r))} in all."
 
 

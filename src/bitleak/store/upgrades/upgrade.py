@@ -71,6 +71,8 @@ def upgraded(
         state, arrays = format2.as_format3(state, arrays, briefing, groups, journal)
     if "learners" in state:
         state, arrays = learners.converted(state, arrays, briefing, seed, table, journal)
+    if (totals := state.get("totals")) and not briefing.interface.withholds:
+        totals["refused" if briefing.interface.refuses else "unexplained"] = totals["suppressed"]
     if ending := state.get("ending"):  # These two were in the retired flags' spelling.
         ending["result"] = {k: v for k, v in ending["result"].items() if k not in _SPELLED}
 
@@ -82,7 +84,11 @@ def upgraded(
     key = source_key(reader)
     run = {name: kept[name] for name in ("goal", "probes") if name in kept}
     run |= {"identity": identity, "source": digest(key), "asked": asked, "interface": interface}
-    return state | {"run": run, "log": header["log"]}, arrays | {"table": sealed(table, key)}, calls
+    return (
+        state | {"run": run, "log": (header["log"], None)},
+        arrays | {"table": sealed(table, key)},
+        calls,
+    )
 
 
 def _table(path: PathLike, identity: dict[str, str], began: int, reader: TableReader) -> Table:
