@@ -71,7 +71,10 @@ class Auditor:
         stop = outcomes[-1].stop
         worst = max(outcomes, key=lambda done: done.result.harm) if self.limit else outcomes[0]
         # A plain attack is often refused or misled. Only the aimed ones have to have force.
-        of_usual = [found for done in outcomes[: len(lineup.usual)] for found in done.findings]
+        usual = outcomes[: len(lineup.usual)]
+        workload = self.scenario.briefing.workload
+        aimed = [done for done in usual if done.attack.scenario.briefing.workload is workload]
+        of_usual = [found for done in aimed for found in done.findings]
         findings = self._with_doubts(worst, of_usual)
         result = replace(
             worst.result,

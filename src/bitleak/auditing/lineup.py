@@ -26,10 +26,14 @@ class Lineup(NamedTuple):
             return cls([scenario], [])
         holders = range(1, len(truth.holders))
         usual = [scenario, *map(scenario.aimed_at, [] if truth.scale.many else holders)]
+        plain = [scenario.briefed(workload=name) for name in _PLAIN]
+        if truth.scale.many and len(truth.protected_values) > 1:
+            # `auto` goes for one value at a time. A sweep shows who has one of several.
+            usual.append(plain.pop(0))
         if limit is None or not limit.is_exceeded(truth.exact.groups):
             return cls(usual, [])
         exact = truth.exact.groups
         at_risk = [group for group in holders if limit.is_exceeded([exact[group]])]
         at_risk.sort(key=lambda group: -limit.share_of(exact[group]))
         aimed = map(scenario.aimed_at, at_risk[:_VALUES_ATTACKED] if truth.scale.many else [])
-        return cls(usual, [*aimed, *(scenario.briefed(workload=name) for name in _PLAIN)])
+        return cls(usual, [*aimed, *plain])

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from pathlib import Path
 
+from bitleak.auditing.auditor import score_of
 from bitleak.auditing.results import AuditResult
 from bitleak.auditing.scenario import Scenario, open_workload
 from bitleak.auditing.trials import audit_trial
@@ -38,8 +40,8 @@ def demo(settings: DemoSettings) -> AuditResult:
     interface = describe(InterfaceSettings("gaussian:3", answers="bit"), table.scale)
     attacking = part_of(settings, AttackSettings, queries=5000)
     workload = open_workload(attacking, table, interface, None)
-    result, findings = audit_trial(
-        Scenario.of(table, interface, workload, attacking), settings.seed
-    )
+    scenario = Scenario.of(table, interface, workload, attacking)
+    result, findings = audit_trial(scenario, settings.seed)
+    result = replace(result, attacks=(score_of(scenario, result),))
     about = About.of(command_line("demo", settings), table, interface, settings=source)
     return conclude(result, findings, settings.report, about)

@@ -29,6 +29,12 @@ class QueryPage(NamedTuple):
     believed: Floats
 
 
+def _values_counted(briefing: Briefing) -> Ints:
+    """Yes, or of many values those that it is after."""
+    scale = briefing.interface.scale
+    return np.array(briefing.sought or range(scale.values) if scale.many else [1])
+
+
 class Workload(ABC):
     name: str
 
@@ -65,9 +71,8 @@ class Generated(Workload):
                     "Name fewer columns, or use --workload subsets."
                 )
         queries = Queries.of(page.groups, np.concatenate(kept)[: page.length].astype(float))
-        if (scale := self._briefing.interface.scale).many:
-            return queries._replace(counted=rng.integers(scale.values, size=page.length))
-        return queries
+        values = _values_counted(self._briefing)
+        return queries._replace(counted=values[rng.integers(len(values), size=page.length)])
 
 
 class Subsets(Generated):
@@ -144,8 +149,7 @@ class Sweep(Workload):
     name = "sweep"
 
     def __init__(self, briefing: Briefing) -> None:
-        self._briefing, scale = briefing, briefing.interface.scale
-        self._values = scale.values if scale.many else 0
+        self._briefing, self._values = briefing, _values_counted(briefing)
 
     @cached_property
     def _views(self) -> list[Ints]:
@@ -168,14 +172,13 @@ class Sweep(Workload):
         return list(views.values()) or [filters.widest(0)]
 
     def draw(self, rng: np.random.Generator, page: QueryPage) -> Queries:
-        turns, counted = np.divmod(page.start + np.arange(page.length), self._values or 1)
+        turns, counted = np.divmod(page.start + np.arange(page.length), len(self._values))
         views = [self._views[turn % len(self._views)] for turn in turns]
         groups = np.unique(np.concatenate(views))
         weights = np.zeros((page.length, len(groups)))
         for row, cells in enumerate(views):
             weights[row, np.searchsorted(groups, cells)] = 1
-        queries = Queries.of(groups, weights)
-        return queries._replace(counted=counted) if self._values else queries
+        return Queries.of(groups, weights)._replace(counted=self._values[counted])
 
 
 WORKLOADS: dict[str, Callable[[Briefing], Workload]] = {
