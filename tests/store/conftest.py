@@ -8,7 +8,7 @@ import clinic_oracle
 def audit(clinic, tmp_path):
     def run(table=clinic, known="age,town", **options):
         usual = {"interface": "gaussian:1", "answers": "bit", "queries": 2000}
-        usual["checkpoint"] = tmp_path / "run"
+        usual |= {"checkpoint": tmp_path / "run", "protect": "both"}
         return bl.audit(table, "ill", known, **usual | options)
 
     return run

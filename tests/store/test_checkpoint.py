@@ -162,7 +162,7 @@ def test_a_run_keeps_the_ptable_that_it_began_with(audit, tmp_path, change):
             audit(**options | {"interface": f"ptable:{ptable} sticky round:5"})
     result = audit(**options)
     assert "keeps the steps that it began with" in result.warnings[0]
-    assert replace(result, warnings=result.warnings[1:]) == whole
+    assert replace(result, warnings=result.warnings[1:], doubts=()) == whole
 
 
 def test_a_run_resumes_with_a_law_object_or_another_spelling(audit):
@@ -277,7 +277,7 @@ def test_no_change_in_how_tables_are_read_reaches_a_stored_run(
     monkeypatch.setattr(TableReader, "table", read)
     result = audit(**options, log_out=tmp_path / "log.csv")
     assert "kept-reading" in [finding.code for finding in result.findings]
-    assert replace(result, warnings=()) == replace(whole, warnings=())
+    assert replace(result, warnings=(), doubts=()) == replace(whole, warnings=())
     assert (tmp_path / "log.csv").read_bytes() == (tmp_path / "whole.csv").read_bytes()
 
 
@@ -310,3 +310,18 @@ def test_another_file_is_never_taken_for_the_start_of_the_log(audit, tmp_path):
     (tmp_path / "other.csv").write_text(log.replace("0", "1") + log)
     audit(queries=20, log_out=tmp_path / "other.csv")
     assert (tmp_path / "other.csv").read_text() == log
+
+
+@pytest.mark.parametrize("stop", [20, 60, 100, 140])
+def test_an_audit_of_several_attacks_resumes_in_any_of_them(audit, tmp_path, monkeypatch, stop):
+    options = {"protect": "each", "max_leaked": 0.3, "interface": "gaussian:9", "queries": 40}
+    whole = audit(**options, checkpoint=None, log_out=tmp_path / "whole.csv")
+    assert [attack.name for attack in whole.attacks[2:]] == ["sweep", "subsets"]
+    options["log_out"] = tmp_path / "log.csv"
+    with pytest.raises(bl.Interrupted) as stopped:
+        audit(**options, progress=stop_after(stop))
+    assert stopped.value.result.gate.outcome == "undecided"
+    assert audit(**options) == whole
+    monkeypatch.setattr(Posterior, "take", lambda *_: pytest.fail("It was fitted again."))
+    assert audit(**options) == whole
+    assert (tmp_path / "log.csv").read_bytes() == (tmp_path / "whole.csv").read_bytes()

@@ -52,7 +52,8 @@ def unpack(tmp_path, monkeypatch, calls):
         files, stem = ARCHIVES[archive].namelist(), f"{name}.{state}"
         wanted = [file for file in files if file.startswith(stem) or "finished" not in file]
         ARCHIVES[archive].extractall(members=wanted)
-        options = {"table": clinic_table(), "checkpoint": stem}
+        # Until format 4, an audit was one attack.
+        options = {"table": clinic_table(), "checkpoint": stem, "protect": "both"}
         options |= respelled(RUNS[archive, name]["options"])
         if f"{stem}.csv" in wanted:
             options["log_out"] = f"{stem}.csv"
@@ -114,6 +115,7 @@ def test_a_run_says_what_it_keeps_of_an_earlier_release(unpack, archive, name):
     options = RUNS[archive, name]["options"]
     codes = {finding.code for finding in unpack(archive, name, "finished")[0]().findings}
     corrected = options.get("interface") == "opensafely" and archive == "format2"
+    corrected |= name == "ptable" and archive < "format4"  # It now implies sticky.
     first_meaning = name.startswith("preset") and archive == "format1-flags"
     assert ("kept-steps" in codes) == (corrected or first_meaning or name.endswith("preset-sum"))
     assert ("kept-reading" in codes) == ((archive, name) in READ_OTHERWISE)
@@ -298,6 +300,18 @@ def test_a_preset_that_was_corrected_since_does_not_reach_a_run(unpack, monkeypa
     monkeypatch.setitem(parsing.PRESETS, "opensafely", "hide:50 round:25 sticky")
     audit = unpack(archive, name, "unfinished")[0]
     for result in audit(), audit():
-        assert replace(result, warnings=()) == replace(expected, warnings=())
+        assert replace(result, warnings=(), doubts=()) == replace(expected, warnings=(), doubts=())
         steps = "hide:7 round:5" if archive == "format2" else "hide:1-7 round:5"
         assert f"began with: {steps}." in result.warnings[0]
+
+
+@each([("format2", "live-plain"), ("format3", "live-plain"), ("format3", "plain")])
+@pytest.mark.parametrize("state", ["finished", "unfinished"])
+def test_an_earlier_run_opens_under_todays_defaults(unpack, archive, name, state):
+    """A live one cannot go for the holders any more, so it clears no limit among them."""
+    audit, path = unpack(archive, name, state)
+    before, result = path.read_bytes(), audit(protect="each", max_leaked=0.99)
+    live = name.startswith("live")
+    assert [attack.after for attack in result.attacks] == ["everyone", "yes"][: 2 - live]
+    assert "kept-goal" in [doubt.code for doubt in result.doubts] or not live
+    assert (path.read_bytes() == before) == (state == "finished")

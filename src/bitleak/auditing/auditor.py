@@ -38,6 +38,8 @@ class Outcome(NamedTuple):
 
 def score_of(scenario: Scenario, result: AuditResult) -> AttackScore:
     after = result.groups[scenario.after]
+    if result.protected and result.protected.among == after.among:
+        after = result.protected  # As a stored run keeps it.
     return AttackScore(
         result.workload, after.among, result.leaked, result.exposed, after.records, after.leaked
     )
