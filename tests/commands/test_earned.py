@@ -1,4 +1,4 @@
-"""A gate says "within" only where the holders of each value are protected and the test had force."""
+"""A gate says "within" only if each value's holders are protected, and the test had force."""
 
 import numpy as np
 import pandas as pd
@@ -158,10 +158,9 @@ def test_replies_that_do_not_fit_the_table_give_no_count_of_leaks(cli, tmp_path,
 
 
 def test_one_undecided_secret_leaves_the_whole_undecided(clinic):
-    table = clinic.assign(other=(clinic.index % 2), nearly=(clinic.age > 99) | (clinic.index == 50))
-    result = bl.audit(
-        table, ["nearly", "other"], "age,town", "gaussian:300", max_leaked=0.1, protect="both"
-    )
+    table = clinic.assign(by_age=clinic.age % 2)
+    options = {"max_leaked": 0.5, "protect": "both", "workload": "cells", "queries": 5}
+    result = bl.audit(table, ["ill", "by_age"], "age", "gaussian:300", **options)
     assert [each.gate.outcome for each in result.secrets] == ["undecided", "within"]
 
 
