@@ -9,11 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.optimize import Bounds, LinearConstraint, milp
+from scipy.optimize import Bounds, LinearConstraint
 
 from bitleak.core.arrays import Bools, Floats, Ints
 from bitleak.ranges.program import Part, Sums
-from bitleak.ranges.search import INFEASIBLE, Search, solve
+from bitleak.ranges.search import Search
+from bitleak.ranges.solver import INFEASIBLE, SOLVED, solve
 
 
 class Ends(NamedTuple):
@@ -34,12 +35,20 @@ class Contradiction(Exception):
         self.rows = rows
 
 
+class Unfinished(KeyboardInterrupt):
+    """Ctrl-C. `ends` has what was settled until then, just as if the time had run out."""
+
+    def __init__(self, ends: Ends) -> None:
+        self.ends = ends
+
+
 def ends_of(
     sums: Sums, asked: Bools, fully: Bools, deadline: float, tell: Callable[[float], None]
 ) -> Ends:
     """Find whether the `asked` variables have a second value, and both ends of those asked `fully`.
 
     It stops at `deadline`, on the clock of `time.monotonic`. `tell` gets the share done.
+    Ctrl-C raises `Unfinished`. `Contradiction` is raised only where it is proved.
     """
     fixed = sums.least == sums.most
     totals = sums.matrix @ np.where(fixed, sums.least, 0)
@@ -48,6 +57,21 @@ def ends_of(
         raise Contradiction(np.flatnonzero(broken)[:1])
     known = np.where(fixed, sums.least, np.nan)
     ends = Ends(np.array([sums.least, sums.most]), np.array([known, known]), known)
+    try:
+        _settle(sums, asked, fully, ends, deadline, tell)
+    except KeyboardInterrupt:
+        raise Unfinished(ends) from None
+    return ends
+
+
+def _settle(
+    sums: Sums,
+    asked: Bools,
+    fully: Bools,
+    ends: Ends,
+    deadline: float,
+    tell: Callable[[float], None],
+) -> None:
     parts = [part._replace(sums=part.sums.tightened()) for part in sums.parts()]
     for variables, rows, tight in parts:
         if (tight.least > tight.most).any():
@@ -63,7 +87,6 @@ def ends_of(
             _search(part, asked[part.variables], fully[part.variables], ends, deadline, tell_part)
             tell_part(1)
             done += share
-    return ends
 
 
 def completed(sums: Sums, known: Floats, deadline: float) -> Floats:
@@ -88,19 +111,23 @@ def _search(
     known = _first_solution(part, deadline)
     if known is None:
         return
-    endless = _endless(sums)
+    endless = _endless(sums, deadline)
+    if endless is None:
+        return
     # The search needs finite bounds. No end that is finite comes near this one.
     finite = np.abs(np.r_[known, sums.most, sums.low, sums.high])
     beyond = 1000 + 4 * finite[np.isfinite(finite)].sum()
     capped = replace(sums, most=np.minimum(sums.most, beyond))
     search = Search(capped, known)
     tell_first = (lambda _: None) if fully.any() else tell
-    search.settle_which_move(asked & ~endless, deadline, tell_first)
-    search.settle(np.where([fully, fully & ~endless], np.inf, 0), deadline, tell)
-    limit, seen = search.ends(search.limit), search.ends(search.seen)
-    limit[1, endless] = seen[1, endless] = np.inf
-    ends.limit[:, variables], ends.seen[:, variables] = limit, seen
-    ends.known[variables] = known
+    try:
+        search.settle_which_move(asked & ~endless, deadline, tell_first)
+        search.settle(np.where([fully, fully & ~endless], np.inf, 0), deadline, tell)
+    finally:
+        limit, seen = search.ends(search.limit), search.ends(search.seen)
+        limit[1, endless] = seen[1, endless] = np.inf
+        ends.limit[:, variables], ends.seen[:, variables] = limit, seen
+        ends.known[variables] = known
 
 
 def _first_solution(part: Part, deadline: float) -> Floats | None:
@@ -116,17 +143,24 @@ def _first_solution(part: Part, deadline: float) -> Floats | None:
     return found.x.round() if found.x is not None and sums.allows(found.x.round()) else None
 
 
-def _endless(sums: Sums) -> Bools:
-    """Which variables can grow without end: those on a ray that keeps to every row."""
+def _endless(sums: Sums, deadline: float) -> Bools | None:
+    """Which variables can grow without end: those on a ray that keeps to every row.
+
+    None if the time ran out.
+    """
     endless = np.isinf(sums.most)
     if size := endless.sum():
         # The ray is the sum of two: the first is at most 1 in each variable, and is made long.
         matrix = sparse.hstack([sums.matrix[:, np.flatnonzero(endless)]] * 2)
         low, high = (np.where(np.isinf(end), end, 0) for end in (sums.low, sums.high))
-        found = milp(
+        found = solve(
             np.repeat([-1.0, 0], size),
-            bounds=Bounds(0, np.repeat([1, np.inf], size)),
-            constraints=LinearConstraint(matrix, low, high),
+            Bounds(0, np.repeat([1, np.inf], size)),
+            LinearConstraint(matrix, low, high),
+            deadline - time.monotonic(),
+            whole=False,
         )
+        if found.status != SOLVED:
+            return None
         endless[endless] = found.x[:size] > 0.5
     return np.asarray(endless)

@@ -13,7 +13,7 @@ from scipy.optimize import Bounds, LinearConstraint
 
 from bitleak.core.arrays import Bools, Floats, Ints
 from bitleak.ranges.program import Sums
-from bitleak.ranges.search import solve
+from bitleak.ranges.solver import solve
 
 #: Targets share one program, which is exact, while their copies of the variables number this.
 _TOGETHER = 2500

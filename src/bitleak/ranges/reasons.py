@@ -16,10 +16,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.optimize import linprog
 
 from bitleak.core.arrays import Ints
 from bitleak.ranges.program import LARGEST, Span, Sums
+from bitleak.ranges.solver import solve_with_duals
 
 _MOST_VISITS = 60  # To one row. Bounds can creep towards each other for ever.
 _TINY = 1e-6
@@ -46,20 +46,20 @@ def reasons(sums: Sums, values: Mapping[int, Span], deadline: float) -> dict[int
     for variables, rows, _ in sums.parts() if values else ():
         wanted = {v: values[v] for v in variables.tolist() if v in values}
         if wanted:
-            found |= _Deduction(sums, rows, wanted).explain(deadline)
+            found |= _Deduction(sums, rows, wanted, deadline).explain()
     return found
 
 
-def conflict(sums: Sums, rows: Ints) -> Reason:
-    """Narrow down rows that nothing fits."""
-    return _Deduction(sums, rows, {}).conflict()
+def conflict(sums: Sums, rows: Ints, deadline: float = math.inf) -> Reason:
+    """Narrow down rows that nothing fits, as far as time allows."""
+    return _Deduction(sums, rows, {}, deadline).conflict()
 
 
 class _Deduction:
     """Side 0 of a variable is its lower bound, and side 1 its upper one."""
 
-    def __init__(self, sums: Sums, rows: Ints, wanted: dict[int, Span]) -> None:
-        self._sums, self._wanted = sums, wanted
+    def __init__(self, sums: Sums, rows: Ints, wanted: dict[int, Span], deadline: float) -> None:
+        self._sums, self._wanted, self._deadline = sums, wanted, deadline
         self._terms: dict[int, list[tuple[int, float]]] = {}
         self._rows_of: dict[int, list[int]] = defaultdict(list)
         starts, matrix = sums.matrix.indptr, sums.matrix
@@ -79,10 +79,10 @@ class _Deduction:
         self._queued, self._visits = set(self._terms), Counter[int]()
         self._found: dict[int, Reason] = {}
 
-    def explain(self, deadline: float) -> dict[int, Reason]:
+    def explain(self) -> dict[int, Reason]:
         self._subtract()
         for variable in self._open():
-            if time.monotonic() < deadline:
+            if time.monotonic() < self._deadline:
                 for side in 0, 1:
                     self._add_up(variable, side)
                 self._subtract()
@@ -224,8 +224,8 @@ class _Deduction:
             costs = (np.array(variables) == goal[0]) * (1.0 - 2 * goal[1])
         else:
             both = sparse.hstack([both, -np.ones((len(finite), 1))])
-            costs, bounds = np.r_[np.zeros(len(variables)), 1], [*bounds, (0, None)]
-        found = linprog(costs, both, limits[finite], bounds=bounds)
+            costs, bounds = np.r_[np.zeros(len(variables)), 1], [*bounds, (0, math.inf)]
+        found = solve_with_duals(costs, both, limits[finite], np.array(bounds), self._deadline)
         if not found.success:
             return -math.inf, None
         used = finite[np.abs(found.ineqlin.marginals) > _TINY**2] % len(rows)

@@ -12,21 +12,20 @@ import math
 import time
 from collections.abc import Callable, Iterator
 from functools import partial
-from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.optimize import Bounds, LinearConstraint, milp
+from scipy.optimize import Bounds, LinearConstraint
 
 from bitleak.core.arrays import Bools, Floats
 from bitleak.ranges.program import Sums
+from bitleak.ranges.solver import INFEASIBLE, SOLVED, solve
 from bitleak.ranges.walk import Walk
 
 _NEAR = 32  # Steps. A variable with further to go is sent there by a program of its own.
 _GOALS = 100  # That the walk tries between two looks at the clock.
 _IDLE_TRIES = 8  # The walk ends once it has tried each open question this often in vain.
 _FIRST_PATIENCE = 2.0  # Seconds for one program. It doubles each time that it runs out.
-SOLVED, INFEASIBLE = 0, 2  # Of SciPy's statuses.
 _AWAY = np.array([[-1.0], [1.0]])
 
 
@@ -54,6 +53,7 @@ class Search:
         """Find out whether each variable can go as far as `wanted`, and if not, how far.
 
         It stops at `deadline`, on the clock of `time.monotonic`. `tell` gets the share done.
+        After Ctrl-C, `limit` and `seen` hold all that was settled until then.
         """
         asked = self.open(wanted)
         at_first, before = max(1, asked.sum()), 0
@@ -63,9 +63,11 @@ class Search:
             if not asked[:, variables].any():
                 continue
             part = _Part(sums, self.limit[:, variables], self.seen[:, variables])
-            for answered in part.settle(wanted[:, variables].copy(), deadline):
-                tell((before + answered) / at_first)
-            self.limit[:, variables], self.seen[:, variables] = part.limit, part.seen
+            try:
+                for answered in part.settle(wanted[:, variables].copy(), deadline):
+                    tell((before + answered) / at_first)
+            finally:
+                self.limit[:, variables], self.seen[:, variables] = part.limit, part.seen
             before += asked[:, variables].sum()
 
     def settle_which_move(
@@ -114,11 +116,15 @@ class _Part:
                 self._push_far(way, variable, seconds(patience))
                 yield at_first - open_().sum()
         while open_().any() and seconds(patience):
+            started, unsettled = time.monotonic(), self.limit - self.seen
             if not self._push_many(open_(), seconds(patience)):
                 for way, variable in np.argwhere(open_()):
                     if open_()[way, variable] and seconds(patience):
                         self._push_one(way, variable, seconds(patience / 8))
                         yield at_first - open_().sum()
+                had_time = time.monotonic() - started < patience / 8
+                if had_time and np.array_equal(unsettled, self.limit - self.seen):
+                    return  # The numbers are too large to decide, and waiting will not help.
                 patience *= 2
             yield at_first - open_().sum()
 
@@ -185,11 +191,3 @@ class _Part:
         if Sums(self._matrix, self._low, self._high, least, most).allows(moves):
             self.seen = np.maximum(self.seen, _AWAY * moves)
         return bool(self.seen.sum() > before)
-
-
-def solve(
-    costs: Floats, bounds: Bounds, rows: LinearConstraint, seconds: float, gap: float = 1e6
-) -> Any:
-    """By default any solution will do. The gap is relative, so it never excuses taking no step."""
-    options = {"mip_rel_gap": gap, "time_limit": max(seconds, 0)}
-    return milp(costs, integrality=1, bounds=bounds, constraints=rows, options=options)
