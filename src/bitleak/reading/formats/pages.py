@@ -20,7 +20,7 @@ from bitleak.reading.formats.grid import HEAD
 from bitleak.reading.formats.packed import read_file
 from bitleak.reading.formats.sources import WORKBOOKS, is_parquet, open_typed
 from bitleak.reading.formats.text import encoding_of, lines_of, split_text
-from bitleak.reading.formats.workbook import read_sheets, unseen
+from bitleak.reading.formats.workbook import read_sheets, refuse_uncomputed, unseen
 from bitleak.reading.raw import ReadOptions, Source
 from bitleak.reading.values import tidy
 
@@ -92,7 +92,9 @@ def parse_document(name: str, data: bytes, options: ReadOptions) -> Document:
             grids = read_sheets(data, replace(options, verbatim=True), notes)
             pages = [_page(name, sheet, grid) for sheet, grid in grids.items()]
             xlsx = data.startswith(b"PK") and "xl/workbook.xml" in _members(data)
-            notes += unseen(data, grids) if xlsx else []
+            if xlsx:
+                refuse_uncomputed(data, grids)
+                notes += unseen(data)
             return Document(
                 name, pages, "xlsx" if xlsx else "", data, "", frozenset({"sheet"}), notes
             )

@@ -13,7 +13,7 @@ from typing import Any
 from bitleak.errors import InputError
 from bitleak.findings import Finding
 from bitleak.reading.formats.grid import HEAD, filled, hint_count, open_grid
-from bitleak.reading.formats.xlsx import without_durations, without_strays
+from bitleak.reading.formats.xlsx import without_durations, without_strays, without_strict_names
 from bitleak.reading.raw import ReadOptions, Source, folded, suggestions
 
 #: What an xlsx may hold beside what it shows: the name of a part, and a pattern in that.
@@ -28,24 +28,27 @@ _UNSEEN = {
 _NO_VALUE = re.compile(rb"</f>(?:<v ?/>|<v></v>)?</c>")
 
 
-def unseen(data: bytes, sheets: Collection[str]) -> list[Finding]:
-    """A note on what an xlsx holds, and a reader of these sheets does not see at once."""
+def unseen(data: bytes) -> list[Finding]:
+    """A note on what an xlsx holds, and its reader does not see at once."""
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
 
-        def holds(part: str, pattern: bytes | re.Pattern[bytes]) -> bool:
+        def holds(part: str, pattern: bytes) -> bool:
             names = (name for name in archive.namelist() if name.startswith(part))
             return any(re.search(pattern, archive.read(name)) for name in names)
 
-        if holds("xl/worksheets/", _NO_VALUE):
-            _refuse_uncomputed(data, sheets)
         found = [what for what, where in _UNSEEN.items() if holds(*where)]
     return [Finding("unseen-in-workbook", {"parts": found})] if found else []
 
 
-def _refuse_uncomputed(data: bytes, sheets: Collection[str]) -> None:
+def refuse_uncomputed(data: bytes, sheets: Collection[str]) -> None:
     """A script saves no value with a formula, so a row of totals would look empty."""
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        names = (name for name in archive.namelist() if name.startswith("xl/worksheets/"))
+        if not any(_NO_VALUE.search(archive.read(name)) for name in names):
+            return
     import openpyxl
 
+    data = without_strict_names(data)
     written, values = (
         openpyxl.load_workbook(io.BytesIO(data), data_only=only) for only in (False, True)
     )

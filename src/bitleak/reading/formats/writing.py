@@ -10,6 +10,7 @@ from functools import lru_cache
 from itertools import chain
 from numbers import Number
 
+from bitleak.errors import InputError
 from bitleak.files import PathLike, replacing
 from bitleak.reading.formats.pages import Document, Page
 from bitleak.reading.formats.text import lines_of
@@ -18,6 +19,13 @@ from bitleak.reading.formats.text import lines_of
 _FORMULA = re.compile(r"(^|[;\t\r\n])(?=[\s\"]*[=+\-@＝＋－＠])")
 _NEGATIVE = re.compile(r"-\d+(\.\d+)?(e[-+]\d+)?")
 _SPLITS = re.compile(r'[",;\t\r\n]')
+#: What starts as a formula does, but is a mark, a signed figure, or text as Stata's esttab has it.
+_NO_FORMULA = re.compile(
+    r"[-+=]+|=[<>]\d+"
+    r"|[-+] ?[.,]?\d[\d.,' \xa0\u202f]*(?:[eE][-+]?\d+)?[%*)\] ]*"
+    r"(?:[(\[][-+\d.,% to]*[)\]]?)?"
+    r'|="[^"]*"'
+)
 #: New texts, by page, row and column.
 Changes = Mapping[tuple[Page, int, int], str]
 
@@ -43,13 +51,27 @@ def write_csv(
         file.writelines(line.encode(errors="replace") for line in lines)
 
 
+def as_text(cell: str) -> str:
+    """With an apostrophe before whatever a spreadsheet would run. Figures and marks stay.
+
+    >>> [as_text(cell) for cell in ("=A1", "-2+3", "-", "-1.5%", "<5")]
+    ["'=A1", "'-2+3", '-', '-1.5%', '<5']
+    """
+
+    def guarded(piece: re.Match[str]) -> str:
+        text = piece[0]
+        return text if _NO_FORMULA.fullmatch(text.strip()) else _FORMULA.sub("'", text)
+
+    return re.sub(r"[^;\t\r\n]+", guarded, cell)
+
+
 def rewritten(document: Document, changes: Changes) -> bytes:
     """The bytes of a copy. Changes to other documents are passed over."""
     relevant = {place: text for place, text in changes.items() if place[0] in document.pages}
-    return (_workbook if document.format == "xlsx" else _text)(document, relevant)
+    return (_workbook if document.format == "xlsx" else changed_text)(document, relevant)
 
 
-def _text(document: Document, changes: Changes) -> bytes:
+def changed_text(document: Document, changes: Changes) -> bytes:
     """All else stays as it is: quotes, padding, line ends and the encoding."""
     (page,), lines = document.pages, list(lines_of(document.data, document.encoding))
     by_row: dict[int, dict[int, str]] = defaultdict(dict)
@@ -63,6 +85,10 @@ def _text(document: Document, changes: Changes) -> bytes:
             old, new = cell.strip(), texts.get(column, cell).strip()
             if '"' in old and old.replace('"', '""') in rest:
                 old, new = old.replace('"', '""'), new.replace('"', '""')
+            if old not in rest:
+                raise InputError(
+                    f"{page}, line {first + 1} cannot be copied cell by cell. Save it as plain CSV."
+                )
             before, _, rest = rest.partition(old) if old else ("", "", rest)
             done += before + new
         lines[first:end] = [done + rest, *[""] * (end - first - 1)]

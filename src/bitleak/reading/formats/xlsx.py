@@ -1,8 +1,9 @@
-"""Copies of an xlsx without what would crash its reader, which holds each sheet as a full grid."""
+"""An xlsx's number formats, and copies of it without what would crash its readers."""
 
 from __future__ import annotations
 
 import io
+import operator
 import re
 import zipfile
 from collections.abc import Callable, Iterable
@@ -14,10 +15,64 @@ from bitleak.findings import Finding
 #: A cell that is not empty, with its column and row.
 _CELL = re.compile(rb'(?s)<(?:\w+:)?c [^>]*?\br="([A-Z]+)(\d+)"[^>]*(?<!/)>.*?</(?:\w+:)?c>')
 _DURATION = re.compile(rb'(?i)(?<=formatCode=")[^"]*\[[hms]+\][^"]*')
+_STRICT = re.compile(rb"http://purl\.oclc\.org/ooxml/(\w+)/")
 #: Cells of a grid that cost nothing to speak of, and that cost over a gigabyte.
 _SMALL, _HUGE = 10**6, 5 * 10**7
 #: So many cells, this many empty rows or columns from the rest, are no part of a table.
 _STRAYS, _ROWS_APART, _COLUMNS_APART = 20, 10_000, 200
+#: In a number format: text that is shown as it stands, padding, and colours or conditions.
+_LITERAL = re.compile(r'"([^"]*)"|\\(.)|[_*].|\[(?![hms]+\])[^\]]*\]')
+_SECTION = re.compile(r'((?:"[^"]*"|[\\_*].|[^;])*);')
+_CONDITION = re.compile(r"\[(<=|>=|<>|<|>|=)\s*(-?[\d.]+)\]")
+_COMPARISONS = {
+    "<": operator.lt,
+    "<=": operator.le,
+    ">": operator.gt,
+    ">=": operator.ge,
+    "=": operator.eq,
+    "<>": operator.ne,
+}
+
+
+def shown_instead(value: float | str, code: str) -> str | None:
+    """What a number format shows in place of a value. None if it shows the value, or that is 0.
+
+    >>> [shown_instead(count, '[<5]"<5";0') for count in (3, 12)]
+    ['<5', None]
+    >>> shown_instead(3, ";;;"), shown_instead(12_345, "#,##0,")
+    ('', '12000')
+    """
+    if not code or not value:
+        return None
+    section = _section_for(value, _SECTION.findall(code + ";"))
+    signs = _LITERAL.sub("", section)
+    if not isinstance(value, str) and (commas := re.search(r"[0#](,+)(?![,0#?])", signs)):
+        decimals = re.search(r"\.([0#]+)", signs)
+        rounded = round(value, (len(decimals[1]) if decimals else 0) - 3 * len(commas[1]))
+        return None if rounded == value else f"{rounded:.15g}"
+    if re.search(r"(?i)[0#?@ymdhs]|general", signs):
+        return None
+    return _LITERAL.sub(lambda literal: literal[1] or literal[2] or "", section).strip()
+
+
+def _section_for(value: float | str, sections: list[str]) -> str:
+    """They are for positive numbers, negative ones, zero and text, unless they have conditions."""
+    if isinstance(value, str):
+        return sections[3] if len(sections) > 3 else "@"
+    for position, section in enumerate(sections[:3]):
+        if condition := _CONDITION.search(section):
+            if _COMPARISONS[condition[1]](value, float(condition[2])):
+                return section
+        elif position == min(len(sections), 3) - 1 or (value < 0 if position else value > 0):
+            return section
+    return "General"
+
+
+def is_plain_format(code: str) -> bool:
+    """Whether a number format has no conditions, words or figures of its own."""
+    literals = "".join(quoted + escaped for quoted, escaped in _LITERAL.findall(code))
+    has_figures = re.search(r"[1-9]", _LITERAL.sub("", code))
+    return not (_CONDITION.search(code) or has_figures or re.search(r"\w", literals))
 
 
 def without_strays(data: bytes, notes: list[Finding]) -> bytes:
@@ -58,6 +113,12 @@ def without_durations(data: bytes) -> bytes:
     return _rewritten(data, plain)
 
 
+def without_strict_names(data: bytes) -> bytes:
+    """Strict Open XML has other names for the same things, and openpyxl knows none of them."""
+    usual = rb"http://schemas.openxmlformats.org/\1/2006/"
+    return _rewritten(data, lambda _, part: _STRICT.sub(usual, part))
+
+
 def _most_cells(sheet: bytes) -> int:
     """A quick upper bound, from the last row and the longest name of a column."""
     last = re.match(rb' r="[A-Z]*(\d+)', sheet[max(0, sheet.rfind(b' r="')) :][:30])
@@ -75,7 +136,8 @@ def _rewritten(data: bytes, change: Callable[[str, bytes], bytes]) -> bytes:
     if not data.startswith(b"PK"):
         return data
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        parts = ((name, archive.read(name)) for name in archive.namelist() if name.endswith(".xml"))
+        names = (name for name in archive.namelist() if name.endswith((".xml", ".rels")))
+        parts = ((name, archive.read(name)) for name in names)
         changed = {name: new for name, old in parts if (new := change(name, old)) != old}
         if not changed:
             return data
