@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import re
+import shutil
 import tempfile
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
@@ -65,6 +66,42 @@ def replacing(path: PathLike) -> Iterator[IO[bytes]]:
             _sync_name(target)
         finally:
             Path(draft).unlink(missing_ok=True)
+
+
+@contextmanager
+def creating_all(folder: PathLike) -> Iterator[Path]:
+    """Gives a place for drafts. They then appear in `folder` all or none, and replace no file."""
+    target = Path(folder).resolve()
+    try:
+        existed = target.is_dir()
+        drafts = Path(tempfile.mkdtemp(dir=target if existed else target.parent, prefix=".drafts."))
+        try:
+            yield drafts
+            if existed:
+                _move_all(sorted(drafts.iterdir()), target)
+            else:  # In one step, which not even a power cut can halve.
+                os.rename(drafts, target)
+                _sync_name(target)
+        finally:
+            shutil.rmtree(drafts, ignore_errors=True)
+    except OSError as error:  # Its own message would name a draft.
+        cause = error.__cause__ if isinstance(error.__cause__, OSError) else error
+        raise OutputError(f"Cannot write {folder}: {cause.strerror or cause}.") from cause
+
+
+def _move_all(drafts: list[Path], folder: Path) -> None:
+    taken = []
+    try:
+        for draft in drafts:  # Taking the name first fails if anyone else has it.
+            (folder / draft.name).touch(0o600, exist_ok=False)
+            taken.append(folder / draft.name)
+        for draft, path in zip(drafts, taken, strict=True):
+            os.replace(draft, path)
+            _sync_name(path)
+    except BaseException:
+        for path in taken:
+            path.unlink(missing_ok=True)
+        raise
 
 
 @contextmanager

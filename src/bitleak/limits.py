@@ -19,3 +19,14 @@ PREDICATE_SECONDS = 60
 QUERIES = 10_000_000
 SIMULATED_QUERIES = 10_000_000_000
 TRIALS = 100_000
+#: The tables of one release.
+PUBLISHED_TABLES = 200
+#: The combinations of values in a table that is written. Each gets a row, empty or not.
+TABLE_ROWS = 250_000
+#: Rows times values of the secret, in all the tables of a release.
+PUBLISHED_NUMBERS = 2_000_000
+#: Cells times values times tables: the terms of the sums that a release's proof starts from.
+RELEASE_TERMS = 5_000_000
+#: People times values times tables: the counts that inference keeps a chance for. It spaces out
+#: those of a large cell, which so costs no more than one of a few hundred people.
+RELEASE_COUNTS = 100_000_000

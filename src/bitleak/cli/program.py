@@ -43,8 +43,9 @@ def main(words: Sequence[str] | None = None) -> int:
     except (InputError, OSError) as error:
         _complain(error)
         return BAD_INPUT
-    except KeyboardInterrupt:
-        _complain("Stopped before there was anything to report.")
+    except KeyboardInterrupt as stop:
+        notes = getattr(stop, "__notes__", ())
+        _complain(" ".join(["Stopped before there was anything to report.", *notes]))
         return INTERRUPTED
     except Exception as error:  # Python's own status, 1, would read as being over a limit.
         if os.environ.get("BITLEAK_TRACEBACK"):

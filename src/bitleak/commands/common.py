@@ -50,18 +50,26 @@ def conclude(
         write_report(path, result, about)
 
     for path, write in filter(None, (records, (report, write_report))):
-        try:
-            if path is not None:
-                write(path)
-        except OutputError as error:
-            stop = also(stop, error)
-        except KeyboardInterrupt:
-            stop = stop or Interrupted()
-            stop.add_note(f"Stopped before {path} was written.")
-        except Exception as error:
-            failure = OutputError(f"Cannot write {path}: it crashed ({described(error)}).")
-            failure.__cause__, stop = error, also(stop, failure)
+        stop = attempt(path, write, stop)
     if stop:
         stop.result = result
         raise stop
     return result
+
+
+def attempt(
+    path: PathLike | None, write: Callable[[PathLike], None], stop: Stop | None = None
+) -> Stop | None:
+    """Write a file if one was asked for. Gives `stop`, with whatever else has gone wrong."""
+    try:
+        if path is not None:
+            write(path)
+    except OutputError as error:
+        stop = also(stop, error)
+    except KeyboardInterrupt:
+        stop = stop or Interrupted()
+        stop.add_note(f"Stopped before {path} was written.")
+    except Exception as error:
+        failure = OutputError(f"Cannot write {path}: it crashed ({described(error)}).")
+        failure.__cause__, stop = error, also(stop, failure)
+    return stop

@@ -11,35 +11,38 @@ from bitleak.auditing.limit import Limit
 from bitleak.auditing.running import one_thread
 from bitleak.auditing.scoring.records import Verdicts, write_records
 from bitleak.auditing.scoring.truth import Truth
-from bitleak.commands.common import conclude, ptable_files
-from bitleak.errors import InputError, whole_number
-from bitleak.files import check_outputs
-from bitleak.findings import Finding
+from bitleak.commands.common import attempt, conclude, ptable_files
+from bitleak.errors import InputError, OutputError, whole_number
+from bitleak.files import PathLike, check_outputs
+from bitleak.findings import Doubt, Finding, standing
+from bitleak.interfaces.description import Interface
 from bitleak.interfaces.parsing import describe_published
 from bitleak.output.command import command_line
 from bitleak.output.findings.doubts import check_codes, stop_at_misreadings
 from bitleak.output.findings.errors import explained
+from bitleak.output.findings.releases import NO_TABLES
 from bitleak.output.harmful_rows import harmful_rows
 from bitleak.output.release import about_release
 from bitleak.reading.formats.sources import open_source
 from bitleak.reading.mentions import CROWD
-from bitleak.reading.raw import ReadOptions, folded, listed
-from bitleak.releasing import sheets
-from bitleak.releasing.gate import gated_release
+from bitleak.reading.raw import RawColumn, ReadOptions, folded, listed
+from bitleak.releasing import gate, sheets
 from bitleak.releasing.publication import Layout, Publication
 from bitleak.releasing.requests import WHERE, Request
 from bitleak.releasing.result import ReleaseResult
-from bitleak.releasing.study import Study
+from bitleak.releasing.size import check_table_count, laid_out
+from bitleak.releasing.study import Outcome, Study
 from bitleak.settings.commands import ReleaseSettings
 from bitleak.settings.option import command, part_of
 from bitleak.settings.output import files_to_write
 from bitleak.tables.reader import TableReader
+from bitleak.tables.table import Table
 
 
 @command(ReleaseSettings)
 @explained()
 def release(settings: ReleaseSettings) -> ReleaseResult:
-    """Prove what a set of published tables gives away of the people in `table` (docs/publish.md).
+    """Prove what a set of published tables gives away of the people in `table` (docs/release.md).
 
     `publish` is a list of tables, each as "A,B" or ["A", "B"]. Records that are still open at the
     time limit are `undecided`.
@@ -49,29 +52,98 @@ def release(settings: ReleaseSettings) -> ReleaseResult:
     >>> release(people, secret="ill", publish=["age"], interface="none").proved
     2
     """
-    began = time.monotonic()
-    publish, secret, protect = settings.publish, settings.secret, settings.protect
-    hidden_out, records_out = settings.hidden_out, settings.records_out
+    try:
+        return _release(settings)
+    except (KeyboardInterrupt, OutputError) as stop:
+        if settings.tables_out is not None:  # They are written last.
+            stop.add_note(f"{NO_TABLES}.")
+        raise
+
+
+def _release(settings: ReleaseSettings) -> ReleaseResult:
+    deadline = time.monotonic() + _checked_seconds(settings.time_limit)
+    publish, tables_out = settings.publish, settings.tables_out
     texts = [
         ",".join(listed(t)) for t in ([publish] if isinstance(publish, str) else publish or [])
     ]
-    _check(secret, settings.interface, settings.time_limit)
-    check_codes(settings.dismissed)
+    _check(settings, len(texts))
     limit = Limit.of(settings)
-    seed = whole_number("--seed", settings.seed, least=0)
-    outputs = files_to_write(settings)
-    check_outputs(outputs, settings.table, *ptable_files(settings.interface))
-    files = []
-    if settings.tables_out is not None:
-        taken = [settings.table, *outputs.values()]
-        files = sheets.table_files(settings.tables_out, len(texts), taken)
+    seed = None if settings.seed is None else whole_number("--seed", settings.seed, least=0)
+    loaded, ids, requests = _read(settings, texts)
+    rules = describe_published(settings.interface, loaded.scale)
+    wanted = [request.wanted(loaded) for request in requests]
+    layout = laid_out(wanted, loaded.cells, rules, written=tables_out is not None)
+    truth = Truth(loaded, layout.group_of_cell, settings.protect)
+    secret_noise = tables_out is not None and not rules.deterministic
+    drawn_from = seed if secret_noise else seed or 0
+    publication = Publication.of(layout, rules, truth.sums.astype(int), drawn_from)
+    with one_thread():
+        study = Study(publication, truth, settings.protect, seed or 0)
+        found = study.run(deadline, settings.hidden_out is not None, settings.progress)
 
+    result, findings = _judged(settings, found, truth, loaded, rules)
+    findings += _caveats(layout)
+    if secret_noise:
+        findings += [Finding("seed-undoes-noise")] if seed is not None else []
+        result, settings = replace(result, seed=None), replace(settings, seed=None)
+    if tables_out is not None and result.gate and result.gate.outcome != "within":
+        findings.append(Finding("tables-not-written", {"outcome": result.gate.outcome}))
+        tables_out = None
+    quoted = command_line("release", replace(settings, publish=texts))
+    about = about_release(quoted, loaded, rules, settings.protect)
+    about = replace(about, dismissed=settings.dismissed)
+    proved, undecided, claims, _ = found.verdict
+    if settings.report is not None:
+        counts = limit.counts if limit else "leaked"
+        exposed, leaked = truth.of_records(claims, loaded, found.counts)
+        marked = leaked if counts == "leaked" else exposed
+        rows = harmful_rows(layout, loaded, marked, counts, truth.protected_values)
+        about = replace(about, sections=rows)
+
+    def write_verdicts(path: PathLike) -> None:
+        marks = {"proved": proved, "undecided": undecided}
+        verdicts = Verdicts.of(claims, truth, loaded, found.counts, **marks)
+        write_records(path, {loaded.secret_name: verdicts}, ids)
+
+    stop = attempt(
+        settings.hidden_out, lambda path: sheets.write_hidden(path, found.hidden, layout, loaded)
+    )
+    records = settings.records_out, write_verdicts
+    result = conclude(result, findings, settings.report, about, stop, records)
+    if stop := attempt(tables_out, lambda path: sheets.write_tables(path, publication, loaded)):
+        stop.result = result
+        raise stop
+    return result
+
+
+def _judged(
+    settings: ReleaseSettings, found: Outcome, truth: Truth, table: Table, rules: Interface
+) -> tuple[ReleaseResult, list[Finding]]:
+    """The result for the group that fares worst, with its gate, and what bears on that."""
+    limit = Limit.of(settings)
+    among = gate.worst_group(found.results, limit)
+    result = found.results[among]
+    findings: list[Finding] = [*gate.of_unfinished(found.results, limit)]
+    if mistakes := truth.mistakes(found.verdict.claims):
+        findings.append(Doubt("overconfident", {"mistakes": mistakes}, "--interface"))
+    if limit and settings.tables_out is None and not rules.deterministic:
+        findings += gate.of_one_draw(result, limit)
+    findings += [*table.notes, *of_few_people(table)]
+    in_doubt = bool(standing(findings, settings.dismissed))
+    return gate.gated_release(result, limit, mistakes is not None, among, in_doubt), findings
+
+
+def _read(
+    settings: ReleaseSettings, texts: list[str]
+) -> tuple[Table, RawColumn | None, list[Request]]:
+    """The table, the column of --id, and what each text asks for."""
+    secret = settings.secret
     source, requests = _opened(settings, texts)
     columns = _published_columns(requests, str(secret))
     reader = TableReader(replace(settings, table=source, known=listed(settings.known) or columns))
     ids = reader.ids
     # Only a file with a line for each person needs a record for each.
-    loaded = reader.table(replace(reader.rows, tallied=records_out is None))
+    loaded = reader.table(replace(reader.rows, tallied=settings.records_out is None))
     stop_at_misreadings(loaded.notes, settings.dismissed)
     if loaded.scale.tolerance:
         raise InputError(
@@ -79,51 +151,35 @@ def release(settings: ReleaseSettings) -> ReleaseResult:
             f"Name one value, as in --secret {loaded.secret_name}=VALUE, or give --categories "
             "if its numbers are codes."
         )
-    rules = describe_published(settings.interface, loaded.scale)
-    findings: list[Finding] = []
-    cells = loaded.cells
-    layout = Layout.of([request.wanted(loaded) for request in requests], cells.sizes, cells.columns)
-    truth = Truth(loaded, layout.group_of_cell, protect)
-    publication = Publication.of(layout, rules, truth.sums.astype(int), seed)
-    with one_thread():
-        study = Study(publication, truth, protect, seed)
-        found = study.run(began + settings.time_limit, hidden_out is not None, settings.progress)
-
-    if files:
-        sheets.write_tables(files, publication, loaded)
-    if hidden_out is not None:
-        sheets.write_hidden(hidden_out, found.hidden, layout, loaded)
-    proved, undecided, claims = found.verdict
-    if records_out is not None:
-        marks = {"proved": proved, "undecided": undecided}
-        verdicts = Verdicts.of(claims, truth, loaded, None, **marks)
-        write_records(records_out, {loaded.secret_name: verdicts}, ids)
-    if mistakes := truth.mistakes(claims):
-        findings.append(Finding("overconfident", {"mistakes": mistakes}))
-    findings += [*loaded.notes, *of_few_people(loaded)]
-    findings += _caveats(publication, written=bool(files))
-    quoted = command_line("release", replace(settings, publish=texts))
-    result = gated_release(found.result, limit, overconfident=mistakes is not None)
-    about = about_release(quoted, loaded, rules, protect)
-    about = replace(about, dismissed=settings.dismissed)
-    if settings.report is not None:
-        counts = limit.counts if limit else "leaked"
-        exposed, leaked = truth.of_records(claims, loaded)
-        rows = harmful_rows(layout, loaded, leaked if counts == "leaked" else exposed, counts)
-        about = replace(about, sections=rows)
-    return conclude(result, findings, settings.report, about)
+    return loaded, ids, requests
 
 
-def _check(secret: str | None, interface: str | None, time_limit: float) -> None:
-    if not (secret and isinstance(secret, str)):
+def _checked_seconds(time_limit: float) -> float:
+    if not (isinstance(time_limit, int | float) and time_limit >= 0):
+        raise InputError(f"--time-limit takes a number of seconds, not {time_limit!r}.")
+    return time_limit
+
+
+def _check(settings: ReleaseSettings, tables: int) -> None:
+    """All that can be refused before the table is read."""
+    if not (settings.secret and isinstance(settings.secret, str)):
         raise InputError("Name one column to protect with --secret.")
-    if interface is None:
+    if settings.interface is None:
         raise InputError(
             "Say what is done to each count with --interface: steps such as 'hide:7 round:5', a "
             "preset such as opensafely, or none."
         )
-    if not (isinstance(time_limit, int | float) and time_limit >= 0):
-        raise InputError(f"--time-limit takes a number of seconds, not {time_limit!r}.")
+    check_table_count(tables)
+    check_codes(settings.dismissed)
+    if gate.OUT_OF_TIME in settings.dismissed:
+        raise InputError(
+            f"--dismiss cannot take {gate.OUT_OF_TIME}: enough people to go over the limit were "
+            "never tested. Raise --time-limit."
+        )
+    outputs, inputs = files_to_write(settings), [settings.table, *ptable_files(settings.interface)]
+    check_outputs(outputs, *inputs)
+    if settings.tables_out is not None:
+        sheets.check_folder(settings.tables_out, tables, [*inputs, *outputs.values()])
 
 
 def _opened(settings: ReleaseSettings, texts: list[str]) -> tuple[object, list[Request]]:
@@ -151,16 +207,9 @@ def _published_columns(requests: list[Request], secret: str) -> list[str]:
     return names
 
 
-def _caveats(publication: Publication, written: bool) -> Iterator[Finding]:
-    crosstabs = publication.layout.crosstabs
+def _caveats(layout: Layout) -> Iterator[Finding]:
+    crosstabs = layout.crosstabs
     if len({(frozenset(table.names), table.predicate) for table in crosstabs}) < len(crosstabs):
         yield Finding("published-twice")
-    if written and not publication.interface.deterministic:
-        yield Finding("seed-undoes-noise")
-    if any(
-        table.where and table.where.codes @ publication.layout.sizes < CROWD for table in crosstabs
-    ):
+    if any(table.where and table.where.codes @ layout.sizes < CROWD for table in crosstabs):
         yield Finding("few-people", {"flag": "The WHERE of --publish", "crowd": CROWD})
-    for number, crosstab in enumerate(crosstabs, 1):
-        if written and not crosstab.complete:
-            yield Finding("empty-rows-left-out", {"number": number})

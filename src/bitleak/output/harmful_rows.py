@@ -28,16 +28,23 @@ _CAUTION = (
 )
 
 
-def harmful_rows(layout: Layout, source: Table, marked: Bools, counts: str) -> tuple[Section, ...]:
-    """`marked` are the records of `source` that are "leaked" or "exposed", as `counts` says."""
+def harmful_rows(
+    layout: Layout, source: Table, marked: Bools, counts: str, named: Sequence[int] = ()
+) -> tuple[Section, ...]:
+    """`marked` are the records of `source` that are "leaked" or "exposed", as `counts` says.
+
+    `named` are the values that --protect names.
+    """
     if not marked.any():
         return ()
     people = marked if source.people is None else marked * source.people
     harmed = np.bincount(layout.group_of_cell[source.cells.of_record], people).astype(np.int64)
     sizes = layout.members @ layout.sizes
     worst = _worst_first(layout, sizes, harmed)
-    # If all who are given away have one value, the figures say which, and labels would say whose.
-    alike = len(np.unique(source.secret[marked])) == 1
+    # If all who are given away have one value, or a named one, the figures say so, and labels
+    # would say whose it is.
+    values = np.unique(source.secret[marked])
+    alike = len(values) == 1 or np.isin(values, named).all()
     rows: Rows = [("table", "row", "who is in it")]
     for row in worst[:_MOST_ROWS].tolist():
         position = int(layout.table_of_row[row])

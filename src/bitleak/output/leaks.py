@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from bitleak.auditing.results import AuditResult, Result
 from bitleak.auditing.scoring.protection import EVERYONE
+from bitleak.output.findings import releases
 from bitleak.output.findings.runs import DOUBTED, UNTESTED
 from bitleak.output.sentences import Rows, Section, counted, patterns_in_words, protected_in_words
 from bitleak.releasing.result import ReleaseResult
@@ -104,7 +105,7 @@ def gate_in_words(r: AuditResult | ReleaseResult) -> str:
         found += f" after {after}, where an outsider could have stopped"
     said = [f"With {found}, this is {gate.outcome} {limit}."]
     if gate.outcome == "undecided":
-        said = [f"The gate cannot decide on {limit}, as {_why_undecided(r)}."]
+        said = [f"The gate cannot decide on {limit}, as {why_undecided(r)}."]
     if gate.by_pattern:
         said.append(
             "General patterns decide that: the leaks alone are within the limit. No noise can "
@@ -117,12 +118,6 @@ def gate_in_words(r: AuditResult | ReleaseResult) -> str:
     return " ".join(said)
 
 
-def _why_undecided(r: AuditResult | ReleaseResult) -> str:
-    if isinstance(r, ReleaseResult):
-        return "some records are undecided. Raise --time-limit"
-    return why_undecided(r)
-
-
 def why_undecided(r: Result) -> str:
     """It can follow "as"."""
     if untested := getattr(r, "untested", None):
@@ -130,4 +125,4 @@ def why_undecided(r: Result) -> str:
     if not r.doubts:
         return "the run was stopped early"
     others = "a doubt stands: see the warnings"
-    return DOUBTED.get(r.doubts[0].code, others)
+    return (DOUBTED | releases.DOUBTED).get(r.doubts[0].code, others)

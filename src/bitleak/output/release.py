@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from bitleak.auditing.results import Subject
+from bitleak.auditing.scoring.protection import EVERYONE, RARE
 from bitleak.interfaces.description import Interface
 from bitleak.output.findings.tables import reading_in_words
 from bitleak.output.harmful_rows import breakdown
@@ -55,18 +56,27 @@ def summarise_release(result: ReleaseResult) -> Summary:
     if tables > 2:  # Of two, each alone is the release without the other.
         harms |= {f"only table {name}": table.only for name, table in numbered}
     harms[f"with {r.coarser.interface}"] = r.coarser
-    who = _WHO.get(r.protect, "")
-    if r.values and r.protect != "both":
-        who = "with a protected value"
-    rows: Rows = [(f"records {who}".strip(), "leaked", "exposed", "proved")]
+    among = r.gate.among if r.gate else r.subject.named
+    rows: Rows = [(_heading(r, among), "leaked", "exposed", "proved")]
     rows += [(name, f"{h.leaked:,}", f"{h.exposed:,}", _proved(h)) for name, h in harms.items()]
     remarks = list(_remarks(r))
-    if r.undecided or r.hidden_undecided or any(harm.undecided for harm in harms.values()):
+    if (r.hidden_undecided or r.coarser.undecided) and not r.undecided:
         remarks.append(
-            "The time limit left some questions open. Undecided records are not counted as "
-            "proved, but any of them may be provable, or exposed: raise --time-limit."
+            "The time ran out before the coarser rounding and the hidden numbers were all worked "
+            "out. No limit goes by those. To see them, raise --time-limit."
         )
     return Summary("Audit of published tables", _finding(r), rows, remarks, sections=by_value(r))
+
+
+def _heading(r: ReleaseResult, among: str) -> str:
+    """Whose records the figures count."""
+    if among == EVERYONE:
+        return "records"
+    if not r.values:
+        return f"records {_WHO[among]}"
+    if r.protect != "each":
+        return "records with a protected value"
+    return "records with a rare value" if among == RARE else f"records with “{among}”"
 
 
 def _finding(r: ReleaseResult) -> str:
@@ -77,6 +87,8 @@ def _finding(r: ReleaseResult) -> str:
     if r.undecided:
         share = f"at least {share}, and {r.undecided:,} more are undecided"
     proof = f"{verb} the “{r.subject.secret}” of {share}."
+    if r.values and r.subject.named != EVERYONE and "," in r.protect and r.proved:
+        proof += " To prove that it is one of the protected values counts too."
     if r.worked_out:
         least = "At least " if r.hidden_undecided else ""
         proof += f" {least}{r.worked_out:,} of the {r.hidden:,} hidden numbers can be worked out."

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from functools import cache
+from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from bitleak.core.arrays import Floats, Ints
-from bitleak.interfaces.steps import AddNoise, FixedStep, Span, counts_behind
+from bitleak.interfaces.steps import AddNoise, FixedStep, Span, Step, counts_behind
 from bitleak.ranges.program import Builder, Sums
 from bitleak.releasing.publication import Publication
 
@@ -26,34 +26,24 @@ class Agreeing(NamedTuple):
     of_rows: Ints
     #: The rows of the publication that hold anyone.
     rows: Ints
+    #: The variable for each group's people who have one of the named values, if any are named.
+    of_named: Ints
 
 
-def agreeing_tables(publication: Publication, sums: Ints) -> Agreeing:
+def agreeing_tables(publication: Publication, sums: Ints, named: Sequence[int] = ()) -> Agreeing:
     """The constraints come from the publication alone. The true `sums` are a first solution."""
     layout, steps = publication.layout, publication.interface.steps
     row_sizes = layout.members @ layout.sizes
     rows = np.flatnonzero(row_sizes)
     members, row_sizes = layout.members[rows], row_sizes[rows]
 
-    behind = cache(lambda reply: counts_behind(steps, math.nan if reply is None else reply))
-    shown = [[None if math.isnan(n) else n for n in row] for row in publication.shown[rows]]
     sizes, values, many = layout.sizes, publication.shown.shape[1], sums.ndim == 2
     if many:  # Each value of a group is then a group of its own, and so it is for rows.
         members = sparse.csr_array(sparse.kron(members, sparse.eye_array(values, dtype=np.int64)))
         members.eliminate_zeros()
         sizes, sums = np.repeat(sizes, values), sums.ravel()
-        allowed = [
-            _agreeing_counts([(0, size)], behind(reply), size)
-            for row, size in zip(shown, row_sizes, strict=True)
-            for reply in row
-        ]
-    else:
-        allowed = [
-            _agreeing_counts(behind(no), behind(yes), size)
-            for (no, yes), size in zip(shown, row_sizes, strict=True)
-        ]
+    least, most, gaps = _allowed(steps, publication.shown[rows], row_sizes, many)
     totals = members @ sums
-    least, most = np.array([(spans[0][0], spans[-1][1]) for spans in allowed]).T
 
     builder = Builder()
     of_groups = builder.add_variables(0, sizes, sums)
@@ -65,8 +55,7 @@ def agreeing_tables(publication: Publication, sums: Ints) -> Agreeing:
         )
 
     # A count lies before or after each gap between its spans. A 0/1 variable says which.
-    gaps = [(row, a[1], b[0]) for row, spans in enumerate(allowed) for a, b in pairwise(spans)]
-    row, before, after = np.array(gaps, np.int64).reshape(-1, 3).T
+    row, before, after = gaps
     past = builder.add_variables(0, 1, totals[row] >= after)
     builder.add_rows(-math.inf, before, (of_rows[row], 1), (past, before - most[row]))
     builder.add_rows(least[row], math.inf, (of_rows[row], 1), (past, least[row] - after))
@@ -77,7 +66,59 @@ def agreeing_tables(publication: Publication, sums: Ints) -> Agreeing:
         _one_reply_for_the_same_people(builder, numbers, of_groups, sizes)
     shape = (-1, values) if many else (-1,)
     of_groups, of_rows = of_groups.reshape(shape), of_rows.reshape(shape)
-    return Agreeing(builder.sums(), builder.known, of_groups, of_rows, rows)
+    of_named = _one_of(builder, of_groups, sums.reshape(shape), named) if named else rows[:0]
+    return Agreeing(builder.sums(), builder.known, of_groups, of_rows, rows, of_named)
+
+
+def _one_of(builder: Builder, of_groups: Ints, counts: Ints, named: Sequence[int]) -> Ints:
+    """The second set of rows follows from the first, but lets subtraction alone go further."""
+    sizes, others = counts.sum(axis=1), np.delete(of_groups, named, axis=1)
+    of_named = builder.add_variables(0, sizes, counts[:, named].sum(axis=1))
+    builder.add_rows(0, 0, (of_named, -1), *((of_groups[:, value], 1) for value in named))
+    builder.add_rows(sizes, sizes, (of_named, 1), *((variables, 1) for variables in others.T))
+    return of_named
+
+
+def _allowed(
+    steps: Sequence[Step], shown: Floats, sizes: Ints, many: bool
+) -> tuple[Floats, Floats, Ints]:
+    """The least and the most of each variable of the rows, and the gaps in between.
+
+    A gap is a column: its variable, and the last count before it and the first after it.
+    """
+    replies, codes = np.unique(shown, return_inverse=True)
+    behind, kinds = _spans_behind(steps, replies)
+    kinds = kinds[codes].reshape(shown.shape)
+    if many:  # The other values of a row are bound by their sum, which is a row of the program.
+        no, yes = np.full(kinds.size, len(behind)), kinds.ravel()
+        behind, sizes = [*behind, [(0, math.inf)]], np.repeat(sizes, shown.shape[1])
+    else:
+        no, yes = kinds.T
+    # Most rows are like many others, so each case is worked out once.
+    pair = np.unique(no * len(behind) + yes, return_inverse=True)[1]
+    _, firsts, case = np.unique(
+        pair * (sizes.max() + 1) + sizes, return_index=True, return_inverse=True
+    )
+    allowed = [
+        _agreeing_counts(behind[no[first]], behind[yes[first]], int(sizes[first]))
+        for first in firsts.tolist()
+    ]
+    least, most = np.array([(spans[0][0], spans[-1][1]) for spans in allowed], float)[case].T
+    broken = np.flatnonzero(np.array([len(spans) > 1 for spans in allowed])[case]).tolist()
+    gaps = [(row, a[1], b[0]) for row in broken for a, b in pairwise(allowed[case[row]])]
+    return least, most, np.array(gaps, np.int64).reshape(-1, 3).T
+
+
+def _spans_behind(steps: Sequence[Step], replies: Floats) -> tuple[list[list[Span]], Ints]:
+    """The sets of counts that lie behind some replies, and which set it is for each reply."""
+    law = steps[-1].law if steps and isinstance(steps[-1], AddNoise) else None
+    if law and not law.whole and law.support == (-math.inf, math.inf):
+        # No two such replies are equal, but any of them can come from any number before it.
+        replies = np.where(np.isnan(replies) | (replies == 0), replies, 0.5)
+    distinct, codes = np.unique(replies, return_inverse=True)
+    sets: dict[tuple[Span, ...], int] = {}
+    kinds = [sets.setdefault(tuple(counts_behind(steps, r)), len(sets)) for r in distinct.tolist()]
+    return list(map(list, sets)), np.array(kinds)[codes]
 
 
 def _agreeing_counts(without: list[Span], having: list[Span], size: int) -> list[Span]:
@@ -100,7 +141,7 @@ class _Numbers:
         """`members` and `ends` are those of the variables `of_rows`."""
         signs = [1] if publication.interface.scale.many else [-1, 1]
         self.row = np.repeat(np.arange(len(of_rows)), len(signs))
-        self.members, self.variable = members[self.row], of_rows[self.row]
+        self.members, self.variable = members, of_rows[self.row]
         self.sign = np.tile(signs, len(of_rows))
         layout, values = publication.layout, publication.shown.shape[1]
         self.base = np.repeat((layout.members @ layout.sizes)[rows], values) * (self.sign < 0)
@@ -112,6 +153,32 @@ class _Numbers:
         noises = (step.law for step in publication.interface.steps if isinstance(step, AddNoise))
         #: For each code, whether it holds a continuous draw, which other people would never get.
         self.never_twice = (replies % 1 > 0) & any(not law.whole for law in noises)
+
+
+class _Overlaps:
+    """The groups that two rows share. Comparing rows would read a long one again and again."""
+
+    def __init__(self, members: sparse.csr_array) -> None:
+        self._height, width = members.shape
+        entries = members.tocsc().sorted_indices().tocoo()
+        row, group = entries.row.astype(np.int64), entries.col
+        pairs, shared = [row[:0]], [group[:0]]
+        for gap in range(1, np.bincount(group).max()):
+            same = group[:-gap] == group[gap:]
+            pairs.append((row[:-gap] * self._height + row[gap:])[same])
+            shared.append(group[gap:][same])
+        self._pairs, places = np.unique(np.concatenate(pairs), return_inverse=True)
+        #: For each pair of rows that share any: the two rows, and 1 for each group of both.
+        self.rows = np.divmod(self._pairs, self._height)
+        ones = np.ones(len(places), np.int64), (places, np.concatenate(shared))
+        self.groups = sparse.csr_array(ones, shape=(len(self._pairs), width))
+
+    def of(self, first: Ints, second: Ints) -> sparse.csr_array:
+        """For any pairs of different rows."""
+        pairs = np.minimum(first, second) * self._height + np.maximum(first, second)
+        found = np.flatnonzero(np.isin(pairs, self._pairs))
+        ones = np.ones(len(found), np.int64), (found, np.searchsorted(self._pairs, pairs[found]))
+        return sparse.csr_array(ones, shape=(len(pairs), len(self._pairs))) @ self.groups
 
 
 def _one_reply_for_nobody(builder: Builder, numbers: _Numbers, counts: Ints) -> None:
@@ -135,9 +202,9 @@ def _one_reply_for_the_same_people(
 ) -> None:
     """Under keyed noise, two numbers differ only if someone is counted in just one of them."""
     n = numbers
-    overlaps = sparse.triu((n.members * sizes) @ n.members.T, 1).tocoo()
-    i, j = overlaps.row, overlaps.col
-    could_be_one = (n.sign[i] == n.sign[j]) & (np.maximum(n.least[i], n.least[j]) <= overlaps.data)
+    overlaps, sides = _Overlaps(n.members), len(n.row) // n.members.shape[0]
+    i, j = ((rows[:, None] * sides + np.arange(sides)).ravel() for rows in overlaps.rows)
+    could_be_one = np.maximum(n.least[i], n.least[j]) <= np.repeat(overlaps.groups @ sizes, sides)
     differing = np.c_[i, j][could_be_one & (n.reply[i] != n.reply[j])]
     order = np.argsort(n.reply, kind="stable")
     i, j = order[:-1], order[1:]
@@ -145,7 +212,7 @@ def _one_reply_for_the_same_people(
 
     for (i, j), low, high in (differing.T, 1, math.inf), (alike.T, 0, 0):
         # Those in just one are the two counts, less twice those in both.
-        shared = n.members[i] * n.members[j] * (n.sign[i] == n.sign[j])[:, None]
+        shared = overlaps.of(n.row[i], n.row[j]) * (n.sign[i] == n.sign[j])[:, None]
         base = n.base[i] + n.base[j] - 2 * (n.sign[i] < 0) * (shared @ sizes)
         both = (of_groups, shared * (-2 * n.sign[i])[:, None])
         counts = (n.variable[i], n.sign[i]), (n.variable[j], n.sign[j])

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from bitleak.core.arrays import Bools, Ints
+from bitleak.core.arrays import Bools, Floats, Ints
 from bitleak.ranges.search import Search
 from bitleak.releasing.constraints import agreeing_tables
 from bitleak.releasing.publication import Publication
@@ -38,20 +38,26 @@ class HiddenNumbers(NamedTuple):
 class Proof:
     """The true `sums` only start the search, and spare it questions whose answer they show."""
 
-    def __init__(self, publication: Publication, sums: Ints) -> None:
+    def __init__(self, publication: Publication, sums: Ints, named: Sequence[int] = ()) -> None:
+        """It also asks whether all of a group have one of the `named` values."""
         self._publication = publication
-        self._agreeing = agreeing_tables(publication, sums)
+        self._agreeing = agreeing_tables(publication, sums, named)
         self._search = Search(self._agreeing.program, self._agreeing.known)
         # Only a group of all one kind can be proved, and only by showing that it cannot move.
         self._wanted = np.zeros_like(self._search.limit)
         self._many, groups = sums.ndim == 2, self._agreeing.of_groups
         self._wanted[0, groups] = np.equal(sums.T, publication.layout.sizes).T
         self._wanted[1, groups] = (sums == 0) & (not self._many)
+        if named:
+            all_named = sums[:, named].sum(axis=1) == publication.layout.sizes
+            self._wanted[0, self._agreeing.of_named] = all_named
 
     def settle(self, allowance: Allowance, among: Bools | None = None) -> None:
         """Decide each group, or those that are `among` the ones that can still be proved."""
         if among is not None:
             self._wanted[:, self._agreeing.of_groups.T] *= among
+            if len(self._agreeing.of_named):
+                self._wanted[:, self._agreeing.of_named] *= among
         self._search.settle(self._wanted, *allowance)
 
     @property
@@ -68,13 +74,24 @@ class Proof:
         return np.where(whole.any(axis=1), whole.argmax(axis=1), -1)
 
     @property
+    def share_named(self) -> Floats:
+        """The share of each group that is proved to have one of the named values."""
+        sizes, variables = self._publication.layout.sizes, self._agreeing.of_named
+        least = self._search.ends(self._search.limit)[0, variables] if len(variables) else 0
+        return np.asarray(least / sizes)
+
+    @property
     def proved(self) -> Bools:
-        return self.values >= 0
+        return np.asarray((self.values >= 0) | (self.share_named == 1))
 
     @property
     def undecided(self) -> Bools:
-        open_ = self._search.open(self._wanted)[:, self._agreeing.of_groups]
-        return np.asarray(open_.any(axis=(0, 2) if self._many else 0))
+        open_ = np.asarray(self._search.open(self._wanted).any(axis=0))
+        of_values = open_[self._agreeing.of_groups]
+        undecided = of_values.any(axis=1) if self._many else of_values
+        if len(self._agreeing.of_named):
+            undecided |= open_[self._agreeing.of_named]
+        return np.asarray(undecided & ~self.proved)
 
     def hidden_numbers(self, allowance: Allowance, ranges: bool) -> HiddenNumbers:
         """Without `ranges`, it finds out only which of them have just one possible value."""

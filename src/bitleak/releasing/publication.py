@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -15,14 +15,9 @@ from bitleak.adversary.belief.batch.rows import PublishedRows
 from bitleak.adversary.roles import KnownColumn
 from bitleak.core.arrays import Bools, Floats, Ints
 from bitleak.interfaces.description import Interface
-from bitleak.interfaces.exchange import Queries
-from bitleak.interfaces.simulated import Simulated
 from bitleak.interfaces.steps import Zero
 from bitleak.reading.column import Cells, Column
-
-#: A table with more combinations than this has rows only for those that hold someone.
-MOST_COMBINATIONS = 250_000
-_PAGE = 512  # Numbers that go through the interface at once.
+from bitleak.releasing.drawing import shown_numbers
 
 
 class Wanted(NamedTuple):
@@ -31,6 +26,12 @@ class Wanted(NamedTuple):
     columns: Sequence[Column]
     #: A column that is named by a predicate, with the code 1 for those who meet it.
     where: Column | None = None
+    #: Whether every combination of values gets a row, or only those that hold someone.
+    complete: bool = True
+
+    def combinations(self) -> int:
+        counted = self.where.codes > 0 if self.where else slice(None)
+        return math.prod(len(np.unique(column.codes[counted])) for column in self.columns)
 
 
 @dataclass(frozen=True)
@@ -44,23 +45,30 @@ class Crosstab:
     members: sparse.csr_array
     #: Whom it counts, if not everyone.
     where: Column | None
+    #: If not, one last row stands for all the empty ones.
+    complete: bool
 
     @classmethod
-    def of(cls, columns: Sequence[Column], where: Column | None, groups: int) -> Crosstab:
+    def of(cls, wanted: Wanted, groups: int) -> Crosstab:
         """The columns have a code for each group. Only the values of those it counts get rows."""
+        columns, where, complete = wanted
         counted = np.flatnonzero(where.codes) if where else np.arange(groups)
         codes = [column.codes[counted] for column in columns]
         present = list(map(np.unique, codes))
         shape = list(map(len, present))
         if not columns:
             levels, rows = np.zeros((1, 0), np.int64), np.zeros_like(counted)
-        elif math.prod(shape) > MOST_COMBINATIONS:
+        elif not complete:
             levels, rows = np.unique(np.transpose(codes), axis=0, return_inverse=True)
+            # Under sticky noise, an empty row shows the outsider what every count of 0 looks like.
+            if len(levels) < math.prod(shape):
+                levels = np.r_[levels, np.full((1, len(shape)), -1)]
         else:
             levels = np.stack(np.meshgrid(*present, indexing="ij"), -1).reshape(-1, len(shape))
             rows = np.ravel_multi_index(tuple(map(np.searchsorted, present, codes)), shape)
         entries = np.ones(len(counted), np.int64), (rows, counted)
-        return cls(columns, levels, sparse.csr_array(entries, shape=(len(levels), groups)), where)
+        members = sparse.csr_array(entries, shape=(len(levels), groups))
+        return cls(columns, levels, members, where, complete)
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -69,10 +77,6 @@ class Crosstab:
     @property
     def predicate(self) -> str | None:
         return self.where.name.removeprefix("WHERE ") if self.where else None
-
-    @property
-    def complete(self) -> bool:
-        return len(self.levels) == math.prod(len(np.unique(column)) for column in self.levels.T)
 
 
 @dataclass(frozen=True)
@@ -94,16 +98,18 @@ class Layout:
         groups = Cells.of([used[name] for name in names], len(sizes))
         sizes = np.bincount(groups.of_record, sizes).astype(np.int64)
         new = {column.name: column for column in groups.columns}
-        crosstabs = [
-            Crosstab.of([new[old.name] for old in columns], where and new[where.name], len(sizes))
-            for columns, where in tables
-        ]
+        of_groups = (
+            Wanted([new[old.name] for old in columns], where and new[where.name], complete)
+            for columns, where, complete in tables
+        )
+        crosstabs = [Crosstab.of(table, len(sizes)) for table in of_groups]
         return cls(crosstabs, groups.of_record, sizes, groups.columns)
 
     def only(self, tables: Sequence[int]) -> Layout:
         """Some of its tables. The cells of the new layout are this one's groups."""
         kept = (self.crosstabs[position] for position in tables)
-        return Layout.of([Wanted(table.columns, table.where) for table in kept], self.sizes)
+        wanted = [Wanted(table.columns, table.where, table.complete) for table in kept]
+        return Layout.of(wanted, self.sizes)
 
     @cached_property
     def members(self) -> sparse.csr_array:
@@ -126,13 +132,10 @@ class Publication:
     shown: Floats
 
     @classmethod
-    def of(cls, layout: Layout, interface: Interface, sums: Ints, seed: int) -> Publication:
+    def of(cls, layout: Layout, interface: Interface, sums: Ints, seed: int | None) -> Publication:
         """Put every count through the interface. `sums` are each group's, as in a `Truth`."""
-        rng = np.random.default_rng(seed)
-        oracle = Simulated(interface, sums.astype(float), layout.sizes, rng)
-        values = interface.scale.values or 2
-        replies = [oracle.reply(queries, rng).shown for queries in _pages(layout.members, values)]
-        return cls(layout, interface, np.concatenate(replies).reshape(-1, values))
+        shown = shown_numbers(interface, layout.members, sums, layout.sizes, seed)
+        return cls(layout, interface, shown)
 
     @property
     def hidden(self) -> Bools:
@@ -151,14 +154,3 @@ class Publication:
         known = tuple(KnownColumn(column.codes, column.kind != "text") for column in layout.columns)
         rows = layout.members, layout.table_of_row, self.shown
         return PublishedRows(layout.sizes, known, self.interface, *rows, bounds)
-
-
-def _pages(members: sparse.csr_array, values: int) -> Iterator[Queries]:
-    """For each row, a query for each value."""
-    for start in range(0, members.shape[0], _PAGE // values):
-        rows = members[start : start + _PAGE // values]
-        groups = np.unique(rows.indices).astype(np.int64)
-        queries = Queries.of(
-            groups, np.repeat(rows[:, groups].toarray(), values, axis=0).astype(float)
-        )
-        yield queries._replace(counted=np.arange(queries.length) % values)

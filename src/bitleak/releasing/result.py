@@ -1,4 +1,4 @@
-"""What `release` returns. Field names are the keys of its JSON, which docs/publish.md defines."""
+"""What `release` returns. Field names are the keys of its JSON, which docs/release.md defines."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from bitleak.auditing.results import Gate, Result, ValueScore
 
 @dataclass(frozen=True)
 class Harm:
-    """What some tables give away of the `records` that --protect names."""
+    """What some tables give away of the `records` in one of the groups that --protect makes."""
 
     records: int
     proved: int
@@ -36,6 +36,8 @@ class PublishedTable:
 
 @dataclass(frozen=True, kw_only=True)
 class ReleaseResult(Result):
+    #: None with --tables-out and a random step, whose noise it would undo.
+    seed: int | None  # type: ignore[assignment]
     records: int
     cells: int
     alone: int

@@ -4,64 +4,73 @@ from __future__ import annotations
 
 import math
 import os
-from collections.abc import Iterable, Sequence
+import re
+from collections.abc import Iterable
+from functools import cache
 from pathlib import Path
 
 import numpy as np
 
 from bitleak.errors import InputError
-from bitleak.files import PathLike, check_outputs
+from bitleak.files import PathLike, check_outputs, creating_all
 from bitleak.reading.formats.writing import write_csv
 from bitleak.releasing.proof import HiddenNumbers
 from bitleak.releasing.publication import Crosstab, Layout, Publication
 from bitleak.tables.table import Table
 
+_TABLE_NAME = re.compile(r"(?i)table-.*\.csv")
 
-def table_files(folder: PathLike, tables: int, taken: Iterable[object]) -> list[Path]:
-    """Where the tables will go. It refuses a folder that cannot hold just these."""
+
+def check_folder(folder: PathLike, tables: int, taken: Iterable[object]) -> None:
+    """Before any work is done, refuse a folder that cannot take a new publication."""
     folder = Path(folder)
-    files = [folder / f"table-{number}.csv" for number in range(1, tables + 1)]
     if not os.path.lexists(folder):
         check_outputs({"--tables-out": folder}, *taken)
     elif not folder.is_dir():
         raise InputError(f"--tables-out {folder} is a file. Name a folder.")
-    elif stale := set(folder.glob("table-*.csv")) - set(files):
+    elif earlier := [name for name in os.listdir(folder) if _TABLE_NAME.fullmatch(name)]:
         raise InputError(
-            f"--tables-out {folder} already holds {min(stale).name}, which is no part of this "
-            "release. Remove it, or name another folder."
+            f"--tables-out {folder} already holds {min(earlier)}, and a publication is never "
+            "replaced. Name another folder. If those tables went out, an outsider has both."
         )
     else:
-        for file in files:
-            check_outputs({"--tables-out": file}, *taken)
-    return files
+        for number in range(1, tables + 1):
+            check_outputs({"--tables-out": folder / f"table-{number}.csv"}, *taken)
 
 
-def write_tables(files: Sequence[Path], publication: Publication, table: Table) -> None:
+def write_tables(folder: PathLike, publication: Publication, table: Table) -> None:
+    """All of them, or none."""
     layout = publication.layout
-    files[0].parent.mkdir(exist_ok=True)
-    for position, (file, crosstab) in enumerate(zip(files, layout.crosstabs, strict=True)):
-        shown = publication.shown[layout.table_of_row == position].tolist()
-        rows = (
-            [*_values(crosstab, row), *map(_shown, numbers)] for row, numbers in enumerate(shown)
-        )
-        write_csv(
-            file,
-            [*crosstab.names, *(f"{table.secret_name}: {side}" for side in _sides(table))],
-            rows,
-        )
+    sides = [f"{table.secret_name}: {side}" for side in _sides(table)]
+    with creating_all(folder) as drafts:
+        for position, crosstab in enumerate(layout.crosstabs):
+            assert crosstab.complete, "The occupied rows alone are a list of who is in the data."
+            shown = publication.shown[layout.table_of_row == position].tolist()
+            rows = (
+                [*_values(crosstab, row), *map(_shown, numbers)]
+                for row, numbers in enumerate(shown)
+            )
+            write_csv(drafts / f"table-{position + 1}.csv", [*crosstab.names, *sides], rows)
 
 
 def write_hidden(path: PathLike, hidden: HiddenNumbers, layout: Layout, table: Table) -> None:
     """The narrowest ranges come first."""
     tables = layout.table_of_row[hidden.rows]
     places = hidden.rows - np.searchsorted(layout.table_of_row, tables)
-    rows, sides = [], _sides(table)
-    for number in np.argsort(hidden.high - hidden.low, kind="stable"):
-        crosstab = layout.crosstabs[tables[number]]
-        pairs = zip(crosstab.names, _values(crosstab, places[number]), strict=True)
-        which = "; ".join(f"{name} = {value}" for name, value in pairs)
-        ends = hidden.low[number], hidden.high[number], int(hidden.narrowest[number])
-        rows.append([tables[number] + 1, which, sides[hidden.sides[number]], *ends])
+    order, sides = np.argsort(hidden.high - hidden.low, kind="stable"), _sides(table)
+
+    @cache
+    def which(position: int, row: int) -> str:
+        crosstab = layout.crosstabs[position]
+        pairs = zip(crosstab.names, _values(crosstab, row), strict=True)
+        return "; ".join(f"{name} = {value}" for name, value in pairs)
+
+    columns = tables, places, hidden.sides, hidden.low, hidden.high, hidden.narrowest.astype(int)
+    numbers = zip(*(column[order].tolist() for column in columns), strict=True)
+    rows = (
+        [position + 1, which(position, row), sides[side], *ends]
+        for position, row, side, *ends in numbers
+    )
     write_csv(path, ["table", "row", "secret", "low", "high", "narrowest"], rows)
 
 

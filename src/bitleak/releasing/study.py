@@ -5,21 +5,21 @@ from __future__ import annotations
 import time
 from dataclasses import replace
 from itertools import count
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from bitleak.adversary.belief.batch.belief import infer
-from bitleak.adversary.belief.batch.values import infer_values
 from bitleak.adversary.roles import Claims
+from bitleak.auditing.scoring.protection import Holders
 from bitleak.auditing.scoring.truth import Truth
-from bitleak.core.arrays import Bools, Ints
+from bitleak.core.arrays import Bools, Floats, Ints
 from bitleak.interfaces.description import Interface
 from bitleak.interfaces.query_steps import Sticky
 from bitleak.interfaces.steps import Round, Rounding
 from bitleak.releasing.proof import Allowance, HiddenNumbers, Proof
 from bitleak.releasing.publication import Publication
 from bitleak.releasing.result import Coarser, Harm, PublishedTable, ReleaseResult
+from bitleak.releasing.verdicts import GroupVerdicts, inferred, joined, overlaid
 from bitleak.settings.output import Progress
 
 _TICKS = 100  # Of progress, for each search.
@@ -31,107 +31,124 @@ _SCORES = (
 )
 
 
-class GroupVerdicts(NamedTuple):
-    """What some tables give away, with an entry for each group."""
-
-    proved: Bools
-    undecided: Bools
-    claims: Claims
-
-
 class Outcome(NamedTuple):
-    result: ReleaseResult
+    #: For each group that a limit protects, by its name. They differ in their `Harm`s.
+    results: dict[str, ReleaseResult]
     verdict: GroupVerdicts
+    #: The verdict's `one_of`, as `Truth` takes it.
+    counts: Floats | None
     hidden: HiddenNumbers
 
 
 class Study:
     def __init__(self, publication: Publication, truth: Truth, protect: str, seed: int) -> None:
+        """The `seed` is for the noise of the coarser tables, which are never written."""
         self._publication, self._truth = publication, truth
         self._protect, self._seed = protect, seed
         self._sums = sums = truth.sums.astype(np.int64)
         #: For each group, how many have each value.
         self._counts = sums if truth.scale.many else np.c_[truth.sizes - sums, sums]
+        self._people = self._counts.sum(axis=0)
+        several = 1 < len(truth.protected_values) < np.count_nonzero(self._people)
+        #: To have one of these values is a secret of its own.
+        self._named = list(truth.protected_values) if several else []
 
     def run(self, deadline: float, ranges: bool, progress: Progress | None) -> Outcome:
         """`deadline` is on `time.monotonic`. `ranges` asks for each hidden number's narrowest."""
         publication, sizes = self._publication, self._truth.sizes
         crosstabs = publication.layout.crosstabs
         every = frozenset(range(len(crosstabs)))
-        # Each table alone, and the release without it. Of two tables, those are the same.
-        smaller = dict.fromkeys(
-            some
-            for table in every
-            for some in (frozenset({table}), every - {table})
-            if some and some != every
-        )
+        only = [frozenset({table}) for table in range(len(crosstabs))]
+        without = [every - table for table in only]
+        # Of two tables, each alone is the release without the other.
+        smaller = [some for some in dict.fromkeys(only + without) if some and some != every]
         # The other searches are for the release, for coarser rounding and for hidden numbers.
         clock = _Clock(deadline, 3 + len(smaller), progress)
-        proof = Proof(publication, self._sums)
-        verdicts = {every: _first_verdict(publication, proof, clock)}
+        proof = Proof(publication, self._sums, self._named)
+        first = self._first_verdict(proof, clock)
+        claims: dict[frozenset[int], Claims] = {}
+        harms = {frozenset[int](): self._untried(undecided=False)}
         for some in smaller:
-            verdicts[some] = self._of_fewer(sorted(some), verdicts[every], clock)
-
-        def strongest(some: frozenset[int]) -> GroupVerdicts:
-            others = [verdict.claims for fewer, verdict in verdicts.items() if fewer < some]
-            return self._strongest(verdicts[some], others)
-
-        def part(some: frozenset[int]) -> Harm:
-            return self._harm(strongest(some)) if some else Harm(self._truth.protected, 0, 0, 0, 0)
-
-        whole = strongest(every)
-        tables = [
-            PublishedTable(
-                crosstab.names, part(frozenset({table})), part(every - {table}), crosstab.predicate
+            if clock.out:
+                harms[some] = self._untried(undecided=True)
+                continue
+            verdict = self._of_fewer(sorted(some), first, clock)
+            others = [found for fewer, found in claims.items() if fewer < some]
+            claims[some], harms[some] = (
+                verdict.claims,
+                self._harms(self._strongest(verdict, others)),
             )
-            for table, crosstab in enumerate(crosstabs)
-        ]
+        whole = self._strongest(first, list(claims.values()))
+        harms[every] = self._harms(whole)
         rounding = coarser(publication.interface)
-        harm = self._harm(self._behind(rounding, clock))
+        if clock.out:
+            rounded = self._untried(undecided=True)
+        else:
+            rounded = self._harms(self._behind(rounding, clock))
         hidden = proof.hidden_numbers(clock.next(), ranges)
 
-        scores = self._truth.score(whole.claims)
+        counts = self._as_counts(whole)
+        scores = self._truth.score(whole.claims, counts)
         no, yes = (None, None) if scores["values"] else (whole.proved @ self._counts).tolist()
-        result = ReleaseResult(
-            **{name: scores[name] for name in _SCORES.split()},
-            proved=int(sizes @ whole.proved),
-            proved_yes=yes,
-            proved_no=no,
-            undecided=int(sizes @ whole.undecided),
-            hidden=len(hidden.rows),
-            worked_out=int(np.sum(hidden.low == hidden.high)),
-            hidden_undecided=int(hidden.undecided.sum()),
-            protected=self._harm(whole),
-            tables=tuple(tables),
-            coarser=Coarser(**vars(harm), interface=rounding.spec),
-            interface=publication.interface.spec,
-            protect=self._protect,
-            seed=self._seed,
-        )
-        return Outcome(result, whole, hidden)
+        figures: dict[str, Any] = {name: scores[name] for name in _SCORES.split()} | {
+            "proved": int(sizes @ whole.proved),
+            "undecided": int(sizes @ whole.undecided),
+            "worked_out": int(np.sum(hidden.low == hidden.high)),
+            "hidden_undecided": int(hidden.undecided.sum()),
+        }
+
+        def result(among: str) -> ReleaseResult:
+            tables = (
+                PublishedTable(
+                    table.names, harms[alone][among], harms[rest][among], table.predicate
+                )
+                for table, alone, rest in zip(crosstabs, only, without, strict=True)
+            )
+            return ReleaseResult(
+                **figures,
+                proved_yes=yes,
+                proved_no=no,
+                hidden=len(hidden.rows),
+                protected=harms[every][among],
+                tables=tuple(tables),
+                coarser=Coarser(**vars(rounded[among]), interface=rounding.spec),
+                interface=publication.interface.spec,
+                protect=self._protect,
+                seed=self._seed,
+            )
+
+        return Outcome({among: result(among) for among in harms[every]}, whole, counts, hidden)
+
+    def _first_verdict(self, proof: Proof, clock: _Clock) -> GroupVerdicts:
+        """Inference goes first as well, so that a long search cannot leave the release without."""
+        bounds = proof.bounds
+        early = late = inferred(self._publication, proof, self._named, clock.deadline)
+        proof.settle(clock.next(_FIRST_SHARE))
+        if not np.array_equal(bounds, proof.bounds):
+            late = inferred(self._publication, proof, self._named, clock.deadline)
+        return joined(proof, late or early, finished=late is not None)
+
+    def _verdict(
+        self, publication: Publication, sums: Ints, clock: _Clock, among: Bools | None = None
+    ) -> GroupVerdicts:
+        proof = Proof(publication, sums, self._named)
+        proof.settle(clock.next(), among)
+        return joined(proof, inferred(publication, proof, self._named, clock.deadline))
 
     def _behind(self, interface: Interface, clock: _Clock) -> GroupVerdicts:
         """What an audit of the same tables under other rules would find."""
-        if clock.out:
-            return _unfinished(np.full(len(self._sums), -1))
         other = Publication.of(self._publication.layout, interface, self._sums, self._seed)
-        return _verdict(other, Proof(other, self._sums), clock)
+        return self._verdict(other, self._sums, clock)
 
     def _of_fewer(self, tables: list[int], whole: GroupVerdicts, clock: _Clock) -> GroupVerdicts:
         """What an audit of just these tables would find, for each group of the whole release."""
-        if clock.out:
-            return _unfinished(np.full(len(self._sums), -1))
         fewer = self._publication.only(tables)
         merged = fewer.layout.group_of_cell
         sums = np.zeros_like(self._sums[: len(fewer.layout.sizes)])
         np.add.at(sums, merged, self._sums)
-        proof = Proof(fewer, sums)
         # Fewer tables can prove only what all of them do.
         among = np.bincount(merged, ~(whole.proved | whole.undecided)) == 0
-        proved, undecided, (guess, confidence) = _verdict(fewer, proof, clock, among)
-        return GroupVerdicts(
-            proved[merged], undecided[merged], Claims(guess[merged], confidence[merged])
-        )
+        return self._verdict(fewer, sums, clock, among).of_parts(merged)
 
     def _strongest(self, verdict: GroupVerdicts, others: list[Claims]) -> GroupVerdicts:
         """An outsider may ignore tables. For each value, take the attack that is sure of most.
@@ -141,74 +158,55 @@ class Study:
         """
         attacks = [
             verdict.claims,
-            *(_overlaid(claims, verdict.claims, verdict.proved) for claims in others),
+            *(overlaid(claims, verdict.claims, verdict.proved) for claims in others),
         ]
         groups = np.arange(len(verdict.proved))
         sure = np.array([self._truth.judge(claims, groups, claims.guess)[1] for claims in attacks])
         guesses, confidences = np.array(attacks).swapaxes(0, 1)
         claims = verdict.claims
-        for value in range(self._counts.shape[1]):
+        for value in np.unique(guesses[sure]):
             claimed = sure & (guesses == value)
             best = np.argmax((claimed * confidences) @ self._truth.sizes)
             dropped = claimed[0] & (claims.guess == value) & ~sure[best]
             # Where all the tables make it surer still, that may be what makes the claim a leak.
             surer = claimed[0] & claimed[best] & (confidences[0] > confidences[best])
-            claims = _overlaid(claims, attacks[best], (claimed[best] | dropped) & ~surer)
+            claims = overlaid(claims, attacks[best], (claimed[best] | dropped) & ~surer)
         return verdict._replace(claims=claims)
 
-    def _harm(self, verdict: GroupVerdicts) -> Harm:
-        protected = self._counts[:, list(self._truth.protected_values) or slice(None)].sum(axis=1)
-        tally = self._truth.tally(verdict.claims)
-        return Harm(
-            records=self._truth.protected,
-            proved=int(protected @ verdict.proved),
-            undecided=int(protected @ verdict.undecided),
-            exposed=tally.protected_exposed,
-            leaked=tally.protected_leaked,
-        )
+    def _harms(self, verdict: GroupVerdicts) -> dict[str, Harm]:
+        """For each group that a limit protects."""
+        tally = self._truth.tally(verdict.claims, self._as_counts(verdict))
+        proved, undecided = verdict.proved @ self._counts, verdict.undecided @ self._counts
+        return {
+            holders.name: Harm(
+                records=score.records,
+                proved=_among(holders, proved),
+                undecided=_among(holders, undecided),
+                exposed=score.exposed,
+                leaked=score.leaked,
+            )
+            for holders, score in zip(self._truth.holders, tally.groups, strict=True)
+        }
+
+    def _untried(self, undecided: bool) -> dict[str, Harm]:
+        """For no tables at all, or for some that there was no time for."""
+        records = {holders.name: _among(holders, self._people) for holders in self._truth.holders}
+        return {
+            among: Harm(people, 0, people if undecided else 0, 0, 0)
+            for among, people in records.items()
+        }
+
+    def _as_counts(self, verdict: GroupVerdicts) -> Floats | None:
+        """`Truth` goes only by the sum of the named values' counts, so the first holds it all."""
+        if not self._named:
+            return None
+        counts = np.zeros(self._counts.shape)
+        counts[:, self._named[0]] = verdict.one_of * self._truth.sizes
+        return counts
 
 
-def _first_verdict(publication: Publication, proof: Proof, clock: _Clock) -> GroupVerdicts:
-    """Inference goes first as well, so that a long search cannot leave the release without any."""
-    bounds = proof.bounds
-    claims = _inferred(publication, proof, clock)
-    proof.settle(clock.next(_FIRST_SHARE))
-    if not np.array_equal(bounds, proof.bounds):
-        claims = _inferred(publication, proof, clock) or claims
-    return _joined(proof, claims)
-
-
-def _verdict(
-    publication: Publication, proof: Proof, clock: _Clock, among: Bools | None = None
-) -> GroupVerdicts:
-    proof.settle(clock.next(), among)
-    return _joined(proof, _inferred(publication, proof, clock))
-
-
-def _inferred(publication: Publication, proof: Proof, clock: _Clock) -> Claims | None:
-    how = infer_values if publication.interface.scale.many else infer
-    return how(publication.batch(proof.bounds), clock.deadline)
-
-
-def _joined(proof: Proof, claims: Claims | None) -> GroupVerdicts:
-    alone = _unfinished(proof.values)
-    if claims is None:
-        return alone
-    return GroupVerdicts(
-        alone.proved, proof.undecided, _overlaid(claims, alone.claims, alone.proved)
-    )
-
-
-def _unfinished(values: Ints) -> GroupVerdicts:
-    """The time ran out before inference did, so anyone who is not proved may yet be exposed."""
-    proved = values >= 0
-    return GroupVerdicts(
-        proved, ~proved, Claims(values.clip(0).astype(float), np.where(proved, 1, 0.5))
-    )
-
-
-def _overlaid(under: Claims, over: Claims, where: Bools) -> Claims:
-    return Claims(*np.where(where, over, under))
+def _among(holders: Holders, by_value: Ints) -> int:
+    return int(by_value[list(holders.values) or slice(None)].sum())
 
 
 def coarser(interface: Interface) -> Interface:

@@ -188,7 +188,6 @@ class ReleaseSettings(
     RecordsSettings,
     HiddenSettings,
     ReportSettings,
-    SeedSettings,
     LimitSettings,
     ReadSettings,
     ColumnSettings,
@@ -228,7 +227,16 @@ class ReleaseSettings(
     ] = 60
     tables_out: Annotated[
         PathLike | None,
-        Flag(_RELEASE, "FOLDER", "write the tables as they would be published", quoted=False),
+        Flag(_RELEASE, "FOLDER", "write the tables, unless a limit is not met", quoted=False),
+    ] = None
+    seed: Annotated[
+        int | None,
+        Flag(
+            _RELEASE,
+            "N",
+            "the same seed draws the same noise (0; with --tables-out none, so that nobody can)",
+            "count",
+        ),
     ] = None
 
 

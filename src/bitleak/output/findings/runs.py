@@ -283,15 +283,6 @@ SENTENCES: dict[str, str | Callable[..., str]] = {
         "would. That is no reason to allow more than {queries:,} queries: raise --queries to find "
         "the budget."
     ),
-    "published-twice": "Two tables have the same columns. Both were taken to be published.",
-    "seed-undoes-noise": (
-        "Whoever knows or guesses --seed can draw the same noise, and take it off the tables. "
-        "Before you publish them, run with a long random seed, and keep it as secret as the data. "
-        "The report and the JSON quote it."
-    ),
-    "empty-rows-left-out": (
-        "Table {number} has so many combinations that only those which hold someone were written."
-    ),
     "few-trials": "{trials} trials are few. For a budget to enforce, use at least {enough}.",
     "limit-out-of-reach": _out_of_reach,
     "planned-by-pattern": _planned_by_pattern,

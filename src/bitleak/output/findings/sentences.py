@@ -5,11 +5,16 @@ from __future__ import annotations
 from collections.abc import Iterable
 
 from bitleak.findings import Finding
-from bitleak.output.findings import checking, logs, reading, runs, tables
+from bitleak.output.findings import checking, logs, reading, releases, runs, tables
 
 #: For each code, a template or a function that takes the finding's facts.
 _SENTENCES = (
-    reading.SENTENCES | tables.SENTENCES | logs.SENTENCES | runs.SENTENCES | checking.SENTENCES
+    reading.SENTENCES
+    | tables.SENTENCES
+    | logs.SENTENCES
+    | runs.SENTENCES
+    | releases.SENTENCES
+    | checking.SENTENCES
 )
 CODES = frozenset(_SENTENCES)
 

@@ -71,8 +71,7 @@ def _of_attack(r: AuditResult | ReleaseResult, question: str, finding: str) -> V
 def _doubt(r: AuditResult | ReleaseResult) -> str:
     """Why finding little would mean little. Empty if the run did all that it set out to do."""
     if isinstance(r, ReleaseResult):
-        unfinished = r.undecided or (r.gate and r.gate.outcome == "undecided")
-        return "the time ran out before every person was tested" if unfinished else ""
+        return why_undecided(r) if r.doubts else ""
     return why_undecided(r) if r.doubts or not r.complete else ""
 
 

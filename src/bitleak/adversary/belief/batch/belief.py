@@ -7,12 +7,12 @@ grows with the square of their number: each sends whole-number messages to its c
 from __future__ import annotations
 
 import math
-import time
 from collections.abc import Iterator
 
 import numpy as np
 
 from bitleak.adversary import tuning
+from bitleak.adversary.belief.batch.deadline import until
 from bitleak.adversary.belief.batch.factors import graph_of
 from bitleak.adversary.belief.batch.messages import sweep
 from bitleak.adversary.belief.batch.rows import PublishedRows
@@ -24,16 +24,13 @@ from bitleak.adversary.roles import Claims
 from bitleak.core.arrays import Floats
 
 
-def infer(batch: PublishedRows, deadline: float = math.inf) -> Claims | None:
-    """None if `time.monotonic` reaches the deadline: early rounds may be sure without cause."""
+def infer(batch: PublishedRows, deadline: float = math.inf) -> Claims:
+    """Raises `OutOfTimeError` if `time.monotonic` reaches the deadline."""
     sizes, (least, most) = batch.sizes, batch.bounds
     if (least == most).all():
         return Claims((2 * least > sizes).astype(float), np.maximum(least, sizes - least) / sizes)
-    rounds, means = _rounds(batch), list[Floats]()
-    while len(means) < tuning.BATCH_ROUNDS:
-        if time.monotonic() >= deadline:
-            return None
-        means.append(next(rounds))
+    rounds = _rounds(batch, deadline)
+    means = [next(rounds) for _ in until(deadline, range(tuning.BATCH_ROUNDS))]
     # Where loops keep the rounds from settling, no one round's certainty is taken at its word.
     rate = np.mean(means[len(means) // 2 :], axis=0) / sizes
     # The pattern of those who are counted need not hold for people who are in no table.
@@ -48,18 +45,19 @@ def infer(batch: PublishedRows, deadline: float = math.inf) -> Claims | None:
     return Claims(guess.astype(float), 1 - wrong.clip(0, 0.5))
 
 
-def _rounds(batch: PublishedRows) -> Iterator[Floats]:
+def _rounds(batch: PublishedRows, deadline: float) -> Iterator[Floats]:
     """Each cell's mean count, after each round of hearing the rows and learning the pattern."""
     batch = batch.narrowed()
+    graph = graph_of(batch, deadline)
     cells = CellBeliefs(batch.sizes, batch.interface.scale, True, batch.bounds)
-    pattern, graph = PatternPrior(batch.sizes, batch.columns, tuning.BATCH_DETAIL), graph_of(batch)
+    pattern = PatternPrior(batch.sizes, batch.columns, tuning.BATCH_DETAIL)
     every, messages = np.arange(len(batch.sizes)), np.zeros(graph.slots[-1])
     joint = _joint(cells, pattern)
     held = np.zeros((2, len(every)))
     while True:
         seen = joint.marginals(every)
         cells.sum_up(every, seen)
-        for _ in range(tuning.BATCH_SWEEPS):
+        for _ in until(deadline, range(tuning.BATCH_SWEEPS)):
             sweep(graph, cells.unlinked, cells.linked, messages)
         change = cells.review(every, seen, 1)[2]
         held, before = _held(cells, seen.odds), held

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bitleak.adversary import tuning
+from bitleak.adversary.belief.batch.deadline import until
 from bitleak.adversary.belief.batch.echoes import echoes, reply_for_nobody
 from bitleak.adversary.belief.batch.messages import Graph
 from bitleak.adversary.belief.batch.rows import PublishedRows
@@ -35,14 +36,14 @@ class _Factors(dict[tuple[int, ...], _Factor]):
     Rows with the same open groups are one factor. Apart, each would repeat what the other said.
     """
 
-    def __init__(self, batch: PublishedRows) -> None:
+    def __init__(self, batch: PublishedRows, deadline: float) -> None:
         interface, (least, most) = batch.interface, batch.bounds
         self._sizes, self._least, self._room = np.array([batch.sizes, least, most - least]).tolist()
         low, high = interface.channel.intervals(batch.shown, np.array(math.nan))
         sticky = interface.keyed and not interface.deterministic
-        nobody = reply_for_nobody(batch) if sticky else math.nan
+        nobody = reply_for_nobody(batch, deadline) if sticky else math.nan
         taken = set[tuple[float, ...]]()
-        for row in np.flatnonzero(batch.members @ (most - least)).tolist():
+        for row in until(deadline, np.flatnonzero(batch.members @ (most - least)).tolist(), 64):
             factor, both = self._counts(batch.groups_in(row), *batch.totals[:, row].tolist())
             # Another row of the same people may have the same numbers, and so the same rivals.
             if batch.rivals and row in batch.rivals.chances and (id(factor), -1) not in taken:
@@ -57,7 +58,7 @@ class _Factors(dict[tuple[int, ...], _Factor]):
                 if not (sticky and number in taken):  # The same people get the same noise.
                     factor.weigh(chances)
                 taken.add(number)
-        for rest, side, odds in echoes(batch, nobody) if sticky else ():
+        for rest, side, odds in echoes(batch, nobody, deadline) if sticky else ():
             fewest = (batch.sizes[rest] - most[rest], least[rest])[side]
             if (least[rest] < most[rest]).any() and not fewest.any():
                 factor, both = self._counts(rest, 0, math.inf)
@@ -89,8 +90,8 @@ def _spaced(first: int, last: int) -> Ints:
     return np.linspace(first, last, EXACT + 1).round().astype(np.int64)
 
 
-def graph_of(batch: PublishedRows) -> Graph:
-    factors, room = _Factors(batch), batch.bounds[1] - batch.bounds[0]
+def graph_of(batch: PublishedRows, deadline: float = math.inf) -> Graph:
+    factors, room = _Factors(batch, deadline), batch.bounds[1] - batch.bounds[0]
     groups = np.array([group for key in factors for group in key], np.int64)
     widths, totals = np.minimum(room, EXACT) + 1, [own.totals for own in factors.values()]
     return Graph(

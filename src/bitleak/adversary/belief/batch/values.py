@@ -6,43 +6,47 @@ The other numbers of a row take the place of its count of those without.
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from bitleak.adversary import tuning
 from bitleak.adversary.belief.batch.belief import infer
+from bitleak.adversary.belief.batch.deadline import until
 from bitleak.adversary.belief.batch.echoes import reply_for_nobody
 from bitleak.adversary.belief.batch.rows import PublishedRows, Rivals
-from bitleak.adversary.belief.claims import claims_from_counts
 from bitleak.adversary.belief.prior.shares import EXACT
 from bitleak.adversary.belief.rivals import from_rivals
-from bitleak.adversary.roles import Claims
-from bitleak.core.arrays import Floats, Ints
+from bitleak.core.arrays import Floats
 
 
-def infer_values(batch: PublishedRows, deadline: float = math.inf) -> Claims | None:
-    """As `infer`, where `shown` and `bounds` have a column for each value."""
+def infer_counts(batch: PublishedRows, deadline: float, every_value: bool) -> Floats:
+    """Each group's expected counts, where `shown` and `bounds` have a column for each value.
+
+    Only a value that most of a group may have can be claimed of it. So the other values keep their
+    least counts, unless `every_value` is asked for.
+    """
     sizes, (least, most) = batch.sizes, batch.bounds
     ends = _ends(batch)
     sticky = batch.interface.keyed and not batch.interface.deterministic
-    nobody = reply_for_nobody(batch) if sticky else math.nan
+    nobody = reply_for_nobody(batch, deadline) if sticky else math.nan
     small = np.flatnonzero((batch.row_sizes <= EXACT) & (ends[0] < ends[1]).any(axis=1))
-    starts = np.r_[0, np.cumsum(batch.row_sizes[small] + 1)]
-    said = np.exp(_messages(batch, small, ends, nobody))
-    counts = least.astype(float)
-    for value in np.flatnonzero(((least < most) & (2 * most > sizes[:, None])).any(axis=0)):
-        chances = dict(zip(small.tolist(), np.split(said[value], starts[1:]), strict=False))
+    counts: Floats = least.astype(float)
+    open_values = np.flatnonzero(
+        ((least < most) & (every_value | (2 * most > sizes[:, None]))).any(axis=0)
+    )
+    rows = small.tolist() if len(open_values) else []
+    said = dict(zip(rows, _messages(batch, until(deadline, rows), ends, nobody), strict=True))
+    for value in until(deadline, open_values):
+        chances = {row: of_values[value] for row, of_values in said.items()}
         rivals = Rivals(ends[..., value], chances, nobody)
         shown, bounds = batch.shown[:, [value, value]], batch.bounds[..., value]
-        if (
-            own := infer(replace(batch, shown=shown, bounds=bounds, rivals=rivals), deadline)
-        ) is None:
-            return None
-        counts[:, value] = np.where(own.guess, own.confidence, 1 - own.confidence) * sizes
+        claims = infer(replace(batch, shown=shown, bounds=bounds, rivals=rivals), deadline)
+        counts[:, value] = np.where(claims.guess, claims.confidence, 1 - claims.confidence) * sizes
     # People who are in no table have been given even odds for every value.
     counts[batch.members.sum(axis=0) == 0] = 0
-    return claims_from_counts(sizes, counts)
+    return counts
 
 
 def _ends(batch: PublishedRows) -> Floats:
@@ -61,20 +65,22 @@ def _ends(batch: PublishedRows) -> Floats:
     return np.where((ends[0] > ends[1]).any(axis=1, keepdims=True), proved, ends)
 
 
-def _messages(batch: PublishedRows, rows: Ints, ends: Floats, nobody: float) -> Floats:
-    """What the other numbers of these rows say of each, as `from_rivals` lays it out."""
+def _messages(
+    batch: PublishedRows, rows: Iterable[int], ends: Floats, nobody: float
+) -> Iterator[Floats]:
+    """For each of these rows and each value, what the other numbers say of every count from 0."""
     channel, sizes, values = batch.interface.channel, batch.row_sizes, batch.shown.shape[1]
-    evidence = [np.empty((values, 0))]
-    for row in rows.tolist():
-        counts, shown = np.arange(sizes[row] + 1), batch.shown[row]
-        low, high = channel.intervals(shown, np.array(math.nan))
-        chances = np.array([channel.chances(*both, counts) for both in zip(low, high, strict=True)])
-        if not math.isnan(nobody):
-            chances[:, 0] = shown == nobody
-        least, most = ends[:, row, :, None]
-        evidence.append(np.log(chances * (least <= counts) * (counts <= most) + 1e-300))
     # Each value's overall share, as nearly as the published numbers give it.
     usual = np.where(np.isnan(batch.shown), ends.mean(axis=0), batch.shown).clip(*ends)
     usual *= (sizes / np.maximum(usual.sum(axis=1), 1))[:, None]
     shares = usual.sum(axis=0) / max(usual.sum(), 1) + tuning.LEAST_UNHEARD / values
-    return from_rivals(sizes[rows], np.hstack(evidence), np.outer(shares, np.ones(len(rows))))
+    for row in rows:
+        counts, shown = np.arange(sizes[row] + 1), batch.shown[row]
+        replies, reply_of_value = np.unique(shown, return_inverse=True)
+        intervals = zip(*channel.intervals(replies, np.array(math.nan)), strict=True)
+        chances = np.array([channel.chances(*both, counts) for both in intervals])[reply_of_value]
+        if not math.isnan(nobody):
+            chances[:, 0] = shown == nobody
+        least, most = ends[:, row, :, None]
+        evidence = np.log(chances * (least <= counts) * (counts <= most) + 1e-300)
+        yield np.exp(from_rivals(sizes[[row]], evidence, shares[:, None]))

@@ -1,0 +1,54 @@
+"""The findings of `release` as sentences."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+from bitleak.output.sentences import counted
+
+_OUT_OF_TIME = "the time ran out before every person was tested"
+#: Why a gate is undecided. Each can follow "as".
+DOUBTED = {
+    "out-of-time": _OUT_OF_TIME,
+    "unfinished": _OUT_OF_TIME,
+    "one-draw": "another draw of the noise could be over the limit",
+}
+NO_TABLES = "No table was written to --tables-out"
+
+
+def _left(records: int) -> str:
+    some = counted(records, "record", "records")
+    return f"The time ran out with {some} undecided, for all of the tables or for some of them."
+
+
+def _out_of_time(records: int) -> str:
+    return (
+        f"{_left(records)} If they were given away, that would be over the limit. Raise "
+        "--time-limit: this doubt cannot be dismissed."
+    )
+
+
+def _unfinished(records: int) -> str:
+    return f"{_left(records)} What it would prove may give away others too. Raise --time-limit."
+
+
+def _not_written(outcome: str) -> str:
+    why = "they are over the limit" if outcome == "over" else "the gate is undecided"
+    return f"{NO_TABLES}, as {why}."
+
+
+SENTENCES: dict[str, str | Callable[..., str]] = {
+    "out-of-time": _out_of_time,
+    "unfinished": _unfinished,
+    "one-draw": (
+        "This draw of the noise takes up over half of the limit, and the tables that go out will "
+        "have another. Give --tables-out, and publish the very tables that were audited."
+    ),
+    "tables-not-written": _not_written,
+    "published-twice": "Two tables have the same columns. Both were taken to be published.",
+    "seed-undoes-noise": (
+        "Whoever knows or guesses --seed can draw the same noise, and take it off these tables. "
+        "This result leaves it out, but a run without --tables-out quotes it. For tables that go "
+        "out, give no --seed."
+    ),
+}
