@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from functools import cache
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -110,15 +111,28 @@ def _allowed(
 
 
 def _spans_behind(steps: Sequence[Step], replies: Floats) -> tuple[list[list[Span]], Ints]:
-    """The sets of counts that lie behind some replies, and which set it is for each reply."""
-    law = steps[-1].law if steps and isinstance(steps[-1], AddNoise) else None
-    if law and not law.whole and law.support == (-math.inf, math.inf):
-        # No two such replies are equal, but any of them can come from any number before it.
-        replies = np.where(np.isnan(replies) | (replies == 0), replies, 0.5)
-    distinct, codes = np.unique(replies, return_inverse=True)
+    """The sets of counts that lie behind some sorted replies, and which it is for each reply.
+
+    Under continuous noise no two replies are equal. But where two near ones have the same counts
+    behind them, so have all those in between.
+    """
     sets: dict[tuple[Span, ...], int] = {}
-    kinds = [sets.setdefault(tuple(counts_behind(steps, r)), len(sets)) for r in distinct.tolist()]
-    return list(map(list, sets)), np.array(kinds)[codes]
+
+    @cache
+    def kind(place: int) -> int:
+        return sets.setdefault(tuple(counts_behind(steps, float(replies[place]))), len(sets))
+
+    kinds = np.empty(len(replies), np.int64)
+    # A whole number, which a step may treat apart, is a run by itself.
+    halves = np.floor(2 * replies) + np.ceil(2 * replies)
+    runs = list(pairwise([0, *(np.flatnonzero(np.diff(halves)) + 1).tolist(), len(replies)]))
+    while runs:
+        start, end = runs.pop()
+        if kind(start) == kind(end - 1):
+            kinds[start:end] = kind(start)
+        else:
+            runs += [(start, (start + end) // 2), ((start + end) // 2, end)]
+    return list(map(list, sets)), kinds
 
 
 def _agreeing_counts(without: list[Span], having: list[Span], size: int) -> list[Span]:
