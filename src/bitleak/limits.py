@@ -27,6 +27,8 @@ TABLE_ROWS = 250_000
 PUBLISHED_NUMBERS = 2_000_000
 #: Cells times values times tables: the terms of the sums that a release's proof starts from.
 RELEASE_TERMS = 5_000_000
+#: Cells times values times pairs of tables, whose rows sticky noise links.
+RELEASE_OVERLAPS = 10_000_000
 #: People times values times tables: the counts that inference keeps a chance for. It spaces out
-#: those of a large cell, which so costs no more than one of a few hundred people.
+#: those of a large cell, which so costs no more than one of 128 people.
 RELEASE_COUNTS = 100_000_000

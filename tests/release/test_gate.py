@@ -37,7 +37,7 @@ ONE_OF = wards([["HIV", "HepC"]] * 30 + [["HIV", "flu", "none", "none"]] * 100)
 
 
 def test_the_limit_holds_among_those_who_have_it(tmp_path):
-    options = {"max_leaked": 0.05, "report": tmp_path / "r.html"}
+    options = {"max_exposed": 0.05, "report": tmp_path / "r.html"}
     people = wards([[1]] * 40 + [[1] + [0] * 99] * 20)
     assert bl.release(people, "dx", "ward", "none", protect="both", **options).gate.found == 40
     result = bl.release(people, "dx", ["ward", ""], "none", **options)
@@ -53,7 +53,7 @@ def test_the_limit_holds_among_those_who_have_it(tmp_path):
 
 def test_the_worst_category_is_named():
     people = wards([["HIV"]] * 20 + [["HIV", "flu"] + ["none"] * 48] * 20)
-    result = bl.release(people, "dx", "ward", "none", max_leaked=0.05)
+    result = bl.release(people, "dx", "ward", "none", max_exposed=0.05)
     assert (result.gate.among, result.gate.found, result.protected.records) == ("HIV", 20, 40)
     assert "records with “HIV”" in words(result)
 

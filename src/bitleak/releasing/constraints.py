@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import time
 from collections.abc import Sequence
 from functools import cache
 from itertools import pairwise
@@ -12,7 +13,7 @@ import numpy as np
 from scipy import sparse
 
 from bitleak.core.arrays import Floats, Ints
-from bitleak.interfaces.steps import AddNoise, FixedStep, Span, Step, counts_behind
+from bitleak.interfaces.steps import AddNoise, Span, Step, counts_behind
 from bitleak.ranges.program import Builder, Sums
 from bitleak.releasing.publication import Publication
 
@@ -31,8 +32,13 @@ class Agreeing(NamedTuple):
     of_named: Ints
 
 
-def agreeing_tables(publication: Publication, sums: Ints, named: Sequence[int] = ()) -> Agreeing:
-    """The constraints come from the publication alone. The true `sums` are a first solution."""
+def agreeing_tables(
+    publication: Publication, sums: Ints, named: Sequence[int], deadline: float
+) -> Agreeing:
+    """The constraints come from the publication alone. The true `sums` are a first solution.
+
+    Past the `deadline` it leaves out those of keyed noise, which take longest. Proofs still hold.
+    """
     layout, steps = publication.layout, publication.interface.steps
     row_sizes = layout.members @ layout.sizes
     rows = np.flatnonzero(row_sizes)
@@ -61,7 +67,8 @@ def agreeing_tables(publication: Publication, sums: Ints, named: Sequence[int] =
     builder.add_rows(-math.inf, before, (of_rows[row], 1), (past, before - most[row]))
     builder.add_rows(least[row], math.inf, (of_rows[row], 1), (past, least[row] - after))
 
-    if publication.interface.keyed and not all(isinstance(step, FixedStep) for step in steps):
+    keyed = publication.interface.keyed and not publication.interface.deterministic
+    if keyed and time.monotonic() < deadline:
         numbers = _Numbers(publication, rows, members, of_rows, np.array([least, most]))
         _one_reply_for_nobody(builder, numbers, numbers.base + numbers.sign * totals[numbers.row])
         _one_reply_for_the_same_people(builder, numbers, of_groups, sizes)
@@ -190,8 +197,9 @@ class _Overlaps:
     def of(self, first: Ints, second: Ints) -> sparse.csr_array:
         """For any pairs of different rows."""
         pairs = np.minimum(first, second) * self._height + np.maximum(first, second)
-        found = np.flatnonzero(np.isin(pairs, self._pairs))
-        ones = np.ones(len(found), np.int64), (found, np.searchsorted(self._pairs, pairs[found]))
+        places = np.searchsorted(self._pairs, pairs)
+        found = np.flatnonzero(np.r_[self._pairs, -1][places] == pairs)
+        ones = np.ones(len(found), np.int64), (found, places[found])
         return sparse.csr_array(ones, shape=(len(pairs), len(self._pairs))) @ self.groups
 
 

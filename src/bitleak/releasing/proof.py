@@ -38,10 +38,16 @@ class HiddenNumbers(NamedTuple):
 class Proof:
     """The true `sums` only start the search, and spare it questions whose answer they show."""
 
-    def __init__(self, publication: Publication, sums: Ints, named: Sequence[int] = ()) -> None:
+    def __init__(
+        self,
+        publication: Publication,
+        sums: Ints,
+        named: Sequence[int] = (),
+        deadline: float = math.inf,
+    ) -> None:
         """It also asks whether all of a group have one of the `named` values."""
         self._publication = publication
-        self._agreeing = agreeing_tables(publication, sums, named)
+        self._agreeing = agreeing_tables(publication, sums, named, deadline)
         self._search = Search(self._agreeing.program, self._agreeing.known)
         # Only a group of all one kind can be proved, and only by showing that it cannot move.
         self._wanted = np.zeros_like(self._search.limit)

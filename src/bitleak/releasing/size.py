@@ -65,7 +65,7 @@ def _check_work(cells: Cells, tables: int, values: int, rules: Interface) -> Non
     if rules.keyed and not rules.deterministic:
         pairs = tables * (tables - 1) // 2
         name = "cells × values of the secret × pairs of tables with sticky noise"
-        sizes[name] = counts * pairs, limits.RELEASE_TERMS
+        sizes[name] = counts * pairs, limits.RELEASE_OVERLAPS
     for name, (size, most) in sizes.items():
         if size > most:
             raise InputError(

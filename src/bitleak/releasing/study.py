@@ -64,7 +64,9 @@ class Study:
         smaller = [some for some in dict.fromkeys(only + without) if some and some != every]
         # The other searches are for the release, for coarser rounding and for hidden numbers.
         clock = _Clock(deadline, 3 + len(smaller), progress)
-        proof = Proof(publication, self._sums, self._named)
+        began = time.monotonic()
+        proof = Proof(publication, self._sums, self._named, deadline)
+        clock.setting_up = time.monotonic() - began
         first = self._first_verdict(proof, clock)
         claims: dict[frozenset[int], Claims] = {}
         harms = {frozenset[int](): self._untried(undecided=False)}
@@ -131,7 +133,7 @@ class Study:
     def _verdict(
         self, publication: Publication, sums: Ints, clock: _Clock, among: Bools | None = None
     ) -> GroupVerdicts:
-        proof = Proof(publication, sums, self._named)
+        proof = Proof(publication, sums, self._named, clock.deadline)
         proof.settle(clock.next(), among)
         return joined(proof, inferred(publication, proof, self._named, clock.deadline))
 
@@ -232,10 +234,13 @@ class _Clock:
     def __init__(self, deadline: float, searches: int, progress: Progress | None) -> None:
         self._searches, self._progress = searches, progress
         self._begun, self.deadline = 0, deadline
+        #: The seconds that a search takes before it can be stopped.
+        self.setting_up = 0.0
 
     @property
     def out(self) -> bool:
-        return time.monotonic() >= self.deadline
+        """Whether it is too late to begin another search."""
+        return time.monotonic() + self.setting_up >= self.deadline
 
     def next(self, share: float | None = None) -> Allowance:
         """A share of the time that is left. By default, inference after a search gets as much."""
