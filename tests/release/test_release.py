@@ -120,11 +120,11 @@ def test_the_gate_and_whom_it_protects(cli, survey):
         "leaked": yes["leaked_yes"],
     }
     share = yes["exposed_yes"] / survey.vote.sum()
-    assert run("--protect", "yes", "--fail-above", share + 0.001).status == 0
-    assert run("--protect", "yes", "--fail-above", share - 0.001).status == 1
-    hurried = run("--time-limit", 0, "--fail-above", "40%")
+    assert run("--protect", "yes", "--max-exposed", share + 0.001).status == 0
+    assert run("--protect", "yes", "--max-exposed", share - 0.001).status == 1
+    hurried = run("--time-limit", 0, "--max-exposed", "40%")
     assert hurried.status == 4
-    assert run("--time-limit", 0, "--fail-above", "1%").status == 1
+    assert run("--time-limit", 0, "--max-exposed", "1%").status == 1
     assert hurried.json["proved"] <= 203 < hurried.json["proved"] + hurried.json["undecided"]
     assert "undecided" in cli("release", *FLAGS, "--interface", "none", "--time-limit", 0).out
 
@@ -190,14 +190,13 @@ def test_records_are_named_by_their_id_after_rows_are_left_out(tmp_path):
 
 
 def test_written_noise_follows_the_seed_and_says_so(survey, tmp_path):
-    def written(seed):
-        result = bl.release(
-            survey, "vote", "educ,TVnews", "statcan", seed=seed, tables_out=tmp_path
-        )
+    def written(seed, name):
+        folder = tmp_path / name
+        result = bl.release(survey, "vote", "educ,TVnews", "statcan", seed=seed, tables_out=folder)
         assert any("--seed" in text for text in result.warnings)
-        return rows_of(tmp_path / "table-1.csv")
+        return rows_of(folder / "table-1.csv")
 
-    assert written(10**30) == written(10**30) != written(10**30 + 1)
+    assert written(10**30, "a") == written(10**30, "b") != written(10**30 + 1, "c")
 
 
 @pytest.mark.parametrize(
@@ -230,7 +229,7 @@ def test_the_manual_shows_real_output_and_defines_every_key(cli, monkeypatch, tm
     monkeypatch.chdir(tmp_path)
     survey.to_csv("survey.csv", index=False)
     monkeypatch.setenv("COLUMNS", "80")
-    page = (ROOT / "docs" / "publish.md").read_text("utf-8")
+    page = (ROOT / "docs" / "release.md").read_text("utf-8")
     examples = re.findall(r"```sh\nbitleak ([^`]*)```\n\n```text\n([^`]*)```", page)
     assert examples
     for command, shown in examples:
