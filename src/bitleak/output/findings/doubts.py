@@ -10,6 +10,7 @@ from bitleak.auditing.results import WordedDoubt
 from bitleak.errors import InputError
 from bitleak.findings import Doubt, Finding, Misreading, standing
 from bitleak.output.findings.sentences import CODES, sentence, sentences
+from bitleak.releasing.gate import OUT_OF_TIME
 
 
 class Worded(TypedDict):
@@ -72,7 +73,7 @@ def stop_at_misreadings(findings: Iterable[Finding], dismissed: Sequence[str]) -
 def doubts_and_warnings(result: HasDoubts) -> Iterator[str]:
     """Paragraphs for the terminal, which say each thing once."""
     yield from (f"Doubt ({doubt.code}): {doubt.message}" for doubt in result.doubts)
-    if result.doubts:
+    if any(doubt.code != OUT_OF_TIME for doubt in result.doubts):
         yield "If you have looked into a doubt, and it is unfounded, give --dismiss and its code."
     said = {doubt.message for doubt in result.doubts}
     yield from (f"Warning: {text}" for text in result.warnings if text not in said)

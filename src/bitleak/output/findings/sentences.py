@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 
 from bitleak.findings import Finding
-from bitleak.output.findings import checking, concealed, logs, reading, runs, tables
+from bitleak.output.findings import checking, concealed, logs, reading, releases, runs, tables
 
 #: For each code, a template or a function that takes the finding's facts.
 _SENTENCES = (
@@ -13,6 +13,7 @@ _SENTENCES = (
     | tables.SENTENCES
     | logs.SENTENCES
     | runs.SENTENCES
+    | releases.SENTENCES
     | checking.SENTENCES
     | concealed.SENTENCES
 )
