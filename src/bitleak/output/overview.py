@@ -54,7 +54,7 @@ def _remarks(survey: Survey, roles: Roles) -> list[str]:
             "that number, or would add if it were known too."
         )
     if roles.secrets and not survey.reserved:
-        remarks += sentences(rows_that_are_not_people(survey, roles, groups)[:1])
+        remarks += sentences(rows_that_are_not_people(survey, roles))
     if not survey.whole:
         remarks.append(f"Only the first {len(survey.weights):,} rows were read for this list.")
     others = sum(bool(name.strip()) for name in survey.source.names) - len(survey.columns)

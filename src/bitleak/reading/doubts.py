@@ -6,7 +6,7 @@ import re
 from datetime import datetime
 from itertools import islice
 
-from bitleak.findings import Finding
+from bitleak.findings import Doubt, Finding, Misreading
 from bitleak.reading import missing
 from bitleak.reading.column import Column
 from bitleak.reading.dates import as_moment, plainly
@@ -23,7 +23,10 @@ def doubts(column: Column, raw: RawColumn) -> list[Finding]:
     for kind, fits in ("number", as_loose_number), ("date", _as_any_moment):
         words = list(islice((t for t in present if fits(t) is None), len(present) // 2 + 1))
         if 0 < len(words) < len(present) / 2:
-            return [about_values("stray-words", raw, sorted(words, key=repr)[:5], kind=kind)]
+            found = about_values("stray-words", raw, sorted(words, key=repr)[:5], kind=kind)
+            # As text it has no ranges to attack by. With many words, it is a column of codes.
+            is_ordered = len(words) <= 2 and len(present) >= 10
+            return [Doubt(found.code, found.facts, "--missing") if is_ordered else found]
     spellings = set(map(folded, present))
     if len(spellings) < len(present):
         return [Finding("case-kept-apart", {"column": name})]
@@ -36,13 +39,13 @@ def doubts(column: Column, raw: RawColumn) -> list[Finding]:
 
 
 def compared_as_text(column: Column, where: str) -> list[Finding]:
-    """A warning if --where orders a column against a date, and the column holds other text."""
+    """Whether --where orders a column against a date, and the column holds other text."""
     test = rf"""(?i){re.escape(column.name)}["`]? *(?:[<>]=?|between) *'\d{{4}}-\d\d"""
     if column.kind != "text" or not re.search(test, where):
         return []
     if all(level is None or re.match(r"\d{4}-\d\d", level) for level in column.levels):
         return []
-    return [Finding("compared-as-text", {"column": column.name})]
+    return [Misreading("compared-as-text", {"column": column.name}, "--where")]
 
 
 def _as_any_moment(text: str) -> datetime | None:

@@ -8,7 +8,7 @@ from __future__ import annotations
 import unicodedata
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
 from functools import cached_property
 from itertools import count, islice, repeat
@@ -83,6 +83,8 @@ class Source:
     calendars: Mapping[str, Callable[[float], Any]] = field(default_factory=dict)
     #: The rows of totals that `rows` has passed over.
     totals: list[Row] = field(default_factory=list)
+    #: So many of the first rows, where `rows` cannot be called twice or would fetch them all.
+    head: Callable[[list[int], int], Iterable[Row]] | None = None
 
     @cached_property
     def _places(self) -> list[tuple[Callable[[str], str], dict[str, list[int]]]]:
@@ -122,6 +124,14 @@ class Source:
             f"The file seems to have no header. Name its {len(self.names)} columns in order, "
             "as in --names id,age,sex."
         )
+
+    def first_rows(self, positions: Iterable[int], most: int) -> dict[int, RawColumn]:
+        """A look ahead, which leaves all rows to be `read`."""
+
+        def rows(wanted: list[int]) -> Iterable[Row]:
+            return self.head(wanted, most) if self.head else islice(self.rows(wanted), most)
+
+        return replace(self, rows=rows).read(positions)
 
     def read(self, positions: Iterable[int], glance: Iterable[int] = ()) -> dict[int, RawColumn]:
         """In the columns to `glance` at, all but the first few thousand values read as None."""

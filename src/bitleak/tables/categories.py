@@ -11,7 +11,7 @@ import numpy as np
 from bitleak import limits
 from bitleak.core.arrays import Floats, Ints
 from bitleak.errors import InputError
-from bitleak.findings import Finding
+from bitleak.findings import Doubt, Finding
 from bitleak.reading import missing
 from bitleak.reading.column import Column
 from bitleak.reading.mentions import CROWD, about_values
@@ -78,6 +78,32 @@ def categories_of(
     if column.kind == "text":
         notes += code_advice(column, raw, [column.levels[value.level] for value in values])
     return tuple(values), places[column.codes]
+
+
+def precedence(
+    values: Sequence[Value], places: Floats, owner: Ints, protect: str, notes: list[Finding]
+) -> Floats:
+    """For each row, a rank. Of someone's several rows, that with the highest is their secret.
+
+    Protected values come first, and then the rarest, so that no flu can hide a rare diagnosis.
+    """
+    who, place = np.divmod(np.unique(owner * len(values) + places.astype(np.int64)), len(values))
+    holders = np.bincount(place, minlength=len(values))
+    parts = cut_at_commas(protect, lambda part: place_of(part, values) is not None)
+    named = set() if protect in ("each", "both") else {place_of(part, values) for part in parts}
+    answered = [not (missing.is_mark(v.name) or missing.is_no_answer(v.name)) for v in values]
+    order = sorted(range(len(values)), key=lambda p: (p in named, answered[p], -holders[p]))
+    rank, highest = np.argsort(order), np.full(owner.max() + 1, -1)
+    np.maximum.at(highest, who, rank[place])
+    kept = np.bincount(highest[highest >= 0], minlength=len(values))[rank]
+    if varied := int(np.sum(np.bincount(who) > 1)):
+        rule = "protected" if named else "rarest"
+        notes.append(Finding("secret-differs", {"people": varied, "rule": rule}))
+    # A rare value may still lose its holders to rarer ones, and a limit on it would then miss them.
+    lost = np.array(answered) & (2 * holders < kept.sum()) & (holders - kept >= CROWD)
+    if not named and (count := int(np.sum(lost & (2 * kept < holders)))):
+        notes.append(Doubt("values-displaced", {"values": count}, "--protect"))
+    return np.asarray(rank[places.astype(np.int64)], float)
 
 
 def _too_many(name: str, values: list[Value], rows: Ints) -> str:

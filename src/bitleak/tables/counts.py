@@ -14,7 +14,7 @@ from bitleak.core.arrays import Floats
 from bitleak.errors import InputError
 from bitleak.findings import Finding
 from bitleak.reading import missing
-from bitleak.reading.raw import RawColumn, folded, listed
+from bitleak.reading.raw import RawColumn, listed
 from bitleak.reading.values import as_number, tidy
 from bitleak.tables import people
 from bitleak.tables.margins import TotalRows
@@ -52,31 +52,6 @@ def build_counted(read: Rows, secret: str, others: Mapping[int, RawColumn], **sc
     left_out = *table.reading.left_out, ("totals", int(dropped.sum()))
     reading = replace(table.reading, left_out=left_out)
     return replace(table, notes=(*table.notes, *totals.notes), reading=reading)
-
-
-def denominator_doubts(read: Rows, secret: str, table: Table) -> list[Finding]:
-    """A warning, if a numeric secret looks like so many people out of another column's."""
-    if not (table.scale.tolerance and table.scale.whole) or read.person is not None:
-        return []
-    secret_at, (rows, first) = read.secret(secret)[0], np.unique(table.rows - 1, return_index=True)
-    cells, values = table.fine_cells.of_record[first], table.secret[first]
-    # A table of a quantity's frequencies has the same few values in each cell.
-    repeats = len(np.unique(cells)) < len(rows) and 2 * len(np.unique(values)) <= len(rows)
-    if values.min() < 0 or (repeats and read.frequency is not None):
-        return []
-    named = [other for other in read.glanced if people.names_a_denominator(read.columns[other])]
-    if any(
-        people.names_people(read.columns[other])
-        for other in read.glanced
-        if other not in read.known
-    ):
-        named = [other for other in named if "denom" in folded(read.columns[other].name)]
-    for other in named if read.frequency is None else [read.frequency]:
-        name, counts = read.columns[other].name.strip(), _numbers(read, other)[rows]
-        if other != secret_at and (counts >= values).any() and not (counts < values).any():
-            facts = {"secret": table.secret_name, "column": name}
-            return [Finding("may-be-numerator", {**facts, "is_frequency": other == read.frequency})]
-    return []
 
 
 def _numbers(read: Rows, position: int) -> Floats:

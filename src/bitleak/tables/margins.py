@@ -9,7 +9,7 @@ import numpy as np
 
 from bitleak.core.arrays import Bools, Floats, Ints
 from bitleak.errors import InputError
-from bitleak.findings import Finding
+from bitleak.findings import Finding, Misreading
 from bitleak.reading.cleaning import Cleaner
 from bitleak.reading.column import Cells
 from bitleak.reading.mentions import mentions
@@ -55,6 +55,9 @@ class TotalRows:
             if apart <= allowed and self._tracks(raw.codes == code):
                 self._drop(raw.codes == code, "totals", raw)
             elif "total" in label and 2 * held[code] > held.sum() * (1 - _ROUNDING):
+                self._find_subgroup()
+                if not self.inside[raw.codes == code].any():
+                    continue
                 self._doubt(
                     "total-is-a-value", column=raw.name, value=mentions(raw, [tidy(value)])[0]
                 )
@@ -134,7 +137,7 @@ class TotalRows:
 
     def _doubt(self, code: str, **facts: object) -> None:
         self._doubted = True
-        self.notes.append(Finding(code, facts))
+        self.notes.append(Misreading(code, facts, "--where"))
 
     def _drop(self, rows: Bools, kind: str, raw: RawColumn) -> None:
         self.dropped |= rows

@@ -1,4 +1,4 @@
-"""What a column's name says of its part in an audit. It only shapes a suggestion."""
+"""What a column's name says of its part in an audit. It only suggests, or supports a doubt."""
 
 from __future__ import annotations
 
@@ -37,6 +37,13 @@ _SECRET = {
     r"|health|hlth\w*",
 }
 
+_AMOUNT = re.compile(
+    r"n|num|nb|count|total|amount|age|years?|yrs|months|weeks|days|hours|hrs|minutes|times|score"
+    r"|n?child(?:ren)?|n?kids|births|parity|siblings|partners|visits|stays|admissions|drinks|cigs"
+    r"|cigarettes|size|weight|height|bmi|price|cost|\w*income|salary|wages?|pay|earn\w*|debts?"
+)
+_CODED = re.compile(r"code|cd|id|type|cat|category|group|band|status|dx|diag(?:nosis)?|icd|cpt")
+
 
 def _words(name: str) -> list[str]:
     """Without accents, and apart from any number that follows.
@@ -47,6 +54,15 @@ def _words(name: str) -> list[str]:
     plain = re.sub(r"[\u0300-\u036f]", "", unicodedata.normalize("NFKD", name[:200]))
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Za-z])(?=\d)", " ", plain)
     return re.findall(r"[^\W_]+", spaced.lower())
+
+
+def names_codes(name: str) -> bool:
+    return any(map(_CODED.fullmatch, _words(name)))
+
+
+def names_an_amount(name: str) -> bool:
+    """As "n_children" does, and "income_band" does not."""
+    return any(map(_AMOUNT.fullmatch, _words(name))) and not names_codes(name)
 
 
 KNOWN_TOPICS = tuple(_KNOWN)

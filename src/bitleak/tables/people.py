@@ -10,12 +10,12 @@ import numpy as np
 from bitleak import limits
 from bitleak.core.arrays import Bools, Floats, Ints
 from bitleak.errors import InputError
-from bitleak.findings import Finding
+from bitleak.findings import Doubt, Finding
 from bitleak.reading.column import Column, ranks
 from bitleak.reading.missing import is_mark
 from bitleak.reading.raw import RawColumn, folded
 from bitleak.reading.values import as_number, tidy
-from bitleak.reading.words import is_withheld, may_mean_all
+from bitleak.reading.words import may_mean_all
 
 _WHO = (
     "patient|pat|pt|person|subject|subj|usubj|respondent|resp|participant|individual|client|customer"
@@ -28,6 +28,10 @@ _PERSON = re.compile(
 )
 _PERHAPS_PERSON = re.compile(
     rf".*(?:id|key|name|no|nr|number|ref|token|hash|{_WHO})|p?id.*|who|code"
+)
+_GROUP = re.compile(
+    r".*(?:house|fam|school|class|cluster|strat|team|group|pair|twin|couple|weight|wgt).*"
+    r"|hh.*|hid|psu.*|.*wt"
 )
 _COUNT = re.compile(
     r"counts?|freq|frequency|n|f(?:weight|w|wt)|cnt|headcount|tally"
@@ -46,19 +50,43 @@ _DENOMINATOR = re.compile(
     r".*denom.*|den|outof|listsize|eligible|tested|atrisk|trials|n|pop|.*population"
     r"|total(?:people|persons|patients)?|people|persons|patients"
 )
+#: The share of people whom later rows may single out before the first rows are too little.
+_MORE = 0.05
 
 
 def _bare(name: str) -> str:
     return re.sub(r"[\W_]", "", folded(name))
 
 
-def worth_a_glance(names: Sequence[str]) -> list[int]:
-    """The columns whose names say that they may tell whose row it is, or how many people's."""
-    found = (
-        [position for position, name in enumerate(names) if pattern.fullmatch(_bare(name))][:2]
-        for pattern in (_PERSON, _PERHAPS_PERSON, _COUNT, _PERHAPS_COUNT, _DENOMINATOR)
-    )
-    return sorted({position for some in found for position in some})
+def names_people(name: str) -> bool:
+    return bool(_PERSON.fullmatch(_bare(name)))
+
+
+def may_name_people(name: str) -> bool:
+    return bool(_PERHAPS_PERSON.fullmatch(_bare(name)))
+
+
+def names_a_group(name: str) -> bool:
+    """Or a survey's weight, which those of one stratum share."""
+    return bool(_GROUP.fullmatch(_bare(name)))
+
+
+def names_a_count(name: str) -> bool:
+    return bool(_COUNT.fullmatch(_bare(name)))
+
+
+def may_name_a_count(name: str) -> bool:
+    return names_a_count(name) or bool(_PERHAPS_COUNT.fullmatch(_bare(name)))
+
+
+def names_a_denominator(name: str) -> bool:
+    return bool(_DENOMINATOR.fullmatch(_bare(name)))
+
+
+def is_clerical(name: str) -> bool:
+    """Whether a column's name says that it may tell whose row it is, or how many people's."""
+    tests = names_people, may_name_people, may_name_a_count, names_a_denominator
+    return any(test(name) for test in tests)
 
 
 def blank(raw: RawColumn) -> Bools:
@@ -84,24 +112,40 @@ def filled_in(raw: RawColumn, owner: Ints) -> RawColumn:
 
 
 def one_row_each(
-    owner: Ints,
-    secret: Floats,
-    known: Sequence[RawColumn],
-    notes: list[Finding],
-    categories: bool = False,
+    owner: Ints, precedence: Floats, known: Sequence[RawColumn], notes: list[Finding]
 ) -> tuple[Ints, Ints]:
-    """Each person's first row, and the row with their highest secret."""
+    """Each person's first row, and their row with the highest `precedence`."""
     owner = ranks(owner)
     first = np.unique(owner, return_index=True)[1]
-    order = np.lexsort((-secret, owner))
+    order = np.lexsort((-precedence, owner))
     highest = order[np.searchsorted(owner[order], np.arange(len(first)))]
-    if varied := len(np.unique(owner[secret != secret[highest][owner]])):
-        notes.append(Finding("secret-differs", {"people": varied, "categories": categories}))
-    for column in known:
-        if varied := len(np.unique(owner[column.codes != column.codes[first][owner]])):
-            notes.append(Finding("known-differs", {"column": column.name, "people": varied}))
+    differing = {
+        column.name: varied
+        for column in known
+        if (varied := len(np.unique(owner[column.codes != column.codes[first][owner]])))
+    }
+    notes += [Finding("known-differs", {"column": c, "people": n}) for c, n in differing.items()]
+    if differing and (more := _singled_out_by_later_rows(owner, first, known)) > _MORE * len(first):
+        notes.append(Doubt("later-rows-single-out", {"people": more}, "--known"))
     in_order = np.argsort(first)
     return first[in_order], highest[in_order]
+
+
+def _singled_out_by_later_rows(owner: Ints, first: Ints, known: Sequence[RawColumn]) -> int:
+    """How many share their first row's known values with someone, but have a row like nobody's."""
+    cell = np.zeros(len(owner), np.int64)
+    for column in known:
+        cell = ranks(cell * len(column.values) + column.codes)
+    who, where = np.divmod(np.unique(owner * len(cell) + cell), len(cell))
+    alone = np.unique(who[np.bincount(where)[where] == 1])
+    return int(np.sum(np.bincount(cell[first])[cell[first][alone]] > 1))
+
+
+def with_several_values(owner: Ints, secret: Floats) -> int:
+    """The number of people whose rows differ in the secret."""
+    one = np.empty(owner.max() + 1)
+    one[owner] = secret
+    return len(np.unique(owner[secret != one[owner]]))
 
 
 def whole_numbers(raw: RawColumn) -> Floats:
@@ -139,62 +183,6 @@ def margin(column: RawColumn, frequency: RawColumn) -> Bools:
         if again and may_mean_all(label):
             return np.asarray(column.codes == code)
     return np.zeros(len(counts), bool)
-
-
-def names_a_denominator(raw: RawColumn) -> bool:
-    return bool(_DENOMINATOR.fullmatch(_bare(raw.name)))
-
-
-def several_rows_each(raw: RawColumn, rows: Ints, cell: Ints) -> Finding | None:
-    """A warning, if this column shows that people have several of these rows."""
-    sure = names_people(raw)
-    if not sure and not _PERHAPS_PERSON.fullmatch(_bare(raw.name)):
-        return None
-    if np.bincount(raw.codes).max() == 1:
-        return None
-    named = ~blank(raw)
-    everyone, codes, cell = raw.codes[named], raw.codes[rows][named[rows]], cell[named[rows]]
-    people = len(np.unique(everyone))
-    # A few values in many rows are categories: a survey's PID is a party.
-    if not 2 < people < len(everyone) or people**2 < min(100, len(everyone)):
-        return None
-    if not sure:
-        # A household's number also repeats, but its members differ. A town's has too many rows.
-        alike = len(np.unique(codes * (cell.max(initial=0) + 1) + cell)) == len(np.unique(codes))
-        if not (alike and people >= 10 and 1.5 <= len(everyone) / people <= 20):
-            return None
-    return Finding("several-rows-each", {"column": raw.name})
-
-
-def a_row_for_many(raw: RawColumn, cell: Ints, secret: Floats, has_ids: bool) -> Finding | None:
-    """A warning, if this column looks like the number of people that each row stands for.
-
-    Beside a column of ids, a count is more often of something that each person has.
-    """
-    sure = _COUNT.fullmatch(_bare(raw.name))
-    if not sure and not _PERHAPS_COUNT.fullmatch(_bare(raw.name)):
-        return None
-    withheld = np.array([is_withheld(value) for value in raw.values])
-    counts = whole_numbers(raw)[raw.codes][~(blank(raw) | withheld[raw.codes])]
-    if not counts.max(initial=0) > 1:
-        return None
-    if has_ids or not sure:
-        # In a table of counts, cells have a row for each value of the secret, and only one.
-        pairs = len(np.unique(cell + 1j * secret))
-        once_each = pairs == len(cell) and pairs >= 1.5 * (cell.max() + 1)
-        if len(np.unique(secret)) > 2 or not (once_each or _fully_crossed(cell, secret, pairs)):
-            return None
-    return Finding("a-row-for-many", {"column": raw.name})
-
-
-def _fully_crossed(cell: Ints, secret: Floats, pairs: int) -> bool:
-    """Whether all cells have as many rows of each secret, as when a table has further columns."""
-    rows = np.unique(cell + 1j * secret, return_counts=True)[1]
-    return bool(pairs == 2 * (cell.max() + 1) > 2 and rows.min() == rows.max())
-
-
-def names_people(raw: RawColumn) -> bool:
-    return bool(_PERSON.fullmatch(_bare(raw.name)))
 
 
 def looks_merged(column: Column) -> bool:

@@ -18,13 +18,17 @@ from bitleak.reading.formats.sources import open_source
 from bitleak.reading.raw import RawColumn, ReadOptions, listed
 from bitleak.reading.values import as_number, tidy
 from bitleak.tables import people
+from bitleak.tables.repeats import several_rows_each
 from bitleak.tables.rows import Rows, read_rows
 from bitleak.tables.table import Table, build_table
+from bitleak.tables.tallies import a_row_for_many
 
 SECRET = "membership"
 _LAYOUT = "encoding", "delimiter", "sheet", "db_table", "names"
 _PEOPLE = "person", "frequency"
 _IDLE = "idle-for-table", "idle-missing", "encoding-marked"
+#: These are judged of each file as it was read, before its rows are made people.
+_OF_ROWS = "several-rows-each", "a-row-for-many"
 
 
 @dataclass(frozen=True)
@@ -42,7 +46,7 @@ class Membership:
         """`marked` is this one's own, perhaps with fewer or coarser known columns."""
         table = build_table(marked, f"{marked.source.names[-1]}=member")
         # A flag may be idle for the population and not for the members. `self.notes` knows both.
-        notes = (note for note in table.notes if note.code not in _IDLE)
+        notes = (note for note in table.notes if note.code not in (*_IDLE, *_OF_ROWS))
         return replace(
             table,
             secret_name=SECRET,
@@ -119,16 +123,9 @@ class _People:
             counts = people.frequencies(self._raw[read.frequency], self.rows)
             self.rows = np.repeat(self.rows, counts)
         else:
-            cell = Cells.of(
-                [self.column(position) for position in read.known], len(self.rows)
-            ).of_record
-            glanced = [
-                self._raw[position] for position in read.glanced if position not in read.known
-            ]
-            found = [people.several_rows_each(raw, self.rows, cell) for raw in glanced]
-            has_ids, secret = any(map(people.names_people, glanced)), np.zeros(len(cell))
-            found += (people.a_row_for_many(raw, cell, secret, has_ids) for raw in glanced)
-            self.notes += [note for note in found if note][:1]
+            known = [self._raw[position] for position in read.known]
+            others = [raw for p, raw in (read.glanced | self._raw).items() if p not in read.known]
+            self.notes += several_rows_each(known, others) or a_row_for_many(known, others, None)
         self.used.update(flag for flag in _PEOPLE if getattr(read.options, flag))
 
     def column(self, position: int) -> Column:
@@ -175,7 +172,7 @@ class _People:
             secrets=[end],
             person=None,
             frequency=None,
-            glanced=read.glanced if read.person is read.frequency is None else [],
+            glanced={},
         )
 
 

@@ -14,7 +14,7 @@ from bitleak.reading.formats.sources import open_source
 from bitleak.reading.raw import RawColumn, ReadOptions, Source
 from bitleak.settings.option import part_of
 from bitleak.settings.table import TableSettings
-from bitleak.tables.counts import build_counted, denominator_doubts
+from bitleak.tables.counts import build_counted
 from bitleak.tables.population import SECRET, Membership, read_membership
 from bitleak.tables.rows import Rows, read_rows
 from bitleak.tables.table import Table, build_table
@@ -30,6 +30,7 @@ class TableReader:
         self.settings = given = part_of(settings, TableSettings)
         self.options = options = part_of(settings, ReadOptions)
         self._scale: dict[str, Any] = {"bounds": given.bounds, "tolerance": given.tolerance}
+        self._protect = str(getattr(settings, "protect", Rows.protect))
         of_population = given.population is not None
         self.secrets = [SECRET] if of_population else given.secrets
         if options.out_of and (options.person or options.frequency or of_population):
@@ -71,7 +72,7 @@ class TableReader:
     def rows(self) -> Rows:
         rows = self._read.marked if isinstance(self._read, Membership) else self._read
         _check_bins(self.settings.bins or {}, rows.source)
-        return rows
+        return replace(rows, protect=self._protect)
 
     @property
     def _as_read(self) -> Rows:
@@ -107,7 +108,7 @@ class TableReader:
         position, read = self.rows.source.find(name), self.rows
         if position is None:
             return None
-        whole = position in read.columns and position not in read.glanced
+        whole = position in read.columns
         return (read.columns if whole else self._read_again([position])).get(position)
 
     def _read_again(self, positions: Iterable[int]) -> dict[int, RawColumn]:
@@ -119,7 +120,7 @@ class TableReader:
         return open_source(table, hints, read.options).read(positions)
 
     @cached_property
-    def _other_columns(self) -> dict[int, RawColumn]:
+    def other_columns(self) -> dict[int, RawColumn]:
         """A database may not let its user read them."""
         names = self.rows.source.names[:_MOST_COLUMNS]
         with suppress(InputError):
@@ -128,10 +129,8 @@ class TableReader:
 
     def _built(self, rows: Rows, secret: str, **scale: Any) -> Table:
         if rows.options.out_of or rows.frequency is not None:
-            table = build_counted(rows, secret, self._other_columns, **scale)
-        else:
-            table = build_table(rows, secret, **scale)
-        return replace(table, notes=(*denominator_doubts(rows, secret, table), *table.notes))
+            return build_counted(rows, secret, self.other_columns, **scale)
+        return build_table(rows, secret, **scale)
 
     @cached_property
     def ids(self) -> RawColumn | None:

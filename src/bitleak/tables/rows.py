@@ -12,7 +12,7 @@ from bitleak.reading.dates import DateStyle
 from bitleak.reading.formats.dialects import DIALECTS
 from bitleak.reading.formats.sources import open_source
 from bitleak.reading.raw import RawColumn, ReadOptions, Source, listed
-from bitleak.tables.people import worth_a_glance
+from bitleak.tables.glance import worth_a_glance
 from bitleak.tables.suggestion import Roles, suggest
 from bitleak.tables.survey import Survey, survey
 
@@ -40,13 +40,15 @@ class Rows:
     filtered: list[int]
     person: int | None
     frequency: int | None
-    #: The columns that may show that a row is not a person.
-    glanced: list[int]
+    #: Further columns, which may show that a row is not a person. They may lack some values.
+    glanced: dict[int, RawColumn]
     #: The predicate of --target, and the columns that it names.
     target: str | None = None
     targeting: Sequence[int] = ()
     #: Whether a row that stands for many people is to stay one record.
     tallied: bool = False
+    #: As --protect has it. With --person, it decides which of someone's categories counts.
+    protect: str = "each"
 
     def secret(self, secret: str) -> tuple[int, str | None]:
         """The position of COLUMN or COLUMN=VALUE, and the value."""
@@ -110,9 +112,10 @@ def read_rows(
         raise InputError("The secret cannot also be the column of --person or --frequency.")
 
     extra = [position for position in (person, frequency) if position is not None]
-    glanced = [] if extra else worth_a_glance(source.names)
     positions = [*hidden, *known_at, *filtered, *targeting, *extra, *map(source.require, also)]
-    columns = source.read(positions, glanced)
+    further = [] if options.out_of else worth_a_glance(source, known_at, set(positions))
+    columns = source.read(positions, further)
+    glanced = {position: columns.pop(position) for position in further}
     return Rows(
         source, options, columns, hidden, known_at, widths, where, filtered, person, frequency,
         glanced, target, targeting,

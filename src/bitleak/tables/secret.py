@@ -13,17 +13,18 @@ import numpy as np
 from bitleak.core.arrays import Bounds, Floats, checked_bounds
 from bitleak.core.scale import Scale
 from bitleak.errors import InputError
-from bitleak.findings import Finding
+from bitleak.findings import Doubt, Finding, Misreading
 from bitleak.reading import missing
 from bitleak.reading.column import Column, View
 from bitleak.reading.dates import as_moment
 from bitleak.reading.mentions import CROWD, about_values, mentions
 from bitleak.reading.raw import RawColumn, folded, suggestions
 from bitleak.reading.values import as_number, as_single, as_yes
+from bitleak.tables.codes import codes_among_amounts, may_be_codes
 
-#: Whole numbers may be codes if there are no more distinct ones than this share of the records.
-_REPEATING = 0.75
-#: A default tolerance is warned of if one guess is then right about more than this share.
+#: Where more than this share of the rows give no answer, to count them as one alters the figures.
+_UNANSWERED = 0.2
+#: A default tolerance is in doubt if one guess is then right about more than this share.
 _NEARLY_ALL = 0.99
 
 
@@ -48,7 +49,8 @@ def secret_values(
         levels = [math.nan if (yes := as_yes(word)) is None else yes for word in words.levels]
         said = sorted({str(word) for word in words.levels if as_yes(word)})
         return np.array(levels)[column.codes], said
-    if codes := [code for code in _suspects(column) if not missing.is_mark(code)]:
+    numeric = any(view.kind == "number" for view in column.views)
+    if not numeric and (codes := [c for c in _suspects(column) if not missing.is_mark(c)]):
         notes.append(about_values("code-for-no-value", raw, codes))
     return numbers_of(column, complaint), ["1"]
 
@@ -100,11 +102,11 @@ def _of_category(
         found = [either or same for either, same in zip(found, matched, strict=True)]
     others = [level for level, same in zip(column.levels, found, strict=True) if not same]
     marks = {level for level in others if is_absent(level)}
-    notes += code_advice(column, raw, [level for level in others if level not in marks])
+    notes += code_advice(column, raw, [level for level in others if level not in marks], as_no=True)
     for part in parts:
         if alike := [v for v in others if isinstance(v, str) and _may_spell(v, part)]:
             facts = {"column": column.name, "value": mentions(raw, alike[:1])[0], "wanted": part}
-            notes.append(Finding("other-spelling", facts))
+            notes.append(Doubt("other-spelling", facts, "--secret"))
     levels = zip(column.levels, found, strict=True)
     return [math.nan if level is None or level in marks else float(same) for level, same in levels]
 
@@ -128,11 +130,32 @@ def is_absent(level: Any) -> bool:
     return level is None or (missing.is_mark(level) and folded(level) not in missing.OR_ZERO)
 
 
-def code_advice(column: Column, raw: RawColumn, answers: list[Any]) -> list[Finding]:
-    """A warning if some of these levels, which count as answers, seem to say that there is none."""
+def code_advice(
+    column: Column, raw: RawColumn, answers: list[Any], as_no: bool = False
+) -> list[Finding]:
+    """A finding if some of these levels, which count as answers, seem to say that there is none."""
     words = [level for level in answers if missing.is_mark(level) or missing.is_no_answer(level)]
     codes = [code for code in dict.fromkeys(words + _suspects(column)) if code in answers]
-    return [about_values("code-for-no-value", raw, codes)] if codes else []
+    if not codes:
+        return []
+    found = about_values("code-for-no-value", raw, codes)
+    # A further category misleads nobody. To count as "no", it has to be an answer.
+    unanswered = [column.levels.index(code) for code in codes if as_no and missing.is_stock(code)]
+    share = np.isin(column.codes, unanswered).mean()
+    return [found if share <= _UNANSWERED else Misreading(found.code, found.facts, "--missing")]
+
+
+def number_doubts(
+    raw: RawColumn, secrets: Floats, bounds: Bounds | None, tolerance: float | None, labelled: bool
+) -> list[Finding]:
+    """For a secret that is read as an amount. `labelled` is whether the file names its values."""
+    codes, telling = codes_among_amounts(secrets)
+    found = [about_values("code-for-no-value", raw, codes)] if codes else []
+    if codes and telling and bounds is None:
+        found = [Misreading(found[0].code, found[0].facts, "--missing")]
+    if bounds is None and tolerance is None and (secrets == secrets.round()).all():
+        found += may_be_codes(raw.name.strip(), secrets, labelled)
+    return found
 
 
 def _matches(view: View, category: str, column: Column) -> list[bool]:
@@ -152,7 +175,8 @@ def _may_spell(text: str, category: str) -> bool:
     if as_number(category) is not None:
         return False
     bare, wanted = (re.sub(r"[.'\"]", "", folded(spelling)) for spelling in (text, category))
-    return bare == wanted or (bare.isalpha() and wanted.isalpha() and bare == wanted[0])
+    # The blood group A is no initial of AB.
+    return bare == wanted or (len(wanted) > 2 and wanted.isalpha() and bare == wanted[0])
 
 
 def spelling_key(text: str) -> str:
@@ -176,10 +200,13 @@ def numbers_of(column: Column, complaint: Callable[[int, str], str]) -> Floats:
     return np.array([math.nan if n is None else float(n) for n in numbers])[column.codes]
 
 
-def marks_note(raw: RawColumn, left_out: list[Any]) -> list[Finding]:
-    """A warning if rows were left out for a word that may be an answer."""
+def marks_note(raw: RawColumn, left_out: list[Any], has_zeros: bool) -> list[Finding]:
+    """A finding if rows were left out for a word that may be an answer."""
     doubtful = [v for v in left_out if isinstance(v, str) and folded(v) in missing.OR_ZERO]
-    return [about_values("may-mean-zero", raw, doubtful)] if doubtful else []
+    if not doubtful:
+        return []
+    found = about_values("may-mean-zero", raw, doubtful)
+    return [found if has_zeros else Misreading(found.code, found.facts, "--missing")]
 
 
 def scale_of(
@@ -211,8 +238,6 @@ def scale_of(
     whole = bool((values == values.round()).all())
     if bounds is None:
         bounds = least, most
-        if whole and tolerance is None and len(np.unique(values)) <= _REPEATING * len(values):
-            notes.append(Finding("may-be-codes"))
         notes.append(Finding("bounds-from-data", {"column": name}))
     low, high = checked_bounds(bounds)
     outside = int(np.sum((values < low) | (values > high)))
@@ -223,7 +248,7 @@ def scale_of(
     if tolerance is None:
         tolerance = 0.05 * (high - low)
         if np.mean(np.abs(values - np.median(values)) <= tolerance) > _NEARLY_ALL:
-            notes.append(Finding("wide-tolerance", {"column": name}))
+            notes.append(Doubt("wide-tolerance", {"column": name}, "--tolerance"))
     if not 0 < tolerance < (high - low) / 2:
         raise InputError(
             f"--tolerance must be above 0 and under half the secret's range, not {tolerance:g}."

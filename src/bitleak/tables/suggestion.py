@@ -7,12 +7,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bitleak.core.arrays import Ints
-from bitleak.findings import Finding
+from bitleak.findings import Finding, Misreading
 from bitleak.reading.raw import folded
 from bitleak.tables import people
+from bitleak.tables.codes import may_be_codes
+from bitleak.tables.glance import Seen
 from bitleak.tables.names import KNOWN_TOPICS
+from bitleak.tables.repeats import several_rows_each
 from bitleak.tables.survey import Profile, Survey
+from bitleak.tables.tallies import a_row_for_many
 
 #: The topics that may be a secret, the likeliest first. Sex, age and place never are.
 _SECRET_TOPICS = "sensitive", "money", "outcome", "", "origin", "marriage"
@@ -53,7 +56,7 @@ def suggest(
     clerical = {
         c.position
         for c in free
-        if not c.topic and c.kind != "yes/no" and people.worth_a_glance([c.name])
+        if not c.topic and c.kind != "yes/no" and people.is_clerical(c.name)
     }
     personal = [c for c in free if c.kind != "identifier" and c.position not in clerical]
     if secrets is not None and not secrets:
@@ -77,7 +80,16 @@ def can_be_secret(column: Profile, published: bool) -> bool:
 
 def seems_coded(column: Profile, published: bool) -> bool:
     """Whether a secret needs --categories. A release cannot take its numbers for anything else."""
-    return column.may_be_codes and (published or column.topic in _CODED_TOPICS)
+    stopped = any(isinstance(doubt, Misreading) for doubt in doubts_of_codes(column))
+    return column.may_be_codes and (published or stopped or column.topic in _CODED_TOPICS)
+
+
+def doubts_of_codes(column: Profile) -> list[Finding]:
+    """What a run would say of this secret, if no flag said what its numbers are."""
+    numbers = Seen(column.raw).numbers
+    if numbers is None or not column.numeric or column.kind != "whole number":
+        return []
+    return may_be_codes(column.name, numbers[~np.isnan(numbers)], labelled=False)
 
 
 def _as_secret(column: Profile) -> tuple[int, ...]:
@@ -100,14 +112,15 @@ def _known(columns: list[Profile]) -> list[int]:
     return [column.position for column in named[:_KNOWN]]
 
 
-def rows_that_are_not_people(survey: Survey, roles: Roles, groups: Ints) -> list[Finding]:
+def rows_that_are_not_people(survey: Survey, roles: Roles) -> list[Finding]:
     """Signs that the table needs --person or --frequency."""
     others = [
         c.raw
         for position, c in survey.columns.items()
         if position not in (*roles.secrets, *roles.known)
     ]
-    secret, has_ids = survey.columns[roles.secrets[0]].codes, any(map(people.names_people, others))
-    notes = [people.several_rows_each(raw, np.arange(len(groups)), groups) for raw in others]
-    notes += [people.a_row_for_many(raw, groups, secret.astype(float), has_ids) for raw in others]
-    return list(filter(None, notes))
+    known = [survey.columns[position].raw for position in roles.known]
+    if not known:
+        return []
+    secret = survey.columns[roles.secrets[0]].raw
+    return several_rows_each(known, others) or a_row_for_many(known, others, secret)

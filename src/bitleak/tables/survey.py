@@ -171,7 +171,7 @@ def _kind(raw: RawColumn, column: Column, distinct: int) -> str:
     whole = column.kind == "number" and all(isinstance(value, int) for value in values)
     if whole or column.kind == "text":
         # A few values in many rows are categories: a survey's PID is a party.
-        if people.names_people(raw) and distinct**2 >= max(rows, 100):
+        if people.names_people(raw.name) and distinct**2 >= max(rows, 100):
             return "identifier"
         unique = distinct >= max(0.95 * rows, _ENOUGH_ROWS) and not topic_of(raw.name)
         if unique and (not whole or values[-1] - values[0] < 2 * distinct):

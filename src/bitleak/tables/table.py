@@ -15,16 +15,18 @@ import numpy as np
 from bitleak.core.arrays import Bools, Bounds, Floats, Ints
 from bitleak.core.scale import Scale
 from bitleak.errors import InputError
-from bitleak.findings import Finding
+from bitleak.findings import Doubt, Finding, Misreading
 from bitleak.reading.cleaning import Cleaner
 from bitleak.reading.column import Cells, Column
 from bitleak.reading.doubts import compared_as_text, doubts
 from bitleak.reading.raw import ReadOptions, listed
 from bitleak.reading.values import tidy
 from bitleak.tables import people
-from bitleak.tables.categories import Value, categories_of, holds_words, presence
+from bitleak.tables.categories import Value, categories_of, holds_words, precedence, presence
+from bitleak.tables.repeats import several_rows_each
 from bitleak.tables.rows import Rows, collector_paused, read_rows
-from bitleak.tables.secret import marks_note, scale_of, secret_values
+from bitleak.tables.secret import marks_note, number_doubts, scale_of, secret_values
+from bitleak.tables.tallies import a_row_for_many, may_be_numerator, may_be_weights
 
 Bins = Mapping[str, float | str]
 
@@ -123,6 +125,12 @@ def build_table(
         raise unusable from None
 
 
+def _said_once(notes: Sequence[Finding]) -> tuple[Finding, ...]:
+    """A doubt stands for the warning with the same facts."""
+    doubted = {Finding(note.code, note.facts) for note in notes if isinstance(note, Doubt)}
+    return tuple(dict.fromkeys(note for note in notes if note not in doubted))
+
+
 def _amounts(secret: Column, values: Floats) -> Floats:
     """What a total would add up. With --secret ill=1, a total of 87 has the value 0."""
     if secret.kind != "number" or secret.other or secret.levels[:2] != [0, 1]:
@@ -163,6 +171,7 @@ class _Builder:
         owner = self._fill_gaps()
         candidates, where = self._rows, self._keep_subgroup()
         outside = np.setdiff1d(candidates, self._rows, True) if read.source.database else None
+        kept = self._rows
         secret_rows = self._one_record_a_person(values, owner)
 
         fine = [self._column(position) for position in read.known]
@@ -171,11 +180,14 @@ class _Builder:
             for position, column in zip(read.known, fine, strict=True)
         ]
         secret = values[secret_rows]
+        if whole_column and not self._values and not np.isin(values[kept], (0, 1)).all():
+            labelled = raw.name in read.source.labels
+            self.notes += number_doubts(raw, values[kept], bounds, tolerance, labelled)
         scale = scale_of(self._secret, secret, bounds, tolerance, self.notes, len(self._values))
         cells = Cells.of(coarse, len(secret))
         cells = replace(cells, sizes=np.bincount(cells.of_record, self._people).astype(np.int64))
         fine_cells = Cells.of(fine, len(secret)) if read.widths else cells
-        self._note_rows_that_are_not_people(fine_cells.of_record, secret)
+        self.notes += self._rows_that_are_not_people(kept, bool(scale.tolerance and scale.whole))
         targeted = (
             None if read.target is None else self._meets("--target", read.target, read.targeting)[1]
         )
@@ -197,7 +209,7 @@ class _Builder:
             secret=secret,
             rows=self._rows + 1,
             where=where,
-            notes=tuple(dict.fromkeys(self.notes)),
+            notes=_said_once(self.notes),
             secret_column=replace(hidden, codes=hidden.codes[secret_rows]),
             reading=reading,
             origin=None if outside is None else (replace(read, columns=self._raw), outside),
@@ -231,7 +243,9 @@ class _Builder:
         if absent.any():
             marks = [tidy(value) for value in raw.take(np.flatnonzero(absent)).values]
             declared = listed(self._options.missing)
-            self.notes += marks_note(raw, [mark for mark in marks if mark not in declared])
+            self.notes += marks_note(
+                raw, [mark for mark in marks if mark not in declared], bool((values == 0).any())
+            )
         if absent.all():
             raise InputError(f"The secret {self._column_name!r} is missing in every row.")
         if absent.any() and not self._options.person:
@@ -309,6 +323,14 @@ class _Builder:
         cells = Cells.of([self._column(position) for position in columns], len(self._rows))
         for column in cells.columns:
             self.notes += compared_as_text(column, predicate)
+        # The century decides whom a predicate selects. Elsewhere it only orders the cells.
+        names = [column.name for column in cells.columns]
+        self.notes = [
+            Doubt(note.code, note.facts, "--dates")
+            if note.code == "two-digit-years" and note.facts["column"] in names
+            else note
+            for note in self.notes
+        ]
         return select_subgroup(predicate, cells, source.names, private, flag)
 
     def _one_record_a_person(self, values: Floats, owner: Ints | None) -> Ints:
@@ -316,9 +338,12 @@ class _Builder:
         rows = self._rows
         if owner is not None:
             known = [self._raw[position].take(rows) for position in self._read.known]
-            first, highest = people.one_row_each(
-                owner[rows], values[rows], known, self.notes, categories=bool(self._values)
-            )
+            rank = values[rows]
+            if self._values:
+                rank = precedence(self._values, rank, owner[rows], self._read.protect, self.notes)
+            elif varied := people.with_several_values(owner[rows], rank):
+                self.notes.append(Finding("secret-differs", {"people": varied, "rule": "highest"}))
+            first, highest = people.one_row_each(owner[rows], rank, known, self.notes)
             self._rows = rows[first]
             if owner.max() + 1 < len(owner):
                 self._used.add("--person")
@@ -333,9 +358,16 @@ class _Builder:
 
     def _binned(self, position: int, column: Column) -> Column:
         if column.levels == [None]:
-            self.notes.append(Finding("empty-column", {"column": column.name}))
+            # Some exports keep who someone is on one row, and their answers on others.
+            elsewhere = not (self._read.where or people.blank(self._raw[position]).all())
+            if elsewhere and self._read.person is None and not self._options.missing:
+                self.notes.append(
+                    Misreading("known-elsewhere", {"column": column.name}, "--person")
+                )
+            else:
+                self.notes.append(Finding("empty-column", {"column": column.name}))
         elif self._read.laid_out and people.looks_merged(column):
-            self.notes.append(Finding("looks-merged", {"column": column.name}))
+            self.notes.append(Misreading("looks-merged", {"column": column.name}, "--known"))
         if (width := self._read.widths.get(position)) is None:
             return column
         if binned := column.binned(width):
@@ -345,22 +377,18 @@ class _Builder:
             "positive width, and dates take year or month."
         )
 
-    def _note_rows_that_are_not_people(self, cell: Ints, secret: Floats) -> None:
+    def _rows_that_are_not_people(self, rows: Ints, whole_amounts: bool) -> list[Finding]:
         read = self._read
-        if read.person is not None or read.frequency is not None:
-            return
-        columns = {
-            position: self._raw[position]
-            for position in read.glanced
-            if position not in read.secrets
-        }
-        found = [people.several_rows_each(raw, self._rows, cell) for raw in columns.values()]
-        has_ids = any(map(people.names_people, columns.values()))
-        counts = (
-            raw.take(self._rows) for position, raw in columns.items() if position not in read.known
-        )
-        found += [people.a_row_for_many(raw, cell, secret, has_ids) for raw in counts]
-        self.notes += [note for note in found if note][:1]
+        if "--person" in self._used or self._options.out_of:
+            return []
+        columns = {position: raw.take(rows) for position, raw in (read.glanced | self._raw).items()}
+        secret, known = columns.pop(self._secret_at), [columns.pop(p) for p in read.known]
+        counts = columns.pop(read.frequency, None) if read.frequency is not None else None
+        others = list(columns.values())
+        found = may_be_numerator(known, others, secret, counts) if whole_amounts else []
+        if counts:
+            return found or may_be_weights(known, others, secret, counts)
+        return found or a_row_for_many(known, others, secret) or several_rows_each(known, others)
 
     def _note_idle_flags(self) -> None:
         for name in _MAY_BE_IDLE:

@@ -12,8 +12,14 @@ from bitleak.cli.guide.draft import LIMIT, Draft
 from bitleak.cli.guide.interface import ask_interface
 from bitleak.cli.guide.prompts import ask, confirm, pick, say
 from bitleak.errors import InputError
+from bitleak.findings import standing
 from bitleak.tables.rows import known_positions, secret_in
-from bitleak.tables.suggestion import can_be_secret, seems_coded
+from bitleak.tables.suggestion import (
+    can_be_secret,
+    doubts_of_codes,
+    rows_that_are_not_people,
+    seems_coded,
+)
 from bitleak.tables.survey import Profile
 
 #: For each flag that settles how a column is read: the question, and its answers.
@@ -21,6 +27,7 @@ _READINGS = {
     "--dates": ("What comes first in the dates of", {"the day": "dmy", "the month": "mdy"}),
     "--decimal": ("What is the decimal mark in", {"a point": ".", "a comma": ","}),
 }
+_ROWS = {"--person": "whose row it is", "--frequency": "how many people a row stands for"}
 
 
 def answers(draft: Draft, lacking: Sequence[str]) -> Iterator[tuple[str, ...]]:
@@ -33,6 +40,8 @@ def answers(draft: Draft, lacking: Sequence[str]) -> Iterator[tuple[str, ...]]:
             if (column := draft.in_doubt) and (draft.published or _are_codes(column)):
                 draft.given["categories"] = True
                 yield ("--categories",)
+            elif column and doubts_of_codes(column):
+                yield "--dismiss", "may-be-codes"
         elif flag == "--known":
             question = "Which columns could an outsider know of someone, and filter on?"
             yield flag, ask(question, draft.names(draft.roles.known), partial(_columns, draft))
@@ -42,6 +51,7 @@ def answers(draft: Draft, lacking: Sequence[str]) -> Iterator[tuple[str, ...]]:
             yield from ask_interface(draft.given, draft.adds_up).items()
         else:
             yield flag, ask("What share of the people may leak?", LIMIT, _limit)
+    yield from _rows(draft)
     for flag, name in draft.unsettled().items():
         question, options = _READINGS[flag]
         say()
@@ -55,6 +65,19 @@ def answers(draft: Draft, lacking: Sequence[str]) -> Iterator[tuple[str, ...]]:
         question = "Name an HTML file for a report to hand on, or press Enter for none"
         if "report" not in draft.given and (path := ask(question, "", str)):
             yield "--report", path
+
+
+def _rows(draft: Draft) -> Iterator[tuple[str, str]]:
+    """If the run would stop because a row may not be a person, the flag that settles it."""
+    if draft.survey.reserved or not draft.roles.secrets:
+        return
+    for doubt in standing(
+        rows_that_are_not_people(draft.survey, draft.roles), draft.given.get("dismiss", ())
+    ):
+        say()
+        column = doubt.facts["column"]
+        agreed = confirm(f"Does “{column}” say {_ROWS[doubt.flag]}?", True)
+        yield (doubt.flag, column) if agreed else ("--dismiss", doubt.code)
 
 
 def _by_name(draft: Draft, text: str) -> str:

@@ -61,7 +61,7 @@ def _may_mean_zero(column: str, values: Sequence[Any]) -> str:
 def _other_spelling(column: str, value: Any, wanted: str) -> str:
     return (
         f"In {column!r}, {shown(value)} counts as another value than {wanted!r}. If they are one, "
-        "spell them alike."
+        "name both in --secret, with a comma between them."
     )
 
 
@@ -69,26 +69,32 @@ def _one_category(column: str, values: Sequence[Any]) -> str:
     return f"In {column!r}, {some(values)} were read as one value."
 
 
-def _secret_differs(people: int, categories: bool) -> str:
-    top = "value that is sorted last" if categories else "highest"
-    return f"The secret differs between the rows of {people:,} people: the {top} counts."
+def _secret_differs(people: int, rule: str) -> str:
+    counted = "protected value, or else the rarest," if rule == "protected" else rule
+    return f"The secret differs between the rows of {people:,} people: the {counted} counts."
 
 
 def _several_rows_each(column: str) -> str:
     return (
-        f"Values of {column!r} repeat, so people may have several rows, and each row counts as a "
-        f"person. If it says whose row it is, add --person {shlex.quote(column)}."
+        f"Values of {column!r} repeat, so people may have several rows. Each row would count as a "
+        "person, and the figures would be far too low. If it says whose row it is, add --person "
+        f"{shlex.quote(column)}."
     )
 
 
 def _a_row_for_many(column: str) -> str:
     return (
-        f"Each row counts as one person. If {column!r} says how many people a row stands for, "
-        f"add --frequency {shlex.quote(column)}."
+        "This looks like a table of counts, but each row would count as one person. If "
+        f"{column!r} says how many people a row stands for, add --frequency {shlex.quote(column)}."
     )
 
 
-def _may_be_numerator(secret: str, column: str, is_frequency: bool) -> str:
+def _may_be_numerator(secret: str, column: str | None, is_frequency: bool) -> str:
+    if column is None:
+        return (
+            f"Each combination of the known columns has one row, so {secret!r} may count people. "
+            "If it does, name a column with all the people of each row in --out-of."
+        )
     instead = " in place of --frequency" if is_frequency else ""
     return (
         f"{secret!r} was read as a quantity that each person has. If it counts people out of "
@@ -105,8 +111,25 @@ def _total_is_a_value(column: str, value: Any) -> str:
 
 SENTENCES: dict[str, str | Callable[..., str]] = {
     "may-be-codes": (
-        "The secret's whole numbers were taken for amounts. If they are codes, these figures are "
-        "far too low: give --categories."
+        "The whole numbers of {column!r} may be codes or amounts, and codes leak far more. If they "
+        "are codes, give --categories. If they are amounts, give --bounds LOW,HIGH. If one stands "
+        "for no answer, name it with --missing."
+    ),
+    "may-be-weights": (
+        "The rows look like single people, and {column!r} like their weights in a survey. Counted "
+        "so many times, they hide each other: if it is a weight, leave out --frequency."
+    ),
+    "known-elsewhere": (
+        "Column {column!r} has values only in rows that have no secret. If people have several "
+        "rows, name the column that says whose each is with --person."
+    ),
+    "later-rows-single-out": (
+        "Only each person's first known values were attacked, and later rows single out {people:,} "
+        "more people. Leave what changes out of --known, or audit one period with --where."
+    ),
+    "values-displaced": (
+        "Each person counts under their rarest value, so {values:,} of the values lost most of "
+        "those who have them. Name those that matter with --protect."
     ),
     "bounds-from-data": (
         "The secret {column!r} is numeric, and its bounds were taken from the data, which a real "
@@ -127,7 +150,7 @@ SENTENCES: dict[str, str | Callable[..., str]] = {
     "empty-column": "Column {column!r} is empty in every row that has a secret.",
     "looks-merged": (
         "Column {column!r} is mostly empty, as if its cells had been merged. An empty cell counts "
-        "as no value: fill them in if they mean the value above."
+        "as no value: fill them in if they mean the value above, or leave it out of --known."
     ),
     "secret-differs": _secret_differs,
     "known-differs": "{column!r} differs between the rows of {people:,} people: the first counts.",

@@ -35,12 +35,12 @@ def open_frame(table: Any, kind: str = "a data frame") -> Source:
         raise InputError(f"The table cannot be used: {error}") from None
     names = frame.collect_schema().names()
 
-    def rows(positions: list[int]) -> Iterator[Row]:
-        chosen = frame.select(narwhals.nth(*positions))
+    def rows(positions: list[int], most: int | None = None) -> Iterator[Row]:
+        chosen = (frame if most is None else frame.head(most)).select(narwhals.nth(*positions))
         eager = chosen.collect() if isinstance(chosen, narwhals.LazyFrame) else chosen
         return zip(*(column.to_list() for column in eager.iter_columns()), strict=True)
 
-    return Source(kind, [str(name) for name in names], rows)
+    return Source(kind, [str(name) for name in names], rows, head=rows)
 
 
 def open_arrow(data: bytes, path: Path) -> Source:

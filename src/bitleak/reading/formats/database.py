@@ -47,7 +47,9 @@ def open_database(url: str, table: str | None, verbatim: bool = False) -> Source
     names, single = list(types), {"postgres": sa.REAL, "mysql": sa.FLOAT}.get(dialect, ())
     singles = frozenset(name for name in names if isinstance(types[name], single) and not verbatim)
 
-    def rows(positions: list[int], tests: Sequence[str] = (), over: str = "") -> Iterator[Row]:
+    def rows(
+        positions: list[int], tests: Sequence[str] = (), over: str = "", most: int | None = None
+    ) -> Iterator[Row]:
         wanted: list[Any] = [sa.column(names[place]) for place in positions]
         mending: dict[int, Any] = {}
         for place, column in enumerate(names[i] for i in positions):
@@ -63,7 +65,7 @@ def open_database(url: str, table: str | None, verbatim: bool = False) -> Source
             query = query.select_from(sa.text(over.replace(":", r"\:")))
         else:  # The primary key's order gives row numbers a meaning.
             query = query.select_from(sa.table(name, schema=schema)).order_by(*map(sa.column, key))
-            query = query.limit(PROBED_ROWS) if tests else query
+            query = query.limit(PROBED_ROWS if tests else most)
         with _connected(url) as connection, ExitStack() as stack:
             if over:
                 stack.enter_context(_restrained(connection, dialect))
@@ -74,9 +76,12 @@ def open_database(url: str, table: str | None, verbatim: bool = False) -> Source
                     ]
                 yield row
 
+    def head(positions: list[int], most: int) -> Iterator[Row]:
+        return rows(positions, most=most)
+
     whole = ".".join(quoted_name(part, dialect) for part in (schema, name) if part)
     database = Database(dialect, singles, whole, rows)
-    return Source("a database", names, rows, {"db_table"}, database=database)
+    return Source("a database", names, rows, {"db_table"}, database=database, head=head)
 
 
 @contextmanager

@@ -78,6 +78,16 @@ def open_grid(
         pick = itemgetter(*positions)
         return map(pick, records) if len(positions) > 1 else zip(map(pick, records))
 
+    def look_ahead(positions: list[int], most: int) -> Iterator[Row]:
+        nonlocal rows
+        try:
+            body.extend(islice(rows, max(0, most - len(body))))
+        except InputError as error:
+            rows = _failing(error)  # Or the file would seem to end here.
+            raise
+        whole = (row for _, row in body if filled(row) > 1)
+        return ([row[p] if p < len(row) else "" for p in positions] for row in whole)
+
     return Source(
         "a workbook",
         _names(header, others),
@@ -87,7 +97,13 @@ def open_grid(
         (shown or ".", bool(shown)),
         headless=not options.names and _looks_like_data(header, [row for _, row in body]),
         totals=totals,
+        head=look_ahead,
     )
+
+
+def _failing(error: InputError) -> Numbered:
+    yield from ()
+    raise error
 
 
 def _first_row(head: list[tuple[int, Row]], names: Row) -> int:

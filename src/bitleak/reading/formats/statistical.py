@@ -54,16 +54,18 @@ def open_statistical(data: bytes, path: Path, encoding: str | None) -> Source | 
         formats = read("read_sas7bcat", str(catalog))[1].value_labels
         labels = {n: formats[f] for n, f in about.variable_to_label.items() if f in formats}
 
-    def rows(positions: list[int]) -> Iterator[Row]:
+    def rows(positions: list[int], most: int = 0) -> Iterator[Row]:
         wanted = [names[position] for position in positions]
-        columns = read(reader, io.BytesIO(data), usecols=wanted)[0]
+        columns = read(reader, io.BytesIO(data), usecols=wanted, row_limit=most)[0]
         return zip(*(columns[name] for name in wanted), strict=True)
 
     displays = about.original_variable_types.items()
     calendars = {
         name: calendar for name, display in displays if (calendar := calendar_of(maker, display))
     }
-    return Source(f"a {maker} file", names, rows, set(given), labels=labels, calendars=calendars)
+    return Source(
+        f"a {maker} file", names, rows, set(given), labels=labels, calendars=calendars, head=rows
+    )
 
 
 def _for_iconv(encoding: str) -> str:

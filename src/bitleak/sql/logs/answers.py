@@ -9,7 +9,7 @@ from decimal import Decimal
 import numpy as np
 
 from bitleak.core.arrays import Floats
-from bitleak.findings import Finding
+from bitleak.findings import Doubt, Finding
 from bitleak.reading import missing
 from bitleak.reading.cleaning import Cleaner
 from bitleak.reading.raw import RawColumn, ReadOptions, Source
@@ -54,7 +54,7 @@ def without_codes(shown: Floats, never_negative: bool, notes: list[Finding]) -> 
         # Noise gives the numbers between it and 0 more often, and other negative ones too.
         between = np.sum((shown > code) & (shown <= 0))
         if count > max(2, 2 * between, rows.sum() / 2):
-            notes.append(Finding("may-be-withheld", {"code": tidy(code)}))
+            notes.append(Doubt("may-be-withheld", {"code": tidy(code)}, "--missing"))
     return shown
 
 
@@ -64,5 +64,6 @@ def as_sums(averages: Floats, records: Floats, whole: bool, notes: list[Finding]
     places = max((-int(Decimal(str(tidy(x))).as_tuple().exponent) for x in shown), default=0)
     slack = records * max(0.5 * 10.0**-places, 1e-7)  # Some databases work in 32 bits.
     inexact = int(np.sum(slack >= 0.5)) if whole and places > 0 else 0
-    notes.append(Finding("averages", {"rows": len(sums), "inexact": inexact}))
+    facts = {"rows": len(sums), "inexact": inexact}
+    notes.append(Doubt("averages", facts, "--interface") if inexact else Finding("averages", facts))
     return np.where(whole & (np.abs(sums - sums.round()) <= slack), sums.round(), sums)

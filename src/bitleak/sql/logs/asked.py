@@ -113,7 +113,7 @@ class LogReader:
         if _same(column, self._options.person):
             return True
         if (raw := self._lookup(column)) is None:
-            return not distinct or people.names_people(RawColumn(column, [], np.zeros(0, int)))
+            return not distinct or people.names_people(column)
         raw = raw.take(self._table.rows - 1)
         return not people.blank(raw).any() and not (distinct and len(raw.values) < len(raw.codes))
 

@@ -12,7 +12,7 @@ from bitleak import limits
 from bitleak.core.arrays import Bools, Ints
 from bitleak.errors import InputError
 from bitleak.files import PathLike
-from bitleak.findings import Finding
+from bitleak.findings import Doubt, Finding
 from bitleak.reading.column import Cells
 from bitleak.reading.formats.packed import read_file
 from bitleak.reading.formats.text import encoding_of, lines_of
@@ -94,12 +94,15 @@ def _grouped(
         raise InputError("None of the predicates selects any record of the table.")
     if len(empty := np.flatnonzero(~packed.any(axis=1))):
         first = predicates[empty[0]].place
-        notes.append(Finding("select-nobody", {"count": len(empty), "place": first}))
+        found = Finding("select-nobody", {"count": len(empty), "place": first})
+        # Then the table is likely to spell its values otherwise than the predicates do.
+        mostly = 2 * len(empty) > len(packed)
+        notes.append(Doubt(found.code, found.facts, "--table") if mostly else found)
     ranked = np.where(touched, group, len(group))
     _, examples, group = np.unique(ranked, return_index=True, return_inverse=True)
     examples = examples[touched[examples]]
     if len(examples) > limits.UNSPLIT_CELLS:
-        notes.append(Finding("many-groups", {"groups": len(examples)}))
+        notes.append(Doubt("many-groups", {"groups": len(examples)}, "--where"))
     packed = np.concatenate([np.packbits(masks, axis=1) for masks in _bits(packed, examples)])
     texts = [predicate.text for predicate in predicates]
     return Listing(texts, packed, group, len(examples), _dimension(packed, len(examples)), notes)

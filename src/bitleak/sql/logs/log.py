@@ -11,7 +11,7 @@ import numpy as np
 
 from bitleak.core.arrays import Bools, Floats, Ints
 from bitleak.errors import InputError
-from bitleak.findings import Finding
+from bitleak.findings import Doubt, Finding
 from bitleak.reading.formats.sources import open_source
 from bitleak.reading.raw import RawColumn, ReadOptions, Source, folded, listed, quoted
 from bitleak.reading.values import tidy
@@ -111,7 +111,7 @@ def read_log(
         for row, text in zip(first_rows, where.values, strict=True)
     ]
     if len(tables := {folded(query.table) for query in asked} - {""}) > 1:
-        notes.append(Finding("several-tables", {"tables": sorted(tables)}))
+        notes.append(Doubt("several-tables", {"tables": sorted(tables)}, "--dismiss"))
     predicates = [query.predicate for query in asked]
     packed, side, records = _selected(asked, table, notes)
     side, records = side[where.codes], records[where.codes]
@@ -268,5 +268,5 @@ def _about_the_secret(
     if heads.any():
         notes.append(Finding("not-about-secret", {"column": name, "rows": int(heads.sum())}))
     if (side >= 0).any() and (bare := int((silent & ~counts_rows).sum())):
-        notes.append(Finding("secret-not-always-named", {"column": name, "rows": bare}))
+        notes.append(Doubt("secret-not-always-named", {"column": name, "rows": bare}, "--dismiss"))
     return ~heads

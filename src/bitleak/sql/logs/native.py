@@ -19,7 +19,7 @@ import numpy as np
 from bitleak import limits
 from bitleak.core.arrays import Bools, Ints
 from bitleak.errors import InputError
-from bitleak.findings import Finding
+from bitleak.findings import Doubt, Finding
 from bitleak.reading.cleaning import Cleaner
 from bitleak.reading.column import Cells, Column
 from bitleak.reading.formats.dialects import quoted_name
@@ -43,7 +43,7 @@ class Unanswered(Exception):
     """The database cannot be asked. `finding` says why."""
 
     def __init__(self, obstacle: str, place: str = "") -> None:
-        self.finding = Finding("not-in-database", {"obstacle": obstacle, "place": place})
+        self.finding = Doubt("not-in-database", {"obstacle": obstacle, "place": place}, "--dialect")
 
 
 def has_database(table: Table) -> bool:
@@ -166,7 +166,7 @@ class Native(Selector):
             self._answers[question.text] = tried.of_record, np.packbits(2 * met > everyone)
             if ((met > 0) & (met < everyone)).any() and not self._warned:
                 self._warned = True
-                self._notes.append(Finding("splits-a-value", {"place": question.place}))
+                self._notes.append(Doubt("splits-a-value", {"place": question.place}, "--table"))
 
     def _rows(self, stored: list[_Stored], questions: list[_Question]) -> list[Sequence[Any]]:
         """The columns' values, how many rows have them, and the predicates' bits."""

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 
-from bitleak.findings import Finding
+from bitleak.findings import Doubt, Finding
 from bitleak.sql.predicates.checking import Predicate, unquoted
 
 _WHOLE = r"(?:(?:tiny|small|big)?int\w*|(?:un)?signed|decimal|numeric)\b"
@@ -25,11 +25,11 @@ _UNSURE = {
 
 
 def dialect_doubts(predicates: Sequence[Predicate], dialect: str) -> list[Finding]:
-    """A warning, if DuckDB may have evaluated these otherwise than the system that answered."""
+    """A doubt, if DuckDB may have evaluated these otherwise than the system that answered."""
     rows: dict[str, int] = {}
     for _, text, terms, row in predicates if dialect != "duckdb" else ():
         bare = "" if terms else unquoted(text)
         for construct, (pattern, right) in _UNSURE.items():
             if dialect not in right.split() and re.search(pattern, bare, re.IGNORECASE):
                 rows.setdefault(construct, row)
-    return [Finding("depends-on-dialect", {"rows": rows})] if rows else []
+    return [Doubt("depends-on-dialect", {"rows": rows}, "--table")] if rows else []

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
+import re
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from datetime import UTC, time
@@ -19,13 +20,18 @@ from bitleak.reading.dates import as_moment
 from bitleak.reading.formats.sources import open_source
 from bitleak.reading.raw import RawColumn, folded, listed
 from bitleak.reading.values import as_number, tidy
+from bitleak.reading.words import may_mean_all
 from bitleak.sql.predicates.engine import select_subgroup
+from bitleak.tables import people
+from bitleak.tables.counts import build_counted
 from bitleak.tables.reader import TableReader
 from bitleak.tables.rows import Rows, read_rows
 from bitleak.tables.secret import numbers_of, scale_of
 from bitleak.tables.table import Table, build_table
 
 _MARKS = {"na", "n/a", "#n/a", "<na>", "nan", "nat", "null", "none", "\\n", ".", "-", "?"}
+#: The labels that formats 2 and 3 could take for a margin, in a table of counts.
+_MARGIN = re.compile(r"\(?(?:(?:grand )?total|all(?: \w+)?|overall|sum|both(?: sexes)?|persons)\)?")
 
 
 def candidates(reader: TableReader, began: int) -> Iterator[Table]:
@@ -37,8 +43,54 @@ def candidates(reader: TableReader, began: int) -> Iterator[Table]:
         with suppress(InputError):
             yield reader.table()
         with suppress(InputError):
+            yield _as_format3(reader)
+        with suppress(InputError):
             yield _as_format2(reader)
     yield reader.table()
+
+
+def _as_format3(reader: TableReader) -> Table:
+    """It knew fewer words for a margin, and gave each person their category that is sorted last."""
+    given, rows = reader.settings, reader.rows
+    if given.population is not None:
+        return reader.table()
+    if rows.options.out_of or rows.frequency is not None:
+        rows = replace(rows, columns=_with_fewer_margins(rows.columns))
+        others = _with_fewer_margins(reader.other_columns)
+        scale = {"bounds": given.bounds, "tolerance": given.tolerance}
+        return build_counted(rows, reader.secrets[0], others, **scale)
+    table = reader.table(replace(rows, protect="both"))
+    if rows.person is None or not table.values:
+        return table
+    owner = people.owners(rows.columns[rows.person])
+    filled = {
+        position: raw if position in rows.secrets else people.filled_in(raw, owner)
+        for position, raw in rows.columns.items()
+    }
+    by_row = build_table(replace(rows, columns=filled, person=None), reader.secrets[0])
+    last = np.zeros(owner.max() + 1)
+    np.maximum.at(last, owner[by_row.rows - 1], by_row.secret)
+    return replace(table, secret=last[owner[table.rows - 1]])
+
+
+class _NoMargin(str):
+    """A label that is itself as a value, but that the search for margins does not recognise.
+
+    That search reads `str(label)`, while cells are made of the label's own characters.
+    """
+
+    __slots__ = ()
+
+    def __str__(self) -> str:
+        return f"{self[:]} (no margin)"
+
+
+def _with_fewer_margins(columns: Mapping[int, RawColumn]) -> dict[int, RawColumn]:
+    def as_then(value: Any) -> Any:
+        label = folded(value) if isinstance(value, str) else ""
+        return _NoMargin(value) if may_mean_all(label) and not _MARGIN.fullmatch(label) else value
+
+    return {p: raw._replace(values=list(map(as_then, raw.values))) for p, raw in columns.items()}
 
 
 def _as_format2(reader: TableReader) -> Table:
@@ -51,6 +103,8 @@ def _as_format2(reader: TableReader) -> Table:
     if given.population is not None:
         return earlier.table()
     rows, secret = earlier.rows, earlier.secrets[0]
+    if rows.frequency is not None:
+        rows = replace(rows, columns=_with_fewer_margins(rows.columns))
     table = build_table(rows, secret, bounds=given.bounds, tolerance=given.tolerance)
     numbers = [value.name for value in table.values if not isinstance(value.name, str)]
     return build_table(rows, secret, bounds=(min(numbers), max(numbers))) if numbers else table
