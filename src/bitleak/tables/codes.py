@@ -11,7 +11,7 @@ from bitleak.core.arrays import Floats, Ints
 from bitleak.findings import Doubt, Finding, Misreading
 from bitleak.reading import missing
 from bitleak.reading.values import tidy
-from bitleak.tables.names import names_an_amount, names_codes
+from bitleak.tables.names import names_an_amount, names_codes, topic_of
 
 #: Whole numbers may be codes if there are no more distinct ones than this share of the records.
 _REPEATING = 0.75
@@ -41,6 +41,7 @@ def may_be_codes(name: str, secrets: Floats, labelled: bool) -> list[Finding]:
     if not amount and (labelled or names_codes(name)):
         return [stop]
     if len(values) <= _FEW:
+        amount = amount and topic_of(name) != "money"  # So few incomes are bands.
         # Codes start from 1 more often than counts do.
         signs = amount, _tails_off(values, rows) and (amount or values[0] != 1)
         if all(signs):

@@ -136,7 +136,7 @@ def _describe_one_person(known: Sequence[_Likeness]) -> bool:
 def _are_different_people(name: str, like: _Likeness) -> bool:
     """As the members of a household are."""
     topic = topic_of(name)
-    if like.pairs < 10 or like.near >= _SLOW:
+    if like.pairs < 10 or like.near >= _SLOW / 2:
         return False
     # Children who are followed for years vary in age, but seldom have one age twice.
     return topic == "sex" or (topic == "age" and like.same > 0 and like.chance < 0.1)

@@ -52,7 +52,7 @@ def _counts_people(
 
 def _needed(rows: float) -> float:
     """The surprise that is enough. A small table cannot give much, but then all its rows must."""
-    return min(math.log(_ODDS), rows / 3)
+    return min(math.log(_ODDS), rows / 4)
 
 
 def may_be_weights(
