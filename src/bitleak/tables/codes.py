@@ -41,7 +41,8 @@ def may_be_codes(name: str, secrets: Floats, labelled: bool) -> list[Finding]:
     if not amount and (labelled or names_codes(name)):
         return [stop]
     if len(values) <= _FEW:
-        amount = amount and topic_of(name) != "money"  # So few incomes are bands.
+        if amount and topic_of(name) == "money":
+            return [doubt] if values[-1] < limits.SECRET_VALUES else []  # They may number bands.
         # Codes start from 1 more often than counts do.
         signs = amount, _tails_off(values, rows) and (amount or values[0] != 1)
         if all(signs):

@@ -37,7 +37,9 @@ def a_row_for_many(
 def _counts_people(
     column: Seen, known: Sequence[RawColumn], rest: Sequence[Seen], secret: RawColumn | None
 ) -> bool:
-    named, rows = people.may_name_a_count(column.name), len(column.codes)
+    # A "weight" is more often someone's own.
+    named = people.may_name_a_count(column.name) and not people.names_a_group(column.name)
+    rows = len(column.codes)
     # Beside a column of ids, a count is more often of something that each person has.
     has_ids = any(people.names_people(other.name) for other in rest)
     by_one_column = secret is None and len(known) == 1 and not rest
