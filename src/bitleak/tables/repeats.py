@@ -87,8 +87,9 @@ def _says_whose(raw: RawColumn, known: Sequence[RawColumn], others: Sequence[Raw
     of_others = compared(others)
     if any(_are_different_people(column.name, like) for column, like in (*of_known, *of_others)):
         return False
-    if named:
-        return True
+    if named:  # But a few numbers in many rows may only count through each family.
+        steady = any(like.same >= _FIXED for _, like in (*of_known, *of_others))
+        return steady or owner.distinct**2 >= len(rows)
     in_waves = any(like.ticks for _, like in (*of_known, *of_others))
     fixed = [column for column, like in of_known if like.same >= _FIXED]
     if any(raw is column for column in known):  # A postcode fixes its town, but little else.
