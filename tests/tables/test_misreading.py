@@ -197,3 +197,19 @@ def test_a_value_that_rarer_ones_displace_is_a_doubt():
     frame = pd.DataFrame(rows + [(who, "flu") for who in range(60)], columns=["q", "s"])
     found = doubts(frame.assign(a=frame.q % 7), known="a", person="q")
     assert found == {"values-displaced": (False, None)}
+
+
+@pytest.mark.parametrize(
+    ("code", "wheres", "answer"),
+    [
+        ("several-tables", [f"SELECT SUM(s) FROM {name} WHERE a > 30" for name in "tu"], 90),
+        ("depends-on-dialect", ["b LIKE 'A%'"], 20),
+        ("select-nobody", ["b = 'A'", "b = 'b'", "b = 'c'"], 20),
+        ("may-be-withheld", [f"a = {age}" for age in range(30, 36)], -5),
+        ("secret-not-always-named", ["a > 30 AND s = 1", "a > 31"], 90),
+    ],
+)
+def test_a_log_that_may_be_misread_is_in_doubt(people, code, wheres, answer):
+    log = pd.DataFrame({"where": wheres, "answer": answer})
+    result = bl.replay(log, people, "s", "a,b", "gaussian:5")
+    assert code in [doubt.code for doubt in result.doubts]
