@@ -70,6 +70,7 @@ def _release(settings: ReleaseSettings) -> ReleaseResult:
     limit = Limit.of(settings)
     seed = None if settings.seed is None else whole_number("--seed", settings.seed, least=0)
     loaded, ids, requests = _read(settings, texts)
+    stop_at_misreadings(loaded.notes, settings.dismissed)
     rules = describe_published(settings.interface, loaded.scale)
     wanted = [request.wanted(loaded) for request in requests]
     layout = laid_out(wanted, loaded.cells, rules, written=tables_out is not None)
@@ -144,7 +145,6 @@ def _read(
     ids = reader.ids
     # Only a file with a line for each person needs a record for each.
     loaded = reader.table(replace(reader.rows, tallied=settings.records_out is None))
-    stop_at_misreadings(loaded.notes, settings.dismissed)
     if loaded.scale.tolerance:
         raise InputError(
             f"A release counts those with the secret and without, but {secret!r} is numeric. "

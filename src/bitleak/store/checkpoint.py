@@ -6,6 +6,7 @@ import os
 import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from typing import Any, Protocol
 
 from filelock import FileLock, Timeout
@@ -15,7 +16,7 @@ from bitleak.core.arrays import Arrays, Ints
 from bitleak.core.scale import Scale
 from bitleak.errors import InputError
 from bitleak.files import PathLike
-from bitleak.findings import Doubt, Finding
+from bitleak.findings import Doubt, Finding, standing
 from bitleak.interfaces.description import UNKNOWN, Interface
 from bitleak.interfaces.transcript import Transcript
 from bitleak.settings.commands import AuditSettings
@@ -122,7 +123,7 @@ class Checkpoint:
         with suppress(*[InputError] if stored else []):
             table = self._reader.table()
         if stored and not (table and table_identity(table) == table_identity(stored)):
-            table = stored
+            table = replace(stored, notes=tuple(standing(table.notes if table else (), ())))
             self._differs("kept-reading")
         assert table
         for name, part in table_identity(table).items():
