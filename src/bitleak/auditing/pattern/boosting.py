@@ -1,198 +1,198 @@
-"""Boosted trees on cells, with all the folds of a cross-validation grown side by side.
-
-scikit-learn's take a second to import, and longer to fit than a small audit takes in all.
-"""
+"""Each fold's records, as scikit-learn's boosted trees predict them from the other folds."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Callable
+from functools import cache
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.special import expit, logit, xlogy
+from sklearn.ensemble import HistGradientBoostingClassifier, HistGradientBoostingRegressor
+from threadpoolctl import ThreadpoolController
 
+from bitleak.auditing.pattern.features import Features
+from bitleak.auditing.pattern.groups import FEWEST, Groups, Kinds
+from bitleak.auditing.pattern.others import Calibration
 from bitleak.core.arrays import Bools, Floats, Ints
+from bitleak.reading.column import Cells
 
 #: Enough for three columns to act together.
 _DEPTH = 3
-#: The least and most of each Newton step that is taken. Twice the least fitted surveys worse.
-_RATES = 0.2, 0.6
-#: The most trees, times that share. Large tables get fewer trees, and longer steps.
-_WAY = 30
-#: The cells, times features, times trees that take about two seconds.
-_WORK = 10**7
-#: The most that one tree moves the log odds. Newton steps overshoot for a rare secret.
-_LONGEST_STEP = 1.5
-#: Growing ends once this many trees in a row have gained next to nothing out of fold.
-_PATIENCE = 8
-#: No rule is learned from fewer people: it would be their own secrets, and no pattern.
-_FEWEST = 4
+#: The most trees in one model, and the least however many models there are.
+_MOST_TREES, _LEAST_TREES = 60, 10
+#: The most trees in all the models of one fold, which bounds the time for many categories.
+_ALL_TREES = 400
+#: The share of each Newton step that is taken: the first with the most trees, the second with the
+#: least.
+_RATES = 0.3, 0.5
+#: Growing ends once this many trees in a row have gained under this much for a held-out person.
+_PATIENCE, _SLIGHT = 5, 1e-5
+#: A leaf's step is damped as if by this much more curvature, for each person that a row stands for.
+_DAMPING = 1.0
 #: The log likelihood that must be gained out of fold. Luck gains that less than once in e³ = 20.
 _EVIDENCE = 3.0
-#: Of more cells, this many are learned from, which bounds the time.
-_MOST_CELLS = 20_000
-
-
-class Feature(NamedTuple):
-    #: For each cell.
-    bins: Ints
-    #: Whether a split may take the bins up to some bin, and whether it may take any set of bins.
-    ordered: bool
-    grouped: bool
+#: About the most rows that are learned from, which bounds the time.
+_MOST_ROWS = 30_000
+#: The commoner answer is weighed down to these odds. Newton steps overshoot for a rare secret.
+_LONGEST_ODDS = 9
+#: The held-out rows on which each column is shuffled, to see which carry the pattern.
+_SHUFFLED = 300
 
 
 class Fit(NamedTuple):
-    #: What the people of the other folds predict. From `cross_fit`, for each fold and cell.
+    #: For each kind, what the people of the other folds predict.
     means: Floats
-    #: For each feature, how much its splits explained.
+    #: For each known column, how much the predictions depend on it.
     gains: Floats
 
 
-class _Split(NamedTuple):
-    """One level of a tree in each fold. For each node: its feature, and the bins that go right."""
+class _Predictions(NamedTuple):
+    """For each kind. Only what both of them say of a small group is believed.
 
-    feature: Ints
-    right: Bools
-    gain: Floats
-
-    def descend(self, node: Ints, bins: Ints) -> Ints:
-        cells = bins.shape[1]
-        own = bins.ravel()[(self.feature * cells)[node] + np.arange(cells)]
-        return np.asarray(2 * node + self.right.ravel()[node * self.right.shape[1] + own])
-
-
-class _Tree(NamedTuple):
-    splits: list[_Split]
-    steps: Floats
-
-
-def cross_fit(
-    features: Sequence[Feature], people: Floats, sums: Floats, squares: Floats | None, effort: float
-) -> Fit | None:
-    """None where the trees do not beat the overall mean out of fold.
-
-    `people` and the `sums` of their values have a row for each fold and a column for each cell.
-    Values are 0 or 1, unless the sums of their `squares` are given. `effort` is the share of the
-    usual time that it may take.
+    The trees can tell small groups from large ones. So without `borrowed`, three small wards in
+    which everyone is ill would explain each other.
     """
-    folds, cells = people.shape
-    bins = np.array([feature.bins for feature in features])
-    # Large cells are the likeliest to be taken. The choice does not look at the values.
-    priority = np.random.default_rng(0).random(cells) / people.sum(axis=0)
-    taken = np.ones(cells, bool)
-    if cells > _MOST_CELLS:
-        taken = priority < np.partition(priority, _MOST_CELLS)[_MOST_CELLS]
-    held = people[:, taken], sums[:, taken], (sums if squares is None else squares)[:, taken]
-    booster = _Booster(features, np.ascontiguousarray(bins[:, taken]), *held, squares is None)
-    trees, fitted = booster.grow(max(int(effort * _WORK / taken.sum() / len(features)), _PATIENCE))
-    if not trees:
-        return None
 
-    scores, gains = np.empty((folds, cells)), np.zeros(len(features))
-    # No fold has learned from the other cells, so the first fold's trees serve for all of them.
-    rest = np.ascontiguousarray(bins[:, ~taken])
-    predicted = np.full(rest.shape[1], booster.start)
-    for splits, steps in trees:
-        node = np.zeros(len(predicted), np.int64)
-        for split in splits:
-            node = split.descend(node, rest)
-            gains += np.bincount(split.feature, split.gain, len(features))
-        predicted += steps[node]
-    scores[:, taken], scores[:, ~taken] = fitted, predicted
-    return Fit(_chance(scores) if squares is None else scores, gains)
+    plain: Floats
+    #: With each small group passed off as a large one.
+    borrowed: Floats
+    gains: Floats
 
 
-def _chance(log_odds: Floats) -> Floats:
-    return np.asarray(1 / (1 + np.exp(-log_odds)))
+class _Rows(NamedTuple):
+    """What the trees learn from. scikit-learn counts a leaf in rows, so lots are repeated."""
+
+    lot: Ints
+    weight: Floats
+    #: How many people a row stands for, or more in a lot that would fill a leaf alone.
+    people: float
 
 
-class _Booster:
-    def __init__(
-        self,
-        features: Sequence[Feature],
-        bins: Ints,
-        people: Floats,
-        sums: Floats,
-        squares: Floats,
-        yes_no: bool,
-    ) -> None:
-        self._bins, self._width, self._yes_no = bins, int(bins.max()) + 1, yes_no
-        ways = [(at, False) for at, feature in enumerate(features) if feature.ordered]
-        ways += [(at, True) for at, feature in enumerate(features) if feature.grouped]
-        self._feature, self._grouped = map(np.array, zip(*ways, strict=True))
-        self._held = people, sums, squares
-        self._people, self._sums, self._squares = (own.sum(axis=0) - own for own in self._held)
-        mean = (sums.sum() + 1e-9) / (people.sum() + 2e-9)
-        self.start = float(np.log(mean / (1 - mean)) if yes_no else mean)
+class Booster:
+    """Fits about `models` targets on one table. A fit is None unless it beats the overall mean."""
 
-    def grow(self, affordable: int) -> tuple[list[_Tree], Floats]:
-        """The trees up to the one that did best out of fold, and their scores."""
-        scores = best = np.full(self._people.shape, self.start)
-        trees, losses = list[_Tree](), [self._loss(scores)]
-        rate = float(np.clip(_WAY / affordable, *_RATES))
-        while len(trees) < min(_WAY / rate, affordable):
-            tree, leaf = self._tree(scores, rate)
-            scores = scores + tree.steps[leaf]
-            trees.append(tree)
-            losses.append(self._loss(scores))
-            if losses[-1] == min(losses):
-                best = scores
-            slight = max(0.1, 2e-4 * self._held[0].sum())
-            if len(trees) >= _PATIENCE and min(losses[:-_PATIENCE]) - min(losses) < slight:
-                break
-        return trees[: np.argmin(losses)] if losses[0] - min(losses) > _EVIDENCE else [], best
+    def __init__(self, cells: Cells, kinds: Kinds, groups: Groups, models: int) -> None:
+        self._cells, self._kinds, self._groups = cells, kinds, groups
+        self._folds = groups.folds()
+        self._cell = kinds.cell[self._folds.kind]
+        self._rows = _rows(self._folds.records)
+        self._trees = int(np.clip(_ALL_TREES // models, _LEAST_TREES, _MOST_TREES))
 
-    def _loss(self, scores: Floats) -> float:
-        """Less the log likelihood of those who were held out; for numbers, under a normal law."""
-        people, sums, squares = self._held
-        if self._yes_no:
-            return float(np.sum(people * np.log1p(np.exp(scores)) - sums * scores))
-        error = np.sum(squares - 2 * sums * scores + people * scores**2) / people.sum()
-        return float(people.sum() / 2 * np.log(max(error, 0) + 1e-10))
+    def chances(self, yes: Bools) -> Fit | None:
+        """For each kind, its chance of being one of these."""
+        records = self._kinds.records
+        share = records @ yes / records.sum()
+        if not 0 < share < 1 or not (found := self._predictions(1.0 * yes, yes_no=True)):
+            return None
+        plain, borrowed = (chance.clip(1e-9, 1 - 1e-9) for chance in found[:2])
+        gained = xlogy(yes, plain / share) + xlogy(~yes, (1 - plain) / (1 - share))
+        if records @ gained <= _EVIDENCE:
+            return None
+        corrected = Calibration(plain, yes, records, self._groups.circles)
+        kinds = np.arange(len(yes))
+        agreed = _agreed(corrected(kinds, plain), corrected(kinds, borrowed), share)
+        return Fit(agreed, found.gains)
 
-    def _tree(self, scores: Floats, rate: float) -> tuple[_Tree, Ints]:
-        """One more tree for each fold, and the leaf of each fold and cell."""
-        folds, people = len(scores), self._people
-        mean = _chance(scores) if self._yes_no else scores
-        expected = people * mean
-        slope, bend = self._sums - expected, expected * (1 - mean) if self._yes_no else people
-        # What a split gains by luck, for each bin that it is free to place.
-        luck = np.sum(self._squares - (self._sums + slope) * mean) / (bend.sum() + 1e-12)
-        weights = slope.ravel(), bend.ravel(), people.ravel()
-        node, splits = np.broadcast_to(np.arange(folds)[:, None], scores.shape), []
-        for depth in range(_DEPTH):
-            splits.append(self._split(node, folds << depth, weights, luck))
-            node = splits[-1].descend(node, self._bins)
-        pull, weight = (np.bincount(node.ravel(), w, folds << _DEPTH) for w in weights[:2])
-        steps = rate * pull / (weight + min(luck, 1) + 1e-12)
-        if self._yes_no:
-            steps = steps.clip(-_LONGEST_STEP, _LONGEST_STEP)
-        return _Tree(splits, steps), node
+    def means(self, values: Floats) -> Fit | None:
+        """For each kind, its expected value."""
+        records, scaled = self._kinds.records, (values - values.min()) / np.ptp(values)
+        if not (found := self._predictions(scaled, yes_no=False)):
+            return None
+        mean = records @ scaled / records.sum()
+        before, after = (records @ (scaled - guess) ** 2 for guess in (mean, found.plain))
+        if records.sum() / 2 * np.log(before / (after + 1e-12)) <= _EVIDENCE:  # A normal law.
+            return None
+        agreed = _agreed(found.plain, found.borrowed, mean)
+        return Fit(values.min() + np.ptp(values) * agreed, found.gains)
 
-    def _split(self, node: Ints, nodes: int, weights: Sequence[Floats], luck: float) -> _Split:
-        width, first = self._width, node * self._width
-        places = ((first + bins).ravel() for bins in self._bins)
-        counted = np.array([[np.bincount(at, w, nodes * width) for w in weights] for at in places])
-        # Its axes: slope, bend or people; way of splitting; node; bin.
-        totals = counted.reshape(-1, 3, nodes, width).swapaxes(0, 1)[:, self._feature]
-        damping, grouped = min(luck, 1) + 1e-12, self._grouped
-        pull, weight, people = totals[:, grouped]
-        order = np.broadcast_to(np.arange(width), totals.shape[1:]).copy()
-        own = np.where(people >= _FEWEST, pull / (weight + damping), 0)
-        order[grouped] = np.argsort(own, kind="stable")
-        totals[:, grouped] = np.take_along_axis(totals[:, grouped], order[None, grouped], -1)
+    def _predictions(self, values: Floats, yes_no: bool) -> _Predictions | None:
+        folds, target = self._folds, values[self._folds.kind]
+        features = Features(self._cells, self._groups.telling, folds, self._cell, target)
+        if not features.columns:
+            return None
+        plain, borrowed = np.zeros((2, len(target)))
+        gains = np.zeros(len(self._cells.columns))
+        # Threads would fight a plan's workers, and add sums up in another order.
+        with _thread_pools().limit(limits=1):
+            for fold in np.unique(folds.fold):
+                predict, held = self._fitted(features, target, fold, yes_no), folds.fold == fold
+                cell, of_lot = np.unique(self._cell[held], return_inverse=True)
+                rows = features.of(cell, np.full(len(cell), fold), fold)
+                predicted, small = predict(rows), np.isnan(rows).any(axis=1)
+                plain[held] = predicted[of_lot]
+                if small.any():
+                    predicted[small] = predict(features.borrowed(cell[small], fold))
+                borrowed[held] = predicted[of_lot]
+                gains += self._dependence(predict, features, rows, self._cells.sizes[cell])
+        # The records of a kind could stand in for each other, so they get their mean.
+        totals = (np.bincount(folds.kind, folds.records * lots) for lots in (plain, borrowed))
+        plain, borrowed = (total / self._kinds.records for total in totals)
+        return _Predictions(plain, borrowed, gains)
 
-        left = totals.cumsum(axis=-1)
-        whole = left[..., -1:]
-        right = whole - left
-        gain = sum(side[0] ** 2 / (np.abs(side[1]) + damping) for side in (left, right))
-        gain -= whole[0] ** 2 / (whole[1] + damping)
-        gain[grouped] -= luck * np.maximum((people >= _FEWEST).sum(-1, keepdims=True) - 2, 0)
-        allowed = np.minimum(left[2], right[2]) >= _FEWEST
-        allowed[grouped, :, :-1] &= np.diff(np.sort(own)) > 0  # Thin bins are not told apart.
-        gain = np.where(allowed, gain, -np.inf).swapaxes(0, 1).reshape(nodes, -1)
+    def _fitted(
+        self, features: Features, target: Floats, fold: int, yes_no: bool
+    ) -> Callable[[Floats], Floats]:
+        """A function from rows of features to means, learned from the folds other than this."""
+        lot, weight, people = self._rows
+        known, wanted = features.of(self._cell[lot], self._folds.fold[lot], fold), target[lot]
+        held = self._folds.fold[lot] == fold
+        if held.all() or not held.any() or np.ptp(wanted[~held]) == 0:
+            mean = np.average(target, weights=self._folds.records)
+            return lambda rows: np.full(len(rows), mean)
+        mean, shift = np.average(wanted[~held], weights=weight[~held]), 0.0
+        if yes_no:
+            odds = logit(mean)
+            shift = odds - np.clip(odds, -np.log(_LONGEST_ODDS), np.log(_LONGEST_ODDS))
+            weight = weight * np.where(wanted == (mean > 0.5), np.exp(-abs(shift)), 1)
+        trees = HistGradientBoostingClassifier if yes_no else HistGradientBoostingRegressor
+        model = trees(
+            learning_rate=float(np.interp(self._trees, (_LEAST_TREES, _MOST_TREES), _RATES[::-1])),
+            max_iter=self._trees,
+            max_depth=_DEPTH,
+            min_samples_leaf=int(np.ceil(FEWEST / people)),
+            l2_regularization=_DAMPING * people,
+            early_stopping=True,
+            n_iter_no_change=_PATIENCE,
+            tol=_SLIGHT * (1 if yes_no else np.var(wanted)),
+            random_state=0,
+        )
+        validation = dict(X_val=known[held], y_val=wanted[held], sample_weight_val=weight[held])
+        model.fit(known[~held], wanted[~held], weight[~held], **validation)
+        if yes_no:
+            return lambda rows: expit(model.decision_function(rows) + shift)
+        return lambda rows: model.predict(rows)
 
-        each, best = np.arange(nodes), gain.argmax(axis=1)
-        way, cut = np.divmod(best, width)
-        goes_right = np.argsort(order[way, each]) > cut[:, None]
-        goes_right[np.isinf(gain[each, best])] = False
-        return _Split(self._feature[way], goes_right, np.maximum(gain[each, best], 0))
+    def _dependence(
+        self, predict: Callable[[Floats], Floats], features: Features, rows: Floats, sizes: Ints
+    ) -> Floats:
+        """For each known column, the mean square by which shuffling it moves the predictions."""
+        rng, columns = np.random.default_rng(0), range(len(self._cells.columns))
+        first, second = rows[rng.choice(len(rows), (2, _SHUFFLED), p=sizes / sizes.sum())]
+        shuffled = [
+            np.where([column in sources for sources in features.columns], second, first)
+            for column in columns
+        ]
+        predicted = predict(np.concatenate([first, *shuffled])).reshape(-1, _SHUFFLED)
+        return np.asarray(np.mean((predicted[1:] - predicted[0]) ** 2, axis=1))
+
+
+def _rows(records: Ints) -> _Rows:
+    """A row for each person, or for each few of a large table. Small lots are then sampled."""
+    people = 1.0
+    while (expected := np.minimum(records / people, np.ceil(FEWEST / people))).sum() > _MOST_ROWS:
+        people *= 1.25
+    copies = (expected + np.random.default_rng(0).random(len(records))).astype(np.int64)
+    lot = np.repeat(np.arange(len(records)), copies)
+    return _Rows(lot, records[lot] / np.where(expected < 1, expected, copies)[lot], people)
+
+
+def _agreed(first: Floats, second: Floats, overall: float) -> Floats:
+    """The one that is nearer to the overall mean, or that mean if they lie on either side of it."""
+    return np.clip(overall, np.minimum(first, second), np.maximum(first, second))
+
+
+@cache
+def _thread_pools() -> Any:
+    """Finding them takes longer than a small fit does."""
+    return ThreadpoolController()

@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
+from bitleak.auditing.pattern.groups import FEWEST, Circles, Kinds
+from bitleak.auditing.pattern.others import Others
 from bitleak.core.arrays import Floats, Ints
 
 #: Peers have much the same expected value: one of at most this many bands, of this many people.
-_BANDS, _PEOPLE = 20, 50
+_BANDS, _PEOPLE = 20, 100
 #: They also have much the same chance of lying near it.
 _TIGHTNESS = 0.5, 0.8, 0.95
 
@@ -17,8 +19,8 @@ class Peers:
 
     def __init__(
         self,
-        value: Floats,
-        count: Ints,
+        kinds: Kinds,
+        circles: Circles,
         centre: Floats,
         tightness: Floats,
         reach: float,
@@ -26,35 +28,25 @@ class Peers:
         on_pile: Floats,
     ) -> None:
         self._reach, self._pile, self._on_pile = reach, pile, on_pile
-        bands = int(np.clip(count.sum() // _PEOPLE, 1, _BANDS))
-        edges = np.quantile(np.repeat(centre, count), np.arange(1, bands) / bands)
+        _, value, records = kinds
+        bands = int(np.clip(records.sum() // _PEOPLE, 1, _BANDS))
+        shares = np.arange(1, bands + 1) / bands
+        edges = np.quantile(centre, shares, weights=records, method="inverted_cdf")
         band = np.searchsorted(edges, centre) + bands * np.searchsorted(_TIGHTNESS, tightness)
         # Some values, such as a fixed fee, stay put. Others move with the centre.
         self._views = [
-            _Tally(value, origin, count, band, reach) for origin in (np.zeros_like(centre), centre)
+            (origin, Others(value - origin, band, records, circles))
+            for origin in (np.zeros_like(centre), centre)
         ]
+        self._ones = np.ones(len(value))
+        peers = self._views[0][1].totals(np.arange(len(value)), value, np.inf, self._ones)[0]
+        #: Too few peers show nothing, so their hits count for nothing.
+        self._peers = np.where(peers >= FEWEST, peers, np.inf)
 
     def __call__(self, kinds: Ints, guess: Floats) -> Floats:
+        hits = [
+            others.totals(kinds, guess - origin[kinds], self._reach, self._ones)[0]
+            for origin, others in self._views
+        ]
         piled = self._on_pile[kinds] * (np.abs(guess - self._pile) <= self._reach)
-        return np.asarray(np.max([piled, *(view.share(kinds, guess) for view in self._views)], 0))
-
-
-class _Tally:
-    """Values less their origins, with the bands laid end to end so that one search serves all."""
-
-    def __init__(
-        self, value: Floats, origin: Floats, count: Ints, band: Ints, reach: float
-    ) -> None:
-        self._value, self._reach = value, reach
-        self._shift = band * 4 * (np.ptp(value) + np.ptp(origin) + reach) - origin
-        order = np.argsort(value + self._shift)
-        self._sorted, self._below = (value + self._shift)[order], np.r_[0, np.cumsum(count[order])]
-        self._others = np.bincount(band, count)[band] - 1
-
-    def share(self, kinds: Ints, guess: Floats) -> Floats:
-        """The share of each kind's peers for whom its guess is right, leaving the person out."""
-        centre, reach = guess + self._shift[kinds], self._reach
-        upto = self._below[np.searchsorted(self._sorted, centre + reach, side="right")]
-        hits = upto - self._below[np.searchsorted(self._sorted, centre - reach)]
-        hits -= np.abs(guess - self._value[kinds]) <= reach
-        return np.asarray(np.maximum(hits, 0) / np.maximum(self._others[kinds], 1))
+        return np.asarray(np.maximum(piled, np.max(hits, axis=0) / self._peers[kinds]))

@@ -1,0 +1,78 @@
+"""What the trees are told of a cell: where its numbers lie, and how its large groups fared."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from bitleak.auditing.pattern.groups import FOLDS, Folds, Grouping
+from bitleak.core.arrays import Floats, Ints
+from bitleak.reading.column import Cells, Column
+
+#: Features are whole numbers up to this, as scikit-learn would merge any more distinct values.
+_TOP = 254
+
+
+class Features:
+    """For one target, which has a value from 0 to 1 for each lot of the folds.
+
+    Any column may hold codes, so each also gives the mean of the target in the cell's group. That
+    is missing for a small group. scikit-learn's `TargetEncoder` would serve, if it took counts.
+    """
+
+    def __init__(
+        self, cells: Cells, groupings: list[Grouping], folds: Folds, cell: Ints, target: Floats
+    ) -> None:
+        ordered = [place for place, column in enumerate(cells.columns) if column.kind != "text"]
+        self._bins = [_bins(cells.columns[place], cells.sizes) for place in ordered]
+        self._means = [
+            _GroupMeans(grouping, folds, cell, target)
+            for grouping in groupings
+            if grouping.large.any()
+        ]
+        #: For each feature, the known columns that it is made from.
+        self.columns: list[tuple[int, ...]] = [(place,) for place in ordered]
+        self.columns += [means.grouping.columns for means in self._means]
+
+    def of(self, cell: Ints, fold: Ints, held_out: int) -> Floats:
+        """A row for each cell, made without the people of its fold or of the one held out."""
+        means = [means.of(means.grouping.of_cell[cell], fold, held_out) for means in self._means]
+        return np.array([bins[cell] for bins in self._bins] + means, float).T
+
+    def borrowed(self, cell: Ints, held_out: int) -> Floats:
+        """The same for held-out cells, with each small group passed off as the next large one."""
+        fold = np.full(len(cell), held_out)
+        means = [means.of(means.lender[cell], fold, held_out) for means in self._means]
+        return np.array([bins[cell] for bins in self._bins] + means, float).T
+
+
+class _GroupMeans:
+    def __init__(self, grouping: Grouping, folds: Folds, cell: Ints, target: Floats) -> None:
+        self.grouping, groups = grouping, len(grouping.large)
+        place = folds.fold * groups + grouping.of_cell[cell]
+        self._people, self._sums = (
+            np.bincount(place, weights, FOLDS * groups).reshape(FOLDS, groups)
+            for weights in (folds.records, folds.records * target)
+        )
+        self._overall = self._sums.sum() / self._people.sum()
+        large = np.flatnonzero(grouping.large)
+        nearest = large[np.searchsorted((large[1:] + large[:-1]) / 2, np.arange(groups))]
+        #: For each cell, the large group that is nearest to its own in the columns' order.
+        self.lender = nearest[grouping.of_cell]
+
+    def of(self, group: Ints, fold: Ints, held_out: int) -> Floats:
+        counted = 1 - np.eye(FOLDS)
+        counted[:, held_out] = 0
+        people, sums = counted @ self._people, counted @ self._sums
+        mean = ((sums + self._overall) / (people + 1))[fold, group]
+        # The steps of this scale are finest near 0 and 1, where a pattern becomes sure.
+        steps = np.round(_TOP * np.arcsin(np.sqrt(mean.clip(0, 1))) / (np.pi / 2))
+        return np.where(self.grouping.large[group], steps, np.nan)
+
+
+def _bins(column: Column, sizes: Ints) -> Ints:
+    people = np.bincount(column.codes, sizes)
+    if len(people) <= _TOP:
+        return column.codes
+    # Half by people and half by distinct values, so that thin ends keep their detail.
+    along = np.cumsum(people / people.sum() + 1 / len(people)) / 2
+    return (along * _TOP).astype(np.int64)[column.codes]
