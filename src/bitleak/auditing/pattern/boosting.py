@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from copy import deepcopy
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -19,15 +20,14 @@ from bitleak.reading.column import Cells
 
 #: Enough for three columns to act together.
 _DEPTH = 3
-#: The most trees in one model, and the least however many models there are.
-_MOST_TREES, _LEAST_TREES = 60, 10
+#: The trees are doubled from the first number up to the second, while that helps out of fold.
+_FIRST_TREES, _MOST_TREES = 5, 80
 #: The most trees in all the models of one fold, which bounds the time for many categories.
-_ALL_TREES = 400
-#: The share of each Newton step that is taken: the first with the most trees, the second with the
-#: least.
-_RATES = 0.3, 0.5
-#: Growing ends once this many trees in a row have gained under this much for a held-out person.
-_PATIENCE, _SLIGHT = 5, 1e-5
+_ALL_TREES = 1000
+#: The share of each Newton step that is taken.
+_RATE = 0.3
+#: A gain out of fold of under this share of the first loss is not worth doubling the trees again.
+_SLIGHT = 1e-3
 #: A leaf's step is damped as if by this much more curvature, for each person that a row stands for.
 _DAMPING = 1.0
 #: The log likelihood that must be gained out of fold. Luck gains that less than once in e³ = 20.
@@ -38,6 +38,10 @@ _MOST_ROWS = 30_000
 _LONGEST_ODDS = 9
 #: The held-out rows on which each column is shuffled, to see which carry the pattern.
 _SHUFFLED = 300
+_LEAST_CHANCE = 1e-9
+
+#: From rows of features to the means that are expected of them.
+_Model = Callable[[Floats], Floats]
 
 
 class Fit(NamedTuple):
@@ -77,7 +81,7 @@ class Booster:
         self._folds = groups.folds()
         self._cell = kinds.cell[self._folds.kind]
         self._rows = _rows(self._folds.records)
-        self._trees = int(np.clip(_ALL_TREES // models, _LEAST_TREES, _MOST_TREES))
+        self._most_trees = min(_ALL_TREES // models, _MOST_TREES)
 
     def chances(self, yes: Bools) -> Fit | None:
         """For each kind, its chance of being one of these."""
@@ -85,14 +89,15 @@ class Booster:
         share = records @ yes / records.sum()
         if not 0 < share < 1 or not (found := self._predictions(1.0 * yes, yes_no=True)):
             return None
-        plain, borrowed = (chance.clip(1e-9, 1 - 1e-9) for chance in found[:2])
+        plain, borrowed = (chance.clip(_LEAST_CHANCE, 1 - _LEAST_CHANCE) for chance in found[:2])
         gained = xlogy(yes, plain / share) + xlogy(~yes, (1 - plain) / (1 - share))
         if records @ gained <= _EVIDENCE:
             return None
         corrected = Calibration(plain, yes, records, self._groups.circles)
         kinds = np.arange(len(yes))
-        agreed = _agreed(corrected(kinds, plain), corrected(kinds, borrowed), share)
-        return Fit(agreed, found.gains)
+        both = corrected(kinds, plain), corrected(kinds, borrowed)
+        # The one that is nearer to the share, or the share if they lie on either side of it.
+        return Fit(np.clip(share, np.minimum(*both), np.maximum(*both)), found.gains)
 
     def means(self, values: Floats) -> Fit | None:
         """For each kind, its expected value."""
@@ -103,8 +108,9 @@ class Booster:
         before, after = (records @ (scaled - guess) ** 2 for guess in (mean, found.plain))
         if records.sum() / 2 * np.log(before / (after + 1e-12)) <= _EVIDENCE:  # A normal law.
             return None
-        agreed = _agreed(found.plain, found.borrowed, mean)
-        return Fit(values.min() + np.ptp(values) * agreed, found.gains)
+        plain, borrowed, _ = found
+        modest = np.where(np.abs(plain - mean) < np.abs(borrowed - mean), plain, borrowed)
+        return Fit(values.min() + np.ptp(values) * modest, found.gains)
 
     def _predictions(self, values: Floats, yes_no: bool) -> _Predictions | None:
         folds, target = self._folds, values[self._folds.kind]
@@ -115,8 +121,8 @@ class Booster:
         gains = np.zeros(len(self._cells.columns))
         # Threads would fight a plan's workers, and add sums up in another order.
         with _thread_pools().limit(limits=1):
-            for fold in np.unique(folds.fold):
-                predict, held = self._fitted(features, target, fold, yes_no), folds.fold == fold
+            for fold, predict in self._grown(features, target, yes_no).items():
+                held = folds.fold == fold
                 cell, of_lot = np.unique(self._cell[held], return_inverse=True)
                 rows = features.of(cell, np.full(len(cell), fold), fold)
                 predicted, small = predict(rows), np.isnan(rows).any(axis=1)
@@ -130,42 +136,31 @@ class Booster:
         plain, borrowed = (total / self._kinds.records for total in totals)
         return _Predictions(plain, borrowed, gains)
 
-    def _fitted(
-        self, features: Features, target: Floats, fold: int, yes_no: bool
-    ) -> Callable[[Floats], Floats]:
-        """A function from rows of features to means, learned from the folds other than this."""
-        lot, weight, people = self._rows
-        known, wanted = features.of(self._cell[lot], self._folds.fold[lot], fold), target[lot]
-        held = self._folds.fold[lot] == fold
-        if held.all() or not held.any() or np.ptp(wanted[~held]) == 0:
-            mean = np.average(target, weights=self._folds.records)
-            return lambda rows: np.full(len(rows), mean)
-        mean, shift = np.average(wanted[~held], weights=weight[~held]), 0.0
-        if yes_no:
-            odds = logit(mean)
-            shift = odds - np.clip(odds, -np.log(_LONGEST_ODDS), np.log(_LONGEST_ODDS))
-            weight = weight * np.where(wanted == (mean > 0.5), np.exp(-abs(shift)), 1)
-        trees = HistGradientBoostingClassifier if yes_no else HistGradientBoostingRegressor
-        model = trees(
-            learning_rate=float(np.interp(self._trees, (_LEAST_TREES, _MOST_TREES), _RATES[::-1])),
-            max_iter=self._trees,
-            max_depth=_DEPTH,
-            min_samples_leaf=int(np.ceil(FEWEST / people)),
-            l2_regularization=_DAMPING * people,
-            early_stopping=True,
-            n_iter_no_change=_PATIENCE,
-            tol=_SLIGHT * (1 if yes_no else np.var(wanted)),
-            random_state=0,
-        )
-        validation = dict(X_val=known[held], y_val=wanted[held], sample_weight_val=weight[held])
-        model.fit(known[~held], wanted[~held], weight[~held], **validation)
-        if yes_no:
-            return lambda rows: expit(model.decision_function(rows) + shift)
-        return lambda rows: model.predict(rows)
+    def _grown(self, features: Features, target: Floats, yes_no: bool) -> dict[int, _Model]:
+        """A model for each fold. All get as many trees, so that their chances mean the same."""
+        lot, fold_of_row = self._rows.lot, self._folds.fold[self._rows.lot]
+        growers = {
+            fold: _Grower(
+                features.of(self._cell[lot], fold_of_row, fold),
+                target[lot],
+                self._rows,
+                fold_of_row == fold,
+                yes_no,
+            )
+            for fold in np.unique(self._folds.fold).tolist()
+        }
+        trees, losses, best = _FIRST_TREES, list[float](), dict[int, _Model]()
+        while True:
+            models = {fold: grower.grown(trees) for fold, grower in growers.items()}
+            losses.append(sum(growers[fold].loss(model) for fold, model in models.items()))
+            if losses[-1] == min(losses):
+                best = models
+            stalled = len(losses) > 1 and losses[-2] - losses[-1] < _SLIGHT * losses[0]
+            trees *= 2
+            if stalled or trees > self._most_trees:
+                return best
 
-    def _dependence(
-        self, predict: Callable[[Floats], Floats], features: Features, rows: Floats, sizes: Ints
-    ) -> Floats:
+    def _dependence(self, predict: _Model, features: Features, rows: Floats, sizes: Ints) -> Floats:
         """For each known column, the mean square by which shuffling it moves the predictions."""
         rng, columns = np.random.default_rng(0), range(len(self._cells.columns))
         first, second = rows[rng.choice(len(rows), (2, _SHUFFLED), p=sizes / sizes.sum())]
@@ -177,6 +172,50 @@ class Booster:
         return np.asarray(np.mean((predicted[1:] - predicted[0]) ** 2, axis=1))
 
 
+class _Grower:
+    """The trees of one fold, whose rows are `held` out."""
+
+    def __init__(
+        self, known: Floats, target: Floats, rows: _Rows, held: Bools, yes_no: bool
+    ) -> None:
+        self._yes_no, self._held = yes_no, (known[held], target[held], rows.weight[held])
+        known, target, weight = known[~held], target[~held], rows.weight[~held]
+        self._mean = (weight @ target + 0.5) / (weight.sum() + 1)
+        self._varies = len(np.unique(target)) > 1
+        #: The log odds that weighing the commoner answer down takes away.
+        self._shift = 0.0
+        if yes_no:
+            odds, longest = logit(self._mean), np.log(_LONGEST_ODDS)
+            self._shift = odds - np.clip(odds, -longest, longest)
+            weight = weight * np.where(target == (odds > 0), np.exp(-abs(self._shift)), 1)
+        self._training = known, target, weight
+        self._trees = (HistGradientBoostingClassifier if yes_no else HistGradientBoostingRegressor)(
+            learning_rate=_RATE,
+            max_depth=_DEPTH,
+            min_samples_leaf=int(np.ceil(FEWEST / rows.people)),
+            l2_regularization=_DAMPING * rows.people,
+            early_stopping=False,
+            warm_start=True,
+            random_state=0,
+        )
+
+    def grown(self, trees: int) -> _Model:
+        if not self._varies:
+            return lambda rows: np.full(len(rows), self._mean)
+        fitted = deepcopy(self._trees.set_params(max_iter=trees).fit(*self._training))
+        if self._yes_no:
+            return lambda rows: expit(fitted.decision_function(rows) + self._shift)
+        return lambda rows: fitted.predict(rows)
+
+    def loss(self, model: _Model) -> float:
+        known, target, weight = self._held
+        if not len(target):
+            return 0.0
+        if self._yes_no:
+            return -float(weight @ np.log(np.abs(1 - target - model(known)) + _LEAST_CHANCE))
+        return float(weight @ (target - model(known)) ** 2)
+
+
 def _rows(records: Ints) -> _Rows:
     """A row for each person, or for each few of a large table. Small lots are then sampled."""
     people = 1.0
@@ -185,11 +224,6 @@ def _rows(records: Ints) -> _Rows:
     copies = (expected + np.random.default_rng(0).random(len(records))).astype(np.int64)
     lot = np.repeat(np.arange(len(records)), copies)
     return _Rows(lot, records[lot] / np.where(expected < 1, expected, copies)[lot], people)
-
-
-def _agreed(first: Floats, second: Floats, overall: float) -> Floats:
-    """The one that is nearer to the overall mean, or that mean if they lie on either side of it."""
-    return np.clip(overall, np.minimum(first, second), np.maximum(first, second))
 
 
 @cache

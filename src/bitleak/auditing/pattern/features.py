@@ -24,11 +24,12 @@ class Features:
     ) -> None:
         ordered = [place for place, column in enumerate(cells.columns) if column.kind != "text"]
         self._bins = [_bins(cells.columns[place], cells.sizes) for place in ordered]
-        self._means = [
-            _GroupMeans(grouping, folds, cell, target)
-            for grouping in groupings
-            if grouping.large.any()
-        ]
+        self._means = []
+        for grouping in (grouping for grouping in groupings if grouping.large.any()):
+            means = _GroupMeans(grouping, folds, cell, target)
+            by_order = len(grouping.columns) == 1 and grouping.columns[0] in ordered
+            if not by_order or means.jumps():
+                self._means.append(means)
         #: For each feature, the known columns that it is made from.
         self.columns: list[tuple[int, ...]] = [(place,) for place in ordered]
         self.columns += [means.grouping.columns for means in self._means]
@@ -54,10 +55,24 @@ class _GroupMeans:
             for weights in (folds.records, folds.records * target)
         )
         self._overall = self._sums.sum() / self._people.sum()
+        self._variance = np.average((target - self._overall) ** 2, weights=folds.records)
         large = np.flatnonzero(grouping.large)
         nearest = large[np.searchsorted((large[1:] + large[:-1]) / 2, np.arange(groups))]
         #: For each cell, the large group that is nearest to its own in the columns' order.
         self.lender = nearest[grouping.of_cell]
+
+    def jumps(self) -> bool:
+        """Whether large groups differ from the next in order by more than luck, as codes do.
+
+        If they do not, their means tell the trees nothing but noise beside the order.
+        """
+        people, sums = (
+            held.sum(axis=0)[self.grouping.large] for held in (self._people, self._sums)
+        )
+        luck = self._variance * (1 / people[1:] + 1 / people[:-1])
+        steps = len(luck)
+        # By luck alone, each term has a mean of 1, and adds about 3 to the variance of the sum.
+        return bool(np.sum(np.diff(sums / people) ** 2 / luck) > steps + 3 * np.sqrt(3 * steps))
 
     def of(self, group: Ints, fold: Ints, held_out: int) -> Floats:
         counted = 1 - np.eye(FOLDS)

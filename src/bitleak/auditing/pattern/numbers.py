@@ -39,14 +39,18 @@ class Peers:
             for origin in (np.zeros_like(centre), centre)
         ]
         self._ones = np.ones(len(value))
-        peers = self._views[0][1].totals(np.arange(len(value)), value, np.inf, self._ones)[0]
-        #: Too few peers show nothing, so their hits count for nothing.
-        self._peers = np.where(peers >= FEWEST, peers, np.inf)
+        self._peers = self._views[0][1].totals(np.arange(len(value)), value, np.inf, self._ones)[0]
+        self._everyone = Others(value, np.zeros_like(band), records, circles)
+        self._people = records.sum()
 
     def __call__(self, kinds: Ints, guess: Floats) -> Floats:
-        hits = [
-            others.totals(kinds, guess - origin[kinds], self._reach, self._ones)[0]
-            for origin, others in self._views
-        ]
+        def hits(others: Others, centre: Floats) -> Floats:
+            return np.asarray(others.totals(kinds, centre, self._reach, self._ones)[0])
+
+        of_peers = np.maximum(
+            *(hits(others, guess - origin[kinds]) for origin, others in self._views)
+        )
+        peers, overall = self._peers[kinds], hits(self._everyone, guess) / self._people
+        share = np.where(peers >= FEWEST, of_peers / np.maximum(peers, 1), overall)
         piled = self._on_pile[kinds] * (np.abs(guess - self._pile) <= self._reach)
-        return np.asarray(np.maximum(piled, np.max(hits, axis=0) / self._peers[kinds]))
+        return np.asarray(np.maximum(piled, share))

@@ -18,7 +18,9 @@ class Others:
     def __init__(self, position: Floats, band: Ints, records: Ints, circles: Circles) -> None:
         self._positions, rank = np.unique(position, return_inverse=True)
         self._everyone = _Lines(band, rank, records)
-        self._circle = _Lines(ranks(circles.circle * (band.max() + 1) + band), rank, circles.members)
+        self._circle = _Lines(
+            ranks(circles.circle * (band.max() + 1) + band), rank, circles.members
+        )
 
     def totals(self, kinds: Ints, centre: Floats, reach: float, *values: Floats | Bools) -> Floats:
         """For each array of values, its totals within reach of the centre of each of `kinds`."""
