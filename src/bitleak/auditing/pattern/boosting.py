@@ -69,7 +69,7 @@ class _Rows(NamedTuple):
 
     lot: Ints
     weight: Floats
-    #: How many people a row stands for, or more in a lot that would fill a leaf alone.
+    #: The fewest people that a row stands for.
     people: float
 
 
@@ -80,14 +80,13 @@ class Booster:
         self._cells, self._kinds, self._groups = cells, kinds, groups
         self._folds = groups.folds()
         self._cell = kinds.cell[self._folds.kind]
-        self._rows = _rows(self._folds.records)
         self._most_trees = min(_ALL_TREES // models, _MOST_TREES)
 
     def chances(self, yes: Bools) -> Fit | None:
         """For each kind, its chance of being one of these."""
         records = self._kinds.records
         share = records @ yes / records.sum()
-        if not 0 < share < 1 or not (found := self._predictions(1.0 * yes, yes_no=True)):
+        if not 0 < share < 1 or not (found := self._predictions(yes.astype(float), yes_no=True)):
             return None
         plain, borrowed = (chance.clip(_LEAST_CHANCE, 1 - _LEAST_CHANCE) for chance in found[:2])
         gained = xlogy(yes, plain / share) + xlogy(~yes, (1 - plain) / (1 - share))
@@ -138,12 +137,13 @@ class Booster:
 
     def _grown(self, features: Features, target: Floats, yes_no: bool) -> dict[int, _Model]:
         """A model for each fold. All get as many trees, so that their chances mean the same."""
-        lot, fold_of_row = self._rows.lot, self._folds.fold[self._rows.lot]
+        rows = _rows(self._folds.records, target, yes_no)
+        fold_of_row = self._folds.fold[rows.lot]
         growers = {
             fold: _Grower(
-                features.of(self._cell[lot], fold_of_row, fold),
-                target[lot],
-                self._rows,
+                features.of(self._cell[rows.lot], fold_of_row, fold),
+                target[rows.lot],
+                rows,
                 fold_of_row == fold,
                 yes_no,
             )
@@ -216,11 +216,22 @@ class _Grower:
         return float(weight @ (target - model(known)) ** 2)
 
 
-def _rows(records: Ints) -> _Rows:
-    """A row for each person, or for each few of a large table. Small lots are then sampled."""
-    people = 1.0
-    while (expected := np.minimum(records / people, np.ceil(FEWEST / people))).sum() > _MOST_ROWS:
-        people *= 1.25
+def _rows(records: Ints, target: Floats, yes_no: bool) -> _Rows:
+    """A row for each person, or for each few of a large table, whose small lots are sampled.
+
+    The holders of a rare answer are thinned less, as they are all that shows where it is rare.
+    """
+    share = records @ target / records.sum()
+    rarer = target == (share < 0.5)
+    sparing = min(_LONGEST_ODDS * np.exp(-abs(logit(share))), 1) if yes_no else 1
+    thinning = 1.0
+    while True:
+        people = max(thinning * sparing, 1)
+        # More rows than fill a leaf would tell the trees nothing that a weight does not.
+        expected = np.minimum(records / np.where(rarer, people, thinning), np.ceil(FEWEST / people))
+        if expected.sum() <= _MOST_ROWS:
+            break
+        thinning *= 1.25
     copies = (expected + np.random.default_rng(0).random(len(records))).astype(np.int64)
     lot = np.repeat(np.arange(len(records)), copies)
     return _Rows(lot, records[lot] / np.where(expected < 1, expected, copies)[lot], people)

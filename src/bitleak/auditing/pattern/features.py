@@ -90,4 +90,4 @@ def _bins(column: Column, sizes: Ints) -> Ints:
         return column.codes
     # Half by people and half by distinct values, so that thin ends keep their detail.
     along = np.cumsum(people / people.sum() + 1 / len(people)) / 2
-    return (along * _TOP).astype(np.int64)[column.codes]
+    return np.asarray(along * _TOP, np.int64)[column.codes]

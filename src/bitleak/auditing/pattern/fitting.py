@@ -85,7 +85,7 @@ def _fitted(cells: Cells, kinds: Kinds, reach: float, many: int) -> Pattern | No
 
     groups = Groups(cells, kinds, categories=bool(many))
     if many:
-        holders = np.bincount(kinds.value.astype(np.int64), kinds.records, many)
+        holders = np.bincount(kinds.value.astype(np.int64), kinds.records, many).astype(float)
         models = max(int(np.sum(holders >= FEWEST)), 1)
         return _of_categories(cells, kinds, Booster(cells, kinds, groups, models), holders)
     if reach:

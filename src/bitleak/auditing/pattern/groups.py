@@ -162,7 +162,7 @@ class _CircleSearch:
 
     @property
     def found(self) -> Bools:
-        return np.isfinite(self._evidence)
+        return self._evidence > -np.inf
 
     def consider(self, group: Ints, squares: Floats) -> None:
         """Coarse groups must come before the finer ones within them."""

@@ -66,4 +66,4 @@ class Calibration:
 
 def _log_odds(chance: Floats) -> Floats:
     """To one decimal, as few distinct positions are quick to search."""
-    return np.round(np.log(chance / (1 - chance)), 1)
+    return np.asarray(np.log(chance / (1 - chance)).round(1))
