@@ -4,12 +4,15 @@ from __future__ import annotations
 
 import numpy as np
 
-from bitleak.auditing.pattern.groups import FOLDS, Folds, Grouping
+from bitleak.auditing.pattern.groups import FEWEST, FOLDS, Folds, Grouping
 from bitleak.core.arrays import Floats, Ints
 from bitleak.reading.column import Cells, Column
 
 #: Features are whole numbers up to this, as scikit-learn would merge any more distinct values.
 _TOP = 254
+#: Numbers are codes if the people of one number are this many times more alike than by luck, and
+#: yet are correlated with those of the next number by less than this.
+_ALIKE, _CORRELATED = 3, 0.25
 
 
 class Features:
@@ -22,12 +25,16 @@ class Features:
     def __init__(
         self, cells: Cells, groupings: list[Grouping], folds: Folds, cell: Ints, target: Floats
     ) -> None:
-        ordered = [place for place, column in enumerate(cells.columns) if column.kind != "text"]
+        ordered = [
+            place
+            for place, column in enumerate(cells.columns)
+            if column.kind != "text" and not _small_codes(column.codes[cell], folds.records, target)
+        ]
         self._bins = [_bins(cells.columns[place], cells.sizes) for place in ordered]
         self._means = []
         for grouping in (grouping for grouping in groupings if grouping.large.any()):
             means = _GroupMeans(grouping, folds, cell, target)
-            by_order = len(grouping.columns) == 1 and grouping.columns[0] in ordered
+            by_order = any(place in ordered for place in grouping.columns)
             if not by_order or means.jumps():
                 self._means.append(means)
         #: For each feature, the known columns that it is made from.
@@ -82,6 +89,17 @@ class _GroupMeans:
         # The steps of this scale are finest near 0 and 1, where a pattern becomes sure.
         steps = np.round(_TOP * np.arcsin(np.sqrt(mean.clip(0, 1))) / (np.pi / 2))
         return np.where(self.grouping.large[group], steps, np.nan)
+
+
+def _small_codes(codes: Ints, records: Ints, target: Floats) -> bool:
+    """Whether numbers only name small groups. Trees would learn those, and miss any pattern."""
+    people = np.bincount(codes, records)
+    if people[people < FEWEST].sum() < people.sum() / 2:
+        return False
+    centred = target - np.average(target, weights=records)
+    scores = np.bincount(codes, records * centred) / np.sqrt(np.maximum(people, 1))
+    alike = np.mean(scores**2) > _ALIKE * np.average(centred**2, weights=records)
+    return bool(alike and scores[1:] @ scores[:-1] < _CORRELATED * scores @ scores)
 
 
 def _bins(column: Column, sizes: Ints) -> Ints:

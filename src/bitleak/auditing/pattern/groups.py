@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bitleak.core.arrays import Bools, Floats, Ints
-from bitleak.reading.column import Cells, ranks
+from bitleak.reading.column import Cells, Column, ranks
 
 #: What fewer people than this share is their own secret, and no pattern.
 FEWEST = 50
@@ -110,10 +110,10 @@ class Groups:
         yield tuple(columns)
 
     def _grouping(self, columns: tuple[int, ...]) -> Grouping:
-        group = np.zeros(len(self._cells.sizes), np.int64)
-        for place in columns:
-            codes = self._cells.columns[place].codes
-            group = ranks(group * (codes.max() + 1) + codes)
+        """The finest ordered column counts last, so women of 40 come next to women of 41."""
+        group, chosen = np.zeros(len(self._cells.sizes), np.int64), self._cells.columns
+        for column in sorted((chosen[place] for place in columns), key=_fineness):
+            group = ranks(group * (column.codes.max() + 1) + column.codes)
         return Grouping(columns, group, np.bincount(group, self._cells.sizes) >= FEWEST)
 
     def _squares(self, group_of_cell: Ints) -> Floats:
@@ -184,3 +184,7 @@ class _CircleSearch:
         self.circle = np.where(evidence > self._evidence, self._numbered + group, self.circle)
         self._evidence = np.maximum(evidence, self._evidence)
         self._numbered += len(people)
+
+
+def _fineness(column: Column) -> int:
+    return 0 if column.kind == "text" else len(column.levels)

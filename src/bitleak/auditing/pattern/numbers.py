@@ -28,29 +28,35 @@ class Peers:
         on_pile: Floats,
     ) -> None:
         self._reach, self._pile, self._on_pile = reach, pile, on_pile
-        _, value, records = kinds
+        records = kinds.records
         bands = int(np.clip(records.sum() // _PEOPLE, 1, _BANDS))
         shares = np.arange(1, bands + 1) / bands
         edges = np.quantile(centre, shares, weights=records, method="inverted_cdf")
         band = np.searchsorted(edges, centre) + bands * np.searchsorted(_TIGHTNESS, tightness)
-        # Some values, such as a fixed fee, stay put. Others move with the centre.
-        self._views = [
-            (origin, Others(value - origin, band, records, circles))
-            for origin in (np.zeros_like(centre), centre)
-        ]
-        self._ones = np.ones(len(value))
-        self._peers = self._views[0][1].totals(np.arange(len(value)), value, np.inf, self._ones)[0]
-        self._everyone = Others(value, np.zeros_like(band), records, circles)
-        self._people = records.sum()
+        self._in_band = _Shares(kinds, circles, centre, band, reach)
+        self._in_table = _Shares(kinds, circles, centre, np.zeros_like(band), reach)
 
     def __call__(self, kinds: Ints, guess: Floats) -> Floats:
-        def hits(others: Others, centre: Floats) -> Floats:
-            return np.asarray(others.totals(kinds, centre, self._reach, self._ones)[0])
-
-        of_peers = np.maximum(
-            *(hits(others, guess - origin[kinds]) for origin, others in self._views)
-        )
-        peers, overall = self._peers[kinds], hits(self._everyone, guess) / self._people
-        share = np.where(peers >= FEWEST, of_peers / np.maximum(peers, 1), overall)
+        enough = self._in_band.peers[kinds] >= FEWEST
+        share = np.where(enough, self._in_band(kinds, guess), self._in_table(kinds, guess))
         piled = self._on_pile[kinds] * (np.abs(guess - self._pile) <= self._reach)
         return np.asarray(np.maximum(piled, share))
+
+
+class _Shares:
+    """The share of the others in each kind's band for whom its guess would be right."""
+
+    def __init__(
+        self, kinds: Kinds, circles: Circles, centre: Floats, band: Ints, reach: float
+    ) -> None:
+        _, value, records = kinds
+        self._centre, self._reach, self._ones = centre, reach, np.ones(len(value))
+        # Some values, such as a fixed fee, stay put. Others move with the centre.
+        self._fixed = Others(value, band, records, circles)
+        self._moving = Others(value - centre, band, records, circles)
+        self.peers = self._fixed.totals(np.arange(len(value)), value, np.inf, self._ones)[0]
+
+    def __call__(self, kinds: Ints, guess: Floats) -> Floats:
+        fixed = self._fixed.totals(kinds, guess, self._reach, self._ones)[0]
+        moving = self._moving.totals(kinds, guess - self._centre[kinds], self._reach, self._ones)[0]
+        return np.asarray(np.maximum(fixed, moving) / np.maximum(self.peers[kinds], 1))
