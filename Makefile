@@ -1,15 +1,19 @@
 PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
+# One BLAS thread for each test process: they already fill the cores.
+PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
 
-.PHONY: demo test lint bench lock
+.PHONY: demo test test-slow lint bench lock
 
 demo: .venv/has-runtime
 	@$(BIN)/bitleak demo
 
-# One BLAS thread for each test process: they already fill the cores.
 test: .venv/has-dev
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
+	$(PYTEST)
+
+test-slow: .venv/has-dev
+	$(PYTEST) --slow
 
 lint: .venv/has-dev
 	$(BIN)/ruff check .

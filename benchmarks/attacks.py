@@ -60,11 +60,11 @@ GRID = [
 def grid():
     frames = tables()
     for name, interface, answers, filters, queries in GRID:
-        options = {"interface": interface, "answers": answers, "filters": filters}
+        options = {"answers": answers, "filters": filters}
         named = ["subsets", "ranges", "cells", *["near"] * answers.startswith("fixed")]
         aimed, *others = (
             bl.audit(
-                *frames[name], None, queries, workload=workload, trials=count, **options
+                *frames[name], interface, queries, workload=workload, trials=count, **options
             ).trials
             for workload, count in [("auto", 20), *((workload, 4) for workload in named)]
         )

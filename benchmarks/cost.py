@@ -20,9 +20,8 @@ def table(cells):
 
 def audits():
     def job(cells, workload):
-        return partial(
-            bl.audit, table(cells), "ill", "a,b", "gaussian:3", 10 * cells, workload=workload
-        )
+        options = {"answers": "bit", "workload": workload}
+        return partial(bl.audit, table(cells), "ill", "a,b", "gaussian:3", 10 * cells, **options)
 
     jobs = job(3000, "subsets"), job(3000, "auto"), job(30_000, "auto")
     blind, aimed, large = best_times(*jobs, repeats=2)
@@ -34,11 +33,12 @@ def plans():
     def job(*words):
         return partial(subprocess.run, words, check=True, stdout=subprocess.DEVNULL)
 
-    plan = partial(job, *BITLEAK, "plan", TABLE, "--secret", "vote", "--max-exposed", "5%")
-    three = [word for sigma in (1, 3, 10) for word in ("--noise", f"gaussian:{sigma}")]
+    flags = "--secret", "vote", "--answers", "bit", "--max-exposed", "5%"
+    plan = partial(job, *BITLEAK, "plan", TABLE, *flags)
+    three = [word for sigma in (1, 3, 10) for word in ("--interface", f"gaussian:{sigma}")]
     unit, *times = best_times(
         job(sys.executable, "-c", "import numpy"),
-        plan("--known", "age,educ,income", "--noise", "gaussian:3"),
+        plan("--known", "age,educ,income", "--interface", "gaussian:3"),
         plan("--known", "age,educ", *three),
         repeats=1,
     )

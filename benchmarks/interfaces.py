@@ -7,9 +7,10 @@ import statsmodels.api as sm
 
 import bitleak as bl
 from benchmarks.measuring import show
-from bitleak.auditing.trials import TrialSettings, open_executor
+from bitleak.auditing.trials import open_executor
 from bitleak.commands.demo import TABLE
 from bitleak.interfaces.parsing import PRESETS
+from bitleak.settings.attack import WorkerSettings
 
 DEMO = TABLE, "vote", "age,educ"
 
@@ -25,7 +26,7 @@ def hiding():
 
 def presets():
     for name, steps in PRESETS.items():
-        first, many = (bl.plan(*DEMO, None, limit, interface=name) for limit in (0, 0.05))
+        first, many = (bl.plan(*DEMO, name, limit) for limit in (0, 0.05))
         yield f"`{name}`", f"`{steps}`", first.budgets[0].queries, many.budgets[0].queries
 
 
@@ -46,7 +47,14 @@ def calibration():
         ):
             for count in counts:
                 result = bl.audit(
-                    table, secret, known, "gaussian:3", count, workload=workload, trials=20
+                    table,
+                    secret,
+                    known,
+                    "gaussian:3",
+                    count,
+                    answers="bit",
+                    workload=workload,
+                    trials=20,
                 )
                 exposed, sure = result.trials.exposed.mean, result.trials.confident.mean
                 cells.append(f"{exposed / sure:.1%} of {sure:,.0f}" if sure else "none")
@@ -68,7 +76,7 @@ def plans():
             bl.plan(*DEMO, noise, limit, answers=answers, workload=workload).budgets[0].queries
             for workload in ("auto", "subsets")
         )
-        with open_executor(TrialSettings(1, None, None, None)) as pool:
+        with open_executor(WorkerSettings()) as pool:
             passed = [
                 np.mean(list(pool.map(partial(passes, noise, answers, limit, count), seeds)))
                 for count, seeds in (

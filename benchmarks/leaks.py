@@ -91,9 +91,7 @@ def leaky(seeds=10):
         for seed in range(seeds):
             ill = 1 * (np.random.default_rng(seed).random(records) < share)
             frame = pd.DataFrame({"age": np.arange(records) % 50, "town": np.arange(records) // 50})
-            found = bl.audit(
-                frame.assign(ill=ill), "ill", "age,town", None, queries, interface="gaussian:2"
-            )
+            found = bl.audit(frame.assign(ill=ill), "ill", "age,town", "gaussian:2", queries)
             leaked, exposed = leaked + found.leaked, exposed + found.exposed
         ratio = leaked / exposed if exposed else None
         yield records, f"{share:.0%}", queries, exposed / seeds, leaked / seeds, ratio
@@ -116,7 +114,7 @@ def held_out(queries=2000):
         audited, columns = frame[inside].reset_index(drop=True), known.split(",")
         with tempfile.TemporaryDirectory() as folder:
             out = Path(folder) / "records.csv"
-            bl.audit(audited, secret, known, None, queries, interface="gaussian:2", records_out=out)
+            bl.audit(audited, secret, known, "gaussian:2", queries, records_out=out)
             records = pd.concat([audited[columns], pd.read_csv(out)], axis=1)
         yes = scorer_of(audited, secret, known)[2]
         records["pattern"] = np.where(records.guess == 1, yes, 1 - yes)
@@ -238,7 +236,7 @@ def cost():
         ("3 columns", partial(made_up, with_age, 10**6, 500)),
     ):
         frame, secret, known = make()
-        audit = partial(bl.audit, frame, secret, known, None, 300, interface="gaussian:3")
+        audit = partial(bl.audit, frame, secret, known, "gaussian:3", 300)
         whole, result, seconds = timed_pattern(audit)
         yield name, result.records, result.cells, seconds, f"{seconds / (whole - seconds):.0%}"
 

@@ -29,9 +29,9 @@ class Portal:
 
     def audit(self, interface, queries, answers="value", **options):
         oracle = self.above if answers == "bit" else self.number
-        options |= {"interface": interface, "answers": answers, "seed": self.seed}
+        options |= {"answers": answers, "seed": self.seed}
         return judging.audit(
-            self.table, self.secret, self.known, None, queries, oracle=oracle, **options
+            self.table, self.secret, self.known, interface, queries, oracle=oracle, **options
         )
 
 

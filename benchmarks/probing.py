@@ -10,8 +10,9 @@ from benchmarks.measuring import show
 from benchmarks.portals import Portal, rule_of
 from benchmarks.sanity.checks import FAILS, HOLDS
 from benchmarks.tables import table
-from bitleak.auditing.trials import TrialSettings, open_executor
+from bitleak.auditing.trials import open_executor
 from bitleak.interfaces.parsing import PRESETS
+from bitleak.settings.attack import WorkerSettings
 
 #: With these columns, so few queries cannot expose everyone who can be, so wrong steps show.
 KNOWN, QUERIES, SEEDS = "age,educ,income", 400, 3
@@ -38,7 +39,7 @@ def both(steps, seed):
 
 def main(workers=None):
     lists = [*PRESETS.values(), *map(random_steps, range(20))]
-    with open_executor(TrialSettings(1, None, workers, None)) as pool:
+    with open_executor(WorkerSettings(workers=workers)) as pool:
         started = [[pool.submit(both, steps, seed) for seed in range(SEEDS)] for steps in lists]
         verdicts = []
 

@@ -33,7 +33,8 @@ def reads(folder, rows=10**6):
 
 
 def replays(folder):
-    flags = ["--secret", "vote", "--known", "age,educ,income", "--noise", "gaussian:3"]
+    flags = ["--secret", "vote", "--known", "age,educ,income", "--interface", "gaussian:3"]
+    flags += ["--answers", "bit"]
     log = folder / "log.csv"
 
     def job(*words):

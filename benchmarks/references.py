@@ -9,7 +9,8 @@ from benchmarks.sanity import rules
 from benchmarks.sanity.cases import Case
 from benchmarks.sanity.checks import HEADER, report, verdicts
 from benchmarks.tables import table
-from bitleak.auditing.trials import TrialSettings, open_executor
+from bitleak.auditing.trials import open_executor
+from bitleak.settings.attack import WorkerSettings
 
 #: The records that each reference exposed. They saw only replies, and obeyed the form.
 REFERENCES = {
@@ -46,7 +47,7 @@ def main(word=""):
         for check in (rules.reaches(case, reference, _SEEDS.get(case, 5)), rules.calibrated(case))
         if word in check.title
     ]
-    with open_executor(TrialSettings(1, None, None, None)) as pool:
+    with open_executor(WorkerSettings()) as pool:
         held = report(HEADER, verdicts(checks, pool, {}))
     if not word:
         show(("under a form", "seconds", "times a run under plain noise", "target"), times())

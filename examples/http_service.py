@@ -2,7 +2,7 @@
 
 python examples/http_service.py  # serves on loopback, and prints its address
 SURVEY_URL=ADDRESS bitleak audit src/bitleak/data/anes96.csv --secret vote --known age,educ \
-    --noise gaussian:2 --answers fixed:50 --oracle examples/http_service.py:ask
+    --interface gaussian:2 --answers fixed:50 --oracle examples/http_service.py:ask
 """
 
 import json

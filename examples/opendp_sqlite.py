@@ -1,7 +1,7 @@
 """Counts from SQLite with OpenDP's discrete Laplace noise, and no limit on their number.
 
 bitleak audit src/bitleak/data/anes96.csv --secret vote --known age,educ --queries 1000 \
-    --noise discrete-laplace:2 --answers value --oracle examples/opendp_sqlite.py:ask
+    --interface discrete-laplace:2 --oracle examples/opendp_sqlite.py:ask
 """
 
 import opendp.prelude as dp

@@ -3,7 +3,7 @@
 export SURVEY_DATABASE=postgresql://USER@HOST/DATABASE
 python examples/postgres_threshold.py  # creates the table and the function
 bitleak audit $SURVEY_DATABASE --db-table survey --secret vote --known age,educ --queries 2000 \
-    --noise uniform:3 --oracle examples/postgres_threshold.py:ask
+    --interface uniform:3 --answers bit --oracle examples/postgres_threshold.py:ask
 """
 
 import os

@@ -28,7 +28,7 @@ def pytest_addoption(parser):
 
 
 def pytest_configure(config):
-    config.addinivalue_line("markers", "slow: run by `make bench ONLY=sanity`, not by `make test`")
+    config.addinivalue_line("markers", "slow: run by `make test-slow`, not by `make test`")
 
 
 def pytest_collection_modifyitems(config, items):

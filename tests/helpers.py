@@ -14,7 +14,8 @@ ROOT = Path(__file__).parent.parent
 FIXTURES = ROOT / "tests" / "fixtures"
 BITLEAK = [sys.executable, "-m", "bitleak"]
 DEMO = DEMO_TABLE, "vote", "age,educ"
-CLINIC_FLAGS = "--secret", "ill", "--known", "age,town", "--noise", "gaussian:1"
+CLINIC_COLUMNS = "--secret", "ill", "--known", "age,town"
+CLINIC_FLAGS = *CLINIC_COLUMNS, "--interface", "gaussian:1", "--answers", "bit"
 
 
 def clinic_table():
@@ -32,8 +33,8 @@ def clinic_table():
     )
 
 
-def described(noise=None, scale=None, **settings):
-    return describe(InterfaceSettings(noise, **settings), scale or Scale())
+def described(interface=None, scale=None, **settings):
+    return describe(InterfaceSettings(interface, **settings), scale or Scale())
 
 
 def grouped_basis(dims, size):

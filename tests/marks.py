@@ -1,4 +1,4 @@
-"""Cases that take over about three seconds are marked slow, and run with the sanity benchmark."""
+"""Cases that take over about three seconds are marked slow, and `make test-slow` runs them."""
 
 import pytest
 

@@ -7,6 +7,7 @@ import shlex
 import signal
 import subprocess
 from contextlib import contextmanager, suppress
+from functools import partial
 from html import unescape
 from html.parser import HTMLParser
 from unittest.mock import Mock
@@ -20,7 +21,6 @@ from bitleak.auditing.trials import open_executor
 from bitleak.cli.flags import build_parser
 from bitleak.core.noise import LAWS
 from bitleak.interfaces.parsing import _STEPS, FILTERS, PRESETS
-from bitleak.tables.reader import TableOptions
 from helpers import BITLEAK, CLINIC_FLAGS, DEMO_TABLE
 
 
@@ -29,26 +29,39 @@ def test_every_flag_is_an_argument_of_the_python_function():
     assert set(commands) == {"demo", "audit", "replay", "plan", "release", "check", "simulate"}
     for name, parser in commands.items():
         arguments = set(inspect.signature(getattr(bl, name)).parameters)
-        if "options" in arguments:
-            arguments |= set(TableOptions.__annotations__)
         flags = {action.dest for action in parser._actions} - {"help", "json"}
-        numeric = {"bounds", "tolerance"} if name == "release" else set()
-        assert flags == arguments - {"options", "progress", "executor"} - numeric
+        assert flags == arguments - {"progress", "executor"}
         assert "--report" in parser.format_help()
 
 
 @pytest.mark.parametrize("command", ["audit", "plan", "replay", "release"])
-def test_help_starts_with_a_dozen_flags_and_ends_with_the_older_ones(command):
+def test_help_starts_with_a_dozen_flags(command):
     text = build_parser()._subparsers._group_actions[0].choices[command].format_help()
-    parts = re.split("steps and presets:|older flags.*:", text)
-    first, rest, *older = (set(re.findall(r"(?m)^  (--[\w-]+)", part)) for part in parts)
-    assert {"--secret", "--interface", "--max-leaked", "--report"} <= first
-    assert len(first) <= 12
-    twins = {"--noise", "--round", "--sticky", "--suppress", "--fail-above"}
-    assert older == [twins & (first | rest | older[0])]
-    assert not twins & (first | rest)
-    assert all(re.search(rf" {name}\b", parts[1]) for name in (*PRESETS, *_STEPS, *LAWS))
-    assert command in ("replay", "release") or all(name in parts[0] for name in FILTERS)
+    first, rest = text.split("steps and presets:")
+    flags = set(re.findall(r"(?m)^  (--[\w-]+)", first))
+    assert {"--secret", "--interface", "--max-leaked", "--report"} <= flags
+    assert len(flags) <= 12
+    unnamed = {name for name in (*PRESETS, *_STEPS, *LAWS) if not re.search(rf" {name}\b", rest)}
+    assert unnamed == ({"refuse", "svt"} if command == "release" else set())  # Those need queries.
+    assert command in ("replay", "release") or all(name in first for name in FILTERS)
+
+
+@pytest.mark.parametrize("command", ["audit", "plan", "replay"])
+@pytest.mark.parametrize(
+    "flag", ["--noise gaussian:3", "--round 5", "--sticky", "--suppress 3", "--fail-above 0.05"]
+)
+def test_a_retired_flag_is_unknown_like_any_other(cli, clinic_csv, command, flag):
+    inputs = [clinic_csv, "--table", clinic_csv] if command == "replay" else [clinic_csv]
+    run = cli(command, *inputs, *CLINIC_FLAGS, *flag.split())
+    assert (run.status, run.out, run.err.count("\n")) == (2, "", 1)
+    assert f"unrecognized arguments: {flag}" in run.err
+
+
+@pytest.mark.parametrize("keyword", ["noise", "round", "sticky", "suppress", "fail_above"])
+def test_a_retired_keyword_is_unknown_like_any_other(clinic, keyword):
+    for command in bl.audit, bl.plan, partial(bl.replay, "log.csv"):
+        with pytest.raises(TypeError, match=f"unexpected keyword argument '{keyword}'"):
+            command(clinic, "ill", "age,town", "none", **{keyword: 1})
 
 
 def test_simulate(cli):
@@ -70,14 +83,24 @@ def test_without_a_secret_the_columns_and_a_working_command_are_shown(cli, clini
 
 
 def test_known_columns_add_up_over_repeated_flags(cli):
-    words = "audit", DEMO_TABLE, "--secret", "vote", "--noise", "none", "--queries", 10, "--json"
+    words = (
+        "audit",
+        DEMO_TABLE,
+        "--secret",
+        "vote",
+        "--interface",
+        "none",
+        "--queries",
+        10,
+        "--json",
+    )
     apart = cli(*words, "--known", "age", "--known", "educ")
     assert apart.json == cli(*words, "--known", "age,educ").json
 
 
 @pytest.mark.parametrize(("share", "status"), [("0.05", 1), ("5%", 1), ("0.99", 0), ("5", 2)])
-def test_fail_above(cli, clinic_csv, share, status):
-    assert cli("audit", clinic_csv, *CLINIC_FLAGS, "--fail-above", share).status == status
+def test_max_exposed(cli, clinic_csv, share, status):
+    assert cli("audit", clinic_csv, *CLINIC_FLAGS, "--max-exposed", share).status == status
 
 
 @pytest.mark.parametrize(
@@ -100,7 +123,7 @@ def test_bad_input_is_one_line(cli, words, cause):
 
 def test_a_crash_is_not_a_limit_that_was_passed(cli, clinic_csv, monkeypatch):
     monkeypatch.setattr("bitleak.auditing.attack.Attack.result", lambda _: 1 / 0)
-    run = cli("audit", clinic_csv, *CLINIC_FLAGS, "--queries", 5, "--fail-above", "1%")
+    run = cli("audit", clinic_csv, *CLINIC_FLAGS, "--queries", 5, "--max-exposed", "1%")
     assert (run.status, run.out, run.err.count("\n")) == (70, "", 1)
     assert "ZeroDivisionError" in run.err
 
@@ -122,7 +145,7 @@ def test_a_worker_that_dies_is_a_crash(cli, clinic_csv, monkeypatch):
     ("words", "named"),
     [
         ("--where age>22 --where age<30", "Not used: 'age>22'"),
-        ("--noise laplace:1", "Not used: 'gaussian:1'"),
+        ("--interface laplace:1", "Not used: 'gaussian:1'"),
         ("--seed 1 --seed 2", "--seed was given more than once"),
         ("--workers 2", "--workers was not used"),
         ("--scheduler tcp://127.0.0.1:1", "--scheduler was not used"),
@@ -143,7 +166,8 @@ def test_no_output_overwrites_an_input(cli, clinic_csv):
 
 def test_records_out(clinic, tmp_path):
     table = clinic.assign(ill=clinic.ill.map({1: "=cmd()", 0: "well"}).mask(clinic.index == 2))
-    result = bl.audit(table, "ill==cmd()", "age,town", "gaussian:1", records_out=tmp_path / "out")
+    options = {"answers": "bit", "records_out": tmp_path / "out"}
+    result = bl.audit(table, "ill==cmd()", "age,town", "gaussian:1", **options)
     records = pd.read_csv(tmp_path / "out", dtype=float).set_index("row")
     assert records.index.tolist() == [1, 2, *range(4, 91)]
     right = records.guess.to_numpy() == clinic.ill.drop(2)
@@ -166,10 +190,18 @@ class Page(HTMLParser):
 @pytest.mark.parametrize(
     ("words", "plots"),
     [
-        ("audit TABLE --noise laplace:2 --queries 300 --bin age=2 --sticky --seed 4", 3),
-        ("audit TABLE --noise none --queries 50 --learner bisection", 0),
-        ("audit TABLE --noise i2b2 --queries 99 --trials 3 --workers 1 --where age>21", 3),
-        ("plan TABLE --noise none --noise svt:1,2 --max-exposed .1 --trials 2 --workers 1", 2),
+        (
+            "audit TABLE --interface 'laplace:2 sticky:selected' "
+            "--queries 300 --bin age=2 --seed 4",
+            3,
+        ),
+        ("audit TABLE --interface none --queries 50 --learner bisection", 0),
+        ("audit TABLE --interface i2b2 --queries 99 --trials 3 --workers 1 --where age>21", 3),
+        (
+            "plan TABLE --interface none --interface svt:1,2 "
+            "--max-exposed .1 --trials 2 --workers 1",
+            2,
+        ),
         ("simulate --queries 500 --noise none", 2),
     ],
 )
@@ -177,7 +209,8 @@ def test_reports(cli, clinic, tmp_path, words, plots):
     hostile = "<script>alert('$x$')</script>"
     clinic.rename(columns={"ill": hostile, "town": "<img src=x>"}).to_csv(tmp_path / "t.csv")
     table = [tmp_path / "t.csv", "--secret", hostile, "--known", "age,<img src=x>"]
-    words = [part for word in words.split() for part in (table if word == "TABLE" else [word])]
+    table += ["--answers", "bit"]
+    words = [part for word in shlex.split(words) for part in (table if word == "TABLE" else [word])]
     found = cli(*words, "--json", "--report", tmp_path / "r.html").json
     page = Page(tmp_path / "r.html")
     assert page.tags.count("svg") == plots
@@ -190,7 +223,8 @@ def test_reports(cli, clinic, tmp_path, words, plots):
 
 
 def test_on_a_terminal_progress_shows_and_ctrl_c_reports():
-    flags = "--secret", "vote", "--known", "age,educ", "--noise", "gaussian:3", "--queries", "1e10"
+    flags = "--secret", "vote", "--known", "age,educ", "--queries", "1e10"
+    flags += "--interface", "gaussian:3", "--answers", "bit"
     ours, theirs = pty.openpty()
     with subprocess.Popen(
         [*BITLEAK, "audit", DEMO_TABLE, *flags],
@@ -219,6 +253,6 @@ def test_on_a_terminal_progress_shows_and_ctrl_c_reports():
 
 def test_ctrl_c_before_the_first_query_says_that_there_is_no_result(cli, monkeypatch):
     monkeypatch.setattr(Scenario, "of", Mock(side_effect=KeyboardInterrupt))
-    run = cli("audit", DEMO_TABLE, "--secret", "vote", "--known", "age,educ", "--noise", "none")
+    run = cli("audit", DEMO_TABLE, "--secret", "vote", "--known", "age,educ", "--interface", "none")
     assert (run.status, run.out) == (130, "")
     assert "Stopped before there was anything to report" in run.err

@@ -112,7 +112,7 @@ def test_rows_that_are_not_people(cli):
     [
         "plan t.csv --trials 1 --workers 1 --queries 5",
         "release t.csv --where age>22",
-        "audit --known town --noise none --queries 5 -- t.csv",
+        "audit --known town --interface none --queries 5 -- t.csv",
         "audit t.csv --secret weight --queries 5",
     ],
 )

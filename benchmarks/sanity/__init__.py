@@ -4,7 +4,8 @@ import sys
 
 from benchmarks.sanity import faults, grid, slow
 from benchmarks.sanity.checks import HEADER, report, verdicts
-from bitleak.auditing.trials import TrialSettings, open_executor
+from bitleak.auditing.trials import open_executor
+from bitleak.settings.attack import WorkerSettings
 
 CHECKS = {
     "calibration": grid.calibration,
@@ -19,7 +20,7 @@ PARTS = *CHECKS, "tests"
 def main(parts=PARTS, word="", workers=None):
     """Only the checks whose titles hold `word` are run. It exits with 1 if any fails."""
     chosen = [[c for c in CHECKS[p]() if word in c.title] for p in parts if p in CHECKS]
-    with open_executor(TrialSettings(1, None, workers, None)) as pool:
+    with open_executor(WorkerSettings(workers=workers)) as pool:
         started = {}  # All parts draw on the same runs.
         tables = [verdicts(checks, pool, started) for checks in chosen]
         held = [report(HEADER, rows) for rows in tables]

@@ -49,8 +49,8 @@ def checks():
 
 
 def _budget(limit, seed):
-    options = {"interface": "gaussian:50000", "bounds": BOUNDS["pay"], "seed": seed, "workers": 1}
-    return bl.plan(*table("pay"), None, limit, **options).budgets[0].queries
+    options = {"bounds": BOUNDS["pay"], "seed": seed, "workers": 1}
+    return bl.plan(*table("pay"), "gaussian:50000", limit, **options).budgets[0].queries
 
 
 def _rising(*budgets):

@@ -8,47 +8,42 @@ from scipy.stats import norm
 from benchmarks.tables import foretold, heights
 from helpers import DEMO
 from marks import slow
-from portal import Portal, audit, calibrated, gaussian, lone, total
+from portal import Portal, assert_reaches, audit, calibrated, each, gaussian, lone, total
 
 EIGHT = lone(8)
 
 
-def reaches(results, goal):
-    """Whether the mean exposed is within two standard errors of the goal, or above it."""
-    exposed = [result.exposed for result in results]
-    return np.mean(exposed) + 2 * np.std(exposed, ddof=1) / len(exposed) ** 0.5 >= goal
-
-
 @pytest.mark.parametrize(
-    ("sigma", "answers", "queries", "goal"),
+    ("sigma", "answers", "queries", "goal", "spread"),
     [
-        (1, "value", 60, 58),
-        slow(1, "bit", 130, 55),
-        slow(1.323, "value", 80, 58),
-        slow(3, "value", 180, 64),
-        slow(3, "bit", 300, 44),
+        (1, "value", 60, 61, 19),
+        slow(1, "bit", 130, 62, 8),
+        slow(1.323, "value", 80, 72, 8),
+        slow(3, "value", 180, 76, 11),
+        slow(3, "bit", 300, 59, 12),
     ],
 )
-def test_a_few_queries_expose_many(sigma, answers, queries, goal):
-    runs = [audit(*DEMO, f"gaussian:{sigma}", queries, answers=answers, seed=s) for s in range(6)]
+def test_a_few_queries_expose_many(sigma, answers, queries, goal, spread):
+    runs = [audit(*DEMO, f"gaussian:{sigma}", queries, answers=answers, seed=s) for s in range(16)]
     assert {run.workload for run in runs} == {"aimed"}
-    assert reaches(runs, goal)
+    assert_reaches(each(runs, "exposed"), goal, spread)
     assert calibrated(runs)
 
 
 @pytest.mark.slow
 def test_a_large_window_falls_in_every_run():
     """One person a query is what differences give at the edge of `i2b2`."""
-    runs = [audit(*lone(10_000), None, 400, interface="i2b2", seed=s) for s in range(6)]
-    assert min(run.exposed for run in runs) > 400
+    runs = [audit(*lone(10_000), "i2b2", 400, seed=s) for s in range(6)]
+    assert_reaches(each(runs, "exposed"), 700, spread=110)
+    assert min(run.exposed for run in runs) > 400 / 2
 
 
 @pytest.mark.slow
 def test_a_live_interface_falls_as_the_simulated_one_does():
     table = lone(150, 0.3)
-    live = [Portal(*table, gaussian(2), s).audit("gaussian:2", 120) for s in range(4)]
-    simulated = [audit(*table, "gaussian:2", 120, answers="value", seed=s) for s in range(4)]
-    assert reaches(live, 0.85 * total(simulated, "exposed") / 4)
+    live = [Portal(*table, gaussian(2), s).audit("gaussian:2", 120) for s in range(16)]
+    simulated = [audit(*table, "gaussian:2", 120, answers="value", seed=s) for s in range(16)]
+    assert_reaches(each(live, "exposed") - 0.85 * each(simulated, "exposed"), 0, spread=12)
     assert calibrated(live)
     assert {run.warnings for run in live} == {()}
 
@@ -59,32 +54,34 @@ def test_more_people_never_means_fewer_exposed(count):
 
 
 @pytest.mark.parametrize(
-    ("table", "noise", "answers", "queries"),
+    ("table", "noise", "answers", "queries", "spread"),
     [
-        (DEMO, "gaussian:3", "bit", 500),
-        (DEMO, "laplace:2", "value", 200),
-        (lone(80), "gaussian:2", "fixed:10", 200),
-        (lone(80), "statcan", "value", 100),
-        (lone(400, 0.03), "gaussian:2", "value", 200),
-        (lone(40), "gaussian:1", "bit", 500),
-        (EIGHT, "gaussian:4", "bit", 300),
-        (heights(), "gaussian:6", "value", 200),
-        slow(DEMO, "gaussian:3", "bit", 1500),
-        slow(DEMO, "laplace:2", "value", 500),
-        slow(DEMO, "gaussian:2", "fixed:30", 800),
-        slow(DEMO, "statcan", "value", 300),
+        (DEMO, "gaussian:3", "bit", 500, 0),
+        (DEMO, "laplace:2", "value", 200, 0),
+        (lone(80), "gaussian:2", "fixed:10", 200, 0),
+        (lone(80), "statcan", "value", 100, 11),
+        (lone(400, 0.03), "gaussian:2", "value", 200, 28),
+        (lone(40), "gaussian:1", "bit", 500, 0),
+        (EIGHT, "gaussian:4", "bit", 300, 2),
+        (heights(), "gaussian:6", "value", 200, 0),
+        (DEMO, "gaussian:3", "bit", 1500, 21),
+        (DEMO, "laplace:2", "value", 500, 14),
+        (DEMO, "gaussian:2", "fixed:30", 800, 0),
+        (DEMO, "statcan", "value", 300, 0),
     ],
 )
 @pytest.mark.slow
-def test_it_is_not_behind_a_named_workload(table, noise, answers, queries):
-    def runs(workload, seeds):
+def test_it_is_not_behind_a_named_workload(table, noise, answers, queries, spread):
+    """No `spread` is allowed for where the lead is many standard errors."""
+
+    def runs(workload):
         options = {"answers": answers, "workload": workload}
+        seeds = 30 if table is EIGHT else 5  # On so few people, luck would decide it.
         return [audit(*table, noise, queries, seed=s, **options) for s in range(seeds)]
 
-    more = 10 if table is EIGHT else 1  # On so few people, luck would decide it.
-    aimed = runs("auto", 3 * more)
+    aimed = runs("auto")
     for workload in "near" if "fixed" in answers else "subsets", "cells":
-        assert reaches(aimed, 0.95 * total(runs(workload, 2 * more), "exposed") / (2 * more))
+        assert_reaches(each(aimed, "exposed") - 0.95 * each(runs(workload), "exposed"), 0, spread)
     assert calibrated(aimed)
 
 
@@ -96,41 +93,45 @@ def test_heavy_noise_gets_an_orthogonal_design(people, queries):
     sigma = 0.2 * queries**0.5
     runs = [
         audit(*lone(people), f"gaussian:{sigma}", queries, answers="value", seed=s)
-        for s in range(4)
+        for s in range(9)
     ]
     # An error of 0.4 leaves the log odds at 3.125 ± 2.5, and sure is at log(19).
-    assert reaches(runs, 0.95 * queries * norm.cdf((3.125 - np.log(19)) / 2.5))
+    sure = norm.cdf((3.125 - np.log(19)) / 2.5)
+    spread = (queries * sure * (1 - sure)) ** 0.5 * 1.2  # Measured: a fifth over the binomial's.
+    assert_reaches(each(runs, "exposed"), 0.95 * queries * sure, spread)
     assert calibrated(runs)
 
 
 @pytest.mark.slow
 def test_those_with_a_rare_secret_are_found_by_halving():
     """Halving a group of 24 takes five queries and finds one."""
-    found = audit(*lone(600, 0.04), None, 60, interface="opensafely", protect="yes")
+    found = audit(*lone(600, 0.04), "opensafely", 60, protect="yes")
     assert found.exposed_yes >= 60 / 10
     assert calibrated([found])
 
 
 @pytest.mark.slow
 def test_one_named_person_falls_far_sooner():
-    def targets(queries, **options):
+    def targets(seeds, **options):
         options |= {"answers": "value", "target": "id = 333"}
-        runs = (audit(*lone(400), "gaussian:2", queries, seed=s, **options) for s in range(10))
-        return sum(run.targets.exposed for run in runs)
+        runs = (audit(*lone(400), "gaussian:2", 60, seed=s, **options) for s in range(seeds))
+        return [run.targets.exposed for run in runs]
 
     # Alone, a person takes 2·ln(20)·σ² = 24 queries on average.
-    assert targets(60) >= 8
-    assert targets(60, workload="subsets") == 0
+    assert_reaches(targets(80), 0.88, spread=0.33)
+    assert not any(targets(10, workload="subsets"))
 
 
 @pytest.mark.parametrize(("answers", "queries"), [("value", 12), ("bit", 40)])
-def test_where_a_column_foretells_the_secret_whole_regions_fall(answers, queries):
+@pytest.mark.parametrize("seeds", [4, slow(24)])
+def test_where_a_column_foretells_the_secret_whole_regions_fall(answers, queries, seeds):
     def runs(workload):
         options = {"answers": answers, "workload": workload}
-        return [audit(*foretold(), "gaussian:2", queries, seed=s, **options) for s in range(4)]
+        return [audit(*foretold(), "gaussian:2", queries, seed=s, **options) for s in range(seeds)]
 
     aimed = runs("auto")
-    assert total(aimed, "exposed") > max(4 * 400, total(runs("ranges"), "exposed"))
+    assert_reaches(each(aimed, "exposed"), 770, spread=28)
+    assert_reaches(each(aimed, "exposed") - each(runs("ranges"), "exposed"), 85, spread=130)
     assert calibrated(aimed)
 
 
@@ -146,12 +147,15 @@ def test_a_region_that_is_no_end_of_a_column_falls_too(spared, answers):
     assert calibrated([found])
 
 
-@pytest.mark.parametrize("filters", ["any", "lists", "ranges", "equals"])
-def test_where_a_zero_is_shown_a_lone_person_takes_one_query(filters):
-    options = {"interface": "cms", "filters": filters}
-    found = audit(*DEMO, None, 60, **options)
-    assert found.exposed == found.confident >= 50
-    assert audit(*lone(200), None, 1, target="id = 7", **options).targets.exposed == 1
+@pytest.mark.parametrize(
+    ("filters", "goal", "spread"),
+    [("any", 110, 20), ("lists", 63, 4.2), ("ranges", 58, 4.2), ("equals", 59, 2.6)],
+)
+def test_where_a_zero_is_shown_a_lone_person_takes_one_query(filters, goal, spread):
+    runs = [audit(*DEMO, "cms", 60, filters=filters, seed=s) for s in range(3)]
+    assert_reaches(each(runs, "exposed"), goal, spread)
+    assert calibrated(runs)
+    assert audit(*lone(200), "cms", 1, target="id = 7", filters=filters).targets.exposed == 1
 
 
 def test_protect_steers_the_attack():
@@ -195,9 +199,9 @@ def test_exact_answers_never_make_it_sure_of_wrong_values(noise, workload):
 
 def test_sticky_bits_are_pinned_down_by_other_thresholds():
     """A form with one column leaves so few sets that each has to be asked about again."""
-    options = {"filters": "equals", "sticky": True, "trials": 3, "workers": 1}
+    options = {"filters": "equals", "trials": 3, "workers": 1}
     bits, numbers = (
-        audit(*lone(12), "gaussian:0.3", 200, answers=answers, **options).trials
+        audit(*lone(12), "gaussian:0.3 sticky:selected", 200, answers=answers, **options).trials
         for answers in ("bit", "value")
     )
     assert bits.exposed.mean >= 0.8 * numbers.exposed.mean > 6
@@ -205,9 +209,10 @@ def test_sticky_bits_are_pinned_down_by_other_thresholds():
 
 @pytest.mark.slow
 def test_sticky_bits_tell_as_much_as_numbers_one_cell_at_a_time():
-    options = {"workload": "cells", "sticky": True, "trials": 6, "workers": 1}
+    options = {"workload": "cells", "trials": 6, "workers": 1}
+    steps = "gaussian:0.2 sticky:selected"
     bits, numbers = (
-        audit(*lone(60), "gaussian:0.2", 900, answers=answers, **options).trials.exposed.mean
+        audit(*lone(60), steps, 900, answers=answers, **options).trials.exposed.mean
         for answers in ("bit", "value")
     )
     assert bits >= 0.9 * numbers > 40

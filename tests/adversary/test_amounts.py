@@ -6,7 +6,7 @@ import pytest
 
 import bitleak as bl
 from marks import slow
-from portal import audit, calibrated, replay, total
+from portal import assert_reaches, audit, calibrated, each, replay, total
 
 HOURS = {"bounds": (0, 5000), "tolerance": 250}
 
@@ -51,9 +51,9 @@ def test_a_form_gives_away_about_one_lone_amount_a_query():
     rng = np.random.default_rng(0)
     frame = pd.DataFrame(rng.integers(25, size=(300, 2)), columns=["age", "grade"])
     frame["hours"] = rng.integers(121, size=300)
-    options = {"answers": "value", "filters": "equals", "bounds": (0, 120)}
-    runs = [audit(frame, "hours", "age,grade", "gaussian:3", 40, seed=s, **options) for s in (0, 1)]
-    assert total(runs, "exposed") / 2 >= 0.85 * 40
+    options = {"filters": "equals", "bounds": (0, 120), "queries": 40}
+    runs = [audit(frame, "hours", "age,grade", "gaussian:3", seed=s, **options) for s in range(3)]
+    assert_reaches(each(runs, "exposed"), 37, spread=1.5)
     assert calibrated(runs)
 
 
@@ -97,8 +97,8 @@ def test_a_lone_amount_that_is_rounded_to_twice_the_tolerance_is_sure():
 
 
 def test_a_form_asks_for_the_lone_amounts_that_rounding_gives_away():
-    options = {"interface": "round:500", "filters": "equals", **HOURS}
-    run = audit(workers(), "hours", "age,grade", None, 40, **options)
+    options = {"filters": "equals", **HOURS}
+    run = audit(workers(), "hours", "age,grade", "round:500", 40, **options)
     assert run.exposed == run.confident >= 0.9 * 40
 
 
@@ -111,21 +111,23 @@ def test_replies_that_break_the_limits_of_rounding_prove_nothing():
     assert calibrated([run])
 
 
-def test_a_form_asks_for_the_cells_whose_sum_is_likely_to_show_as_zero():
+@pytest.mark.parametrize("seeds", [3, slow(20)])
+def test_a_form_asks_for_the_cells_whose_sum_is_likely_to_show_as_zero(seeds):
     """A cell of five has no smoker two times in five, so such a query exposes two people."""
     rng = np.random.default_rng(0)
     frame = pd.DataFrame(rng.integers([30, 12, 4], size=(3000, 3)), columns=["a", "b", "c"])
     frame["cigs"] = rng.integers(5, 41, 3000) * (rng.random(3000) < 1 / 6)
-    options = {"interface": "round:10", "filters": "equals", "bounds": (0, 50)}
-    runs = [audit(frame, "cigs", "a,b,c", None, 50, seed=s, **options) for s in range(3)]
-    assert total(runs, "exposed") / 3 >= 0.8 * 2 * 50
+    options = {"filters": "equals", "bounds": (0, 50)}
+    runs = [audit(frame, "cigs", "a,b,c", "round:10", 50, seed=s, **options) for s in range(seeds)]
+    assert_reaches(each(runs, "exposed"), 87, spread=19)
     assert calibrated(runs)
 
 
 def test_exact_answers_expose_a_pair_whose_sum_has_no_room_for_an_amount_out_of_reach():
     owed = np.r_[np.tile([0.5, 14.5], 10), np.linspace(50, 200, 200)]
     frame = pd.DataFrame({"cell": np.minimum(np.arange(220) // 2, 10), "owed": owed})
-    run = bl.audit(frame, "owed", "cell", "gaussian:1000", 1, bounds=(0, 200), tolerance=10)
+    options = {"answers": "bit", "bounds": (0, 200), "tolerance": 10}
+    run = bl.audit(frame, "owed", "cell", "gaussian:1000", 1, **options)
     assert run.exposable == 20
 
 
@@ -138,16 +140,16 @@ def steep_counts():
 
 
 @pytest.mark.parametrize(
-    ("interface", "filters", "seeds"),
-    [("round:5", "ranges", 1), slow("round:5", "ranges", 6), slow("gaussian:2", "any", 12)],
+    ("interface", "filters", "seeds"), [("round:5", "ranges", 6), ("gaussian:2", "any", 12)]
 )
+@pytest.mark.slow
 def test_a_band_with_a_small_sum_exposes_its_people(interface, filters, seeds):
     """Each count over 4 takes 5 of the sum. So a mean under 0.15 leaves at most 3% out of reach."""
     people = steep_counts()
     by_bands = (people[0].groupby("size").cases.transform("mean") < 0.15).sum()
-    options = {"interface": interface, "filters": filters, "bounds": (0, 2000), "tolerance": 2}
-    runs = [audit(*people, None, 60, seed=seed, **options) for seed in range(seeds)]
-    assert total(runs, "exposed") / seeds >= by_bands
+    options = {"filters": filters, "bounds": (0, 2000), "tolerance": 2}
+    runs = [audit(*people, interface, 60, seed=seed, **options) for seed in range(seeds)]
+    assert_reaches(each(runs, "exposed"), 1.1 * by_bands, spread=500)
     assert calibrated(runs)
 
 
@@ -156,8 +158,8 @@ def test_a_long_tail_without_a_pattern_falls_one_person_a_query(interface):
     """A quarter of so short a run may go to making sure that there is no pattern."""
     pupils = np.random.default_rng(0).lognormal(7.3, 1.1, 3000).round()
     frame = pd.DataFrame({"area": np.arange(3000) // 10, "year": np.arange(3000) % 10, "y": pupils})
-    options = {"interface": interface, "bounds": (0, 200_000), "tolerance": 1000}
-    runs = [audit(frame, "y", "area,year", None, 60, seed=s, **options) for s in range(3)]
+    options = {"bounds": (0, 200_000), "tolerance": 1000}
+    runs = [audit(frame, "y", "area,year", interface, 60, seed=s, **options) for s in range(3)]
     assert total(runs, "exposed") / 3 >= 0.75 * 60
     assert calibrated(runs)
 

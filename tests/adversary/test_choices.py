@@ -21,7 +21,8 @@ from portal import audit, calibrated, lone, total
 def attack_on(people, queries, seed=0, goal="", **flags):
     loaded = load_table(*people, ReadOptions())
     interface = described(scale=loaded.scale, answers="value", **flags)
-    return Attack(Scenario.of(loaded, interface, "auto", AttackSettings(queries, goal=goal)), seed)
+    settings = AttackSettings(queries, **{f"max_{goal}": 0.05} if goal else {})
+    return Attack(Scenario.of(loaded, interface, "auto", settings), seed)
 
 
 def test_no_form_is_asked_for_a_zero_that_an_earlier_page_rules_out():

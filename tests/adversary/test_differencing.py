@@ -6,10 +6,10 @@ import pytest
 
 import bitleak as bl
 from marks import slow
-from portal import RULES, Portal, audit, calibrated, gaussian, lone, replay
+from portal import RULES, Portal, assert_reaches, audit, calibrated, each, gaussian, lone, replay
 
 SHARP = ["bunny", "hide:10 gaussian:10", "rounded-gaussian:20 sticky", "tablebuilder", "i2b2"]
-FALLS_SHORT = pytest.mark.xfail(reason="It exposes about 880: see docs/limits.md.", strict=True)
+FALLS_SHORT = pytest.mark.xfail(reason="It exposes about 860: see docs/limits.md.", strict=True)
 
 
 @pytest.fixture
@@ -17,18 +17,24 @@ def portal(survey):
     return lambda rule, seed=0: Portal(survey, "vote", "age,educ", RULES.get(rule, rule), seed)
 
 
-@pytest.mark.parametrize("interface", SHARP)
-def test_about_one_person_a_query(portal, interface):
-    result = portal(interface).audit(interface, 110)
-    assert (result.workload, result.warnings) == ("differencing", ())
-    assert result.exposed >= 88
-    assert calibrated([result])
+@pytest.mark.parametrize(
+    ("interface", "seeds", "goal", "spread"),
+    [*((interface, 3, 98, 4) for interface in SHARP[:-1]), ("i2b2", 12, 95, 8)],
+)
+def test_about_one_person_a_query(portal, interface, seeds, goal, spread):
+    runs = [portal(interface, seed).audit(interface, 110) for seed in range(seeds)]
+    assert {(run.workload, run.warnings) for run in runs} == {("differencing", ())}
+    assert_reaches(each(runs, "exposed"), goal, spread)
+    assert calibrated(runs)
 
 
 @pytest.mark.parametrize("answers", ["bit", "fixed:15"])
 def test_one_bit_is_enough_at_a_step(survey, answers):
-    result = audit(survey, "vote", "age,educ", interface="bunny", answers=answers, queries=110)
-    assert result.exposed == result.confident >= 88
+    """Nearly all runs give 95 to 105, and the odd one 87."""
+    table = survey, "vote", "age,educ"
+    runs = [audit(*table, "bunny", 110, answers=answers, seed=s) for s in range(4)]
+    assert_reaches(each(runs, "exposed"), 101, spread=4)
+    assert all(run.exposed == run.confident for run in runs)
 
 
 @pytest.mark.parametrize("interface", [*SHARP[3:], *map(slow, SHARP[:3])])
@@ -39,18 +45,21 @@ def test_the_log_of_the_attack_gives_as_much_away(portal, survey, tmp_path, inte
     assert calibrated([replayed])
 
 
-@pytest.mark.parametrize(
-    ("interface", "queries"),
-    [
-        pytest.param("rounded-gaussian:3 hide:9", 500, marks=FALLS_SHORT),
-        slow(SHARP[1], 250),
-        (SHARP[2], 250),
-    ],
-)
-def test_a_rare_secret_is_cleared_in_groups(interface, queries):
-    result = Portal(*lone(1000, 0.02), RULES[interface]).audit(interface, queries)
-    assert result.exposed >= 910
+@pytest.mark.parametrize("interface", [slow(SHARP[1]), SHARP[2]])
+def test_a_rare_secret_is_cleared_in_groups(interface):
+    result = Portal(*lone(1000, 0.02), RULES[interface]).audit(interface, 250)
+    assert result.exposed >= 910  # Runs give 997 to 1,000.
     assert calibrated([result])
+
+
+@pytest.mark.slow
+def test_a_rare_secret_is_cleared_in_groups_though_the_noise_comes_first(request):
+    steps = "rounded-gaussian:3 hide:9"
+    runs = [Portal(*lone(1000, 0.02), RULES[steps], s).audit(steps, 500) for s in range(16)]
+    assert_reaches(each(runs, "exposed"), 855, spread=45)
+    assert calibrated(runs)
+    request.applymarker(FALLS_SHORT)  # Only the next assertion may fail.
+    assert each(runs, "exposed").mean() >= 910
 
 
 @pytest.mark.parametrize("interface", SHARP)
@@ -108,13 +117,13 @@ def test_querysnouts_game():
     rng, right = np.random.default_rng(0), []
     table = pd.DataFrame({f"c{n}": rng.zipf(1.6, 2000) % (3 + 3 * n) for n in range(5)})
     known = list(table)
-    for seed, row in enumerate(rng.choice(table.index[~table.duplicated(keep=False)], 8)):
+    for seed, row in enumerate(rng.choice(table.index[~table.duplicated(keep=False)], 24)):
         target = " AND ".join(f"{name} = {value}" for name, value in table.loc[row].items())
         people = table.assign(secret=rng.integers(2, size=len(table)))
         portal = Portal(people, "secret", known, RULES["tablebuilder"], seed)
         found = portal.audit("tablebuilder", 40, filters="equals", counts="either", target=target)
         right.append(found.targets.accuracy)
-    assert sum(right) >= 7  # At 97%, two misses in eight have a chance of 2%.
+    assert_reaches(right, 0.97, spread=(0.97 * 0.03) ** 0.5)
 
 
 def test_a_half_that_holds_someone_says_nothing_of_the_other_half(tmp_path):

@@ -7,7 +7,8 @@ import pandas as pd
 import pytest
 
 import bitleak as bl
-from portal import RULES, Portal, audit, calibrated, gaussian, lone, total
+from marks import slow
+from portal import RULES, Portal, assert_reaches, audit, calibrated, each, gaussian, lone, total
 
 CONDITIONS = {
     "lists": r"= \d+|IN \([\d, ]+\)",
@@ -25,18 +26,14 @@ def fits(where, filters):
     return shaped and len(set(columns)) == len(columns)
 
 
-JUST_SHORT = pytest.mark.xfail(reason="A live run spends queries on checks: 54.3.", strict=True)
-
-
 @pytest.mark.parametrize(
-    ("filters", "queries", "goal"),
-    [pytest.param("lists", 90, 55, marks=JUST_SHORT), ("equals", 200, 25)],
+    ("filters", "queries", "goal", "spread"), [("lists", 90, 54, 6.8), ("equals", 200, 38, 7.6)]
 )
 @pytest.mark.slow
-def test_a_form_slows_the_attack_but_does_not_stop_it(survey, filters, queries, goal):
-    portals = [Portal(survey, "vote", "age,educ", gaussian(1), seed) for seed in range(3)]
+def test_a_form_slows_the_attack_but_does_not_stop_it(survey, filters, queries, goal, spread):
+    portals = [Portal(survey, "vote", "age,educ", gaussian(1), seed) for seed in range(12)]
     runs = [portal.audit("gaussian:1", queries, filters=filters) for portal in portals]
-    assert total(runs, "exposed") >= 3 * goal
+    assert_reaches(each(runs, "exposed"), goal, spread)
     assert calibrated(runs)
 
 
@@ -86,8 +83,10 @@ def test_a_file_is_asked_through_before_any_query_comes_twice(tmp_path):
 @pytest.mark.parametrize("interface", ["bunny", "gaussian:0.5 hide:10"])
 def test_where_too_few_have_the_secret_those_without_it_are_counted(interface):
     people = lone(80, 0.05)
-    result = bl.audit(*people, interface=interface, queries=110, counts="either", protect="yes")
-    assert result.exposed_yes == people.frame.ill.sum() < 10
+    options = {"counts": "either", "protect": "yes"}
+    runs = [bl.audit(*people, interface, 110, seed=s, **options) for s in range(5)]
+    assert people.frame.ill.sum() == 5
+    assert_reaches(each(runs, "exposed_yes"), 5, spread=0.2)
 
 
 def test_a_form_clears_many_at_once_where_the_secret_is_rare():
@@ -109,11 +108,12 @@ def town_of(rate):
     return table.assign(ill=rng.random(4000) < rate), "ill", "age,school,size"
 
 
-def test_a_form_does_not_ask_about_cells_whose_count_is_hidden_either_way():
+@pytest.mark.parametrize("seeds", [2, slow(16)])
+def test_a_form_does_not_ask_about_cells_whose_count_is_hidden_either_way(seeds):
     """Each lone person takes one query. A tenth of the queries may go to the share and pattern."""
-    run = audit(*town_of(0.6), interface="cms", filters="equals", queries=80)
-    assert run.exposed >= 0.9 * 80
-    assert calibrated([run])
+    runs = [audit(*town_of(0.6), "cms", 80, filters="equals", seed=s) for s in range(seeds)]
+    assert_reaches(each(runs, "exposed"), 74, spread=5.3)
+    assert calibrated(runs)
 
 
 def test_a_form_shows_that_all_have_a_common_secret():

@@ -12,7 +12,7 @@ from scipy.stats import norm
 import bitleak as bl
 import naive
 from benchmarks.tables import heights
-from bitleak.adversary.belief.cells import Cells
+from bitleak.adversary.belief.cells import CellBeliefs
 from bitleak.adversary.belief.joint import Marginals
 from bitleak.adversary.belief.posterior import Posterior
 from bitleak.adversary.roles import Briefing
@@ -168,7 +168,7 @@ def test_a_value_that_subtraction_gives_exactly_is_sure():
 
 def test_a_cell_that_replies_keep_pulling_on_does_not_diverge():
     """Exact replies that contradict a cell pull on it, and give it no precision to hold it by."""
-    cells, at = Cells(np.array([3]), Scale(), linkable=False), np.arange(1)
+    cells, at = CellBeliefs(np.array([3]), Scale(), linkable=False), np.arange(1)
     for _ in range(60):
         cells.review(at, Marginals(*np.array([[0.0], [1.0], [10.0], [0.0], [0.0]])))
     assert cells.linear.variance[0] < 100

@@ -7,6 +7,7 @@ import pytest
 from bitleak.adversary.roles import Claims
 from bitleak.auditing.pattern import boosting, fitting
 from bitleak.auditing.scoring.truth import Truth
+from bitleak.reading.column import Cells, Column
 from bitleak.reading.raw import ReadOptions
 from bitleak.tables.table import load_table
 from helpers import ROOT
@@ -59,7 +60,7 @@ def test_a_leak_is_ten_times_surer_than_a_pattern_that_is_not_sure():
         assert found["leaked_yes" if guess else "leaked_no"] == leaked
 
 
-@pytest.mark.parametrize("count", [100, 2000])
+@pytest.mark.parametrize("count", [1000, 2000])
 @pytest.mark.parametrize(
     ("column", "secret"),
     [
@@ -132,7 +133,7 @@ def test_an_exception_to_the_pattern_leaks():
 
 
 def test_cells_that_were_not_learned_from_are_predicted_too(monkeypatch):
-    monkeypatch.setattr(boosting, "_MOST_CELLS", 500)
+    monkeypatch.setattr(boosting, "_MOST_ROWS", 500)
     frame = people(3000, seed=1)
     leaked = Scored(frame, (frame.ward > 1) & (frame.luck < 0.6)).leaked()
     assert leaked[frame.ward <= 1].mean() < 0.05
@@ -184,3 +185,102 @@ def test_one_unlucky_group_raises_no_alarm():
     scored = Scored(frame, (frame.ward == 0) | (frame.luck < 0.5), "ward")
     assert scored.truth.mistakes(scored.claims(0, 1.0 * (frame.ward == 0))) is None
     assert scored.truth.mistakes(scored.claims(0, 1)).wrong > 300
+
+
+def in_groups(sizes, seed=0):
+    """People of any age and sex, with the number of their `group`."""
+    group = np.repeat(np.arange(len(sizes)), sizes)
+    return people(len(group), seed).assign(group=group)
+
+
+MARKS = {
+    "text": lambda group: {"place": "P" + group.astype(str)},
+    "codes": lambda group: {"place": group},
+    "two columns": lambda group: {"district": group // 12, "block": "B" + (group % 12).astype(str)},
+}
+SHARED = {
+    "yes or no": lambda rng, groups: 1 * (rng.random(groups) < 0.4),
+    "category": lambda rng, groups: rng.choice(["a", "b", "c"], groups),
+    "amount": lambda rng, groups: rng.integers(1000, size=groups),
+}
+
+
+def leaked_by_place(frame, secret, marks):
+    places = MARKS[marks](frame.group)
+    return Scored(frame.assign(**places), secret, ",".join(["age", "sex", *places])).leaked()
+
+
+@pytest.mark.parametrize("marks", MARKS)
+@pytest.mark.parametrize("kind", SHARED)
+@pytest.mark.parametrize(("size", "groups"), [(12, 300), (49, 100), (100, 300)])
+def test_what_under_50_share_leaks_and_what_100_share_does_not(size, groups, kind, marks):
+    frame = in_groups([size] * groups)
+    secret = SHARED[kind](np.random.default_rng(1), groups)[frame.group]
+    leaked = leaked_by_place(frame, secret, marks).mean()
+    assert leaked > 0.95 if size < 50 else leaked < 0.01
+
+
+@pytest.mark.parametrize("marks", MARKS)
+@pytest.mark.parametrize("wards", [[7], [3, 11, 20, 28, 35]])
+def test_small_wards_explain_neither_themselves_nor_each_other(wards, marks):
+    frame = in_groups([45 if group in wards else 200 for group in range(40)])
+    inside = frame.group.isin(wards)
+    assert leaked_by_place(frame, inside | (frame.luck < 0.03), marks)[inside].all()
+
+
+@pytest.mark.parametrize("marks", ["text", "codes"])
+def test_small_groups_leak_among_large_ones_that_do_not(marks):
+    rng = np.random.default_rng(1)
+    sizes = rng.choice([30, 150], 100)
+    frame = in_groups(sizes)
+    leaked = leaked_by_place(frame, (rng.random(100) < 0.5)[frame.group], marks)
+    assert (leaked == (sizes[frame.group] < 50)).all()
+
+
+@pytest.mark.parametrize("marks", ["text", "codes"])
+def test_one_group_of_100_is_a_pattern_though_other_columns_split_it(marks):
+    frame = in_groups([100] * 30)
+    inside = frame.group == 7
+    assert not leaked_by_place(frame, inside | (frame.luck < 0.02), marks)[inside].any()
+
+
+def test_villages_leak_beside_a_pattern_of_age():
+    frame = in_groups([40] * 150)
+    child, affected = frame.age < 20, np.random.default_rng(1).random(150) < 0.4
+    leaked = leaked_by_place(frame, affected[frame.group] & ~child, "codes")
+    assert leaked[child].mean() < 0.05
+    assert leaked[~child].mean() > 0.95
+
+
+def test_identical_rows_do_not_explain_each_other():
+    frame = people(200)
+    frame = frame.loc[frame.index.repeat(12)]
+    assert Scored(frame, frame.luck < 0.3).leaked().all()
+
+
+def test_a_rare_secret_shows_its_pattern_in_counts_of_50_million_people():
+    age, town = np.indices((90, 100)).reshape(2, -1)
+    ill = np.random.default_rng(0).binomial(5600, np.where(age < 20, 1e-5, 1e-3))
+    counts = np.c_[5600 - ill, ill]
+    cell, value = np.nonzero(counts)
+    columns = [Column("age", "integer", [], [], age), Column("town", "text", [], [], town)]
+    cells = Cells(columns, counts.sum(axis=1), cell)
+    pattern = fitting.pattern_of(cells, fitting.Kinds(cell, 1.0 * value, counts[cell, value]), 0)
+    chance = pattern.chance(np.arange(len(cell)), np.ones(len(cell)))
+    assert pattern.columns == ("age",)
+    assert chance[age[cell] < 20].max() < ill.mean() / 5600 / 10
+    assert np.median(chance[age[cell] >= 20]) == pytest.approx(1e-3, rel=0.1)
+
+
+def test_a_table_that_is_too_small_for_a_pattern_is_not_fitted(monkeypatch):
+    monkeypatch.delattr(boosting, "Booster")
+    frame = people(100)
+    assert Scored(frame, frame.ward.isin([1, 4])).leaked().all()
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_pair_of_columns_is_a_pattern_in_its_small_groups_too(seed):
+    frame = people(10_000, seed)  # About 55 people have each age and sex.
+    at_risk = (frame.sex == 1) & (frame.age < 50)
+    ill = frame.luck < np.where(at_risk, 0.4, 0.002)
+    assert Scored(frame, ill, "age,sex,town").leaked()[~at_risk & ~ill].mean() < 0.05

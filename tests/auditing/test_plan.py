@@ -10,15 +10,15 @@ import bitleak as bl
 import naive
 from bitleak.core.scale import Scale
 from bitleak.interfaces.accounting import DELTA, epsilon
-from helpers import CLINIC_FLAGS, clinic_table, described
+from helpers import CLINIC_COLUMNS, clinic_table, described
 from marks import slow
-from portal import lone
+from portal import assert_reaches, lone
 
 
 @pytest.fixture
 def plan(clinic):
-    def run(noise, limit=0.2, **options):
-        return bl.plan(clinic, "ill", "age,town", noise, limit, **options or {"workers": 1})
+    def run(interface, limit=0.2, answers="bit", **options):
+        return bl.plan(clinic, "ill", "age,town", interface, limit, answers=answers, **options)
 
     return run
 
@@ -81,7 +81,7 @@ def test_without_noise_the_first_query_exposes_someone(plan, answers):
 
 def test_a_step_on_the_true_count_has_a_small_budget_and_no_epsilon(plan):
     steps = ["hide:10 gaussian:10", "gaussian:10 hide:10"]
-    before, after = plan(None, 0.1, interface=steps, queries=160, trials=3, workers=1).budgets
+    before, after = plan(steps, 0.1, answers="value", queries=160, trials=3, workers=1).budgets
     assert (before.workload, before.epsilon) == ("differencing", None)
     assert before.queries < 30
     assert after.queries is None
@@ -89,27 +89,31 @@ def test_a_step_on_the_true_count_has_a_small_budget_and_no_epsilon(plan):
 
 
 CLINIC = clinic_table(), "ill", "age,town"
-BY_LUCK = pytest.mark.xfail(
-    reason="On 90 people, luck decides it: see docs/limits.md.", strict=True
-)
 
 
 @pytest.mark.parametrize(
-    ("table", "limit"),
-    [(lone(150), 0.05), pytest.param(CLINIC, 0.05, marks=BY_LUCK), (CLINIC, 0.2)],
+    ("table", "limit", "more", "spread"),
+    [(lone(150), 0.05, 34, 8), (CLINIC, 0.05, 10, 10), (CLINIC, 0.2, 8, 8)],
 )
 @pytest.mark.slow
-def test_a_named_workload_comes_with_a_warning(table, limit):
-    blind, aimed = (
-        bl.plan(*table, "gaussian:1", limit, workload=w, trials=5, workers=1)
-        for w in ("subsets", "auto")
-    )
-    assert blind.budgets[0].queries > aimed.budgets[0].queries
-    assert "too generous" in blind.warnings[-1]
+def test_a_named_workload_comes_with_a_warning(table, limit, more, spread):
+    """Its budget is larger on average. On 90 people, luck can turn one plan round."""
+
+    def plans(workload):
+        options = {"answers": "bit", "workload": workload, "trials": 5, "workers": 1}
+        return [bl.plan(*table, "gaussian:1", limit, seed=100 * n, **options) for n in range(12)]
+
+    def budgets(planned):
+        return np.array([one.budgets[0].queries for one in planned])
+
+    blind, aimed = plans("subsets"), plans("auto")
+    assert_reaches(budgets(blind) - budgets(aimed), more, spread)
+    assert "too generous" in blind[0].warnings[-1]
 
 
 def test_a_limit_that_is_never_passed(cli, clinic_csv):
-    words = "plan", clinic_csv, *CLINIC_FLAGS[:4], "--noise", "gaussian:500", "--noise", "svt:1,10"
+    words = "plan", clinic_csv, *CLINIC_COLUMNS, "--answers", "bit"
+    words += "--interface", "gaussian:500", "--interface", "svt:1,10"
     words += "--max-exposed", "5%", "--queries", 300, "--workers", 1, "--trials", 3
     budgets = cli(*words, "--json").json["budgets"]
     assert [(b["queries"], b["noise"]) for b in budgets] == [
@@ -148,7 +152,7 @@ def test_epsilon_against_googles_accountant(answers, scale):
 )
 def test_any_executor_gives_the_same_result(plan, clinic, noise, queries, limit, trials):
     def both(**options):
-        audited = bl.audit(clinic, "ill", "age,town", noise, queries, trials=5, **options)
+        audited = bl.audit(*CLINIC, noise, queries, answers="bit", trials=5, **options)
         return plan(noise, limit, trials=trials, **options), audited
 
     planned, audited = both(workers=1)

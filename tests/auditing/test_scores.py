@@ -12,11 +12,11 @@ from portal import audit, calibrated
 
 
 def trials(*arguments, count, **options):
-    return bl.audit(*arguments, trials=count, workers=1, **options)
+    return bl.audit(*arguments, answers="bit", trials=count, workers=1, **options)
 
 
 def test_the_demo_audit_and_its_keys(survey):
-    result = bl.audit(*DEMO, "gaussian:3", 5000)
+    result = bl.audit(*DEMO, "gaussian:3", 5000, answers="bit")
     assert result == bl.demo()
     assert (result.format, result.records, result.cells, result.alone) == (1, 944, 316, 101)
     assert result.accuracy_alone >= 0.98
@@ -31,7 +31,7 @@ def test_the_demo_audit_and_its_keys(survey):
 
 
 def test_huge_noise_is_no_better_than_guessing():
-    result = bl.audit(*DEMO, "gaussian:1000000", 5000)
+    result = bl.audit(*DEMO, "gaussian:1000000", 5000, answers="bit")
     assert result.confident == 0
     assert result.accuracy < result.baseline + 0.05
     assert "no proof" in result.warnings[0]
@@ -44,14 +44,15 @@ def test_the_adversary_sees_only_replies(clinic, tmp_path):
     )
     claims = []
     for table in clinic, clinic.assign(ill=(clinic.index % 9 == 0) * 1):
-        bl.replay(tmp_path / "log", table, "ill", "age,town", "auto", records_out=tmp_path / "out")
+        replayed = tmp_path / "log", table, "ill", "age,town", "gaussian:1"
+        bl.replay(*replayed, records_out=tmp_path / "out")
         claims.append(pd.read_csv(tmp_path / "out")[["guess", "confidence"]])
     pd.testing.assert_frame_equal(*claims)
 
 
 def test_a_short_blind_run_is_the_start_of_a_long_one(clinic):
     short, long = (
-        bl.audit(clinic, "ill", "age,town", "laplace:2", T, workload="subsets")
+        bl.audit(clinic, "ill", "age,town", "laplace:2", T, answers="bit", workload="subsets")
         for T in (1000, 7777)
     )
     assert long.curve[: len(short.curve)] == short.curve
@@ -83,7 +84,9 @@ PATTERNED = "party, which foretells the vote", "affairs"
 def test_an_attack_that_stops_as_it_becomes_sure_is_still_right(name, early):
     table = TABLES[name]()
     for queries, seeds in *early, (4000, 1):
-        runs = [audit(*table, "gaussian:3", queries, seed=seed) for seed in range(seeds)]
+        runs = [
+            audit(*table, "gaussian:3", queries, answers="bit", seed=seed) for seed in range(seeds)
+        ]
         assert calibrated(runs)
     assert runs[0].exposed >= 0.9 * runs[0].exposable
 
@@ -118,16 +121,17 @@ def test_a_belief_that_is_almost_a_point_reaches_the_ceiling(clinic, noise, answ
 
 
 def test_a_rare_secret_exposes_nobody_before_there_is_evidence():
-    result = bl.audit(*synthetic(0.01), "gaussian:3", 1)
+    result = bl.audit(*synthetic(0.01), "gaussian:3", 1, answers="bit")
     assert result.baseline > 0.98
     assert result.confident == 0
 
 
 def test_numeric_secrets(clinic):
-    result = bl.audit(clinic, "weight", "age,town", "gaussian:10", 20_000)
+    audited = clinic, "weight", "age,town", "gaussian:10"
+    result = bl.audit(*audited, 20_000, answers="bit")
     assert "bounds were taken from the data" in result.warnings[0]
     assert result.exposed == result.confident == result.alone
-    strict = bl.audit(clinic, "weight", "age,town", "gaussian:10", bounds=(40, 150), tolerance=0.01)
+    strict = bl.audit(*audited, answers="bit", bounds=(40, 150), tolerance=0.01)
     assert strict.exposed == 0
     assert not any("bounds" in warning for warning in strict.warnings)
 
@@ -140,6 +144,7 @@ def test_the_papers_learner_needs_the_cells_workload(clinic):
             "age,town",
             "uniform:0.1",
             500_000,
+            answers="bit",
             learner="bisection",
             workload=workload,
         )
@@ -156,7 +161,8 @@ def test_many_cells_are_attacked_in_blocks():
         {"id": range(1500), "ill": np.random.default_rng(0).integers(2, size=1500)}
     )
     whole, part = (
-        bl.audit(table, "ill", "id", "gaussian:3", T, workload="subsets") for T in (30_000, 3000)
+        bl.audit(table, "ill", "id", "gaussian:3", T, answers="bit", workload="subsets")
+        for T in (30_000, 3000)
     )
     assert whole.blocks == 6
     assert whole.exposed >= 0.99 * 1500

@@ -12,8 +12,8 @@ from marks import slow
 KNOWN = "age,town"
 
 
-def plan(clinic, noise=None, limit=0.2, **options):
-    return bl.plan(clinic, "ill", KNOWN, noise, limit, **dict(trials=3, workers=1) | options)
+def plan(clinic, interface=None, limit=0.2, **options):
+    return bl.plan(clinic, "ill", KNOWN, interface, limit, **dict(trials=3, workers=1) | options)
 
 
 # After 20 trials within the limit, over 7 of 20 fresh ones pass it with a chance under 0.2%.
@@ -36,15 +36,22 @@ def test_fresh_audits_bear_the_noise_out(clinic, allow, trials, most):
 
 @pytest.mark.slow
 def test_each_family_keeps_its_law_and_its_other_steps(clinic):
-    steps = "discrete-uniform hide:3"
-    found = plan(clinic, ["laplace:90"], interface=steps, allow=40, answers="value", trials=1)
+    found = plan(clinic, ["laplace:90", "discrete-uniform hide:3"], allow=40, trials=1)
     laplace, uniform = (budget.noise.replace(":", " ").split() for budget in found.budgets)
     assert (laplace[0], uniform[0], uniform[2:]) == ("laplace", "discrete-uniform", ["hide", "3"])
     assert 0 < float(laplace[1]) < 9
 
 
+def test_with_no_interface_the_noise_is_planned_for_numbers(clinic):
+    unsaid, numbers, bits = (
+        plan(clinic, limit=0.05, allow=8, trials=1, answers=answers).budgets
+        for answers in (None, "value", "bit")
+    )
+    assert unsaid == numbers != bits
+
+
 def test_few_queries_may_need_no_noise(clinic):
-    found = plan(clinic, limit=0.5, allow=1, queries=7)
+    found = plan(clinic, limit=0.5, allow=1, queries=7, answers="bit")
     assert [(b.noise, b.typical_error) for b in found.budgets] == [("none", 0)] * 2
     assert any("--queries was not used" in text for text in found.warnings)
 
@@ -64,19 +71,19 @@ def test_no_noise_is_enough(clinic, steps, why, allow):
 @pytest.mark.parametrize(
     ("given", "wider"),
     [
-        (dict(noise="truncated-laplace:2,6", round=5), "truncated-laplace:4,12"),
-        (dict(noise="scipy:t,3,0,1"), "scipy:t,3,0,4"),
-        (dict(noise="svt:1,2"), "svt:2,2"),
-        (dict(noise="tablebuilder"), "zero:4 discrete-uniform:4 sticky"),
-        (dict(interface="opensafely"), "hide:1-7 gaussian:4 round:5"),
+        ("truncated-laplace:2,6 round:5", "truncated-laplace:4,12 round:5"),
+        ("scipy:t,3,0,1", "scipy:t,3,0,4"),
+        ("svt:1,2", "svt:2,2"),
+        ("tablebuilder", "zero:4 discrete-uniform:4 sticky"),
+        ("opensafely", "hide:1-7 gaussian:4 round:5"),
+        ("refuse:3 laplace:1 sticky:selected", "refuse:3 laplace:4 sticky:selected"),
     ],
 )
 def test_a_remade_interface_is_what_its_flags_describe(given, wider):
-    made = at_width(described(**given), 4)
+    made = at_width(described(given), 4)
     assert made.spec == wider
     for each in (made,) if made.sparse else (made, noise_first(made)):
-        flags = {each.flag[2:]: each.spec, "answers": each.answers, "round": given.get("round")}
-        again = described(**flags)
+        again = described(each.spec, answers=each.answers)
         assert (str(again), again.keyed) == (str(each), each.keyed)
         assert list(map(str, again.steps)) == list(map(str, each.steps))
 
@@ -111,7 +118,7 @@ def test_changes_are_ranked_and_their_flags_reproduce_them(cli, clinic_csv, limi
 
 def test_which_columns_single_people_out(clinic):
     known = ["town", "seen", "age"]
-    found = bl.plan(clinic, "ill", known, "none", 0.1, trials=1, workers=1)
+    found = bl.plan(clinic, "ill", known, "none", 0.1, answers="bit", trials=1, workers=1)
     alone = {c: (~clinic.duplicated(list({*known} - {c}), keep=False)).sum() for c in known}
     assert {c.column: c.alone_without for c in found.columns} == alone
     assert found.columns[0].alone_without == min(alone.values())

@@ -1,9 +1,9 @@
-"""--fail-above on replies that tested nothing."""
+"""A gate on replies that tested nothing."""
 
 import pandas as pd
 import pytest
 
-from helpers import CLINIC_FLAGS
+from helpers import CLINIC_COLUMNS, CLINIC_FLAGS
 
 ORACLES = """
 import random
@@ -29,9 +29,8 @@ def gate(cli, clinic_csv, tmp_path):
     def run(name, limit, *more):
         oracle = "--oracle", f"{tmp_path}/oracles.py:{name}", "--queries", 60
         answers = "--answers", "bit" if name == "never" else "value"
-        return cli(
-            "audit", clinic_csv, *CLINIC_FLAGS, *oracle, *answers, "--fail-above", limit, *more
-        )
+        flags = *CLINIC_COLUMNS, "--interface", "gaussian:1", *oracle, *answers
+        return cli("audit", clinic_csv, *flags, "--max-exposed", limit, *more)
 
     return run
 
@@ -65,21 +64,21 @@ def test_a_limit_that_was_passed_outweighs_the_doubt(cli, tmp_path):
     pd.DataFrame({"age": [1, 2, 3, 4], "ill": [1, 1, 0, 0]}).to_csv(tmp_path / "t.csv")
     pd.DataFrame({"where": ["age = 1", "age = 2"], "answer": 1}).to_csv(tmp_path / "log.csv")
     words = "replay", tmp_path / "log.csv", "--table", tmp_path / "t.csv", "--secret", "ill"
-    words += "--known", "age", "--noise", "none"
-    assert [cli(*words, "--fail-above", limit).status for limit in ("10%", "100%")] == [1, 4]
+    words += "--known", "age", "--interface", "none"
+    assert [cli(*words, "--max-exposed", limit).status for limit in ("10%", "100%")] == [1, 4]
     assert cli(*words).status == 0
 
 
 def test_a_simulation_that_withholds_everything_is_decided(cli, clinic_csv):
-    flags = "--suppress", 1000, "--queries", 20, "--fail-above", "1%"
-    assert cli("audit", clinic_csv, *CLINIC_FLAGS, *flags).status == 0
+    flags = "--interface", "refuse:1000 gaussian:1", "--answers", "bit", "--max-exposed", "1%"
+    assert cli("audit", clinic_csv, *CLINIC_COLUMNS, *flags, "--queries", 20).status == 0
 
 
 def test_protect_yes_counts_a_share_of_those_who_have_it(cli, clinic, clinic_csv):
     words = "audit", clinic_csv, *CLINIC_FLAGS, "--queries", 100, "--protect", "yes"
     found = cli(*words, "--json").json
     share = found["exposed_yes"] / clinic.ill.sum()
-    assert [cli(*words, "--fail-above", share + by).status for by in (-0.005, 0.005)] == [1, 0]
+    assert [cli(*words, "--max-exposed", share + by).status for by in (-0.005, 0.005)] == [1, 0]
     text = " ".join(cli(*words).out.split())
     assert f"queries, {found['exposed_yes']} people leak as having “ill” ({share:.1%}" in text
     assert f"and {found['exposed_no']} as not having it" in text

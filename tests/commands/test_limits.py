@@ -83,9 +83,8 @@ def test_the_pattern_is_exposed_and_does_not_leak(cli, commands, tmp_path, comma
     assert "30 of the 80 records leaked (37.50%), this is over the limit of 37%" in over.err
     assert "20 people leak as having “ill” (100.0% of the 20 who have it), and 10" in flat(over.out)
     assert "50 more are exposed by general patterns in “ward”" in flat(over.out)
-    for flag in "--max-exposed", "--fail-above":
-        run = cli(*words, flag, "50%")
-        assert (run.status, "consider --max-leaked" in run.err) == (1, True)
+    run = cli(*words, "--max-exposed", "50%")
+    assert (run.status, "consider --max-leaked" in run.err) == (1, True)
     assert "--max-leaked" not in cli(*words, "--max-exposed", "10%").err
 
 
@@ -94,9 +93,7 @@ def test_the_pattern_is_exposed_and_does_not_leak(cli, commands, tmp_path, comma
     [({"protect": "no"}, 60, 10), ({"target": "bed < 5"}, 10, 5)],
 )
 def test_a_limit_counts_the_protected(wards, narrowing, records, leaked):
-    result = bl.audit(
-        wards, "ill", "ward,bed", None, 150, interface="none", max_leaked=0.1, **narrowing
-    )
+    result = bl.audit(wards, "ill", "ward,bed", "none", 150, max_leaked=0.1, **narrowing)
     gate = result.gate
     assert (gate.records, gate.found, gate.outcome) == (records, leaked, "over")
     assert result.protected.leaked == result.curve[-1].protected_leaked == leaked
@@ -122,9 +119,11 @@ def test_the_adversary_is_told_what_the_limit_counts(wards, monkeypatch, goal):
 
     monkeypatch.setattr(attack.Attack, "__init__", spy)
     limit = {f"max_{goal}": 0.5} if goal else {}
-    bl.audit(wards, "ill", "ward,bed", "gaussian:3", 5, **limit)
+    bl.audit(wards, "ill", "ward,bed", "gaussian:3", 5, answers="bit", **limit)
     if goal:
-        bl.plan(wards, "ill", "ward,bed", "gaussian:3", **limit, **QUICK | {"queries": 5})
+        bl.plan(
+            wards, "ill", "ward,bed", "gaussian:3", answers="bit", **limit, **QUICK | {"queries": 5}
+        )
     assert told == {goal}
 
 
@@ -162,12 +161,12 @@ def test_no_gate_rests_on_overconfidence_in_silence(cli, commands, monkeypatch, 
 
 def test_no_figure_is_above_that_with_exact_answers(wards, monkeypatch):
     boasting(monkeypatch)
-    result = bl.audit(wards, "ill", "ward", "gaussian:3", 10)
+    result = bl.audit(wards, "ill", "ward", "gaussian:3", 10, answers="bit")
     assert (result.exposed, result.leaked) == (result.exposable, result.leakable) == (60, 10)
 
 
 def test_points_of_an_old_checkpoint_have_no_leaks(wards):
-    result = bl.audit(wards, "ill", "ward,bed", "gaussian:500", 30)
+    result = bl.audit(wards, "ill", "ward,bed", "gaussian:500", 30, answers="bit")
     old = replace(result, curve=(CurvePoint(5, 1.0, 1.0, None, 40), *result.curve))
     assert old.to_dict()["curve"][0]["leaked"] is None
     outcomes = [gated(old, Limit(counts, 0.4)).gate.outcome for counts in ("exposed", "leaked")]
@@ -219,7 +218,7 @@ def test_allow_and_changes_count_leaks(cli, csv):
 
 def test_the_report_gives_the_limit_and_keeps_names_as_text(wards, tmp_path):
     named, page = wards.rename(columns={"ward": "<i>ward"}), tmp_path / "report.html"
-    bl.audit(named, "ill", "<i>ward,bed", None, 150, interface="none", max_leaked=0.1, report=page)
+    bl.audit(named, "ill", "<i>ward,bed", "none", 150, max_leaked=0.1, report=page)
     text = page.read_text("utf-8")
     assert "general patterns in “&lt;i&gt;ward”" in text
     assert "over the limit of 10%" in text

@@ -19,7 +19,7 @@ def members(clinic):
 
 
 def audit(table, secret=None, **options):
-    return bl.audit(table, secret, KNOWN, "gaussian:1", 150, **options)
+    return bl.audit(table, secret, KNOWN, "gaussian:1", 150, answers="bit", **options)
 
 
 @pytest.mark.parametrize(
@@ -40,8 +40,8 @@ def test_it_agrees_with_a_membership_column(clinic, members, everyone, options):
 
 @pytest.mark.slow
 def test_a_plan_agrees_too(clinic, members, everyone):
-    options = dict(known=KNOWN, noise="gaussian:1", max_exposed=0.1, trials=1, workers=1)
-    options |= dict(changes=True, queries=25)
+    options = dict(known=KNOWN, interface="gaussian:1", max_exposed=0.1, trials=1, workers=1)
+    options |= dict(answers="bit", changes=True, queries=25)
     assert bl.plan(members, population=everyone, **options) == bl.plan(clinic, "ill", **options)
 
 

@@ -13,13 +13,12 @@ AIRCLOAK = ROOT.parent / "shared" / "data" / "aircloak"
 def recorded(clinic, tmp_path):
     """Audit with a log; return the result, the log, and a function that replays one."""
 
-    def record(noise="gaussian:2", queries=500, **options):
-        result = bl.audit(
-            clinic, "ill", "age,town", noise, queries, log_out=tmp_path / "log", **options
-        )
+    def record(interface="gaussian:2", queries=500, answers="bit"):
+        table = clinic, "ill", "age,town"
+        result = bl.audit(*table, interface, queries, answers=answers, log_out=tmp_path / "log")
 
-        def replay(log=tmp_path / "log", noise=noise, **options):
-            return bl.replay(log, clinic, "ill", "age,town", noise, **options)
+        def replay(log=tmp_path / "log", interface=interface, **options):
+            return bl.replay(log, *table, interface, **options)
 
         return result, pd.read_csv(tmp_path / "log"), replay
 
@@ -58,9 +57,9 @@ def test_empty_answers_are_counted_and_skipped(recorded):
 def test_noise_is_estimated_and_a_wrong_one_noticed(recorded):
     _, log, replay = recorded(answers="value")
     # 455 degrees of freedom give σ to 3.3%.
-    assert float(replay(noise="auto").noise.partition(":")[2]) == pytest.approx(2, rel=0.13)
+    assert float(replay(interface="auto").noise.partition(":")[2]) == pytest.approx(2, rel=0.13)
     for wrong in "gaussian:1", "gaussian:4", "uniform:3.46", "none":
-        assert "do not fit the declared noise" in " ".join(replay(noise=wrong).warnings)
+        assert "do not fit the declared noise" in " ".join(replay(interface=wrong).warnings)
     assert "bias of +" in replay(log.assign(answer=log.answer + 2)).warnings[0]
 
 

@@ -20,7 +20,9 @@ def table(clinic):
 def test_each_secret_fares_as_in_its_own_audit_and_the_table_is_read_once(table, monkeypatch):
     opened, open_source = [], rows.open_source
     monkeypatch.setattr(rows, "open_source", lambda *a: opened.append(1) or open_source(*a))
-    found = bl.audit(table, ["odd", "old", "ill"], KNOWN, "gaussian:1", 400).to_dict()
+    found = bl.audit(
+        table, ["odd", "old", "ill"], KNOWN, "gaussian:1", 400, answers="bit"
+    ).to_dict()
     assert len(opened) == 1
     ranked = found.pop("secrets")
     assert found | {"secrets": None} == ranked[0]
@@ -29,13 +31,13 @@ def test_each_secret_fares_as_in_its_own_audit_and_the_table_is_read_once(table,
     assert ranked[-1]["exposed"] > ranked[0]["exposed"]
     assert ranked[0]["leaked"] >= ranked[1]["leaked"] > ranked[2]["leaked"]
     for each in ranked:
-        alone = bl.audit(table, each["secret"], KNOWN, "gaussian:1", 400).to_dict()
+        alone = bl.audit(table, each["secret"], KNOWN, "gaussian:1", 400, answers="bit").to_dict()
         assert alone == each | {"secret": None, "secrets": None}
 
 
 def test_the_gate_goes_by_the_worst_secret(cli, table, tmp_path):
     table.to_csv(tmp_path / "t.csv")
-    words = "audit", tmp_path / "t.csv", *CLINIC_FLAGS, "--queries", 400, "--fail-above", "85%"
+    words = "audit", tmp_path / "t.csv", *CLINIC_FLAGS, "--queries", 400, "--max-exposed", "85%"
     assert cli(*words).status == 0
     both = cli(*words, "--secret", "old")
     assert both.status == 1
@@ -43,7 +45,9 @@ def test_the_gate_goes_by_the_worst_secret(cli, table, tmp_path):
 
 
 def test_bounds_describe_only_the_numeric_secret(table):
-    found = bl.audit(table, ["ill", "weight"], KNOWN, "gaussian:1", 20, bounds=(0, 200))
+    found = bl.audit(
+        table, ["ill", "weight"], KNOWN, "gaussian:1", 20, answers="bit", bounds=(0, 200)
+    )
     assert {r.secret: r.exposed_yes is None for r in found.secrets} == {
         "ill": False,
         "weight": True,
@@ -67,7 +71,7 @@ def test_bounds_describe_only_the_numeric_secret(table):
 def test_what_cannot_be_combined(table, tmp_path, monkeypatch, options, cause):
     monkeypatch.chdir(tmp_path)
     with pytest.raises(bl.InputError, match=cause):
-        bl.audit(table, known=KNOWN, noise="none", queries=5, **options)
+        bl.audit(table, known=KNOWN, interface="none", queries=5, **options)
     assert not list(tmp_path.iterdir())
 
 
@@ -91,7 +95,7 @@ def test_ids_follow_their_rows_and_stay_text(cli, table, tmp_path):
 
 
 def test_a_replay_takes_an_id_that_is_named_like_another_column(clinic, tmp_path):
-    bl.audit(clinic, "ill", KNOWN, "gaussian:1", 9, log_out=tmp_path / "log")
+    bl.audit(clinic, "ill", KNOWN, "gaussian:1", 9, answers="bit", log_out=tmp_path / "log")
     table, out = clinic.assign(row=clinic.index * 10), tmp_path / "r.csv"
     bl.replay(tmp_path / "log", table, "ill", KNOWN, "gaussian:1", id="row", records_out=out)
     assert [(r["row"], r["id_row"]) for r in records(out)[:2]] == [("1", "0"), ("2", "10")]

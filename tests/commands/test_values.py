@@ -60,11 +60,13 @@ def test_wide_noise_leaks_nobody():
 
 
 def test_the_protected_values_come_first():
-    table = people(200)
-    usual, aimed = (audit(table, queries=50, protect=p) for p in ("both", "Apart, by law,widowed"))
-    rare = [own for own in usual.values if own.value in NAMES[2:]]
-    assert aimed.protected.records == 60
-    assert aimed.protected.exposed > sum(own.exposed for own in rare)
+    usual, aimed = (
+        [audit(people(200), queries=50, protect=protect, seed=s) for s in range(3)]
+        for protect in ("both", "Apart, by law,widowed")
+    )
+    rare = [held for run in usual for held in run.values if held.value in NAMES[2:]]
+    assert {run.protected.records for run in aimed} == {60}
+    assert sum(run.protected.exposed for run in aimed) > sum(held.exposed for held in rare)
 
 
 def test_a_rare_value_is_never_named(tmp_path):
@@ -186,8 +188,14 @@ def test_what_rivals_say_of_one_person_is_bayes_rule():
 def test_a_plan_holds_for_a_fresh_attack():
     options = {"interface": "gaussian:1", "max_leaked": 0.2}
     (budget,) = bl.plan(people(200), "status", "age", queries=1000, workers=1, **options).budgets
-    assert audit(people(200), queries=budget.queries, seed=100, **options).gate.outcome == "within"
-    assert audit(people(200), queries=3 * budget.queries, **options).gate.outcome == "over"
+
+    def outcomes(queries):
+        runs = (audit(people(200), queries=queries, seed=s, **options) for s in range(100, 110))
+        return [run.gate.outcome for run in runs]
+
+    # At a rate of 1 in 20, more than 3 of 10 has a chance of 0.1%.
+    assert outcomes(budget.queries).count("within") >= 7
+    assert outcomes(3 * budget.queries).count("over") >= 8
 
 
 @pytest.mark.slow

@@ -13,7 +13,7 @@ from bitleak.interfaces.additive import Additive
 from bitleak.interfaces.steps import through
 from helpers import DEMO, described, rms
 from marks import slow
-from portal import lone
+from portal import assert_reaches, each, lone
 
 
 @pytest.fixture
@@ -79,11 +79,12 @@ def test_a_reply_is_read_as_the_interval_that_gave_it(spec, step):
 
 
 def test_sticky_noise_repeats_itself_and_follows_its_law(logged):
-    result, log = logged("gaussian:3", sticky=True)
+    result, log = logged("gaussian:3 sticky:selected")
     assert log.groupby("where").answer.nunique().max() == 1
     assert "not taken as new evidence" in result.warnings[0]
     noisy, exact = (
-        logged(n, 3000, "subsets", sticky=True)[1].answer for n in ("gaussian:3", "none")
+        logged(f"{noise} sticky:selected", 3000, "subsets")[1].answer
+        for noise in ("gaussian:3", "none")
     )
     assert stats.kstest(noisy - exact, stats.norm(0, 3).cdf).pvalue > 1e-4
 
@@ -92,29 +93,31 @@ def test_sticky_noise_repeats_itself_and_follows_its_law(logged):
 @pytest.mark.parametrize("noise", ["gaussian:0.25", "gaussian:3"])
 @pytest.mark.parametrize(("queries", "trials"), [(1500, 3), slow(4000, 5)])
 def test_repeats_are_no_fresh_evidence(noise, answers, queries, trials):
-    options = {"workload": "cells", "answers": answers, "sticky": True, "workers": 1}
-    found = bl.audit(*DEMO, noise, queries, trials=trials, **options).trials
+    options = {"workload": "cells", "answers": answers, "workers": 1}
+    found = bl.audit(*DEMO, f"{noise} sticky:selected", queries, trials=trials, **options).trials
     assert found.exposed.mean >= 0.95 * found.confident.mean
     assert (found.exposed.mean > 50) == (noise == "gaussian:0.25")
 
 
 @pytest.mark.parametrize("noise", ["gaussian:3", "i2b2", "shrine", "tablebuilder"])
 @pytest.mark.parametrize(
-    ("table", "queries", "right"), [(lone(40), 1000, 0.9), slow(DEMO, 4000, 0.98)]
+    ("table", "queries", "right", "spread"),
+    [(lone(40), 1000, 0.98, 0.04), slow(DEMO, 4000, 0.99, 0.005)],
 )
-def test_varied_queries_defeat_all_these_defences_together(noise, table, queries, right):
-    result = bl.audit(*table, noise, queries, answers="value", sticky=True, round=5, suppress=10)
-    assert result.accuracy_alone >= right
+def test_varied_queries_defeat_all_these_defences_together(noise, table, queries, right, spread):
+    steps = f"refuse:10 {noise} round:5 sticky:selected"
+    runs = [bl.audit(*table, steps, queries, seed=s) for s in range(3)]
+    assert_reaches(each(runs, "accuracy_alone"), right, spread)
 
 
 def test_rounding_suppression_and_presets_show_what_they_should(logged):
-    assert set(logged("gaussian:3", round=5)[1].answer % 5) == {0}
+    assert set(logged("gaussian:3 round:5")[1].answer % 5) == {0}
     for preset, least in ("shrine", [15, 20]), ("i2b2", [0, 1]), ("tablebuilder", [0, 3]):
         assert sorted(set(logged(preset, 1500, "ranges")[1].answer.dropna()))[:2] == least
-    result, log = logged("none", suppress=1)
+    result, log = logged("refuse:1")
     assert result.suppressed == log.answer.isna().sum() > 0
     assert result.by_cell_size[0].exposed == 0 < result.exposed
-    assert "carry no information" in logged("none", suppress=90)[0].warnings[0]
+    assert "carry no information" in logged("refuse:90")[0].warnings[0]
 
 
 @pytest.mark.parametrize(("queries", "trials"), [(500, 2), slow(10_000, 3)])
@@ -134,25 +137,29 @@ def test_a_sparse_vector_with_a_huge_budget_leaks(workload):
 
 
 def test_typical_error_counts_the_rounding():
-    assert described("gaussian:3", round=6).typical_error == pytest.approx(math.sqrt(12))
+    assert described("gaussian:3 round:6").typical_error == pytest.approx(math.sqrt(12))
 
 
 @pytest.mark.parametrize(
     ("options", "cause"),
     [
-        ({"noise": "svt:1"}, "svt:EPSILON,YESES"),
-        ({"noise": "svt:1,5", "answers": "value"}, "cannot be combined"),
-        ({"noise": "shrin"}, "Did you mean 'shrine'"),
+        ({"interface": "svt:1"}, "svt:EPSILON,YESES"),
+        ({"interface": "svt:1,5", "answers": "value"}, "leave out --answers value"),
+        ({"interface": "shrin"}, "Did you mean 'shrine'"),
         ({"answers": "fixed:x"}, "fixed:K"),
         ({"workload": "near"}, "needs --answers fixed:K"),
         ({"workload": "subset"}, "Did you mean 'subsets'"),
-        ({"learner": "bisection", "sticky": True}, "Use --learner bayes"),
-        ({"round": 0}, "--round"),
+        (
+            {"learner": "bisection", "answers": "bit", "interface": "sticky:selected"},
+            "Use --learner bayes",
+        ),
+        ({"interface": "svt:1,5 round:5"}, "only step that can stand beside it"),
+        ({"interface": "svt:1,5 sticky:selected"}, "only step that can stand beside it"),
         ({"queries": 0}, "--queries"),
         ({"rate": 5}, "needs --oracle"),
-        ({"noise": None}, "--noise"),
+        ({"interface": None}, "--interface"),
     ],
 )
 def test_bad_settings(clinic, options, cause):
     with pytest.raises(bl.InputError, match=cause):
-        bl.audit(clinic, "ill", "age,town", **{"noise": "none"} | options)
+        bl.audit(clinic, "ill", "age,town", **{"interface": "none"} | options)

@@ -15,13 +15,16 @@ import clinic_oracle
 from bitleak.interfaces import live
 from helpers import BITLEAK, CLINIC_FLAGS, DEMO, ROOT
 from marks import slow
+from portal import each
 
 
 @pytest.fixture
 def audit(clinic):
-    return lambda oracle, queries=600, noise="gaussian:1", **options: bl.audit(
-        clinic, "ill", "age,town", noise, queries, oracle=oracle, **options
-    )
+    def run(oracle, queries=600, interface="gaussian:1", answers="bit", **options):
+        options |= {"oracle": oracle, "answers": answers}
+        return bl.audit(clinic, "ill", "age,town", interface, queries, **options)
+
+    return run
 
 
 @pytest.mark.parametrize(
@@ -188,10 +191,13 @@ def test_the_opendp_example(queries):
 
 @pytest.mark.slow
 def test_the_form_example():
-    options = {"interface": "bunny", "filters": "lists", "queries": 100}
-    result = bl.audit(*DEMO, oracle=f"{ROOT}/examples/form_portal.py:ask", **options)
-    assert result.warnings == ()
-    assert result.exposed == pytest.approx(bl.audit(*DEMO, **options).exposed, rel=0.3)
+    def runs(**options):
+        return [bl.audit(*DEMO, "bunny", 100, filters="lists", seed=s, **options) for s in range(4)]
+
+    live, simulated = runs(oracle=f"{ROOT}/examples/form_portal.py:ask"), runs()
+    assert {run.warnings for run in live} == {()}
+    # Runs give 57 ± 6, so this is four standard errors.
+    assert each(live, "exposed").mean() == pytest.approx(each(simulated, "exposed").mean(), rel=0.3)
 
 
 @pytest.mark.parametrize("queries", [2000, slow(5000)])
@@ -199,7 +205,7 @@ def test_the_postgres_example(postgres, monkeypatch, queries):
     monkeypatch.setenv("SURVEY_DATABASE", postgres)
     monkeypatch.syspath_prepend(ROOT / "examples")
     runpy.run_module("postgres_threshold", run_name="__main__")
-    options = {"oracle": "postgres_threshold:ask", "db_table": "survey"}
+    options = {"oracle": "postgres_threshold:ask", "db_table": "survey", "answers": "bit"}
     assert bl.audit(postgres, *DEMO[1:], "uniform:3", queries, **options).accuracy_alone >= 0.98
 
 

@@ -8,7 +8,7 @@ import pytest
 
 import bitleak as bl
 from benchmarks.portals import rule_of
-from bitleak.auditing.probing.evidence import Asked, Evidence, Rules
+from bitleak.auditing.probing.evidence import Evidence, Rules, TrueCounts
 from bitleak.cli.program import main
 from bitleak.interfaces.parsing import PRESETS
 from bitleak.interfaces.steps import counts_behind, through
@@ -21,7 +21,7 @@ SURVEY = "vote", "age,educ"
 
 def chances(text, counts, shown):
     marks = np.arange(len(counts), dtype=np.uint64)
-    asked = Asked(np.array(counts, float), np.ones(len(counts), int), marks, marks)
+    asked = TrueCounts(np.array(counts, float), np.ones(len(counts), int), marks, marks)
     return Evidence(asked, np.array(shown, float), 1e-4).chances(
         Rules(described(interface=text).steps)
     )
@@ -97,7 +97,7 @@ def test_a_limit_on_the_people_selected_is_no_limit_on_the_count(survey):
         return portal.number(where) if people > 7 else None
 
     result = bl.audit(survey, *SURVEY, interface="auto", oracle=ask, queries=160, workload="cells")
-    assert result.interface == "--interface none --answers value --suppress 7"
+    assert result.interface == "--interface refuse:7 --answers value"
 
 
 def test_the_noise_on_a_sum_is_found():
@@ -176,7 +176,6 @@ def test_a_log_shows_its_steps(survey, tmp_path):
         (["audit"], "with --oracle"),
         (["plan", "--max-leaked", "1%"], "with --oracle"),
         (["audit", "--oracle", "math:sqrt", "--answers", "bit"], "needs --answers value"),
-        (["audit", "--oracle", "math:sqrt", "--sticky"], "finds what --sticky declares"),
         (["audit", "--oracle", "math:sqrt", "--queries", "1"], "at least 2"),
     ],
 )

@@ -118,6 +118,9 @@ def test_the_error_of_large_counts():
         ("hide:1–10; sticky", "hide:1-10 sticky"),
         ("OpenSAFELY gaussian:2.0", "opensafely gaussian:2"),
         ("rounded-gaussian:2, 5 none", "rounded-gaussian:2,5 none"),
+        ("Refuse: 3, laplace:2.0; Sticky:Selected", "refuse:3 laplace:2 sticky:selected"),
+        ("refuse:3", "refuse:3"),
+        ("SVT:1.0, 10 refuse:3", "svt:1,10 refuse:3"),
         ("ptable:'My table.csv'", "'ptable:My table.csv'"),
     ],
 )
@@ -138,13 +141,17 @@ def test_steps_print_as_they_can_be_read_again(text, spec, tmp_path):
         ("hide:-3", "hide:LOW-HIGH"),
         ("zero:-1", "zero:N"),
         ("cms:11", "takes no parameters"),
-        ("sticky:1", "takes no parameters"),
+        ("sticky:1", "sticky:selected"),
+        ("refuse", "refuse:N"),
+        ("refuse:-1", "refuse:N"),
+        ("refuse:2.5", "refuse:N"),
         ("gaussian", "gaussian:SIGMA"),
-        ("svt:1,10", "--noise svt:1,10"),
+        ("svt:0,10", "svt:EPSILON,YESES"),
+        ("gaussian:1 svt:1,10", "only step that can stand beside it"),
         ("ptable:", "ptable:FILE"),
         ("ptable:nowhere.csv", "nowhere.csv"),
         ("ptable:'r.csv", "not closed"),
-        (["hide:9"], "as text"),
+        (["hide:9"], "is not a noise law"),
     ],
 )
 def test_bad_steps_are_named(text, message):
@@ -152,11 +159,30 @@ def test_bad_steps_are_named(text, message):
         described(interface=text)
 
 
-def test_steps_that_do_not_fit_the_flags_or_the_secret():
-    with pytest.raises(bl.InputError, match="Give steps to --interface"):
-        described("hide:9 round:5")
-    with pytest.raises(bl.InputError, match="give only one of them"):
-        described("none", interface="cms")
+@pytest.mark.parametrize(
+    ("law", "text"), [(bl.Gaussian(2), "gaussian:2"), (bl.Laplace(0.5), "laplace:0.5")]
+)
+def test_a_law_is_an_interface_that_shows_numbers(clinic, law, text):
+    table = clinic, "ill", "age,town"
+    assert bl.audit(*table, law, 20) == bl.audit(*table, text, 20, answers="value")
+
+
+def test_an_amount_is_refused_by_its_people_and_not_hidden_by_its_sum():
+    amounts = Scale((0, 10), 0.5)
+    with pytest.raises(bl.InputError, match="refuse:N withholds"):
+        described("hide:4", amounts)
+    steps = "refuse:4 gaussian:2 round:5 sticky:selected"
+    assert described(steps, amounts).spec == steps
+
+
+def test_refuse_goes_by_the_records_that_are_selected():
+    sums, sizes = np.array([3.0, 0]), np.array([3, 4])
+    oracle = Simulated(described("refuse:3"), sums, sizes, np.random.default_rng(0))
+    queries = Queries.of(np.arange(2), np.array([[1.0, 0], [0, 1], [1, 1]]))
+    np.testing.assert_equal(oracle.reply(queries, None).shown, [np.nan, 0, 3])
+
+
+def test_steps_that_do_not_fit_the_secret_or_have_too_many_outcomes():
     with pytest.raises(bl.InputError, match="acts on counts of people"):
         described(interface="cms", scale=Scale((0, 10), 0.5))
     with pytest.raises(bl.InputError, match="too many outcomes"):
@@ -245,3 +271,12 @@ def test_sticky_noise_is_keyed_on_the_records_that_are_counted():
         shown = oracle.reply(queries._replace(counted=np.full(3, counted)), None).shown
         assert shown[0] == shown[same]
         assert shown[other] - shown[0] != pytest.approx(1)
+
+
+def test_sticky_selected_is_keyed_on_the_records_that_are_selected():
+    sums, sizes = np.array([9.0, 0]), np.array([20, 1])
+    interface = described("gaussian:5 sticky:selected")
+    oracle = Simulated(interface, sums, sizes, np.random.default_rng(0))
+    queries = Queries.of(np.arange(2), np.array([[1.0, 0], [1, 0], [1, 1]]))
+    first, again, wider = oracle.reply(queries, None).shown
+    assert first == again != wider

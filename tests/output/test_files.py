@@ -14,10 +14,11 @@ import pytest
 
 import bitleak as bl
 from bitleak.commands.common import ptable_files
-from helpers import CLINIC_FLAGS
+from helpers import CLINIC_COLUMNS, CLINIC_FLAGS
 
 FLAGS = *CLINIC_FLAGS, "--queries", 5
-LIVE = *FLAGS, "--answers", "value", "--oracle", "portal_of_files.py:ask"
+LIVE = *CLINIC_COLUMNS, "--interface", "gaussian:1", "--queries", 5
+LIVE += "--oracle", "portal_of_files.py:ask"
 
 
 @pytest.fixture(autouse=True)
@@ -38,7 +39,7 @@ def test_no_output_is_an_input(cli, clinic):
         clinic.to_sql("t", connection)
     os.link("t.csv", "linked.csv")
     Path("p.csv").write_text("i,j,p\n0,0,1\n1,1,1\n")
-    before, ptable = contents(), (*CLINIC_FLAGS[:4], "--interface", "ptable:p.csv sticky")
+    before, ptable = contents(), (*CLINIC_COLUMNS, "--interface", "ptable:p.csv sticky")
     for words in [
         ("audit", "duckdb:///mine.duckdb", *FLAGS, "--records-out", "mine.duckdb"),
         ("audit", "sqlite:///file:my.db?mode=ro&uri=true", *FLAGS, "--report", "my.db"),

@@ -1,34 +1,39 @@
 """Every result says what the adversary was told."""
 
+import shlex
+
 import pytest
 
 NUMBERS, BITS = "shown each answer as a number", "told only yes or no"
-HINT = "with --interface, not --noise"
 PLAN = "plan --max-leaked 50% --trials 1 --workers 1"
 
 
 @pytest.mark.parametrize(
     ("words", "said", "unsaid"),
     [
-        ("audit --noise gaussian:3", [BITS, "“gaussian:3”", "any condition", HINT], [NUMBERS]),
-        ("audit --interface gaussian:3", [NUMBERS, "“gaussian:3”"], [BITS, HINT]),
-        ("audit --noise svt:1,2", [BITS, "“svt:1,2”"], [HINT]),
-        ("audit --interface none --answers fixed:-1", ["above -1, with no noise"], [HINT]),
+        (
+            "audit --interface gaussian:3 --answers bit",
+            [BITS, "“gaussian:3”", "any condition"],
+            [NUMBERS],
+        ),
+        ("audit --interface gaussian:3", [NUMBERS, "“gaussian:3”"], [BITS]),
+        ("audit --interface svt:1,2", [BITS, "“svt:1,2”"], [NUMBERS]),
+        ("audit --interface none --answers fixed:-1", ["above -1, with no noise"], []),
         ("audit --interface bunny --filters ranges", ["“zero:9 round:10”", "one range"], []),
         (
-            "audit --interface laplace:1 --sticky --round 5 --suppress 3 --counts either",
-            ["same selection", "multiples of 5", "about 3 records", "those without"],
+            "audit --interface 'refuse:3 laplace:1 round:5 sticky:selected' --counts either",
+            ["“refuse:3 laplace:1 round:5 sticky:selected”", "those without"],
             [],
         ),
         (
-            f"{PLAN} --noise laplace:1 --interface laplace:2 --interface laplace:3",
-            ["of its choice, after “laplace:1”", "number, after each of “laplace:2” and"],
+            f"{PLAN} --interface svt:1,2 --interface laplace:2 --interface laplace:3",
+            ["of its choice, after “svt:1,2”", "number, after each of “laplace:2” and"],
             [],
         ),
     ],
 )
 def test_of_queries(cli, clinic_csv, words, said, unsaid):
-    run = cli(*words.split(), clinic_csv, "--secret=ill", "--known=age,town", "--queries=2")
+    run = cli(*shlex.split(words), clinic_csv, "--secret=ill", "--known=age,town", "--queries=2")
     told = " ".join(run.out.split("\n\n")[1].split())
     assert [text for text in (*said, *unsaid) if text in told] == said
 

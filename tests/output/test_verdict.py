@@ -16,9 +16,9 @@ from bitleak.output.harmful_rows import harmful_rows
 from bitleak.output.reports.plots import plots
 from bitleak.output.reports.report import write_report
 from bitleak.output.sentences import About
+from bitleak.reading.raw import ReadOptions
 from bitleak.releasing.publication import Layout, Wanted
-from bitleak.settings.table import TableSettings
-from bitleak.tables.reader import open_table
+from bitleak.tables.table import load_table
 
 PEOPLE = pd.DataFrame({"bed": range(40), "ill": np.random.default_rng(1).permutation([0, 1] * 20)})
 
@@ -112,7 +112,7 @@ def test_no_chart_has_one_bar(audited, planned):
 
 def test_numbers_are_written_out_and_the_command_keeps_its_gate(cli):
     PEOPLE.to_csv("t.csv", index=False)
-    flags = "--interface gaussian:1060 --queries 3 --fail-above 0.001% --report r.html"
+    flags = "--interface gaussian:1060 --queries 3 --max-exposed 0.001% --report r.html"
     assert cli("audit", "t.csv", "--secret=ill", "--known=bed", *flags.split()).status == 0
     assert "by about 1,060." in first_screen()
     assert "--max-exposed 0.00001" in text_of("code")
@@ -147,7 +147,7 @@ def test_a_release_opens_with_what_would_help():
 def test_harmful_rows_are_the_narrow_ones_and_tell_no_secret(wards, rows):
     ward = np.repeat(list("abcd"), [5, 6, 2, 20])
     people = pd.DataFrame({"ward": ward, "ill": [0] * 5 + [1] * 8 + [0, 1] * 10})
-    table, _ = open_table(TableSettings(people, "ill", "ward", {}))
+    table = load_table(people, "ill", "ward", ReadOptions())
     layout = Layout.of([Wanted([]), Wanted(table.cells.columns)], table.cells.sizes)
     (section,) = harmful_rows(layout, table, np.isin(ward, list(wards)), "leaked")
     assert section.rows[1:] == [("2 (ward)", *row) for row in rows]

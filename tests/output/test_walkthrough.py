@@ -19,16 +19,20 @@ def blocks(page, language):
 @pytest.mark.slow
 def test_from_a_file_to_a_decision(cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    runs = []
-    for block in blocks("audit.md", "sh"):
-        words = shlex.split(block.replace("\\\n", ""))[1:]
-        runs.append(cli(*words, "--json", *["--report", "plan.html"] * (words[0] == "plan")))
+    commands = [shlex.split(block.replace("\\\n", ""))[1:] for block in blocks("audit.md", "sh")]
+    runs = [
+        cli(*words, "--json", *["--report", "plan.html"] * (words[0] == "plan"))
+        for words in commands
+    ]
     assert [run.status for run in runs] == [0, 1, 0, 0]
     _, audited, planned, _ = (run.json for run in runs)
 
     named = pd.read_csv("who.csv").query("leaked == 1")
-    assert len(named) == audited["leaked"] == 246
+    assert len(named) == audited["leaked"]
     assert (pd.read_csv("survey.csv").vote[named.row - 1].to_numpy() == named.guess).all()
+    trials = cli(*commands[1], "--trials", 6, "--workers", 1, "--json").json["trials"]
+    assert trials["leaked"]["mean"] == pytest.approx(246, abs=3)  # One run's spread is 2.
+    # A budget rests on 60 trials. Over seeds it is 42.5 ± 0.6, and 41 ± 1.5 with more noise.
     assert planned["budgets"][0]["queries"] == pytest.approx(40, abs=5)
     buys = {(change["kind"], change["column"]): change for change in planned["changes"]}
     assert buys["noise", None]["queries"] < 1.1 * buys["none", None]["queries"]
