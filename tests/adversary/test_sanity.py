@@ -10,7 +10,7 @@ import pytest
 from benchmarks.judging import mistakes, sure_claims
 from benchmarks.sanity import rules
 from benchmarks.sanity.cases import case
-from portal import calibrated
+from portal import assert_reaches, calibrated
 
 NUMBERS = case("100 alone", "gaussian:1", 50, replayed=True)
 ROUNDED = case("demo", "bunny", 50, replayed=True)
@@ -24,7 +24,6 @@ CHECKS = [
     rules.no_fewer(NUMBERS.but(interface="gaussian:2"), NUMBERS),
     rules.no_fewer(FORM.but(filters="equals"), FORM),
     rules.not_behind(NUMBERS),
-    rules.steady(NUMBERS, ROUNDED, FORM, RARE, HEIGHTS),
     *map(rules.replays, (NUMBERS, ROUNDED)),
     rules.holds_live(ROUNDED),
 ]
@@ -40,6 +39,15 @@ def test_the_grid(check):
     runs = ([run(job, seed) for seed in range(check.seeds)] for job in check.jobs)
     figure, bar, holds = check.judge(*runs)
     assert holds, f"{figure}, where the bar is {bar}"
+
+
+@pytest.mark.parametrize(
+    ("job", "bar", "spread"),
+    [(NUMBERS, 58, 16), (ROUNDED, 42, 2.5), (FORM, 20, 4), (RARE, 370, 36), (HEIGHTS, 47, 1)],
+    ids=str,
+)
+def test_each_case_gives_away_as_many_as_usual(job, bar, spread):
+    assert_reaches([run(job, seed).found for seed in range(5)], bar, spread)
 
 
 def sure_of(guess, values, cells, tolerance=0):
