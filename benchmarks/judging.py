@@ -37,7 +37,8 @@ class Mistakes(NamedTuple):
 
 
 def audit(table, secret, known, *arguments, **options):
-    """`bitleak.audit`, with the sure claims in its result."""
+    """`bitleak.audit` with one attack, and the sure claims in its result."""
+    options.setdefault("protect", "both")
     return _judged(bl.audit, table, secret, known, *arguments, **options)
 
 

@@ -223,7 +223,7 @@ def test_reports(cli, clinic, tmp_path, words, plots):
 
 
 def test_on_a_terminal_progress_shows_and_ctrl_c_reports():
-    flags = "--secret", "vote", "--known", "age,educ", "--queries", "1e10"
+    flags = "--secret", "vote", "--known", "age,educ", "--queries", "1e7"
     flags += "--interface", "gaussian:3", "--answers", "bit"
     ours, theirs = pty.openpty()
     with subprocess.Popen(

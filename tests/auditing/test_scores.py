@@ -16,7 +16,7 @@ def trials(*arguments, count, **options):
 
 
 def test_the_demo_audit_and_its_keys(survey):
-    result = bl.audit(*DEMO, "gaussian:3", 5000, answers="bit")
+    result = bl.audit(*DEMO, "gaussian:3", 5000, answers="bit", protect="both")
     assert result == bl.demo()
     assert (result.format, result.records, result.cells, result.alone) == (1, 944, 316, 101)
     assert result.accuracy_alone >= 0.98

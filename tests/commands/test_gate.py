@@ -69,9 +69,9 @@ def test_a_limit_that_was_passed_outweighs_the_doubt(cli, tmp_path):
     assert cli(*words).status == 0
 
 
-def test_a_simulation_that_withholds_everything_is_decided(cli, clinic_csv):
+def test_a_simulation_that_withholds_everything_is_undecided(cli, clinic_csv):
     flags = "--interface", "refuse:1000 gaussian:1", "--answers", "bit", "--max-exposed", "1%"
-    assert cli("audit", clinic_csv, *CLINIC_COLUMNS, *flags, "--queries", 20).status == 0
+    assert cli("audit", clinic_csv, *CLINIC_COLUMNS, *flags, "--queries", 20).status == 4
 
 
 def test_protect_yes_counts_a_share_of_those_who_have_it(cli, clinic, clinic_csv):

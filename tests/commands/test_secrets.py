@@ -26,10 +26,9 @@ def test_each_secret_fares_as_in_its_own_audit_and_the_table_is_read_once(table,
     assert len(opened) == 1
     ranked = found.pop("secrets")
     assert found | {"secrets": None} == ranked[0]
-    # Most are exposed as old, but that follows from their age.
-    assert (ranked[-1]["secret"], len(ranked)) == ("old", 3)
-    assert ranked[-1]["exposed"] > ranked[0]["exposed"]
-    assert ranked[0]["leaked"] >= ranked[1]["leaked"] > ranked[2]["leaked"]
+    # So few people show no pattern, so all who are exposed as old leak.
+    assert (ranked[0]["secret"], len(ranked)) == ("old", 3)
+    assert ranked[0]["leaked"] > ranked[1]["leaked"] >= ranked[2]["leaked"]
     for each in ranked:
         alone = bl.audit(table, each["secret"], KNOWN, "gaussian:1", 400, answers="bit").to_dict()
         assert alone == each | {"secret": None, "secrets": None}

@@ -1,6 +1,7 @@
 """Secrets whose values are categories."""
 
 import sqlite3
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -81,7 +82,7 @@ def test_two_codes_are_attacked_as_no_and_yes_are():
     binary = people().assign(status=(people().status == "single").astype(int))
     coded, twin = binary.assign(status=binary.status + 1), audit(binary, queries=30, protect="yes")
     result = audit(coded, queries=30, protect="2")
-    assert (result.exposed, result.protected) == (twin.exposed, twin.protected)
+    assert (result.exposed, result.protected) == (twin.exposed, replace(twin.protected, among="2"))
     assert {own.value: own.exposed for own in result.values} == {
         1: twin.exposed_no,
         2: twin.exposed_yes,
@@ -89,9 +90,10 @@ def test_two_codes_are_attacked_as_no_and_yes_are():
     assert audit(coded, queries=5, bounds=(1, 2)).values is None
 
 
-def test_whole_numbers_that_may_be_codes_are_warned_of():
+def test_whole_numbers_that_may_be_codes_stop_the_run():
     coded = people().assign(status=people().status.map(NAMES.index) * 10)
-    assert "--categories" in " ".join(audit(coded, queries=1).warnings)
+    with pytest.raises(bl.InputError, match="--categories"):
+        audit(coded, queries=1)
     assert "--categories" not in " ".join(audit(coded, queries=1, bounds=(0, 30)).warnings)
     assert {own.value for own in audit(coded, queries=1, categories=True).values} == {0, 10, 20, 30}
 

@@ -88,7 +88,8 @@ def test_a_refusal_ends_the_run_with_the_result_so_far(audit):
     unbroken = audit(clinic_oracle.above, 333, workload="subsets")
     # Their last pages differ in length, so the matrix products round differently.
     for own, other in zip(raised.value.result.curve, unbroken.curve, strict=True):
-        assert vars(own) == pytest.approx(vars(other), rel=1e-10)
+        assert own.groups == other.groups
+        assert vars(own) | {"groups": 0} == pytest.approx(vars(other) | {"groups": 0}, rel=1e-10)
     assert not raised.value.result.complete
 
 

@@ -120,8 +120,7 @@ def test_the_noise_on_a_sum_is_found():
     [
         (False, 80, "no-steps-fit"),
         slow(True, 400, "no-steps-fit"),
-        # Forty probes can take another table for wide noise. The attack's replies then show it.
-        (True, 80, "steps-mismatch"),
+        (True, 80, "no-steps-fit"),  # Forty probes must not take another table for wide noise.
     ],
 )
 def test_a_gate_cannot_decide_where_no_steps_fit(survey, flipped, queries, reason):

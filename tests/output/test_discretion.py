@@ -59,7 +59,8 @@ def test_marked_values_show_nowhere(cli, marked, tmp_path, words, queries, trial
     if words[0] == "plan":
         words += "--trials", trials
     runs = cli(*words), cli(*words, "--json", "--report", "r.html")
-    assert [run.status for run in runs] == [0, 0]
+    # So few queries end a plan's search before it has found a budget.
+    assert [run.status for run in runs] == [4 if words[0] == "plan" else 0] * 2
     # A plot's labels are in its comments. The rest of it is coordinates.
     page = (tmp_path / "r.html").read_text("utf-8")
     page = re.sub(
@@ -148,7 +149,7 @@ def test_epsilon_does_not_give_the_range_away(marked):
         return bl.plan("t.csv", "pay", "age", "laplace:1000", 0.9, **options).budgets[0].epsilon
 
     assert epsilon(bounds=(LEAST, MOST)) == pytest.approx((MOST - LEAST) / 1000, rel=1e-4)
-    assert epsilon() == 86
+    assert epsilon() is None
 
 
 def test_stated_bounds_are_shown(marked, tmp_path):

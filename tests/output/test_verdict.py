@@ -166,10 +166,11 @@ def test_a_stopped_plan_names_no_limit_to_enforce(planned):
     assert "Allow at most" not in first_screen(replace(planned, complete=False))
 
 
-def test_a_verdict_on_whole_numbers_asks_whether_they_are_codes():
+def test_whole_numbers_get_no_verdict_until_it_is_known_whether_they_are_codes():
     table = PEOPLE.assign(status=np.arange(40) % 3 + 1)
     options = {"interface": "gaussian:3", "queries": 5, "max_leaked": 0.1}
-    assert "If they are codes" in first_screen(bl.audit(table, "status", "bed", **options))
+    with pytest.raises(bl.InputError, match="If they are codes"):
+        bl.audit(table, "status", "bed", **options)
     coded = bl.audit(table, "status", "bed", categories=True, **options)
     assert "If they are codes" not in first_screen(coded)
     assert "Ruling out one value" in text_of("body")

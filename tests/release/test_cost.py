@@ -43,7 +43,9 @@ def test_a_gate_cannot_rest_on_inference_that_ran_out_of_time(survey, monkeypatc
         # Each look at the clock takes a second.
         monkeypatch.setattr(time, "monotonic", (ticks := count()).__next__)
         tables = ["educ,selfLR", "educ"]
-        result = bl.release(survey, "vote", tables, "laplace:1", time_limit=limit, max_leaked=0.5)
+        result = bl.release(
+            survey, "vote", tables, "laplace:1", time_limit=limit, max_leaked=0.5, protect="both"
+        )
         return result, next(ticks)
 
     whole, needed = run(10**6)

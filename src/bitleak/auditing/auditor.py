@@ -132,7 +132,7 @@ class Auditor:
         scenario, limit = self.scenario, self.limit
         doubts = standing(with_doubts(of_usual, scenario, limit), [])
         at_risk = limit and limit.is_exceeded(scenario.truth.exact.groups)
-        if at_risk and self.settings.queries is None:
+        if at_risk and self.settings.queries is None and not worst.attack.respondent.closed:
             doubts.append(Doubt("no-query-limit", {"queries": scenario.queries}, "--queries"))
         by_code = {doubt.code: doubt for doubt in reversed(doubts)}
         return [*(f for f in worst.findings if f.code not in by_code), *reversed(by_code.values())]

@@ -76,6 +76,8 @@ def _of_queries(r: PlanResult) -> str:
     limits = sorted({b.queries for b in r.budgets if b.queries is not None})
     if not limits and r.settled:
         return f"Even exact answers do not {_goal(r)}."
+    if not limits and not any(doubt.code == "search-capped" for doubt in (*r.doubts, *r.dismissed)):
+        return f"The interface stopped answering before an attack could {_goal(r)}."
     if not limits:
         return f"The search ended before it found a budget. Enough queries can {_goal(r)}."
     span = " to ".join(f"{limit:,}" for limit in sorted({limits[0], limits[-1]}))

@@ -21,6 +21,8 @@ class Trial(NamedTuple):
     over: bool
     workload: str
     mostly_refused: bool
+    #: Whether the interface had stopped answering, so that more queries would change nothing.
+    exhausted: bool
 
     @property
     def overconfident(self) -> bool:
@@ -42,4 +44,10 @@ def trial(scenario: Scenario, limit: Limit, seed: int) -> Trial:
                 if over := limit.is_exceeded(tally.groups):
                     break
                 due = next_point(PER_DECADE, totals.drawn)
-    return Trial(points, over, attack.strategy.name, is_mostly_refused(totals))
+    return Trial(
+        points,
+        over,
+        attack.strategy.name,
+        is_mostly_refused(totals),
+        bool(attack.respondent.closed),
+    )

@@ -95,8 +95,11 @@ class Search:
                     below = range(max(top - _RUNGS + 1, first), top)
                     bisect_left(below, True, key=partial(self._is_over, attack))
                     break
-                if _queries_at(top) >= most:
+                if _queries_at(top) >= most or self._is_exhausted(attack):
                     break
+
+    def _is_exhausted(self, attack: Scenario) -> bool:
+        return all(trial.exhausted for trial in self._latest[attack.name])
 
     def _is_over(self, attack: Scenario, rung: int) -> bool:
         """It notes the lowest rung of which that is so."""
@@ -170,7 +173,7 @@ class Search:
         if not self.planner.limit.is_exceeded(scenario.truth.exact.groups):
             return
         facts = {"spec": budget.spec, "queries": scenario.queries}
-        if budget.queries is None:
+        if budget.queries is None and not self._is_exhausted(scenario):
             yield Doubt("search-capped", facts, "--queries")
         trials = self._latest.get(scenario.name, [])
         if trials and budget.queries != 0:

@@ -187,7 +187,8 @@ class _Builder:
         cells = Cells.of(coarse, len(secret))
         cells = replace(cells, sizes=np.bincount(cells.of_record, self._people).astype(np.int64))
         fine_cells = Cells.of(fine, len(secret)) if read.widths else cells
-        self.notes += self._rows_that_are_not_people(kept, bool(scale.tolerance and scale.whole))
+        whole_amounts = bool(scale.tolerance and scale.whole)
+        self.notes += self._rows_that_are_not_people(kept, whole_amounts, bounds is not None)
         targeted = (
             None if read.target is None else self._meets("--target", read.target, read.targeting)[1]
         )
@@ -377,7 +378,9 @@ class _Builder:
             "positive width, and dates take year or month."
         )
 
-    def _rows_that_are_not_people(self, rows: Ints, whole_amounts: bool) -> list[Finding]:
+    def _rows_that_are_not_people(
+        self, rows: Ints, whole_amounts: bool, bounded: bool
+    ) -> list[Finding]:
         read = self._read
         if "--person" in self._used or self._options.out_of:
             return []
@@ -385,7 +388,7 @@ class _Builder:
         secret, known = columns.pop(self._secret_at), [columns.pop(p) for p in read.known]
         counts = columns.pop(read.frequency, None) if read.frequency is not None else None
         others = list(columns.values())
-        found = may_be_numerator(known, others, secret, counts) if whole_amounts else []
+        found = may_be_numerator(known, others, secret, counts, bounded) if whole_amounts else []
         if counts:
             return found or may_be_weights(known, others, secret, counts)
         return found or a_row_for_many(known, others, secret) or several_rows_each(known, others)

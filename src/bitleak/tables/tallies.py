@@ -75,6 +75,7 @@ def may_be_numerator(
     others: Sequence[RawColumn],
     secret: RawColumn,
     frequency: RawColumn | None,
+    said_to_be_amounts: bool,
 ) -> list[Finding]:
     """Whether a secret of whole numbers counts people, out of those in another column."""
     known, seen, sampled = _sampled(known, [frequency] if frequency else others, secret)
@@ -98,6 +99,8 @@ def may_be_numerator(
             declared or (not has_ids and _is_out_of(cases, column, known, rest))
         ):
             return [Misreading("may-be-numerator", facts | {"column": column.name}, "--out-of")]
+    if said_to_be_amounts:  # Then only a column to be out of is evidence enough.
+        return []
     # People do not fill a grid with one in each place.
     grid = math.prod(len(raw.values) for raw in known)
     gridded = len(known) > 1 and not chance_alike(cell) and rows >= max(0.8 * grid, _FEWEST_ROWS)

@@ -102,7 +102,14 @@ class StepSearch:
         weighted = errors / np.sqrt(members.sum(axis=1)[used] + 1)
         shared = np.cbrt(np.sum((weighted @ members[used]) ** 2, axis=1))  # Nearly normal.
         sizes = np.log(np.abs(errors) + errors[1:].std() / 10 + evidence.window)
-        real, *simulated = np.c_[errors.sum(axis=1), errors @ trend, sizes @ trend, shared]
+        # Another secret's counts follow too closely from the true count and the people selected.
+        lines = np.linalg.qr(np.c_[np.ones(len(counts)), counts, evidence.asked.sizes][used])[0]
+        replies = np.nan_to_num(np.array(copies))[:, used]
+        scatter = np.linalg.norm(replies - replies @ lines @ lines.T, axis=1)
+        followed = np.log(scatter + scatter[1:].mean() / 10 + evidence.window)
+        real, *simulated = np.c_[
+            errors.sum(axis=1), errors @ trend, sizes @ trend, shared, followed
+        ]
         gaps = np.abs(real - np.mean(simulated, axis=0))
         return bool(np.all(gaps <= _DEVIATIONS * np.std(simulated, axis=0) + evidence.window))
 

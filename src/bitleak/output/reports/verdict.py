@@ -72,7 +72,7 @@ def _doubt(r: AuditResult | ReleaseResult) -> str:
     """Why finding little would mean little. Empty if the run did all that it set out to do."""
     if isinstance(r, ReleaseResult):
         return why_undecided(r) if r.doubts else ""
-    return why_undecided(r) if r.doubts or not r.complete else ""
+    return why_undecided(r) if r.doubts or r.untested or not r.complete else ""
 
 
 def _harmed(people: int, counts: str) -> str:
@@ -174,7 +174,7 @@ def _of_plan(r: PlanResult, question: str, finding: str) -> Verdict:
         "The limit": _limit(limit, r.protected, r.subject.named, r.subject),
         "What was found": f"{finding} With exact answers, {stake} would leak in all.",
     }
-    if r.outcome == "undecided":
+    if r.outcome == "undecided" or not r.complete:
         return Verdict(
             "undecided", f"Undecided: {why_undecided(r)}", facts, [_AGAIN], _NOTES[r.counts]
         )
