@@ -21,7 +21,16 @@ def table(cells):
 def audits():
     def job(cells, workload):
         options = {"answers": "bit", "workload": workload}
-        return partial(bl.audit, table(cells), "ill", "a,b", "gaussian:3", 10 * cells, **options)
+        return partial(
+            bl.audit,
+            table(cells),
+            "ill",
+            "a,b",
+            "gaussian:3",
+            10 * cells,
+            protect="both",
+            **options,
+        )
 
     jobs = job(3000, "subsets"), job(3000, "auto"), job(30_000, "auto")
     blind, aimed, large = best_times(*jobs, repeats=2)

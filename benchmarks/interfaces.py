@@ -62,7 +62,10 @@ def calibration():
 
 
 def passes(noise, answers, limit, queries, seed):
-    return bl.audit(*DEMO, noise, queries, answers=answers, seed=seed).exposed > limit * 944
+    return (
+        bl.audit(*DEMO, noise, queries, answers=answers, seed=seed, max_exposed=limit).gate.outcome
+        == "over"
+    )
 
 
 def plans():

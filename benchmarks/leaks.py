@@ -75,7 +75,9 @@ def sound(seeds=20, counts=(5, 40, 300)):
         for queries in counts:
             noise = f"gaussian:{math.ceil(SOUND_WIDTH * queries**0.5)}"
             spent = epsilon(describe(InterfaceSettings(noise), Scale()), queries)
-            run = partial(bl.audit, *table, interface=noise, queries=queries, trials=seeds)
+            run = partial(
+                bl.audit, *table, interface=noise, queries=queries, trials=seeds, protect="both"
+            )
             leaks, exposure = run(max_leaked=0.001), run(max_exposed=0.001)
             means = leaks.trials.leaked, leaks.trials.highest_leaked, exposure.trials.leaked
             shares = (f"{own.mean / leaks.records:.3%}" for own in means)
@@ -91,7 +93,9 @@ def leaky(seeds=10):
         for seed in range(seeds):
             ill = 1 * (np.random.default_rng(seed).random(records) < share)
             frame = pd.DataFrame({"age": np.arange(records) % 50, "town": np.arange(records) // 50})
-            found = bl.audit(frame.assign(ill=ill), "ill", "age,town", "gaussian:2", queries)
+            found = bl.audit(
+                frame.assign(ill=ill), "ill", "age,town", "gaussian:2", queries, protect="both"
+            )
             leaked, exposed = leaked + found.leaked, exposed + found.exposed
         ratio = leaked / exposed if exposed else None
         yield records, f"{share:.0%}", queries, exposed / seeds, leaked / seeds, ratio
@@ -103,7 +107,7 @@ def scorer_of(frame, secret, known):
     scorer = truth.Truth(table, np.arange(len(table.cells.sizes)))
     if scorer._pattern is None:
         return table, scorer, np.full(len(frame), table.secret.mean())
-    kinds = np.searchsorted(scorer._kinds, 2 * table.cells.of_record + table.secret)
+    kinds = np.searchsorted(scorer.kinds, 2 * table.cells.of_record + table.secret)
     return table, scorer, scorer._pattern.chance(kinds, np.ones(len(kinds)))
 
 
@@ -114,7 +118,7 @@ def held_out(queries=2000):
         audited, columns = frame[inside].reset_index(drop=True), known.split(",")
         with tempfile.TemporaryDirectory() as folder:
             out = Path(folder) / "records.csv"
-            bl.audit(audited, secret, known, "gaussian:2", queries, records_out=out)
+            bl.audit(audited, secret, known, "gaussian:2", queries, protect="both", records_out=out)
             records = pd.concat([audited[columns], pd.read_csv(out)], axis=1)
         yes = scorer_of(audited, secret, known)[2]
         records["pattern"] = np.where(records.guess == 1, yes, 1 - yes)
@@ -144,18 +148,21 @@ def budgets(audits=20, **options):
         plan = bl.plan(*table, interface=["gaussian:3", "gaussian:30"], **limit, **options)
         counts = [plan.max_queries if b.queries is None else b.queries for b in plan.budgets]
         for budget, count in zip(plan.budgets, counts, strict=True):
-            over = (audits_over(table, budget.noise, n, limit, audits) for n in (count, 2 * count))
+            over = (
+                audits_over(table, budget.noise, n, limit, audits)
+                for n in (count, budget.over_at or count)
+            )
             shown = "never over" if budget.queries is None else count
-            yield budget.noise, shown, count / max(counts[0], 1), *over
+            yield budget.noise, shown, budget.over_at, count / max(counts[0], 1), *over
 
 
 def allowances(audits=10, queries=1000, **options):
-    """Half the noise that --allow names should be over the limit in most audits."""
+    """A third of the noise that --allow names should be over the limit in most audits."""
     for counts in "leaked", "exposed":
         limit = {f"max_{counts}": 0.01}
         plan = bl.plan(*affairs(), interface="gaussian", allow=queries, **limit, **options)
         width = float(plan.budgets[0].noise.partition(":")[2] or 0)
-        noises = [f"gaussian:{own:g}" if own else "none" for own in (width, width / 2)]
+        noises = [f"gaussian:{own:g}" if own else "none" for own in (width, width / 3)]
         over = (audits_over(affairs(), noise, queries, limit, audits) for noise in noises)
         yield f"`--max-{counts} 1%`", noises[0], *over
 
@@ -236,7 +243,7 @@ def cost():
         ("3 columns", partial(made_up, with_age, 10**6, 500)),
     ):
         frame, secret, known = make()
-        audit = partial(bl.audit, frame, secret, known, "gaussian:3", 300)
+        audit = partial(bl.audit, frame, secret, known, "gaussian:3", 300, protect="both")
         whole, result, seconds = timed_pattern(audit)
         yield name, result.records, result.cells, seconds, f"{seconds / (whole - seconds):.0%}"
 
@@ -248,8 +255,9 @@ PARTS = {
     "leaky": (leaky, "lone people", "have it", "queries", "exposed", "leaked", "ratio"),
     "held-out": (held_out, "table", "called", "records", "kept out of their cells",
                  "the pattern says", "have the claimed value"),
-    "budgets": (budgets, "noise", "budget", "times the first", "over at it", "at twice it"),
-    "allow": (allowances, "limit", "noise", "over at it", "at half of it"),
+    "budgets": (budgets, "noise", "budget", "`over_at`", "times the first", "over at the budget",
+                "at `over_at`"),
+    "allow": (allowances, "limit", "noise", "over at it", "at a third of it"),
     "quality": (quality, "table", "records", "log loss: share", "pattern", "scikit-learn",
                 "sure of no: wrong (expected)", "time, as a ratio"),
     "cost": (cost, "table", "records", "cells", "CPU seconds", "added to an audit"),

@@ -30,7 +30,7 @@ _SEEDS = {Case("pay", "round:100000", 151): 100}
 
 def times():
     cases = [case for case in REFERENCES if case.filters != "any"]
-    audit = partial(bl.audit, *table("demo"), queries=300)
+    audit = partial(bl.audit, *table("demo"), queries=300, protect="both")
     free, *formed = best_times(
         partial(audit, interface="gaussian:3"),
         *(partial(audit, interface=case.interface, filters=case.filters) for case in cases),

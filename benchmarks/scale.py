@@ -19,7 +19,7 @@ print(np.array_equal(P, P.T), np.linalg.eigvalsh(P)[0], np.abs(learner.estimate 
 """
 AUDIT = """
 import bitleak as bl
-result = bl.audit({path!r}, "secret", "a,b", "gaussian:3", {queries}, answers="bit")
+result = bl.audit({path!r}, "secret", "a,b", "gaussian:3", {queries}, answers="bit", protect="both")
 print(result.cells, result.accuracy_alone or 0)
 """
 
