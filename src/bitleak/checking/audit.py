@@ -2,33 +2,35 @@
 
 from __future__ import annotations
 
+import time
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from bitleak.checking import joint
-from bitleak.checking.atoms import cuts_for, extents
-from bitleak.checking.cube import Box, Cube, cubes_of
 from bitleak.checking.declared import Declared
-from bitleak.checking.links import Linker, add_subsets
 from bitleak.checking.model import Model, Relation
-from bitleak.checking.percentages import add_percentages, doubt_percentages
-from bitleak.checking.reader.apart import attach
 from bitleak.checking.reader.exports import as_meant
-from bitleak.checking.reader.layout import tables_of
-from bitleak.checking.steps import add_steps
-from bitleak.checking.table import FinishedTable, Notes, Number, Place, Unusable
-from bitleak.checking.totals import settle_totals
+from bitleak.checking.reader.layout import Draft, Layouts
+from bitleak.checking.relations import rings
+from bitleak.checking.relations.links import Linker
+from bitleak.checking.relations.margins import add_margins
+from bitleak.checking.relations.shares import add_shares
+from bitleak.checking.relations.steps import add_steps
+from bitleak.checking.relations.sums import Context, add_sums
+from bitleak.checking.table import FinishedTable, Notes, Number, Place, Unusable, letters
 from bitleak.core.arrays import Bools
-from bitleak.errors import InputError
+from bitleak.findings import Doubt
 from bitleak.ranges.ends import Contradiction, Ends, ends_of
 from bitleak.ranges.program import Sums
 from bitleak.ranges.reasons import Reason, conflict
-from bitleak.reading.formats.pages import Document, check_size
+from bitleak.reading.formats.pages import Document
 
 Tell = Callable[[float], None]
+#: With no rule and no mark to go by, a count up to this is a doubt.
+_USUALLY_SMALL = 4
+_LEAST_SECONDS = 2  # For reading, so that even the shortest limit gives a result.
 
 
 @dataclass(frozen=True)
@@ -46,119 +48,151 @@ class Judgement:
         return np.asarray(self.worked_out | self.implied)
 
 
-def _no_counts(document: Document) -> InputError:
-    return InputError(
-        f"No table of counts was found in {document.name}. Name its columns of counts with "
-        "--numbers, or what splits its columns with --delimiter."
-    )
+class _OutOfTime(Exception):
+    pass
 
 
 class Audit:
-    """Reading happens at once. `solve` then finds the ranges."""
+    """`read` finds the numbers and their relations, and `solve` then the ranges."""
 
-    def __init__(
-        self,
-        documents: Sequence[Document],
-        declared: Declared,
-        small: int,
-        tell: Tell = lambda _: None,
-    ) -> None:
-        self.documents = list(map(as_meant, documents))
-        self.declared, self.small = declared, small
+    def __init__(self, documents: Sequence[Document], declared: Declared) -> None:
+        self.documents, self.declared = list(map(as_meant, documents)), declared
         self.notes, self.model = Notes(), Model()
-        self.tables = self._read(tell)
+        self.tables: list[FinishedTable] = []
+        self.small = declared.rules.small if declared.small is None else declared.small
         #: The guesses that the numbers turned out to contradict.
         self.given_up: set[Relation] = set()
-        axes = [axis for table in self.tables for axis in table.axes]
-        cuts = cuts_for(axes)
-        atoms = {axis: extents(axis, declared, cuts[axis]) for axis in axes}
-        cubes = []
-        for done, table in enumerate(self.tables):
-            tell(0.7 + 0.3 * done / len(self.tables))
-            its_cubes = cubes_of(table, atoms, self.model)
-            add_percentages(its_cubes, self.model, self.notes)
-            add_steps(table, self.model, declared)
-            cubes += its_cubes
-        self._linker = Linker(self.model, declared, self.notes)
-        self._linker.link(cubes)
-        self._same = joint.same_axes(self._linker.links)
-        #: The counts that no table shows, by their variables.
-        self.unshown = dict(self._unshown(cubes))
+        self._ring: rings.Ring = []
 
     @property
     def breaches(self) -> list[Number]:
-        return [number for number, _ in self.model.number.values() if number.breach]
+        return [number for number in self.model.numbers.values() if number.breach]
 
-    def _read(self, tell: Tell) -> list[FinishedTable]:
-        tables: list[FinishedTable] = []
-        for done, document in enumerate(self.documents):
+    @property
+    def possible(self) -> set[Relation]:
+        distinct = {id(relation): relation for relation in self.model.relations}
+        return {relation for relation in distinct.values() if relation.flag} - self.given_up
+
+    def read(self, deadline: float, tell: Tell = lambda _: None) -> None:
+        deadline = max(deadline, time.monotonic() + _LEAST_SECONDS)
+
+        def tick() -> None:
+            if time.monotonic() > deadline:
+                raise _OutOfTime
+
+        try:
+            self._read(Context(self.model, self.declared, self.notes, tick), tell)
+        except _OutOfTime:
+            self.notes.doubt(Doubt("reading-cut-short", {}, "--time-limit"))
+        self._find_small()
+
+    def _read(self, context: Context, tell: Tell) -> None:
+        layouts, drafts = Layouts(self.model, self.declared, self.notes), list[Draft]()
+        for document in self.documents:
             for note in document.notes:
                 self.notes.warn("of-file", file=document.name, note=note)
-            before = len(tables), len(self.notes.apart)
-            for page in document.pages:
-                for table in tables_of(page, self.declared, self.notes):
-                    tell(0.7 * (done + 0.7) / len(self.documents))
-                    check_size(len(table.numbers) + sum(len(read.numbers) for read in tables))
-                    tables += settle_totals(table, self.declared, self.notes)
-            if (len(tables), len(self.notes.apart)) == before:
-                raise _no_counts(document)
-        if not tables:
-            raise _no_counts(self.documents[0])
-        for apart in self.notes.apart:
-            attach(apart, tables, self.notes)
-        add_subsets(tables, self.declared)
-        return [table for table in tables if table.numbers]
+            for draft in (draft for page in document.pages for draft in layouts.drafts(page)):
+                drafts.append(draft)
+                if draft.table.places is None:
+                    layouts.register(draft)
+                    self.tables.append(draft.table)
+                context.tick()
+        if layouts.unclear:
+            raise Unusable("marks-unclear", marks=layouts.unclear)
+        for done, draft in enumerate(drafts):
+            tell(0.2 + 0.7 * done / len(drafts))
+            table, before = draft.table, len(self.model.relations)
+            add_sums(table, context)
+            if table.places is not None:
+                if len(self.model.relations) == before:
+                    continue  # Decimals that add up to nothing are rates or the like.
+                self.tables.append(table)
+            add_steps(table, context)
+            layouts.register(draft)
+            add_margins(table, context)
+            add_shares(table, context)
+            self._tell_of(draft)
+        for document in self.documents:
+            if not any(table.page in document.pages for table in self.tables):
+                self.notes.doubt(Doubt("nothing-to-check", {"file": document.name}, "--numbers"))
+        linker = Linker(self.tables, context)
+        linker.link()
+        self._ring = rings.ring_in(linker)
+        for table in self.tables:  # A number in a title is checked only if it is a count.
+            for variable, is_size in table.mentioned.items():
+                if not (is_size or variable in linker.mentioned):
+                    self.model.numbers.pop(variable, None)
 
-    def _unshown(self, cubes: Sequence[Cube]) -> Iterator[tuple[int, tuple[Cube, Box]]]:
-        def identity(cube: Cube, box: Box) -> object:
-            axes = zip(cube.axes, box, cube.everyone, strict=True)
-            narrowed = frozenset(
-                (self._same.get(a, a), atoms) for a, atoms, every in axes if atoms != every
+    def _tell_of(self, draft: Draft) -> None:
+        table, numbers = draft.table, self.model.numbers
+        read = [numbers[v] for v in table.grid.ravel().tolist() if v in numbers]
+        marks = {n.content.text: draft.bounder.facts(n.content)[:2] for n in read if n.hidden}
+        names = [
+            (table.columns.name(line) or f"column {letters(position or 0)}", is_counted)
+            for line, (position, is_counted) in enumerate(
+                zip(table.columns.positions, table.columns.counted, strict=True)
             )
-            return id(self._linker.together[cube]), narrowed
-
-        wanted = [
-            (cube, box) for cube in cubes if cube.table.places is None for box in cube.unshown()
         ]
-        if (wanted or self.model.derived) and not self.small:
-            self.notes.warn("small-not-given")
-        elif wanted:
-            met = {
-                identity(cube, box) for cube in cubes for n, box in cube.boxes.items() if n.place
-            }
-            for cube, box in wanted:
-                if (people := identity(cube, box)) not in met:
-                    met.add(people)
-                    yield cube.variable(box), (cube, box)
+        self.notes.tell(
+            "table-read",
+            table=table.name,
+            numbers=len(read),
+            hidden=sum(number.hidden for number in read),
+            labels=draft.labels,
+            counts=[name for name, is_counted in names if is_counted],
+            figures=[figures.name for figures in table.figures if figures.name and figures.members],
+            marks=marks,
+        )
+
+    def _find_small(self) -> None:
+        """With no rule, a mark such as "<5" gives the limit. A shown count within it is a breach."""
+        model, declared = self.model, self.declared
+        numbers = {v: n for v, n in model.numbers.items() if n.table.places is None}
+        if not declared.has_rules and declared.small is None:
+            spans = {n.content.span for n in numbers.values() if n.hidden and n.content.span}
+            tops = [high for low, high in spans if low <= 1 <= high < np.inf]
+            self.small = int(min(tops, default=0))
+        is_ruled = declared.has_rules or declared.small is not None or self.small
+        low, high = model.facts[:2]
+        small = [
+            number
+            for variable, number in numbers.items()
+            if 1 <= number.content.value <= (self.small if is_ruled else _USUALLY_SMALL)
+            and not (number.hidden or number.content.overrules or low[variable] < high[variable])
+        ]
+        if small and not is_ruled:
+            facts = {"place": small[0].place, "counts": len(small)}
+            self.notes.doubt(Doubt("small-without-rule", facts, "--rules"))
+        for number in small if is_ruled and not declared.rules.noisy else ():
+            number.breach = True
 
     def solve(self, fully: bool, deadline: float, tell: Tell) -> Judgement:
-        """`fully` asks for both ends of every hidden number."""
-        groups = {id(group): group for group in self._linker.together.values()}
-        rings = [ring for group in groups.values() if (ring := joint.ring_in(group, self._same))]
-        share = 0.5 if rings else 1
-        verdict = self._solved(fully, deadline, lambda done: tell(done * share))
-        if not (rings and (self._asked() & ~verdict.given_away).any()):
+        """By the confirmed relations. `fully` asks for both ends of every hidden number."""
+        share = 0.5 if self._ring else 1
+        verdict = self._solved(fully, deadline, lambda done: tell(done * share), self.possible)
+        if not (self._ring and (self._asked() & ~verdict.given_away).any()):
             return verdict
-        joined, links_hold = False, self._linker.relations.isdisjoint(self.given_up)
-        for ring in rings:
-            if links_hold and joint.join(ring, self._same, self.model):
-                joined = True
-            else:
-                self.notes.warn(
-                    "joined-in-pairs", tables=joint.names_of(ring), cells=joint.MOST_CELLS
-                )
-        if not joined:
+        is_broken = any(relation.code == "same-people" for relation in self.given_up)
+        if is_broken or not rings.join(self._ring, self.model):
+            facts = {"tables": rings.names_of(self._ring), "cells": rings.MOST_CELLS}
+            self.notes.doubt(Doubt("joined-in-pairs", facts, "--mend"))
             return verdict
-        return self._solved(fully, deadline, lambda done: tell(0.5 + done / 2), verdict)
+        return self._solved(fully, deadline, lambda done: tell(0.5 + done / 2), self.possible, verdict)
+
+    def suppose(self, verdict: Judgement, deadline: float) -> Judgement:
+        """By the possible relations too."""
+        if not (self.possible and (self._asked() & ~verdict.given_away).any()):
+            return verdict
+        return self._solved(False, deadline, lambda _: None, set(), verdict)
 
     def judge(
         self, sums: Sums, fully: bool, deadline: float, tell: Tell, earlier: Judgement | None = None
     ) -> Judgement:
         """Find the ranges of these sums, which may be those of altered tables."""
         asked, blur = self._asked(), np.zeros_like(sums.least)
-        hidden = np.zeros_like(asked)
-        for variable, (number, table) in self.model.number.items():
-            hidden[variable], blur[variable] = number.hidden, 2 * table.blur
+        hidden = asked.copy()
+        hidden[list(self.model.unshown)] = False
+        blur[list(self.model.blur)] = list(self.model.blur.values())
         ends = ends_of(sums, asked, hidden & (fully | (blur > 0)), deadline, tell)
         if earlier:  # It had fewer rows, so its limits hold, even if time has now run out.
             low, high = ends.limit[:, : earlier.ends.limit.shape[1]]
@@ -173,55 +207,55 @@ class Audit:
         )
 
     def _asked(self) -> Bools:
-        asked = np.zeros(len(self.model.spans), bool)
-        for variable, (number, _) in self.model.number.items():
-            asked[variable] = number.hidden
-        asked[[*self.unshown, *(self.model.derived if self.small else ())]] = True
+        asked = np.zeros(self.model.size, bool)
+        asked[self.model.hidden(self.model.numbers)] = True
+        asked[list(self.model.unshown) if self.small else []] = True
         return asked
 
     def _solved(
-        self, fully: bool, deadline: float, tell: Tell, earlier: Judgement | None = None
+        self,
+        fully: bool,
+        deadline: float,
+        tell: Tell,
+        without: set[Relation],
+        earlier: Judgement | None = None,
     ) -> Judgement:
         while True:
-            sums = self.model.sums(self.given_up)
+            sums = self.model.sums(self.given_up | without)
             try:
                 return self.judge(sums, fully, deadline, tell, earlier)
             except Contradiction as contradiction:
                 self._give_up(conflict(sums, contradiction.rows))
+            if time.monotonic() > deadline + _LEAST_SECONDS:
+                self.given_up.update(r for r in self.model.relations if r.guess)
+                self.notes.doubt(Doubt("reading-cut-short", {}, "--time-limit"))
 
     def _give_up(self, reason: Reason) -> None:
-        """Drop the latest guess that has a part in a contradiction. With none, it is an error."""
-        relations = [self.model.relations[row] for row in sorted(reason.rows)]
-        cited = set().union(*self.places(reason))
+        """Drop the weakest guess that has a part in a contradiction. With none, it is an error."""
+        model = self.model
+        relations = [model.relations[row] for row in sorted(reason.rows)]
+        shown, _, hidden = self.places(reason)
         by_page = defaultdict(list)
-        for place in sorted(cited, key=lambda place: (str(place.page), place.row, place.column)):
+        for place in sorted(shown | hidden, key=lambda place: (str(place.page), *place[1:])):
             by_page[place.page].append(place)
         pages = list(by_page.values())
-        guesses = [relation for relation in relations if relation.guess]
+        guesses = sorted((r for r in relations if r.guess), key=lambda relation: bool(relation.flag))
         if not guesses:
             rules, relations = self.declared.rules.text, list(dict.fromkeys(relations))
             raise Unusable("numbers-contradict", rules=rules, pages=pages, relations=relations)
-        model, guess = self.model, guesses[-1]
-        self.given_up.add(guess)
-        if ratios := [
-            ratio for row, ratio in model.ratios.items() if model.relations[row] == guess
-        ]:
-            figures = {ratio.percentage.place: model.number[ratio.part][0] for ratio in ratios}
-            table = model.number[ratios[0].part][1]
-            doubt_percentages(figures, table, self.notes, "shares-against-numbers")
-        self.notes.warn("guess-given-up", relation=guess, pages=pages)
+        self.given_up.add(guess := guesses[-1])
+        if not guess.flag:
+            figures = [r.place for row, r in model.ratios.items() if model.relations[row] == guess]
+            doubt = Doubt("guess-given-up", {"relation": guess, "pages": pages}, "--rules")
+            self.notes.doubt(doubt, model.hidden(reason.variables), figures)
 
     def places(self, reason: Reason) -> tuple[set[Place], set[Place], set[Place]]:
         """The shown numbers, the percentages and the hidden numbers that a reason cites."""
         ratios = [self.model.ratios[row] for row in reason.rows if row in self.model.ratios]
-        variables = reason.variables.union(*((ratio.part, ratio.whole) for ratio in ratios))
-        numbers = [
-            self.model.number[variable][0]
-            for variable in variables
-            if variable in self.model.number
-        ]
+        variables = reason.variables.union(*((ratio.part, *ratio.wholes) for ratio in ratios))
+        numbers = [self.model.numbers[v] for v in variables if v in self.model.numbers]
         return (
-            {number.place for number in numbers if number.place and not number.hidden},
-            {ratio.percentage.place for ratio in ratios},
-            {number.place for number in numbers if number.place and number.hidden},
+            {number.place for number in numbers if not number.hidden},
+            {ratio.place for ratio in ratios},
+            {number.place for number in numbers if number.hidden},
         )

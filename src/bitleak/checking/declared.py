@@ -5,17 +5,18 @@ from __future__ import annotations
 import csv
 import math
 import re
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cache, cached_property
+from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple, TypeVar
 
 from bitleak.checking.labels import is_total, plain
 from bitleak.core.scale import Scale
-from bitleak.errors import InputError
+from bitleak.errors import InputError, whole_number
 from bitleak.interfaces.parsing import describe_published
-from bitleak.interfaces.steps import AddNoise, FixedStep, Hide, Span, Step, Zero, counts_behind
+from bitleak.interfaces.steps import AddNoise, FixedStep, Hide, Round, Span, Step, Zero, counts_behind
 from bitleak.reading.raw import folded, listed
 
 T = TypeVar("T")
@@ -63,8 +64,16 @@ class CountRules:
         return int(span[1] if span and not self.random else max(tops, default=0))
 
 
+class _RoundEitherWay(Round):
+    """Python and R round halves to the even multiple, and spreadsheets round them up."""
+
+    def sources(self, low: float, high: float) -> list[Span]:
+        return [(start, math.ceil(2 * end) / 2) for start, end in super().sources(low, high)]
+
+
 @cache
 def _behind(steps: tuple[Step, ...], shown: float | None) -> Span | None:
+    steps = tuple(_RoundEitherWay(step.period) if type(step) is Round else step for step in steps)
     spans = counts_behind(steps, math.nan if shown is None else shown)
     return (abs(spans[0][0]), spans[-1][1]) if spans else None
 
@@ -87,15 +96,13 @@ class Declared:
     groups: dict[str, tuple[str, ...]] = field(default_factory=dict)
     subsets: tuple[Subset, ...] = ()
     decimal: str | None = None
+    #: Whether --rules was given, be it "none", and what --small was.
+    has_rules: bool = False
+    small: int | None = None
+    #: The names of the groups that come from --hierarchy, which may be far larger than the tables.
+    parents: frozenset[str] = frozenset()
     #: Each flag and value that has had an effect so far.
     used: set[tuple[str, str]] = field(default_factory=set)
-    _borne_out: set[Hashable] = field(default_factory=set)
-
-    def bears_out(self, guess: Hashable, enough: bool) -> bool:
-        """A guess with enough evidence holds for the mended copies too, which show less."""
-        if enough:
-            self._borne_out.add(guess)
-        return guess in self._borne_out
 
     def is_total(self, label: str) -> bool:
         return label in self.totals or (is_total(label) and label not in self.groups)
@@ -105,7 +112,7 @@ class Declared:
             "--mark": self.marks,
             "--numbers": self.numbers,
             "--total": self.totals,
-            "--group": self.groups,
+            "--group": [name for name in self.groups if name not in self.parents],
         }
         pairs = [(flag, text) for flag, texts in given.items() for text in texts]
         return [pair for pair in pairs if pair not in self.used]
@@ -121,8 +128,11 @@ def declare(
     group: Texts,
     subset: Texts,
     decimal: str | None,
+    small: int | None,
+    hierarchy: Sequence[Sequence[str]],
 ) -> Declared:
-    """`names` are those of the files."""
+    """`names` are those of the files, and `hierarchy` has the rows of that file."""
+    children = _children(hierarchy)
     if decimal not in (None, ".", ","):
         raise InputError(f"--decimal must be . or , and not {decimal!r}.")
     return Declared(
@@ -130,10 +140,25 @@ def declare(
         _once("--mark", map(_mark, _repeated(mark))),
         tuple(map(plain, listed(numbers))),
         tuple(map(plain, _repeated(total))),
-        _once("--group", map(_group, _repeated(group))),
+        children | _once("--group", map(_group, _repeated(group))),
         tuple(_subset(text, names) for text in _repeated(subset)),
         decimal,
+        rules is not None,
+        None if small is None else whole_number("--small", small, least=0),
+        frozenset(children),
     )
+
+
+def _children(rows: Sequence[Sequence[str]]) -> dict[str, tuple[str, ...]]:
+    """Each row has a child and its parent, and may go on with that one's parent."""
+    children: dict[str, dict[str, None]] = {}
+    for row in rows:
+        for child, parent in pairwise(filter(None, map(plain, row))):
+            if child != parent:
+                children.setdefault(parent, {})[child] = None
+    if rows and not children:
+        raise InputError("--hierarchy takes a file with two columns: a label, and then its parent.")
+    return {parent: tuple(labels) for parent, labels in children.items()}
 
 
 def _repeated(given: Texts) -> list[str]:

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import astuple, replace
 
 import numpy as np
@@ -12,26 +13,55 @@ from bitleak.checking.audit import Audit, Judgement
 from bitleak.checking.result import CheckResult, Disclosure, Spot, Used
 from bitleak.checking.table import Place
 from bitleak.files import PathLike
-from bitleak.findings import Finding
-from bitleak.ranges.reasons import reasons
+from bitleak.findings import Doubt, Finding
+from bitleak.ranges.reasons import Reason, reasons
 from bitleak.reading.formats.writing import write_csv
 
 
+def doubt_possible(audit: Audit, verdict: Judgement, supposed: Judgement, deadline: float) -> None:
+    """A possible relation that would give something away is a doubt."""
+    more = np.flatnonzero(supposed.given_away[: len(verdict.given_away)] & ~verdict.given_away)
+    why, by_relation = _reasons(supposed, more.tolist(), deadline), defaultdict(list)
+    for variable in more.tolist():
+        cited = (audit.model.relations[row] for row in why[variable].rows) if variable in why else ()
+        possible = [relation for relation in cited if relation.flag] or list(by_relation)
+        by_relation[(possible or list(audit.possible))[0]].append(variable)
+    for relation, variables in by_relation.items():
+        facts = {"relation": relation, "numbers": len(variables), "flag": relation.flag}
+        audit.notes.doubt(Doubt("relation-possible", facts, relation.flag), variables)
+    if (supposed.undecided[: len(verdict.undecided)] & ~verdict.undecided).any():
+        audit.notes.doubt(Doubt("reading-cut-short", {}, "--time-limit"))
+
+
+def once(findings: Iterable[Finding]) -> list[Finding]:
+    """The first of each kind, with how many `more` there are."""
+    by_code: dict[str, dict[str, Finding]] = defaultdict(dict)
+    for finding in findings:
+        by_code[finding.code].setdefault(repr([*map(str, finding.facts.values())]), finding)
+    kinds = (list(alike.values()) for alike in by_code.values())
+    return [replace(a[0], facts={**a[0].facts, "more": len(a) - 1}) if a[1:] else a[0] for a in kinds]
+
+
+def _reasons(verdict: Judgement, variables: list[int], deadline: float) -> dict[int, Reason]:
+    low, high = verdict.ends.limit
+    return reasons(verdict.sums, {v: (low[v], high[v]) for v in variables}, deadline)
+
+
 def result_of(
-    audit: Audit, verdict: Judgement, deadline: float, sentence: Callable[[Finding], str]
+    audit: Audit,
+    verdict: Judgement,
+    deadline: float,
+    dismissed: Sequence[str],
+    sentence: Callable[[Finding], str],
 ) -> CheckResult:
-    """It has no warnings yet. `sentence` words a finding."""
-    model = audit.model
-    relations = [
-        relation for relation in dict.fromkeys(model.relations) if relation not in audit.given_up
-    ]
+    """It has no warnings or doubts yet. `sentence` words a finding."""
+    model, unused = audit.model, audit.given_up | audit.possible
+    distinct = {id(relation): relation for relation in model.relations}.values()
+    relations = [relation for relation in dict.fromkeys(distinct) if relation not in unused]
     position = {relation: index for index, relation in enumerate(relations)}
     findings = []
     given = np.flatnonzero(verdict.given_away).tolist()
-    low, high = verdict.ends.limit
-    why = reasons(
-        verdict.sums, {variable: (low[variable], high[variable]) for variable in given}, deadline
-    )
+    why = _reasons(verdict, given, deadline)
     for variable in [*(variable for variable in given if variable not in why), *why]:
         found = _about(audit, variable, "worked_out" if verdict.worked_out[variable] else "implied")
         if reason := why.get(variable):
@@ -46,29 +76,31 @@ def result_of(
             )
         findings.append(found)
     breaches = list(_breaches(audit))
-    doubts = {
-        model.variable.get(number): sentence(doubt.why)
-        for doubt in audit.notes.doubts
-        for number in doubt.hidden
+    faults = {
+        variable: doubt.code
+        for doubt, variables, _ in audit.notes.unsettled
+        for variable in variables
+        if doubt.code not in dismissed
     }
-    doubts |= dict.fromkeys(np.flatnonzero(verdict.undecided).tolist(), "")
-    open_ = [
+    faults |= dict.fromkeys(np.flatnonzero(verdict.undecided).tolist(), "")
+    undecided = [
         replace(_about(audit, variable, "undecided"), fault=fault)
-        for variable, fault in doubts.items()
-        if variable is not None and not verdict.given_away[variable]
+        for variable, fault in faults.items()
+        if not verdict.given_away[variable]
     ]
-    numbers = [number for number, _ in model.number.values() if number.place]
+    tables = [note for note in audit.notes.reading if note.code == "table-read"]
+    others = once(note for note in audit.notes.reading if note.code != "table-read")
     return CheckResult(
         rules=audit.declared.rules.text,
         small=audit.small,
-        numbers=len(numbers),
-        hidden=sum(number.hidden for number in numbers),
+        numbers=len(model.numbers),
+        hidden=len(model.hidden(model.numbers)),
         worked_out=int(verdict.worked_out.sum()),
-        undecided=len(open_),
+        undecided=len(undecided),
         implied=int(verdict.implied.sum()),
         breaches=len(breaches),
-        findings=(*findings, *breaches, *open_),
-        reading=tuple(map(sentence, audit.notes.reading)),
+        findings=(*findings, *breaches, *undecided),
+        reading=tuple(map(sentence, tables + others)),
         relations=tuple(Used(sentence(relation), relation.guess) for relation in relations),
     )
 
@@ -83,29 +115,30 @@ def _spots(places: Iterable[Place]) -> tuple[Spot, ...]:
 
 
 def _about(audit: Audit, variable: int, kind: str) -> Disclosure:
-    if variable in audit.unshown and not audit.model.shows(variable):
-        cube, box = audit.unshown[variable]
-        return Disclosure(kind, cube.table.name, cube.described(box), None)
-    number, table = audit.model.number[variable]
-    return Disclosure(kind, table.name, number.described, number.place and spot_of(number.place))
+    if unshown := audit.model.unshown.get(variable):
+        return Disclosure(kind, unshown.table, unshown.labels(), None)
+    number = audit.model.numbers[variable]
+    return Disclosure(kind, number.table.name, number.described, spot_of(number.place))
 
 
 def _breaches(audit: Audit) -> Iterator[Disclosure]:
-    for number in audit.breaches:
-        small = audit.declared.rules.small
-        fault = "too small" if small and number.low <= small else "not rounded"
-        yield replace(_about(audit, audit.model.variable[number], "breach"), fault=fault)
+    for variable, number in audit.model.numbers.items():
+        if number.breach:
+            is_small = audit.small and number.content.value <= audit.small
+            fault = "too small" if is_small else "not rounded"
+            yield replace(_about(audit, variable, "breach"), fault=fault)
 
 
 def write_ranges(path: PathLike, audit: Audit, verdict: Judgement) -> int:
     """Write each hidden number's range. Gives how many the time limit may have left too wide."""
     rows, wider = [], 0
-    for variable, (number, table) in audit.model.number.items():
-        if number.hidden and number.place:
+    for variable, number in audit.model.numbers.items():
+        if number.hidden:
+            places = number.table.places
             ends = verdict.ends.limit[:, variable]
             wider += ends[0] < ends[1] and not np.array_equal(ends, verdict.ends.seen[:, variable])
             scaled = (
-                end / 10**table.places if table.places else int(end)
+                end / 10**places if places else int(end)
                 for end in ends
                 if end < math.inf
             )

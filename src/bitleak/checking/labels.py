@@ -7,7 +7,7 @@ from decimal import Decimal
 from functools import lru_cache
 
 from bitleak.reading.raw import folded
-from bitleak.reading.words import TOTAL, means_all
+from bitleak.reading.words import TOTAL, may_mean_all, means_all
 
 #: From the first number up to the second, which is left out.
 Band = tuple[float, float]
@@ -18,16 +18,18 @@ _UNIT = re.compile(rf"[,;:—-]? ?(?:\b{_COUNT}(?:/n)? ?\(%\)|(?:% ?)?\({_COUNT}
 _FOOTNOTE = re.compile(r"(?<=\S)(?: ?[*†‡§¹²³⁴ᵃᵇᶜᵈ]+| ?\[(?:note )?\w{1,2}\]|:|(?<=[^\W\d]{3})\.)$")
 _DASHES = str.maketrans("–—−‑_", "---- ")
 _COUNTED_TOTAL = re.compile(rf"(?<=total)s? {_COUNT}$")
-_TOTAL_LIKE = re.compile(rf"\b{TOTAL}\b|^all (?!other)|^overall\b")
-_SUMMARY = re.compile(r"\b(?:mean|median|iqr)\b|\((?:sd|range)\)|\bmin\b.*\bmax\b")
+_TOTAL_LIKE = re.compile(rf"\b{TOTAL}(?![a-z])|^all (?!other)|\b(?:overall|all)$|^overall\b")
+_SIZE = re.compile(r"(?:total )?n|(?:number|no\.) of \w+|denominator|base|sample size")
 _RUNNING = re.compile(r"\b(?:cum|cumul|cumsum|cumulative|running (?:total|sum|count))\b")
-_RATE = re.compile(r"\brates?\b|\bper ?(?:10|1[,. ]?000|thousand|million)")
-_BODILY = re.compile(r"\b(?:heart|pulse|resp\w*y|resp|filtration|flow|sedimentation) rate")
-_DERIVED = re.compile(
-    rf"{_RUNNING.pattern}|{_RATE.pattern}|\b(?:ratio|p[- ]?val(?:ue)?|person[- ](?:\w+s|time))\b"
+#: Figures that say nothing of how many people they are about.
+_HARMLESS = re.compile(
+    r"\b(?:mean|median|iqr|average|avg|sd|std|smd|hr|ratio|p[- ]?val(?:ue)?|heart rate|min|max)\b"
+    r"|\b(?:person[- ]?(?:\w+s|time)|p?years)\b|\(range\)|^(?:p|or|rr|se|range|95% ci)$"
 )
-#: These also label counts, as a rating, a quarter or a state.
-_PERHAPS = re.compile(r"\b(?:average|avg|sd|std|ci|hr|smd)\b|^(?:p|or|rr|se|min|max|range|q[13])$")
+_RATE = re.compile(r"\brates?\b|\bper ?(?:10|1[,. ]?000|thousand|million)")
+#: "Under 5 per 1,000" and "Below median" label counts.
+_CLASS = re.compile(r"\b(?:under|over|below|above|more|less|low|high)\b|[<>≤≥]|\d ?[-+]")
+_CODED = re.compile(r"(?:.* )?(?:year|yr|month|week|quarter|date|age|id|code|decile|period|time)")
 _NUMBER = r"(\d+(?:\.\d+)?)"
 _OVER = r"(?:\+|plus|(?:or|and|&) (?:more|over|older|above|up))"
 _BANDS = {
@@ -58,33 +60,37 @@ def is_total(label: str) -> bool:
 
 def is_total_like(label: str) -> bool:
     """As "North total" and "All cancers" are. The numbers must show what they add up."""
-    return bool(_TOTAL_LIKE.search(label))
+    return bool(_TOTAL_LIKE.search(label) or may_mean_all(label) or is_size(label))
 
 
-def is_summary(label: str) -> bool:
-    """Whether a row holds means or medians."""
-    return bool(_SUMMARY.search(label))
+def is_size(label: str) -> bool:
+    return bool(_SIZE.fullmatch(label))
 
 
-def is_statistic(name: str, whole: bool) -> bool:
-    """Whether a column holds figures that do not add up. `whole` is said of its numbers."""
-    return is_summary(name) or bool(_DERIVED.search(name) or (not whole and _PERHAPS.search(name)))
+def is_harmless(name: str) -> bool:
+    return bool(_HARMLESS.search(name))
+
+
+@lru_cache(maxsize=2**16)
+def is_statistic(name: str) -> bool:
+    """Whether it suggests figures that are no counts."""
+    return bool(_HARMLESS.search(name) or _RATE.search(name)) and not _CLASS.search(name)
 
 
 def is_running(name: str) -> bool:
     return bool(_RUNNING.search(name))
 
 
-def is_of_counts(name: str) -> bool:
-    """Whether a column's figures are commonly computed from the counts in their row."""
-    return bool(
-        re.search(rf"(?<!\w)(?:{_SHARE}|change|difference|prevalence|incidence)(?!\w)", name)
-    )
+def is_coded(name: str) -> bool:
+    """Whether it suggests numbers that are labels."""
+    return bool(_CODED.fullmatch(name)) and not mentions_count(name)
 
 
-def is_rate(name: str) -> bool:
-    """Of people, and not of their hearts."""
-    return bool(_RATE.search(name)) and not (is_summary(name) or _BODILY.search(name))
+def names_agree(one: str, other: str) -> bool:
+    """As "age" and "age band" do."""
+    filler = {"group", "band", "bands", "range", "category", "years", "(years)", "in", "of"}
+    words = [set(name.replace("band", " band").split()) - filler for name in (one, other)]
+    return bool(one and other) and (one == other or (bool(words[0]) and words[0] == words[1]))
 
 
 def says_only_count(name: str) -> bool:
@@ -95,6 +101,7 @@ def mentions_count(name: str) -> bool:
     return bool(re.search(rf"(?<!\w){_COUNT}(?!\w)", name))
 
 
+@lru_cache(maxsize=2**16)
 def without_share(name: str) -> str | None:
     """What is left of the name of a column of percentages. None if it is not one.
 

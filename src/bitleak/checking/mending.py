@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bitleak.checking.audit import Audit, Judgement, Tell
-from bitleak.checking.cells import FURTHER
+from bitleak.checking.reader.cells import FURTHER
 from bitleak.checking.result import Mended
 from bitleak.checking.table import Number, Place, Unusable
 from bitleak.core.arrays import Floats
@@ -45,24 +45,32 @@ class Mending(NamedTuple):
 
 
 def mend(
-    audit: Audit, verdict: Judgement, options: ReadOptions, deadline: float, tell: Tell
+    audit: Audit,
+    verdict: Judgement,
+    options: ReadOptions,
+    dismissed: Sequence[str],
+    deadline: float,
+    tell: Tell,
 ) -> Mending:
+    """`verdict` is by the possible relations too, so that the copies hold if those do."""
     cost, rounding = Counter[str](), None
-    for turn in range(_ROUNDS):
-        changes = _Changes()
+    for turn in range(_ROUNDS + 1):
+        changes = _Changes(audit)
+        unsettled = [found for found in audit.notes.unsettled if found.doubt.code not in dismissed]
 
         def tell_turn(done: float, turn: int = turn) -> None:
             tell(1 - (1 - done / 2) / 2**turn)
 
         if audit.breaches:
             _apply_rules(audit, changes)
-        elif audit.notes.doubts:
-            for doubt in audit.notes.doubts:
-                for place, number in doubt.figures.items():
-                    changes.hide_percentage(number, place)
+        elif figures := [place for found in unsettled for place in found.figures]:
+            changes.figures.update(figures)
         elif verdict.given_away.any():
             rounding = rounding or _left_by_rounding(audit, deadline)
             _hide_further(audit, verdict, changes, deadline, tell_turn)
+        elif not verdict.undecided.any():
+            doubts = tuple(dict.fromkeys(found.doubt.code for found in unsettled))
+            return Mending(audit.documents, replace(_cost(cost, rounding), doubts=doubts), [])
         if not (texts := changes.texts()):
             break
         cost += changes.cost
@@ -73,15 +81,14 @@ def mend(
             for document in audit.documents
         ]
         try:
-            audit = Audit(copies, audit.declared, audit.small)
-            verdict = audit.solve(False, deadline, lambda _: None)
+            audit = Audit(copies, audit.declared)
+            audit.read(deadline)
+            verdict = audit.suppose(audit.solve(False, deadline, lambda _: None), deadline)
         except InputError as error:
             cause = error.finding if isinstance(error, Unusable) else Finding.note(str(error))
             why = Finding("copies-not-checked", {"error": cause})
             return Mending([], _cost(Counter(), rounding), [why])
-    if audit.breaches or audit.notes.doubts or (verdict.given_away | verdict.undecided).any():
-        return Mending([], _cost(Counter(), rounding), [Finding("copies-not-found")])
-    return Mending(audit.documents, _cost(cost, rounding), [])
+    return Mending([], _cost(Counter(), rounding), [Finding("copies-not-found")])
 
 
 def _options_for(document: Document, options: ReadOptions) -> ReadOptions:
@@ -99,63 +106,69 @@ def _cost(cost: Counter[str], rounding: tuple[int, int] | None) -> Mended:
 class _Changes:
     """What one round does to the cells."""
 
-    def __init__(self) -> None:
+    def __init__(self, audit: Audit) -> None:
+        self._at = {number.place: number for number in reversed(audit.model.numbers.values())}
         self._numbers: list[tuple[Number, str]] = []
-        self._percentages: dict[Place, Number] = {}
+        #: Percentages and the like that are to go.
+        self.figures: set[Place] = set()
         self._cost = Counter[str]()
 
     @property
     def cost(self) -> Counter[str]:
-        return self._cost + Counter(percentages=len(self._percentages))
+        return self._cost + Counter(percentages=len(self.figures))
 
     def write(self, number: Number, text: str, reason: str) -> None:
         """In place of a number. Its percentages would give the old one back, so they go."""
         self._numbers.append((number, text))
         self._cost[reason] += 1
-        for percentage in number.percentages:
-            self.hide_percentage(number, percentage.place)
+        self.figures.update(number.figures)
+        self.figures.update(() if number.hidden else self._repeats(number))
 
-    def hide_percentage(self, number: Number, place: Place) -> None:
-        self._percentages[place] = number
+    def _repeats(self, number: Number) -> Iterator[Place]:
+        """The cells of its row that hold it among other text, as "21 / 4,918" does."""
+        page, row, _ = number.place
+        spellings = {number.content.text, f"{number.content.value:,.0f}"}
+        pattern = rf"(?<![\w.,<≤-])(?:{'|'.join(map(re.escape, spellings))})(?![\w+-]|[.,]\d)"
+        first = min(column or 0 for column in number.table.columns.positions)
+        for column, text in enumerate(page.rows[row][first:], first):
+            place = Place(page, row, column)
+            if place not in self._at and text.strip() not in spellings and re.search(pattern, text):
+                yield place
 
     def texts(self) -> Changes:
         texts: dict[tuple[Page, int, int], str] = {}
-        for place, number in self._percentages.items():
+        for place in self.figures:
             texts[place] = FURTHER
-            if place == number.place and (cell := number.content):
+            if place in self._at:
+                cell = self._at[place].content
                 texts[place] = f"{cell.text}/{cell.out_of.text}" if cell.out_of else cell.text
         for number, text in self._numbers:
-            if not (number.place and number.content):
-                continue
             place, cell = number.place, number.content
             old = texts.get(place, place.page.text(place.row, place.column))
             # The size in a header, and a denominator, come after other digits.
-            sign = None if cell.out_of else re.search(r"(?i)\bn\s*=|/(?!a)", old)
+            sign = None if cell.out_of else re.search(r"=|/(?![aA])", old)
             start = sign.end() if sign and cell.text in old[sign.end() :] else 0
             texts[place] = old[:start] + old[start:].replace(cell.text, text, 1)
         return texts
 
 
 def _apply_rules(audit: Audit, changes: _Changes) -> None:
-    rules, breaches = audit.declared.rules, audit.breaches
+    model, rules, breaches = audit.model, audit.declared.rules, audit.breaches
     if rules.random:
         raise InputError(
             f"--mend cannot put {breaches[0].place} right, as the rules “{rules.text}” are random. "
             "Apply them to the table first."
         )
-    numbers = (number for number, _ in audit.model.number.values())
-    marks = Counter(
-        n.content.text
-        for n in numbers
-        if n.hidden and n.content and n.content.text and (n.low, n.high) == rules.behind(math.nan)
-    )
-    mark = max(marks, key=marks.__getitem__, default=f"<{rules.small + 1}")
-    for percentage, count, whole in audit.model.ratios.values():
-        if whole in audit.model.number and audit.model.number[whole][0].breach:
-            changes.hide_percentage(audit.model.number[count][0], percentage.place)
-    values = np.array([number.low for number in breaches], float)
+    small = rules.behind(math.nan) or (1, audit.small)
+    hidden = (v for v in model.hidden(model.numbers) if model.span([v]) == small)
+    marks = Counter(filter(None, (model.numbers[variable].content.text for variable in hidden)))
+    mark = max(marks, key=marks.__getitem__, default=f"<{audit.small + 1}")
+    for place, _, wholes in model.ratios.values():
+        if any(whole in model.numbers and model.numbers[whole].breach for whole in wholes):
+            changes.figures.add(place)
+    values = np.array([number.content.value for number in breaches], float)
     for number, value in zip(breaches, through(rules.steps, values, lambda _: values), strict=True):
-        if math.isnan(value):
+        if math.isnan(value) or value == number.content.value:
             changes.write(number, mark, "hidden_by_rules")
         else:
             changes.write(
@@ -165,7 +178,7 @@ def _apply_rules(audit: Audit, changes: _Changes) -> None:
 
 def _like(value: int, number: Number) -> str:
     """With the separator of thousands that the number had."""
-    text = number.content.text if number.content else ""
+    text = number.content.text
     grouped = len(text) > 4 and not text[-4].isdigit() and text[-3:].isdigit()
     separator = text[-4] if grouped else ""
     return f"{value:,}".replace(",", separator)
@@ -184,17 +197,15 @@ def _hide_further(
     known = completed(verdict.sums, verdict.ends.known, deadline)
     if np.isnan(known).any():
         return
-    for variable, (number, table) in model.number.items():
-        if table.blur and not number.hidden and number.place:
+    for variable in model.blur:
+        if not model.hidden([variable]):
             sums.least[variable] = sums.most[variable] = known[variable]
     found = loosen(
         sums, known, verdict.given_away, list(_offers(audit, sums, known)), deadline, tell
     )
-    for row in _contradicted(verdict.sums, known, found):
-        ratio = model.ratios[row]
-        changes.hide_percentage(model.number[ratio.part][0], ratio.percentage.place)
+    changes.figures.update(model.ratios[r].place for r in _contradicted(verdict.sums, known, found))
     for variable in np.flatnonzero(found.variables).tolist():
-        number = model.number[variable][0]
+        number = model.numbers[variable]
         changes.write(number, FURTHER, "marks_widened" if number.hidden else "further")
 
 
@@ -204,13 +215,15 @@ def _offers(audit: Audit, sums: Sums, known: Floats) -> Iterator[Offer]:
     Then also zeros, and the marks themselves: a total of "<5" may leave its parts no choice.
     """
     costs, floor, rounding = np.zeros_like(known), np.zeros_like(known), 0.0
-    for variable, (number, table) in audit.model.number.items():
-        if number.place and (number.hidden or not known[variable]):
+    for variable, number in audit.model.numbers.items():
+        if number.hidden or not known[variable]:
             costs[variable] = _LAST_RESORT
-        elif number.place:
-            costs[variable] = _TOTAL if len(number.key) < len(table.axes) else 1
+        else:
+            table, (low, high) = number.table, audit.model.span([variable])
+            is_total = number.row in table.rows.stated or number.column in table.columns.stated
+            costs[variable] = _TOTAL if is_total else 1
             floor[variable] = audit.small + 1 if table.places is None else 1
-            rounding = max(rounding, min(number.high - number.low, _BASES[-1]))
+            rounding = max(rounding, min(high - low, _BASES[-1]))
     usual, step = floor > 0, rounding + 1
     for allowed, lowest, far in (
         (usual, floor, step),
@@ -244,11 +257,12 @@ def _left_by_rounding(audit: Audit, deadline: float) -> tuple[int, int] | None:
     if base is None:
         return None
     sums = _without_percentages(audit)
-    for variable, (number, table) in audit.model.number.items():
-        if number.content and not number.hidden and table.places is None and number.content.value:
+    for variable, number in audit.model.numbers.items():
+        if not number.hidden and number.table.places is None and number.content.value:
+            low, high = audit.model.span([variable])
             middle = float(Round(base)(np.array(number.content.value)))
-            lowest = rules.small + 1 if number.low > rules.small else 0
-            sums.least[variable] = min(number.low, max(middle - base // 2, lowest))
-            sums.most[variable] = max(number.high, middle + (base - 1) // 2)
+            lowest = rules.small + 1 if low > rules.small else 0
+            sums.least[variable] = min(low, max(middle - base // 2, lowest))
+            sums.most[variable] = max(high, middle + (base - 1) // 2)
     rounded = audit.judge(sums, False, deadline, lambda _: None)
     return base, int((rounded.given_away | rounded.undecided).sum())

@@ -1,10 +1,12 @@
-"""What `check` returns. Field names are the keys of its JSON, which docs/publish.md defines."""
+"""What `check` returns. Field names are the keys of its JSON, which docs/check.md defines."""
 
 from __future__ import annotations
 
 import json
 from dataclasses import asdict, dataclass
 from typing import Any
+
+from bitleak.auditing.results import WordedDoubt
 
 
 @dataclass(frozen=True)
@@ -28,7 +30,7 @@ class Disclosure:
     labels: str
     #: None for a count that no table shows.
     place: Spot | None
-    #: For a breach: "too small" or "not rounded". For an undecided number: why, if not for time.
+    #: For a breach: "too small" or "not rounded". For an undecided number: its doubt's code, if any.
     fault: str = ""
     #: The shown numbers, the percentages, and the hidden numbers that it follows from.
     shown: tuple[Spot, ...] = ()
@@ -64,6 +66,8 @@ class Mended:
     #: What rounding all counts to this base would leave, in place of further hiding.
     rounding: int | None
     left_by_rounding: int | None
+    #: The codes of the doubts that the copies still raise.
+    doubts: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -82,11 +86,18 @@ class CheckResult:
     relations: tuple[Used, ...]
     mended: Mended | None = None
     warnings: tuple[str, ...] = ()
+    doubts: tuple[WordedDoubt, ...] = ()
+    dismissed: tuple[WordedDoubt, ...] = ()
 
     @property
     def found(self) -> bool:
         """Whether anything is worked out, implied or in breach."""
         return bool(self.worked_out or self.implied or self.breaches)
+
+    @property
+    def is_undecided(self) -> bool:
+        """Whether a number or a doubt is still open."""
+        return bool(self.undecided or self.doubts)
 
     def to_dict(self) -> dict[str, Any]:
         """The object that --json prints."""

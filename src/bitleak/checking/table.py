@@ -1,18 +1,19 @@
-"""A finished table once it is read: numbers, each with a range and the labels of whom it counts."""
+"""A finished table once it is read: a grid of numbers, and the labels of its rows and columns."""
 
 from __future__ import annotations
 
-import math
-from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from bitleak.checking.cells import Content, Share
+from bitleak.checking.reader.cells import Content, Share
+from bitleak.core.arrays import Bools, Ints
 from bitleak.errors import InputError
-from bitleak.findings import Finding
-from bitleak.interfaces.steps import Span
+from bitleak.findings import Doubt, Finding
 from bitleak.reading.formats.pages import Page
+
+#: A line's label in each dimension. None where it is not divided that way, as a total is not.
+Key = tuple[str | None, ...]
 
 
 def letters(column: int) -> str:
@@ -42,63 +43,55 @@ class Place(NamedTuple):
 
 
 @dataclass(eq=False)
-class Axis:
-    """One way in which a table divides people. Its labels are in their `plain` form."""
+class Side:
+    """The rows of a table, or its columns. Either is called a line."""
 
-    #: Empty where the table does not name it, as is usual for columns.
-    name: str
-    across: bool = False
-    #: Each label, and how it is written.
-    written: dict[str, str] = field(default_factory=dict)
-    #: The labels that stand for several others.
-    parts: dict[str, list[str]] = field(default_factory=dict)
-    #: Whether the table only suggests that its labels add up to their total.
-    guessed: bool = False
-    #: Whether its labels only happen to stand together, as "Female" and "Diabetes" may.
-    loose: bool = False
-    #: Whether its labels are known to cover everyone.
-    complete: bool = False
+    #: Of the dimensions. Empty where the table names none, as is usual for columns.
+    names: list[str]
+    #: Where each line is in the page. None for the row that holds the "N=" of the headers.
+    positions: list[int | None]
+    #: The labels in their `plain` form, and as they are written.
+    keys: list[Key]
+    written: list[Key]
+    #: The lines that a word for a total, or the layout, calls totals. A blank only suggests one.
+    stated: set[int]
+    #: Whether each line holds counts. One that is named like a mean must first be part of a sum.
+    counted: Bools
+    #: For each dimension, the line that each line has been found to be a part of.
+    wholes: dict[int, dict[int, int]] = field(default_factory=dict)
+    #: The dimension whose labels each divide the same people anew, as in a "Table 1".
+    sections: int | None = None
+    #: Totals of the numbers as they are shown, which count no set of people.
+    as_shown: set[int] = field(default_factory=set)
 
-    def __str__(self) -> str:
-        inside = {part for parts in self.parts.values() for part in parts}
-        outer = [label for label in self.written if label not in inside]
-        labels = [self.written[label] for label in outer if not label.startswith(REST)]
-        return f"“{self.name}”" if self.name else some(labels)
+    def labels(self, line: int) -> list[str]:
+        pairs = zip(self.written[line], self.keys[line], strict=True)
+        return [text for text, label in pairs if text and label is not None]
+
+    def name(self, line: int) -> str:
+        """What to call a line, even if it is a total."""
+        return next(filter(None, reversed(self.written[line])), "")
 
 
-#: Starts a label for those whom the others leave out. No real label holds it.
-REST = "\0"
-#: A label for each axis that divides a number. It is a total over the other axes.
-Key = dict[Axis, str]
+class Figure(NamedTuple):
+    """Digits that are no count, and the row and column of the grid that they stand beside."""
 
-
-class Percentage(NamedTuple):
     place: Place
-    share: Share
-    #: Whom its header says that it counts, such as "smokers".
-    subject: str = ""
+    row: int
+    column: int
+    #: None if they cannot be a percentage, a proportion or a rate.
+    share: Share | None
 
 
-@dataclass(slots=True, eq=False)
-class Number:
-    key: Key
-    #: None for a count that the table does not show.
-    place: Place | None = None
-    content: Content | None = None
-    #: In units of the table's last digit.
-    low: float = 0
-    high: float = math.inf
-    hidden: bool = False
-    breach: bool = False
-    percentages: tuple[Percentage, ...] = ()
+class Figures(NamedTuple):
+    """Those of one column, or of the rows with one label."""
 
-    @property
-    def described(self) -> str:
-        return described(self.key)
-
-
-#: Numbers that differ only on one axis, by their label on it. None is their total.
-Line = dict[str | None, Number]
+    name: str
+    members: list[Figure]
+    #: Whether their signs, name or position make them percentages of the counts beside them.
+    attached: bool
+    #: Whether they stand under the sizes of their groups, in place of counts.
+    is_of_size: bool = False
 
 
 @dataclass(eq=False)
@@ -106,34 +99,56 @@ class FinishedTable:
     page: Page
     #: Tells it from the page's other tables.
     name: str
-    axes: list[Axis]
-    numbers: list[Number]
-    #: For sums, the decimal places of their unit. None for counts.
+    rows: Side
+    columns: Side
+    #: The variable of each number.
+    grid: Ints
+    title: str = ""
+    #: For amounts, the decimal places of their unit. None for counts.
     places: int | None = None
-    #: How many units the rounding of sums may put between two that are the same.
-    blur: float = 0
-    #: Of the columns of labels and of counts.
-    headers: dict[int, str] = field(default_factory=dict)
+    figures: list[Figures] = field(default_factory=list)
+    #: By row and column, the variable of the 50 in "12/50".
+    denominators: dict[tuple[int, int], int] = field(default_factory=dict)
+    #: The variables of the numbers in its title and notes, and whether each follows an "N=".
+    mentioned: dict[int, bool] = field(default_factory=dict)
 
-    def lines(self, axis: Axis) -> list[Line]:
-        found: dict[frozenset[tuple[Axis, str]], Line] = defaultdict(dict)
-        for number in self.numbers:
-            others = frozenset(pair for pair in number.key.items() if pair[0] is not axis)
-            found[others][number.key.get(axis)] = number
-        return [line for line in found.values() if len(line) > (None in line)]
+    def along(self, side: Side) -> Ints:
+        """For each line of a side, its variables in the other side's lines of counts."""
+        if side is self.rows:
+            return self.grid[:, self.columns.counted]
+        return self.grid.T[:, self.rows.counted]
+
+    def described(self, row: int, column: int) -> str:
+        return ", ".join([*self.rows.labels(row), *self.columns.labels(column)]) or "total"
 
 
-#: A table that holds only percentages. They go by their labels, without those of totals.
-Apart = dict[frozenset[str], list[Percentage]]
+@dataclass(slots=True, eq=False)
+class Number:
+    """A count or a mark in a cell. One in a title has no row or column of the grid."""
+
+    table: FinishedTable
+    row: int | None
+    column: int | None
+    place: Place
+    content: Content
+    hidden: bool
+    breach: bool
+    #: The places of the figures that are computed from it.
+    figures: tuple[Place, ...] = ()
+
+    @property
+    def described(self) -> str:
+        if self.row is None or self.column is None:
+            return "total"
+        return self.table.described(self.row, self.column)
 
 
-class Doubt(NamedTuple):
-    """Figures that come from hidden numbers, in a way that could not be followed."""
+class Unsettled(NamedTuple):
+    """A doubt, the variables that it leaves undecided, and the figures without which it ends."""
 
-    why: Finding
-    hidden: list[Number]
-    #: The place of each, and the number that it stands beside.
-    figures: dict[Place, Number]
+    doubt: Doubt
+    variables: list[int]
+    figures: list[Place]
 
 
 @dataclass
@@ -142,8 +157,7 @@ class Notes:
 
     reading: list[Finding] = field(default_factory=list)
     warnings: list[Finding] = field(default_factory=list)
-    doubts: list[Doubt] = field(default_factory=list)
-    apart: list[Apart] = field(default_factory=list)
+    unsettled: list[Unsettled] = field(default_factory=list)
 
     def tell(self, code: str, **facts: object) -> None:
         self.reading.append(Finding(code, facts))
@@ -151,9 +165,10 @@ class Notes:
     def warn(self, code: str, **facts: object) -> None:
         self.warnings.append(Finding(code, facts))
 
-    def doubt(self, why: Finding, numbers: Iterable[Number], figures: dict[Place, Number]) -> None:
-        if figures and (hidden := [number for number in numbers if number.hidden]):
-            self.doubts.append(Doubt(why, hidden, figures))
+    def doubt(
+        self, doubt: Doubt, variables: Iterable[int] = (), figures: Iterable[Place] = ()
+    ) -> None:
+        self.unsettled.append(Unsettled(doubt, list(variables), list(figures)))
 
 
 class Unusable(InputError):
@@ -164,31 +179,8 @@ class Unusable(InputError):
         self.finding = Finding(code, facts)
 
 
-def described(key: Key) -> str:
-    return ", ".join(axis.written[label] or "(blank)" for axis, label in key.items()) or "total"
-
-
 def some(texts: Iterable[str], most: int = 4) -> str:
     """The first few, in quotation marks."""
     quoted = [f"“{text[:60]}”" for text in texts]
     more = f" and {len(quoted) - most:,} more" if len(quoted) > most else ""
     return ", ".join(quoted[:most]) + more
-
-
-def added(numbers: Iterable[Number]) -> Span:
-    low = high = 0.0
-    for number in numbers:
-        low, high = low + number.low, high + number.high
-    return low, high
-
-
-def evidence(one: Span, other: Span) -> float | None:
-    """How many bits it says that two ranges meet, where they might not have. None if they don't.
-
-    >>> evidence((63, 63), (63, 63)), evidence((60, 67), (63, 63)), evidence((5, 9), (63, 63))
-    (6.0, 3.0, None)
-    """
-    if one[0] > other[1] or other[0] > one[1]:
-        return None
-    width = one[1] - one[0] + other[1] - other[0]
-    return math.log2(max(1, (max(one[0], other[0]) + 1) / (width + 1)))

@@ -107,7 +107,7 @@ def _run(arguments: dict[str, Any]) -> int:
     if name == "plan" and status == DONE:
         status = _OUTCOMES[result.outcome]
     if name == "check" and status == DONE:
-        status = OVER if result.found else UNDECIDED if result.undecided else DONE
+        status = OVER if result.found else UNDECIDED if result.is_undecided else DONE
     sys.stdout.flush()
     for failure in filter(None, failures):
         _complain(failure)

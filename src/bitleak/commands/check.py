@@ -7,21 +7,23 @@ import os
 import time
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 
 from bitleak.checking import mending
-from bitleak.checking.audit import Audit
+from bitleak.checking.audit import Audit, Judgement
 from bitleak.checking.declared import Declared, declare
-from bitleak.checking.findings import result_of, write_ranges
+from bitleak.checking.findings import doubt_possible, once, result_of, write_ranges
 from bitleak.checking.result import CheckResult
 from bitleak.checking.table import Unusable
 from bitleak.commands.common import ptable_files
-from bitleak.errors import InputError, OutputError, whole_number
+from bitleak.errors import InputError, Interrupted, OutputError
 from bitleak.files import PathLike, check_outputs, replacing
-from bitleak.findings import Finding
-from bitleak.output.findings.sentences import sentence, sentences
+from bitleak.findings import Doubt, Finding
+from bitleak.output.findings.doubts import check_codes, worded
+from bitleak.output.findings.sentences import sentence
+from bitleak.ranges.ends import Contradiction
 from bitleak.reading.formats.pages import Document, open_document
 from bitleak.reading.raw import ReadOptions
 from bitleak.settings.commands import CheckSettings
@@ -33,7 +35,7 @@ _TICKS = 1000
 
 @command(CheckSettings)
 def check(settings: CheckSettings) -> CheckResult:
-    """Find what finished tables give away, when they are read together (docs/publish.md).
+    """Find what finished tables give away, when they are read together (docs/check.md).
 
     `files` is a path or a data frame, or a list of them. A frame in second place is frame-2.csv.
     What is still open at the time limit is `undecided`.
@@ -51,11 +53,13 @@ def check(settings: CheckSettings) -> CheckResult:
         raise InputError("Name the files to check.")
     if not (isinstance(time_limit, int | float) and time_limit >= 0):
         raise InputError(f"--time-limit takes a number of seconds, not {time_limit!r}.")
+    check_codes(settings.dismissed)
+    deadline = time.monotonic() + time_limit
     for path, times in Counter(Path(path).resolve() for path in paths).items():
         if times > 1:
             raise InputError(f"{path.name} is named twice.")
     outputs = files_to_write(settings)
-    check_outputs(outputs, *paths, *ptable_files(settings.rules))
+    check_outputs(outputs, *paths, settings.hierarchy, *ptable_files(settings.rules))
 
     def stage(start: float, end: float) -> Callable[[float], None]:
         def tell(done: float) -> None:
@@ -70,37 +74,38 @@ def check(settings: CheckSettings) -> CheckResult:
     options = part_of(settings, ReadOptions, decimal=None)
     documents = [open_document(source, nth, options) for nth, source in enumerate(sources, 1)]
     copies = [] if mend is None else _copies(mend, documents, [*paths, *outputs.values()])
-    keywords = "mark", "numbers", "total", "group", "subset", "decimal"
+    keywords = "mark", "numbers", "total", "group", "subset", "decimal", "small"
     flags = {keyword: getattr(settings, keyword) for keyword in keywords}
-    declared = declare([document.name for document in documents], settings.rules, **flags)
-    small = declared.rules.small
-    if settings.small is not None:
-        small = whole_number("--small", settings.small, least=0)
+    names, hierarchy = [document.name for document in documents], _hierarchy(settings.hierarchy)
+    declared = declare(names, settings.rules, **flags, hierarchy=hierarchy)
     stage(0, 0.1)(1)
+    audit, verdict = Audit(documents, declared), None
     try:
         with _without_collection():
-            audit = Audit(documents, declared, small, stage(0.1, 0.5))
+            audit.read(deadline, stage(0.1, 0.5))
         audit.notes.warnings += _without_effect(declared, options, documents)
-        deadline = time.monotonic() + time_limit
         verdict = audit.solve(hidden_out is not None, deadline, stage(0.5, 0.9))
+        supposed = audit.suppose(verdict, deadline)
+        doubt_possible(audit, verdict, supposed, deadline)
+        result = result_of(audit, verdict, deadline, settings.dismissed, sentence)
+        stage(0.9, 1)(1)
+        if hidden_out is not None and (wider := write_ranges(hidden_out, audit, verdict)):
+            audit.notes.warn("ranges-too-wide", ranges=wider)
+        if mend is not None:
+            deadline = time.monotonic() + time_limit
+            done = mending.mend(audit, supposed, options, settings.dismissed, deadline, stage(1, 2))
+            for path, copy in zip(copies, done.copies, strict=False):
+                path.parent.mkdir(exist_ok=True)
+                with replacing(path) as file:
+                    file.write(copy.data)
+            written = tuple(map(str, copies[: len(done.copies)]))
+            result = replace(result, mended=replace(done.cost, files=written))
+            audit.notes.warnings += done.warnings
     except Unusable as error:
         raise InputError(sentence(error.finding)) from None
-    result = result_of(audit, verdict, deadline, sentence)
-    stage(0.9, 1)(1)
-
-    warnings = list(audit.notes.warnings)
-    if hidden_out is not None and (wider := write_ranges(hidden_out, audit, verdict)):
-        warnings.append(Finding("ranges-too-wide", {"ranges": wider}))
-    if mend is not None:
-        done = mending.mend(audit, verdict, options, time.monotonic() + time_limit, stage(1, 2))
-        for path, copy in zip(copies, done.copies, strict=False):
-            path.parent.mkdir(exist_ok=True)
-            with replacing(path) as file:
-                file.write(copy.data)
-        written = tuple(map(str, copies[: len(done.copies)]))
-        result = replace(result, mended=replace(done.cost, files=written))
-        warnings += done.warnings
-    result = replace(result, warnings=tuple(dict.fromkeys(sentences(warnings))))
+    except KeyboardInterrupt:
+        raise _so_far(audit, verdict, settings.dismissed) from None
+    result = _with_notes(result, audit, settings.dismissed)
     if report is not None:
         from bitleak.output.reports.check_report import write_report
 
@@ -110,6 +115,28 @@ def check(settings: CheckSettings) -> CheckResult:
             error.result = result
             raise
     return result
+
+
+def _with_notes(result: CheckResult, audit: Audit, dismissed: Sequence[str]) -> CheckResult:
+    doubts = (unsettled.doubt for unsettled in audit.notes.unsettled)
+    return replace(result, **worded([*once(doubts), *once(audit.notes.warnings)], dismissed))
+
+
+def _so_far(audit: Audit, verdict: Judgement | None, dismissed: Sequence[str]) -> Interrupted:
+    """Subtraction alone is quick, so there is a result even if the solver had not ended."""
+    stop = Interrupted("Stopped. The result is what was found so far.")
+    audit.notes.doubt(Doubt("reading-cut-short", {}, "--time-limit"))
+    with suppress(Contradiction):
+        sums = audit.model.sums(audit.given_up | audit.possible)
+        verdict = verdict or audit.judge(sums, False, 0, lambda _: None)
+        result = result_of(audit, verdict, 0, dismissed, sentence)
+        stop.result = _with_notes(result, audit, dismissed)
+    return stop
+
+
+def _hierarchy(path: PathLike | None) -> list[list[str]]:
+    pages = [] if path is None else open_document(path, 0, ReadOptions()).pages
+    return [row for page in pages for row in page.rows]
 
 
 @contextmanager
@@ -154,6 +181,8 @@ def _without_effect(
         if flag == "--numbers":
             raise InputError(f"--numbers names {text!r}, but no table has such a column.")
         yield Finding("label-not-found", {"flag": flag, "label": text})
+    if declared.parents and not any(("--group", name) in declared.used for name in declared.parents):
+        yield Finding("unused-for-files", {"flag": "--hierarchy"})
     for name in "encoding", "delimiter", "sheet":
         if getattr(options, name) and not any(name in document.uses for document in documents):
             yield Finding("unused-for-files", {"flag": f"--{name}"})

@@ -7,9 +7,10 @@ import textwrap
 from collections.abc import Iterator, Sequence
 from itertools import groupby
 
-from bitleak.checking.cells import FURTHER
+from bitleak.checking.reader.cells import FURTHER
 from bitleak.checking.result import CheckResult, Disclosure, Mended, Spot
 from bitleak.checking.table import letters
+from bitleak.output.findings.doubts import doubts_and_warnings
 from bitleak.output.sentences import counted
 from bitleak.output.text import ForAnalysts
 
@@ -21,7 +22,7 @@ HEADINGS = {
 }
 _BREACHES = {"too small": "It is too small to show.", "not rounded": "It is not rounded."}
 _MOST_FINDINGS = 10  # Of each kind, in the terminal.
-_MOST_NOTES = 40
+_MOST_NOTES = 8
 
 
 def render(result: CheckResult) -> str:
@@ -41,14 +42,16 @@ def render(result: CheckResult) -> str:
     parts, explain = [wrapped(verdict(result))], Explainer(result)
     for kind, heading in HEADINGS.items():
         of_kind = [finding for finding in result.findings if finding.kind == kind]
+        if kind == "undecided":  # The doubts say why, and once.
+            of_kind = [finding for finding in of_kind if not finding.fault]
         items = [f"{subject(f)}. {explain(f)}".strip() for f in of_kind[:_MOST_FINDINGS]]
         parts.append(listed(heading, items, len(of_kind), _MOST_FINDINGS))
+    parts += map(wrapped, doubts_and_warnings(result))
     relations = [f"{n}. {text}" for n, text in enumerate(relations_in_words(result), 1)]
     parts.append(
         listed("How the tables were read", result.reading, len(result.reading), _MOST_NOTES)
     )
     parts.append(listed("Relations that were used", relations, len(relations), _MOST_NOTES))
-    parts += [wrapped(f"Warning: {text}") for text in result.warnings]
     parts += map(wrapped, advice(result))
     return "\n\n".join(filter(None, parts))
 
@@ -58,6 +61,8 @@ def verdict(result: CheckResult) -> str:
     if r.worked_out:
         least = "At least " if r.undecided else ""
         sentences.append(f"{least}{r.worked_out:,} of {_hidden(r.hidden)} can be worked out.")
+    elif r.is_undecided and not r.found:
+        sentences.append("Undecided.")
     elif r.hidden > 1 and not r.undecided:
         sentences.append(f"None of the {r.hidden:,} hidden numbers was worked out.")
     elif not r.undecided:
@@ -71,10 +76,10 @@ def verdict(result: CheckResult) -> str:
     if r.breaches:
         breach = counted(r.breaches, "shown number breaches", "shown numbers breach")
         sentences.append(f"{breach} the rules.")
-    if doubted := _doubted(r):
-        sentences.append(
-            f"Percentages, rates or running totals leave {_hidden(doubted)} undecided."
-        )
+    doubted = _doubted(r)
+    if r.doubts:
+        about = f", about {counted(doubted, 'number', 'numbers')}" if doubted else ""
+        sentences.append(f"{counted(len(r.doubts), 'doubt stands', 'doubts stand')}{about}.")
     if late := r.undecided - doubted:
         sentences.append(f"The time limit left {counted(late, 'number', 'numbers')} undecided.")
     return " ".join(sentences)
@@ -95,12 +100,7 @@ def advice(result: CheckResult) -> Iterator[str]:
             "No total, percentage or second table ties these numbers together. If a label means "
             "all, or is the sum of others, say so with --total or --group."
         )
-    if doubted := _doubted(result):
-        yield ForAnalysts(
-            "An undecided number is not cleared. Check --rules and --mark, or take out the figures "
-            "that may give it back, as --mend does."
-        )
-    if result.undecided > doubted:
+    if result.undecided > _doubted(result):
         yield ForAnalysts("An undecided number may yet be worked out: raise --time-limit.")
     if result.mended:
         yield from _mended(result.mended)
@@ -108,7 +108,7 @@ def advice(result: CheckResult) -> Iterator[str]:
         yield ForAnalysts(
             "Do not publish these tables as they are. --mend FOLDER writes mended copies."
         )
-    elif not result.undecided:
+    elif not result.is_undecided:
         yield (
             "This covers only these files, as they were read. Add every table of the same people "
             "that is public, or will be."
@@ -131,7 +131,10 @@ def _mended(mended: Mended) -> Iterator[str]:
     spent = [f"{counted(count, one, many)} {done}" for count, one, many, done in costs if count]
     if mended.files:
         cost = f"They cost: {', '.join(spent)}." if spent else "Nothing had to change."
-        yield f"A second check found nothing in these copies: {', '.join(mended.files)}. {cost}"
+        outcome = "found nothing in"
+        if mended.doubts:
+            outcome = f"is undecided ({', '.join(mended.doubts)}) about"
+        yield f"A second check {outcome} these copies: {', '.join(mended.files)}. {cost}"
         if spent:
             yield "Notes and other figures are as they were. See that they give nothing back."
     if mended.rounding:
@@ -145,7 +148,7 @@ def _mended(mended: Mended) -> Iterator[str]:
 
 def relations_in_words(result: CheckResult) -> list[str]:
     return [
-        f"{relation.text}{' (a guess that the numbers allow)' if relation.guess else ''}."
+        f"{relation.text}{' (a guess that the numbers bear out)' if relation.guess else ''}."
         for relation in result.relations
     ]
 
@@ -167,7 +170,7 @@ class Explainer:
         if finding.kind == "breach":
             return _BREACHES[finding.fault]
         if finding.kind == "undecided":
-            return f"{finding.fault}." if finding.fault else ""
+            return f"See the doubt {finding.fault}." if finding.fault else ""
         if not finding.relations:
             return "Its mark and the rules leave it only one value."
         sources = {

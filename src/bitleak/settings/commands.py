@@ -273,6 +273,9 @@ class CheckSettings(ProgressSettings, DoubtSettings, HiddenSettings, ReportSetti
         Texts,
         Flag(_FINISHED, "NAME=A,B", "a label that is the sum of others (repeatable)", "repeated"),
     ] = None
+    hierarchy: Annotated[
+        PathLike | None, Flag(_FINISHED, "FILE", "rows of a label and the one that it is part of")
+    ] = None
     subset: Annotated[
         Texts,
         Flag(

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
 
-from bitleak.checking.cells import Content, Kind, Reader
+from bitleak.checking.reader.cells import Content, Kind, Reader
 from bitleak.checking.labels import band, plain
 
 _NOTE = re.compile(r"(?i)(?:sources?|notes?|footnotes?|key|abbreviations?) ?\d? ?:|[#©†‡]|sep=")

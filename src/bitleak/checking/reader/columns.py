@@ -7,7 +7,7 @@ from collections import Counter
 from dataclasses import dataclass, field
 from itertools import product
 
-from bitleak.checking.cells import FURTHER, Kind, Reader, only_shares
+from bitleak.checking.reader.cells import FURTHER, Kind, Reader, only_shares
 from bitleak.checking.declared import Declared
 from bitleak.checking.labels import (
     band,

@@ -5,36 +5,27 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Mapping, Sequence
 
-from bitleak.checking.table import Place, letters, some
+from bitleak.checking.table import Place, some
 
 _MOST_CELLS = 11  # Of one page, after the first, that a contradiction names.
-_MOST_PARTS = 8  # That are named of a total that they contradict.
 _MOST_NAMES = 8
 _MOST_MARKS = 6
-_MOST_LINES = 10
+Form = str | Callable[..., str]
 
 
 def _table_read(
     table: str,
     numbers: int,
     hidden: int,
-    lines: tuple[int, int],
-    roles: Mapping[str, Sequence[str]],
-    sections: Sequence[str] | None,
-    marks: Sequence[tuple[str, float, float]],
-    unused_columns: Sequence[str],
-    unused_lines: Sequence[int],
+    labels: Sequence[str],
+    counts: Sequence[str],
+    figures: Sequence[str],
+    marks: Mapping[str, tuple[float, float]],
 ) -> str:
-    parts = [f"{numbers:,} numbers, {hidden:,} hidden, in lines {lines[0]} to {lines[1]}"]
+    roles = {"labels": labels, "counts": counts, "other figures": figures}
+    parts = [f"{numbers:,} numbers, {hidden:,} hidden"]
     parts += [f"{role} in {some(names, _MOST_NAMES)}" for role, names in roles.items() if names]
-    if sections is not None:
-        parts.append(f"sections {some(sections)}")
-    parts += [f"“{mark}” is {_span(low, high)}" for mark, low, high in marks[:_MOST_MARKS]]
-    if unused_columns:
-        parts.append(f"not used: {some(unused_columns, _MOST_NAMES)}")
-    if unused_lines:
-        others = " and others" if len(unused_lines) > _MOST_LINES else ""
-        parts.append(f"no counts in line {', '.join(map(str, unused_lines[:_MOST_LINES]))}{others}")
+    parts += [f"“{mark}” is {_span(*ends)}" for mark, ends in list(marks.items())[:_MOST_MARKS]]
     return f"{table}: {'; '.join(parts)}."
 
 
@@ -44,50 +35,25 @@ def _span(low: float, high: float) -> str:
     return f"{low:.0f} to {high:.0f}" if low < high else "one number only"
 
 
-def _label(label: str | None) -> str:
-    return "a blank" if label is None else f"“{label}”"
-
-
-def _total_taken(table: str, label: str | None, parts: Sequence[str]) -> str:
-    return f"{table}: {_label(label)} was taken as the total of {some(parts)}."
-
-
-def _total_possible(table: str, label: str | None, parts: Sequence[str]) -> str:
+def _marks_unclear(marks: Mapping[str, Place]) -> str:
+    found = [f"{repr(text[:60]) if text else 'a blank'} ({at})" for text, at in marks.items()]
+    more = f", and {len(found) - 2 * _MOST_MARKS:,} more" if found[2 * _MOST_MARKS :] else ""
+    flags = [repr(text[:60])[1:-1] for text in marks][: 2 * _MOST_MARKS]
+    hiding = " ".join(f'--mark="{flag}"' for flag in flags)
     return (
-        f"{table}: {_label(label)} may be the total of {some(parts)}, but too few numbers show it. "
-        "If it is, give it to --total."
+        f"Among the counts there is {'; '.join(found[: 2 * _MOST_MARKS])}{more}. For what hides a "
+        f'number, add {hiding}, or a range as in --mark="{flags[0]}=1-5". For what means zero or '
+        f'"does not apply", write --mark="{flags[0]}=0". If a column holds no counts, name those '
+        "that do with --numbers."
     )
 
 
-def _under_total(place: Place, axis: str, rows_left_out: bool, has_rules: bool) -> str:
-    taken = "the rest were taken as people whom the table does not list"
-    if rows_left_out:
-        taken = "rows that are left out were taken as hidden"
-    advice = "" if has_rules else " If the counts are rounded, give --rules."
-    return f"{place}: the numbers for {axis} come to less than this total, so {taken}.{advice}"
-
-
-def _over_total(place: Place, axis: str, labels: Sequence[str]) -> str:
-    return (
-        f"{place}: the numbers for {axis} come to more than this total, so {some(labels)} stayed "
-        "out of the sum. If they are rounded, give --rules. If only some add up, name those with "
-        "--group."
-    )
-
-
-def _total_contradicted(
-    place: Place, parts: Sequence[Place], over: bool, hidden: bool, rules: str
-) -> str:
-    cells = ", ".join(part.cell for part in parts[:_MOST_PARTS])
-    if len(parts) > _MOST_PARTS:
-        cells += " and the rest"
+def _total_contradicted(place: Place, parts: str, over: bool, rules: str) -> str:
     advice = "If it is not the sum of all these, name its parts, as in --group Total=A,B"
-    if hidden and not over:
-        advice = (
-            "If larger numbers were hidden under the same mark, give its range, as in --mark x=0-"
-        )
+    if not over:
+        advice = "If a mark hides larger numbers too, give its range, as in --mark x=0-"
     return (
-        f"{place}: the numbers contradict this total. {cells} come to {'more' if over else 'less'} "
+        f"{place}: the numbers contradict this total. {parts} come to {'more' if over else 'less'} "
         f"than it, under the rules “{rules}”. If they are rounded, give --rules. {advice}."
     )
 
@@ -102,8 +68,8 @@ def _cells(pages: Sequence[Sequence[Place]]) -> str:
 
 def _guess_given_up(relation: str, pages: Sequence[Sequence[Place]]) -> str:
     return (
-        f"The numbers contradict a guess, so it was not used ({relation}). See {_cells(pages)}. "
-        "If the guess is right, the numbers or --rules are not."
+        f"The numbers contradict a relation that they also suggest, so it was not used "
+        f"({relation}). See {_cells(pages)}. If it is right, the numbers or --rules are not."
     )
 
 
@@ -124,117 +90,134 @@ def _subset_fits_nothing(file: str, remarks: Sequence[str]) -> str:
     return " ".join([start, *remarks[:1]])
 
 
-def _parts_add_up(table: str, parts: str, rest: bool, total: str | None) -> str:
-    end = "can be added up" if total is None else f"add up to “{total}”"
-    return f"{table}: {_with_rest(parts, rest)} {end}"
+def _parts_add_up(table: str, parts: str, total: str) -> str:
+    return f"{table}: {parts} add up to {f'“{total}”' if total else 'their total'}"
 
 
-def _axis_adds_up(table: str, axis: str, rest: bool) -> str:
-    return f"{table}: the numbers for {_with_rest(axis, rest)} add up to their total"
+def _parts_leave_rest(table: str, total: str) -> str:
+    whole = f"“{total}”" if total else "a total"
+    return f"{table}: what is listed under {whole} leaves a rest that is not shown"
 
 
-def _with_rest(parts: str, rest: bool) -> str:
-    return f"{parts} and the unlisted rest" if rest else parts
+def _row_steps(table: str, column: str, falls: bool, by: Sequence[str]) -> str:
+    step = some(by) if by else "a count that is not shown"
+    return f"{table}: from line to line, “{column}” {'falls' if falls else 'rises'} by {step}"
 
 
-def _row_steps(table: str, column: int, falls: bool, by: Sequence[int]) -> str:
-    step = f"column {' and '.join(map(letters, by))}" if by else "a count that is not shown"
-    way = "falls" if falls else "rises"
-    return f"{table}: from row to row, column {letters(column)} {way} by {step}"
+def _same_people(one: str, other: str, subset: str, by: Sequence[str]) -> str:
+    text = f"{one} and {other} count the same people"
+    if subset:
+        text += f", or in {subset} a subset"
+    return f"{text}, by {some(by)}" if by else text
 
 
-def _same_people(names: str, subsets: Sequence[str], axes: Sequence[str]) -> str:
-    text = f"{names} count the same people"
-    if subsets:
-        text += f", or in {' and '.join(subsets)} a subset"
-    if axes:
-        text += f", by {' and by '.join(axes)}"
-    return text
+def _relation_possible(relation: str, numbers: int, flag: str) -> str:
+    settle = f"If it holds, give {flag}." if " " in flag else "If it holds, --mend hides more."
+    return (
+        f"Too few numbers show whether this holds, and it would give away {numbers:,} more: "
+        f"{relation}. {settle}"
+    )
 
 
-def _may_give_back(name: str) -> str:
-    return f"{some([name])} may give it back"
+def _with_count(form: Form) -> Callable[..., str]:
+    """Each kind of thing is said once, with how many more there are."""
+
+    def sentence(more: int = 0, **facts: object) -> str:
+        text = (form.format if isinstance(form, str) else form)(**facts)
+        return f"{text} ({more:,} more like it.)" if more else text
+
+    return sentence
 
 
-SENTENCES: dict[str, str | Callable[..., str]] = {
+_FORMS: dict[str, Form] = {
     # How the tables were read.
     "table-read": _table_read,
     "page-without-counts": "{page}: no table of counts.",
-    "total-taken": _total_taken,
-    "blank-is-label": (
-        '{table}: a blank under {axis} was taken as a label. If it means all, add --total "".'
-    ),
+    "totals-as-shown": "{table}: the totals add up the numbers as they are shown.",
     "shares-attached": "{place}: the percentages from here on are those of {table}.",
-    "shares-of-rounded": (
-        "{table}: the percentages in column {columns} are those of the rounded counts."
-    ),
+    "shares-of-rounded": "{table}: the percentages are those of the rounded counts.",
     "tables-differ": (
-        "{one} and {other} were not linked, as they differ in {difference}. If one is a part of "
-        "the other, give --subset."
+        "{one} and {other} were not linked, as they differ in their numbers, or nothing tests "
+        "them. If one is a part of the other, give --subset."
     ),
-    "link-untestable": (
-        "{one} and {other} were not linked, as nothing tests whether they count the same people. "
-        "A range in --mark may."
-    ),
-    "more-not-linked": "{pairs:,} more pairs of tables were not linked.",
     # Relations, which are quoted in other sentences and so have no full stop.
-    "sum-of-counts": "{table}: each number is the sum of the counts that its labels cover",
-    "shown-twice": "{table}: a count that is shown twice is the same",
     "parts-add-up": _parts_add_up,
-    "axis-adds-up": _axis_adds_up,
+    "parts-leave-rest": _parts_leave_rest,
+    "parts-fill-denominator": "{table}: the counts with one denominator add up to it",
+    "total-is-true": "{table}: the total of {parts} is that of the true counts",
+    "total-in-text": "{table}: the number in {cell} is its total",
+    "sections-agree": "{table}: the sections with “{one}” and “{other}” count the same people",
+    "sum-of-counts": "{table}: the counts add up to the total of their percentages",
     "row-steps": _row_steps,
-    "shares-of-total": "{table}: each percentage in column {columns} is of {total}",
-    "shares-leave-rest": "{table}: the shares in column {columns} leave an unlisted rest",
+    "shares-of-total": "{table}: each figure in column {columns} is a share of {total}",
+    "shares-leave-rest": "{table}: each share leaves a rest that is not shown",
     "same-people": _same_people,
     "sums-of-one-table": "{tables} are all sums of one table",
-    # Why a hidden number is undecided. These have no full stop either.
-    "may-give-back": _may_give_back,
-    "shares-against-numbers": "The percentages from {cell} on contradict the other numbers",
-    "shares-against-rules": "The percentages from {cell} on contradict the rules or the marks",
-    "shares-without-total": "The percentages from {cell} on fit no total",
+    # Doubts.
+    "relation-possible": _relation_possible,
+    "total-contradicted": _total_contradicted,
+    "guess-given-up": _guess_given_up,
+    "figures-not-understood": (
+        "{place}: the figures of “{name}” stand beside hidden numbers, and may give them back. "
+        "--mend takes them out."
+    ),
+    "shares-against-rules": (
+        "{place}: the percentages from here on fix a total that the counts cannot add up to. "
+        "Either the hidden numbers are not as --rules and --mark say, or some people are not listed."
+    ),
+    "shares-without-total": (
+        "{place}: the percentages from here on fit no total, and may give back the hidden numbers "
+        "beside them. Check --rules and --numbers, or have --mend take them out."
+    ),
+    "shares-undo-rounding": (
+        "{place}: the percentages from here on are not those of the rounded counts, so they may "
+        "undo the rounding. --mend takes them out."
+    ),
+    "joined-in-pairs": (
+        "{tables} were joined only on the totals that they share. One table of all their columns "
+        "would have over {cells:,} cells, or their labels differ. That can miss a finding. Check "
+        "them in smaller parts."
+    ),
+    "nothing-to-check": (
+        "No table of counts was found in {file}, so nothing in it was checked. Name its columns of "
+        "counts with --numbers, or what splits its columns with --delimiter."
+    ),
+    "marks-not-checked": (
+        "{page}: {lines:,} of the lines, first line {first}, hold marks but lie in no table of "
+        "counts, and were not checked. Name their columns with --numbers."
+    ),
+    "small-without-rule": (
+        "Counts of 1 to 4 are shown ({counts:,}, first at {place}), and no rule says whether they "
+        "may be. Give --rules, such as hide:1-4, or --rules none if they may."
+    ),
+    "reading-cut-short": (
+        "The check was cut short, so relations may have been missed. Raise --time-limit, or check "
+        "fewer tables at once."
+    ),
     # Warnings.
     "of-file": "{file}: {note}",
-    "lines-not-checked": (
-        "{page}: {lines:,} of the lines, first line {first}, hold numbers but lie in no table of "
-        "counts, and were not checked. If they are counts, name their columns with --numbers."
+    "total-not-used": (
+        "{table}: “{label}” looks like a total, but the numbers show no parts of it, so it was not "
+        "used. If it has some, name them with --group."
+    ),
+    "under-total": (
+        "{place}: {parts} come to less than this total, so the rest were taken as people whom the "
+        "table does not list. If the counts are rounded, give --rules."
+    ),
+    "over-total": (
+        "{place}: {parts} come to more than this total, so they were not added up. If only some "
+        "add up, name those with --group."
+    ),
+    "rounding-not-stated": (
+        "{table}: some totals hold only if the numbers were rounded, so they were taken as rounded. "
+        "--rules says so for certain."
     ),
     "separator-guessed": (
         "{table}: numbers such as 1.234 were read as {read_as}. If wrongly, give --decimal."
     ),
-    "total-possible": _total_possible,
-    "under-total": _under_total,
-    "over-total": _over_total,
-    "shares-not-attached": (
-        "{place}: no table of counts has the labels of these percentages, so they were not used. "
-        "They may still give hidden numbers away."
-    ),
-    "shares-of-unshown-total": (
-        "{place}: the percentages from here on fix a total that the counts cannot add up to. "
-        "Either the hidden numbers are not as --rules and --mark say, or some people are not "
-        "listed. They were taken as shares of a total that is not shown."
-    ),
     "shares-not-used": (
-        "{place}: the percentages from here on fit no total of the table, and were not used. If "
-        "they are not weighted, they or the counts are wrong, or a total is left out."
+        "{place}: the percentages from here on fit no total of the table, and were not used."
     ),
-    "shares-undo-rounding": (
-        "{place}: the percentages from here on are not those of the rounded counts, so they may "
-        "undo the rounding."
-    ),
-    "link-untested": (
-        "Too few numbers are shown to test the guess that {names} count the same people. If they "
-        "do not, check them one by one."
-    ),
-    "joined-in-pairs": (
-        "{tables} were joined only on the totals that they share. One table of all their columns "
-        "would have over {cells:,} cells, or their labels differ. That can miss a finding, and "
-        "cannot invent one."
-    ),
-    "small-not-given": (
-        "The tables imply counts that they do not show. To look for small ones, say what is small "
-        "with --small or --rules."
-    ),
-    "guess-given-up": _guess_given_up,
     "label-not-found": "{flag} has no effect for {label!r}, which stands in no table.",
     "unused-for-files": "{flag} has no effect on these files.",
     "ranges-too-wide": (
@@ -245,7 +228,8 @@ SENTENCES: dict[str, str | Callable[..., str]] = {
         "No copies were written, as none kept to the rules. Try a longer --time-limit."
     ),
     # Why the tables cannot be checked at all.
-    "total-contradicted": _total_contradicted,
+    "marks-unclear": _marks_unclear,
     "numbers-contradict": _numbers_contradict,
     "subset-fits-nothing": _subset_fits_nothing,
 }
+SENTENCES: dict[str, Form] = {code: _with_count(form) for code, form in _FORMS.items()}

@@ -55,8 +55,7 @@ def write_report(path: PathLike, result: CheckResult, audit: Audit) -> None:
                 markings[spot].classes.append("implied")
     roles = {
         number.place: "n hidden" if number.hidden else "n"
-        for number, _ in audit.model.number.values()
-        if number.place
+        for number in audit.model.numbers.values()
     }
     checked = {table.page for table in audit.tables}  # Another sheet may hold people's records.
     pages = [
@@ -101,8 +100,8 @@ def _verdict(r: CheckResult, steps: str) -> Verdict:
         if not (r.mended and r.mended.files):
             todo.append("Have more numbers hidden or rounded, and check the new tables.")
         return Verdict("over", f"Over the limit: these tables give away {numbers}", facts, todo)
-    if r.undecided:
-        todo = ["Hold these tables back until each undecided number is settled."]
+    if r.is_undecided:
+        todo = ["Hold these tables back until each doubt and undecided number is settled."]
         return Verdict("undecided", "Undecided: some numbers may yet be worked out", facts, todo)
     return Verdict("within", "Within the limit: this check worked out no number", facts)
 

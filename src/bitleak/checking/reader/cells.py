@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Iterable
 from enum import Enum, auto
 from typing import NamedTuple
 
@@ -22,7 +21,12 @@ _BOUND = re.compile(
     r"\[?(?:n ?)?(<=|≤|<|>=|≥|>|less than|fewer than|under) ?(\d+)\*?\]?|(\d+) ?(?:-|–|to) ?(\d+)"
 )
 #: These may mean zero, "does not apply" or hidden.
-_DOUBT = re.compile(r"[-–—.:/?]{0,3}|…|#?n/?a|n\.a\.|nan|<na>|null|none|nil|\[z\]")
+_DOUBT = re.compile(r"[-–—.:/?]{0,3}|…|#?n/?a|n\.a\.|nan|<na>|null|none|nil")
+#: What statistical offices write for "does not apply", where nothing is hidden.
+_NOT_APPLICABLE = "(x)", "[z]", "z"
+#: And what they write for "not available", which may be any number, whatever the rules.
+_NOT_AVAILABLE = FURTHER, "[x]", "[u]"
+_OFFICIAL_MARKS = "[low]", "low", ": c", ":c"
 _FOOTNOTE = re.compile(r"(?<=[\d)\]%])(?: ?[*†‡§¹²³ᵃᵇᶜ]+| ?\[[a-z]\])$")
 _PAIR = re.compile(r"(\S.*?)\s*[(\[]\s*([^()\[\]]*?)\s*[)\]]")
 _BARE_PAIR = re.compile(r"(\S+?)[,;]?\s+([<>]?\d+(?:[.,]\d+)? ?%)")
@@ -76,11 +80,6 @@ def share_of(text: str) -> Share | None:
     sign = {"≤": "<", "≥": ">"}.get(match[1], match[1] or "")
     digits, places = int(match[2] + (match[3] or "")), len(match[3] or "") - int(match[4] or 0)
     return Share(digits * 10 ** max(0, -places), max(0, places), sign, bool(match[5]))
-
-
-def only_shares(cells: Iterable[Content]) -> bool:
-    kinds = {cell.kind for cell in cells}
-    return Kind.SHARE in kinds and Kind.NUMBER not in kinds
 
 
 class Reader:
@@ -148,8 +147,10 @@ class Reader:
             if span[0] == span[1]:
                 return Content(Kind.NUMBER, text, span[0], overrules=True)
             return Content(Kind.MARK, text, span=span, overrules=True)
-        if key == FURTHER:
+        if key in _NOT_AVAILABLE:
             return Content(Kind.MARK, text, span=ANY, overrules=True)
+        if key in _NOT_APPLICABLE and key not in marks:
+            return Content(Kind.NUMBER, text, 0, overrules=True)
         if bound := _BOUND.fullmatch(key):
             return Content(Kind.MARK, text, span=_span(bound))
         if key.endswith("%"):
@@ -157,8 +158,8 @@ class Reader:
             return Content(Kind.SHARE if share else Kind.WORD, text, share=share)
         value = as_number(re.sub(r"^(?:n ?= ?|0+(?=\d))", "", key), decimal)
         if value in _NEGATIVE_MARKS and not self._declared.rules.noisy:
-            return Content(Kind.MARK, text, value, span=(0, -value - 1))
-        if key in marks or is_withheld_mark(key):
+            return Content(Kind.MARK, text, value, span=(1, -value - 1))
+        if key in marks or key in _OFFICIAL_MARKS or is_withheld_mark(key):
             return Content(Kind.MARK, text)
         if value is not None:
             places = 0 if value == int(value) else len(f"{value:.9f}".rstrip("0").split(".")[1])

@@ -1,0 +1,204 @@
+"""What each line of a block holds: labels, counts or other figures. Its cells decide, then its name."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from enum import Enum, auto
+
+from bitleak.checking.declared import Declared
+from bitleak.checking.labels import (
+    band,
+    is_coded,
+    is_running,
+    is_statistic,
+    is_total_like,
+    mentions_count,
+    plain,
+    without_share,
+)
+from bitleak.checking.reader.blocks import Block
+from bitleak.checking.reader.cells import Content, Kind, Reader
+
+
+class Role(Enum):
+    LABELS = auto()
+    COUNTS = auto()
+    #: Whole numbers that seem to be no counts. They are taken as counts if they are part of a sum.
+    ASIDE = auto()
+    SHARES = auto()
+    #: Decimals, intervals, dates and the like.
+    FIGURES = auto()
+    TEXT = auto()
+
+
+@dataclass
+class Columns:
+    #: Each column's header, as it is written.
+    names: dict[int, str]
+    roles: dict[int, Role] = field(default_factory=dict)
+    #: Those that hold labels. A column of years or codes is also set `ASIDE`.
+    labels: list[int] = field(default_factory=list)
+    #: Whether --numbers named the counts.
+    declared: bool = False
+    #: Whether what it takes as counts are amounts, which have decimals.
+    has_amounts: bool = False
+
+    def having(self, *roles: Role) -> list[int]:
+        return [column for column, role in self.roles.items() if role in roles]
+
+
+def is_count(cell: Content) -> bool:
+    """Beyond doubt: it has a percentage or a denominator, or is a mark such as "<5"."""
+    is_bound = cell.kind is Kind.MARK and bool(cell.span) and not cell.overrules
+    is_small = is_bound and cell.text[0] in "<≤-["
+    return is_small or (cell.kind is not Kind.SHARE and bool(cell.share or cell.out_of))
+
+
+def role_of_row(labels: Sequence[str], cells: Sequence[Content]) -> Role:
+    """`cells` are those in the columns of counts."""
+    if any(map(is_count, cells)):
+        return Role.COUNTS
+    kinds = {cell.kind for cell in cells}
+    names = [plain(label) for label in labels]
+    is_whole = not any(cell.places for cell in cells)
+    is_named_share = any(without_share(name) is not None for name in names[-2:]) or "%" in "".join(
+        labels[-1:]
+    ).replace("(%)", "")
+    if (Kind.SHARE in kinds and (Kind.NUMBER not in kinds or not is_whole)) or (
+        is_named_share and not any(cell.value > 100 for cell in cells) and _names_no_band(names)
+    ):
+        return Role.SHARES
+    if not is_whole or (Kind.FIGURE in kinds and Kind.NUMBER not in kinds):
+        return Role.FIGURES if labels and labels[-1].strip() else Role.SHARES
+    return Role.ASIDE if any(map(is_statistic, names[-2:])) else Role.COUNTS
+
+
+def _names_no_band(names: Sequence[str]) -> bool:
+    return not any(char.isdigit() for char in "".join(names[-1:]))
+
+
+def sort_columns(reader: Reader, block: Block, declared: Declared) -> Columns:
+    page = reader.page
+    heads = {c: [page.text(row, c).strip() for row in block.header] for c in block.columns}
+    columns = Columns({c: " ".join(filter(None, texts)) for c, texts in heads.items()})
+    named = {c for c in block.columns if _is_declared([*heads[c], columns.names[c]], declared)}
+    columns.declared = bool(named)
+    start = block.columns.start
+    rows = [row for row in block.body if any(map(str.strip, page.rows[row][start + 1 :]))]
+    texts = {c: Counter(page.text(row, c) for row in rows or block.body) for c in block.columns}
+    for column in block.columns:
+        role = _role_of_column(reader, texts[column], plain(columns.names[column]), declared)
+        is_overruled = bool(named) and role is Role.COUNTS
+        columns.roles[column] = Role.COUNTS if column in named else Role.TEXT if is_overruled else role
+    _choose_labels(reader, rows, columns, texts, declared)
+    for column in columns.labels:  # What spans several columns names none of them.
+        columns.names[column] = next(filter(None, reversed(heads[column])), "")
+    return columns
+
+
+def _is_declared(texts: list[str], declared: Declared) -> bool:
+    """Whether --numbers names a column. Commas in its name have split that in two."""
+    for name in map(plain, texts):
+        pieces = tuple(map(plain, name.split(",")))
+        if name and (name in declared.numbers or set(pieces) <= set(declared.numbers)):
+            declared.used.update(("--numbers", piece) for piece in (name, *pieces))
+            return True
+    return False
+
+
+def _role_of_column(reader: Reader, texts: Counter[str], name: str, declared: Declared) -> Role:
+    cells = {text: reader.read(text) for text in texts if text.strip()}
+    kinds = Counter[Kind]()
+    for text, cell in cells.items():
+        kinds[cell.kind] += texts[text]
+    words = {plain(text) for text, cell in cells.items() if cell.kind is Kind.WORD}
+    wide = {ends for text in cells if (ends := band(plain(text))) and ends[1] - ends[0] > 1}
+    decimals = sum(texts[text] for text, cell in cells.items() if cell.places)
+    whole = kinds[Kind.NUMBER] - decimals
+    if not cells:
+        return Role.COUNTS if name and "" in declared.marks else Role.TEXT
+    if any(map(declared.is_total, words)) or (not kinds[Kind.NUMBER] and len(wide) > 1):
+        return Role.LABELS
+    if any(cell.share and cell.kind is not Kind.SHARE for cell in cells.values()):
+        return Role.COUNTS
+    if len(wide) > 1 + kinds[Kind.NUMBER] or (
+        words and (not kinds[Kind.NUMBER] or len(words) > max(1, whole + decimals + kinds[Kind.MARK]) )
+    ):
+        is_marked = kinds[Kind.MARK] + kinds[Kind.SHARE] > 2 * kinds[Kind.WORD] and len(wide) < 2
+        return Role.COUNTS if is_marked else Role.LABELS
+    is_named_share = without_share(name) is not None and not mentions_count(name)
+    if kinds[Kind.SHARE] > whole + kinds[Kind.MARK] or (is_named_share and kinds[Kind.NUMBER] + kinds[Kind.SHARE]):
+        return Role.SHARES
+    has_count = any(map(is_count, cells.values()))
+    if decimals + kinds[Kind.FIGURE] > whole + has_count * kinds[Kind.MARK] and not declared.rules.noisy:
+        return Role.FIGURES
+    if not kinds[Kind.NUMBER] + kinds[Kind.MARK]:
+        return Role.TEXT
+    is_named_other = is_statistic(name) or is_running(name) or is_named_share
+    return Role.ASIDE if is_named_other and not has_count else Role.COUNTS
+
+
+def _choose_labels(
+    reader: Reader,
+    rows: list[int],
+    columns: Columns,
+    texts: dict[int, Counter[str]],
+    declared: Declared,
+) -> None:
+    """Words to the left of the counts are labels. Other columns are, if the rows need them."""
+    roles, page = columns.roles, reader.page
+    cells = {column: [reader.read(text) for text in found] for column, found in texts.items()}
+
+    def may_label(column: int) -> bool:
+        name = plain(columns.names[column])
+        is_marked = any(cell.kind is Kind.MARK and not band(plain(cell.text)) for cell in cells[column])
+        is_counted = mentions_count(name) or is_total_like(name) or columns.declared
+        is_paired = any(cell.share or cell.out_of or cell.places for cell in cells[column])
+        if roles[column] is Role.COUNTS:
+            return not (is_marked or is_counted or is_paired or any(map(is_count, cells[column])))
+        return roles[column] is Role.LABELS or not is_paired
+
+    def is_regular(column: int) -> bool:
+        """As labels are, and counts seldom: few values that repeat, an even series, or codes."""
+        values = [cell.value for cell in cells[column] if cell.kind is Kind.NUMBER]
+        is_series = len({b - a for a, b in zip(values, values[1:], strict=False)}) == 1
+        is_code = len({len(cell.text) for cell in cells[column] if cell.text}) == 1
+        return 2 * len(texts[column]) <= len(rows) + 1 or is_series or is_code
+
+    counts = columns.having(Role.COUNTS) or columns.having(Role.FIGURES, Role.SHARES)
+    last_word = max((c for c in columns.having(Role.LABELS) if counts and c < counts[-1]), default=-1)
+    for column in filter(may_label, roles):
+        is_first = column == min(roles) and len(rows) > 1
+        is_left = column <= last_word or (is_first and counts != [column])
+        has_total = roles[column] is Role.LABELS and any(
+            declared.is_total(plain(text)) for text in texts[column]
+        )
+        is_named = is_coded(plain(columns.names[column])) and is_regular(column)
+        is_numeric = roles[column] is Role.COUNTS
+        if is_numeric and is_left and column < last_word and not (is_regular(column) or is_named):
+            is_left = is_first
+        if is_left or (is_named and counts != [column]) or (has_total and len(texts[column]) > 1):
+            columns.labels.append(column)
+    spare = [column for column in filter(may_label, roles) if column not in columns.labels]
+    spare = [c for c in spare if roles[c] is not Role.COUNTS or 2 * len(texts[c]) <= len(rows) + 1]
+    spare.sort(key=lambda column: (roles[column] is not Role.LABELS, len(texts[column]) < 2))
+
+    def distinct(labels: list[int]) -> int:
+        return len({tuple([page.text(row, column) for column in labels]) for row in rows})
+
+    told_apart = distinct(columns.labels)
+    has_sections = len(rows) < max(rows, default=0) - min(rows, default=0) + 1
+    for column in spare:
+        is_last_count = set(columns.having(Role.COUNTS)) <= {column, *columns.labels}
+        is_numeric = roles[column] is not Role.LABELS
+        is_far = column > max(columns.labels, default=-1) + 1 and roles[column] is not Role.TEXT
+        if told_apart == len(rows) or (is_numeric and (is_last_count or has_sections or is_far)):
+            continue
+        if (more := distinct([*columns.labels, column])) > told_apart:
+            columns.labels.append(column)
+            told_apart = more
+    columns.labels.sort()
+    for column in columns.labels:
+        roles[column] = Role.ASIDE if roles[column] is Role.COUNTS else Role.LABELS

@@ -1,0 +1,126 @@
+"""Columns that count down or up from row to row: a flow chart, those at risk, a running total."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections import defaultdict
+from collections.abc import Iterator
+from functools import partial
+from itertools import combinations, pairwise, product
+
+import numpy as np
+
+from bitleak.checking.labels import is_running, plain
+from bitleak.checking.model import Equations, Relation, Unshown
+from bitleak.checking.relations.evidence import ENOUGH, MISFIT, PLACED, SUGGESTED, Standing, weigh
+from bitleak.checking.relations.sums import Context
+from bitleak.checking.table import FinishedTable, Key, Side
+from bitleak.core.arrays import Ints
+
+#: The names of columns, or of their labels, that say that each row lies within the last.
+_NESTED = re.compile(r"\b(?:criteri(?:a|on)|steps?|remaining|at risk|n.risk|attrition)\b")
+_DATE = re.compile(r"(?:\d\d?[-/.]){0,2}(?:19|20)\d\d(?:[-/.]w?\d\d?){1,2}|\d\d?/\d\d?/\d{2,4}")
+_NEIGHBOURS = 5  # The nearest columns, of which up to three may make up a column's steps.
+_MOST_COLUMNS = 40
+_SAMPLE = 40
+
+
+def add_steps(table: FinishedTable, context: Context) -> None:
+    for side, other in (table.rows, table.columns), (table.columns, table.rows):
+        grid = table.grid if side is table.rows else table.grid.T
+        if len(other.keys) > _MOST_COLUMNS:
+            continue
+        explained: set[int] = set()
+        for pairs in _successive(side):
+            for column in (column for column in range(len(other.keys)) if column not in explained):
+                context.tick()
+                explained |= _by_columns(table, other, grid[pairs], column, context)
+                if side is table.rows and column not in explained and other.counted[column]:
+                    _by_unshown(table, pairs, column, context)
+
+
+def _successive(side: Side) -> Iterator[Ints]:
+    """For each dimension, the pairs of lines that follow each other in it."""
+    for dimension in range(len(side.names)):
+        groups: dict[Key, list[int]] = defaultdict(list)
+        for line, key in enumerate(side.keys):
+            if key[dimension] is not None and side.counted[line]:
+                groups[key[:dimension] + key[dimension + 1 :]].append(line)
+        if pairs := [pair for lines in groups.values() for pair in pairwise(lines)]:
+            yield np.array(pairs)
+
+
+def _is_named(table: FinishedTable, name: str) -> bool:
+    names = [name, *table.rows.names]
+    return any(_NESTED.search(plain(name)) or is_running(plain(name)) for name in names)
+
+
+def _by_columns(
+    table: FinishedTable, columns: Side, cells: Ints, column: int, context: Context
+) -> set[int]:
+    """`cells` has the upper and the lower row of each pair. Gives the columns that are explained."""
+    model = context.model
+    others = sorted(range(cells.shape[2]), key=lambda other: abs(other - column))[1:]
+    sets = [list(s) for size in (3, 2, 1) for s in combinations(others[:_NEIGHBOURS], size)]
+    sets += [[other] for other in others[_NEIGHBOURS:]]
+    if not sets:
+        return set()
+
+    def equations(cells: Ints, larger: int, by: list[int], row: int | None) -> Equations:
+        """The step is in the upper or the lower `row`. With none, the columns keep their sum."""
+        if row is None:
+            return Equations.of_arrays(cells[:, 0, [column, *by]], cells[:, 1, [column, *by]])
+        parts = np.hstack([cells[:, 1 - larger, [column]], cells[:, row, by]])
+        return Equations.of_arrays(cells[:, larger, [column]], parts)
+
+    low, high = model.facts[:2, cells[:, :, column]]
+    changes = (low[:, 0] != low[:, 1]) | (low < high).any(axis=1)
+    sample = cells[changes][:: max(1, changes.sum() // _SAMPLE)]
+    falls, rises = (low[:, 0] > high[:, 1]).sum(), (low[:, 1] > high[:, 0]).sum()
+    ways = [way for way, against in enumerate((rises, falls)) if 4 * against <= rises + falls]
+    tried: list[tuple[int, list[int], int | None]] = list(product(ways, sets, (1, 0)))
+    tried += [(0, by, None) for by in sets if 0 in ways]
+    if not (tried and len(sample)):
+        return set()
+    # The most columns come first: one that is 0 in every row that can be tested still belongs.
+    best = max(tried, key=lambda way: round(weigh(model, equations(sample, *way)).score))
+    found = equations(cells, *best)
+    fit = weigh(model, found)
+    # Only the size of a step is evidence: that a slow column stays near its last value is none.
+    fit = fit._replace(bits=np.minimum(fit.bits, np.log2(2 + abs(low[:, 0] - low[:, 1]))) * changes)
+    is_named = _is_named(table, columns.name(column))
+    standing = fit.standing(SUGGESTED + PLACED if is_named else -math.log2(len(tried)))
+    if standing is Standing.REJECTED or fit.only_as_shown or fit.rounded:
+        return set()
+    by = tuple(map(columns.name, best[1]))
+    facts = {"table": table.name, "column": columns.name(column), "falls": not best[0], "by": by}
+    if standing is Standing.POSSIBLE:
+        model.equate(Relation("row-steps", facts, flag="--numbers"), found.only(fit.holds))
+        return set()
+    model.equate(Relation("row-steps", facts), found.only(fit.holds))
+    if fit.score >= ENOUGH + MISFIT:
+        columns.counted[[column, *best[1]]] = True
+    return {column, *best[1]}
+
+
+def _by_unshown(table: FinishedTable, pairs: Ints, column: int, context: Context) -> None:
+    """Each step is a count of its own. Sorted lists fall too, so that needs the support of words."""
+    name, cells = table.columns.name(column), table.grid[pairs, column]
+    if not (is_named := _is_named(table, name)):
+        labels = (table.rows.keys[line] for line in pairs[0])
+        is_dated = any(a != b and _DATE.fullmatch(a or "") for a, b in zip(*labels, strict=True))
+        if not is_dated or len(pairs) < 3:
+            return
+    falls = is_named and not is_running(plain(name))
+    wholes, parts = (cells if falls else cells[:, ::-1]).T
+    equations = Equations.of_arrays(wholes[:, None], parts[:, None])
+    if not weigh(context.model, equations).over.any():
+        facts = {"table": table.name, "column": name, "falls": falls, "by": ()}
+        rests = [Unshown(table.name, partial(_step, table, row, column)) for row in pairs[:, 1]]
+        relation = Relation("row-steps", facts, flag="" if is_named else "--numbers")
+        context.model.equate(relation, equations, rests)
+
+
+def _step(table: FinishedTable, row: int, column: int) -> str:
+    return f"{table.described(row, column)}, the step from the row above"

@@ -1,0 +1,378 @@
+"""Which lines of a table add up to which. Labels and runs propose, and the evidence decides."""
+
+from __future__ import annotations
+
+import math
+import shlex
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from bitleak.checking.declared import Declared
+from bitleak.checking.labels import is_total, is_total_like
+from bitleak.checking.model import ZERO, Equations, Model, Relation, Unshown
+from bitleak.checking.relations.evidence import (
+    ENOUGH,
+    PLACED,
+    STATED,
+    SUGGESTED,
+    Fit,
+    Standing,
+    weigh,
+)
+from bitleak.checking.relations.extents import by_codes, covers, extents
+from bitleak.checking.relations.runs import runs
+from bitleak.checking.relations.views import ABSENT, View, cells_of, views_of
+from bitleak.checking.table import FinishedTable, Notes, Side, Unusable, some
+from bitleak.core.arrays import Bools, Ints
+from bitleak.findings import Doubt
+
+_MOST_FLAT = 400  # Lines that are also searched as one list, in case their labels were misread.
+_MOST_POSSIBLE = 8  # Runs of one view that are kept as possible.
+_NEAR = 1.25  # Parts that exceed their total by more than this factor overlap, and are no slip.
+
+
+@dataclass
+class Context:
+    """What every source of relations works with."""
+
+    model: Model
+    declared: Declared
+    notes: Notes
+    #: Raises once the time is up.
+    tick: Callable[[], None]
+
+
+class _Sum(NamedTuple):
+    view: View
+    whole: int
+    parts: list[int]
+    equations: Equations
+    #: For each equation, its row among the view's variables.
+    rows: Ints
+    fit: Fit
+
+
+def add_sums(table: FinishedTable, context: Context) -> None:
+    adder = _Adder(table, context)
+    for side in table.columns, table.rows:
+        if table.along(side).size:
+            for view in views_of(table, side):
+                context.tick()
+                adder.settle(view)
+            adder.settle_flat(side)
+    adder.finish()
+
+
+class _Adder:
+    def __init__(self, table: FinishedTable, context: Context) -> None:
+        self._table, self._context = table, context
+        self._model, self._declared, self._notes = context.model, context.declared, context.notes
+        #: They are written down last, once it is known whether the totals are true ones.
+        self._confirmed: list[tuple[_Sum, Bools, bool]] = []
+        self._contradiction: Unusable | None = None
+
+    def settle(self, view: View) -> None:
+        total, counted = view.total, view.side.counted[view.examples]
+        tops = [member for member in range(len(view.members)) if member != total]
+        tops = self._by_labels(view, tops)
+        if total is None:
+            self._note_unused(view, self._by_runs(view, tops, tops))
+            return
+        prior = STATED if view.examples[total] in view.side.stated else SUGGESTED
+        if not (parts := [member for member in tops if counted[member]]):
+            return
+        found = self._weighed(view, total, parts)
+        if found.fit.holds.all() and len(parts) > 1:
+            self._take(found, prior)
+            return
+        if self._by_sections(view, total, parts, prior):
+            return
+        before = len(self._confirmed)
+        tops = self._by_runs(view, tops, sorted([*tops, total]))
+        parts = [member for member in tops if counted[member]]
+        if any(found.whole == total for found, *_ in self._confirmed[before:]):
+            self._within(view, total, parts if prior == STATED else [])
+        elif parts:
+            self._under_total(self._weighed(view, total, parts), prior, may_refuse=True)
+
+    def settle_flat(self, side: Side) -> None:
+        """All the lines in their order, whatever their labels."""
+        if len(side.names) > 1 and 2 < len(side.keys) <= _MOST_FLAT:
+            lines, cells = np.arange(len(side.keys)), cells_of(self._table, side)
+            members = [(*key, None) for key in side.keys]
+            view = View(self._table, side, len(side.names), members, lines[None], cells)
+            parts = {line for wholes in side.wholes.values() for line in wholes}
+            if len(tops := [line for line in lines.tolist() if line not in parts]) > 2:
+                self._by_runs(view, tops, tops)
+
+    def _weighed(self, view: View, whole: int, parts: Sequence[int]) -> _Sum:
+        equations, rows = view.equations(whole, parts)
+        return _Sum(view, whole, list(parts), equations, rows, weigh(self._model, equations))
+
+    def _by_labels(self, view: View, tops: list[int]) -> list[int]:
+        """Gives the members that turned out to be part of no other."""
+        member_of = {view.label(member): member for member in tops}
+        inside: set[int] = set()
+        groups = self._declared.groups
+        for label, (labels, rest) in covers(extents(member_of, self._declared)).items():
+            found = self._weighed(view, member_of[label], [member_of[part] for part in labels])
+            prior = STATED if label in groups else ENOUGH
+            if rest and not found.fit.over.any() and (label in groups or len(labels) < 3):
+                self._leave_rest(found, found.fit.holds | found.fit.short)
+                inside.update(found.parts)
+            elif not rest and self._under_total(found, prior):
+                inside.update(found.parts)
+        coded = [
+            self._weighed(view, member_of[code], [member_of[child] for child in children])
+            for code, children in by_codes(member_of).items()
+        ]
+        # Codes nest or do not, so each sum is evidence for the others.
+        score = sum(found.fit.score for found in coded)
+        for found in coded if score > 0 else ():
+            if self._take(found, SUGGESTED + score - found.fit.score):
+                inside.update(found.parts)
+        tops = [member for member in tops if member not in inside]
+        like = [member for member in tops if is_total_like(view.label(member))]
+        for whole in like:
+            # A subtotal stands before or after its parts, which reach to the next one.
+            position = tops.index(whole)
+            sides = [_until(tops[:position][::-1], like)[::-1], _until(tops[position + 1 :], like)]
+            tried = [self._weighed(view, whole, run) for run in sides if len(run) > 1]
+            tried = [found for found in tried if found.fit.holds.all()]
+            if tried and view.label(whole) not in groups:
+                found = max(tried, key=lambda found: found.fit.score)
+                prior = ENOUGH if view.label(whole) in self._declared.totals else SUGGESTED + PLACED
+                inside.update(found.parts if self._take(found, prior + (len(like) > 1)) else ())
+        return [member for member in tops if member not in inside]
+
+    def _by_runs(self, view: View, tops: list[int], members: list[int]) -> list[int]:
+        """A total that is confirmed stands for its parts, and the search starts again."""
+        every = range(len(view.members))
+        like = [not view.members[m] or is_total_like(view.label(m)) for m in every]
+        while len(members) > 2:
+            self._context.tick()
+            taken: dict[int, set[int]] = defaultdict(set)
+            possible: list[tuple[_Sum, float]] = []
+            for run in runs(self._model, view.variables, members, SUGGESTED * np.array(like)):
+                if view.label(run.whole) in self._declared.groups:
+                    continue
+                if not taken[run.step].isdisjoint(run.parts):
+                    continue
+                if run.score < ENOUGH and len(possible) >= _MOST_POSSIBLE:
+                    break
+                self._context.tick()
+                found = self._weighed(view, run.whole, run.parts)
+                if found.fit.standing(run.prior) is Standing.CONFIRMED:
+                    self._take(found, run.prior)
+                    taken[run.step].update(run.parts)
+                elif all(run.whole != other.whole for other, _ in possible):
+                    possible.append((found, run.prior))
+            if not (inside := set().union(*taken.values())):
+                for found, prior in possible[:_MOST_POSSIBLE]:
+                    self._take(found, prior)
+                break
+            members = [member for member in members if member not in inside]
+        return [member for member in tops if member in members]
+
+    def _by_sections(self, view: View, total: int, parts: list[int], prior: float) -> bool:
+        """Where all parts come to far more than the total, each section may come to it."""
+        fit = self._weighed(view, total, parts).fit
+        if 2 * fit.over.sum() < len(fit.over):
+            return False
+        splits = []
+        for dimension in range(view.dimension, len(view.side.names) - 1):
+            sections = defaultdict(list)
+            for member in parts:
+                sections[view.side.keys[view.examples[member]][dimension]].append(member)
+            sums = [self._weighed(view, total, members) for members in sections.values()]
+            fitting = [found for found in sums if len(found.parts) > 1 and not found.fit.over.all()]
+            if fitting and len(sums) > 1:
+                splits.append((sum(found.fit.bits.sum() for found in fitting), -dimension, sums))
+        if not splits:
+            return False
+        _, dimension, sums = max(splits, key=lambda split: split[:2])
+        view.side.sections = -dimension
+        single = [found.parts[0] for found in sums if len(found.parts) == 1]
+        for found in (found for found in sums if len(found.parts) > 1):
+            if not found.fit.holds.all():
+                found = self._weighed(view, total, self._by_runs(view, found.parts, found.parts))
+            self._under_total(found, min(prior, STATED - 1))
+        self._within(view, total, self._by_runs(view, single, sorted([*single, total])))
+        return True
+
+    def _under_total(self, found: _Sum, prior: float, may_refuse: bool = False) -> bool:
+        """For parts that the labels put under a total. Gives whether they lie within it."""
+        view, fit = found.view, found.fit
+        absent = (view.variables[np.ix_(found.rows, found.parts)] == ZERO).any(axis=1)
+        left_out = absent & ~fit.over if (absent & fit.short).any() else absent & False
+        tested = fit.shown & ~left_out
+        if prior < ENOUGH and fit.bits.sum() + prior < ENOUGH:
+            return self._take(found, prior)
+        if fit.over.any() and 2 * fit.over.sum() > (fit.over | (fit.bits > 1)).sum():
+            self._within(view, found.whole, found.parts if prior >= ENOUGH else [])
+            self._suspect(found, fit.holds & (fit.bits > 0))
+            self._report(found, fit.over, may_refuse and prior == STATED)
+            return False
+        is_partial = (fit.short & tested).any() and 2 * (fit.short & tested).sum() >= tested.sum()
+        if is_partial or (len(found.parts) == 1 and fit.bits[tested].sum() < ENOUGH):
+            self._leave_rest(found, ~fit.over)
+            self._suspect(found, fit.holds & (fit.bits > 1) & (len(found.parts) > 1))
+        else:
+            self._confirm(found, fit.holds & ~left_out, guess=prior < STATED)
+            self._leave_rest(found, left_out | fit.short)
+        if len(found.parts) > 1:
+            expected = left_out | (fit.short & (is_partial | fit.shown))
+            self._report(found, ~fit.holds & ~expected, may_refuse and prior == STATED)
+            for row in found.rows[expected & fit.short][:1]:
+                self._notes.warn("under-total", **self._facts_at(found, row))
+        return True
+
+    def _report(self, found: _Sum, broken: Bools, may_refuse: bool) -> None:
+        """A near miss is a slip, or rounding, or a mark that hides more than it says."""
+        if not broken.any():
+            return
+        equations = found.equations.only(broken)
+        wholes, parts = equations.totals(self._model.facts[0, equations.variable])
+        facts = self._facts_at(found, found.rows[broken][0])
+        if (parts > _NEAR * wholes).all():
+            self._notes.warn("over-total", **facts)
+            return
+        facts |= {"over": bool(found.fit.over[broken][0]), "rules": self._declared.rules.text}
+        if may_refuse and broken.all() and is_total(found.view.name(found.whole).lower()):
+            self._contradiction = Unusable("total-contradicted", **facts)
+        if self._model.hidden(found.equations.variable.tolist()):
+            self._notes.doubt(Doubt("total-contradicted", facts, "--rules"))
+        else:
+            self._notes.warn("total-contradicted", **facts)
+
+    def _facts_at(self, found: _Sum, row: int) -> dict[str, object]:
+        whole = self._model.numbers.get(found.view.variables[row, found.whole])
+        parts = some(map(found.view.name, found.parts))
+        return {"place": whole.place if whole else self._table.name, "parts": parts}
+
+    def _within(self, view: View, whole: int, parts: list[int]) -> None:
+        """Labels that overlap add up to nothing, but each leaves a rest of the total."""
+        for part in parts:
+            found = self._weighed(view, whole, [part])
+            if view.side.counted[view.examples[part]] and not found.fit.over.any():
+                self._leave_rest(found, ~found.fit.over)
+
+    def _take(self, found: _Sum, prior: float) -> bool:
+        """Gives whether it is confirmed."""
+        standing = found.fit.standing(prior)
+        if standing is Standing.CONFIRMED:
+            self._confirm(found, found.fit.holds, guess=prior < STATED)
+            self._report(found, ~found.fit.holds & ~found.fit.shown, may_refuse=False)
+        elif standing is Standing.POSSIBLE and not found.fit.only_as_shown:
+            self._suspect(found, found.fit.holds)
+        return standing is Standing.CONFIRMED
+
+    def _confirm(self, found: _Sum, used: Bools, guess: bool) -> None:
+        self._confirmed.append((found, used, guess))
+        self._place_under_whole(found)
+        if found.fit.bits.sum() >= ENOUGH or not found.view.members[found.whole]:
+            lines = found.view.lines[:, [found.whole, *found.parts]]
+            found.view.side.counted[lines[lines != ABSENT]] = True
+
+    def _place_under_whole(self, found: _Sum) -> None:
+        wholes = found.view.side.wholes.setdefault(found.view.dimension, {})
+        for whole, *parts in found.view.lines[:, [found.whole, *found.parts]].tolist():
+            if whole != ABSENT:
+                wholes |= {part: whole for part in parts if part != ABSENT and part not in wholes}
+
+    def _suspect(self, found: _Sum, used: Bools, code: str = "parts-add-up") -> None:
+        whole, parts = found.view.name(found.whole), [found.view.name(m) for m in found.parts]
+        flag = f"--group {shlex.quote(whole + '=' + ','.join(parts))}"
+        if len(parts) == len(found.view.members) - 1 and found.view.members[found.whole]:
+            flag = f"--total {shlex.quote(whole)}"
+        if (used & ~found.fit.shown).any():
+            relation = Relation(code, self._facts(found), flag=flag)
+            self._model.equate(relation, found.equations.only(used))
+
+    def _leave_rest(self, found: _Sum, used: Bools) -> None:
+        if self._table.places is None and used.any():
+            self._place_under_whole(found)
+            name = self._table.name
+            rests = [Unshown(name, partial(_rest, found, row)) for row in found.rows[used]]
+            facts = {"table": name, "total": found.view.name(found.whole)}
+            self._model.equate(Relation("parts-leave-rest", facts), found.equations.only(used), rests)
+
+    def _facts(self, found: _Sum) -> dict[str, object]:
+        view = found.view
+        name = "".join(view.side.names[view.dimension : view.dimension + 1])
+        is_all = len(found.parts) == len(view.members) - 1 and not view.members[found.whole]
+        if name and is_all:
+            return {"table": self._table.name, "parts": f"the numbers for “{name}”", "total": ""}
+        parts = some(map(view.name, found.parts))
+        return {"table": self._table.name, "parts": parts, "total": view.name(found.whole)}
+
+    def _note_unused(self, view: View, tops: list[int]) -> None:
+        wholes = set(view.side.wholes.get(view.dimension, {}).values())
+        for member in tops:
+            if is_total_like(view.label(member)) and view.examples[member] not in wholes:
+                self._notes.warn("total-not-used", table=self._table.name, label=view.name(member))
+
+    def finish(self) -> None:
+        """Totals are those of the shown numbers if that reading never fails, and is ever tested."""
+        if self._contradiction and not any(used.any() for _, used, _ in self._confirmed):
+            raise self._contradiction
+        model, sums = self._model, [found for found, *_ in self._confirmed]
+        if any(found.fit.rounded for found in sums):
+            self._allow_rounding(max(len(found.parts) + 1 for found in sums))
+        bits = list(self._bits_for_shown(sums))
+        for found, used, guess in self._confirmed:
+            is_shown = found.fit.only_as_shown or (sum(bits) > 0 and found.fit.as_shown.any())
+            if not is_shown:
+                relation = Relation("parts-add-up", self._facts(found), guess)
+                model.equate(relation, found.equations.only(used))
+                continue
+            found.view.side.as_shown.update(found.view.lines[:, found.whole].tolist())
+            self._notes.tell("totals-as-shown", table=self._table.name)
+            if sum(bits) < ENOUGH and not any(other.fit.only_as_shown for other in sums):
+                self._suspect(found, used, "total-is-true")
+
+    def _bits_for_shown(self, sums: list[_Sum]) -> Iterator[float]:
+        """How unlikely true totals were to equal the sums of the shown numbers."""
+        for found in sums:
+            low, high, shown, _ = self._model.facts[:, found.equations.variable]
+            tested = ~np.isnan(found.equations.totals(shown)[1])
+            tested &= found.equations.totals(shown)[0] > 0
+            if (tested & ~found.fit.as_shown).any():
+                yield -math.inf
+            # The errors of rounding k numbers cancel out with a chance of about 1 in √k.
+            uncertain = found.equations.totals(low < high)[1]
+            yield float(np.log2(1 + uncertain[tested]).sum() / 2) if not found.fit.shown.all() else 0
+
+    def _allow_rounding(self, terms: int) -> None:
+        facts, variables = self._model.facts, self._table.grid.ravel()
+        slack = np.ceil(facts[3, variables])
+        facts[0, variables] = np.maximum(0, facts[0, variables] - slack)
+        facts[1, variables] += slack
+        facts[3, variables] = 0
+        if slack.max() > 1:
+            self._notes.warn("rounding-not-stated", table=self._table.name)
+        elif self._table.places is not None:
+            self._model.blur |= dict.fromkeys(variables.tolist(), 2 * terms)
+
+
+def _until(members: list[int], stops: list[int]) -> list[int]:
+    end = next((position for position, member in enumerate(members) if member in stops), None)
+    return members[:end]
+
+
+def _rest(found: _Sum, row: int) -> str:
+    """The labels of those whom the parts leave out."""
+    view = found.view
+    group, cross = divmod(int(row), view.cells.shape[1])
+    other = view.table.columns if view.side is view.table.rows else view.table.rows
+    absent = [view.name(m) for m in found.parts if view.lines[group, m] == ABSENT]
+    listed = [view.name(member) for member in found.parts]
+    rest = f"not {listed[0]}" if len(listed) == 1 else f"none of {some(listed, 3)}"
+    labels = view.side.labels(view.lines[group, found.whole])
+    across = other.labels(int(np.flatnonzero(other.counted)[cross]))
+    return ", ".join([*labels, " or ".join(absent[:4]) or rest, *across])
