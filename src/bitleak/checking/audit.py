@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from bitleak.checking.concealed import concealed
 from bitleak.checking.declared import Declared
 from bitleak.checking.model import Model, Relation
 from bitleak.checking.reader.exports import as_meant
@@ -19,9 +20,9 @@ from bitleak.checking.relations.margins import add_margins
 from bitleak.checking.relations.shares import add_shares
 from bitleak.checking.relations.steps import add_steps
 from bitleak.checking.relations.sums import Context, add_sums
-from bitleak.checking.table import FinishedTable, Notes, Number, Place, Unusable, letters
+from bitleak.checking.table import FinishedTable, Notes, Number, Place, Unusable
 from bitleak.core.arrays import Bools
-from bitleak.findings import Doubt
+from bitleak.findings import Doubt, Finding
 from bitleak.ranges.ends import Contradiction, Ends, ends_of
 from bitleak.ranges.program import Sums
 from bitleak.ranges.reasons import Reason, conflict
@@ -59,6 +60,8 @@ class Audit:
         self.documents, self.declared = list(map(as_meant, documents)), declared
         self.notes, self.model = Notes(), Model()
         self.tables: list[FinishedTable] = []
+        #: What the files hold beyond their cells.
+        self.concealed: list[Finding] = []
         self.small = declared.rules.small if declared.small is None else declared.small
         #: The guesses that the numbers turned out to contradict.
         self.given_up: set[Relation] = set()
@@ -89,6 +92,11 @@ class Audit:
     def _read(self, context: Context, tell: Tell) -> None:
         layouts, drafts = Layouts(self.model, self.declared, self.notes), list[Draft]()
         for document in self.documents:
+            for found in concealed(document):
+                if isinstance(found, Doubt):
+                    self.notes.doubt(found)
+                else:
+                    self.concealed.append(found)
             for note in document.notes:
                 self.notes.warn("of-file", file=document.name, note=note)
             for draft in (draft for page in document.pages for draft in layouts.drafts(page)):
@@ -102,6 +110,10 @@ class Audit:
         for done, draft in enumerate(drafts):
             tell(0.2 + 0.7 * done / len(drafts))
             table, before = draft.table, len(self.model.relations)
+            if table.places is not None:
+                figures = {place for n in self.model.numbers.values() for place in n.figures}
+                if any(place in figures for *_, place, _ in draft.cells.values()):
+                    continue  # They are shares of the counts beside them.
             add_sums(table, context)
             if table.places is not None:
                 if len(self.model.relations) == before:
@@ -127,12 +139,7 @@ class Audit:
         table, numbers = draft.table, self.model.numbers
         read = [numbers[v] for v in table.grid.ravel().tolist() if v in numbers]
         marks = {n.content.text: draft.bounder.facts(n.content)[:2] for n in read if n.hidden}
-        names = [
-            (table.columns.name(line) or f"column {letters(position or 0)}", is_counted)
-            for line, (position, is_counted) in enumerate(
-                zip(table.columns.positions, table.columns.counted, strict=True)
-            )
-        ]
+        names = zip(draft.names, table.columns.counted, strict=True)
         self.notes.tell(
             "table-read",
             table=table.name,
@@ -181,7 +188,7 @@ class Audit:
 
     def suppose(self, verdict: Judgement, deadline: float) -> Judgement:
         """By the possible relations too."""
-        if not (self.possible and (self._asked() & ~verdict.given_away).any()):
+        if not self.possible:
             return verdict
         return self._solved(False, deadline, lambda _: None, set(), verdict)
 

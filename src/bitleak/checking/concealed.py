@@ -5,8 +5,6 @@ Call `concealed(document)` on each document as `open_document` gave it, of any f
 Each is a finding of its own, for status 1. A workbook that cannot be searched, such as an xls,
 gives the `Doubt` `not-inspected` instead. No value is ever quoted.
 
-It replaces `unseen` in `reading/formats/workbook.py`, and that function's `unseen-in-workbook`.
-
 Parts and elements are judged by lists of the harmless ones. The other lists only choose a word.
 """
 

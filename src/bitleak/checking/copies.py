@@ -7,8 +7,6 @@
 Always write what `copy_of` gave, even if no cell changes, and check it first. It lacks hidden
 sheets, rows and columns, and has what a format showed in place of what that hid, so it can give
 away more than the original did. It is best to start mending from `copy_of(document, {}, options)`.
-
-`copy_of` replaces `rewritten` in `reading/formats/writing.py` with the `parse_document` after it.
 """
 
 from __future__ import annotations

@@ -10,7 +10,7 @@ from dataclasses import astuple, replace
 import numpy as np
 
 from bitleak.checking.audit import Audit, Judgement
-from bitleak.checking.result import CheckResult, Disclosure, Spot, Used
+from bitleak.checking.result import CheckResult, Concealed, Disclosure, Spot, Used
 from bitleak.checking.table import Place
 from bitleak.files import PathLike
 from bitleak.findings import Doubt, Finding
@@ -102,6 +102,10 @@ def result_of(
         findings=(*findings, *breaches, *undecided),
         reading=tuple(map(sentence, tables + others)),
         relations=tuple(Used(sentence(relation), relation.guess) for relation in relations),
+        concealed=tuple(
+            Concealed(f.code.removeprefix("concealed-"), f.facts["file"], tuple(f.facts["places"]), sentence(f))
+            for f in audit.concealed
+        ),
     )
 
 

@@ -23,7 +23,7 @@ _SIZE = re.compile(r"(?:total )?n|(?:number|no\.) of \w+|denominator|base|sample
 _RUNNING = re.compile(r"\b(?:cum|cumul|cumsum|cumulative|running (?:total|sum|count))\b")
 #: Figures that say nothing of how many people they are about.
 _HARMLESS = re.compile(
-    r"\b(?:mean|median|iqr|average|avg|sd|std|smd|hr|ratio|p[- ]?val(?:ue)?|heart rate|min|max)\b"
+    r"\b(?:mean|median|iqr|average|avg|sd|std|smd|hr|ratio|p[- ]?val(?:ue)?|heart rate|min|max|age)\b"
     r"|\b(?:person[- ]?(?:\w+s|time)|p?years)\b|\(range\)|^(?:p|or|rr|se|range|95% ci)$"
 )
 _RATE = re.compile(r"\brates?\b|\bper ?(?:10|1[,. ]?000|thousand|million)")
@@ -75,6 +75,10 @@ def is_harmless(name: str) -> bool:
 def is_statistic(name: str) -> bool:
     """Whether it suggests figures that are no counts."""
     return bool(_HARMLESS.search(name) or _RATE.search(name)) and not _CLASS.search(name)
+
+
+def says_summary(name: str) -> bool:
+    return bool(re.search(r"\b(?:mean|median|iqr)\b", name)) and not _CLASS.search(name)
 
 
 def is_running(name: str) -> bool:

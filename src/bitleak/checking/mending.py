@@ -16,6 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bitleak.checking.audit import Audit, Judgement, Tell
+from bitleak.checking.copies import copy_of, with_repeats
 from bitleak.checking.reader.cells import FURTHER
 from bitleak.checking.result import Mended
 from bitleak.checking.table import Number, Place, Unusable
@@ -26,8 +27,8 @@ from bitleak.interfaces.steps import Round, through
 from bitleak.ranges.ends import completed
 from bitleak.ranges.loosening import Loosened, Offer, loosen
 from bitleak.ranges.program import Sums
-from bitleak.reading.formats.pages import Document, Page, parse_document
-from bitleak.reading.formats.writing import Changes, rewritten
+from bitleak.reading.formats.pages import Document, Page
+from bitleak.reading.formats.writing import Changes
 from bitleak.reading.raw import ReadOptions
 
 _ROUNDS = 8  # Of changing the copies and checking them again.
@@ -54,7 +55,19 @@ def mend(
 ) -> Mending:
     """`verdict` is by the possible relations too, so that the copies hold if those do."""
     cost, rounding = Counter[str](), None
+    documents = audit.documents
+    copies = [copy_of(document, {}, options) for document in documents]
     for turn in range(_ROUNDS + 1):
+        # A copy lacks what was concealed, so it may show other cells than the original.
+        if turn or any(a.data != b.data for a, b in zip(documents, copies, strict=True)):
+            try:
+                audit = Audit(copies, audit.declared)
+                audit.read(deadline)
+                verdict = audit.suppose(audit.solve(False, deadline, lambda _: None), deadline)
+            except InputError as error:
+                cause = error.finding if isinstance(error, Unusable) else Finding.note(str(error))
+                why = Finding("copies-not-checked", {"error": cause})
+                return Mending([], _cost(Counter(), rounding), [why])
         changes = _Changes(audit)
         unsettled = [found for found in audit.notes.unsettled if found.doubt.code not in dismissed]
 
@@ -68,33 +81,14 @@ def mend(
         elif verdict.given_away.any():
             rounding = rounding or _left_by_rounding(audit, deadline)
             _hide_further(audit, verdict, changes, deadline, tell_turn)
-        elif not verdict.undecided.any():
+        elif not (verdict.undecided.any() or audit.concealed):
             doubts = tuple(dict.fromkeys(found.doubt.code for found in unsettled))
-            return Mending(audit.documents, replace(_cost(cost, rounding), doubts=doubts), [])
+            return Mending(copies, replace(_cost(cost, rounding), doubts=doubts), [])
         if not (texts := changes.texts()):
             break
         cost += changes.cost
-        copies = [
-            parse_document(
-                document.name, rewritten(document, texts), _options_for(document, options)
-            )
-            for document in audit.documents
-        ]
-        try:
-            audit = Audit(copies, audit.declared)
-            audit.read(deadline)
-            verdict = audit.suppose(audit.solve(False, deadline, lambda _: None), deadline)
-        except InputError as error:
-            cause = error.finding if isinstance(error, Unusable) else Finding.note(str(error))
-            why = Finding("copies-not-checked", {"error": cause})
-            return Mending([], _cost(Counter(), rounding), [why])
+        copies = [copy_of(document, texts, options) for document in audit.documents]
     return Mending([], _cost(Counter(), rounding), [Finding("copies-not-found")])
-
-
-def _options_for(document: Document, options: ReadOptions) -> ReadOptions:
-    if not document.uses:  # Such as a data frame, whose copy is a CSV file.
-        return ReadOptions(delimiter=",")
-    return replace(options, encoding=document.encoding or None)
 
 
 def _cost(cost: Counter[str], rounding: tuple[int, int] | None) -> Mended:
@@ -122,18 +116,6 @@ class _Changes:
         self._numbers.append((number, text))
         self._cost[reason] += 1
         self.figures.update(number.figures)
-        self.figures.update(() if number.hidden else self._repeats(number))
-
-    def _repeats(self, number: Number) -> Iterator[Place]:
-        """The cells of its row that hold it among other text, as "21 / 4,918" does."""
-        page, row, _ = number.place
-        spellings = {number.content.text, f"{number.content.value:,.0f}"}
-        pattern = rf"(?<![\w.,<≤-])(?:{'|'.join(map(re.escape, spellings))})(?![\w+-]|[.,]\d)"
-        first = min(column or 0 for column in number.table.columns.positions)
-        for column, text in enumerate(page.rows[row][first:], first):
-            place = Place(page, row, column)
-            if place not in self._at and text.strip() not in spellings and re.search(pattern, text):
-                yield place
 
     def texts(self) -> Changes:
         texts: dict[tuple[Page, int, int], str] = {}
@@ -149,7 +131,13 @@ class _Changes:
             sign = None if cell.out_of else re.search(r"=|/(?![aA])", old)
             start = sign.end() if sign and cell.text in old[sign.end() :] else 0
             texts[place] = old[:start] + old[start:].replace(cell.text, text, 1)
-        return texts
+        labels = {
+            (place.page, place.row, column)
+            for number, _ in self._numbers
+            for place in [number.place]
+            for column in number.table.label_columns
+        }
+        return with_repeats(texts, {*self._at, *labels}, FURTHER)
 
 
 def _apply_rules(audit: Audit, changes: _Changes) -> None:

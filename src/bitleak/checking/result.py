@@ -43,6 +43,16 @@ class Disclosure:
 
 
 @dataclass(frozen=True)
+class Concealed:
+    """One kind of thing that a workbook holds beyond its cells."""
+
+    kind: str
+    file: str
+    places: tuple[str, ...]
+    message: str
+
+
+@dataclass(frozen=True)
 class Used:
     """A relation among the numbers. A guess is one that the tables suggest and do not state."""
 
@@ -84,6 +94,7 @@ class CheckResult:
     findings: tuple[Disclosure, ...]
     reading: tuple[str, ...]
     relations: tuple[Used, ...]
+    concealed: tuple[Concealed, ...] = ()
     mended: Mended | None = None
     warnings: tuple[str, ...] = ()
     doubts: tuple[WordedDoubt, ...] = ()
@@ -91,8 +102,8 @@ class CheckResult:
 
     @property
     def found(self) -> bool:
-        """Whether anything is worked out, implied or in breach."""
-        return bool(self.worked_out or self.implied or self.breaches)
+        """Whether anything is worked out, implied, in breach or concealed."""
+        return bool(self.worked_out or self.implied or self.breaches or self.concealed)
 
     @property
     def is_undecided(self) -> bool:

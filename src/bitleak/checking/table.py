@@ -103,7 +103,8 @@ class FinishedTable:
     columns: Side
     #: The variable of each number.
     grid: Ints
-    title: str = ""
+    label_columns: list[int]
+    title: str
     #: For amounts, the decimal places of their unit. None for counts.
     places: int | None = None
     figures: list[Figures] = field(default_factory=list)

@@ -13,13 +13,14 @@ from pathlib import Path
 
 from bitleak.checking import mending
 from bitleak.checking.audit import Audit, Judgement
+from bitleak.checking.copies import copy_name, write_all
 from bitleak.checking.declared import Declared, declare
 from bitleak.checking.findings import doubt_possible, once, result_of, write_ranges
 from bitleak.checking.result import CheckResult
 from bitleak.checking.table import Unusable
 from bitleak.commands.common import ptable_files
 from bitleak.errors import InputError, Interrupted, OutputError
-from bitleak.files import PathLike, check_outputs, replacing
+from bitleak.files import PathLike, check_outputs
 from bitleak.findings import Doubt, Finding
 from bitleak.output.findings.doubts import check_codes, worded
 from bitleak.output.findings.sentences import sentence
@@ -94,10 +95,7 @@ def check(settings: CheckSettings) -> CheckResult:
         if mend is not None:
             deadline = time.monotonic() + time_limit
             done = mending.mend(audit, supposed, options, settings.dismissed, deadline, stage(1, 2))
-            for path, copy in zip(copies, done.copies, strict=False):
-                path.parent.mkdir(exist_ok=True)
-                with replacing(path) as file:
-                    file.write(copy.data)
+            write_all({path: copy.data for path, copy in zip(copies, done.copies, strict=False)})
             written = tuple(map(str, copies[: len(done.copies)]))
             result = replace(result, mended=replace(done.cost, files=written))
             audit.notes.warnings += done.warnings
@@ -155,16 +153,12 @@ def _copies(
     folder: PathLike, documents: Sequence[Document], taken: list[PathLike | None]
 ) -> list[Path]:
     """Where the copies will go. They replace no file."""
-    copies = [Path(folder) / Path(document.name).name for document in documents]
+    copies = [Path(folder) / copy_name(document) for document in documents]
     if not os.path.lexists(folder):
         check_outputs({"--mend": folder}, *taken)
     elif not Path(folder).is_dir():
         raise InputError(f"--mend {folder} is a file. Name a folder.")
-    for document, copy in zip(documents, copies, strict=True):
-        if not document.format:
-            raise InputError(
-                f"--mend writes text files and xlsx. Save {document.name} as one of those."
-            )
+    for copy in copies:
         if copies.count(copy) > 1:
             raise InputError(f"--mend would write two files named {copy.name}. Rename one.")
         if copy.parent.is_dir():

@@ -46,6 +46,8 @@ def render(result: CheckResult) -> str:
             of_kind = [finding for finding in of_kind if not finding.fault]
         items = [f"{subject(f)}. {explain(f)}".strip() for f in of_kind[:_MOST_FINDINGS]]
         parts.append(listed(heading, items, len(of_kind), _MOST_FINDINGS))
+    held = [found.message for found in result.concealed]
+    parts.append(listed("Held beyond the cells", held, len(held), _MOST_FINDINGS))
     parts += map(wrapped, doubts_and_warnings(result))
     relations = [f"{n}. {text}" for n, text in enumerate(relations_in_words(result), 1)]
     parts.append(
@@ -76,6 +78,8 @@ def verdict(result: CheckResult) -> str:
     if r.breaches:
         breach = counted(r.breaches, "shown number breaches", "shown numbers breach")
         sentences.append(f"{breach} the rules.")
+    if r.concealed:
+        sentences.append("The files hold more than their cells show.")
     doubted = _doubted(r)
     if r.doubts:
         about = f", about {counted(doubted, 'number', 'numbers')}" if doubted else ""

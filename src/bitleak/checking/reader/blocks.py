@@ -29,7 +29,8 @@ class Block:
 
 def blocks(reader: Reader) -> Iterator[Block]:
     for block in _stacked(reader):
-        rows = block.header + block.body
+        last = max((n for n, row in enumerate(block.body) if len(_filled(reader, row)) > 1), default=0)
+        rows = block.header + block.body[: last + 1]  # The next table's title is no part of it.
         width = max(len(reader.page.rows[row]) for row in rows)
         used = [at for at in range(width) if any(reader.page.text(r, at).strip() for r in rows)]
         for columns in _side_by_side(reader, block, used):
@@ -191,5 +192,6 @@ def _drop_captions(reader: Reader, block: Block) -> None:
         in_order = values in (sorted(set(values)), sorted(set(values), reverse=True))
         names = len(values) > 1 or all(1900 <= value <= 2100 for value in values)
         counts = cells and all(cell.kind in _COUNTS for cell in cells)
-        if counts and values and (marked or not (in_order and names)):
+        paired = any(cell.share and cell.kind is not Kind.SHARE for cell in cells)
+        if paired or (counts and values and (marked or not (in_order and names))):
             block.body.insert(0, block.header.pop())

@@ -133,7 +133,7 @@ class Reader:
         if all(part.kind in (Kind.NUMBER, Kind.MARK) and not part.places for part in counts) and (
             share
             or no_share.kind is Kind.DOUBT
-            or (no_share.kind is Kind.MARK and not no_share.span)
+            or (no_share.kind is Kind.MARK and (no_share.overrules or not no_share.span))
         ):
             return found._replace(share=share)
         if found.kind is Kind.DOUBT and count and (share or no_share.kind is Kind.DOUBT):

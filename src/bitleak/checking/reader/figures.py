@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from itertools import product
@@ -22,6 +23,7 @@ def figures_of(
 ) -> Iterator[Figures]:
     rows = {row: n for n, row in enumerate(table.rows.positions) if row is not None}
     counts = {c: n for n, c in enumerate(table.columns.positions) if c in columns.having(Role.COUNTS)}
+    counted = [row for row, line in rows.items() if table.rows.counted[line]]
     within = [
         Figure(Place(reader.page, row, column), rows[row], counts[column], cell.share)
         for row, column in product(rows, counts)
@@ -36,7 +38,7 @@ def figures_of(
         named = [c for c in counts if c is not None and plain(columns.names[c]) == stem]
         left = [c for c in counts if c is not None and c < column]
         beside = counts[(named or left or list(counts)[:1])[-1]]
-        found = (_figure(reader, row, column, rows[row], beside) for row in rows)
+        found = (_figure(reader, row, column, rows[row], beside) for row in counted)
         is_share = columns.roles[column] is Role.SHARES and not is_running(plain(name))
         yield Figures(name, list(filter(None, found)), is_share)
     yield from _of_rows(reader, table, columns, body, rows, counts)
@@ -66,6 +68,8 @@ def _of_rows(
         beside = size if is_of_size else by_outer.get(tuple(outer), above) if all(outer[1:]) else above
         for column, line in counts.items():
             if column is not None and (figure := _figure(reader, row, column, beside or 0, line)):
+                if reader.at(row, column).kind is Kind.FIGURE and not is_share:
+                    continue  # Such as a median with its quartiles.
                 found[name, is_share, is_of_size].append(figure)
     for (name, is_share, is_of_size), members in found.items():
         yield Figures(name, members, is_share, is_of_size)
@@ -79,7 +83,9 @@ def _figure(reader: Reader, row: int, column: int, beside_row: int, beside: int)
 
 
 def _share(cell: Content) -> Share | None:
-    share = share_of(f"{cell.value:.{cell.places}f}" if cell.value >= 1000 else cell.text)
+    """An interval may follow it."""
+    text = f"{cell.value:.{cell.places}f}" if cell.value >= 1000 else cell.text
+    share = share_of(re.sub(r"(?<=[\d%]) ?[(\[].*[-–,;].*", "", text))
     return share if share and (share.percent_sign or not share.sign) else None
 
 

@@ -52,6 +52,8 @@ def label_columns(
             filled = {column for column in texts if texts[column]}
             texts, starts = _spread(texts, lowest, starts, declared), starts | filled
         level = [texts[c] if any(map(str.isalnum, plain(texts[c]))) else None for c in numbered]
+        if row != rows[-1] and not level[0] and len({lowest[c] for c in numbered} - {""}) == len(level):
+            continue  # It stands over some columns that are told apart anyway.
         if len(set(level) - {None}) == 1 < len(numbered) and row != rows[-1] and level[0]:
             name = level[0]  # It spans them all, so it says what the next row divides by.
         elif _says_something(level, header.levels):

@@ -38,8 +38,9 @@ class Draft(NamedTuple):
     bounder: Bounder
     #: What each of its variables stands for: a row and a column of the grid, a place and a cell.
     cells: dict[int, tuple[int | None, int | None, Place, Content]]
-    #: The names of the columns that hold labels, and of those that hold no whole numbers.
+    #: The names of the columns that hold labels, and of those in the grid.
     labels: list[str]
+    names: list[str]
 
 
 class Layouts:
@@ -89,9 +90,10 @@ class Layouts:
         if any(self._declared.is_total(plain(columns.names[c])) for c in amounts):
             amounts = [] if "sum" in map(plain, columns.names.values()) else amounts + counts
             counts = [] if amounts else counts
+        labels = {plain(reader.page.text(r, c)) for r in block.body for c in columns.labels}
         if counts:
             yield columns
-        if amounts:
+        if amounts and (not counts or any(map(self._declared.is_total, labels))):
             roles = {c: Role.COUNTS if c in amounts else Role.TEXT for c in columns.roles}
             yield Columns(columns.names, roles, columns.labels, has_amounts=True)
 
@@ -127,8 +129,9 @@ class Layouts:
         grid = model.add(facts).reshape(facts.shape[:2])
         title = " ".join(plain("".join(page.rows[row])) for row in block.title[-1:])
         name += " (amounts)" if columns.has_amounts else ""
-        table = FinishedTable(page, name, rows, across, grid, title, bounder.places)
-        draft = Draft(table, bounder, {}, [columns.names[c] or letters(c) for c in columns.labels])
+        table = FinishedTable(page, name, rows, across, grid, columns.labels, title, bounder.places)
+        names = {c: " ".join(text.split()) or f"column {letters(c)}" for c, text in columns.names.items()}
+        draft = Draft(table, bounder, {}, *([names[c] for c in of] for of in (columns.labels, numbered)))
         for row, (variables, in_row) in enumerate(zip(grid.tolist(), cells, strict=True)):
             for column, (place, cell) in enumerate(in_row):
                 draft.cells[variables[column]] = row, column, place, cell

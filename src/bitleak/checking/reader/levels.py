@@ -28,7 +28,7 @@ def redundant(levels: dict[int, list[str]], declared: Declared) -> list[int]:
         column: {text for text in set(texts) if not text or declared.is_total(plain(text))}
         for column, texts in levels.items()
     }
-    for column in sorted(levels, key=lambda c: (any(totals[c]), max(levels[c], default="") > "9")):
+    for column in sorted(levels, key=lambda c: (any(totals[c]), sum(map(str.islower, "".join(set(levels[c])))))):
         texts, others = levels[column], [c for c in levels if c != column and c not in dropped]
         if not others:
             break

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -16,10 +17,13 @@ from bitleak.checking.labels import (
     is_total_like,
     mentions_count,
     plain,
+    says_summary,
     without_share,
 )
 from bitleak.checking.reader.blocks import Block
 from bitleak.checking.reader.cells import Content, Kind, Reader
+
+_SIZE_IN_NAME = re.compile(r"\bn ?= ?\d")
 
 
 class Role(Enum):
@@ -58,10 +62,13 @@ def is_count(cell: Content) -> bool:
 
 def role_of_row(labels: Sequence[str], cells: Sequence[Content]) -> Role:
     """`cells` are those in the columns of counts."""
-    if any(map(is_count, cells)):
-        return Role.COUNTS
     kinds = {cell.kind for cell in cells}
     names = [plain(label) for label in labels]
+    is_summary = any(map(says_summary, names[-2:]))
+    is_signed = any(cell.share and cell.share.percent_sign for cell in cells)
+    if any(map(is_count, cells)):  # But "44 (8)" may be a mean and its spread.
+        is_figure = is_summary or (Kind.FIGURE in kinds and Kind.MARK not in kinds)
+        return Role.FIGURES if is_figure and not is_signed else Role.COUNTS
     is_whole = not any(cell.places for cell in cells)
     is_named_share = any(without_share(name) is not None for name in names[-2:]) or "%" in "".join(
         labels[-1:]
@@ -72,7 +79,8 @@ def role_of_row(labels: Sequence[str], cells: Sequence[Content]) -> Role:
         return Role.SHARES
     if not is_whole or (Kind.FIGURE in kinds and Kind.NUMBER not in kinds):
         return Role.FIGURES if labels and labels[-1].strip() else Role.SHARES
-    return Role.ASIDE if any(map(is_statistic, names[-2:])) else Role.COUNTS
+    is_named = any(is_statistic(name) for name in names[-2:] if name[2:]) and Kind.MARK not in kinds
+    return Role.ASIDE if is_summary or is_named else Role.COUNTS
 
 
 def _names_no_band(names: Sequence[str]) -> bool:
@@ -115,24 +123,25 @@ def _role_of_column(reader: Reader, texts: Counter[str], name: str, declared: De
         kinds[cell.kind] += texts[text]
     words = {plain(text) for text, cell in cells.items() if cell.kind is Kind.WORD}
     wide = {ends for text in cells if (ends := band(plain(text))) and ends[1] - ends[0] > 1}
-    decimals = sum(texts[text] for text, cell in cells.items() if cell.places)
-    whole = kinds[Kind.NUMBER] - decimals
+    decimals = sum(cell.places > 0 for cell in cells.values())
+    whole = sum(cell.kind is Kind.NUMBER for cell in cells.values()) - decimals
     if not cells:
         return Role.COUNTS if name and "" in declared.marks else Role.TEXT
     if any(map(declared.is_total, words)) or (not kinds[Kind.NUMBER] and len(wide) > 1):
         return Role.LABELS
-    if any(cell.share and cell.kind is not Kind.SHARE for cell in cells.values()):
+    if _SIZE_IN_NAME.search(name) or any(c.share and c.kind is not Kind.SHARE for c in cells.values()):
         return Role.COUNTS
     if len(wide) > 1 + kinds[Kind.NUMBER] or (
-        words and (not kinds[Kind.NUMBER] or len(words) > max(1, whole + decimals + kinds[Kind.MARK]) )
+        len(words) > kinds[Kind.FIGURE] / 2 and (not kinds[Kind.NUMBER] or len(words) > max(1, kinds[Kind.NUMBER] + kinds[Kind.MARK]) )
     ):
         is_marked = kinds[Kind.MARK] + kinds[Kind.SHARE] > 2 * kinds[Kind.WORD] and len(wide) < 2
         return Role.COUNTS if is_marked else Role.LABELS
     is_named_share = without_share(name) is not None and not mentions_count(name)
-    if kinds[Kind.SHARE] > whole + kinds[Kind.MARK] or (is_named_share and kinds[Kind.NUMBER] + kinds[Kind.SHARE]):
+    if kinds[Kind.SHARE] > kinds[Kind.NUMBER] + kinds[Kind.MARK] * bool(whole) or (is_named_share and kinds[Kind.NUMBER] + kinds[Kind.SHARE] + kinds[Kind.FIGURE]):
         return Role.SHARES
     has_count = any(map(is_count, cells.values()))
-    if decimals + kinds[Kind.FIGURE] > whole + has_count * kinds[Kind.MARK] and not declared.rules.noisy:
+    figures = 0 if declared.rules.noisy else decimals + sum(c.kind is Kind.FIGURE for c in cells.values())
+    if figures and figures >= whole + has_count * kinds[Kind.MARK]:
         return Role.FIGURES
     if not kinds[Kind.NUMBER] + kinds[Kind.MARK]:
         return Role.TEXT
@@ -156,16 +165,24 @@ def _choose_labels(
         is_marked = any(cell.kind is Kind.MARK and not band(plain(cell.text)) for cell in cells[column])
         is_counted = mentions_count(name) or is_total_like(name) or columns.declared
         is_paired = any(cell.share or cell.out_of or cell.places for cell in cells[column])
+        has_words = any(cell.kind is Kind.WORD for cell in cells[column])
+        if column == min(roles) and roles[column] is not Role.SHARES and not is_counted:
+            if has_words or (roles[column] is Role.FIGURES and columns.having(Role.COUNTS)):
+                return True
         if roles[column] is Role.COUNTS:
             return not (is_marked or is_counted or is_paired or any(map(is_count, cells[column])))
-        return roles[column] is Role.LABELS or not is_paired
+        return roles[column] is Role.LABELS or not (is_paired or roles[column] is Role.SHARES)
 
     def is_regular(column: int) -> bool:
         """As labels are, and counts seldom: few values that repeat, an even series, or codes."""
         values = [cell.value for cell in cells[column] if cell.kind is Kind.NUMBER]
         is_series = len({b - a for a, b in zip(values, values[1:], strict=False)}) == 1
-        is_code = len({len(cell.text) for cell in cells[column] if cell.text}) == 1
-        return 2 * len(texts[column]) <= len(rows) + 1 or is_series or is_code
+        widths = {len(cell.text) for cell in cells[column] if cell.text}
+        is_wide = len(widths) == 1 and min(widths) > 2
+        return 2 * len(texts[column]) <= len(rows) or (is_series and len(values) > 2) or is_wide
+
+    def is_code(column: int) -> bool:
+        return is_coded(plain(columns.names[column])) and is_regular(column)
 
     counts = columns.having(Role.COUNTS) or columns.having(Role.FIGURES, Role.SHARES)
     last_word = max((c for c in columns.having(Role.LABELS) if counts and c < counts[-1]), default=-1)
@@ -175,7 +192,7 @@ def _choose_labels(
         has_total = roles[column] is Role.LABELS and any(
             declared.is_total(plain(text)) for text in texts[column]
         )
-        is_named = is_coded(plain(columns.names[column])) and is_regular(column)
+        is_named = is_code(column)
         is_numeric = roles[column] is Role.COUNTS
         if is_numeric and is_left and column < last_word and not (is_regular(column) or is_named):
             is_left = is_first
@@ -201,4 +218,5 @@ def _choose_labels(
             told_apart = more
     columns.labels.sort()
     for column in columns.labels:
-        roles[column] = Role.ASIDE if roles[column] is Role.COUNTS else Role.LABELS
+        is_numeric = all(cell.kind is Kind.NUMBER for cell in cells[column])
+        roles[column] = Role.ASIDE if roles[column] is Role.COUNTS and is_numeric and not is_code(column) else Role.LABELS

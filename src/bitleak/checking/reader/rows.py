@@ -162,13 +162,13 @@ def _free_totals(rows: BodyRows, paths: list[list[str]], declared: Declared) -> 
     totals = [line for line, label in enumerate(labels) if declared.is_total(label)]
     if totals == [len(labels) - 1] or labels[-1] == "grand total":
         paths[-1].clear()
-    top = [level[0] for level in rows.levels]
-    is_alone = all(level.count(level[0]) == 1 for level in rows.levels[:1])
-    name = next(filter(None, reversed(top)), "")
-    if is_alone and len(labels) > 2 and (is_size(plain(name)) or declared.is_total(plain(name))):
+    name = plain(next(filter(None, (level[0] for level in reversed(rows.levels))), ""))
+    is_alone = any(level.count(level[0]) == 1 for level in rows.levels[:-1] or rows.levels)
+    is_letter = name == "n" and any(len(label) == 1 and label in "ysew" for label in labels)
+    if is_alone and is_size(name) and not is_letter and labels[1:]:
         for level in rows.levels:
             level[0] = None
-        rows.levels[-1][0] = name if declared.is_total(plain(name)) else "Total"
+        rows.levels[-1][0] = "Total"
         paths[0].clear()
 
 

@@ -41,6 +41,7 @@ def totals_of(table: FinishedTable) -> list[Base]:
         return (table.denominators[row, column],) if (row, column) in table.denominators else ()
 
     down, across = list(_widenings(table.rows)), list(_widenings(table.columns))
+    down += [lambda _: (0,), lambda _: (len(table.rows.keys) - 1,)]
     return [
         *([Base("its denominator", denominator)] if table.denominators else []),
         *(Base("a total of its column", over(wider, _alone)) for wider in down),
@@ -84,8 +85,6 @@ def _widenings(side: Side) -> Iterator[Widening]:
     totals = {whole for wholes in inner_first for whole in wholes.values()}
     every = tuple(line for line in range(len(side.keys)) if side.counted[line] and line not in totals)
     yield lambda _: every
-    yield lambda _: (0,)
-    yield lambda _: (len(side.keys) - 1,)
 
 
 def column_of(table: FinishedTable, whole: int) -> Base:

@@ -146,9 +146,11 @@ class Linker:
             if not fits or not fits[0].holds.all() or fits[0].only_as_shown:
                 continue
             is_named = any(match.is_named and match.is_telling for match in tried)
-            prior = SUGGESTED if is_named else PLACED * bool(tried) - 2 * PLACED
-            standing = max(fit.standing(prior + 2 * PLACED * (fit.score > 4)) for fit in fits)
-            if standing is Standing.CONFIRMED or (standing and tried == telling):
+            is_near = bool(tried) or one.page is other.page
+            prior = SUGGESTED if is_named else SUGGESTED - PLACED * (2 - is_near)
+            standing = max(fit.standing(prior) for fit in fits if fit.holds.all())
+            is_possible = tried == telling and (is_named or max(fit.score for fit in fits) > 2)
+            if standing is Standing.CONFIRMED or is_possible:
                 flag = "" if standing is Standing.CONFIRMED else "--mark"
                 relation = self._relation(one, other, tried, flag)
                 for equations, fit in zip(margins, fits, strict=True):

@@ -97,9 +97,12 @@ class _Fitter:
         self._table, self._context, self._model = table, context, context.model
         low, high = self._model.facts[:2, table.grid[:, table.columns.counted]]
         self.is_uncertain = bool((low < high).any())
+        self._columns = [column_of(table, column) for column in range(len(table.columns.keys))]
         self._understood: set[Figure] = set()
         #: The words of those that were used. Person-years that a rate is of are understood too.
         self._bases: set[str] = set()
+        #: Those that many digits bear out. The next column is likely to have one of them too.
+        self._proven: list[Base] = []
         self._spans: dict[tuple[int, ...], Span] = {}
         self._sums: dict[tuple[tuple[int, ...], bool], int] = {}
 
@@ -127,7 +130,7 @@ class _Fitter:
             bits, held = self._test(reading, sample, 1 + len(sample) // 4)
             broken = len(sample) - len(held)
             standing = evidence.standing(bits + reading.prior, len(held), broken)
-            score = bits + reading.prior - MISFIT * broken
+            score = bits + reading.prior - MISFIT * broken + ENOUGH * (reading.base in self._proven)
             if standing and (not best or (standing, score - PLACED) > best[:2]):
                 best = standing, score, reading, broken
         for position, split in enumerate(splits if not best or 10 * best[3] > len(sample) else ()):
@@ -139,6 +142,7 @@ class _Fitter:
                     self.fit(figures, part, splits[position + 1 :])
                 return
         if best and (best[0] is Standing.CONFIRMED or not best[3]):
+            self._proven += [best[2].base] if best[1] > 3 * ENOUGH else []
             self._use(figures, best[2], self._test(best[2], members, len(members))[1], best[0])
         else:
             self._are_of_unshown(figures, members, sure=False)
@@ -146,12 +150,14 @@ class _Fitter:
     def _readings(self, figures: Figures, sample: list[Figure]) -> Iterator[_Reading]:
         table, shares = self._table, [figure.share for figure in sample if figure.share]
         scales = (100,) if any(share.percent_sign for share in shares) else _SCALES
+        if not any(share.places for share in shares):
+            scales = tuple(per for per in scales if per > 1)
         prior = ENOUGH if figures.attached else 0
         if not figures.is_of_size:
             yield from (_Reading(base, per, prior) for base in self._totals for per in scales[:2])
         counts = np.flatnonzero(table.columns.counted).tolist()
         near = sorted(counts, key=lambda column: abs(column - sample[0].column))[:_NEAREST]
-        bases = [column_of(table, column) for column in near]
+        bases = [self._columns[column] for column in near]
         if _is_column(sample):
             bases += [base for other, base in self._amounts if other is not figures]
         cost = math.log2(len(bases))

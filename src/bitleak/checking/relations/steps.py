@@ -13,7 +13,7 @@ import numpy as np
 
 from bitleak.checking.labels import is_running, plain
 from bitleak.checking.model import Equations, Relation, Unshown
-from bitleak.checking.relations.evidence import ENOUGH, MISFIT, PLACED, SUGGESTED, Standing, weigh
+from bitleak.checking.relations.evidence import ENOUGH, MISFIT, PLACED, SUGGESTED, Fit, Standing, weigh
 from bitleak.checking.relations.sums import Context
 from bitleak.checking.table import FinishedTable, Key, Side
 from bitleak.core.arrays import Ints
@@ -31,11 +31,13 @@ def add_steps(table: FinishedTable, context: Context) -> None:
         grid = table.grid if side is table.rows else table.grid.T
         if len(other.keys) > _MOST_COLUMNS:
             continue
-        explained: set[int] = set()
+        is_label = [side is table.rows and c in table.label_columns for c in other.positions]
+        explained = set(np.flatnonzero(is_label).tolist())
+        columns = [column for column in range(len(is_label)) if column not in explained]
         for pairs in _successive(side):
-            for column in (column for column in range(len(other.keys)) if column not in explained):
+            for column in (column for column in columns if column not in explained):
                 context.tick()
-                explained |= _by_columns(table, other, grid[pairs], column, context)
+                explained |= _by_columns(table, other, grid[pairs], column, columns, context)
                 if side is table.rows and column not in explained and other.counted[column]:
                     _by_unshown(table, pairs, column, context)
 
@@ -57,11 +59,11 @@ def _is_named(table: FinishedTable, name: str) -> bool:
 
 
 def _by_columns(
-    table: FinishedTable, columns: Side, cells: Ints, column: int, context: Context
+    table: FinishedTable, columns: Side, cells: Ints, column: int, among: list[int], context: Context
 ) -> set[int]:
     """`cells` has the upper and the lower row of each pair. Gives the columns that are explained."""
     model = context.model
-    others = sorted(range(cells.shape[2]), key=lambda other: abs(other - column))[1:]
+    others = sorted(among, key=lambda other: abs(other - column))[1:]
     sets = [list(s) for size in (3, 2, 1) for s in combinations(others[:_NEIGHBOURS], size)]
     sets += [[other] for other in others[_NEIGHBOURS:]]
     if not sets:
@@ -83,15 +85,22 @@ def _by_columns(
     tried += [(0, by, None) for by in sets if 0 in ways]
     if not (tried and len(sample)):
         return set()
+
+    def fit_of(cells: Ints, way: tuple[int, list[int], int | None]) -> Fit:
+        """Only the size of a step is evidence: that a slow column stays near its last value is none."""
+        found, (upper, lower) = equations(cells, *way), model.facts[0, cells[:, :, column]].T
+        fit = weigh(model, found)
+        is_bounded = np.isfinite(found.totals(model.facts[1, found.variable])).all(axis=0)
+        return fit._replace(bits=np.minimum(fit.bits, np.log2(1 + abs(upper - lower))) * is_bounded)
+
     # The most columns come first: one that is 0 in every row that can be tested still belongs.
-    best = max(tried, key=lambda way: round(weigh(model, equations(sample, *way)).score))
-    found = equations(cells, *best)
-    fit = weigh(model, found)
-    # Only the size of a step is evidence: that a slow column stays near its last value is none.
-    fit = fit._replace(bits=np.minimum(fit.bits, np.log2(2 + abs(low[:, 0] - low[:, 1]))) * changes)
+    best = max(tried, key=lambda way: round(fit_of(sample, way).score))
+    found, fit = equations(cells, *best), fit_of(cells, best)
     is_named = _is_named(table, columns.name(column))
     standing = fit.standing(SUGGESTED + PLACED if is_named else -math.log2(len(tried)))
-    if standing is Standing.REJECTED or fit.only_as_shown or fit.rounded:
+    if standing is Standing.REJECTED or (fit.score <= 0 and not is_running(plain(columns.name(column)))):
+        return set()
+    if fit.only_as_shown or fit.rounded:
         return set()
     by = tuple(map(columns.name, best[1]))
     facts = {"table": table.name, "column": columns.name(column), "falls": not best[0], "by": by}

@@ -25,7 +25,7 @@ from bitleak.checking.relations.evidence import (
     weigh,
 )
 from bitleak.checking.relations.extents import by_codes, covers, extents
-from bitleak.checking.relations.runs import runs
+from bitleak.checking.relations.runs import Run, runs
 from bitleak.checking.relations.views import ABSENT, View, cells_of, views_of
 from bitleak.checking.table import FinishedTable, Notes, Side, Unusable, some
 from bitleak.core.arrays import Bools, Ints
@@ -61,9 +61,11 @@ def add_sums(table: FinishedTable, context: Context) -> None:
     adder = _Adder(table, context)
     for side in table.columns, table.rows:
         if table.along(side).size:
-            for view in views_of(table, side):
+            views = list(views_of(table, side))
+            support = adder.support_for_blanks(views)
+            for view in views:
                 context.tick()
-                adder.settle(view)
+                adder.settle(view, support[view.dimension])
             adder.settle_flat(side)
     adder.finish()
 
@@ -74,9 +76,19 @@ class _Adder:
         self._model, self._declared, self._notes = context.model, context.declared, context.notes
         #: They are written down last, once it is known whether the totals are true ones.
         self._confirmed: list[tuple[_Sum, Bools, bool]] = []
+        self._possible: list[_Sum] = []
         self._contradiction: Unusable | None = None
 
-    def settle(self, view: View) -> None:
+    def support_for_blanks(self, views: list[View]) -> dict[int, float]:
+        """If a blank label is a total in one view of a dimension, it is in the others too."""
+        scores: dict[int, float] = defaultdict(float)
+        for view in views:
+            if view.total is not None and view.examples[view.total] not in view.side.stated:
+                parts = [member for member in range(len(view.members)) if member != view.total]
+                scores[view.dimension] += self._weighed(view, view.total, parts).fit.score
+        return scores
+
+    def settle(self, view: View, support: float) -> None:
         total, counted = view.total, view.side.counted[view.examples]
         tops = [member for member in range(len(view.members)) if member != total]
         tops = self._by_labels(view, tops)
@@ -84,11 +96,12 @@ class _Adder:
             self._note_unused(view, self._by_runs(view, tops, tops))
             return
         prior = STATED if view.examples[total] in view.side.stated else SUGGESTED
+        prior = max(prior, min(SUGGESTED + support, ENOUGH))
         if not (parts := [member for member in tops if counted[member]]):
             return
-        found = self._weighed(view, total, parts)
-        if found.fit.holds.all() and len(parts) > 1:
-            self._take(found, prior)
+        tried = [self._weighed(view, total, some) for some in ([parts, tops] if parts != tops else [parts])]
+        found = max(tried, key=lambda found: (found.fit.holds.all(), found.fit.score))
+        if found.fit.holds.all() and len(found.parts) > 1 and self._take(found, prior):
             return
         if self._by_sections(view, total, parts, prior):
             return
@@ -156,23 +169,26 @@ class _Adder:
         like = [not view.members[m] or is_total_like(view.label(m)) for m in every]
         while len(members) > 2:
             self._context.tick()
-            taken: dict[int, set[int]] = defaultdict(set)
+            taken: list[Run] = []
             possible: list[tuple[_Sum, float]] = []
             for run in runs(self._model, view.variables, members, SUGGESTED * np.array(like)):
                 if view.label(run.whole) in self._declared.groups:
                     continue
-                if not taken[run.step].isdisjoint(run.parts):
+                if any(_clash(run, other) for other in taken):
                     continue
                 if run.score < ENOUGH and len(possible) >= _MOST_POSSIBLE:
                     break
                 self._context.tick()
                 found = self._weighed(view, run.whole, run.parts)
-                if found.fit.standing(run.prior) is Standing.CONFIRMED:
-                    self._take(found, run.prior)
-                    taken[run.step].update(run.parts)
-                elif all(run.whole != other.whole for other, _ in possible):
+                # It takes the numbers alone to show that years or means are counts after all.
+                are_counts = view.side.counted[view.examples][[run.whole, *run.parts]].all()
+                prior = run.prior if are_counts else min(run.prior, 0) - PLACED
+                if found.fit.standing(prior) is Standing.CONFIRMED:
+                    self._take(found, prior)
+                    taken.append(run)
+                elif are_counts and all(run.whole != other.whole for other, _ in possible):
                     possible.append((found, run.prior))
-            if not (inside := set().union(*taken.values())):
+            if not (inside := {part for run in taken for part in run.parts}):
                 for found, prior in possible[:_MOST_POSSIBLE]:
                     self._take(found, prior)
                 break
@@ -269,7 +285,7 @@ class _Adder:
             self._confirm(found, found.fit.holds, guess=prior < STATED)
             self._report(found, ~found.fit.holds & ~found.fit.shown, may_refuse=False)
         elif standing is Standing.POSSIBLE and not found.fit.only_as_shown:
-            self._suspect(found, found.fit.holds)
+            self._possible.append(found)
         return standing is Standing.CONFIRMED
 
     def _confirm(self, found: _Sum, used: Bools, guess: bool) -> None:
@@ -313,7 +329,7 @@ class _Adder:
 
     def _note_unused(self, view: View, tops: list[int]) -> None:
         wholes = set(view.side.wholes.get(view.dimension, {}).values())
-        for member in tops:
+        for member in tops if tops[2:] else ():
             if is_total_like(view.label(member)) and view.examples[member] not in wholes:
                 self._notes.warn("total-not-used", table=self._table.name, label=view.name(member))
 
@@ -324,11 +340,15 @@ class _Adder:
         model, sums = self._model, [found for found, *_ in self._confirmed]
         if any(found.fit.rounded for found in sums):
             self._allow_rounding(max(len(found.parts) + 1 for found in sums))
+        for found in self._possible:
+            side = found.view.side
+            if side.sections is None or found.view.dimension > side.sections:
+                self._suspect(found, found.fit.holds)
         bits = list(self._bits_for_shown(sums))
         for found, used, guess in self._confirmed:
             is_shown = found.fit.only_as_shown or (sum(bits) > 0 and found.fit.as_shown.any())
             if not is_shown:
-                relation = Relation("parts-add-up", self._facts(found), guess)
+                relation = Relation("parts-add-up", self._facts(found), bool(guess))
                 model.equate(relation, found.equations.only(used))
                 continue
             found.view.side.as_shown.update(found.view.lines[:, found.whole].tolist())
@@ -358,6 +378,12 @@ class _Adder:
             self._notes.warn("rounding-not-stated", table=self._table.name)
         elif self._table.places is not None:
             self._model.blur |= dict.fromkeys(variables.tolist(), 2 * terms)
+
+
+def _clash(run: Run, taken: Run) -> bool:
+    """A run may lie within that of another total. Any other overlap is a rival reading."""
+    is_within = run.whole != taken.whole and set(run.parts) < set(taken.parts)
+    return run.step == taken.step and not (is_within or set(run.parts).isdisjoint(taken.parts))
 
 
 def _until(members: list[int], stops: list[int]) -> list[int]:

@@ -52,10 +52,12 @@ class View:
         return next(filter(None, reversed(self.members[member])), "")
 
     def name(self, member: int) -> str:
-        written = self.side.written[self.examples[member]]
-        if len(self.members[member]) > 1:
-            return self.side.name(self.examples[member])
-        return written[self.dimension] or self.side.name(self.examples[member])
+        """As it is written."""
+        line, label = self.examples[member], self.label(member) or None
+        pairs = list(zip(self.side.keys[line], self.side.written[line], strict=True))
+        in_order = pairs[self.dimension :] + pairs[: self.dimension]
+        texts = [text for key, text in (in_order if label else pairs[self.dimension :]) if key == label]
+        return next(filter(None, texts), "")
 
     def equations(self, whole: int, parts: Sequence[int]) -> tuple[Equations, Ints]:
         """One for each row of `variables` that has the whole and a part, and those rows."""

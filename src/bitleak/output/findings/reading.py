@@ -14,14 +14,6 @@ _ODD_LINES = {
     "short": "end early, so their last values count as missing",
     "totals": "hold totals and were left out",
 }
-_UNSEEN = {
-    "sheets": "hidden sheets",
-    "lines": "hidden rows or columns",
-    "masks": "number formats that only mask a value",
-    "comments": "comments",
-    "charts": "charts",
-    "pivots": "the records behind a pivot table",
-}
 
 
 def shown(value: Any, spell: Callable[[Any], str] = repr) -> str:
@@ -39,11 +31,6 @@ def some(values: Sequence[Any]) -> str:
 
 def _odd_lines(kind: str, count: int, first: int) -> str:
     return f"{count:,} of the lines, first line {first}, {_ODD_LINES[kind]}."
-
-
-def _unseen(parts: Sequence[str]) -> str:
-    held = ", ".join(_UNSEEN[part] for part in parts)
-    return f"it holds {held}. Whoever gets the file can read those too."
 
 
 def _open_ended(column: str, example: Any, number: Any) -> str:
@@ -97,7 +84,6 @@ SENTENCES: dict[str, str | Callable[..., str]] = {
     "row-names": "The header is one name short, so the first column was taken as row names.",
     "odd-lines": _odd_lines,
     "far-cells": "Left out for lying far from any table: {count} of a sheet's cells.",
-    "unseen-in-workbook": _unseen,
     "open-ended": _open_ended,
     "two-codes": _two_codes,
     "one-spelling": _one_spelling,

@@ -96,8 +96,11 @@ def _verdict(r: CheckResult, steps: str) -> Verdict:
     if r.found:
         count = r.worked_out + r.implied + r.breaches
         numbers = "1 number" if count == 1 else f"{count:,} numbers"
+        numbers = numbers if count else "more than their cells show"
         todo = ["Do not publish these tables as they are."]
-        if not (r.mended and r.mended.files):
+        if r.concealed:
+            todo.append("Hand in new files that hold only the cells, as --mend writes them.")
+        if count and not (r.mended and r.mended.files):
             todo.append("Have more numbers hidden or rounded, and check the new tables.")
         return Verdict("over", f"Over the limit: these tables give away {numbers}", facts, todo)
     if r.is_undecided:

@@ -20,7 +20,7 @@ from bitleak.reading.formats.grid import HEAD
 from bitleak.reading.formats.packed import read_file
 from bitleak.reading.formats.sources import WORKBOOKS, is_parquet, open_typed
 from bitleak.reading.formats.text import encoding_of, lines_of, split_text
-from bitleak.reading.formats.workbook import read_sheets, refuse_uncomputed, unseen
+from bitleak.reading.formats.workbook import read_sheets, refuse_uncomputed
 from bitleak.reading.raw import ReadOptions, Source
 from bitleak.reading.values import tidy
 
@@ -94,7 +94,6 @@ def parse_document(name: str, data: bytes, options: ReadOptions) -> Document:
             xlsx = data.startswith(b"PK") and "xl/workbook.xml" in _members(data)
             if xlsx:
                 refuse_uncomputed(data, grids)
-                notes += unseen(data)
             return Document(
                 name, pages, "xlsx" if xlsx else "", data, "", frozenset({"sheet"}), notes
             )

@@ -16,28 +16,7 @@ from bitleak.reading.formats.grid import HEAD, filled, hint_count, open_grid
 from bitleak.reading.formats.xlsx import without_durations, without_strays, without_strict_names
 from bitleak.reading.raw import ReadOptions, Source, folded, suggestions
 
-#: What an xlsx may hold beside what it shows: the name of a part, and a pattern in that.
-_UNSEEN = {
-    "sheets": ("xl/workbook.xml", rb'<sheet [^>]*state="(?:veryH|h)idden"'),
-    "lines": ("xl/worksheets/", rb'<(?:row|col) [^>]*hidden="(?:1|true)"'),
-    "masks": ("xl/styles.xml", rb'Code="(?:\[&lt;=?\d\d?\]|;;)'),
-    "comments": ("xl/comments", rb"<comment "),
-    "charts": ("xl/charts/", rb"chartSpace"),
-    "pivots": ("xl/pivotCache/pivotCacheRecords", rb"<r>"),
-}
 _NO_VALUE = re.compile(rb"</f>(?:<v ?/>|<v></v>)?</c>")
-
-
-def unseen(data: bytes) -> list[Finding]:
-    """A note on what an xlsx holds, and its reader does not see at once."""
-    with zipfile.ZipFile(io.BytesIO(data)) as archive:
-
-        def holds(part: str, pattern: bytes) -> bool:
-            names = (name for name in archive.namelist() if name.startswith(part))
-            return any(re.search(pattern, archive.read(name)) for name in names)
-
-        found = [what for what, where in _UNSEEN.items() if holds(*where)]
-    return [Finding("unseen-in-workbook", {"parts": found})] if found else []
 
 
 def refuse_uncomputed(data: bytes, sheets: Collection[str]) -> None:

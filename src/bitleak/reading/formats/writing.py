@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import io
 import re
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
@@ -65,12 +64,6 @@ def as_text(cell: str) -> str:
     return re.sub(r"[^;\t\r\n]+", guarded, cell)
 
 
-def rewritten(document: Document, changes: Changes) -> bytes:
-    """The bytes of a copy. Changes to other documents are passed over."""
-    relevant = {place: text for place, text in changes.items() if place[0] in document.pages}
-    return (_workbook if document.format == "xlsx" else changed_text)(document, relevant)
-
-
 def changed_text(document: Document, changes: Changes) -> bytes:
     """All else stays as it is: quotes, padding, line ends and the encoding."""
     (page,), lines = document.pages, list(lines_of(document.data, document.encoding))
@@ -93,25 +86,3 @@ def changed_text(document: Document, changes: Changes) -> bytes:
             done += before + new
         lines[first:end] = [done + rest, *[""] * (end - first - 1)]
     return "".join(lines).encode(document.encoding)
-
-
-def _workbook(document: Document, changes: Changes) -> bytes:
-    """Formulas become their values, and charts go: either could still hold what is hidden."""
-    import openpyxl
-
-    book = openpyxl.load_workbook(io.BytesIO(document.data), data_only=True, keep_links=False)
-    for sheet in book.chartsheets:
-        book.remove(sheet)
-    for sheet in book.worksheets:
-        for held in "_charts", "_pivots":  # openpyxl has no public way to drop these.
-            getattr(sheet, held).clear()
-    for (page, row, column), text in changes.items():
-        cell = book[page.sheet].cell(row + 1, column + 1)
-        cell.comment = None
-        if text.isdecimal() and not isinstance(cell.value, str):
-            cell.value = int(text)
-        else:
-            cell.value, cell.data_type = text, "s"
-    data = io.BytesIO()
-    book.save(data)
-    return data.getvalue()
