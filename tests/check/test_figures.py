@@ -12,6 +12,9 @@ WORKED_OUT = {
     "a rate": "area,cases,population,rate per 1000|A,25,5000,5.0|B,<5,1500,2.0|D,40,8000,5.0",
     "a large rate": 'area,cases,people,"per 100,000"|A,25,1300,"1,923.1"|B,<5,210,"1,428.6"',
     "a percentage after its total": "ward,died,Total,%|N,<5,150,2.0|S,12,160,7.5|W,31,170,18.2",
+    "a percentage with its interval": (
+        "ward,N,died,% (95% CI)|A,150,<5,2.0 (0.4-5.7)|B,100,20,20.0 (12.7-29.2)"
+    ),
     "a proportion": "gp,numerator,denominator,value|a,20,200,0.1|b,x,150,0.02|c,30,120,0.25",
     "percentages in later rows": (
         "sex,age,measure,value|F,a,count,<5|F,b,count,<5|F,c,count,245|F,All,count,250|"
@@ -70,9 +73,6 @@ UNDECIDED = {
     "running percentages": "stage,n,Cumulative %|I,150,60.0%|II,<5,61.2%|III,97,100.0%",
     "percentages against the rules": "code,n,%|a,500,50.0|b,300,30.0|c,100,10.0|d,x,",
     "survival": "time,n.risk,n.event,surv|1,100,10,0.9|2,90,<5,0.87|3,70,8,0.77",
-    "a percentage with its interval": (
-        "ward,N,died,% (95% CI)|A,150,<5,2.0 (0.4-5.7)|B,100,20,20.0 (12.7-29.2)"
-    ),
     "a mean beside its sum": "arm,n,mean,sum|A,<5,20.5,61.5|B,60,10.0,600.0",
     "percentages of nothing": "code,n,%|a,500,5.0|b,300,30.0|c,100,70.0|d,x,2.0",
 }
@@ -128,9 +128,10 @@ def test_a_stata_log_is_read_and_mended_in_place(saved, ranges):
     assert "Asian |        [secondary]         <5 |        23\n" in Path("out/1.csv").read_text()
 
 
-def test_a_mark_in_a_column_that_is_not_read_is_refused(saved):
-    with pytest.raises(bl.InputError, match=r"line 2, column C seems to hide a number.*--numbers"):
-        bl.check(saved("ward,n,died\nA,30,<5 / 7 / 9\nB,50,10 / 8 / 9"))
+def test_a_mark_in_a_column_that_is_not_read_is_a_doubt(saved):
+    (doubt,) = bl.check(saved("ward,n,died\nA,30,<5 / 7 / 9\nB,50,10 / 8 / 9")).doubts
+    assert (doubt.code, doubt.flag) == ("marks-not-checked", "--numbers")
+    assert "line 2" in doubt.message
 
 
 def test_years_under_a_header_are_no_counts(saved):
@@ -144,7 +145,7 @@ def test_a_sum_beside_a_count_is_not_its_total(saved):
 
 def test_a_total_that_few_numbers_suggest_is_named(saved, ranges):
     files = saved("area,n\nEngland,83\nEast,<5\nWest,50\nLondon,30")
-    assert "“England” may be the total" in bl.check(files).warnings[0]
+    assert [doubt.flag for doubt in bl.check(files).doubts] == ["--total England"]
     assert ranges(files, total="England") == [3]
 
 
@@ -159,7 +160,7 @@ def test_it_is_not_cleared_until_the_figures_go(saved, cli, name):
     files = saved(UNDECIDED[name].replace("|", "\n"))
     done = cli("check", *files, "--rules", "hide:1-4", "--mend", "out")
     assert done.status == 4
-    assert done.out.startswith("Percentages, rates or running totals leave 1 hidden number")
+    assert done.out.startswith("Undecided. 1 doubt stands, about 1 number.")
     assert "time-limit" not in done.out
     assert "[secondary]" in Path("out/1.csv").read_text()
     assert cli("check", "out/1.csv", "--rules", "hide:1-4").status == 0
@@ -212,10 +213,12 @@ def test_what_a_workbook_does_not_show_is_named():
     book.active["B3"].number_format = '[<5]"<5";0'
     book.active["B3"].comment = openpyxl.comments.Comment("was 3", "")
     book.create_sheet("raw").sheet_state = "hidden"
+    book["raw"]["A1"] = "Ann"
     book.save("t.xlsx")
-    assert not bl.check("plain.xlsx").warnings
-    (warning,) = bl.check("t.xlsx").warnings
-    assert "hidden sheets, number formats that only mask a value, comments" in warning
+    assert not bl.check("plain.xlsx", "none").found
+    result = bl.check("t.xlsx", "none")
+    assert result.found
+    assert {found.kind for found in result.concealed} == {"hidden-sheet", "format", "comment"}
 
 
 def test_a_total_that_was_never_computed_is_not_passed_over():

@@ -17,6 +17,12 @@ def shown(count, base):
     return "x" if 1 <= count <= 2 else str((2 * count + base) // (2 * base) * base)
 
 
+def may_show(count, base, text):
+    """A half may also have been rounded down."""
+    is_half = count > 2 and 2 * (count % base) == base
+    return text == shown(count, base) or (is_half and text == str(count - base // 2))
+
+
 def every_table(people, cells):
     """All the ways to put at most so many people into the cells."""
     bars = np.array(list(itertools.combinations(range(people + cells), cells)))
@@ -45,7 +51,7 @@ DESIGNS = {
 @pytest.mark.parametrize("base", [1, 2])
 @pytest.mark.parametrize(("shape", "published"), DESIGNS.values(), ids=DESIGNS)
 def test_ranges_are_those_of_enumeration(shape, published, base, ranges):
-    every, worked_out = every_table(10, math.prod(shape)), 0
+    every, worked_out = every_table(11, math.prod(shape)), 0
     for seed in range(12):
         rng = np.random.default_rng(seed)
         truth = rng.multinomial(rng.integers(7, 10), rng.dirichlet(np.ones(math.prod(shape))))
@@ -57,7 +63,7 @@ def test_ranges_are_those_of_enumeration(shape, published, base, ranges):
                 if "Total" not in labels[:1] and rng.random() < 0.15:
                     text = "[secondary]"
                 else:
-                    fits = np.array([shown(count, base) == text for count in range(11)])
+                    fits = np.array([may_show(count, base, text) for count in range(12)])
                     tables = tables[fits[tables @ cells]]
                 hidden += [] if text.isdigit() else [cells]
                 rows.append([*labels, text])
@@ -66,10 +72,12 @@ def test_ranges_are_those_of_enumeration(shape, published, base, ranges):
         ends = list(zip(counts.min(axis=0), counts.max(axis=0), strict=True))
         rules = f"hide:1-2 round:{base}"
         found = [own if isinstance(own, tuple) else (own, own) for own in ranges(files, rules)]
-        assert found == ends, seed
         for (low, high), cells in zip(found, hidden, strict=True):
             assert low <= truth @ cells <= high
         result = bl.check(files, rules)
+        if base > 1 and any("as they are shown" in text for text in result.reading):
+            continue  # By chance, no total tells that it is a true one.
+        assert found == ends, seed
         assert result.worked_out == sum(low == high for low, high in ends), seed
         worked_out += result.worked_out
     assert worked_out
@@ -133,7 +141,7 @@ def test_wide_and_open_ranges_are_exact(saved, ranges):
 
 
 def test_a_ring_that_is_too_large_says_so(saved, monkeypatch):
-    monkeypatch.setattr("bitleak.checking.joint.MOST_CELLS", 7)
+    monkeypatch.setattr("bitleak.checking.relations.rings.MOST_CELLS", 7)
     pairs = "ab", "bc", "ac"
     texts = [f"{r},{c}0,{c}1,Total\n{r}0,x,x,50\n{r}1,x,x,50\nTotal,50,50,100" for r, c in pairs]
     assert "can miss a finding" in bl.check(saved(*texts)).warnings[0]

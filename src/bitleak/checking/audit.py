@@ -31,6 +31,8 @@ from bitleak.reading.formats.pages import Document
 Tell = Callable[[float], None]
 #: With no rule and no mark to go by, a count up to this is a doubt.
 _USUALLY_SMALL = 4
+#: A relation of many rows outlives a few contradictions: one for every 50 rows.
+_ROWS_PER_CONFLICT = 50
 _LEAST_SECONDS = 2  # For reading, so that even the shortest limit gives a result.
 
 
@@ -65,6 +67,7 @@ class Audit:
         self.small = declared.rules.small if declared.small is None else declared.small
         #: The guesses that the numbers turned out to contradict.
         self.given_up: set[Relation] = set()
+        self._conflicts = 0
         self._ring: rings.Ring = []
 
     @property
@@ -232,7 +235,7 @@ class Audit:
             try:
                 return self.judge(sums, fully, deadline, tell, earlier)
             except Contradiction as contradiction:
-                self._give_up(conflict(sums, contradiction.rows))
+                self._give_up(conflict(sums, contradiction.rows, min(deadline, time.monotonic() + 1)))
             if time.monotonic() > deadline + _LEAST_SECONDS:
                 self.given_up.update(r for r in self.model.relations if r.guess)
                 self.notes.doubt(Doubt("reading-cut-short", {}, "--time-limit"))
@@ -250,7 +253,12 @@ class Audit:
         if not guesses:
             rules, relations = self.declared.rules.text, list(dict.fromkeys(relations))
             raise Unusable("numbers-contradict", rules=rules, pages=pages, relations=relations)
-        self.given_up.add(guess := guesses[-1])
+        guess = guesses[-1]
+        self._conflicts += 1
+        if sum(r is guess for r in model.relations) > _ROWS_PER_CONFLICT * self._conflicts:
+            model.broken += [row for row in reason.rows if model.relations[row] == guess]
+        else:
+            self.given_up.add(guess)
         if not guess.flag:
             figures = [r.place for row, r in model.ratios.items() if model.relations[row] == guess]
             doubt = Doubt("guess-given-up", {"relation": guess, "pages": pages}, "--rules")

@@ -37,7 +37,7 @@ def once(findings: Iterable[Finding]) -> list[Finding]:
     """The first of each kind, with how many `more` there are."""
     by_code: dict[str, dict[str, Finding]] = defaultdict(dict)
     for finding in findings:
-        by_code[finding.code].setdefault(repr([*map(str, finding.facts.values())]), finding)
+        by_code[finding.code].setdefault(repr([str(v) for v in finding.facts.values() if type(v) is not list]), finding)
     kinds = (list(alike.values()) for alike in by_code.values())
     return [replace(a[0], facts={**a[0].facts, "more": len(a) - 1}) if a[1:] else a[0] for a in kinds]
 

@@ -23,8 +23,8 @@ _SIZE = re.compile(r"(?:total )?n|(?:number|no\.) of \w+|denominator|base|sample
 _RUNNING = re.compile(r"\b(?:cum|cumul|cumsum|cumulative|running (?:total|sum|count))\b")
 #: Figures that say nothing of how many people they are about.
 _HARMLESS = re.compile(
-    r"\b(?:mean|median|iqr|average|avg|sd|std|smd|hr|ratio|p[- ]?val(?:ue)?|heart rate|min|max|age)\b"
-    r"|\b(?:person[- ]?(?:\w+s|time)|p?years)\b|\(range\)|^(?:p|or|rr|se|range|95% ci)$"
+    r"\b(?:mean|median|iqr|average|avg|sd|std|smd|hr|ratio|p[- ]?val(?:ue)?|heart rate|min|max)\b"
+    r"|\b(?:person[- ]?(?:\w+s|time)|pyears)\b|\(range\)|^(?:p|or|rr|se|range|95% ci)$"
 )
 _RATE = re.compile(r"\brates?\b|\bper ?(?:10|1[,. ]?000|thousand|million)")
 #: "Under 5 per 1,000" and "Below median" label counts.
@@ -68,7 +68,7 @@ def is_size(label: str) -> bool:
 
 
 def is_harmless(name: str) -> bool:
-    return bool(_HARMLESS.search(name))
+    return bool(_HARMLESS.search(name)) or is_coded(name)
 
 
 @lru_cache(maxsize=2**16)
@@ -79,6 +79,10 @@ def is_statistic(name: str) -> bool:
 
 def says_summary(name: str) -> bool:
     return bool(re.search(r"\b(?:mean|median|iqr)\b", name)) and not _CLASS.search(name)
+
+
+def says_rate(name: str) -> bool:
+    return bool(_RATE.search(name)) and not _CLASS.search(name)
 
 
 def is_running(name: str) -> bool:

@@ -92,6 +92,8 @@ class Model:
         self.unshown: dict[int, Unshown] = {}
         #: For each row.
         self.relations: list[Relation] = []
+        #: The few rows that are left out of relations that hold otherwise.
+        self.broken: list[int] = []
         self.ratios: dict[int, Ratio] = {}
         #: For hidden amounts, how many units of rounding may lie between two that are the same.
         self.blur: dict[int, int] = {}
@@ -155,5 +157,6 @@ class Model:
         distinct = {id(relation): relation for relation in self.relations}
         gone = {number for number, relation in distinct.items() if relation in without}
         kept = np.array([id(relation) not in gone for relation in self.relations], bool)
+        kept[self.broken] = False
         least, most = self.facts[:2].copy()
         return replace(self._builder.sums(), least=least, most=most).only(kept)

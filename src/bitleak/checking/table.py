@@ -38,7 +38,7 @@ class Place(NamedTuple):
     def cell(self) -> str:
         return f"{letters(self.column)}{self.line}"
 
-    def __str__(self) -> str:
+    def __repr__(self) -> str:
         return f"{self.page}, line {self.line}, column {letters(self.column)}"
 
 

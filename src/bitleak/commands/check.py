@@ -84,7 +84,7 @@ def check(settings: CheckSettings) -> CheckResult:
     try:
         with _without_collection():
             audit.read(deadline, stage(0.1, 0.5))
-        audit.notes.warnings += _without_effect(declared, options, documents)
+        idle = list(_without_effect(declared, options, documents))
         verdict = audit.solve(hidden_out is not None, deadline, stage(0.5, 0.9))
         supposed = audit.suppose(verdict, deadline)
         doubt_possible(audit, verdict, supposed, deadline)
@@ -103,7 +103,7 @@ def check(settings: CheckSettings) -> CheckResult:
         raise InputError(sentence(error.finding)) from None
     except KeyboardInterrupt:
         raise _so_far(audit, verdict, settings.dismissed) from None
-    result = _with_notes(result, audit, settings.dismissed)
+    result = _with_notes(result, audit, settings.dismissed, idle)
     if report is not None:
         from bitleak.output.reports.check_report import write_report
 
@@ -115,9 +115,9 @@ def check(settings: CheckSettings) -> CheckResult:
     return result
 
 
-def _with_notes(result: CheckResult, audit: Audit, dismissed: Sequence[str]) -> CheckResult:
+def _with_notes(result: CheckResult, audit: Audit, dismissed: Sequence[str], idle: Sequence[Finding] = ()) -> CheckResult:
     doubts = (unsettled.doubt for unsettled in audit.notes.unsettled)
-    return replace(result, **worded([*once(doubts), *once(audit.notes.warnings)], dismissed))
+    return replace(result, **worded([*once(doubts), *once(audit.notes.warnings), *idle], dismissed))
 
 
 def _so_far(audit: Audit, verdict: Judgement | None, dismissed: Sequence[str]) -> Interrupted:

@@ -22,6 +22,7 @@ from bitleak.ranges.program import LARGEST, Span, Sums
 from bitleak.ranges.solver import solve_with_duals
 
 _MOST_VISITS = 60  # To one row. Bounds can creep towards each other for ever.
+_GRACE = 0.5  # Seconds of subtraction past the deadline, as it explains most things at once.
 _TINY = 1e-6
 
 
@@ -78,6 +79,7 @@ class _Deduction:
         heapq.heapify(self._queue)
         self._queued, self._visits = set(self._terms), Counter[int]()
         self._found: dict[int, Reason] = {}
+        self._last_moment = max(self._deadline, time.monotonic()) + _GRACE
 
     def explain(self) -> dict[int, Reason]:
         self._subtract()
@@ -127,6 +129,8 @@ class _Deduction:
     def _subtract(self) -> int | None:
         """Until nothing moves. Gives a variable whose bounds have crossed, if there is one."""
         while self._queue and (not self._wanted or len(self._found) < len(self._wanted)):
+            if time.monotonic() > self._last_moment:
+                break
             row = heapq.heappop(self._queue)[-1]
             self._queued.remove(row)
             self._visits[row] += 1

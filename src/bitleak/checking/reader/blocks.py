@@ -129,8 +129,6 @@ def _is_header(
         return False
     if not last and ((left not in cells and (years or sizes)) or (years and steps)):
         return all(cell.kind is not Kind.MARK or cell.span for cell in own.values())
-    if numbers and not apart:
-        return False
     counted = {at for near in (last, below) for at in near if at in own and _is_count(near[at])}
     bands = {at for at in counted if _is_wide_band(texts[at])}
     names = {plain(texts[at]) for at in counted if own[at].kind is Kind.WORD or at in bands}

@@ -77,7 +77,7 @@ def _of_rows(
 
 def _figure(reader: Reader, row: int, column: int, beside_row: int, beside: int) -> Figure | None:
     cell = reader.at(row, column)
-    if cell.kind not in _DIGITS or cell.value < 0:
+    if cell.kind not in _DIGITS or cell.value < 0 or cell.overrules:
         return None
     return Figure(Place(reader.page, row, column), beside_row, beside, _share(cell))
 

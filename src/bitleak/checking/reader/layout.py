@@ -26,7 +26,8 @@ from bitleak.findings import Doubt
 from bitleak.reading.formats.pages import Page, check_size
 from bitleak.reading.raw import folded
 
-_SMALL = re.compile(r"(?<![^\s(/])[<≤]\d\d?(?![^\s,;)/]|,\d)")
+_SMALL = re.compile(r"(?<![^\s(/\[])(?:<=?|≤)\d\d?(?![^\s,;)/\]]|,\d)")
+_WHOLE = re.compile(r"\d+(?![\d.:/-])")
 _MOST_PLACES = 4  # Of an amount. Further digits are taken as rounded off.
 _UNSHOWN = Content(Kind.SHARE)
 
@@ -47,12 +48,14 @@ class Layouts:
     def __init__(self, model: Model, declared: Declared, notes: Notes) -> None:
         self._model, self._declared, self._notes = model, declared, notes
         self._tables: list[FinishedTable] = []
+        self._read: set[int] = set()  # The rows of the latest page that lie in a table.
         #: Each text among the counts that is neither a number nor a known mark, and where it is.
         self.unclear: dict[str, Place] = {}
 
     def drafts(self, page: Page) -> Iterator[Draft]:
         check_size(len(page.rows), sum(map(len, page.rows)))
-        reader, read = Reader(page, self._declared), set[int]()
+        reader, before = Reader(page, self._declared), len(self._tables)
+        self._read = set()
         found = [(block, sort_columns(reader, block, self._declared)) for block in blocks(reader)]
         for block, columns in found:
             corner = Place(page, (block.header or block.body)[0], block.columns[0])
@@ -61,20 +64,36 @@ class Layouts:
                 table := attach(reader, block, columns, self._tables, self._declared)
             ):
                 self._notes.tell("shares-attached", place=corner, table=table.name)
-                read.update(block.header + block.body)
+                self._read.update(block.header + block.body)
+                before -= 1
                 continue
             for its_columns in self._by_unit(reader, block, columns):
                 check_size(self._model.size + len(block.body) * len(its_columns.having(Role.COUNTS)))
                 if draft := self._draft(reader, block, its_columns, name):
                     self._tables.append(draft.table)
-                    read.update(block.header + block.body)
                     yield draft
-        rows = (row for row in range(len(page.rows)) if row not in read)
-        if lost := [row for row in rows if _holds(reader, row, Kind.MARK)]:
-            facts = {"page": str(page), "lines": len(lost), "first": page.lines[lost[0]]}
-            self._notes.doubt(Doubt("marks-not-checked", facts, "--numbers"))
-        if not read:
+        if len(self._tables) > before:
+            self._note_unread(reader)
+        else:
             self._notes.tell("page-without-counts", page=str(page))
+
+    def _note_unread(self, reader: Reader) -> None:
+        """Digits in no table are named, and a "<5" that was not read as a mark is a doubt."""
+        page, lost, marked = reader.page, [], []
+        for row, texts in enumerate(page.rows):
+            cells = [text.strip() for text in texts if text.strip()][1:]
+            if row in self._read:
+                cells = [text for text in cells if "<" in text or "≤" in text]
+                cells = [text for text in cells if reader.read(text).kind is Kind.FIGURE]
+            elif any(map(_WHOLE.match, cells)):
+                lost.append(page.lines[row])
+            if any(map(_SMALL.search, cells)):
+                marked.append(page.lines[row])
+        if marked:
+            facts = {"page": str(page), "lines": len(marked), "first": marked[0]}
+            self._notes.doubt(Doubt("marks-not-checked", facts, "--numbers"))
+        elif lost:
+            self._notes.warn("lines-not-checked", page=str(page), lines=len(lost), first=lost[0])
 
     def _by_unit(self, reader: Reader, block: Block, columns: Columns) -> Iterator[Columns]:
         """Counts and amounts make a table each."""
@@ -108,6 +127,7 @@ class Layouts:
         header = label_columns(reader, block, numbered, columns.labels, declared)
         if not (body.numbered or header.sizes):
             return None
+        self._read.update(block.header, body.roles)
         cells = [[(Place(page, r, c), reader.at(r, c)) for c in numbered] for r in body.numbered]
         positions: list[int | None] = list(body.numbered)
         counted = [body.roles[row] is Role.COUNTS for row in body.numbered]
@@ -141,7 +161,6 @@ class Layouts:
             table.figures = list(figures_of(reader, table, columns, body))
             for place, cell, is_sized in mentioned(reader, block):
                 table.mentioned[self._add(draft, None, None, place, cell)] = is_sized
-            self._refuse_unread_marks(reader, columns, body.numbered)
         if any(cell.text == reader.unclear for cell in distinct) and reader.unclear:
             read_as = "decimals" if reader.read(reader.unclear).places else "thousands"
             self._notes.warn("separator-guessed", table=name, read_as=read_as)
@@ -151,19 +170,6 @@ class Layouts:
         (variable,) = self._model.add(draft.bounder.facts(cell)).tolist()
         draft.cells[variable] = row, column, place, cell
         return int(variable)
-
-    def _refuse_unread_marks(self, reader: Reader, columns: Columns, rows: list[int]) -> None:
-        """A "<5" among digits that were not read as counts would be cleared unseen."""
-        for column in [] if columns.declared else columns.having(Role.FIGURES):
-            name = plain(columns.names[column])
-            for row in [] if is_statistic(name) or without_share(name) is not None else rows:
-                cell = reader.at(row, column)
-                if cell.kind is Kind.FIGURE and _SMALL.search(cell.text):
-                    raise InputError(
-                        f"{Place(reader.page, row, column)} seems to hide a number, but its column "
-                        "was not read as counts. Give each number a cell of its own, or name the "
-                        "columns that hold counts with --numbers."
-                    )
 
     def register(self, draft: Draft) -> None:
         """Tell the model of the numbers in the lines that are known to hold counts by now."""
@@ -197,8 +203,3 @@ class Layouts:
             return True, False
         is_zeroed = cell.value == 0 and self._declared.rules.zeroes and not cell.overrules
         return is_zeroed and bounder.places is None, bounder.behind(cell) is None
-
-
-def _holds(reader: Reader, row: int, kind: Kind) -> bool:
-    cells = [reader.read(text) for text in reader.page.rows[row] if text.strip()]
-    return any(cell.kind is kind and not cell.text.isalpha() and cell.text[0] in "<≤[" for cell in cells[1:])

@@ -17,6 +17,7 @@ from bitleak.checking.labels import (
     is_total_like,
     mentions_count,
     plain,
+    says_rate,
     says_summary,
     without_share,
 )
@@ -78,8 +79,8 @@ def role_of_row(labels: Sequence[str], cells: Sequence[Content]) -> Role:
     ):
         return Role.SHARES
     if not is_whole or (Kind.FIGURE in kinds and Kind.NUMBER not in kinds):
-        return Role.FIGURES if labels and labels[-1].strip() else Role.SHARES
-    is_named = any(is_statistic(name) for name in names[-2:] if name[2:]) and Kind.MARK not in kinds
+        return Role.FIGURES if not labels or labels[-1].strip() else Role.SHARES
+    is_named = any(map(says_rate, names[-1:])) and Kind.MARK not in kinds
     return Role.ASIDE if is_summary or is_named else Role.COUNTS
 
 
@@ -95,15 +96,27 @@ def sort_columns(reader: Reader, block: Block, declared: Declared) -> Columns:
     columns.declared = bool(named)
     start = block.columns.start
     rows = [row for row in block.body if any(map(str.strip, page.rows[row][start + 1 :]))]
-    texts = {c: Counter(page.text(row, c) for row in rows or block.body) for c in block.columns}
+    counted = [row for row in rows if not _is_of_shares(reader, row)] or rows or block.body
+    texts = {c: Counter(page.text(row, c) for row in counted) for c in block.columns}
     for column in block.columns:
         role = _role_of_column(reader, texts[column], plain(columns.names[column]), declared)
         is_overruled = bool(named) and role is Role.COUNTS
         columns.roles[column] = Role.COUNTS if column in named else Role.TEXT if is_overruled else role
-    _choose_labels(reader, rows, columns, texts, declared)
+    if len(columns.having(Role.FIGURES)) > 3 * len(columns.having(Role.COUNTS)) and not named:
+        for column in columns.having(Role.COUNTS):  # Among rates, 22.0 is one too.
+            if all("." in text or not text.strip() for text in texts[column]):
+                columns.roles[column] = Role.FIGURES
+    _choose_labels(reader, counted, set(block.body) - set(rows), columns, texts, declared)
     for column in columns.labels:  # What spans several columns names none of them.
         columns.names[column] = next(filter(None, reversed(heads[column])), "")
     return columns
+
+
+def _is_of_shares(reader: Reader, row: int) -> bool:
+    """A row of percentages says nothing of what its columns hold."""
+    texts = reader.page.rows[row]
+    kinds = {reader.read(text).kind for text in texts} if "%" in "".join(texts) else set()
+    return Kind.SHARE in kinds and kinds.isdisjoint((Kind.NUMBER, Kind.MARK))
 
 
 def _is_declared(texts: list[str], declared: Declared) -> bool:
@@ -137,7 +150,7 @@ def _role_of_column(reader: Reader, texts: Counter[str], name: str, declared: De
         is_marked = kinds[Kind.MARK] + kinds[Kind.SHARE] > 2 * kinds[Kind.WORD] and len(wide) < 2
         return Role.COUNTS if is_marked else Role.LABELS
     is_named_share = without_share(name) is not None and not mentions_count(name)
-    if kinds[Kind.SHARE] > kinds[Kind.NUMBER] + kinds[Kind.MARK] * bool(whole) or (is_named_share and kinds[Kind.NUMBER] + kinds[Kind.SHARE] + kinds[Kind.FIGURE]):
+    if kinds[Kind.SHARE] > kinds[Kind.NUMBER] + kinds[Kind.MARK] * bool(whole) or (is_named_share and not any(map(is_count, cells.values()))):
         return Role.SHARES
     has_count = any(map(is_count, cells.values()))
     figures = 0 if declared.rules.noisy else decimals + sum(c.kind is Kind.FIGURE for c in cells.values())
@@ -152,6 +165,7 @@ def _role_of_column(reader: Reader, texts: Counter[str], name: str, declared: De
 def _choose_labels(
     reader: Reader,
     rows: list[int],
+    lone: set[int],
     columns: Columns,
     texts: dict[int, Counter[str]],
     declared: Declared,
@@ -206,9 +220,9 @@ def _choose_labels(
         return len({tuple([page.text(row, column) for column in labels]) for row in rows})
 
     told_apart = distinct(columns.labels)
-    has_sections = len(rows) < max(rows, default=0) - min(rows, default=0) + 1
+    has_sections = bool(rows) and any(rows[0] < row < rows[-1] for row in lone)
     for column in spare:
-        is_last_count = set(columns.having(Role.COUNTS)) <= {column, *columns.labels}
+        is_last_count = set(columns.having(Role.COUNTS, Role.FIGURES)) <= {column, *columns.labels}
         is_numeric = roles[column] is not Role.LABELS
         is_far = column > max(columns.labels, default=-1) + 1 and roles[column] is not Role.TEXT
         if told_apart == len(rows) or (is_numeric and (is_last_count or has_sections or is_far)):

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from bitleak.checking.model import Model
 from bitleak.checking.table import Figures, FinishedTable, Key, Side
 
-_LEFT_OUT = "unknown", "missing"
+_LEFT_OUT = "unknown", "missing", "(missing)"
 #: Person-years and the like are held in thousandths, as variables are whole numbers.
 _AMOUNT_UNITS = 1000
 #: For a line, those that make up its whole.

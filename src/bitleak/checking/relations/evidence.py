@@ -89,7 +89,10 @@ def weigh(model: Model, equations: Equations) -> Fit:
     def within(low: Floats, high: Floats) -> Fit:
         low, high = equations.totals(low), equations.totals(high)
         short, over = high[1] < low[0], low[1] > high[0]
-        return Fit(agreement(low, high) * ~(short | over), short, over, unmarked, as_shown)
+        bits, is_open = agreement(low, high) * ~(short | over), np.isinf(high).any(axis=0)
+        # An open range can hardly miss, so many of them say no more than two.
+        bits[is_open] /= max(1, is_open.sum() / 2)
+        return Fit(bits, short, over, unmarked, as_shown)
 
     fit = within(low, high)
     if fit.holds.all():

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import defaultdict
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass
@@ -147,9 +148,10 @@ class Linker:
                 continue
             is_named = any(match.is_named and match.is_telling for match in tried)
             is_near = bool(tried) or one.page is other.page
-            prior = SUGGESTED if is_named else SUGGESTED - PLACED * (2 - is_near)
+            prior = ENOUGH if is_named else SUGGESTED - PLACED * (2 - is_near)
+            prior -= 0 if tried else math.log2(len(self.facets) / 2)
             standing = max(fit.standing(prior) for fit in fits if fit.holds.all())
-            is_possible = tried == telling and (is_named or max(fit.score for fit in fits) > 2)
+            is_possible = tried == telling and max(fit.score for fit in fits) > 2
             if standing is Standing.CONFIRMED or is_possible:
                 flag = "" if standing is Standing.CONFIRMED else "--mark"
                 relation = self._relation(one, other, tried, flag)

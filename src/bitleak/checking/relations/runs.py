@@ -70,7 +70,7 @@ def _runs_among(
 ) -> Iterator[Run]:
     size = len(members)
     tried = _tried(size, step == 1 and size <= _ANYWHERE)
-    ends, prior = tried[:3].astype(int), tried[3] + words[tried[0].astype(int)]
+    ends, prior = tried[:3].astype(int), tried[3] + words[tried[0].astype(int)] * (step == 1)
     prior -= 2 * math.log2(step) + (step > 1) * math.log2(_WIDEST_STEP)
     score, misfits, telling = prior.copy(), np.zeros_like(prior), np.zeros(len(prior), bool)
     for done, variables in enumerate(sample):

@@ -26,6 +26,7 @@ _MOST_PLACES = 9  # Past these, digits are the noise of floating-point numbers.
 _COARSE = 10**5  # The largest factor in a row, which keeps it exact for the solver.
 _SAMPLE = 40  # Figures on which each reading is tried.
 _NEAREST = 20  # Columns that are tried as the count, or as its whole.
+_BETTER = 1.25  # How many times the evidence it takes to displace a likelier reading.
 _SCALES = 100, 1, 1000, 10**4, 10**5, 10**6
 _ANY: Span = (0, math.inf)
 
@@ -129,9 +130,9 @@ class _Fitter:
             self._context.tick()
             bits, held = self._test(reading, sample, 1 + len(sample) // 4)
             broken = len(sample) - len(held)
-            standing = evidence.standing(bits + reading.prior, len(held), broken)
-            score = bits + reading.prior - MISFIT * broken + ENOUGH * (reading.base in self._proven)
-            if standing and (not best or (standing, score - PLACED) > best[:2]):
+            bits += reading.prior + ENOUGH * (reading.base in self._proven)
+            standing, score = evidence.standing(bits, len(held), broken), bits - MISFIT * broken
+            if standing and (not best or (standing, (score - PLACED) / _BETTER) > best[:2]):
                 best = standing, score, reading, broken
         for position, split in enumerate(splits if not best or 10 * best[3] > len(sample) else ()):
             parts = defaultdict(list)
@@ -209,6 +210,10 @@ class _Fitter:
             is_short = len(shares) == len(wholes) and 0 < low and high < 1 - 1e-9
             if low > 1 + 1e-9 or (is_short and not reading.is_free):
                 held = [figure for figure in held if self._terms(reading, figure)[1] != wholes]
+        for wholes, (_, most) in narrowed.items():
+            # Where marks leave a whole open, the figures should put it near what is shown.
+            if self._spans[wholes][1] == math.inf > most:
+                ends.append((self._spans[wholes][0], most, math.inf, most))
         if not (held and ends):
             return 0, held
         return float(evidence.agreement(*np.array(ends).T.reshape(2, 2, -1)).sum()), held
@@ -298,8 +303,19 @@ class _Fitter:
             ratio = Ratio(figure.place, part, (whole,))
             self._require(Relation("shares-of-total", facts), ratio, whole, its_bounds)
             self._understood.add(figure._replace(share=None))
-        self._leave_rests([((w,), [p]) for w, p in zip(wholes, parts, strict=True)], f"not {subject}")
+        # The rest of one percentage may be the count of another.
+        new = [(w, p, b) for w, p, b in zip(wholes, parts, bounds, strict=True) if self._is_new(w, b)]
+        self._leave_rests([((whole,), [part]) for whole, part, _ in new], f"not {subject}")
         return True
+
+    def _is_new(self, whole: int, bounds: _Bounds) -> bool:
+        rest = _Bounds(bounds.scale - bounds.high, bounds.scale - bounds.low, bounds.scale)
+        return (whole, rest) not in self._of_size
+
+    @cached_property
+    def _of_size(self) -> set[tuple[int, _Bounds]]:
+        members = (f for figures in self._table.figures for f in figures.members if f.share)
+        return {(self._table.grid.item(f.row, f.column), _Bounds.of(f.share, 100)) for f in members}
 
     def _require(self, relation: Relation, ratio: Ratio, whole: int, bounds: _Bounds) -> None:
         model, count = self._model, ratio.part

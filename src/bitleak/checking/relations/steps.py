@@ -81,6 +81,7 @@ def _by_columns(
     sample = cells[changes][:: max(1, changes.sum() // _SAMPLE)]
     falls, rises = (low[:, 0] > high[:, 1]).sum(), (low[:, 1] > high[:, 0]).sum()
     ways = [way for way, against in enumerate((rises, falls)) if 4 * against <= rises + falls]
+    ways = [1] if is_running(plain(columns.name(column))) else ways
     tried: list[tuple[int, list[int], int | None]] = list(product(ways, sets, (1, 0)))
     tried += [(0, by, None) for by in sets if 0 in ways]
     if not (tried and len(sample)):

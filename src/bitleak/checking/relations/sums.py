@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bitleak.checking.declared import Declared
-from bitleak.checking.labels import is_total, is_total_like
+from bitleak.checking.labels import is_size, is_total, is_total_like
 from bitleak.checking.model import ZERO, Equations, Model, Relation, Unshown
 from bitleak.checking.relations.evidence import (
     ENOUGH,
@@ -150,7 +150,7 @@ class _Adder:
             if self._take(found, SUGGESTED + score - found.fit.score):
                 inside.update(found.parts)
         tops = [member for member in tops if member not in inside]
-        like = [member for member in tops if is_total_like(view.label(member))]
+        like = [m for m in tops if is_total_like(view.label(m)) and view.label(m) != "n"]
         for whole in like:
             # A subtotal stands before or after its parts, which reach to the next one.
             position = tops.index(whole)
@@ -186,8 +186,9 @@ class _Adder:
                 if found.fit.standing(prior) is Standing.CONFIRMED:
                     self._take(found, prior)
                     taken.append(run)
-                elif are_counts and all(run.whole != other.whole for other, _ in possible):
-                    possible.append((found, run.prior))
+                elif are_counts and run.step == 1 and all(run.whole != other.whole for other, _ in possible):
+                    is_all = len(run.parts) == len(members) - 1
+                    possible += [(found, run.prior)] if is_all or found.fit.score > PLACED else []
             if not (inside := {part for run in taken for part in run.parts}):
                 for found, prior in possible[:_MOST_POSSIBLE]:
                     self._take(found, prior)
@@ -330,7 +331,7 @@ class _Adder:
     def _note_unused(self, view: View, tops: list[int]) -> None:
         wholes = set(view.side.wholes.get(view.dimension, {}).values())
         for member in tops if tops[2:] else ():
-            if is_total_like(view.label(member)) and view.examples[member] not in wholes:
+            if is_total_like(label := view.label(member)) and not is_size(label) and view.examples[member] not in wholes:
                 self._notes.warn("total-not-used", table=self._table.name, label=view.name(member))
 
     def finish(self) -> None:
@@ -353,8 +354,19 @@ class _Adder:
                 continue
             found.view.side.as_shown.update(found.view.lines[:, found.whole].tolist())
             self._notes.tell("totals-as-shown", table=self._table.name)
+            self._equate_shown(found)
             if sum(bits) < ENOUGH and not any(other.fit.only_as_shown for other in sums):
                 self._suspect(found, used, "total-is-true")
+
+    def _equate_shown(self, found: _Sum) -> None:
+        """Such a total leaves out the small counts, but not a number that was hidden afterwards."""
+        size, equation, variable, is_whole = found.equations
+        low, high, shown, _ = self._model.facts[:, variable]
+        kept, is_further = shown != 0, np.isnan(shown)
+        is_rounded = found.equations.totals(kept & ~is_further & (low < high)).any(axis=0)
+        used = found.equations.totals(is_further).any(axis=0) & found.equations.totals(kept).all(axis=0)
+        equations = Equations(size, equation[kept], variable[kept], is_whole[kept])
+        self._model.equate(Relation("parts-add-up", self._facts(found)), equations.only(used & ~is_rounded))
 
     def _bits_for_shown(self, sums: list[_Sum]) -> Iterator[float]:
         """How unlikely true totals were to equal the sums of the shown numbers."""
@@ -366,7 +378,7 @@ class _Adder:
                 yield -math.inf
             # The errors of rounding k numbers cancel out with a chance of about 1 in √k.
             uncertain = found.equations.totals(low < high)[1]
-            yield float(np.log2(1 + uncertain[tested]).sum() / 2) if not found.fit.shown.all() else 0
+            yield float(np.log2(1 + uncertain[tested]).sum() / 2)
 
     def _allow_rounding(self, terms: int) -> None:
         facts, variables = self._model.facts, self._table.grid.ravel()

@@ -68,7 +68,7 @@ def _cells(pages: Sequence[Sequence[Place]]) -> str:
 
 def _guess_given_up(relation: str, pages: Sequence[Sequence[Place]]) -> str:
     return (
-        f"The numbers contradict a relation that they also suggest, so it was not used "
+        f"The numbers contradict a relation that they also suggest, so it was not used there "
         f"({relation}). See {_cells(pages)}. If it is right, the numbers or --rules are not."
     )
 
@@ -183,8 +183,9 @@ _FORMS: dict[str, Form] = {
         "counts with --numbers, or what splits its columns with --delimiter."
     ),
     "marks-not-checked": (
-        "{page}: {lines:,} of the lines, first line {first}, hold marks but lie in no table of "
-        "counts, and were not checked. Name their columns with --numbers."
+        "{page}: {lines:,} of the lines, first line {first}, seem to hide a number in a cell that "
+        "was not read as a count. Give each number a cell of its own, or name the columns that "
+        "hold counts with --numbers."
     ),
     "small-without-rule": (
         "Counts of 1 to 4 are shown ({counts:,}, first at {place}), and no rule says whether they "
@@ -196,6 +197,10 @@ _FORMS: dict[str, Form] = {
     ),
     # Warnings.
     "of-file": "{file}: {note}",
+    "lines-not-checked": (
+        "{page}: {lines:,} of the lines, first line {first}, hold numbers but lie in no table of "
+        "counts, and were not checked. If they are counts, name their columns with --numbers."
+    ),
     "total-not-used": (
         "{table}: “{label}” looks like a total, but the numbers show no parts of it, so it was not "
         "used. If it has some, name them with --group."
