@@ -72,6 +72,14 @@ def by_codes(labels: Iterable[str]) -> dict[str, list[str]]:
     return dict(children)
 
 
+def stems(labels: Collection[str], declared: Declared) -> tuple[set[Hashable], set[Hashable]]:
+    """Their atoms, and those with the starts of their codes. Others can meet them only in these."""
+    atoms = set[Hashable]().union(*extents(labels, declared).values())
+    codes = {code for label in labels if _CODE.fullmatch(code := label.partition(" ")[0])}
+    atoms |= {*codes, *(["any band"] if bands_of(labels) else [])}
+    return atoms, atoms | {code[:length] for code in codes for length in range(1, len(code))}
+
+
 def covers(found: dict[str, Extent]) -> dict[str, tuple[list[str], bool]]:
     """For each label that holds others: the fewest that fill it, and whether they leave a rest."""
     widest_first = sorted(found, key=lambda label: -len(found[label]))

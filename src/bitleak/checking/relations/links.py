@@ -13,7 +13,7 @@ from typing import NamedTuple
 from bitleak.checking.labels import band, names_agree
 from bitleak.checking.model import Equations, Relation, Unshown
 from bitleak.checking.relations.evidence import ENOUGH, PLACED, SUGGESTED, Standing, weigh
-from bitleak.checking.relations.extents import Extent, bands_of, by_codes, extents
+from bitleak.checking.relations.extents import Extent, bands_of, by_codes, extents, stems
 from bitleak.checking.relations.facets import Dimension, Facet, facets_of
 from bitleak.checking.relations.sums import Context
 from bitleak.checking.table import FinishedTable, Unusable
@@ -58,6 +58,8 @@ class Linker:
             table: sorted({d for facet in facets for d in facet.dimensions}, key=str)
             for table, facets in self.facets.items()
         }
+        every = (dimension for dimensions in self._dimensions.values() for dimension in dimensions)
+        self._stems = {dimension: stems(dimension.labels, context.declared) for dimension in every}
         self.links: list[Link] = []
         #: The numbers in titles and notes that may be totals.
         self.mentioned: set[int] = set()
@@ -69,18 +71,19 @@ class Linker:
         group_of = {table: table for table in tables}
         for position, table in enumerate(tables):
             self._link_mentioned(table)
-            joined: set[tuple[FinishedTable, frozenset[Dimension]]] = set()
+            joined: set[FinishedTable] = set()
             for other in tables[:position][-_MOST_COMPARED:]:
                 self._context.tick()
-                matches = self._matches(other, table) if other.places == table.places else None
-                if matches is None:
+                if other.places != table.places:
                     continue
-                # What it already shares with a set of tables need not be said again.
-                shared = frozenset(match.dimensions[1] for match in matches if match.is_telling)
-                is_known = (group_of[other], shared) in joined and not shared
-                if not is_known and self._try(other, table, matches):
+                matches = self._matches(other, table)
+                # That it has the total of a set of tables need not be said again.
+                if group_of[other] in joined and not any(match.is_telling for match in matches):
+                    continue
+                if standing := self._try(other, table, matches):
+                    joined.add(group_of[other])
+                if standing is Standing.CONFIRMED:
                     group_of[table] = group_of[other]
-                    joined |= {(group_of[other], shared), (group_of[other], frozenset())}
         for file in self._subsets:
             if not any((a.page.file == file) != (b.page.file == file) for a, b, *_ in self.links):
                 raise Unusable("subset-fits-nothing", file=file, remarks=self._remarks)
@@ -104,6 +107,9 @@ class Linker:
         found = []
         differ = bool(one.title and other.title and one.title != other.title)
         for dimensions in product(self._dimensions[one], self._dimensions[other]):
+            mine, theirs = (self._stems[dimension] for dimension in dimensions)
+            if mine[0].isdisjoint(theirs[1]) and theirs[0].isdisjoint(mine[1]):
+                continue
             classes = self._classes(*dimensions)
             is_named = names_agree(dimensions[0].name, dimensions[1].name)
             covered = max(len(c) / len(d.labels) for c, d in zip(classes, dimensions, strict=True))
@@ -135,11 +141,12 @@ class Linker:
         )
         return mine, theirs
 
-    def _try(self, one: FinishedTable, other: FinishedTable, matches: list[Match]) -> bool:
+    def _try(self, one: FinishedTable, other: FinishedTable, matches: list[Match]) -> Standing:
         if (one.page.file in self._subsets) > (other.page.file in self._subsets):
             return self._try(other, one, self._matches(other, one))
         if other.page.file in self._subsets and one.page.file != other.page.file:
-            return self._try_subset(one, other, matches)
+            self._try_subset(one, other, matches)
+            return Standing.REJECTED
         telling = [match for match in matches if match.is_telling]
         for tried in [matches, telling] if telling != matches else [matches]:
             margins = [Equations.of(pairs) for pairs in self._margins(one, other, tried)]
@@ -161,18 +168,18 @@ class Linker:
                 for match in tried:
                     self._add_pieces(one, other, tried, match, relation)
                 self.links.append(Link(one, other, tried, relation))
-                return not flag
+                return Standing.POSSIBLE if flag else Standing.CONFIRMED
         if telling:
             self._remarks.append(Finding("tables-differ", {"one": one.name, "other": other.name}))
-        return False
+        return Standing.REJECTED
 
-    def _try_subset(self, whole: FinishedTable, part: FinishedTable, matches: list[Match]) -> bool:
+    def _try_subset(self, whole: FinishedTable, part: FinishedTable, matches: list[Match]) -> None:
         """The people outside a subset are counts that no table shows."""
         _, column, value = self._subsets[part.page.file]
         if any(d.name == column and set(d.labels) != {value} for d in self._dimensions[part]):
             raise InputError(f"--subset: {part.name} has other values of {column!r} than {value!r}.")
         if (other := self._subsets.get(whole.page.file)) and other.column == column:
-            return False
+            return
         sliced = [d for d in self._dimensions[whole] if d.name == column and value in d.labels]
         relation, fits = self._relation(whole, part, matches, "", part.name), False
         for facets, shared in self._facet_pairs(whole, part, matches, frozenset(sliced)):
@@ -183,12 +190,12 @@ class Linker:
             fit = weigh(self._model, equations := Equations.of(pairs))
             if fit.over.any() or (sliced and fit.short.any()):
                 self._remarks.append(Finding("tables-differ", {"one": whole.name, "other": part.name}))
-                return False
+                return
             rests = [self._rest(whole, wholes[0], f"not {value}") for wholes, _ in pairs]
             self._model.equate(relation, equations, [] if sliced else rests)
             fits |= bool(pairs)
-        self.links += [Link(whole, part, [], relation)] if fits else []
-        return False
+        if fits:
+            self.links.append(Link(whole, part, [], relation))
 
     def _relation(
         self, one: FinishedTable, other: FinishedTable, by: list[Match], flag: str, subset: str = ""
