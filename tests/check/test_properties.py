@@ -55,14 +55,24 @@ def subtotals(rng):
 
 def table_one(rng):
     sizes = rng.integers(80, 900, 2)
-    rows = [["Characteristic", *(f"{arm} (N={n})" for arm, n in zip(["Drug", "Sham"], sizes, strict=True))]]
+    rows = [
+        [
+            "Characteristic",
+            *(f"{arm} (N={n})" for arm, n in zip(["Drug", "Sham"], sizes, strict=True)),
+        ]
+    ]
     for variable in "Sex", "Stage", "Smoking":
         levels = rng.integers(2, 5)
-        counts = np.array([5 + rng.multinomial(n - 5 * levels, [1 / levels] * levels) for n in sizes])
+        counts = np.array(
+            [5 + rng.multinomial(n - 5 * levels, [1 / levels] * levels) for n in sizes]
+        )
         moved = counts[0, 0] - rng.integers(1, 5)
         counts[0, :2] += -moved, moved
         labels = named(f"  {variable}", levels + 1)
-        rows += [[variable, "", ""], *([a, *b] for a, b in zip(labels, counts.T.tolist(), strict=False))]
+        rows += [
+            [variable, "", ""],
+            *([a, *b] for a, b in zip(labels, counts.T.tolist(), strict=False)),
+        ]
     return rows
 
 
@@ -117,5 +127,7 @@ def test_totals_of_the_shown_numbers_never_exclude_the_truth(saved, ranges):
         shown = np.where(counts > 7, 5 * np.round(counts / 5), 0).astype(int)
         if shown.any():
             rows = (f"ward {chr(97 + n)}x,{cell or '[REDACTED]'}" for n, cell in enumerate(shown))
-            found = ranges(saved("\n".join(["ward,n", *rows, f"Total,{shown.sum()}"])), "opensafely")
+            found = ranges(
+                saved("\n".join(["ward,n", *rows, f"Total,{shown.sum()}"])), "opensafely"
+            )
             assert found == [(1, 7)] * (counts <= 7).sum(), seed

@@ -91,14 +91,18 @@ def test_a_doubt_gives_status_4_until_it_is_dismissed(code, saved, cli):
     ("text", "rules"),
     [
         ("g,n|A,10|B,60|Total,60", "bunny"),
-        (",All,Urban,Rural|Own,655,351,305|Rent,498,322,176|Total,1154,672,481", "hide:1-9 round:1"),
+        (
+            ",All,Urban,Rural|Own,655,351,305|Rent,498,322,176|Total,1154,672,481",
+            "hide:1-9 round:1",
+        ),
         ("sex,n|F,40|M,7|F,9", None),
         ("sex,n|F,40|M,2", "none"),
     ],
 )
 def test_ordinary_tables_raise_nothing(text, rules, saved):
     result = bl.check(saved(text.replace("|", "\n")), rules)
-    assert not (result.found or result.warnings)
+    assert not result.found
+    assert not result.warnings
 
 
 def test_a_total_that_is_wrong_is_named(saved):
@@ -112,7 +116,7 @@ def test_a_shown_small_count_breaches_small_or_a_mark(saved):
 
 
 def test_all_unknown_marks_are_listed_at_once(saved):
-    with pytest.raises(bl.InputError, match='--mark="NA" --mark="-" --mark="."'):
+    with pytest.raises(bl.InputError, match=r'--mark="NA" --mark="-" --mark="\."'):
         bl.check(saved("g,a,b\nA,NA,20\nB,30,-\nC,9,9", "g,n\nA,.\nB,30"))
 
 
@@ -132,7 +136,7 @@ def test_each_kind_of_thing_is_said_once(saved):
 def test_a_count_that_its_row_repeats_is_hidden_there_too(saved):
     text = 'when,n,display\nearly,21,"21 / 4,918"\nlate,x,-\nmid,17,"17 / 4,910"\nAll,41,-'
     bl.check(saved(text), numbers="n", mend="out")
-    assert Path("out/1.csv").read_text().count("[secondary],\"[secondary]\"") == 1
+    assert Path("out/1.csv").read_text().count('[secondary],"[secondary]"') == 1
 
 
 def test_a_copy_holds_nothing_but_the_checked_cells(cli):

@@ -155,7 +155,7 @@ class Audit:
         )
 
     def _find_small(self) -> None:
-        """With no rule, a mark such as "<5" gives the limit. A shown count within it is a breach."""
+        """With no rule, a mark such as "<5" gives the limit. A count within it is a breach."""
         model, declared = self.model, self.declared
         numbers = {v: n for v, n in model.numbers.items() if n.table.places is None}
         if not declared.has_rules and declared.small is None:
@@ -187,7 +187,9 @@ class Audit:
             facts = {"tables": rings.names_of(self._ring), "cells": rings.MOST_CELLS}
             self.notes.doubt(Doubt("joined-in-pairs", facts, "--mend"))
             return verdict
-        return self._solved(fully, deadline, lambda done: tell(0.5 + done / 2), self.possible, verdict)
+        return self._solved(
+            fully, deadline, lambda done: tell(0.5 + done / 2), self.possible, verdict
+        )
 
     def suppose(self, verdict: Judgement, deadline: float) -> Judgement:
         """By the possible relations too."""
@@ -235,7 +237,9 @@ class Audit:
             try:
                 return self.judge(sums, fully, deadline, tell, earlier)
             except Contradiction as contradiction:
-                self._give_up(conflict(sums, contradiction.rows, min(deadline, time.monotonic() + 1)))
+                self._give_up(
+                    conflict(sums, contradiction.rows, min(deadline, time.monotonic() + 1))
+                )
             if time.monotonic() > deadline + _LEAST_SECONDS:
                 self.given_up.update(r for r in self.model.relations if r.guess)
                 self.notes.doubt(Doubt("reading-cut-short", {}, "--time-limit"))
@@ -249,7 +253,9 @@ class Audit:
         for place in sorted(shown | hidden, key=lambda place: (str(place.page), *place[1:])):
             by_page[place.page].append(place)
         pages = list(by_page.values())
-        guesses = sorted((r for r in relations if r.guess), key=lambda relation: bool(relation.flag))
+        guesses = sorted(
+            (r for r in relations if r.guess), key=lambda relation: bool(relation.flag)
+        )
         if not guesses:
             rules, relations = self.declared.rules.text, list(dict.fromkeys(relations))
             raise Unusable("numbers-contradict", rules=rules, pages=pages, relations=relations)

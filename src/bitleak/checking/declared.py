@@ -16,7 +16,16 @@ from bitleak.checking.labels import is_total, plain
 from bitleak.core.scale import Scale
 from bitleak.errors import InputError, whole_number
 from bitleak.interfaces.parsing import describe_published
-from bitleak.interfaces.steps import AddNoise, FixedStep, Hide, Round, Span, Step, Zero, counts_behind
+from bitleak.interfaces.steps import (
+    AddNoise,
+    FixedStep,
+    Hide,
+    Round,
+    Span,
+    Step,
+    Zero,
+    counts_behind,
+)
 from bitleak.reading.raw import folded, listed
 
 T = TypeVar("T")

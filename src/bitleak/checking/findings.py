@@ -10,6 +10,7 @@ from dataclasses import astuple, replace
 import numpy as np
 
 from bitleak.checking.audit import Audit, Judgement
+from bitleak.checking.model import Relation
 from bitleak.checking.result import CheckResult, Concealed, Disclosure, Spot, Used
 from bitleak.checking.table import Place
 from bitleak.files import PathLike
@@ -21,9 +22,12 @@ from bitleak.reading.formats.writing import write_csv
 def doubt_possible(audit: Audit, verdict: Judgement, supposed: Judgement, deadline: float) -> None:
     """A possible relation that would give something away is a doubt."""
     more = np.flatnonzero(supposed.given_away[: len(verdict.given_away)] & ~verdict.given_away)
-    why, by_relation = _reasons(supposed, more.tolist(), deadline), defaultdict(list)
+    why = _reasons(supposed, more.tolist(), deadline)
+    by_relation: dict[Relation, list[int]] = defaultdict(list)
     for variable in more.tolist():
-        cited = (audit.model.relations[row] for row in why[variable].rows) if variable in why else ()
+        cited = (
+            (audit.model.relations[row] for row in why[variable].rows) if variable in why else ()
+        )
         possible = [relation for relation in cited if relation.flag] or list(by_relation)
         by_relation[(possible or list(audit.possible))[0]].append(variable)
     for relation, variables in by_relation.items():
@@ -37,9 +41,13 @@ def once(findings: Iterable[Finding]) -> list[Finding]:
     """The first of each kind, with how many `more` there are."""
     by_code: dict[str, dict[str, Finding]] = defaultdict(dict)
     for finding in findings:
-        by_code[finding.code].setdefault(repr([str(v) for v in finding.facts.values() if type(v) is not list]), finding)
+        by_code[finding.code].setdefault(
+            repr([str(v) for v in finding.facts.values() if type(v) is not list]), finding
+        )
     kinds = (list(alike.values()) for alike in by_code.values())
-    return [replace(a[0], facts={**a[0].facts, "more": len(a) - 1}) if a[1:] else a[0] for a in kinds]
+    return [
+        replace(a[0], facts={**a[0].facts, "more": len(a) - 1}) if a[1:] else a[0] for a in kinds
+    ]
 
 
 def _reasons(verdict: Judgement, variables: list[int], deadline: float) -> dict[int, Reason]:
@@ -103,7 +111,12 @@ def result_of(
         reading=tuple(map(sentence, tables + others)),
         relations=tuple(Used(sentence(relation), relation.guess) for relation in relations),
         concealed=tuple(
-            Concealed(f.code.removeprefix("concealed-"), f.facts["file"], tuple(f.facts["places"]), sentence(f))
+            Concealed(
+                f.code.removeprefix("concealed-"),
+                f.facts["file"],
+                tuple(f.facts["places"]),
+                sentence(f),
+            )
             for f in audit.concealed
         ),
     )
@@ -141,11 +154,7 @@ def write_ranges(path: PathLike, audit: Audit, verdict: Judgement) -> int:
             places = number.table.places
             ends = verdict.ends.limit[:, variable]
             wider += ends[0] < ends[1] and not np.array_equal(ends, verdict.ends.seen[:, variable])
-            scaled = (
-                end / 10**places if places else int(end)
-                for end in ends
-                if end < math.inf
-            )
+            scaled = (end / 10**places if places else int(end) for end in ends if end < math.inf)
             low, high = [*scaled, ""][:2]  # A range without an upper end leaves that blank.
             rows.append([*astuple(spot_of(number.place)), low, high])
     write_csv(path, ["file", "sheet", "line", "column", "low", "high"], rows)

@@ -16,8 +16,8 @@ from typing import NamedTuple
 import numpy as np
 
 from bitleak.checking.audit import Audit, Judgement, Tell
+from bitleak.checking.cells import FURTHER
 from bitleak.checking.copies import copy_of, with_repeats
-from bitleak.checking.reader.cells import FURTHER
 from bitleak.checking.result import Mended
 from bitleak.checking.table import Number, Place, Unusable
 from bitleak.core.arrays import Floats
@@ -93,8 +93,8 @@ def mend(
 
 def _cost(cost: Counter[str], rounding: tuple[int, int] | None) -> Mended:
     names = "hidden_by_rules", "rounded", "further", "percentages", "marks_widened"
-    base, left = rounding or (None, None)
-    return Mended((), **{name: cost[name] for name in names}, rounding=base, left_by_rounding=left)
+    by_rules, rounded, further, percentages, widened = (cost[name] for name in names)
+    return Mended((), by_rules, rounded, further, percentages, widened, *(rounding or (None, None)))
 
 
 class _Changes:

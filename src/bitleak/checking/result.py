@@ -30,7 +30,7 @@ class Disclosure:
     labels: str
     #: None for a count that no table shows.
     place: Spot | None
-    #: For a breach: "too small" or "not rounded". For an undecided number: its doubt's code, if any.
+    #: For a breach: "too small" or "not rounded". For an undecided number: its doubt's code.
     fault: str = ""
     #: The shown numbers, the percentages, and the hidden numbers that it follows from.
     shown: tuple[Spot, ...] = ()

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from bitleak.checking.reader.cells import Content, Share
+from bitleak.checking.cells import Content, Share
 from bitleak.core.arrays import Bools, Ints
 from bitleak.errors import InputError
 from bitleak.findings import Doubt, Finding

@@ -115,7 +115,9 @@ def check(settings: CheckSettings) -> CheckResult:
     return result
 
 
-def _with_notes(result: CheckResult, audit: Audit, dismissed: Sequence[str], idle: Sequence[Finding] = ()) -> CheckResult:
+def _with_notes(
+    result: CheckResult, audit: Audit, dismissed: Sequence[str], idle: Sequence[Finding] = ()
+) -> CheckResult:
     doubts = (unsettled.doubt for unsettled in audit.notes.unsettled)
     return replace(result, **worded([*once(doubts), *once(audit.notes.warnings), *idle], dismissed))
 
@@ -175,7 +177,9 @@ def _without_effect(
         if flag == "--numbers":
             raise InputError(f"--numbers names {text!r}, but no table has such a column.")
         yield Finding("label-not-found", {"flag": flag, "label": text})
-    if declared.parents and not any(("--group", name) in declared.used for name in declared.parents):
+    if declared.parents and not any(
+        ("--group", name) in declared.used for name in declared.parents
+    ):
         yield Finding("unused-for-files", {"flag": "--hierarchy"})
     for name in "encoding", "delimiter", "sheet":
         if getattr(options, name) and not any(name in document.uses for document in documents):

@@ -7,7 +7,7 @@ import textwrap
 from collections.abc import Iterator, Sequence
 from itertools import groupby
 
-from bitleak.checking.reader.cells import FURTHER
+from bitleak.checking.cells import FURTHER
 from bitleak.checking.result import CheckResult, Disclosure, Mended, Spot
 from bitleak.checking.table import letters
 from bitleak.output.findings.doubts import doubts_and_warnings

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
 
-from bitleak.checking.reader.cells import Content, Kind, Reader
+from bitleak.checking.cells import Content, Kind, Reader
 from bitleak.checking.labels import band, plain
 
 _NOTE = re.compile(r"(?i)(?:sources?|notes?|footnotes?|key|abbreviations?) ?\d? ?:|[#©†‡]|sep=")
@@ -29,7 +29,9 @@ class Block:
 
 def blocks(reader: Reader) -> Iterator[Block]:
     for block in _stacked(reader):
-        last = max((n for n, row in enumerate(block.body) if len(_filled(reader, row)) > 1), default=0)
+        last = max(
+            (n for n, row in enumerate(block.body) if len(_filled(reader, row)) > 1), default=0
+        )
         rows = block.header + block.body[: last + 1]  # The next table's title is no part of it.
         width = max(len(reader.page.rows[row]) for row in rows)
         used = [at for at in range(width) if any(reader.page.text(r, at).strip() for r in rows)]

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from bitleak.checking.cells import Content, Kind
 from bitleak.checking.declared import ANY, Declared
-from bitleak.checking.reader.cells import Content, Kind
 from bitleak.core.arrays import Floats
 from bitleak.interfaces.steps import Span
 
@@ -70,7 +70,9 @@ class Bounder:
         if self.places is not None or (self._has_bounds and not cell.span):
             return ANY
         ruled = rules.behind(math.nan)
-        if cell.span is None or (ruled and rules.random):  # After noise, "<5" is of the noisy count.
+        if cell.span is None or (
+            ruled and rules.random
+        ):  # After noise, "<5" is of the noisy count.
             return ruled or ANY
         low, high = cell.span
         if self._shows_zeros and low == 0 < high and not cell.text[0].isdigit():

@@ -7,27 +7,30 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from itertools import product
 
+from bitleak.checking.cells import Content, Kind, Reader, Share, share_of
 from bitleak.checking.declared import Declared
 from bitleak.checking.labels import is_running, plain, without_share
 from bitleak.checking.reader.blocks import Block
-from bitleak.checking.reader.cells import Content, Kind, Reader, Share, share_of
 from bitleak.checking.reader.roles import Columns, Role
 from bitleak.checking.reader.rows import BodyRows
 from bitleak.checking.table import Figure, Figures, FinishedTable, Place
 
 _DIGITS = Kind.NUMBER, Kind.SHARE, Kind.FIGURE
+#: The labels of rows of percentages that belong to counts, where "Smokers, %" stands for some.
+_OF_COUNTS = "%", "(%", "row", "col", "perc"
 
 
 def figures_of(
     reader: Reader, table: FinishedTable, columns: Columns, body: BodyRows
 ) -> Iterator[Figures]:
     rows = {row: n for n, row in enumerate(table.rows.positions) if row is not None}
-    counts = {c: n for n, c in enumerate(table.columns.positions) if c in columns.having(Role.COUNTS)}
+    positions = enumerate(table.columns.positions)
+    counts = {c: n for n, c in positions if c is not None and columns.roles[c] is Role.COUNTS}
     counted = [row for row, line in rows.items() if table.rows.counted[line]]
     within = [
         Figure(Place(reader.page, row, column), rows[row], counts[column], cell.share)
         for row, column in product(rows, counts)
-        if column is not None and (cell := reader.at(row, column)).share
+        if (cell := reader.at(row, column)).share
     ]
     yield Figures("", within, attached=True)
     for column in columns.having(Role.SHARES, Role.FIGURES, Role.ASIDE, Role.TEXT):
@@ -35,8 +38,8 @@ def figures_of(
         if column in columns.labels or (columns.declared and columns.roles[column] is Role.TEXT):
             continue
         stem = without_share(plain(name))
-        named = [c for c in counts if c is not None and plain(columns.names[c]) == stem]
-        left = [c for c in counts if c is not None and c < column]
+        named = [c for c in counts if plain(columns.names[c]) == stem]
+        left = [c for c in counts if c < column]
         beside = counts[(named or left or list(counts)[:1])[-1]]
         found = (_figure(reader, row, column, rows[row], beside) for row in counted)
         is_share = columns.roles[column] is Role.SHARES and not is_running(plain(name))
@@ -50,7 +53,7 @@ def _of_rows(
     columns: Columns,
     body: BodyRows,
     rows: dict[int, int],
-    counts: dict[int | None, int],
+    counts: dict[int, int],
 ) -> Iterator[Figures]:
     """A row of percentages belongs to the counts with its outer labels, or to those above it."""
     found: dict[tuple[str, bool, bool], list[Figure]] = defaultdict(list)
@@ -62,12 +65,14 @@ def _of_rows(
         if role is Role.COUNTS:
             above = by_outer[tuple(outer)] = rows[row]
             continue
-        is_share, is_unnamed = role is Role.SHARES, not without_share(plain(name) or "%") is None
-        subject = plain(name) and (not is_unnamed or not plain(name).startswith(("%", "(%", "row", "col", "perc")))
-        is_of_size = is_share and bool(subject) and size is not None
-        beside = size if is_of_size else by_outer.get(tuple(outer), above) if all(outer[1:]) else above
+        is_share = role is Role.SHARES
+        names_people = plain(name) and not plain(name).startswith(_OF_COUNTS)
+        is_of_size = is_share and bool(names_people) and size is not None
+        beside = (
+            size if is_of_size else by_outer.get(tuple(outer), above) if all(outer[1:]) else above
+        )
         for column, line in counts.items():
-            if column is not None and (figure := _figure(reader, row, column, beside or 0, line)):
+            if figure := _figure(reader, row, column, beside or 0, line):
                 if reader.at(row, column).kind is Kind.FIGURE and not is_share:
                     continue  # Such as a median with its quartiles.
                 found[name, is_share, is_of_size].append(figure)
@@ -97,7 +102,11 @@ def is_all_shares(reader: Reader, block: Block, columns: Columns) -> bool:
 
 
 def attach(
-    reader: Reader, block: Block, columns: Columns, tables: Sequence[FinishedTable], declared: Declared
+    reader: Reader,
+    block: Block,
+    columns: Columns,
+    tables: Sequence[FinishedTable],
+    declared: Declared,
 ) -> FinishedTable | None:
     """Percentages in a table of their own belong to the nearest counts with the same labels."""
     page, found = reader.page, dict[frozenset[str], tuple[int, int]]()

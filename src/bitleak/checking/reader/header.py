@@ -6,10 +6,10 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
+from bitleak.checking.cells import Content, Kind, Reader
 from bitleak.checking.declared import Declared
 from bitleak.checking.labels import plain, says_only_count
 from bitleak.checking.reader.blocks import Block
-from bitleak.checking.reader.cells import Content, Kind, Reader
 from bitleak.checking.reader.levels import Labels, join_subtotals
 from bitleak.checking.table import Place, letters
 
@@ -52,7 +52,11 @@ def label_columns(
             filled = {column for column in texts if texts[column]}
             texts, starts = _spread(texts, lowest, starts, declared), starts | filled
         level = [texts[c] if any(map(str.isalnum, plain(texts[c]))) else None for c in numbered]
-        if row != rows[-1] and not level[0] and len({lowest[c] for c in numbered} - {""}) == len(level):
+        if (
+            row != rows[-1]
+            and not level[0]
+            and len({lowest[c] for c in numbered} - {""}) == len(level)
+        ):
             continue  # It stands over some columns that are told apart anyway.
         if len(set(level) - {None}) == 1 < len(numbered) and row != rows[-1] and level[0]:
             name = level[0]  # It spans them all, so it says what the next row divides by.

@@ -3,18 +3,17 @@
 from __future__ import annotations
 
 import re
-from collections import defaultdict
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
+from bitleak.checking.cells import Content, Kind, Reader
 from bitleak.checking.declared import Declared
-from bitleak.checking.labels import is_size, is_statistic, plain, without_share
+from bitleak.checking.labels import is_statistic, plain
 from bitleak.checking.model import Model
 from bitleak.checking.reader.blocks import Block, blocks
 from bitleak.checking.reader.bounds import LARGEST, Bounder, unstated_rounding
-from bitleak.checking.reader.cells import Content, Kind, Reader
 from bitleak.checking.reader.figures import attach, figures_of, is_all_shares
 from bitleak.checking.reader.header import label_columns, mentioned
 from bitleak.checking.reader.levels import side_of
@@ -68,7 +67,9 @@ class Layouts:
                 before -= 1
                 continue
             for its_columns in self._by_unit(reader, block, columns):
-                check_size(self._model.size + len(block.body) * len(its_columns.having(Role.COUNTS)))
+                check_size(
+                    self._model.size + len(block.body) * len(its_columns.having(Role.COUNTS))
+                )
                 if draft := self._draft(reader, block, its_columns, name):
                     self._tables.append(draft.table)
                     yield draft
@@ -105,7 +106,9 @@ class Layouts:
             if not is_other and all(not cell.value < 0 for cell in cells):
                 amounts += [column] if Kind.MARK in kinds or self._declared.is_total(name) else []
         if columns.declared and any(reader.at(r, c).places for r in block.body for c in counts):
-            counts, amounts = ([], counts) if self._are_decimal(reader, block, counts) else (counts, [])
+            counts, amounts = (
+                ([], counts) if self._are_decimal(reader, block, counts) else (counts, [])
+            )
         if any(self._declared.is_total(plain(columns.names[c])) for c in amounts):
             amounts = [] if "sum" in map(plain, columns.names.values()) else amounts + counts
             counts = [] if amounts else counts
@@ -139,24 +142,34 @@ class Layouts:
         rows = side_of(body.names, body.levels, positions, counted, {None, *body.heads}, declared)
         are_counts = [columns.roles[column] is Role.COUNTS for column in numbered]
         across = side_of(header.names, header.levels, numbered, are_counts, (), declared)
-        distinct = {cell for row in cells for (_, cell), kept in zip(row, are_counts, strict=True) if kept}
+        distinct = {
+            cell for row in cells for (_, cell), kept in zip(row, are_counts, strict=True) if kept
+        }
         places = min(max(cell.places for cell in distinct), _MOST_PLACES)
         bounder = Bounder(declared, places if columns.has_amounts else None, distinct)
         known = {cell: bounder.facts(cell) for cell in {cell for row in cells for _, cell in row}}
         facts = np.array([[known[cell] for _, cell in row] for row in cells], float)
         if not (declared.rules.steps or columns.has_amounts):
-            facts[:, are_counts, 3] = unstated_rounding(*np.moveaxis(facts[:, are_counts, :2], 2, 0))
+            facts[:, are_counts, 3] = unstated_rounding(
+                *np.moveaxis(facts[:, are_counts, :2], 2, 0)
+            )
         grid = model.add(facts).reshape(facts.shape[:2])
         title = " ".join(plain("".join(page.rows[row])) for row in block.title[-1:])
         name += " (amounts)" if columns.has_amounts else ""
         table = FinishedTable(page, name, rows, across, grid, columns.labels, title, bounder.places)
-        names = {c: " ".join(text.split()) or f"column {letters(c)}" for c, text in columns.names.items()}
-        draft = Draft(table, bounder, {}, *([names[c] for c in of] for of in (columns.labels, numbered)))
-        for row, (variables, in_row) in enumerate(zip(grid.tolist(), cells, strict=True)):
+        names = {
+            c: " ".join(text.split()) or f"column {letters(c)}" for c, text in columns.names.items()
+        }
+        draft = Draft(
+            table, bounder, {}, *([names[c] for c in of] for of in (columns.labels, numbered))
+        )
+        for row, (variables, in_row) in enumerate(zip(grid, cells, strict=True)):
             for column, (place, cell) in enumerate(in_row):
-                draft.cells[variables[column]] = row, column, place, cell
+                draft.cells[variables.item(column)] = row, column, place, cell
                 if cell.out_of:
-                    table.denominators[row, column] = self._add(draft, row, column, place, cell.out_of)
+                    table.denominators[row, column] = self._add(
+                        draft, row, column, place, cell.out_of
+                    )
         if not columns.has_amounts:
             table.figures = list(figures_of(reader, table, columns, body))
             for place, cell, is_sized in mentioned(reader, block):
@@ -166,7 +179,9 @@ class Layouts:
             self._notes.warn("separator-guessed", table=name, read_as=read_as)
         return draft
 
-    def _add(self, draft: Draft, row: int | None, column: int | None, place: Place, cell: Content) -> int:
+    def _add(
+        self, draft: Draft, row: int | None, column: int | None, place: Place, cell: Content
+    ) -> int:
         (variable,) = self._model.add(draft.bounder.facts(cell)).tolist()
         draft.cells[variable] = row, column, place, cell
         return int(variable)

@@ -28,7 +28,9 @@ def redundant(levels: dict[int, list[str]], declared: Declared) -> list[int]:
         column: {text for text in set(texts) if not text or declared.is_total(plain(text))}
         for column, texts in levels.items()
     }
-    for column in sorted(levels, key=lambda c: (any(totals[c]), sum(map(str.islower, "".join(set(levels[c])))))):
+    for column in sorted(
+        levels, key=lambda c: (any(totals[c]), sum(map(str.islower, "".join(set(levels[c])))))
+    ):
         texts, others = levels[column], [c for c in levels if c != column and c not in dropped]
         if not others:
             break
@@ -80,7 +82,7 @@ def side_of(
     heads: Container[int | None],
     declared: Declared,
 ) -> Side:
-    """A total has no label in the dimension that it adds up. Nor has a blank, where none is named."""
+    """A total has no label in the dimension that it adds up. A blank may be a total too."""
     if not levels:
         names, levels = [""], [[f"#{line + 1}" for line in range(len(positions))]]
     meanings = [{text: plain(text) for text in set(level) if text} for level in levels]
@@ -105,7 +107,7 @@ def side_of(
 
 
 def _tell_apart(keys: list[Key], written: list[Key]) -> None:
-    """Lines with the same labels are numbered. Of several totals, none is known to hold them all."""
+    """Lines with the same labels are numbered. Of several totals, none need hold all."""
     times = Counter(keys)
     for line, key in enumerate(keys):
         if times[key] > 1:

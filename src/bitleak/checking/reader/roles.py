@@ -1,4 +1,4 @@
-"""What each line of a block holds: labels, counts or other figures. Its cells decide, then its name."""
+"""What each line holds: labels, counts or other figures. Its cells decide, and then its name."""
 
 from __future__ import annotations
 
@@ -7,7 +7,9 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from enum import Enum, auto
+from itertools import pairwise
 
+from bitleak.checking.cells import Content, Kind, Reader
 from bitleak.checking.declared import Declared
 from bitleak.checking.labels import (
     band,
@@ -22,7 +24,6 @@ from bitleak.checking.labels import (
     without_share,
 )
 from bitleak.checking.reader.blocks import Block
-from bitleak.checking.reader.cells import Content, Kind, Reader
 
 _SIZE_IN_NAME = re.compile(r"\bn ?= ?\d")
 
@@ -101,7 +102,9 @@ def sort_columns(reader: Reader, block: Block, declared: Declared) -> Columns:
     for column in block.columns:
         role = _role_of_column(reader, texts[column], plain(columns.names[column]), declared)
         is_overruled = bool(named) and role is Role.COUNTS
-        columns.roles[column] = Role.COUNTS if column in named else Role.TEXT if is_overruled else role
+        columns.roles[column] = (
+            Role.COUNTS if column in named else Role.TEXT if is_overruled else role
+        )
     if len(columns.having(Role.FIGURES)) > 3 * len(columns.having(Role.COUNTS)) and not named:
         for column in columns.having(Role.COUNTS):  # Among rates, 22.0 is one too.
             if all("." in text or not text.strip() for text in texts[column]):
@@ -142,18 +145,25 @@ def _role_of_column(reader: Reader, texts: Counter[str], name: str, declared: De
         return Role.COUNTS if name and "" in declared.marks else Role.TEXT
     if any(map(declared.is_total, words)) or (not kinds[Kind.NUMBER] and len(wide) > 1):
         return Role.LABELS
-    if _SIZE_IN_NAME.search(name) or any(c.share and c.kind is not Kind.SHARE for c in cells.values()):
+    if _SIZE_IN_NAME.search(name) or any(
+        c.share and c.kind is not Kind.SHARE for c in cells.values()
+    ):
         return Role.COUNTS
     if len(wide) > 1 + kinds[Kind.NUMBER] or (
-        len(words) > kinds[Kind.FIGURE] / 2 and (not kinds[Kind.NUMBER] or len(words) > max(1, kinds[Kind.NUMBER] + kinds[Kind.MARK]) )
+        len(words) > kinds[Kind.FIGURE] / 2
+        and (not kinds[Kind.NUMBER] or len(words) > max(1, kinds[Kind.NUMBER] + kinds[Kind.MARK]))
     ):
         is_marked = kinds[Kind.MARK] + kinds[Kind.SHARE] > 2 * kinds[Kind.WORD] and len(wide) < 2
         return Role.COUNTS if is_marked else Role.LABELS
     is_named_share = without_share(name) is not None and not mentions_count(name)
-    if kinds[Kind.SHARE] > kinds[Kind.NUMBER] + kinds[Kind.MARK] * bool(whole) or (is_named_share and not any(map(is_count, cells.values()))):
+    if kinds[Kind.SHARE] > kinds[Kind.NUMBER] + kinds[Kind.MARK] * bool(whole) or (
+        is_named_share and not any(map(is_count, cells.values()))
+    ):
         return Role.SHARES
     has_count = any(map(is_count, cells.values()))
-    figures = 0 if declared.rules.noisy else decimals + sum(c.kind is Kind.FIGURE for c in cells.values())
+    figures = (
+        0 if declared.rules.noisy else decimals + sum(c.kind is Kind.FIGURE for c in cells.values())
+    )
     if figures and figures >= whole + has_count * kinds[Kind.MARK]:
         return Role.FIGURES
     if not kinds[Kind.NUMBER] + kinds[Kind.MARK]:
@@ -176,13 +186,17 @@ def _choose_labels(
 
     def may_label(column: int) -> bool:
         name = plain(columns.names[column])
-        is_marked = any(cell.kind is Kind.MARK and not band(plain(cell.text)) for cell in cells[column])
+        is_marked = any(
+            cell.kind is Kind.MARK and not band(plain(cell.text)) for cell in cells[column]
+        )
         is_counted = mentions_count(name) or is_total_like(name) or columns.declared
         is_paired = any(cell.share or cell.out_of or cell.places for cell in cells[column])
         has_words = any(cell.kind is Kind.WORD for cell in cells[column])
-        if column == min(roles) and roles[column] is not Role.SHARES and not is_counted:
-            if has_words or (roles[column] is Role.FIGURES and columns.having(Role.COUNTS)):
-                return True
+        is_outermost = column == min(roles) and roles[column] is not Role.SHARES and not is_counted
+        is_beside_counts = roles[column] is Role.FIGURES and columns.having(Role.COUNTS)
+        are_dates = all(cell.out_of and not cell.share for cell in cells[column]) and len(roles) > 1
+        if is_outermost and (has_words or is_beside_counts or are_dates):
+            return True
         if roles[column] is Role.COUNTS:
             return not (is_marked or is_counted or is_paired or any(map(is_count, cells[column])))
         return roles[column] is Role.LABELS or not (is_paired or roles[column] is Role.SHARES)
@@ -190,7 +204,7 @@ def _choose_labels(
     def is_regular(column: int) -> bool:
         """As labels are, and counts seldom: few values that repeat, an even series, or codes."""
         values = [cell.value for cell in cells[column] if cell.kind is Kind.NUMBER]
-        is_series = len({b - a for a, b in zip(values, values[1:], strict=False)}) == 1
+        is_series = len({b - a for a, b in pairwise(values)}) == 1
         widths = {len(cell.text) for cell in cells[column] if cell.text}
         is_wide = len(widths) == 1 and min(widths) > 2
         return 2 * len(texts[column]) <= len(rows) or (is_series and len(values) > 2) or is_wide
@@ -199,10 +213,13 @@ def _choose_labels(
         return is_coded(plain(columns.names[column])) and is_regular(column)
 
     counts = columns.having(Role.COUNTS) or columns.having(Role.FIGURES, Role.SHARES)
-    last_word = max((c for c in columns.having(Role.LABELS) if counts and c < counts[-1]), default=-1)
+    has_figures = len(columns.having(Role.FIGURES)) > 1
+    last_word = max(
+        (c for c in columns.having(Role.LABELS) if counts and c < counts[-1]), default=-1
+    )
     for column in filter(may_label, roles):
         is_first = column == min(roles) and len(rows) > 1
-        is_left = column <= last_word or (is_first and counts != [column])
+        is_left = column <= last_word or (is_first and (counts != [column] or has_figures))
         has_total = roles[column] is Role.LABELS and any(
             declared.is_total(plain(text)) for text in texts[column]
         )
@@ -233,4 +250,8 @@ def _choose_labels(
     columns.labels.sort()
     for column in columns.labels:
         is_numeric = all(cell.kind is Kind.NUMBER for cell in cells[column])
-        roles[column] = Role.ASIDE if roles[column] is Role.COUNTS and is_numeric and not is_code(column) else Role.LABELS
+        roles[column] = (
+            Role.ASIDE
+            if roles[column] is Role.COUNTS and is_numeric and not is_code(column)
+            else Role.LABELS
+        )

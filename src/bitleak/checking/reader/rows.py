@@ -7,10 +7,10 @@ from collections import Counter
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from bitleak.checking.cells import Kind, Reader
 from bitleak.checking.declared import Declared
 from bitleak.checking.labels import is_size, is_total_like, plain
 from bitleak.checking.reader.blocks import Block
-from bitleak.checking.reader.cells import Kind, Reader
 from bitleak.checking.reader.levels import Labels, join_subtotals, redundant, without_blanks
 from bitleak.checking.reader.roles import Columns, Role, role_of_row
 
@@ -74,7 +74,7 @@ def label_rows(reader: Reader, block: Block, columns: Columns, declared: Declare
 
 
 def _met_again(reader: Reader, body: list[int], column: int) -> set[int]:
-    """A pivot table's indentation is no part of its text. Its inner labels are those that repeat."""
+    """A pivot table's indentation is no part of its text. Its inner labels repeat."""
     labels = [plain(reader.page.text(row, column)) for row in body]
     times = Counter(labels)
     outer = [n for n in range(len(body) - 1) if times[labels[n]] == 1 < times[labels[n + 1]]]
@@ -124,7 +124,9 @@ def _headings(
         if found:
             is_unclear = reader.read(found[0]).kind is Kind.DOUBT and texts(after) != found
             starts = page.text(before, first) != page.text(row, first)
-            is_heading = (repeats and starts) or (is_unclear and is_lone and (is_table_one or indents))
+            is_heading = (repeats and starts) or (
+                is_unclear and is_lone and (is_table_one or indents)
+            )
         else:
             is_short = len(page.rows[row]) <= counts[0]
             is_set_off = row > before + 1 >= 1 or bool(headings) or indents or is_short

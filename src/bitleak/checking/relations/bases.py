@@ -66,7 +66,11 @@ def _widenings(side: Side) -> Iterator[Widening]:
         keys = [(*key[:dimension], None, *key[dimension + 1 :]) for key in side.keys]
         subtotals = set(side.wholes.get(dimension, {}).values())
         for line, key in enumerate(side.keys):
-            if side.counted[line] and line not in subtotals and key[dimension] not in (None, *without):
+            if (
+                side.counted[line]
+                and line not in subtotals
+                and key[dimension] not in (None, *without)
+            ):
                 groups[keys[line]].append(line)
         frozen = {key: tuple(lines) for key, lines in groups.items()}
         return lambda line: frozen.get(keys[line], (line,)) if line not in subtotals else (line,)
@@ -83,7 +87,9 @@ def _widenings(side: Side) -> Iterator[Widening]:
         if any(key[dimension] in _LEFT_OUT for key in side.keys):
             yield siblings(dimension, _LEFT_OUT)
     totals = {whole for wholes in inner_first for whole in wholes.values()}
-    every = tuple(line for line in range(len(side.keys)) if side.counted[line] and line not in totals)
+    every = tuple(
+        line for line in range(len(side.keys)) if side.counted[line] and line not in totals
+    )
     yield lambda _: every
 
 

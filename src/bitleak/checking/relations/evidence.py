@@ -82,7 +82,7 @@ def weigh(model: Model, equations: Equations) -> Fit:
     """By the best of three readings: true counts, counts that were rounded, and those shown."""
     low, high, shown, slack = model.facts[:, equations.variable]
     marked = np.isnan(shown) | ((shown == 0) & (high > 0))
-    unmarked = ~equations.totals(marked).any(axis=0)
+    unmarked = equations.totals(marked).sum(axis=0) == 0
     wholes, parts = equations.totals(shown)
     as_shown = wholes == parts
 

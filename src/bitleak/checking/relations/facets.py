@@ -54,10 +54,12 @@ class Facet(NamedTuple):
 def facets_of(table: FinishedTable) -> list[Facet]:
     """The smallest first."""
     found = [
-        Facet(table, frozenset(next(iter(rows.values())) | next(iter(across.values()))), rows, across)
+        Facet(
+            table, frozenset(next(iter(rows.values())) | next(iter(across.values()))), rows, across
+        )
         for rows, across in product(list(_layers(table.rows)), list(_layers(table.columns)))
     ]
-    return sorted(found, key=lambda facet: facet.size)
+    return sorted(found, key=lambda facet: (facet.size, len(facet.dimensions)))
 
 
 def _layers(side: Side) -> Iterator[Layer]:

@@ -115,7 +115,9 @@ class Linker:
             covered = max(len(c) / len(d.labels) for c, d in zip(classes, dimensions, strict=True))
             if covered >= 0.5 or (covered and is_named):
                 is_telling = any(map(_is_telling, classes[0])) or (is_named and not differ)
-                found.append(((is_named, covered), Match(dimensions, classes, is_named, is_telling)))
+                found.append(
+                    ((is_named, covered), Match(dimensions, classes, is_named, is_telling))
+                )
         matches: list[Match] = []
         for _, match in sorted(found, key=lambda pair: pair[0], reverse=True):
             if all(set(match.dimensions).isdisjoint(taken.dimensions) for taken in matches):
@@ -136,7 +138,11 @@ class Linker:
         shared = Extent().union(*found[0].values()) & Extent().union(*found[1].values())
         numbers = {union: n for n, union in enumerate(set(merged.values())) if union <= shared}
         mine, theirs = (
-            {k: numbers[union] for k, e in side.items() if (union := merged[[*e][0]]) in numbers}
+            {
+                k: numbers[union]
+                for k, e in side.items()
+                if (union := merged[next(iter(e))]) in numbers
+            }
             for side in found
         )
         return mine, theirs
@@ -155,7 +161,7 @@ class Linker:
                 continue
             is_named = any(match.is_named and match.is_telling for match in tried)
             is_near = bool(tried) or one.page is other.page
-            prior = ENOUGH if is_named else SUGGESTED - PLACED * (2 - is_near)
+            prior: float = ENOUGH if is_named else SUGGESTED - PLACED * (2 - is_near)
             prior -= 0 if tried else math.log2(len(self.facets) / 2)
             standing = max(fit.standing(prior) for fit in fits if fit.holds.all())
             is_possible = tried == telling and max(fit.score for fit in fits) > 2
@@ -177,7 +183,9 @@ class Linker:
         """The people outside a subset are counts that no table shows."""
         _, column, value = self._subsets[part.page.file]
         if any(d.name == column and set(d.labels) != {value} for d in self._dimensions[part]):
-            raise InputError(f"--subset: {part.name} has other values of {column!r} than {value!r}.")
+            raise InputError(
+                f"--subset: {part.name} has other values of {column!r} than {value!r}."
+            )
         if (other := self._subsets.get(whole.page.file)) and other.column == column:
             return
         sliced = [d for d in self._dimensions[whole] if d.name == column and value in d.labels]
@@ -186,10 +194,14 @@ class Linker:
             classes = [[(m.dimensions[side], m.classes[side]) for m in shared] for side in (0, 1)]
             wholes = facets[0].margin([*((d, {value: 0}) for d in sliced), *classes[0]])
             parts = facets[1].margin(classes[1])
-            pairs = [(wholes[k], parts[k[len(sliced) :]]) for k in wholes if k[len(sliced) :] in parts]
+            pairs = [
+                (wholes[k], parts[k[len(sliced) :]]) for k in wholes if k[len(sliced) :] in parts
+            ]
             fit = weigh(self._model, equations := Equations.of(pairs))
             if fit.over.any() or (sliced and fit.short.any()):
-                self._remarks.append(Finding("tables-differ", {"one": whole.name, "other": part.name}))
+                self._remarks.append(
+                    Finding("tables-differ", {"one": whole.name, "other": part.name})
+                )
                 return
             rests = [self._rest(whole, wholes[0], f"not {value}") for wholes, _ in pairs]
             self._model.equate(relation, equations, [] if sliced else rests)
@@ -257,7 +269,12 @@ class Linker:
             for (start, side, _), (end, other_side, last) in pairwise(cuts):
                 if side != other_side and start < end < cuts[-1][0]:
                     wholes, parts = (
-                        [v for upper_end, s, terms in cuts if s == of and upper_end <= to for v in terms]
+                        [
+                            v
+                            for upper_end, s, terms in cuts
+                            if s == of and upper_end <= to
+                            for v in terms
+                        ]
                         for of, to in ((other_side, end), (side, start))
                     )
                     rest = self._rest(facets[other_side].table, last[0], f"only {start:g} or more")

@@ -58,7 +58,9 @@ def _by_sections(
     ordered = sorted(by_label.values(), key=lambda lines: (uncertain[lines].sum(), len(lines) < 2))
     # A later dimension whose labels stand in every section is no part of what divides them.
     inner = range(dimension + 2, len(side.names))
-    crossed = [d for d in inner if len({frozenset(side.keys[n][d] for n in s) for s in ordered}) < 2]
+    crossed = [
+        d for d in inner if len({frozenset(side.keys[n][d] for n in s) for s in ordered}) < 2
+    ]
     sections = [_grouped(side, lines, [*range(dimension), *crossed]) for lines in ordered]
     # Sections with the same labels, as years have, are seldom the same people.
     labels = [{side.keys[line][dimension + 1 :] for line in lines} for lines in ordered]

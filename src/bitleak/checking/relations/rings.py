@@ -59,7 +59,9 @@ def join(ring: Ring, model: Model) -> bool:
     variables = model.unknowns(len(cells)).tolist()
     relation = Relation("sums-of-one-table", {"tables": names_of(ring)})
     for facet, dimensions in ring:
-        margin = facet.margin([(d, {label: label for label in d.labels}) for d in dimensions.values()])
+        margin = facet.margin(
+            [(d, {label: label for label in d.labels}) for d in dimensions.values()]
+        )
         inner = defaultdict(list)
         for cell, variable in zip(cells, variables, strict=True):
             inner[tuple(cell[shared] for shared in dimensions)].append(variable)

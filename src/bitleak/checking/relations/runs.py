@@ -36,7 +36,7 @@ def runs(model: Model, variables: Ints, members: list[int], words: Floats) -> li
     information = np.log2((low + 1) / (np.minimum(high - low, low) + 1)).sum(axis=1)
     best = np.argsort(-information, kind="stable")
     sample = variables[best[: max(_SAMPLE, len(best) // 2)][:: max(1, len(best) // 2 // _SAMPLE)]]
-    found = []
+    found: list[Run] = []
     for step in range(1, max(1, min(_WIDEST_STEP, (len(members) - 1) // 2)) + 1):
         for spaced in (members[start::step] for start in range(step)):
             if len(spaced) > 2:

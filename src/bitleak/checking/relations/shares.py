@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bitleak.checking.cells import Share
 from bitleak.checking.labels import is_harmless, plain, subject_of
 from bitleak.checking.model import Equations, Ratio, Relation, Unshown
-from bitleak.checking.reader.cells import Share
 from bitleak.checking.relations import evidence
 from bitleak.checking.relations.bases import Base, amounts_of, column_of, totals_of
 from bitleak.checking.relations.evidence import ENOUGH, MISFIT, PLACED, Standing
@@ -150,7 +150,7 @@ class _Fitter:
 
     def _readings(self, figures: Figures, sample: list[Figure]) -> Iterator[_Reading]:
         table, shares = self._table, [figure.share for figure in sample if figure.share]
-        scales = (100,) if any(share.percent_sign for share in shares) else _SCALES
+        scales: tuple[int, ...] = (100,) if any(share.percent_sign for share in shares) else _SCALES
         if not any(share.places for share in shares):
             scales = tuple(per for per in scales if per > 1)
         prior = ENOUGH if figures.attached else 0
@@ -183,7 +183,8 @@ class _Fitter:
         """The bits, and the figures that fit. Those with one whole must agree on its size."""
         narrowed: dict[tuple[int, ...], Span] = {}
         summed: dict[tuple[int, ...], list[_Bounds]] = defaultdict(list)
-        held, ends = [], []
+        held: list[Figure] = []
+        ends = []
         for done, figure in enumerate(members):
             if done - len(held) > min(most_broken, 2 + len(held)) and most_broken < len(members):
                 return 0, []
@@ -203,16 +204,18 @@ class _Fitter:
                 held.append(figure)
                 summed[wholes] += [bounds] if count in wholes[:_SAMPLE] else []
                 if 0 < whole[0] <= whole[1] < math.inf and counts[1] < math.inf:
-                    low, high = (bounds.scale * c / w for c, w in zip(counts, whole[::-1], strict=True))
+                    low, high = (
+                        bounds.scale * c / w for c, w in zip(counts, whole[::-1], strict=True)
+                    )
                     ends.append((bounds.low / 2, low / 2, bounds.high / 2, high / 2))
         for wholes, shares in summed.items():
             low, high = (sum(share[end] / share.scale for share in shares) for end in (0, 1))
-            is_short = len(shares) == len(wholes) and 0 < low and high < 1 - 1e-9
+            is_short = len(shares) == len(wholes) and low > 0 and high < 1 - 1e-9
             if low > 1 + 1e-9 or (is_short and not reading.is_free):
                 held = [figure for figure in held if self._terms(reading, figure)[1] != wholes]
         for wholes, (_, most) in narrowed.items():
             # Where marks leave a whole open, the figures should put it near what is shown.
-            if self._spans[wholes][1] == math.inf > most:
+            if self._spans[wholes][1] == math.inf and most < math.inf:
                 ends.append((self._spans[wholes][0], most, math.inf, most))
         if not (held and ends):
             return 0, held
@@ -241,10 +244,10 @@ class _Fitter:
             whole = self._sum(wholes, reading.is_free)
             self._require(relation, Ratio(figure.place, count, wholes), whole, bounds)
         column, whole_column = reading.column or members[0].column, reading.base.column
-        if whole_column is not None and reading.per <= 100 and not flag:
-            if all(column not in wholes for wholes in table.columns.wholes.values()):
-                pairs = [(wholes, [count]) for count, wholes, b in terms if b.low <= b.scale]
-                self._leave_rests(pairs, f"the rest of {reading.base.words}")
+        is_part = any(column in wholes for wholes in table.columns.wholes.values())
+        if whole_column is not None and reading.per <= 100 and not (flag or is_part):
+            pairs = [(wholes, [count]) for count, wholes, b in terms if b.low <= b.scale]
+            self._leave_rests(pairs, f"the rest of {reading.base.words}")
 
     def _sum(self, wholes: tuple[int, ...], is_free: bool) -> int:
         if len(wholes) == 1 and not is_free:
@@ -263,7 +266,9 @@ class _Fitter:
         """They have a relation of their own, which holds even once the percentages are hidden."""
         name = self._table.name
         rests = [Unshown(name, partial(self._described, [*p, *w], words)) for w, p in pairs]
-        self._model.equate(Relation("shares-leave-rest", {"table": name}), Equations.of(pairs), rests)
+        self._model.equate(
+            Relation("shares-leave-rest", {"table": name}), Equations.of(pairs), rests
+        )
 
     def _described(self, variables: list[int], words: str) -> str:
         number = next((self._model.numbers[v] for v in variables if v in self._model.numbers), None)
@@ -287,7 +292,7 @@ class _Fitter:
         return bool(agree) and all(agree)
 
     def _are_of_unshown(self, figures: Figures, members: list[Figure], sure: bool) -> bool:
-        """As "% smokers" beside "N": each stands for a count that is not shown, and leaves a rest."""
+        """As "% smokers" beside "N": each stands for a count, and leaves a rest."""
         model, table = self._model, self._table
         if sure != figures.is_of_size or not (figures.attached and subject_of(figures.name)):
             return False
@@ -304,7 +309,9 @@ class _Fitter:
             self._require(Relation("shares-of-total", facts), ratio, whole, its_bounds)
             self._understood.add(figure._replace(share=None))
         # The rest of one percentage may be the count of another.
-        new = [(w, p, b) for w, p, b in zip(wholes, parts, bounds, strict=True) if self._is_new(w, b)]
+        new = [
+            (w, p, b) for w, p, b in zip(wholes, parts, bounds, strict=True) if self._is_new(w, b)
+        ]
         self._leave_rests([((whole,), [part]) for whole, part, _ in new], f"not {subject}")
         return True
 
@@ -336,13 +343,17 @@ class _Fitter:
             left = [f for f in figures.members if f._replace(share=None) not in self._understood]
             if left and figures.attached:
                 self._doubt("shares-without-total", "--numbers", left)
-            elif left and not is_harmless(plain(figures.name)) and f"“{figures.name}”" not in self._bases:
+            elif (
+                left
+                and not is_harmless(plain(figures.name))
+                and f"“{figures.name}”" not in self._bases
+            ):
                 self._doubt("figures-not-understood", "--mend", left, figures.name)
 
     def _doubt(self, code: str, flag: str, members: list[Figure], name: str = "") -> None:
         """A percentage may tell of its row and its column, and another figure of its own line."""
         grid, model = self._table.grid, self._model
-        rows, columns = ({figure[axis] for figure in members} for axis in (1, 2))
+        rows, columns = {figure.row for figure in members}, {figure.column for figure in members}
         in_rows = {row: model.hidden(grid[row].tolist()) for row in rows}
         in_columns = {column: model.hidden(grid[:, column].tolist()) for column in columns}
         if name and _is_column(members):

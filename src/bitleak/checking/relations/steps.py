@@ -13,7 +13,15 @@ import numpy as np
 
 from bitleak.checking.labels import is_running, plain
 from bitleak.checking.model import Equations, Relation, Unshown
-from bitleak.checking.relations.evidence import ENOUGH, MISFIT, PLACED, SUGGESTED, Fit, Standing, weigh
+from bitleak.checking.relations.evidence import (
+    ENOUGH,
+    MISFIT,
+    PLACED,
+    SUGGESTED,
+    Fit,
+    Standing,
+    weigh,
+)
 from bitleak.checking.relations.sums import Context
 from bitleak.checking.table import FinishedTable, Key, Side
 from bitleak.core.arrays import Ints
@@ -59,9 +67,14 @@ def _is_named(table: FinishedTable, name: str) -> bool:
 
 
 def _by_columns(
-    table: FinishedTable, columns: Side, cells: Ints, column: int, among: list[int], context: Context
+    table: FinishedTable,
+    columns: Side,
+    cells: Ints,
+    column: int,
+    among: list[int],
+    context: Context,
 ) -> set[int]:
-    """`cells` has the upper and the lower row of each pair. Gives the columns that are explained."""
+    """`cells` has the upper and the lower row of each pair. Gives the columns it explains."""
     model = context.model
     others = sorted(among, key=lambda other: abs(other - column))[1:]
     sets = [list(s) for size in (3, 2, 1) for s in combinations(others[:_NEIGHBOURS], size)]
@@ -88,7 +101,7 @@ def _by_columns(
         return set()
 
     def fit_of(cells: Ints, way: tuple[int, list[int], int | None]) -> Fit:
-        """Only the size of a step is evidence: that a slow column stays near its last value is none."""
+        """Only the size of a step is evidence: a slow column always stays near itself."""
         found, (upper, lower) = equations(cells, *way), model.facts[0, cells[:, :, column]].T
         fit = weigh(model, found)
         is_bounded = np.isfinite(found.totals(model.facts[1, found.variable])).all(axis=0)
@@ -99,7 +112,9 @@ def _by_columns(
     found, fit = equations(cells, *best), fit_of(cells, best)
     is_named = _is_named(table, columns.name(column))
     standing = fit.standing(SUGGESTED + PLACED if is_named else -math.log2(len(tried)))
-    if standing is Standing.REJECTED or (fit.score <= 0 and not is_running(plain(columns.name(column)))):
+    if standing is Standing.REJECTED or (
+        fit.score <= 0 and not is_running(plain(columns.name(column)))
+    ):
         return set()
     if fit.only_as_shown or fit.rounded:
         return set()
@@ -115,7 +130,7 @@ def _by_columns(
 
 
 def _by_unshown(table: FinishedTable, pairs: Ints, column: int, context: Context) -> None:
-    """Each step is a count of its own. Sorted lists fall too, so that needs the support of words."""
+    """Each step is a count of its own. Sorted lists fall too, so that takes words."""
     name, cells = table.columns.name(column), table.grid[pairs, column]
     if not (is_named := _is_named(table, name)):
         labels = (table.rows.keys[line] for line in pairs[0])

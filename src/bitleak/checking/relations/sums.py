@@ -95,11 +95,14 @@ class _Adder:
         if total is None:
             self._note_unused(view, self._by_runs(view, tops, tops))
             return
-        prior = STATED if view.examples[total] in view.side.stated else SUGGESTED
+        prior: float = STATED if view.examples[total] in view.side.stated else SUGGESTED
         prior = max(prior, min(SUGGESTED + support, ENOUGH))
         if not (parts := [member for member in tops if counted[member]]):
             return
-        tried = [self._weighed(view, total, some) for some in ([parts, tops] if parts != tops else [parts])]
+        tried = [
+            self._weighed(view, total, some)
+            for some in ([parts, tops] if parts != tops else [parts])
+        ]
         found = max(tried, key=lambda found: (found.fit.holds.all(), found.fit.score))
         if found.fit.holds.all() and len(found.parts) > 1 and self._take(found, prior):
             return
@@ -186,7 +189,11 @@ class _Adder:
                 if found.fit.standing(prior) is Standing.CONFIRMED:
                     self._take(found, prior)
                     taken.append(run)
-                elif are_counts and run.step == 1 and all(run.whole != other.whole for other, _ in possible):
+                elif (
+                    are_counts
+                    and run.step == 1
+                    and all(run.whole != other.whole for other, _ in possible)
+                ):
                     is_all = len(run.parts) == len(members) - 1
                     possible += [(found, run.prior)] if is_all or found.fit.score > PLACED else []
             if not (inside := {part for run in taken for part in run.parts}):
@@ -225,7 +232,7 @@ class _Adder:
     def _under_total(self, found: _Sum, prior: float, may_refuse: bool = False) -> bool:
         """For parts that the labels put under a total. Gives whether they lie within it."""
         view, fit = found.view, found.fit
-        absent = (view.variables[np.ix_(found.rows, found.parts)] == ZERO).any(axis=1)
+        absent = (view.variables[found.rows][:, found.parts] == ZERO).any(axis=1)
         left_out = absent & ~fit.over if (absent & fit.short).any() else absent & False
         tested = fit.shown & ~left_out
         if prior < ENOUGH and fit.bits.sum() + prior < ENOUGH:
@@ -317,7 +324,9 @@ class _Adder:
             name = self._table.name
             rests = [Unshown(name, partial(_rest, found, row)) for row in found.rows[used]]
             facts = {"table": name, "total": found.view.name(found.whole)}
-            self._model.equate(Relation("parts-leave-rest", facts), found.equations.only(used), rests)
+            self._model.equate(
+                Relation("parts-leave-rest", facts), found.equations.only(used), rests
+            )
 
     def _facts(self, found: _Sum) -> dict[str, object]:
         view = found.view
@@ -331,7 +340,11 @@ class _Adder:
     def _note_unused(self, view: View, tops: list[int]) -> None:
         wholes = set(view.side.wholes.get(view.dimension, {}).values())
         for member in tops if tops[2:] else ():
-            if is_total_like(label := view.label(member)) and not is_size(label) and view.examples[member] not in wholes:
+            if (
+                is_total_like(label := view.label(member))
+                and not is_size(label)
+                and view.examples[member] not in wholes
+            ):
                 self._notes.warn("total-not-used", table=self._table.name, label=view.name(member))
 
     def finish(self) -> None:
@@ -364,9 +377,14 @@ class _Adder:
         low, high, shown, _ = self._model.facts[:, variable]
         kept, is_further = shown != 0, np.isnan(shown)
         is_rounded = found.equations.totals(kept & ~is_further & (low < high)).any(axis=0)
-        used = found.equations.totals(is_further).any(axis=0) & found.equations.totals(kept).all(axis=0)
+        used = found.equations.totals(is_further).any(axis=0) & found.equations.totals(kept).all(
+            axis=0
+        )
         equations = Equations(size, equation[kept], variable[kept], is_whole[kept])
-        self._model.equate(Relation("parts-add-up", self._facts(found)), equations.only(used & ~is_rounded))
+        self._model.equate(
+            Relation("parts-add-up", self._facts(found)),
+            equations.only(np.asarray(used & ~is_rounded)),
+        )
 
     def _bits_for_shown(self, sums: list[_Sum]) -> Iterator[float]:
         """How unlikely true totals were to equal the sums of the shown numbers."""

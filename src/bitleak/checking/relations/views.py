@@ -56,7 +56,9 @@ class View:
         line, label = self.examples[member], self.label(member) or None
         pairs = list(zip(self.side.keys[line], self.side.written[line], strict=True))
         in_order = pairs[self.dimension :] + pairs[: self.dimension]
-        texts = [text for key, text in (in_order if label else pairs[self.dimension :]) if key == label]
+        texts = [
+            text for key, text in (in_order if label else pairs[self.dimension :]) if key == label
+        ]
         return next(filter(None, texts), "")
 
     def equations(self, whole: int, parts: Sequence[int]) -> tuple[Equations, Ints]:

@@ -163,7 +163,7 @@ _FORMS: dict[str, Form] = {
     ),
     "shares-against-rules": (
         "{place}: the percentages from here on fix a total that the counts cannot add up to. "
-        "Either the hidden numbers are not as --rules and --mark say, or some people are not listed."
+        "Either the hidden numbers are not as --rules and --mark say, or some are not listed."
     ),
     "shares-without-total": (
         "{place}: the percentages from here on fit no total, and may give back the hidden numbers "
@@ -214,8 +214,8 @@ _FORMS: dict[str, Form] = {
         "add up, name those with --group."
     ),
     "rounding-not-stated": (
-        "{table}: some totals hold only if the numbers were rounded, so they were taken as rounded. "
-        "--rules says so for certain."
+        "{table}: some totals hold only if the numbers were rounded, so they were taken as "
+        "rounded. --rules says so for certain."
     ),
     "separator-guessed": (
         "{table}: numbers such as 1.234 were read as {read_as}. If wrongly, give --decimal."
