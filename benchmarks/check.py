@@ -1,4 +1,4 @@
-"""`check`: what mending costs beside τ-Argus, and how time grows with size."""
+"""`check`: what mending costs beside τ-Argus, how time grows, and what it finds in real files."""
 
 import contextlib
 import tempfile
@@ -11,10 +11,22 @@ import pandas as pd
 
 import bitleak as bl
 from benchmarks.measuring import show
+from benchmarks.tables import SHARED
+from bitleak.checking.copies import copy_of
 from bitleak.commands.demo import TABLE
+from bitleak.reading.formats.pages import open_document
+from bitleak.reading.raw import ReadOptions
 
 COLUMNS = "educ", "TVnews", "selfLR", "PID", "income"
 RULES = "hide:1-4"
+#: Real files, their marks, and the rows and columns in which a shown total covers every number.
+COVERED = {
+    "dfe_settings.csv": (None, range(1, 708), [11]),
+    "os_care_homes.txt": (["", "[redacted]s"], [2, 3, *range(15, 21), *range(31, 39)], [2, 4, 6, 8, 10]),
+    "os_table1_gtsummary.csv": (None, [*range(3, 8), *range(13, 19), *range(20, 26)], [6, 7]),
+    "os_table1_no_header.txt": (".", [4, 5, 8, 9, 12, 13, 16, 17], [2, 3]),
+    "dfe_sen_local.csv": (None, range(13, 40), [11, 12]),
+}
 
 
 def hidden(counts):
@@ -90,6 +102,24 @@ def growth(folder):
         yield *(f"{count:,}" for count in counts), seconds, seconds / first
 
 
+def real_files(folder):
+    """Hide one shown number at a time. Only whether it is found is kept, and no value."""
+    rng, options = np.random.default_rng(0), ReadOptions()
+    for name, (marks, rows, columns) in COVERED.items():
+        if not (path := SHARED / "data" / "requests" / name).exists():
+            continue
+        document, found = open_document(path, 1, options), []
+        (page,) = document.pages
+        for _ in range(20 if len(page.rows) < 1000 else 2):
+            row, column = int(rng.choice(rows)), int(rng.choice(columns))
+            copy = copy_of(document, {(page, row, column): "[secondary]"}, options)
+            (folder / name).write_bytes(copy.data)
+            result, seconds = timed(lambda: bl.check(folder / name, "none", mark=marks))  # noqa: B023
+            places = [f.place for f in result.findings if f.kind == "worked_out"]
+            found.append((page.lines[row], column + 1) in {(p.line, p.column) for p in places})
+        yield name, f"{result.numbers:,}", f"{sum(found)} of {len(found)}", seconds
+
+
 def main():
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
@@ -98,5 +128,6 @@ def main():
             ("numbers", "hidden", "worked out", "undecided", "CPU s", "times the first"),
             growth(folder),
         )
+        show(("file", "numbers", "hidden and found", "CPU s"), real_files(folder))
         peer = "τ-Argus: further", "τ-Argus: left", "time, over τ-Argus's"
         show(("table", "hidden", "worked out", "further", "left", *peer), mending(folder))

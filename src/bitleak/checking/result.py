@@ -1,4 +1,4 @@
-"""What `check` returns. Field names are the keys of its JSON, which docs/check.md defines."""
+"""What `check` returns. Field names are the keys of its JSON, which docs/publish.md defines."""
 
 from __future__ import annotations
 

@@ -36,7 +36,7 @@ _TICKS = 1000
 
 @command(CheckSettings)
 def check(settings: CheckSettings) -> CheckResult:
-    """Find what finished tables give away, when they are read together (docs/check.md).
+    """Find what finished tables give away, when they are read together (docs/publish.md).
 
     `files` is a path or a data frame, or a list of them. A frame in second place is frame-2.csv.
     What is still open at the time limit is `undecided`.

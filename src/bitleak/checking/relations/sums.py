@@ -61,7 +61,7 @@ def add_sums(table: FinishedTable, context: Context) -> None:
     adder = _Adder(table, context)
     for side in table.columns, table.rows:
         if table.along(side).size:
-            views = list(views_of(table, side))
+            views = sorted(views_of(table, side), key=lambda view: view.total is None)
             support = adder.support_for_blanks(views)
             for view in views:
                 context.tick()
@@ -91,6 +91,8 @@ class _Adder:
     def settle(self, view: View, support: float) -> None:
         total, counted = view.total, view.side.counted[view.examples]
         tops = [member for member in range(len(view.members)) if member != total]
+        if total is None and _are_siblings(view):
+            return
         tops = self._by_labels(view, tops)
         if total is None:
             self._note_unused(view, self._by_runs(view, tops, tops))
@@ -408,6 +410,13 @@ class _Adder:
             self._notes.warn("rounding-not-stated", table=self._table.name)
         elif self._table.places is not None:
             self._model.blur |= dict.fromkeys(variables.tolist(), 2 * terms)
+
+
+def _are_siblings(view: View) -> bool:
+    """The parts of one total count nobody twice, so none of them is the sum of others."""
+    lines = [line for line in view.lines[0].tolist() if line != ABSENT]
+    found = ({wholes.get(line) for line in lines} for wholes in view.side.wholes.values())
+    return any(len(wholes) == 1 and None not in wholes for wholes in found)
 
 
 def _clash(run: Run, taken: Run) -> bool:
