@@ -22,7 +22,11 @@ RULES = "hide:1-4"
 #: Real files, their marks, and the rows and columns in which a shown total covers every number.
 COVERED = {
     "dfe_settings.csv": (None, range(1, 708), [11]),
-    "os_care_homes.txt": (["", "[redacted]s"], [2, 3, *range(15, 21), *range(31, 39)], [2, 4, 6, 8, 10]),
+    "os_care_homes.txt": (
+        ["", "[redacted]s"],
+        [2, 3, *range(15, 21), *range(31, 39)],
+        [2, 4, 6, 8, 10],
+    ),
     "os_table1_gtsummary.csv": (None, [*range(3, 8), *range(13, 19), *range(20, 26)], [6, 7]),
     "os_table1_no_header.txt": (".", [4, 5, 8, 9, 12, 13, 16, 17], [2, 3]),
     "dfe_sen_local.csv": (None, range(13, 40), [11, 12]),

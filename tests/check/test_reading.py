@@ -62,6 +62,19 @@ READ = {
     "what does not apply": (["g,n|P,120|Q,x|R,(X)|S,[z]|Total,123"], {}, [3]),
     "what is not available": (["g,n|P,120|Q,[x]|Total,150"], {"rules": "hide:1-4"}, [30]),
     "marks in the first row": (["a,2021,2022|A,[low],[low]|B,120,130|Total,123,132"], {}, [3, 2]),
+    "sections under a line with no name": (
+        [
+            "v,w,p,q|k,k,25,14857|a,a1,10,901|a,a2,15,13956|b,b1,18,8110|b,b2,7,6747|c,c1,15,x|c,c2,10,14854"
+        ],
+        {},
+        [3],
+    ),
+    "percentages that look like counts": (["g,a,b|F,45,45.0|M,<5,3.0|X,52,52.0"], {}, [3]),
+    "a rate of person-years": (
+        ["g,years,n,r|A,17486.883,39893,2.28131|B,4901.079,x,0.000612|C,4150.612,3243,0.781331"],
+        {},
+        [3],
+    ),
     "no header, and percentages": (["all,25 (100)|F,22 (88)|M,x (x)"], {}, [3]),
 }
 DOUBTED = {

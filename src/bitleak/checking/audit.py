@@ -5,7 +5,7 @@ from __future__ import annotations
 import time
 from collections import defaultdict
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -112,16 +112,13 @@ class Audit:
             raise Unusable("marks-unclear", marks=layouts.unclear)
         for done, draft in enumerate(drafts):
             tell(0.2 + 0.7 * done / len(drafts))
-            table, before = draft.table, len(self.model.relations)
-            if table.places is not None:
-                figures = {place for n in self.model.numbers.values() for place in n.figures}
-                if any(place in figures for *_, place, _ in draft.cells.values()):
-                    continue  # They are shares of the counts beside them.
-            add_sums(table, context)
-            if table.places is not None:
-                if len(self.model.relations) == before:
-                    continue  # Decimals that add up to nothing are rates or the like.
+            table = draft.table
+            if table.places is None:
+                add_sums(table, context)
+            elif self._adds_up(draft, context):
                 self.tables.append(table)
+            else:
+                continue
             add_steps(table, context)
             layouts.register(draft)
             add_margins(table, context)
@@ -137,6 +134,20 @@ class Audit:
             for variable, is_size in table.mentioned.items():
                 if not (is_size or variable in linker.mentioned):
                     self.model.numbers.pop(variable, None)
+
+    def _adds_up(self, draft: Draft, context: Context) -> bool:
+        """Whether some decimals are amounts with a total, and no shares, rates or the like."""
+        figures = {place for number in self.model.numbers.values() for place in number.figures}
+        if any(place in figures for *_, place, _ in draft.cells.values()):
+            return False
+        before, notes = len(self.model.relations), Notes()
+        add_sums(draft.table, replace(context, notes=notes))
+        added = self.model.relations[before:]
+        if any(note.code == "over-total" for note in notes.warnings):
+            self.given_up.update(added)
+            return False
+        self.notes.warnings += notes.warnings if added else []
+        return bool(added)
 
     def _tell_of(self, draft: Draft) -> None:
         table, numbers = draft.table, self.model.numbers

@@ -112,7 +112,8 @@ class Reader:
     def read(self, text: str) -> Content:
         if (known := self._known.get((text, type(text)))) is None:
             mark = "." if isinstance(text, Stored) else self._decimal
-            known = self._known[text, type(text)] = self._whole(text.strip(), mark)
+            plain_text = text.strip().removeprefix("'")  # It keeps text from being a formula.
+            known = self._known[text, type(text)] = self._whole(plain_text, mark)
         return known
 
     def _whole(self, text: str, decimal: str) -> Content:

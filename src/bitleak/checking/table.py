@@ -92,6 +92,7 @@ class Figures(NamedTuple):
     attached: bool
     #: Whether they stand under the sizes of their groups, in place of counts.
     is_of_size: bool = False
+    may_be_counts: bool = False
 
 
 @dataclass(eq=False)

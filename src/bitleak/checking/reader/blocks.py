@@ -132,7 +132,7 @@ def _is_header(
     if not last and ((left not in cells and (years or sizes)) or (years and steps)):
         return all(cell.kind is not Kind.MARK or cell.span for cell in own.values())
     counted = {at for near in (last, below) for at in near if at in own and _is_count(near[at])}
-    bands = {at for at in counted if _is_wide_band(texts[at])}
+    bands = {at for at in counted if is_wide_band(texts[at])}
     names = {plain(texts[at]) for at in counted if own[at].kind is Kind.WORD or at in bands}
     # Some labels look like marks: <20 beside other bands, and c beside a and b.
     marks = [own[at] for at in counted - bands if own[at].kind in (Kind.MARK, Kind.DOUBT)]
@@ -146,10 +146,10 @@ def _is_header(
 def _is_count(cell: Content) -> bool:
     """Beyond doubt: not 20-39, nor a letter such as c."""
     letter = len(cell.text) == 1 and cell.text.isalpha() and cell.text not in "xX"
-    return cell.kind in _COUNTS and not (letter or _is_wide_band(cell.text))
+    return cell.kind in _COUNTS and not (letter or is_wide_band(cell.text))
 
 
-def _is_wide_band(text: str) -> bool:
+def is_wide_band(text: str) -> bool:
     """Such as 20-39 or 70+, which is seldom a mark."""
     return bool(band(plain(text)) and re.search(r"\d ?[-–+]|[>≥]", text))
 
@@ -162,7 +162,7 @@ def _side_by_side(reader: Reader, block: Block, used: list[int]) -> Iterator[ran
         counted |= before > start and Kind.NUMBER in kinds
         if at > before + 1 and counted and at < used[-1]:
             cells = [reader.at(row, at) for row in block.body[:50]]
-            labels = sum(cell.kind is Kind.WORD or _is_wide_band(cell.text) for cell in cells)
+            labels = sum(cell.kind is Kind.WORD or is_wide_band(cell.text) for cell in cells)
             numbers = sum(cell.kind is Kind.NUMBER for cell in cells)
             if labels > numbers or _same_labels(reader, block, start, at):
                 yield range(start, before + 1)

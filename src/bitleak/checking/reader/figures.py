@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from itertools import product
+from itertools import pairwise, product
 
 from bitleak.checking.cells import Content, Kind, Reader, Share, share_of
 from bitleak.checking.declared import Declared
@@ -44,6 +44,13 @@ def figures_of(
         found = (_figure(reader, row, column, rows[row], beside) for row in counted)
         is_share = columns.roles[column] is Role.SHARES and not is_running(plain(name))
         yield Figures(name, list(filter(None, found)), is_share)
+    for before, column in pairwise(counts):  # 93.0 may be a count, or a percentage.
+        found = (_figure(reader, row, column, rows[row], counts[before]) for row in counted)
+        members = list(filter(None, found))
+        if all(
+            f.share and f.share.places and reader.at(*f.place[1:]).value <= 100 for f in members
+        ):
+            yield Figures(columns.names[column], members, attached=False, may_be_counts=True)
     yield from _of_rows(reader, table, columns, body, rows, counts)
 
 

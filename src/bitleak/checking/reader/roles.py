@@ -23,7 +23,7 @@ from bitleak.checking.labels import (
     says_summary,
     without_share,
 )
-from bitleak.checking.reader.blocks import Block
+from bitleak.checking.reader.blocks import Block, is_wide_band
 
 _SIZE_IN_NAME = re.compile(r"\bn ?= ?\d")
 
@@ -191,7 +191,7 @@ def _choose_labels(
         )
         is_counted = mentions_count(name) or is_total_like(name) or columns.declared
         is_paired = any(cell.share or cell.out_of or cell.places for cell in cells[column])
-        has_words = any(cell.kind is Kind.WORD for cell in cells[column])
+        has_words = any(c.kind is Kind.WORD or is_wide_band(c.text) for c in cells[column])
         is_outermost = column == min(roles) and roles[column] is not Role.SHARES and not is_counted
         is_beside_counts = roles[column] is Role.FIGURES and columns.having(Role.COUNTS)
         are_dates = all(cell.out_of and not cell.share for cell in cells[column]) and len(roles) > 1

@@ -198,6 +198,8 @@ class _Fitter:
                 self._spans[wholes] = self._model.span(wholes)
             whole = narrowed.get(wholes, _ANY if reading.is_free else self._spans[wholes])
             least, most = bounds.of_whole(counts)
+            if reading.base.units > 1:  # An amount need not be a whole number of its units.
+                least, most = least - 1, most + 1
             fitting = bounds.of_count(whole)
             if wholes and max(whole[0], least) <= min(whole[1], most) and fitting[0] <= fitting[1]:
                 narrowed[wholes] = max(whole[0], least), min(whole[1], most)
@@ -242,7 +244,8 @@ class _Fitter:
             if wholes == (count,) or (are_of_rounded and not model.hidden([count])):
                 continue
             whole = self._sum(wholes, reading.is_free)
-            self._require(relation, Ratio(figure.place, count, wholes), whole, bounds)
+            ratio = Ratio(figure.place, count, wholes)
+            self._require(relation, ratio, whole, bounds, is_count=reading.base.units == 1)
         column, whole_column = reading.column or members[0].column, reading.base.column
         is_part = any(column in wholes for wholes in table.columns.wholes.values())
         if whole_column is not None and reading.per <= 100 and not (flag or is_part):
@@ -324,11 +327,13 @@ class _Fitter:
         members = (f for figures in self._table.figures for f in figures.members if f.share)
         return {(self._table.grid.item(f.row, f.column), _Bounds.of(f.share, 100)) for f in members}
 
-    def _require(self, relation: Relation, ratio: Ratio, whole: int, bounds: _Bounds) -> None:
+    def _require(
+        self, relation: Relation, ratio: Ratio, whole: int, bounds: _Bounds, is_count: bool = True
+    ) -> None:
         model, count = self._model, ratio.part
         counts, wholes = model.span([count]), model.span([whole])
         rows = [model.require(relation, [(count, 1)], bounds.of_count(wholes))]
-        if wholes[0] < wholes[1]:
+        if is_count and wholes[0] < wholes[1]:
             rows.append(model.require(relation, [(whole, 1)], bounds.of_whole(counts)))
             if counts[0] < counts[1]:
                 cut = max(1, bounds.scale // _COARSE)
@@ -339,7 +344,7 @@ class _Fitter:
 
     def doubt_the_rest(self) -> None:
         table = self._table
-        for figures in table.figures:
+        for figures in (figures for figures in table.figures if not figures.may_be_counts):
             left = [f for f in figures.members if f._replace(share=None) not in self._understood]
             if left and figures.attached:
                 self._doubt("shares-without-total", "--numbers", left)
