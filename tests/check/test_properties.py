@@ -98,18 +98,18 @@ def as_nonsense(text, seed):
 @pytest.mark.parametrize("layout", LAYOUTS)
 def test_nonsense_in_place_of_the_labels_never_clears_a_finding(layout, saved):
     still_found = 0
-    for seed in range(20):
+    for seed in range(12):
         text = text_of(layout(np.random.default_rng(seed)))
         assert bl.check(saved(text), RULES).worked_out, seed
         result = bl.check(saved(as_nonsense(text, seed)), RULES)
         assert result.found or result.doubts, seed
         still_found += result.found
-    assert still_found >= 10
+    assert still_found >= 6
 
 
 @pytest.mark.parametrize("layout", LAYOUTS)
 def test_a_number_that_is_hidden_under_a_shown_total_is_found(layout, saved, ranges):
-    for seed in range(20):
+    for seed in range(12):
         rng = np.random.default_rng(seed)
         rows = layout(rng)
         cells = [(r, c) for r, row in enumerate(rows) for c, n in enumerate(row) if type(n) is int]

@@ -5,6 +5,7 @@ from __future__ import annotations
 import time
 from collections import defaultdict
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -76,8 +77,7 @@ class Audit:
 
     @property
     def possible(self) -> set[Relation]:
-        distinct = {id(relation): relation for relation in self.model.relations}
-        return {relation for relation in distinct.values() if relation.flag} - self.given_up
+        return {r for r in self.model.distinct_relations if r.flag} - self.given_up
 
     def read(self, deadline: float, tell: Tell = lambda _: None) -> None:
         deadline = max(deadline, time.monotonic() + _LEAST_SECONDS)
@@ -208,6 +208,14 @@ class Audit:
             return verdict
         return self._solved(False, deadline, lambda _: None, set(), verdict)
 
+    def at_once(self) -> Judgement:
+        """By subtraction alone. There is no time to find out which relation contradicts others."""
+        with suppress(Contradiction):
+            sums = self.model.sums(self.given_up | self.possible)
+            return self.judge(sums, False, 0, lambda _: None)
+        self.given_up.update(self.model.distinct_relations)
+        return self.judge(self.model.sums(self.given_up), False, 0, lambda _: None)
+
     def judge(
         self, sums: Sums, fully: bool, deadline: float, tell: Tell, earlier: Judgement | None = None
     ) -> Judgement:
@@ -252,7 +260,7 @@ class Audit:
                     conflict(sums, contradiction.rows, min(deadline, time.monotonic() + 1))
                 )
             if time.monotonic() > deadline + _LEAST_SECONDS:
-                self.given_up.update(r for r in self.model.relations if r.guess)
+                self.given_up.update(r for r in self.model.distinct_relations if r.guess)
                 self.notes.doubt(Doubt("reading-cut-short", {}, "--time-limit"))
 
     def _give_up(self, reason: Reason) -> None:

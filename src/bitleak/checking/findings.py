@@ -64,8 +64,7 @@ def result_of(
 ) -> CheckResult:
     """It has no warnings or doubts yet. `sentence` words a finding."""
     model, unused = audit.model, audit.given_up | audit.possible
-    distinct = {id(relation): relation for relation in model.relations}.values()
-    relations = [relation for relation in dict.fromkeys(distinct) if relation not in unused]
+    relations = [r for r in dict.fromkeys(model.distinct_relations) if r not in unused]
     position = {relation: index for index, relation in enumerate(relations)}
     findings = []
     given = np.flatnonzero(verdict.given_away).tolist()

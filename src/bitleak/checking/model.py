@@ -108,6 +108,11 @@ class Model:
         """
         return self._facts[:, : self.size]
 
+    @property
+    def distinct_relations(self) -> list[Relation]:
+        """Many rows share one, and are told apart faster by identity than by their facts."""
+        return list({id(relation): relation for relation in self.relations}.values())
+
     def add(self, facts: ArrayLike) -> Ints:
         new = np.array(facts, float).reshape(-1, 4).T
         start, self.size = self.size, self.size + new.shape[1]
@@ -154,8 +159,7 @@ class Model:
 
     def sums(self, without: Collection[Relation] = ()) -> Sums:
         """The rows of the relations that are left out keep their places, but are empty."""
-        distinct = {id(relation): relation for relation in self.relations}
-        gone = {number for number, relation in distinct.items() if relation in without}
+        gone = {id(relation) for relation in self.distinct_relations if relation in without}
         kept = np.array([id(relation) not in gone for relation in self.relations], bool)
         kept[self.broken] = False
         least, most = self.facts[:2].copy()

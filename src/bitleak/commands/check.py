@@ -7,7 +7,7 @@ import os
 import time
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
@@ -24,7 +24,6 @@ from bitleak.files import PathLike, check_outputs
 from bitleak.findings import Doubt, Finding
 from bitleak.output.findings.doubts import check_codes, worded
 from bitleak.output.findings.sentences import sentence
-from bitleak.ranges.ends import Contradiction
 from bitleak.reading.formats.pages import Document, open_document
 from bitleak.reading.raw import ReadOptions
 from bitleak.settings.commands import CheckSettings
@@ -126,11 +125,8 @@ def _so_far(audit: Audit, verdict: Judgement | None, dismissed: Sequence[str]) -
     """Subtraction alone is quick, so there is a result even if the solver had not ended."""
     stop = Interrupted("Stopped. The result is what was found so far.")
     audit.notes.doubt(Doubt("reading-cut-short", {}, "--time-limit"))
-    with suppress(Contradiction):
-        sums = audit.model.sums(audit.given_up | audit.possible)
-        verdict = verdict or audit.judge(sums, False, 0, lambda _: None)
-        result = result_of(audit, verdict, 0, dismissed, sentence)
-        stop.result = _with_notes(result, audit, dismissed)
+    result = result_of(audit, verdict or audit.at_once(), 0, dismissed, sentence)
+    stop.result = _with_notes(result, audit, dismissed)
     return stop
 
 

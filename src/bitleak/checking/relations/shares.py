@@ -157,6 +157,8 @@ class _Fitter:
         if not figures.is_of_size:
             yield from (_Reading(base, per, prior) for base in self._totals for per in scales[:2])
         counts = np.flatnonzero(table.columns.counted).tolist()
+        if figures.may_be_counts:
+            counts = [c for c in counts if table.columns.positions[c] != sample[0].place.column]
         near = sorted(counts, key=lambda column: abs(column - sample[0].column))[:_NEAREST]
         bases = [self._columns[column] for column in near]
         if _is_column(sample):
