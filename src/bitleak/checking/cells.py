@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Iterable
 from enum import Enum, auto
 from typing import NamedTuple
 
@@ -22,7 +21,12 @@ _BOUND = re.compile(
     r"\[?(?:n ?)?(<=|≤|<|>=|≥|>|less than|fewer than|under) ?(\d+)\*?\]?|(\d+) ?(?:-|–|to) ?(\d+)"
 )
 #: These may mean zero, "does not apply" or hidden.
-_DOUBT = re.compile(r"[-–—.:/?]{0,3}|…|#?n/?a|n\.a\.|nan|<na>|null|none|nil|\[z\]")
+_DOUBT = re.compile(r"[-–—.:/?]{0,3}|…|#?n/?a|n\.a\.|nan|<na>|null|none|nil")
+#: What statistical offices write for "does not apply", where nothing is hidden.
+_NOT_APPLICABLE = "(x)", "[z]", "z"
+#: And what they write for "not available", which may be any number, whatever the rules.
+_NOT_AVAILABLE = FURTHER, "[x]", "[u]"
+_OFFICIAL_MARKS = "[low]", "low", ": c", ":c"
 _FOOTNOTE = re.compile(r"(?<=[\d)\]%])(?: ?[*†‡§¹²³ᵃᵇᶜ]+| ?\[[a-z]\])$")
 _PAIR = re.compile(r"(\S.*?)\s*[(\[]\s*([^()\[\]]*?)\s*[)\]]")
 _BARE_PAIR = re.compile(r"(\S+?)[,;]?\s+([<>]?\d+(?:[.,]\d+)? ?%)")
@@ -78,11 +82,6 @@ def share_of(text: str) -> Share | None:
     return Share(digits * 10 ** max(0, -places), max(0, places), sign, bool(match[5]))
 
 
-def only_shares(cells: Iterable[Content]) -> bool:
-    kinds = {cell.kind for cell in cells}
-    return Kind.SHARE in kinds and Kind.NUMBER not in kinds
-
-
 class Reader:
     """Reads the cells of one page, which has one decimal mark."""
 
@@ -113,7 +112,8 @@ class Reader:
     def read(self, text: str) -> Content:
         if (known := self._known.get((text, type(text)))) is None:
             mark = "." if isinstance(text, Stored) else self._decimal
-            known = self._known[text, type(text)] = self._whole(text.strip(), mark)
+            plain_text = text.strip().removeprefix("'")  # It keeps text from being a formula.
+            known = self._known[text, type(text)] = self._whole(plain_text, mark)
         return known
 
     def _whole(self, text: str, decimal: str) -> Content:
@@ -134,7 +134,7 @@ class Reader:
         if all(part.kind in (Kind.NUMBER, Kind.MARK) and not part.places for part in counts) and (
             share
             or no_share.kind is Kind.DOUBT
-            or (no_share.kind is Kind.MARK and not no_share.span)
+            or (no_share.kind is Kind.MARK and (no_share.overrules or not no_share.span))
         ):
             return found._replace(share=share)
         if found.kind is Kind.DOUBT and count and (share or no_share.kind is Kind.DOUBT):
@@ -148,8 +148,10 @@ class Reader:
             if span[0] == span[1]:
                 return Content(Kind.NUMBER, text, span[0], overrules=True)
             return Content(Kind.MARK, text, span=span, overrules=True)
-        if key == FURTHER:
+        if key in _NOT_AVAILABLE:
             return Content(Kind.MARK, text, span=ANY, overrules=True)
+        if key in _NOT_APPLICABLE and key not in marks:
+            return Content(Kind.NUMBER, text, 0, overrules=True)
         if bound := _BOUND.fullmatch(key):
             return Content(Kind.MARK, text, span=_span(bound))
         if key.endswith("%"):
@@ -157,8 +159,8 @@ class Reader:
             return Content(Kind.SHARE if share else Kind.WORD, text, share=share)
         value = as_number(re.sub(r"^(?:n ?= ?|0+(?=\d))", "", key), decimal)
         if value in _NEGATIVE_MARKS and not self._declared.rules.noisy:
-            return Content(Kind.MARK, text, value, span=(0, -value - 1))
-        if key in marks or is_withheld_mark(key):
+            return Content(Kind.MARK, text, value, span=(1, -value - 1))
+        if key in marks or key in _OFFICIAL_MARKS or is_withheld_mark(key):
             return Content(Kind.MARK, text)
         if value is not None:
             places = 0 if value == int(value) else len(f"{value:.9f}".rstrip("0").split(".")[1])

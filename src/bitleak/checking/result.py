@@ -6,6 +6,8 @@ import json
 from dataclasses import asdict, dataclass
 from typing import Any
 
+from bitleak.auditing.results import WordedDoubt
+
 
 @dataclass(frozen=True)
 class Spot:
@@ -28,7 +30,7 @@ class Disclosure:
     labels: str
     #: None for a count that no table shows.
     place: Spot | None
-    #: For a breach: "too small" or "not rounded". For an undecided number: why, if not for time.
+    #: For a breach: "too small" or "not rounded". For an undecided number: its doubt's code.
     fault: str = ""
     #: The shown numbers, the percentages, and the hidden numbers that it follows from.
     shown: tuple[Spot, ...] = ()
@@ -38,6 +40,16 @@ class Disclosure:
     relations: tuple[int, ...] = ()
     #: False if adding and subtracting is not enough, and whole numbers must be tried.
     by_sums: bool = True
+
+
+@dataclass(frozen=True)
+class Concealed:
+    """One kind of thing that a workbook holds beyond its cells."""
+
+    kind: str
+    file: str
+    places: tuple[str, ...]
+    message: str
 
 
 @dataclass(frozen=True)
@@ -64,6 +76,8 @@ class Mended:
     #: What rounding all counts to this base would leave, in place of further hiding.
     rounding: int | None
     left_by_rounding: int | None
+    #: The codes of the doubts that the copies still raise.
+    doubts: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -80,13 +94,21 @@ class CheckResult:
     findings: tuple[Disclosure, ...]
     reading: tuple[str, ...]
     relations: tuple[Used, ...]
+    concealed: tuple[Concealed, ...] = ()
     mended: Mended | None = None
     warnings: tuple[str, ...] = ()
+    doubts: tuple[WordedDoubt, ...] = ()
+    dismissed: tuple[WordedDoubt, ...] = ()
 
     @property
     def found(self) -> bool:
-        """Whether anything is worked out, implied or in breach."""
-        return bool(self.worked_out or self.implied or self.breaches)
+        """Whether anything is worked out, implied, in breach or concealed."""
+        return bool(self.worked_out or self.implied or self.breaches or self.concealed)
+
+    @property
+    def is_undecided(self) -> bool:
+        """Whether a number or a doubt is still open."""
+        return bool(self.undecided or self.doubts)
 
     def to_dict(self) -> dict[str, Any]:
         """The object that --json prints."""

@@ -12,16 +12,18 @@ from dataclasses import replace
 from pathlib import Path
 
 from bitleak.checking import mending
-from bitleak.checking.audit import Audit
+from bitleak.checking.audit import Audit, Judgement
+from bitleak.checking.copies import copy_name, write_all
 from bitleak.checking.declared import Declared, declare
-from bitleak.checking.findings import result_of, write_ranges
+from bitleak.checking.findings import doubt_possible, once, result_of, write_ranges
 from bitleak.checking.result import CheckResult
 from bitleak.checking.table import Unusable
 from bitleak.commands.common import ptable_files
-from bitleak.errors import InputError, OutputError, whole_number
-from bitleak.files import PathLike, check_outputs, replacing
-from bitleak.findings import Finding
-from bitleak.output.findings.sentences import sentence, sentences
+from bitleak.errors import InputError, Interrupted, OutputError
+from bitleak.files import PathLike, check_outputs
+from bitleak.findings import Doubt, Finding
+from bitleak.output.findings.doubts import check_codes, worded
+from bitleak.output.findings.sentences import sentence
 from bitleak.reading.formats.pages import Document, open_document
 from bitleak.reading.raw import ReadOptions
 from bitleak.settings.commands import CheckSettings
@@ -51,11 +53,13 @@ def check(settings: CheckSettings) -> CheckResult:
         raise InputError("Name the files to check.")
     if not (isinstance(time_limit, int | float) and time_limit >= 0):
         raise InputError(f"--time-limit takes a number of seconds, not {time_limit!r}.")
+    check_codes(settings.dismissed)
+    deadline = time.monotonic() + time_limit
     for path, times in Counter(Path(path).resolve() for path in paths).items():
         if times > 1:
             raise InputError(f"{path.name} is named twice.")
     outputs = files_to_write(settings)
-    check_outputs(outputs, *paths, *ptable_files(settings.rules))
+    check_outputs(outputs, *paths, settings.hierarchy, *ptable_files(settings.rules))
 
     def stage(start: float, end: float) -> Callable[[float], None]:
         def tell(done: float) -> None:
@@ -70,37 +74,35 @@ def check(settings: CheckSettings) -> CheckResult:
     options = part_of(settings, ReadOptions, decimal=None)
     documents = [open_document(source, nth, options) for nth, source in enumerate(sources, 1)]
     copies = [] if mend is None else _copies(mend, documents, [*paths, *outputs.values()])
-    keywords = "mark", "numbers", "total", "group", "subset", "decimal"
+    keywords = "mark", "numbers", "total", "group", "subset", "decimal", "small"
     flags = {keyword: getattr(settings, keyword) for keyword in keywords}
-    declared = declare([document.name for document in documents], settings.rules, **flags)
-    small = declared.rules.small
-    if settings.small is not None:
-        small = whole_number("--small", settings.small, least=0)
+    names, hierarchy = [document.name for document in documents], _hierarchy(settings.hierarchy)
+    declared = declare(names, settings.rules, **flags, hierarchy=hierarchy)
     stage(0, 0.1)(1)
+    audit, verdict = Audit(documents, declared), None
     try:
         with _without_collection():
-            audit = Audit(documents, declared, small, stage(0.1, 0.5))
-        audit.notes.warnings += _without_effect(declared, options, documents)
-        deadline = time.monotonic() + time_limit
+            audit.read(deadline, stage(0.1, 0.5))
+        idle = list(_without_effect(declared, options, documents))
         verdict = audit.solve(hidden_out is not None, deadline, stage(0.5, 0.9))
+        supposed = audit.suppose(verdict, deadline)
+        doubt_possible(audit, verdict, supposed, deadline)
+        result = result_of(audit, verdict, deadline, settings.dismissed, sentence)
+        stage(0.9, 1)(1)
+        if hidden_out is not None and (wider := write_ranges(hidden_out, audit, verdict)):
+            audit.notes.warn("ranges-too-wide", ranges=wider)
+        if mend is not None:
+            deadline = time.monotonic() + time_limit
+            done = mending.mend(audit, supposed, options, settings.dismissed, deadline, stage(1, 2))
+            write_all({path: copy.data for path, copy in zip(copies, done.copies, strict=False)})
+            written = tuple(map(str, copies[: len(done.copies)]))
+            result = replace(result, mended=replace(done.cost, files=written))
+            audit.notes.warnings += done.warnings
     except Unusable as error:
         raise InputError(sentence(error.finding)) from None
-    result = result_of(audit, verdict, deadline, sentence)
-    stage(0.9, 1)(1)
-
-    warnings = list(audit.notes.warnings)
-    if hidden_out is not None and (wider := write_ranges(hidden_out, audit, verdict)):
-        warnings.append(Finding("ranges-too-wide", {"ranges": wider}))
-    if mend is not None:
-        done = mending.mend(audit, verdict, options, time.monotonic() + time_limit, stage(1, 2))
-        for path, copy in zip(copies, done.copies, strict=False):
-            path.parent.mkdir(exist_ok=True)
-            with replacing(path) as file:
-                file.write(copy.data)
-        written = tuple(map(str, copies[: len(done.copies)]))
-        result = replace(result, mended=replace(done.cost, files=written))
-        warnings += done.warnings
-    result = replace(result, warnings=tuple(dict.fromkeys(sentences(warnings))))
+    except KeyboardInterrupt:
+        raise _so_far(audit, verdict, settings.dismissed) from None
+    result = _with_notes(result, audit, settings.dismissed, idle)
     if report is not None:
         from bitleak.output.reports.check_report import write_report
 
@@ -110,6 +112,27 @@ def check(settings: CheckSettings) -> CheckResult:
             error.result = result
             raise
     return result
+
+
+def _with_notes(
+    result: CheckResult, audit: Audit, dismissed: Sequence[str], idle: Sequence[Finding] = ()
+) -> CheckResult:
+    doubts = (unsettled.doubt for unsettled in audit.notes.unsettled)
+    return replace(result, **worded([*once(doubts), *once(audit.notes.warnings), *idle], dismissed))
+
+
+def _so_far(audit: Audit, verdict: Judgement | None, dismissed: Sequence[str]) -> Interrupted:
+    """Subtraction alone is quick, so there is a result even if the solver had not ended."""
+    stop = Interrupted("Stopped. The result is what was found so far.")
+    audit.notes.doubt(Doubt("reading-cut-short", {}, "--time-limit"))
+    result = result_of(audit, verdict or audit.at_once(), 0, dismissed, sentence)
+    stop.result = _with_notes(result, audit, dismissed)
+    return stop
+
+
+def _hierarchy(path: PathLike | None) -> list[list[str]]:
+    pages = [] if path is None else open_document(path, 0, ReadOptions()).pages
+    return [row for page in pages for row in page.rows]
 
 
 @contextmanager
@@ -128,16 +151,12 @@ def _copies(
     folder: PathLike, documents: Sequence[Document], taken: list[PathLike | None]
 ) -> list[Path]:
     """Where the copies will go. They replace no file."""
-    copies = [Path(folder) / Path(document.name).name for document in documents]
+    copies = [Path(folder) / copy_name(document) for document in documents]
     if not os.path.lexists(folder):
         check_outputs({"--mend": folder}, *taken)
     elif not Path(folder).is_dir():
         raise InputError(f"--mend {folder} is a file. Name a folder.")
-    for document, copy in zip(documents, copies, strict=True):
-        if not document.format:
-            raise InputError(
-                f"--mend writes text files and xlsx. Save {document.name} as one of those."
-            )
+    for copy in copies:
         if copies.count(copy) > 1:
             raise InputError(f"--mend would write two files named {copy.name}. Rename one.")
         if copy.parent.is_dir():
@@ -154,6 +173,10 @@ def _without_effect(
         if flag == "--numbers":
             raise InputError(f"--numbers names {text!r}, but no table has such a column.")
         yield Finding("label-not-found", {"flag": flag, "label": text})
+    if declared.parents and not any(
+        ("--group", name) in declared.used for name in declared.parents
+    ):
+        yield Finding("unused-for-files", {"flag": "--hierarchy"})
     for name in "encoding", "delimiter", "sheet":
         if getattr(options, name) and not any(name in document.uses for document in documents):
             yield Finding("unused-for-files", {"flag": f"--{name}"})
