@@ -88,7 +88,7 @@ def test_plain_attacks_run_before_a_gate_says_within():
     assert (result.gate.outcome, result.doubts) == ("within", ())
 
 
-@pytest.mark.parametrize("filters", ["any", "lists", "ranges", "equals", "equals-only"])
+@pytest.mark.parametrize("filters", ["lists", "ranges", "equals", "equals-only"])
 def test_a_sweep_asks_each_legal_view_once(clinic, tmp_path, filters):
     options = {"workload": "sweep", "filters": filters, "log_out": tmp_path / "log.csv"}
     cells = int((clinic.groupby(["age", "town"]).size() > 1).sum())
@@ -202,3 +202,48 @@ def test_a_full_disk_destroys_no_earlier_log_and_loses_no_result(clinic, tmp_pat
         bl.audit(clinic, "ill", "age,town", "gaussian:1", 30, log_out=tmp_path / "log.csv")
     assert failed.value.result.queries == 30
     assert [path.read_text() for path in tmp_path.iterdir()] == ["an earlier log"]
+
+
+def test_cells_that_are_refused_are_swept_as_everyone_but_them(clinic):
+    result = bl.audit(clinic, "ill", "age,town", "refuse:60", 46, workload="sweep")
+    assert (result.suppressed, result.leaked) == (0, result.leakable)
+
+
+def test_a_limit_holds_among_those_whose_amount_is_unusual():
+    debt = np.r_[np.linspace(20_000, 90_000, 30), np.zeros(960)]
+    table = pd.DataFrame(
+        {"town": [f"t{n}" for n in np.r_[:30, 30 + np.arange(960) % 8]], "debt": debt}
+    )
+    options = {"bounds": (0, 100_000), "max_leaked": 0.05}
+    gate = bl.audit(table, "debt", "town", "none", 60, **options).gate
+    assert (gate.outcome, gate.among, gate.records) == ("over", "unusual amounts", 30)
+
+
+def test_visits_are_noticed_though_a_known_column_varies_between_them():
+    rng = np.random.default_rng(0)
+    people = pd.DataFrame({"a": 1000 + rng.permutation(200), "b": rng.integers(20, 80, 200)})
+    people = people.assign(c=rng.integers(2, size=200), d=rng.integers(9, size=200))
+    visits = people.loc[people.index.repeat(rng.integers(2, 9, 200))].reset_index(drop=True)
+    visits[["e", "ill"]] = rng.integers(2, size=(len(visits), 2))
+    with pytest.raises(bl.InputError, match="--person"):
+        bl.audit(visits, "ill", "b,c,d,e", "none", 5)
+
+
+@pytest.mark.parametrize(("name", "again"), [("count", 1), ("count", 240), ("x", 1)])
+def test_counts_are_noticed_though_some_combinations_repeat(name, again):
+    rows = pd.MultiIndex.from_product(
+        [range(30), list("ABCD"), [0, 1]], names=["age", "town", "ill"]
+    )
+    table = rows.to_frame(index=False)
+    table = pd.concat([table, table[:again]])
+    table[name] = np.random.default_rng(0).integers(1, 40, len(table))
+    with pytest.raises(bl.InputError, match="--frequency"):
+        bl.audit(table, "ill", "age,town", "none", 5)
+
+
+def test_a_value_that_one_person_has_heads_no_published_column(tmp_path):
+    table = pd.DataFrame({"town": ["A", "B"] * 150, "dx": ["cold", "flu", "gout"] * 99 + ["x"] * 3})
+    options = {"max_leaked": 0.5, "tables_out": tmp_path / "out"}
+    result = bl.release(table, "dx", "town", "laplace:5", **options)
+    assert (result.gate.outcome, codes(result)) == ("undecided", ["rare-heading"])
+    assert not (tmp_path / "out").exists()

@@ -24,7 +24,7 @@ class Lineup(NamedTuple):
         truth = scenario.truth
         if scenario.briefing.workload != "auto":
             return cls([scenario], [])
-        holders = range(1, len(truth.holders))
+        holders = [group for group, found in enumerate(truth.holders) if group and found.values]
         usual = [scenario, *map(scenario.aimed_at, [] if truth.scale.many else holders)]
         plain = [scenario.briefed(workload=name) for name in _PLAIN]
         if truth.scale.many and len(truth.protected_values) > 1:

@@ -18,7 +18,7 @@ from bitleak.auditing.trials import open_executor, unused_for_one_trial
 from bitleak.commands.common import conclude, ptable_files
 from bitleak.errors import InputError, whole_number
 from bitleak.files import PathLike, check_outputs
-from bitleak.findings import Finding
+from bitleak.findings import Doubt, Finding
 from bitleak.interfaces.description import Interface
 from bitleak.interfaces.parsing import describe, is_unknown, undescribed
 from bitleak.output.command import command_line
@@ -93,7 +93,7 @@ def audit(settings: AuditSettings) -> AuditResult:
     attack, result, findings, _ = outcomes[ranked[0]]
     if settings.secrets and not isinstance(settings.secret, str):
         results = [_named(auditors[secret], secret, outcomes[secret]) for secret in ranked]
-        result, findings = _of_several(results, reader.secrets[len(outcomes) :])
+        result, findings = _of_several(results, reader.secrets[len(outcomes) :], settings.dismissed)
     quoted, real = command_line("audit", settings), settings.oracle is not None
     table, interface = auditors[ranked[0]].table, attack.scenario.interface
     about = About.of(quoted, table, interface, settings=settings, real=real)
@@ -177,13 +177,17 @@ def _named(auditor: Auditor, secret: str, outcome: Outcome) -> AuditResult:
 
 
 def _of_several(
-    results: list[AuditResult], not_reached: list[str]
+    results: list[AuditResult], not_reached: list[str], dismissed: list[str]
 ) -> tuple[AuditResult, list[Finding]]:
     """The worst secret's result, holding them all. A warning that not all share names its own."""
     worst, findings = results[0], list(results[0].findings)
     for result in results[1:]:
         its_own = (finding for finding in result.findings if finding not in worst.findings)
-        findings += (Finding("of-secret", {"secret": result.secret, "text": f}) for f in its_own)
+        for finding in its_own:
+            named = Finding("of-secret", {"secret": result.secret, "text": finding})
+            findings.append(
+                finding if isinstance(finding, Doubt) and finding.code in dismissed else named
+            )
     if not_reached:
         findings.append(Finding("not-reached", {"secrets": ", ".join(not_reached)}))
     complete = not not_reached and all(result.complete for result in results)

@@ -6,6 +6,8 @@ import time
 from collections.abc import Iterator
 from dataclasses import replace
 
+import numpy as np
+
 from bitleak.auditing.discretion import of_few_people
 from bitleak.auditing.limit import Limit
 from bitleak.auditing.running import one_thread
@@ -129,6 +131,10 @@ def _judged(
         findings.append(Doubt("overconfident", {"mistakes": mistakes}, "--interface"))
     if limit and settings.tables_out is None and not rules.deterministic:
         findings += gate.of_one_draw(result, limit)
+    if settings.tables_out is not None and table.values:
+        people = np.bincount(table.secret.astype(int), table.people)
+        if rare := int(np.count_nonzero((people > 0) & (people < CROWD))):
+            findings.append(Doubt("rare-heading", {"values": rare, "crowd": CROWD}, "--secret"))
     findings += [*table.notes, *of_few_people(table)]
     in_doubt = bool(standing(findings, settings.dismissed))
     return gate.gated_release(result, limit, mistakes is not None, among, in_doubt), findings

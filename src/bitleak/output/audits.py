@@ -54,6 +54,19 @@ def attack_in_words(result: Result) -> str:
 def summarise_audit(result: AuditResult) -> Summary:
     r, sections = result, by_value(result)
     finding = f"After {counted(r.queries, 'query', 'queries')}, {leaks_in_words(r)}"
+    gate = r.gate
+    if (
+        gate
+        and gate.queries
+        and gate.outcome == "over"
+        and gate.found > getattr(r.protected, gate.counts)
+    ):
+        whom = protected_in_words(r.subject, gate.records, gate.among)
+        finding = (
+            f"Within {counted(gate.queries, 'query', 'queries')}, {gate.found:,} of {whom} had "
+            f"{'leaked' if gate.counts == 'leaked' else 'been exposed'}. Later replies made the "
+            f"attack less sure. {finding}"
+        )
     if r.secrets and len(r.secrets) > 1:
         finding = f"Of {len(r.secrets)} secrets, “{r.subject.secret}” fares worst. {finding}"
         sections.append(_ranking(r.secrets))

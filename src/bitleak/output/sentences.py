@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from bitleak.auditing.results import Subject
-from bitleak.auditing.scoring.protection import EVERYONE, FEW_HOLDERS, RARE
+from bitleak.auditing.scoring.protection import EVERYONE, FEW_HOLDERS, RARE, UNUSUAL
 from bitleak.interfaces.description import Interface
 from bitleak.interfaces.parsing import PRESETS
 from bitleak.interfaces.steps import (
@@ -231,7 +231,9 @@ def protected_in_words(subject: Subject, records: int, among: str) -> str:
     """The records that a limit is a share of. `among` is as in `Protected`."""
     if among == EVERYONE:
         return f"the {records:,} {'targets' if subject.targeted else 'records'}"
-    if among == RARE and subject.values:
+    if among == UNUSUAL and not subject.values:
+        which = f"whose “{subject.secret}” is unlike most people's"
+    elif among == RARE and subject.values:
         which = f"whose “{subject.secret}” is one that under {FEW_HOLDERS} people have"
     elif subject.values:
         which = f"whose “{subject.secret}” is “{among}”"

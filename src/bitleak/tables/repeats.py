@@ -97,7 +97,8 @@ def _says_whose(raw: RawColumn, known: Sequence[RawColumn], others: Sequence[Raw
     if in_waves:
         return True
     in_runs = np.sum(np.diff(owner.codes) == 0) > _FIXED * repeats
-    all_fixed = all(like.same >= _FIXED or like.near >= _FIXED for _, like in of_known)
+    likenesses = [like for _, like in of_known]
+    all_fixed = _are_few(sum(like.near < _FIXED for like in likenesses), likenesses)
     return bool(fixed) and (
         (in_runs or (all_fixed and _looks_like_ids(owner))) and not _follows_from(owner, fixed)
     )
@@ -126,12 +127,18 @@ def _likeness(column: Seen, earlier: Ints, later: Ints) -> _Likeness | None:
 
 
 def _describe_one_person(known: Sequence[_Likeness]) -> bool:
-    """No known column varies as it does between strangers, and that is no accident."""
+    """Hardly a known column varies as it does between strangers, and that is no accident."""
     steady = [like for like in known if like.near >= _SLOW]
-    if not steady or not all(like.near >= _SLOW or like.ticks for like in known):
+    varying = sum(like.near < _SLOW and not like.ticks for like in known)
+    if not steady or not _are_few(varying, known):
         return False
     surprise = (like.pairs * like.near * -math.log(max(like.chance, 0.01)) for like in steady)
     return sum(surprise) >= math.log(_ODDS)
+
+
+def _are_few(varying: int, known: Sequence[_Likeness]) -> bool:
+    """Whether so many columns, such as a visit's ward, are few beside those that are fixed."""
+    return 2 * varying <= sum(like.same >= _FIXED for like in known)
 
 
 def _are_different_people(name: str, like: _Likeness) -> bool:

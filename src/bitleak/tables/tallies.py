@@ -16,6 +16,8 @@ from bitleak.tables.glance import Seen, chance_alike, grouped, joined
 #: Without a telling name, chance must give a table of people this look under once in so many.
 _ODDS = 1000
 _FEWEST_ROWS = 6
+#: The share of rows that may stand twice in a table of counts.
+_SLIPS = 0.02
 #: The rows that are looked at, in a bigger table.
 _SAMPLE = 50_000
 #: A survey has at least so many rows, and each stands for at least so many people.
@@ -45,7 +47,9 @@ def _counts_people(
     by_one_column = secret is None and len(known) == 1 and not rest
     if not has_ids and (people.names_a_count(column.name) or (named and by_one_column)):
         combinations = [*known, *filter(None, [secret]), *(other.raw for other in rest)]
-        return not chance_alike(grouped(combinations))
+        # Rows stand once, or once for each value of a column that was dropped. People do not.
+        times = np.bincount(grouped(combinations))
+        return bool(times.var() <= times.mean() / 4)
     if not named and (rows < _FEWEST_ROWS or _is_evenly_used(column)):
         return False
     surprise = _surprise(known, rest, secret)
@@ -137,9 +141,9 @@ def _sampled(
 def _surprise(
     known: Sequence[RawColumn], others: Sequence[Seen], secret: RawColumn | None
 ) -> float | None:
-    """Minus the logarithm of the chance that people would have no two combinations alike.
+    """Minus the logarithm of the chance that people would have so few combinations alike.
 
-    None if combinations repeat, whichever other columns the table is taken to be split by.
+    None if combinations often repeat, whichever other columns the table is taken to be split by.
     """
     groups, splits = grouped(known), list(known)
     rows = len(groups)
@@ -155,13 +159,17 @@ def _surprise(
         if parts and keeps_groups and repeats(finer) < repeats(groups):
             groups = finer
             splits.append(column.raw)
-    if repeats(groups):
+    if (found := repeats(groups)) > _SLIPS * rows:
         return None
-    pairs = rows * (rows - 1) / 2
+    expected = rows * (rows - 1) / 2
     if secret is None:
-        return pairs * math.prod(map(_alike, splits))
-    differing = max(1 - _alike(secret), 1 / rows)
-    return pairs * chance_alike(groups) * -math.log(differing)
+        expected *= math.prod(map(_alike, splits))
+    else:
+        expected *= chance_alike(groups) * -math.log(max(1 - _alike(secret), 1 / rows))
+    if not found:
+        return expected
+    # Chernoff's bound on a Poisson count.
+    return expected - found * (1 + math.log(expected / found)) if expected > found else None
 
 
 def _alike(column: RawColumn) -> float:

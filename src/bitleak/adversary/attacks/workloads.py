@@ -169,6 +169,12 @@ class Sweep(Workload):
                     views[cells[view].tobytes()] = cells[view]
             if len(views) == briefing.horizon:
                 break
+        if filters.free:  # A cell that is refused is everyone, less all the others.
+            everyone, sizes = np.arange(filters.cells), briefing.sizes
+            refused = np.flatnonzero(sizes <= briefing.interface.refuses)
+            refused = refused[np.argsort(sizes[refused], kind="stable")][: briefing.horizon]
+            if len(refused) and filters.cells > 1:
+                return [everyone, *(np.delete(everyone, cell) for cell in refused), *views.values()]
         return list(views.values()) or [filters.widest(0)]
 
     def draw(self, rng: np.random.Generator, page: QueryPage) -> Queries:

@@ -12,7 +12,7 @@ from bitleak.core.scale import Scale
 from bitleak.errors import InputError, choose
 from bitleak.tables.categories import Value, places_of
 
-EVERYONE, RARE = "everyone", "rare values"
+EVERYONE, RARE, UNUSUAL = "everyone", "rare values", "unusual amounts"
 #: Values that fewer people have count as one, so that no share is of a handful.
 FEW_HOLDERS = 20
 
@@ -20,9 +20,9 @@ FEW_HOLDERS = 20
 class Holders(NamedTuple):
     """The people who have one of some values of the secret."""
 
-    #: EVERYONE, "yes", "no", RARE, or categories as "A,B".
+    #: EVERYONE, "yes", "no", RARE, UNUSUAL, or categories as "A,B".
     name: str
-    #: 1 for yes and 0 for no, or the places of categories. Empty for everyone.
+    #: 1 for yes and 0 for no, or the places of categories. Empty for everyone, and for amounts.
     values: tuple[int, ...] = ()
 
 

@@ -12,7 +12,7 @@ from bitleak.adversary.roles import Claims
 from bitleak.auditing.pattern.fitting import Kinds, pattern_of
 from bitleak.auditing.results import Protected, SizeBand, Targets, ValueScore
 from bitleak.auditing.scoring.calibration import Mistakes, too_many
-from bitleak.auditing.scoring.protection import protected_by
+from bitleak.auditing.scoring.protection import UNUSUAL, Holders, protected_by
 from bitleak.core.arrays import Bools, Floats, Ints
 from bitleak.core.scale import Scale
 from bitleak.reading.mentions import CROWD
@@ -91,6 +91,13 @@ class Truth:
             self._targeted * np.isin(self._value, group.values) if group.values else self._targeted
             for group in holders
         ]
+        shares = self._share(self._values + self.scale.tolerance)
+        self.baseline = float(shares.max())
+        if protect == "each" and self.scale.tolerance and self.baseline > 0.5:
+            # Where most have much the same amount, such as no debt, the others are the holders.
+            usual = self._values[shares.argmax()] + self.scale.tolerance
+            holders.append(Holders(UNUSUAL))
+            members.append(self._targeted * (np.abs(self._value - usual) > self._reach))
         #: The groups among each of whom a limit holds. The first is everyone, or whom it names.
         self.holders = [
             g for g, m in zip(holders, members, strict=True) if g is holders[0] or m.any()
@@ -117,7 +124,6 @@ class Truth:
         #: What each cell's exact total gives away.
         self.exact = self._tally(marks, overconfident=False)
         self.alone = self._total(self._cell_size == 1)
-        self.baseline = float(self._share(self._values + self.scale.tolerance).max())
 
     def _sums_by(self, group: Ints) -> Floats:
         if not self.scale.many:

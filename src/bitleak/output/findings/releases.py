@@ -46,6 +46,11 @@ SENTENCES: dict[str, str | Callable[..., str]] = {
     ),
     "tables-not-written": _not_written,
     "published-twice": "Two tables have the same columns. Both were taken to be published.",
+    "rare-heading": (
+        "The tables get a column for each value of the secret, and {values:,} of those are held by "
+        "under {crowd} people. Such a heading shows that someone here has it, whatever the noise. "
+        "Merge those values in the table, or publish only some with --secret COLUMN=A,B."
+    ),
     "seed-undoes-noise": (
         "Whoever knows or guesses --seed can draw the same noise, and take it off these tables. "
         "This result leaves it out, but a run without --tables-out quotes it. For tables that go "

@@ -147,7 +147,7 @@ DOUBTED = {
     "weak-workload": "only a weak attack was tried",
     "search-capped": "the search ended before any attack went over the limit",
     **dict.fromkeys(
-        ("mostly-refused", "planned-refused", "all-withheld"), "nearly every query was refused"
+        ("mostly-refused", "planned-refused", "all-withheld"), "most queries were refused"
     ),
     **dict.fromkeys(
         ("overconfident", "overconfident-trials", "planned-overconfident"),
@@ -287,7 +287,7 @@ SENTENCES: dict[str, str | Callable[..., str]] = {
     "limit-out-of-reach": _out_of_reach,
     "planned-by-pattern": _planned_by_pattern,
     "planned-refused": (
-        "With {spec}, nearly all of the attack's queries were refused, so it hardly tested the "
+        "With {spec}, most of the attack's queries were refused, so it hardly tested the "
         "interface. One that keeps to the queries that --interface answers may need far fewer."
     ),
     "planned-overconfident": (

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 from bitleak.auditing.limit import Limit
 from bitleak.auditing.results import AuditResult, Gate, Result, Subject, counts_along
+from bitleak.auditing.scoring.protection import FEW_HOLDERS
 from bitleak.output.harmful_rows import table_name
 from bitleak.output.leaks import why_undecided
 from bitleak.output.reports.page import Verdict
@@ -93,6 +94,8 @@ def _limit(limit: Limit, records: int, among: str, subject: Subject) -> str:
     text = f"The “{subject.secret}” of at most {share} of {whom} may {verb}. That is {most}."
     if subject.protect == "each" and (subject.values or subject.having is not None):
         text += " The same share holds for everyone, and for those with each rarer value."
+        if subject.values:
+            text += f" Values that under {FEW_HOLDERS} people have count as one."
     return text
 
 
