@@ -106,7 +106,8 @@ def test_a_finished_run_gives_its_result_and_is_left_as_it_is(unpack, calls, arc
         assert result.final_error == pytest.approx(expected["final_error"], **room)
     assert "--noise" not in result.interface
     gated = audit(max_exposed=0.01)
-    assert (gated.exposed, gated.gate.found) == (result.exposed, result.highest("exposed")[0])
+    assert gated.exposed == max(attack.exposed for attack in result.attacks)
+    assert gated.gate.found == gated.highest("exposed")[0]
     assert (path.read_bytes(), calls) == (before, [])
 
 
