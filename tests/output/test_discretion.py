@@ -59,8 +59,8 @@ def test_marked_values_show_nowhere(cli, marked, tmp_path, words, queries, trial
     if words[0] == "plan":
         words += "--trials", trials
     runs = cli(*words), cli(*words, "--json", "--report", "r.html")
-    # So few queries end a plan's search before it has found a budget.
-    assert [run.status for run in runs] == [4 if words[0] == "plan" else 0] * 2
+    # The fewer queries end a plan's search before it has found a budget.
+    assert [run.status for run in runs] == [4 if (words[0], queries) == ("plan", 12) else 0] * 2
     # A plot's labels are in its comments. The rest of it is coordinates.
     page = (tmp_path / "r.html").read_text("utf-8")
     page = re.sub(

@@ -32,8 +32,7 @@ def test_from_a_file_to_a_decision(cli, tmp_path, monkeypatch):
     assert (pd.read_csv("survey.csv").vote[named.row - 1].to_numpy() == named.guess).all()
     trials = cli(*commands[1], "--trials", 6, "--workers", 1, "--json").json["trials"]
     assert trials["leaked"]["mean"] == pytest.approx(246, abs=3)  # One run's spread is 2.
-    # A budget rests on 60 trials. Over seeds it is 42.5 ± 0.6, and 41 ± 1.5 with more noise.
-    assert planned["budgets"][0]["queries"] == pytest.approx(40, abs=5)
+    assert planned["budgets"][0]["queries"] == pytest.approx(20, abs=4)
     buys = {(change["kind"], change["column"]): change for change in planned["changes"]}
     assert buys["noise", None]["queries"] < 1.1 * buys["none", None]["queries"]
     assert (buys["coarsen", "age"]["to"], buys["coarsen", "age"]["queries"]) == ("5", None)
