@@ -29,7 +29,7 @@ from bitleak.store.tables import digest
 from bitleak.tables.table import Table
 
 
-class Outcome(NamedTuple):
+class Attacked(NamedTuple):
     attack: Attack
     result: AuditResult
     findings: list[Finding]
@@ -63,7 +63,7 @@ class Auditor:
         attacks = 1 if self.scenario.briefing.real else len(Lineup.of(self.scenario, None).usual)
         return attacks * int(self.settings.trials) * self.scenario.queries
 
-    def run(self, pool: Executor | None, progress: Progress) -> Outcome:
+    def run(self, pool: Executor | None, progress: Progress) -> Attacked:
         if self.checkpoint:
             self.checkpoint.claim(self._meanings())
         lineup = Lineup.of(self.scenario, self.limit)
@@ -87,11 +87,11 @@ class Auditor:
         if self.settings.log_out is not None and worst is not outcomes[0]:
             stop = self._log_again(self.settings.log_out, worst.attack, stop)
         in_doubt = bool(standing(findings, self.settings.dismissed))
-        return Outcome(worst.attack, gated(result, self.limit, in_doubt), findings, stop)
+        return Attacked(worst.attack, gated(result, self.limit, in_doubt), findings, stop)
 
     def _attacks(
         self, lineup: Lineup, pool: Executor | None, progress: Progress
-    ) -> Iterator[Outcome]:
+    ) -> Iterator[Attacked]:
         work, over = int(self.settings.trials) * self.scenario.queries, False
         for number, scenario in enumerate([*lineup.usual, *lineup.further]):
             if over and number >= len(lineup.usual):
@@ -109,7 +109,7 @@ class Auditor:
 
     def _attack(
         self, scenario: Scenario, first: bool, pool: Executor | None, progress: Progress
-    ) -> Outcome:
+    ) -> Attacked:
         settings, log_out = self.settings, self.settings.log_out if first else None
         session = Session(
             settings, self.table, self.workload, scenario, self.checkpoint, log_out, self._for_live
@@ -123,9 +123,9 @@ class Auditor:
             findings += of_trials(result)
         else:
             result = focused(result, self.limit)
-        return Outcome(attack, gated(result, self.limit), findings, stop)
+        return Attacked(attack, gated(result, self.limit), findings, stop)
 
-    def _with_doubts(self, worst: Outcome, of_usual: list[Finding]) -> list[Finding]:
+    def _with_doubts(self, worst: Attacked, of_usual: list[Finding]) -> list[Finding]:
         gate = worst.result.gate
         if gate is None or gate.outcome == "over":
             return worst.findings

@@ -7,7 +7,7 @@ from contextlib import ExitStack
 from dataclasses import dataclass, replace
 
 from bitleak import limits
-from bitleak.auditing.auditor import Auditor, Outcome
+from bitleak.auditing.auditor import Attacked, Auditor
 from bitleak.auditing.discretion import of_few_people
 from bitleak.auditing.limit import Limit
 from bitleak.auditing.results import AuditResult
@@ -73,7 +73,7 @@ def audit(settings: AuditSettings) -> AuditResult:
         if trials > 1:
             pool = stack.enter_context(open_executor(settings))
         stack.enter_context(one_thread())
-        outcomes: dict[str, Outcome] = {}
+        outcomes: dict[str, Attacked] = {}
         bar = _Bar(settings.progress, sum(auditor.usual_work for auditor in auditors.values()))
         for secret, auditor in auditors.items():
             outcomes[secret] = auditor.run(pool, bar.next_part(auditor.usual_work))
@@ -170,7 +170,7 @@ def _gravity(result: AuditResult) -> tuple[int, float, int]:
     return outcome, result.harm, result.leaked_yes or 0
 
 
-def _named(auditor: Auditor, secret: str, outcome: Outcome) -> AuditResult:
+def _named(auditor: Auditor, secret: str, outcome: Attacked) -> AuditResult:
     findings, reading = tuple(outcome.findings), reading_in_words(auditor.table.reading)
     words = worded(findings, auditor.settings.dismissed)
     return replace(outcome.result, secret=secret, findings=findings, reading=reading, **words)

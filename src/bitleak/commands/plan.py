@@ -26,7 +26,7 @@ from bitleak.output.findings.doubts import check_codes, stop_at_misreadings
 from bitleak.output.findings.errors import explained
 from bitleak.output.sentences import About
 from bitleak.planning.allowance import narrowest
-from bitleak.planning.budgets import MARGIN, Search, confidence, enough_trials
+from bitleak.planning.budgets import MARGIN, BudgetSearch, confidence, enough_trials
 from bitleak.planning.changes import candidates, measure, ranked
 from bitleak.planning.columns import singling_out
 from bitleak.planning.planner import Planner
@@ -173,7 +173,7 @@ class _Work:
             if allow:
                 budget, found, findings = narrowest(planner, self._table, given, allow)
             else:
-                search, found = Search(planner, planner.scenario(self._table, given)), given
+                search, found = BudgetSearch(planner, planner.scenario(self._table, given)), given
                 budget = search.budget(search.scenario.queries)
                 findings = [*search.doubts(budget)]
             self.interfaces.append(found or given)

@@ -14,7 +14,7 @@ from typing import Any
 from bitleak.errors import InputError
 from bitleak.findings import Finding
 from bitleak.interfaces.description import Interface
-from bitleak.planning.budgets import MARGIN, Search
+from bitleak.planning.budgets import MARGIN, BudgetSearch
 from bitleak.planning.planner import Planner
 from bitleak.planning.remaking import at_width, bypass
 from bitleak.planning.result import Budget
@@ -34,8 +34,8 @@ def narrowest(
     top, scenario = len(ladder) - 1, planner.scenario(table, family)
 
     @cache
-    def search(rung: int) -> Search:
-        return Search(planner, planner.scenario(table, at_width(family, ladder[rung])))
+    def search(rung: int) -> BudgetSearch:
+        return BudgetSearch(planner, planner.scenario(table, at_width(family, ladder[rung])))
 
     @cache
     def holds(attack: int, rung: int) -> bool:
@@ -55,7 +55,7 @@ def narrowest(
 
     facts = {"spec": family.spec, "queries": queries, "cause": bypass(family)}
     if rung > top:
-        widest = Search(planner, search(top).scenario)
+        widest = BudgetSearch(planner, search(top).scenario)
         most = widest.budget(queries)
         allowed = min(queries if most.queries is None else most.queries, queries - 1)
         unknown: dict[str, Any] = dict.fromkeys(("noise", "typical_error", "epsilon"))

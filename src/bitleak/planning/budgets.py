@@ -56,7 +56,7 @@ def _queries_at(rung: int) -> int:
 
 
 @dataclass
-class Search:
+class BudgetSearch:
     """The audits of one table and interface, and what they have shown so far."""
 
     planner: Planner

@@ -11,7 +11,7 @@ from typing import NamedTuple
 from bitleak.core.noise import SciPyLaw
 from bitleak.interfaces.description import Interface
 from bitleak.interfaces.parsing import FILTERS
-from bitleak.planning.budgets import Search
+from bitleak.planning.budgets import BudgetSearch
 from bitleak.planning.planner import Planner
 from bitleak.planning.remaking import (
     at_width,
@@ -75,7 +75,7 @@ def measure(
         words += ["--bin", f"{names[position]}={width}"]
     flags = f"{shlex.join(words)} {interface}"
     scenario = planner.scenario(table, interface)
-    exact, budget = scenario.truth.exact, Search(planner, scenario).budget(scenario.queries)
+    exact, budget = scenario.truth.exact, BudgetSearch(planner, scenario).budget(scenario.queries)
     return Change(
         kind=kind,
         column=column,

@@ -13,7 +13,7 @@ from typing import Any
 from bitleak.errors import InputError
 from bitleak.findings import Finding
 from bitleak.reading import missing
-from bitleak.reading.column import Column, View
+from bitleak.reading.column import Column, TypedLevels
 from bitleak.reading.dates import DateStyle, as_compact_date, as_moment, first_year_of, plainly
 from bitleak.reading.mentions import about_values, mentions
 from bitleak.reading.raw import RawColumn, ReadOptions, Source, folded
@@ -94,7 +94,7 @@ class Cleaner:
         )
         return unmerged.merged(view.kind, values, spellings)
 
-    def _spelled(self, position: int, view: View, as_text: bool) -> list[Any]:
+    def _spelled(self, position: int, view: TypedLevels, as_text: bool) -> list[Any]:
         """A file's "1.0" is its database's 1, but text must be matched as it is stored."""
         stored, value, database = (
             self._raw.values[position],
@@ -121,10 +121,10 @@ class Cleaner:
         # With no spelling of its own, a date takes that of its level.
         return [value] if value and value.tzinfo else []
 
-    def _views(self) -> tuple[View, View | None]:
+    def _views(self) -> tuple[TypedLevels, TypedLevels | None]:
         """The column's kind and values, and what else they can be taken for."""
         values = self._values
-        texts = View("text", [None if value is None else str(value) for value in values])
+        texts = TypedLevels("text", [None if value is None else str(value) for value in values])
         plain = [None if isinstance(v, str) and v.lower() in missing.MARKS else v for v in values]
         if self._options.verbatim:
             return self._typed(plain) or texts, None
@@ -135,7 +135,7 @@ class Cleaner:
             loose = None if view else self._complete(plain, as_loose_number, self._decimal[0])
             if view is None and loose is None:
                 return self._labelled(texts) or (texts, self._compact(plain))
-            numbers = View("number", loose or [])
+            numbers = TypedLevels("number", loose or [])
             if view is None and not self._are_amounts(plain, numbers.levels):
                 return texts, numbers
             self._note_no_answers(plain)
@@ -144,18 +144,20 @@ class Cleaner:
                 return numbers, texts
         if view.kind == "number" and self._are_codes(view.levels):
             kept = zip(texts.levels, plain, strict=True)
-            return View("text", [None if value is None else text for text, value in kept]), view
+            return TypedLevels(
+                "text", [None if value is None else text for text, value in kept]
+            ), view
         codes = (tidy(self._raw.values[position]) for position in self._declared)
         self._wordy |= any(as_number(code) is None and not as_moment(code) for code in codes)
         return self._labelled(view) or (view, self._compact(plain))
 
-    def _labelled(self, view: View) -> tuple[View, View] | None:
+    def _labelled(self, view: TypedLevels) -> tuple[TypedLevels, TypedLevels] | None:
         labels = [None if v is None else tidy(self._labels.get(v, str(v))) for v in view.levels]
-        return (view, View("text", labels)) if self._labels else None
+        return (view, TypedLevels("text", labels)) if self._labels else None
 
-    def _compact(self, values: list[Any]) -> View | None:
+    def _compact(self, values: list[Any]) -> TypedLevels | None:
         dates = self._complete(values, lambda value, _: as_compact_date(value), "")
-        return View("date", dates) if dates else None
+        return TypedLevels("date", dates) if dates else None
 
     def _answers(self, values: list[Any]) -> list[Any]:
         words = (self._labels.get(value, value) for value in values)
@@ -255,11 +257,13 @@ class Cleaner:
         rows = zip(self._values, *found.values(), strict=True) if len(found) > 1 else ()
         return found, next((value for value, *read in rows if read[0] != read[-1]), None)
 
-    def _typed(self, values: list[Any]) -> View | None:
+    def _typed(self, values: list[Any]) -> TypedLevels | None:
         truths = self._complete(values, lambda v, _: _TRUTHS.get(str(v).lower()), "")
-        return View("truth", truths) if truths else self._numbers(values) or self._dates(values)
+        return (
+            TypedLevels("truth", truths) if truths else self._numbers(values) or self._dates(values)
+        )
 
-    def _numbers(self, values: list[Any]) -> View | None:
+    def _numbers(self, values: list[Any]) -> TypedLevels | None:
         mark, known = self._decimal
         marked = any(isinstance(v, str) and ("." in v or "," in v) for v in values)
         numbers, doubt = self._readings(values, as_number, ".," if marked else mark)
@@ -270,9 +274,9 @@ class Cleaner:
             )
         if marked and mark in numbers:
             self.used.add("--decimal")
-        return View("number", numbers.get(mark) or numbers.popitem()[1]) if numbers else None
+        return TypedLevels("number", numbers.get(mark) or numbers.popitem()[1]) if numbers else None
 
-    def _dates(self, values: list[Any]) -> View | None:
+    def _dates(self, values: list[Any]) -> TypedLevels | None:
         style = DateStyle.of(self._options.dates)
         ways = ["ymd"] if style.order == "ymd" else ["dmy", "mdy"]
         moments, doubt = self._readings(values, lambda v, way: as_moment(plainly(v), way), ways)
@@ -290,7 +294,7 @@ class Cleaner:
             self.used.add("--dates")
         values = [plainly(value) for value in values]
         if not (likely := first_year_of(values, order)):
-            return View("date", moments[order])
+            return TypedLevels("date", moments[order])
         first_year = style.first_year or likely
         if style.first_year:
             self.used.add("--dates")
@@ -300,7 +304,7 @@ class Cleaner:
                 Finding("two-digit-years", {"column": self._name, "order": order, **years})
             )
         dates = self._complete(values, lambda v, way: as_moment(v, way, first_year), order)
-        return View("date", dates) if dates else None
+        return TypedLevels("date", dates) if dates else None
 
     def _shown(self, value: Any) -> str:
         return "a value" if self._secret else repr(value)

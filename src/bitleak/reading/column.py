@@ -22,7 +22,7 @@ class Span(NamedTuple):
     high: Any
 
 
-class View(NamedTuple):
+class TypedLevels(NamedTuple):
     """A column's levels as one kind: "truth", "number", "date" or "text"."""
 
     kind: str
@@ -40,7 +40,7 @@ class Column:
     #: For each row, its level.
     codes: Ints
     #: What else the levels can be taken for: the labels of codes, or the numbers in text.
-    other: View | None = None
+    other: TypedLevels | None = None
     #: Whether the numbers are kept as 32-bit floats.
     single: bool = False
     #: Its name in the user's own database, where that differs, and the SQL which that speaks.
@@ -48,8 +48,8 @@ class Column:
     dialect: str = ""
 
     @property
-    def views(self) -> list[View]:
-        return [View(self.kind, self.levels), *([self.other] if self.other else [])]
+    def views(self) -> list[TypedLevels]:
+        return [TypedLevels(self.kind, self.levels), *([self.other] if self.other else [])]
 
     def merged(self, kind: str, values: list[Any], spellings: list[list[Any]]) -> Column:
         """With a new value and new spellings for each level. Equal values become one level."""
@@ -70,7 +70,7 @@ class Column:
         if self.other:
             example = dict(zip(codes, self.other.levels, strict=True))
             seen = [None if v is None else example[code] for code, v in enumerate(levels)]
-            other = View(self.other.kind, seen)
+            other = TypedLevels(self.other.kind, seen)
         new = np.array(codes)[self.codes]
         return replace(self, kind=kind, levels=levels, spellings=merged, codes=new, other=other)
 

@@ -34,7 +34,7 @@ _EVERY = 2.0  # Seconds.
 _LARGEST_COST = 0.05  # As a share of the run.
 
 
-class Run(Protocol):
+class Storable(Protocol):
     def snapshot(self) -> State: ...
 
     def restore(self, header: dict[str, Any], arrays: Arrays) -> None: ...
@@ -190,7 +190,7 @@ class Checkpoint:
                 raise another_run(self._path, name, then, now)
             self._run["identity"] = {**identity, name: now}
 
-    def resume(self, run: Run) -> None:
+    def resume(self, run: Storable) -> None:
         """Restore the run, if one is stored."""
         if self.has_attack:
             with as_damage(self._path):
@@ -229,7 +229,7 @@ class Checkpoint:
     def due(self) -> bool:
         return time.monotonic() >= self._due
 
-    def save(self, run: Run, log: LogWriter | None) -> None:
+    def save(self, run: Storable, log: LogWriter | None) -> None:
         started = time.monotonic()
         self._states[self._name] = run.snapshot()
         if not self._name:

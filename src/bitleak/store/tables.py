@@ -18,7 +18,7 @@ import numpy as np
 
 from bitleak.core.arrays import Arrays
 from bitleak.core.scale import Scale
-from bitleak.reading.column import Cells, Column, Span, View
+from bitleak.reading.column import Cells, Column, Span, TypedLevels
 from bitleak.settings.option import given
 from bitleak.tables.categories import Value
 from bitleak.tables.reader import TableReader
@@ -123,7 +123,9 @@ def _taken_apart(cells: Cells, name: str, arrays: Arrays) -> list[dict[str, Any]
 
 def _put_together(header: dict[str, Any], name: str, arrays: Arrays) -> Cells:
     columns = [
-        Column(**column | {"codes": codes, "other": column["other"] and View(*column["other"])})
+        Column(
+            **column | {"codes": codes, "other": column["other"] and TypedLevels(*column["other"])}
+        )
         for column, codes in zip(header[name], arrays[f"{name}/codes"], strict=True)
     ]
     return Cells(columns, np.bincount(arrays[f"{name}/of_record"]), arrays[f"{name}/of_record"])

@@ -15,7 +15,7 @@ from bitleak.core.scale import Scale
 from bitleak.errors import InputError
 from bitleak.findings import Doubt, Finding, Misreading
 from bitleak.reading import missing
-from bitleak.reading.column import Column, View
+from bitleak.reading.column import Column, TypedLevels
 from bitleak.reading.dates import as_moment
 from bitleak.reading.mentions import CROWD, about_values, mentions
 from bitleak.reading.raw import RawColumn, folded, suggestions
@@ -55,7 +55,7 @@ def secret_values(
     return numbers_of(column, complaint), ["1"]
 
 
-def _is_yes_or_no(view: View) -> bool:
+def _is_yes_or_no(view: TypedLevels) -> bool:
     answers = (v for v in view.levels if not (v is None or missing.is_mark(v)))
     return all(as_yes(answer) is not None or missing.is_no_answer(answer) for answer in answers)
 
@@ -158,7 +158,7 @@ def number_doubts(
     return found
 
 
-def _matches(view: View, category: str, column: Column) -> list[bool]:
+def _matches(view: TypedLevels, category: str, column: Column) -> list[bool]:
     if as_yes(category) is not None and _is_yes_or_no(view):
         return [as_yes(level) == as_yes(category) for level in view.levels]
     number = as_number(category)

@@ -44,7 +44,7 @@ _LEAST_CHANCE = 1e-9
 _Model = Callable[[Floats], Floats]
 
 
-class Fit(NamedTuple):
+class OutOfFold(NamedTuple):
     #: For each kind, what the people of the other folds predict.
     means: Floats
     #: For each known column, how much the predictions depend on it.
@@ -82,7 +82,7 @@ class Booster:
         self._cell = kinds.cell[self._folds.kind]
         self._most_trees = min(_ALL_TREES // models, _MOST_TREES)
 
-    def chances(self, yes: Bools) -> Fit | None:
+    def chances(self, yes: Bools) -> OutOfFold | None:
         """For each kind, its chance of being one of these."""
         records = self._kinds.records
         share = records @ yes / records.sum()
@@ -96,9 +96,9 @@ class Booster:
         kinds = np.arange(len(yes))
         both = corrected(kinds, plain), corrected(kinds, borrowed)
         # The one that is nearer to the share, or the share if they lie on either side of it.
-        return Fit(np.clip(share, np.minimum(*both), np.maximum(*both)), found.gains)
+        return OutOfFold(np.clip(share, np.minimum(*both), np.maximum(*both)), found.gains)
 
-    def means(self, values: Floats) -> Fit | None:
+    def means(self, values: Floats) -> OutOfFold | None:
         """For each kind, its expected value."""
         records, scaled = self._kinds.records, (values - values.min()) / np.ptp(values)
         if not (found := self._predictions(scaled, yes_no=False)):
@@ -109,7 +109,7 @@ class Booster:
             return None
         plain, borrowed, _ = found
         modest = np.where(np.abs(plain - mean) < np.abs(borrowed - mean), plain, borrowed)
-        return Fit(values.min() + np.ptp(values) * modest, found.gains)
+        return OutOfFold(values.min() + np.ptp(values) * modest, found.gains)
 
     def _predictions(self, values: Floats, yes_no: bool) -> _Predictions | None:
         folds, target = self._folds, values[self._folds.kind]

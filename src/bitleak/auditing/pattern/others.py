@@ -17,8 +17,8 @@ class Others:
 
     def __init__(self, position: Floats, band: Ints, records: Ints, circles: Circles) -> None:
         self._positions, rank = np.unique(position, return_inverse=True)
-        self._everyone = _Lines(band, rank, records)
-        self._circle = _Lines(
+        self._everyone = _EndToEnd(band, rank, records)
+        self._circle = _EndToEnd(
             ranks(circles.circle * (band.max() + 1) + band), rank, circles.members
         )
 
@@ -30,7 +30,7 @@ class Others:
         return np.maximum(self._everyone.totals(*window) - self._circle.totals(*window), 0)
 
 
-class _Lines:
+class _EndToEnd:
     """Many lines, laid end to end so that one search serves them all."""
 
     def __init__(self, line: Ints, rank: Ints, records: Ints) -> None:

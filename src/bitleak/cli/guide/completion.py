@@ -12,7 +12,7 @@ from bitleak.errors import InputError
 from bitleak.output.text import as_command, listing, wrapped
 
 if TYPE_CHECKING:
-    from bitleak.cli.guide.draft import Draft
+    from bitleak.cli.guide.draft import DraftCommand
 
 #: Each flag that a command cannot do without: what it says, and the arguments that stand for it.
 _NEEDS = {
@@ -47,11 +47,11 @@ def completed(words: Sequence[str], given: Mapping[str, Any]) -> Sequence[str]:
     if not asking and not _OF_COLUMNS.intersection(lacking):
         return words  # The command's own error says what else it lacks.
 
-    from bitleak.cli.guide.draft import Draft
+    from bitleak.cli.guide.draft import DraftCommand
     from bitleak.cli.guide.questions import answers
     from bitleak.output.overview import overview
 
-    draft = Draft(given)
+    draft = DraftCommand(given)
     wanted, example = _wanted(lacking), _example(words, draft, lacking)
     columns = overview(draft.survey, draft.roles)
     if given.keys() & {"where", "bins", "population"}:
@@ -80,7 +80,7 @@ def _wanted(lacking: Sequence[str]) -> str:
     return wrapped(f"bitleak: Name {listing(said)}.").removeprefix("bitleak: ")
 
 
-def _example(words: Sequence[str], draft: Draft, lacking: Sequence[str]) -> str:
+def _example(words: Sequence[str], draft: DraftCommand, lacking: Sequence[str]) -> str:
     notes = [f"“{name}” {_READINGS[flag]}" for flag, name in draft.unsettled().items()]
     if _OF_COLUMNS.intersection(lacking):
         notes.append("The columns are a guess from their names and kinds.")

@@ -15,7 +15,7 @@ from bitleak.tables.survey import Profile
 LIMIT = "1%"
 
 
-class Draft:
+class DraftCommand:
     """`given` is what the parser made of the command line. The table is surveyed at once."""
 
     def __init__(self, given: Mapping[str, Any]) -> None:

@@ -8,7 +8,7 @@ from contextlib import suppress
 from functools import partial
 
 from bitleak.cli.arguments import share
-from bitleak.cli.guide.draft import LIMIT, Draft
+from bitleak.cli.guide.draft import LIMIT, DraftCommand
 from bitleak.cli.guide.interface import ask_interface
 from bitleak.cli.guide.prompts import ask, confirm, pick, say
 from bitleak.errors import InputError
@@ -30,7 +30,7 @@ _READINGS = {
 _ROWS = {"--person": "whose row it is", "--frequency": "how many people a row stands for"}
 
 
-def answers(draft: Draft, lacking: Sequence[str]) -> Iterator[tuple[str, ...]]:
+def answers(draft: DraftCommand, lacking: Sequence[str]) -> Iterator[tuple[str, ...]]:
     """Flags and their values. Each default follows from the answers before it."""
     for flag in lacking:
         say()
@@ -67,7 +67,7 @@ def answers(draft: Draft, lacking: Sequence[str]) -> Iterator[tuple[str, ...]]:
             yield "--report", path
 
 
-def _rows(draft: Draft) -> Iterator[tuple[str, str]]:
+def _rows(draft: DraftCommand) -> Iterator[tuple[str, str]]:
     """If the run would stop because a row may not be a person, the flag that settles it."""
     if draft.survey.reserved or not draft.roles.secrets:
         return
@@ -80,14 +80,14 @@ def _rows(draft: Draft) -> Iterator[tuple[str, str]]:
         yield (doubt.flag, column) if agreed else ("--dismiss", doubt.code)
 
 
-def _by_name(draft: Draft, text: str) -> str:
+def _by_name(draft: DraftCommand, text: str) -> str:
     """A number from the list stands for its column, unless a column has it as its name."""
     source, text = draft.survey.source, text.strip()
     numbers = {str(position + 1): name.strip() for position, name in enumerate(source.names)}
     return text if source.find(text) is not None else numbers.get(text) or text
 
 
-def _secret(draft: Draft, answer: str) -> str:
+def _secret(draft: DraftCommand, answer: str) -> str:
     source = draft.survey.source
     if not answer:
         raise InputError("Give a column's name, or its number in the list.")
@@ -118,7 +118,7 @@ def _are_codes(column: Profile) -> bool:
     return confirm(question, seems_coded(column, published=False))
 
 
-def _columns(draft: Draft, answer: str) -> str:
+def _columns(draft: DraftCommand, answer: str) -> str:
     source, parts = draft.survey.source, answer.split(",")
     try:
         positions = known_positions(source, parts)
@@ -132,7 +132,7 @@ def _columns(draft: Draft, answer: str) -> str:
     return draft.names(positions)
 
 
-def _tables(draft: Draft) -> Iterator[str]:
+def _tables(draft: DraftCommand) -> Iterator[str]:
     question = "Each table counts the secret by some columns. Which are those of the first?"
     table = ask(question, draft.names(draft.roles.known), partial(_columns, draft))
     while table:

@@ -16,7 +16,7 @@ import numpy as np
 from bitleak import limits
 from bitleak.core.arrays import Bools
 from bitleak.errors import InputError
-from bitleak.reading.column import Cells, Column, View
+from bitleak.reading.column import Cells, Column, TypedLevels
 from bitleak.reading.formats.columnar import NO_DOWNLOADS
 from bitleak.reading.formats.database import time_limit
 from bitleak.reading.formats.dialects import quoted_name
@@ -192,7 +192,7 @@ def _composed(sql: str) -> str:
     return unicodedata.normalize("NFC", sql).encode(errors="replace").decode()
 
 
-def _sql_type(view: View, column: Column) -> str:
+def _sql_type(view: TypedLevels, column: Column) -> str:
     present = [level for level in view.levels if level is not None]
     if view.kind == "number":
         if all(isinstance(number, int) and abs(number) < 2**127 for number in present):
