@@ -1,5 +1,7 @@
 """A gate says "within" only if each value's holders are protected, and the test had force."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -247,3 +249,17 @@ def test_a_value_that_one_person_has_heads_no_published_column(tmp_path):
     result = bl.release(table, "dx", "town", "laplace:5", **options)
     assert (result.gate.outcome, codes(result)) == ("undecided", ["rare-heading"])
     assert not (tmp_path / "out").exists()
+
+
+@pytest.mark.parametrize(
+    "words",
+    ["plan t.csv --known town", "release t.csv --publish town", "replay q.csv --table t.csv"],
+)
+def test_a_second_secret_is_never_dropped(cli, tmp_path, monkeypatch, words):
+    monkeypatch.chdir(tmp_path)
+    pd.DataFrame({"town": list("ABCD"), "a": [0, 1] * 2, "b": [1, 0] * 2}).to_csv("t.csv")
+    pd.DataFrame({"where": ["town = 'A'"], "answer": [0]}).to_csv("q.csv", index=False)
+    flags = "--secret a --secret b --interface none --max-leaked 100%"
+    run = cli(*words.split(), *flags.split())
+    assert run.status == 2
+    assert re.search("Name one.* with --secret", run.err)

@@ -203,6 +203,7 @@ class ReleaseSettings(
             "COLUMN[=VALUE]",
             "the column to protect: yes or no, or categories. COLUMN=VALUE is yes for that value, "
             "and COLUMN=A,B for either",
+            "secrets",
         ),
     ] = None
     publish: Annotated[

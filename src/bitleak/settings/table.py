@@ -67,7 +67,7 @@ class ColumnSettings:
     """The table, and the parts that its columns play."""
 
     table: Annotated[object, Flag(TABLE, "TABLE", TABLE_HELP, "argument")]
-    secret: Annotated[Texts, Flag(TABLE, "COLUMN[=VALUE]", SECRET_HELP)] = None
+    secret: Annotated[Texts, Flag(TABLE, "COLUMN[=VALUE]", SECRET_HELP, "secrets")] = None
     known: Annotated[
         Texts, Flag(TABLE, "A,B", "the columns that an outsider knows and may filter on", "list")
     ] = None
