@@ -13,6 +13,8 @@ COLUMN_VARIANCE, PAIR_VARIANCE = 0.3, 0.3
 #: The most that those grow to for amounts. Many long-tailed cells can each claim the same missing
 #: amount at once, and a wider pattern would run away with them.
 AMOUNT_VARIANCE = 3.0
+#: The same for counts. Replies that no table could give would steepen the pattern without end.
+COUNT_VARIANCE = 100.0
 #: How many well-measured terms those first guesses count for.
 SPREAD_WORTH = 1.0
 #: The shapes for an ordered column, for one of text, and from each column of a pair.

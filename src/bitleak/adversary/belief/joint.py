@@ -222,11 +222,14 @@ def _solved(lower: Floats, right: Floats) -> Floats:
 
 
 def _root(matrix: Floats, added: float) -> Floats:
-    """Cholesky's factor, after adding to the diagonal. Rounding may call for a little more."""
+    """Cholesky's factor, after adding to the diagonal. Rounding may call for more."""
     for jitter in 0, 1e-13, 1e-10, 1e-7, 1e-4:
         mended = matrix.copy()
         mended.flat[:: len(matrix) + 1] += added + jitter * matrix.diagonal()
         lower, failed = lapack.dpotrf(mended.T, lower=True, overwrite_a=True)
         if not failed:
             return np.asarray(lower)
-    raise ArithmeticError("The adversary's belief has no covariance.")
+    # A difference of large variances has come out negative. None is known better than that error.
+    variances = np.linalg.eigvalsh(matrix)
+    error = 2 * abs(variances[0]) + 1e-12 * abs(variances[-1])
+    return np.asarray(np.linalg.cholesky(matrix + (added + error) * np.eye(len(matrix))))

@@ -68,9 +68,8 @@ class PatternPrior:
         left = np.einsum("ij,ij->j", joint.root, joint.root) / self._variances[self._block]
         measured = np.bincount(self._block, np.maximum(1 - left, 0)) + tuning.SPREAD_WORTH
         squares = np.bincount(self._block, joint.terms**2) + tuning.SPREAD_WORTH * self._usual
-        self._variances[1:] = np.minimum(
-            (squares / measured)[1:], tuning.AMOUNT_VARIANCE if amounts else np.inf
-        )
+        widest = tuning.AMOUNT_VARIANCE if amounts else tuning.COUNT_VARIANCE
+        self._variances[1:] = np.minimum((squares / measured)[1:], widest)
 
 
 def _shapes(sizes: Ints, column: KnownColumn, room: int, detail: int) -> Floats:
