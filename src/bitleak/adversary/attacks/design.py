@@ -34,7 +34,7 @@ class Design:
         self._order = len(self._pattern) // 2
         sought = people_sought(briefing) / briefing.sizes**2
         # Ties go by the seed, or else all trials of an interface that only rounds would be one.
-        ties = np.random.default_rng(seed).random(len(sought) * bool(self._order))
+        ties = np.random.default_rng([seed, self._order]).random(len(sought) * bool(self._order))
         self._cells = np.sort(np.lexsort((ties, -sought[: len(ties)]))[: self._order])
         left_out = 1 - briefing.sizes[self._cells].sum() / briefing.sizes.sum()
         #: The queries that come first, to show whether those whom it leaves out are the easier.

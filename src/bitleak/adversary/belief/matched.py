@@ -1,6 +1,6 @@
 """Replies about more cells than the joint law can hold, which barely overlap in what they tell.
 
-Each cell gets the replies that count it, less those that do not: a matched filter. What the other
+Each cell gets the replies that count it, less the mean of all: a matched filter. What the other
 cells add to that is measured, by sending made-up sums through the same queries.
 """
 
@@ -39,8 +39,9 @@ class Matched:
     def __init__(self, at: Ints, cells: CellBeliefs) -> None:
         self.at, self._cells = at, cells
         self._means = self._variances = self._probes = np.empty(0)
-        #: For each cell: the filtered replies, the filtered probes, and its own weight in them.
-        self._filtered, self._own = np.zeros((len(at), 1 + _PROBES)), np.zeros(len(at))
+        #: The totals of the replies and of the probes: over the rows with each cell, and over all.
+        self._with_cell, self._totals = np.zeros((len(at), 1 + _PROBES)), np.zeros(1 + _PROBES)
+        self._rows_with_cell = np.zeros(len(at))
         self._rows, self._given = 0, np.zeros((2, len(at)))
 
     def take(self, queries: Queries, sums: Floats, noise: float) -> bool:
@@ -60,16 +61,21 @@ class Matched:
             self._probes = signs * np.sqrt(self._variances)[:, None]
         signals = weights @ np.c_[self._means, self._probes]
         signals[:, 0] = sums - signals[:, 0]
-        self._filtered += weights.T @ signals - signals.sum(axis=0) / 2
-        self._own += weights.sum(axis=0) / 2
+        self._with_cell += weights.T @ signals
+        self._totals += signals.sum(axis=0)
+        self._rows_with_cell += weights.sum(axis=0)
         self._rows += len(weights)
 
-        own, replies = self._own, self._filtered[:, 0]
-        others = np.mean((self._filtered[:, 1:] - own[:, None] * self._probes) ** 2)
+        # All rows share the error in the cells' total. Left in, it would pass for a pattern, as a
+        # rotation hardly changes how many cells of a band are asked about.
+        shares = self._rows_with_cell / self._rows
+        filtered = self._with_cell - np.outer(shares, self._totals)
+        gains, replies = self._rows_with_cell * (1 - shares), filtered[:, 0]
+        others = np.mean((filtered[:, 1:] - gains[:, None] * self._probes) ** 2)
         # Replies that are noisier than declared spread the filter's output wider than it should be.
-        seen = np.mean(replies**2) - tuning.BEARABLE * np.mean(own**2 * self._variances)
+        seen = np.mean(replies**2) - tuning.BEARABLE * np.mean(gains**2 * self._variances)
         variance = max(noise * self._rows / 4 + others, seen)
-        given = np.array([own**2, own * (replies + own * self._means)]) / variance
+        given = np.array([gains**2, gains * (replies + gains * self._means)]) / variance
         self._cells.keep(self.at, *(given - self._given))
         self._given = given
         return True
