@@ -88,6 +88,7 @@ class Filters:
     def __init__(self, briefing: Briefing) -> None:
         name, self.cells = briefing.interface.filters, len(briefing.sizes)
         self.free = name == "any"
+        self._sizes, self._refuses = briefing.sizes, briefing.interface.refuses
         self.axes = [FilterAxis(np.arange(self.cells), self.cells, LIST)]
         if not self.free:
             self.axes = [
@@ -114,6 +115,26 @@ class Filters:
             return np.arange(self.cells)
         axis = min(self.axes, key=lambda axis: axis.levels)
         return np.flatnonzero(axis.codes == turn % axis.levels)
+
+    def largest(self) -> Ints:
+        """The cells of the query that selects the most people. If that is refused, all are."""
+        if self.takes_all:
+            return np.arange(self.cells)
+        views = (axis.codes == np.bincount(axis.codes, self._sizes).argmax() for axis in self.axes)
+        return np.flatnonzero(max(views, key=lambda view: self._sizes[view].sum()))
+
+    def answerable(self, forms: Form, rng: np.random.Generator) -> Form:
+        """The forms, with conditions left out of each until it would not be refused."""
+        if not self._refuses:
+            return forms
+        forms, small = [conditions.copy() for conditions in forms], np.arange(len(forms[0]))
+        turns = rng.random((len(small), len(forms))).argsort(axis=1)
+        for turn in range(len(forms)):
+            people = self.select_all([conditions[small] for conditions in forms]) @ self._sizes
+            small = small[people <= self._refuses]
+            for column, conditions in enumerate(forms):
+                conditions[small[turns[small, column] == turn]] = True
+        return forms
 
     def draw(self, cells: Ints, whole: float, rng: np.random.Generator) -> Form:
         """A stack of forms, one about each cell. A column is left out with the chance `whole`."""

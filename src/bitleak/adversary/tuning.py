@@ -77,6 +77,8 @@ ROUNDS, BLIND_ROUNDS, MOST_ROUNDS = 2, 6, 10
 LAST_TRIES = 3
 #: The replies' factors cost the most to correct, and change the least.
 ROUNDS_A_REWEIGHING = 3
+#: For speed, exact replies are solved for at most so many open cells at a time.
+EXACT_CELLS = 2048
 
 # Links
 

@@ -17,7 +17,7 @@ from bitleak.adversary.attacks.differences.groups import Differences
 from bitleak.adversary.attacks.forecast import Plan, best_plan, first_leg
 from bitleak.adversary.attacks.formed.candidates import Forms
 from bitleak.adversary.attacks.formed.lines import best_line
-from bitleak.adversary.attacks.outright import lone_amounts
+from bitleak.adversary.attacks.outright import cells_alone
 from bitleak.adversary.attacks.regions import best_regions, outlying_values
 from bitleak.adversary.attacks.sets import best_sets
 from bitleak.adversary.attacks.workloads import QueryPage, Subsets
@@ -57,11 +57,20 @@ class Auto:
         """The sources take turns to fill the page, each with what it finds worth asking."""
         parts: list[Queries] = []
         for source in self._sources(start, rng, parts):
-            if queries := source(most):
+            if (queries := source(most)) and (queries := self._answered(queries)).length:
                 parts.append(queries)
                 if (most := most - queries.length) <= 0:
                     break
+        if not parts:
+            cells = self._filters.largest()
+            return Queries.of(cells, np.ones((most, len(cells))))
         return Queries.joined(parts)
+
+    def _answered(self, queries: Queries) -> Queries:
+        """Who is selected is known beforehand, and so is which queries would be refused."""
+        if not (refuses := self._briefing.interface.refuses):
+            return queries
+        return queries.rows(queries.weights @ self._briefing.sizes[queries.groups] > refuses)
 
     def _sources(
         self, start: int, rng: np.random.Generator, asked: list[Queries]
@@ -98,6 +107,10 @@ class Auto:
         transcript, left = self._known.transcript, briefing.horizon - start
         if not (designed and briefing.interface.scale.tolerance):  # Its rows show the mean as well.
             yield lambda _: self._survey(start, turn)
+        least = tuning.LEG_YIELD * plan.people  # Less risky, as in `first_leg`.
+        alone = partial(cells_alone, briefing, posterior, agenda, least, left)
+        if filters.free and not briefing.interface.scale.tolerance:
+            yield alone
         near = posterior.links and Differences(briefing, posterior, filters, agenda, left, rng)
         if near and not near.beats(plan.people, plan.queries):
             near = None
@@ -124,8 +137,7 @@ class Auto:
             return
         if filters.free:
             if briefing.interface.scale.tolerance:
-                least = tuning.LEG_YIELD * plan.people  # Less risky, as in `first_leg`.
-                yield partial(lone_amounts, briefing, posterior, transcript, agenda, least)
+                yield alone
             yield partial(best_sets, briefing, posterior, gauge, plan.cells, rng)
         if (line := best_line(posterior, filters, gauge, agenda, left)) is not None:
             yield partial(best_sets, briefing, posterior, gauge, line, rng)

@@ -1,4 +1,4 @@
-"""The worth of a form whose one reply may settle amounts: a lone person's, or a small sum's.
+"""Queries whose one reply may settle people: about one cell, or about a small sum of amounts.
 
 A sum under two tolerances puts all of its people within reach of one guess.
 """
@@ -10,11 +10,12 @@ import math
 import numpy as np
 from scipy.special import gammainc, softmax
 
+from bitleak.adversary import tuning
 from bitleak.adversary.attacks.agenda import Agenda, people_sought
 from bitleak.adversary.attacks.pool import Pool
 from bitleak.adversary.belief.brackets import noise_limits
 from bitleak.adversary.belief.posterior import Posterior
-from bitleak.adversary.belief.prior.shares import NONE
+from bitleak.adversary.belief.prior.shares import NONE, VARIANCE
 from bitleak.adversary.roles import Briefing
 from bitleak.core.arrays import Bools, Floats
 from bitleak.interfaces.description import Interface
@@ -25,27 +26,28 @@ from bitleak.interfaces.transcript import Transcript
 _HAZARDS = np.geomspace(1e-4, 3, 32)
 
 
-def lone_amounts(
-    briefing: Briefing,
-    posterior: Posterior,
-    transcript: Transcript,
-    agenda: Agenda,
-    least: float,
-    count: int,
+def cells_alone(
+    briefing: Briefing, posterior: Posterior, agenda: Agenda, least: float, left: int, count: int
 ) -> Queries | None:
-    """A query for each lone person whom one reply settles, and who is worth more than `least`."""
-    interface = briefing.interface
-    readable = interface.answers == "value" and not (interface.withholds or interface.refuses)
-    if not readable or _reply_error(interface, posterior) > interface.scale.tolerance:
+    """A query for each cell that one reply settles, if the queries `left` are enough for all.
+
+    Otherwise only for the lone amounts that are worth more than `least`.
+    """
+    interface, sizes = briefing.interface, briefing.sizes
+    tolerance, error = interface.scale.tolerance, _reply_error(interface, posterior)
+    if interface.answers != "value" or not interface.additive or error > (tolerance or 0.5):
         return None
-    cells = agenda.cells[(briefing.sizes[agenda.cells] == 1) & (agenda.values > least)]
-    if not len(cells):
+    # One reply each, or a cell that it leaves open could take up all the queries.
+    readable = (sizes > interface.refuses) & ~posterior.repeats.asked_alone
+    unknown = posterior.cells.summary[:, VARIANCE] > tuning.KNOWN * posterior.model.unit**2
+    reads_sums = not (tolerance and error)
+    if reads_sums and unknown.sum() <= left and readable[unknown].all():
+        wanted = unknown[agenda.cells]
+    elif tolerance:
+        wanted = (agenda.values > least) & (sizes[agenda.cells] == 1)
+    else:  # One reply about a set can settle several counts.
         return None
-    # One reply each, or someone whom it leaves open could take up all the queries.
-    for page, _ in transcript:
-        asked_alone = page.weights[page.weights.sum(axis=1) == 1].any(axis=0)
-        cells = cells[~np.isin(cells, page.groups[asked_alone])]
-    cells = np.sort(cells[:count])
+    cells = np.sort(agenda.cells[wanted & readable[agenda.cells]][:count])
     return Queries.of(cells, np.eye(len(cells))) if len(cells) else None
 
 

@@ -27,7 +27,7 @@ class Pool:
         queries = Queries.of(cells, masks[:, cells].astype(float))
         self.queries = queries if counted is None else queries._replace(counted=counted)
         self._law, self._repeats = posterior.joint.law(cells, queries.weights), posterior.repeats
-        self._bearing = bearing(self._law)
+        self._bearing, self._refuses = bearing(self._law), posterior.interface.refuses
         #: Each one's expected answer, its variance, and the records that it selects.
         self.means = posterior.answers(self.queries, self._law.mean)
         self.variances = self._law.variance
@@ -35,8 +35,9 @@ class Pool:
 
     @cached_property
     def usable(self) -> Bools:
-        """Those that would get a new draw of noise."""
-        return np.array([not self._repeats.is_spent(mark) for mark in self._marks.tolist()])
+        """Those that would be answered, and with a new draw of noise."""
+        spent = np.array([self._repeats.is_spent(mark) for mark in self._marks.tolist()])
+        return np.asarray(~spent & (self.records > self._refuses))
 
     @cached_property
     def _marks(self) -> Floats:

@@ -86,9 +86,8 @@ def outlying_values(
     inside = np.array(masks) @ people_sought(briefing)
     people = by_side(briefing, inside * 0.5 / (2 + away)).sum(axis=0)
     # Once a reply would tell little more than is known, the regions take over.
-    people *= tuning.PATTERN_WORTH[briefing.goal] * (
-        pool.variances > 4 * briefing.interface.error[1] + 1
-    )
+    telling = pool.usable & (pool.variances > 4 * briefing.interface.error[1] + 1)
+    people *= tuning.PATTERN_WORTH[briefing.goal] * telling
     chosen = np.argsort(-people, kind="stable")[: min(count, np.sum(people > least))]
     return pool.queries.rows(chosen) if len(chosen) else None
 

@@ -43,7 +43,7 @@ class Rota:
         known = self._known
         value, end, about = known.spell
         if about == "everyone":
-            cells = Filters(self._briefing).widest(0)
+            cells = Filters(self._briefing).largest()
             page = Queries.of(cells, np.ones((1, len(cells))))
         else:
             player = known.players[value]

@@ -62,7 +62,9 @@ class CellBeliefs:
         self.spare = np.zeros((2, count))
         #: The precision and pull of replies that have left the joint law.
         self.kept = np.zeros((2, count))
-        #: The precision of the replies that are in it.
+        #: The part of that which stands for sums that exact replies have fixed.
+        self._fixed = np.zeros((2, count))
+        #: The precision of the replies that are in the joint law.
         self.precision: Floats = np.zeros(count)
         #: The chance that an amount which seems to lie between the bounds is someone else's.
         self._misplaced: Floats = np.zeros(count)
@@ -296,6 +298,21 @@ class CellBeliefs:
         """Take over evidence from the joint law. `restate` puts it into the factors."""
         self.kept[:, at] += precision, pull
         self._correction[1:, at] += precision, pull
+
+    def fix(self, cells: Ints, sums: Floats) -> Floats:
+        """Take these sums as known. Gives the change in `on_odds`."""
+        # An amount lies between the points of its grid, and must not be drawn to one of them.
+        precision = (1 if self._scale.tolerance else 2 / tuning.SUREST) / self.quantum**2
+        self._fixed[:, cells] = np.full(len(cells), precision), precision * sums
+        self.keep(cells, *self._fixed[:, cells])
+        return self.restate(cells)
+
+    def unfix(self) -> Floats:
+        """Take back all that `fix` was told. Gives the change in every cell's `on_odds`."""
+        cells = np.flatnonzero(self._fixed[0])
+        self.kept[:, cells] -= self._fixed[:, cells]
+        self._correction[1:, cells], self._fixed[:] = self.kept[:, cells], 0
+        return self.restate(np.arange(len(self.sizes)))
 
     def heard(self, at: Ints) -> Floats:
         """The log likelihood of its own replies at each count of these cells, laid end to end."""

@@ -15,6 +15,7 @@ from bitleak.adversary import tuning
 from bitleak.adversary.belief.brackets import Brackets, noise_limits
 from bitleak.adversary.belief.cells import CellBeliefs
 from bitleak.adversary.belief.edges import edges_of
+from bitleak.adversary.belief.exact import ContradictionError, ExactSums
 from bitleak.adversary.belief.joint import Joint
 from bitleak.adversary.belief.links import Links, Node
 from bitleak.adversary.belief.matched import Matched, design_of
@@ -24,7 +25,9 @@ from bitleak.adversary.belief.prior.shares import MEAN
 from bitleak.adversary.belief.repeats import Repeats
 from bitleak.adversary.belief.replies import (
     HIGH,
+    LEAST,
     LOW,
+    MOST,
     PRECISION,
     PULL,
     ReplyModel,
@@ -51,7 +54,7 @@ class Posterior:
         `carried` is each cell's precision and pull from `taken` replies that are not to be had.
         `design` is the cells of one that is too wide for the joint law.
         """
-        self._briefing, self._interface, sizes = briefing, briefing.interface, briefing.sizes
+        self._briefing, self.interface, sizes = briefing, briefing.interface, briefing.sizes
         interface, self._unruly = briefing.interface, bool(blur)
         self.model, self.edges = ReplyModel.of(interface), edges_of(interface)
         sharp = self.edges.sharp and not blur
@@ -60,6 +63,8 @@ class Posterior:
         )
         if interface.scale.tolerance and not blur and np.isfinite(noise_limits(interface)).any():
             self.cells.brackets = Brackets(sizes, interface.scale)
+        solvable = interface.deterministic and interface.answers == "value" and not blur
+        self._exact = ExactSums(self.cells.tops, interface.scale) if solvable else None
         keyed = interface.keyed == "counted" and not interface.deterministic
         self.links = Links(self.model, self.edges, self.cells, keyed) if sharp else None
         self.repeats = Repeats(interface, len(sizes))
@@ -96,7 +101,7 @@ class Posterior:
 
     @property
     def sums(self) -> Floats:
-        return self.cells.summary[:, MEAN] + self._interface.scale.bounds[0] * self.cells.sizes
+        return self.cells.summary[:, MEAN] + self.interface.scale.bounds[0] * self.cells.sizes
 
     @property
     def share(self) -> float:
@@ -162,10 +167,10 @@ class Posterior:
     def _bases(self, queries: Queries) -> Floats:
         """Each query's answer if all sums were the least that they can be."""
         selected = queries.weights @ self.cells.sizes[queries.groups]
-        return np.where(queries.counted, self._interface.scale.bounds[0] * selected, selected)
+        return np.where(queries.counted, self.interface.scale.bounds[0] * selected, selected)
 
     def _note(self, queries: Queries, shown: Floats) -> Bools:
-        interface, model = self._interface, self.model
+        interface, model = self.interface, self.model
         replies, bases = replies_of(interface, shown, queries.thresholds), self._bases(queries)
         selected = queries.weights @ self.cells.sizes[queries.groups]
         usable = ~np.isnan(shown) | (interface.withholds & (selected > interface.refuses))
@@ -184,14 +189,17 @@ class Posterior:
 
     def _refine(self, last: bool) -> None:
         window, width, before = self._window, 0, self._refined
+        fixed = self._every[:0]
         self._refined = self.taken
         if self._waiting:
             page, self._waiting = _joined(self._waiting), []
             width = len(page[0].groups)
             self._admit(*page)
+            fixed = self._solve_exactly(*page)
         active = window.lively(min(before, self.taken - tuning.CROWD_QUERIES))
-        if self.links:
-            active = np.union1d(active, self.links.open_cells)
+        if self.links or len(fixed):
+            linked_cells = self.links.open_cells if self.links else fixed
+            active = np.unique(np.concatenate([active, linked_cells, fixed]))
         on_curve = self.taken >= next_point(PER_DECADE, self._swept)
         if last or on_curve or 2 * len(active) + tuning.USUAL_WINDOW >= len(self._every):
             active, self._swept = self._every, self.taken
@@ -210,7 +218,7 @@ class Posterior:
             return
         window, signs = self._window, 2.0 * queries.counted - 1
         if self.cells.brackets:
-            least, most = noise_limits(self._interface)
+            least, most = noise_limits(self.interface)
             low, high = replies[:, LOW] - most, replies[:, HIGH] - least
             self.cells.brackets.narrow(queries, low - replies[:, BASE], high - replies[:, BASE])
         sums = signs * (shown - self.model.centre - replies[:, BASE])
@@ -236,12 +244,34 @@ class Posterior:
         for reply in narrowing:
             window.narrow(reply)
 
+    def _solve_exactly(self, queries: Queries, replies: Floats, shown: Floats) -> Ints:
+        """Gives the cells whose sums these replies fix."""
+        exact = np.isfinite(shown)
+        if self.interface.steps:
+            exact &= (replies[:, LEAST] == shown) & (replies[:, MOST] == shown)
+        if not (self._exact and exact.any()):
+            return self._every[:0]
+        totals = (2.0 * queries.counted - 1) * (shown - replies[:, BASE])
+        try:
+            fixed = self._exact.take(queries.groups, queries.weights[exact], totals[exact])
+        except ContradictionError:
+            self._distrust_exact()
+            return self._every
+        self._pattern.hear(fixed, self.cells.fix(fixed, self._exact.sums[fixed]))
+        return fixed
+
+    def _distrust_exact(self) -> None:
+        """One wrong reply spoils every sum that was worked out from it."""
+        if self._exact:
+            self._exact = None
+            self._pattern.hear(self._every, self.cells.unfix())
+
     def _match(self, queries: Queries, sums: Floats) -> bool:
         """Whether these are rows of a design that is too wide for the joint law."""
         if self.design is None and (found := design_of(queries)) is not None:
             self.design, self._matched = found, Matched(found, self.cells)
         matched = self._matched
-        if not (matched and matched.take(queries, sums, self._interface.error[1] + self.blur)):
+        if not (matched and matched.take(queries, sums, self.interface.error[1] + self.blur)):
             return False
         self._pattern.hear(matched.at, self.cells.restate(matched.at))
         return True
@@ -261,7 +291,7 @@ class Posterior:
             self._start_over(active)
         if len(active) == len(self._every):
             self._learn_share()
-        if self._interface.scale.tolerance:
+        if self.interface.scale.tolerance:
             members = self._window.members
             self.cells.learn_misplacing(members, self.joint.borrowed_errors(members))
         self.cells.sum_up(active, self.joint.marginals(active))
@@ -286,7 +316,7 @@ class Posterior:
                 self.links.propagate()
             agreed, moving, change = self.cells.review(active, self.joint.marginals(active))
             self._pattern.hear(active, change)
-            self._pattern.learn(self.joint, bool(self._interface.scale.tolerance))
+            self._pattern.learn(self.joint, bool(self.interface.scale.tolerance))
             self.cells.learn_spread()
             self._solve()
             if not moving and (agreed or done + 1 >= rounds):
@@ -322,6 +352,7 @@ class Posterior:
             window.scale_folded((usual + misfit.blur) / (usual + blur))
             misfit.blur = blur
             self.cells.brackets = None  # Its limits were not kept.
+            self._distrust_exact()
         if judging:
             misfit.learn_offset(*self.joint.offset_evidence)
         misfit.correct(replies, means, variances, tuning.REPLY_STEP)

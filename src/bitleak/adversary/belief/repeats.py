@@ -32,6 +32,8 @@ class Repeats:
         #: For each set of records: its first query's number, and the range that its reply lies in.
         self._seen: dict[float, tuple[int, list[float]]] = {}
         self._numbers: set[float] = set()
+        #: Whether each cell has had a query to itself.
+        self.asked_alone = np.zeros(cells, bool)
         #: The sets whose reply was withheld or 0 for that reason, and would be so again.
         self._blanked: set[float] = set()
         #: How often a repeat got a reply that it should not have, and for each set the same one.
@@ -97,6 +99,8 @@ class Repeats:
 
         A repeat at a new threshold narrows the range of its first reply, and is given that range.
         """
+        alone = queries.weights[queries.weights.sum(axis=1) == 1].any(axis=0)
+        self.asked_alone[queries.groups[alone]] = True
         rows = np.where(usable, start + np.arange(len(replies), dtype=float), math.nan)
         if not (self.declared or self._watching or self._stepped or start < tuning.CHECKED_QUERIES):
             return rows

@@ -39,6 +39,7 @@ def bred(
         if generation:
             parents = _some(forms, np.arange(size - kept) % len(scores))
             new = filters.neighbours(parents, seeds(size - kept), rng)
+        new = filters.answerable(new, rng)
         masks = filters.select_all(new)
         packed = np.packbits(masks, axis=1)
         places = {packed[at].tobytes(): at for at in np.flatnonzero(masks.any(axis=1)).tolist()}

@@ -47,6 +47,8 @@ class Forms:
         self._outright = Outright(briefing, posterior, transcript, agenda) if amounts else None
         about = agenda if sharp else self._wanted
         self._masks = bred(filters, self._worths, about, transcript, rng)
+        if not len(self._masks):
+            self._masks = np.isin(np.arange(filters.cells), filters.largest())[None]
         self._pool = self._pool_of(self._masks)
 
     @property
