@@ -120,7 +120,8 @@ class Auto:
             sharp = near.people(left) / left if near else 0.0
             if posterior.links and not (near or filters.free):
                 sharp = forms().at_once
-            price = sharp or plan.people
+            # Cells that seem all or nothing may only follow a pattern, which regions would show.
+            price = sharp or plan.people * (1 - posterior.cells.unanimity(plan.cells)[1].mean())
             if briefing.interface.scale.tolerance and not filters.free:
                 price = max(price, forms().at_once)
             yield partial(outlying_values, briefing, posterior, price)
@@ -149,9 +150,11 @@ class Auto:
             return False
         if start < tuning.OPENING or next_point(PER_DECADE, start - 1) == start:
             return True
+        # Cells that are wanted in case they are all or nothing are no sign that regions are done.
+        hoped = self._known.posterior.cells.unanimity(plan.cells)[1] > tuning.WORTHWHILE
         pages = islice(reversed(self._known.transcript), 1)
         asked = [page.groups[page.weights[0] > 0] for page, _ in pages]
-        return any(np.isin(cells, plan.cells).sum() < len(cells) / 2 for cells in asked)
+        return any(np.isin(cells, plan.cells[~hoped]).sum() < len(cells) / 2 for cells in asked)
 
     def _survey(self, start: int, turn: int) -> Queries | None:
         """What counts as sure depends on the table's overall share, so that comes first."""

@@ -22,6 +22,10 @@ from bitleak.core.arrays import Floats, Ints
 from bitleak.core.kernels.jit import inlined, kernel
 
 _SAMPLED = 32  # The cells that stand for a window.
+#: The rows that describe the cells to the kernels. _TOLD is the precision that replies have given,
+#: and _BY_UNANIMITY the part of a cell's value that rests on its being all or nothing.
+_VARIANCE, _TOLD, _DISTANCE, _GRAININESS, _VALUE, _LEAP = range(6)
+_UNANIMITY, _BY_UNANIMITY, _SQUARED_SIZE = range(6, 9)
 
 
 class Plan(NamedTuple):
@@ -43,7 +47,10 @@ class Forecast:
         if (agenda.graininess < 1).any():
             leaps = np.clip(rows[0] / (1.001 - agenda.graininess), 0, _usual_leap(posterior))
             leaps = np.maximum(tuning.LEAP * leaps, 1)
-        self._cells, self._noise = np.array([*rows, agenda.values, leaps]), gauge.noise / unit**2
+        # A cell that is all or nothing leaps by its whole size.
+        whole = *cells.unanimity(agenda.cells), cells.sizes[agenda.cells] ** 2
+        self._cells = np.array([*rows, agenda.values, leaps, *whole])
+        self._noise = gauge.noise / unit**2
         noisiness = self._noise / (self._noise + tuning.MUCH_NOISE)
         self._aiming = gauge.most * np.interp(noisiness, (0, 1), tuning.AIMING)
         self.values, self._unit = agenda.values.cumsum(), unit
@@ -122,12 +129,30 @@ def best_plan(
 
 
 @inlined
+def _crosses(distance: float, gain: float) -> float:
+    """The chance that the log odds between two neighbouring counts move this far."""
+    return math.erfc((distance - gain / 2) / math.sqrt(2 * gain)) / 2
+
+
+@inlined
+def _variance_left(cells: Floats, i: int, gain: float, grain: float) -> float:
+    """Of one cell's sum, once it has gained this precision. Whole numbers snap into place."""
+    rest, grainy = cells[_VARIANCE, i] / (1 + cells[_VARIANCE, i] * gain), cells[_GRAININESS, i]
+    loose = math.exp(-gain * cells[_LEAP, i] / grain)
+    if cells[_UNANIMITY, i] > 0:
+        loose += cells[_UNANIMITY, i] * (math.exp(-gain * cells[_SQUARED_SIZE, i] / grain) - loose)
+    return float(rest * (1 - grainy + grainy * loose))
+
+
+@inlined
 def _yield(cells: Floats, i: int, gain: float) -> float:
     """The people that one cell should give away, if its sum gains this precision."""
-    rest, grainy = cells[0, i] / (1 + cells[0, i] * gain), cells[3, i]
-    drift = (cells[2, i] - gain / 2) / math.sqrt(2 * gain)
+    rest, grainy = cells[_VARIANCE, i] / (1 + cells[_VARIANCE, i] * gain), cells[_GRAININESS, i]
+    settled = _crosses(cells[_DISTANCE, i], gain)
+    at_once = _crosses(cells[_DISTANCE, i], gain * cells[_SQUARED_SIZE, i])
+    settled += cells[_BY_UNANIMITY, i] * (at_once - settled)
     within = 1 / (1 + (3.84 * rest) ** 12)  # Of a number: 1.96 deviations in reach.
-    return float(cells[4, i] * (grainy * math.erfc(drift) / 2 + (1 - grainy) * within))
+    return float(cells[_VALUE, i] * (grainy * settled + (1 - grainy) * within))
 
 
 @kernel
@@ -135,7 +160,7 @@ def _won(cells: Floats, gain: float) -> float:
     people = 0.0
     for i in range(cells.shape[1]):
         # Less the precision that earlier replies have given already.
-        people += _yield(cells, i, max(gain - cells[1, i], 1e-9))
+        people += _yield(cells, i, max(gain - cells[_TOLD, i], 1e-9))
     return people
 
 
@@ -143,36 +168,28 @@ def _won(cells: Floats, gain: float) -> float:
 def _exposed_shares(
     cells: Floats, sizes: Ints, noise: float, queries: float, past: Floats, grain: float
 ) -> Floats:
-    """For a window of each size, the share of its value that this many queries should bring out.
-
-    `cells` has a row for each of: variance, precision so far, distance, graininess, value and leap.
-    """
-    shares, asked = np.empty(len(sizes)), 0.0
+    """For a window of each size, the share of its value that this many queries should bring out."""
+    # The variance that the first so many cells add to the earlier replies.
+    shares, asked = np.empty(len(sizes)), np.zeros(cells.shape[1] + 1)
     for i in range(cells.shape[1]):
-        asked += cells[0, i] / 4 * (cells[1, i] * (noise + 1) > 0.3)
+        asked[i + 1] = asked[i] + cells[_VARIANCE, i] / 4 * (cells[_TOLD, i] * (noise + 1) > 0.3)
     for w, size in enumerate(sizes):
         stride = (size - 1) // _SAMPLED + 1
-        weight, dropped = size / len(range(stride // 2, size, stride)), asked
-        for i in range(size):
-            dropped -= cells[0, i] / 4 * (cells[1, i] * (noise + 1) > 0.3)
-        doubt, won, total = math.inf, 0.0, 1.0
+        weight, dropped = size / len(range(stride // 2, size, stride)), asked[-1] - asked[size]
+        doubt, fresh, clearer = math.inf, 0.0, 0.0
         for _ in range(30):
-            fresh = queries / 4 * (1 + 1 / size) ** 2 / (noise + doubt)
+            fresh = queries / 4 * (1 + 1 / size) ** 2 / (noise + doubt) + 1e-9
             # Earlier replies tell more too, once the cells that they share are known.
-            clearer = past[w] * max((noise + asked) / (noise + dropped + doubt) - 1, 0.0)
-            before, doubt, won, total = doubt, 0.0, 0.0, 1e-300
+            clearer = past[w] * max((noise + asked[-1]) / (noise + dropped + doubt) - 1, 0.0)
+            before, doubt = doubt, 0.0
             for i in range(stride // 2, size, stride):
-                gain, grainy = fresh + clearer * cells[1, i] + 1e-9, cells[3, i]
-                rest = cells[0, i] / (1 + cells[0, i] * gain)
-                doubt += (
-                    weight
-                    / 4
-                    * rest
-                    * (1 - grainy + grainy * math.exp(-gain * cells[5, i] / grain))
-                )
-                won += _yield(cells, i, gain)
-                total += cells[4, i]
+                gain = fresh + clearer * cells[_TOLD, i]
+                doubt += weight / 4 * _variance_left(cells, i, gain, grain)
             if noise + doubt > 0.995 * (noise + before):
                 break
+        won, total = 0.0, 1e-300
+        for i in range(stride // 2, size, stride):
+            won += _yield(cells, i, fresh + clearer * cells[_TOLD, i])
+            total += cells[_VALUE, i]
         shares[w] = won / total
     return shares

@@ -47,8 +47,12 @@ class CellBeliefs:
         self.tops: Floats = sizes.astype(float) * width
         self._quanta = math.ceil(tuning.QUANTA * width / scale.tolerance) if scale.tolerance else 1
         self.quantum = width / self._quanta
-        kinds = tuning.AMOUNT_SPREADS if scale.tolerance else tuning.RATE_SPREADS
-        self._spreads, self._usual_weights = np.array(kinds).T
+        # Published tables make no allowance for cells that are all or nothing.
+        self._may_be_unanimous = not scale.tolerance and ends is None and sizes.max() > 1
+        kinds = [*(tuning.AMOUNT_SPREADS if scale.tolerance else tuning.RATE_SPREADS)]
+        kinds += [tuning.UNANIMOUS_SPREAD] * bool(self._may_be_unanimous)
+        self._spreads, weights = np.array(kinds).T
+        self._usual_weights = weights / weights.sum()
         self._spread_doubt = tuning.AMOUNT_DOUBT if scale.tolerance else tuning.SPREAD_DOUBT
         #: How much each part of the mixture is believed in, and the table's overall share.
         self._weights, self.share = self._usual_weights, (0.5, 0.5)
@@ -273,18 +277,38 @@ class CellBeliefs:
             alike = 1 - 1 / (1 + np.outer(rate * (1 - rate), self._spreads))
         return np.asarray(alike + (1 - alike) * doubt[:, None])
 
+    def unanimity(self, cells: Ints) -> tuple[Floats, Floats]:
+        """The chance that each cell is of the kind whose people all have the same secret.
+
+        Also the part that this makes up of the chance that its count exposes the cell.
+        """
+        several = (self.sizes[cells] > 1) & self._may_be_unanimous
+        chances = several * self._weights[-1] * np.exp(self.summary[cells, -1])
+        exposing = self.summary[cells, shares.NONE] + self.summary[cells, shares.ALL]
+        return chances, np.minimum(chances / (exposing + 1e-30), 1)
+
     @property
     def most_on_odds(self) -> Floats:
         """The precision that each cell would put on its log odds if its sum were known."""
         _, slope, variance = self._uncorrected
         return np.asarray(slope**2 / variance)
 
-    def learn_spread(self, even: bool = False) -> None:
-        """A share of the weight stays as it was at first, or else is spread `even`ly."""
+    def learn_spread(self, even: bool = False) -> bool:
+        """A share of the weight stays as it was at first, or else is spread `even`ly.
+
+        Returns whether the weights had arrived already.
+        """
         learned = softmax(np.log(self._usual_weights) + self._support)
-        usual = 1 / len(learned) if even else self._usual_weights
+        usual = np.full_like(learned, 1 / len(learned)) if even else self._usual_weights.copy()
+        if self._may_be_unanimous:
+            # Only replies can show that. Once they do, the doubt is of how strictly it holds.
+            usual[-1] = 0
+            usual *= (1 - learned[-1]) / usual.sum()
+            usual[-2] += learned[-1]
         learned += self._spread_doubt * (usual - learned)
-        self._weights = self._weights + tuning.SPREAD_STEP * (learned - self._weights)
+        gaps = learned - self._weights
+        self._weights = self._weights + tuning.SPREAD_STEP * gaps
+        return bool(np.abs(gaps).max() < tuning.SPREAD_STEP / 2)
 
     def start_over(self, at: Ints) -> Floats:
         """Loosen the corrections that these cells settled on. Gives the change in `on_odds`."""

@@ -317,7 +317,7 @@ class Posterior:
             agreed, moving, change = self.cells.review(active, self.joint.marginals(active))
             self._pattern.hear(active, change)
             self._pattern.learn(self.joint, bool(self.interface.scale.tolerance))
-            self.cells.learn_spread()
+            agreed &= self.cells.learn_spread()
             self._solve()
             if not moving and (agreed or done + 1 >= rounds):
                 break
