@@ -26,6 +26,7 @@ _KINDS = {
 }
 Form = list[Bools]
 _TRIES = 96
+_MOVES = np.array([-2, -1, -1, 0, 0, 0, 0, 1, 1, 2])  # Of one end of a range, each as likely.
 
 
 class FilterAxis(NamedTuple):
@@ -57,18 +58,17 @@ class FilterAxis(NamedTuple):
         if self.kind == LIST:
             flipped = np.where(luck[0] < 0.5, own[:, None], (luck[1] * self.levels).astype(int))
             return np.asarray(conditions ^ (levels == flipped))
-        ends = np.c_[
-            conditions.argmax(axis=1), self.levels - 1 - conditions[:, ::-1].argmax(axis=1)
-        ]
-        moves = rng.choice([-2, -1, -1, 0, 0, 0, 0, 1, 1, 2], ends.shape)
+        last = self.levels - 1 - conditions[:, ::-1].argmax(axis=1)
+        ends = np.column_stack([conditions.argmax(axis=1), last])
+        moves = _MOVES[rng.integers(len(_MOVES), size=ends.shape)]
         jumps = (luck[0] < 0.25) & ((luck[1] < 0.5) == [True, False])
         ends = np.sort(np.where(jumps, own[:, None], ends) + moves * ~jumps, axis=1)
         return np.asarray((ends[:, :1] <= levels) & (levels <= ends[:, 1:]))
 
-    def hull(self, masks: Bools, rng: np.random.Generator) -> Bools:
-        """For each set of cells, a condition that they all meet."""
-        present, (rows, cells) = np.zeros((len(masks), self.levels), bool), masks.nonzero()
-        present[rows, self.codes[cells]] = True
+    def hull(self, count: int, sets: Ints, cells: Ints, rng: np.random.Generator) -> Bools:
+        """For each of so many sets, a condition that all of its cells meet."""
+        present = np.zeros((count, self.levels), bool)
+        present[sets, self.codes[cells]] = True
         if self.kind == RANGE:
             return np.asarray(
                 (present.cumsum(axis=1) > 0) & (present[:, ::-1].cumsum(axis=1)[:, ::-1] > 0)
@@ -146,14 +146,18 @@ class Filters:
 
     def neighbours(self, forms: Form, cells: Ints, rng: np.random.Generator) -> Form:
         """Each form with one condition changed, perhaps towards its cell."""
-        changed = rng.integers(len(self.axes), size=(len(cells), 1))
-        return [
-            np.where(changed == at, axis.nudge(conditions, axis.codes[cells], rng), conditions)
-            for at, (axis, conditions) in enumerate(zip(self.axes, forms, strict=True))
-        ]
+        changed = rng.integers(len(self.axes), size=len(cells))
+        forms = [conditions.copy() for conditions in forms]
+        for column, (axis, conditions) in enumerate(zip(self.axes, forms, strict=True)):
+            rows = np.flatnonzero(changed == column)
+            conditions[rows] = axis.nudge(conditions[rows], axis.codes[cells[rows]], rng)
+        return forms
 
-    def hulls(self, masks: Bools, rng: np.random.Generator) -> Form:
-        return [axis.hull(masks, rng) for axis in self.axes]
+    def hulls(self, selections: list[Ints], rng: np.random.Generator) -> Form:
+        """A stack of forms, each of which selects at least these cells."""
+        cells = np.concatenate([np.empty(0, np.int64), *selections])
+        sets = np.repeat(np.arange(len(selections)), [len(selected) for selected in selections])
+        return [axis.hull(len(selections), sets, cells, rng) for axis in self.axes]
 
     def pairs(
         self, group: Ints, strays: float, means: Floats, least: float, rng: np.random.Generator

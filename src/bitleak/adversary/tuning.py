@@ -340,6 +340,9 @@ CROSSING, MOST_EXPLAINED = 2.0, 0.5
 SKEWED_REGIONS = 0.5
 #: For speed: the candidates in a pool of regions and of forms, and their weights in all.
 REGIONS, POOL, POOL_WEIGHTS = 48, 256, 2 * 10**6
+#: For speed, in a table of more cells than the first, only the narrowest forms of a generation are
+#: judged, until they select this many cells in all. A few wide ones would take most of the time.
+SMALL_TABLE, JUDGED_CELLS = 2048, 2**15
 #: The chance that a random form leaves a column out, if it is about a cell and about the pattern.
 WHOLE_COLUMN = 0.25, 0.6
 #: How often a pool of forms is bred.

@@ -17,6 +17,7 @@ from bitleak.adversary.attacks.differences.groups import Differences
 from bitleak.adversary.attacks.forecast import Plan, best_plan, first_leg
 from bitleak.adversary.attacks.formed.candidates import Forms
 from bitleak.adversary.attacks.formed.lines import best_line
+from bitleak.adversary.attacks.history import History
 from bitleak.adversary.attacks.outright import cells_alone
 from bitleak.adversary.attacks.regions import best_regions, outlying_values
 from bitleak.adversary.attacks.sets import best_sets
@@ -47,6 +48,7 @@ class Auto:
     def __init__(self, briefing: Briefing, known: Knowledge, seed: int) -> None:
         self._briefing, self._known, self._filters = briefing, known, Filters(briefing)
         self._design, self._agendas = Design(briefing, seed), Agendas(briefing)
+        self._history = History(briefing.sizes)
         self._typical: list[Queries] = []
 
     @property
@@ -104,7 +106,9 @@ class Auto:
     ) -> Iterator[_Source]:
         """All sources but the design. If that is the plan, only those that go ahead of it."""
         briefing, posterior, filters = self._briefing, self._known.posterior, self._filters
-        transcript, left = self._known.transcript, briefing.horizon - start
+        history, left = self._history, briefing.horizon - start
+        if not filters.free:
+            history.catch_up(self._known.transcript)
         if not (designed and briefing.interface.scale.tolerance):  # Its rows show the mean as well.
             yield lambda _: self._survey(start, turn)
         least = tuning.LEG_YIELD * plan.people  # Less risky, as in `first_leg`.
@@ -114,7 +118,7 @@ class Auto:
         near = posterior.links and Differences(briefing, posterior, filters, agenda, left, rng)
         if near and not near.beats(plan.people, plan.queries):
             near = None
-        forms = cache(partial(Forms, briefing, posterior, transcript, filters, gauge, agenda, rng))
+        forms = cache(partial(Forms, briefing, posterior, history, filters, gauge, agenda, rng))
         if self._regions_due(start, plan):
             # What a query about people would give away is the price of one about the pattern.
             sharp = near.people(left) / left if near else 0.0
@@ -140,6 +144,7 @@ class Auto:
             if briefing.interface.scale.tolerance:
                 yield alone
             yield partial(best_sets, briefing, posterior, gauge, plan.cells, rng)
+            return
         if (line := best_line(posterior, filters, gauge, agenda, left)) is not None:
             yield partial(best_sets, briefing, posterior, gauge, line, rng)
         yield forms().queries

@@ -15,6 +15,7 @@ from bitleak.adversary.belief.links import Node
 from bitleak.adversary.belief.posterior import Posterior
 from bitleak.adversary.belief.prior.shares import ALL, MEAN, NONE, VARIANCE
 from bitleak.adversary.belief.replies import LEAST, MOST
+from bitleak.adversary.belief.selections import Selections
 from bitleak.adversary.roles import Briefing
 from bitleak.core.arrays import Bools, Floats
 
@@ -32,7 +33,8 @@ class Extremes:
         known = summary[:, VARIANCE] < tuning.KNOWN
         self._counts = np.where(known, means.round(), np.outer((0, 1), sizes))
         exceptions = np.abs(self._counts - means) * ~known
-        self._log_chances = sizes * np.log1p(-np.minimum(exceptions / sizes, 1 - 1e-9))
+        log_chances = sizes * np.log1p(-np.minimum(exceptions / sizes, 1 - 1e-9))
+        self._ends = np.column_stack([*self._counts, *log_chances])
         #: Those whom each cell would give away.
         self._people = np.zeros((2, len(sizes)))
         parts = np.array([1 - agenda.having, agenda.having]) * agenda.values * ~known[agenda.cells]
@@ -41,38 +43,40 @@ class Extremes:
         earlier = [node for node in posterior.links.recent if node.counted == counted]
         self._whereabouts = self._whereabouts_of(earlier, exceptions)
 
-    def people(self, masks: Bools) -> Floats:
+    def people(self, sets: Selections) -> Floats:
         """Those whom each form should give away at once."""
-        weights = masks.astype(float)
-        return np.asarray((self._chances(weights) * (self._people @ weights.T)).sum(axis=0))
+        people = np.array([sets.sums(row) for row in self._people])
+        return np.asarray((self._chances(sets) * people).sum(axis=0))
 
     def suppose(self, asked: Bools) -> None:
         """The page's next query goes for other people."""
         self._people[:, asked] = 0
 
     def _whereabouts_of(self, earlier: list[Node], exceptions: Floats) -> list[Floats]:
-        """For each end, and each reply that ruled it out, the chance that each cell is why."""
-        masks, ranges = (
-            np.zeros((len(earlier), exceptions.shape[1]), bool),
-            np.empty((2, len(earlier))),
-        )
-        for at, node in enumerate(earlier):
-            masks[at, node.cells], ranges[:, at] = True, (node.reply[LEAST], node.reply[MOST])
-        counts, totals = self._counts @ masks.T, exceptions @ masks.T
-        telling = (counts < ranges[0]) | (ranges[1] < counts)
-        telling &= (totals > 0) & (totals < tuning.FEW_EXCEPTIONS)
-        return [
-            masks[rows] * own / total[rows, None]
-            for rows, own, total in zip(telling, exceptions, totals, strict=True)
-        ]
+        """For each end, a column for each reply that ruled it out: each cell's chance to be why."""
+        cells = np.concatenate([np.empty(0, np.int64), *(node.cells for node in earlier)])
+        nodes = np.repeat(np.arange(len(earlier)), [len(node.cells) for node in earlier])
+        least, most = (np.array([node.reply[end] for node in earlier]) for end in (LEAST, MOST))
+        whereabouts = []
+        for end_counts, end_exceptions in zip(self._counts, exceptions, strict=True):
+            counts = np.bincount(nodes, end_counts[cells], len(earlier))
+            totals = np.bincount(nodes, end_exceptions[cells], len(earlier))
+            telling = (counts < least) | (most < counts)
+            telling &= (totals > 0) & (totals < tuning.FEW_EXCEPTIONS)
+            suspects, replies = cells[telling[nodes]], nodes[telling[nodes]]
+            columns = np.zeros((len(end_counts), telling.sum()))
+            chances = end_exceptions[suspects] / totals[replies]
+            columns[suspects, telling.cumsum()[replies] - 1] = chances
+            whereabouts.append(columns)
+        return whereabouts
 
-    def _chances(self, masks: Floats) -> Floats:
+    def _chances(self, sets: Selections) -> Floats:
         """That each form's count is at each end, and that its reply shows it."""
         interface, edges = self._briefing.interface, self._posterior.edges
-        below = self._counts @ masks.T - [[0], [1]]
+        counts, log_chances = np.split(sets.sums(self._ends).T, 2)
+        below = counts - [[0], [1]]
         shown = below == edges.counts[0] if interface.answers == "bit" else edges.at(below)
-        shown &= masks @ self._briefing.sizes > interface.refuses
         # The cells' own chances would let a group that holds one person be empty one time in three.
-        inside = np.array([(masks @ own.T).max(axis=1, initial=0) for own in self._whereabouts])
-        chances = np.exp(self._log_chances @ masks.T + inside) * np.maximum(1 - inside, 0)
+        inside = np.array([sets.sums(end).max(axis=1, initial=0) for end in self._whereabouts])
+        chances = np.exp(log_chances + inside) * np.maximum(1 - inside, 0)
         return np.asarray(chances * shown * edges.strength / math.log(2))

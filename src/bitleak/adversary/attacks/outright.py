@@ -12,6 +12,7 @@ from scipy.special import gammainc, softmax
 
 from bitleak.adversary import tuning
 from bitleak.adversary.attacks.agenda import Agenda, people_sought
+from bitleak.adversary.attacks.history import History
 from bitleak.adversary.attacks.pool import Pool
 from bitleak.adversary.belief.brackets import noise_limits
 from bitleak.adversary.belief.posterior import Posterior
@@ -20,7 +21,6 @@ from bitleak.adversary.roles import Briefing
 from bitleak.core.arrays import Bools, Floats
 from bitleak.interfaces.description import Interface
 from bitleak.interfaces.exchange import Queries
-from bitleak.interfaces.transcript import Transcript
 
 #: Each is a chance, as a rate, that one more person spoils a small sum.
 _HAZARDS = np.geomspace(1e-4, 3, 32)
@@ -66,7 +66,7 @@ class Outright:
     """A sum is taken to be small no more often than the belief or the replies so far suggest."""
 
     def __init__(
-        self, briefing: Briefing, posterior: Posterior, transcript: Transcript, agenda: Agenda
+        self, briefing: Briefing, posterior: Posterior, history: History, agenda: Agenda
     ) -> None:
         interface, sizes = briefing.interface, briefing.sizes
         scale, error = interface.scale, _reply_error(interface, posterior)
@@ -79,24 +79,21 @@ class Outright:
         chances = np.where(sizes[at] == 1, 1, posterior.cells.summary[at, NONE] + 1e-9)
         self._open[at] = np.minimum(agenda.values / chances, people_sought(briefing)[at])
 
-        logs = np.zeros(len(_HAZARDS))
-        for page, shown in transcript:
-            records = page.weights @ sizes[page.groups]
-            spoiled = shown - self._lowest * records > highest_reply
-            risks = np.outer(_HAZARDS, records) + 1e-300
-            logs += np.where(spoiled, np.log(-np.expm1(-risks)), -risks).sum(axis=1)
+        records = np.array(history.records)
+        spoiled = np.array(history.shown) - self._lowest * records > highest_reply
+        risks = np.outer(_HAZARDS, records) + 1e-300
+        logs = np.where(spoiled, np.log(-np.expm1(-risks)), -risks).sum(axis=1)
         self._hazards = softmax(logs)
 
-    def people(self, pool: Pool, masks: Bools) -> Floats:
+    def people(self, pool: Pool) -> Floats:
         """Those whom each form's reply should settle."""
         means = np.maximum(pool.means - self._lowest * pool.records, 1e-3 * self._small) + 1e-9
         rates = means / (pool.variances + 1e-300)
         believed = gammainc(means * rates, self._small * rates)
         so_far = np.exp(-np.outer(pool.records, _HAZARDS)) @ self._hazards
         chances = np.minimum(believed, so_far) * (self._small > 0)
-        return np.asarray(
-            masks @ self._open * np.maximum(chances, (pool.records == 1) * self._reads_one)
-        )
+        chances = np.maximum(chances, (pool.records == 1) * self._reads_one)
+        return np.asarray(pool.sets.sums(self._open) * chances)
 
     def suppose(self, asked: Bools) -> None:
         """The page's next query goes for other people."""

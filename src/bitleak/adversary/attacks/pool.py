@@ -10,6 +10,7 @@ import numpy as np
 from bitleak.adversary.attacks.worth import Gauge, shares_told
 from bitleak.adversary.belief.joint import Law
 from bitleak.adversary.belief.posterior import Posterior
+from bitleak.adversary.belief.selections import Selections
 from bitleak.core.arrays import Bools, Floats, Ints
 from bitleak.interfaces.exchange import Queries
 
@@ -18,34 +19,35 @@ class Pool:
     def __init__(
         self,
         posterior: Posterior,
-        masks: Bools,
+        sets: Selections,
         bearing: Callable[[Law], Floats] = lambda law: law.pattern,
         counted: Ints | None = None,
     ) -> None:
         """`bearing` gives each count's covariance with each thing that is wanted."""
+        self.sets, self._joint, self._repeats = sets, posterior.joint, posterior.repeats
+        self._counted = np.ones(sets.count, np.int64) if counted is None else counted
+        self._law = sets.law(posterior.joint)
+        self._bearing = bearing(self._law)
+        #: The records that each one selects, its expected answer, and the variance of that.
+        self.records = sets.sums(posterior.cells.sizes)
+        lowest = posterior.interface.scale.bounds[0] * self.records
+        self.means = np.where(self._counted, lowest + self._law.mean, self.records - self._law.mean)
+        self.variances = self._law.variance
+        self._marks = sets.sums(self._repeats.keys) + self._counted / 2
+        #: Those that would be answered, and with a new draw of noise.
+        self.usable: Bools = ~self._repeats.spent(self._marks.tolist())
+        self.usable &= self.records > posterior.interface.refuses
+
+    def queries(self, chosen: Ints) -> Queries:
+        masks = self.sets.masks[chosen]
         cells = np.flatnonzero(masks.any(axis=0))
         queries = Queries.of(cells, masks[:, cells].astype(float))
-        self.queries = queries if counted is None else queries._replace(counted=counted)
-        self._law, self._repeats = posterior.joint.law(cells, queries.weights), posterior.repeats
-        self._bearing, self._refuses = bearing(self._law), posterior.interface.refuses
-        #: Each one's expected answer, its variance, and the records that it selects.
-        self.means = posterior.answers(self.queries, self._law.mean)
-        self.variances = self._law.variance
-        self.records = queries.weights @ posterior.cells.sizes[cells]
-
-    @cached_property
-    def usable(self) -> Bools:
-        """Those that would be answered, and with a new draw of noise."""
-        spent = np.array([self._repeats.is_spent(mark) for mark in self._marks.tolist()])
-        return np.asarray(~spent & (self.records > self._refuses))
-
-    @cached_property
-    def _marks(self) -> Floats:
-        return np.array(self._repeats.marks(self.queries))
+        return queries._replace(counted=self._counted[chosen])
 
     @cached_property
     def _covariance(self) -> Floats:
-        return self._law.covariance
+        """But for the errors of the cells that two candidates share."""
+        return self._law._replace(own=np.zeros(self.sets.count)).covariance
 
     def removed(self, gauge: Gauge) -> Floats:
         """The variance that each reply should take away from each thing that is wanted."""
@@ -53,7 +55,8 @@ class Pool:
 
     def suppose(self, gauge: Gauge, asked: int) -> None:
         """From now on, judge the others as if this one had been answered."""
-        reach = self._covariance[asked].copy()
+        shared = self.sets.sums(self._joint.errors * self.sets.masks[asked])
+        reach = self._covariance[asked] + shared
         moves = self._gains(gauge)[asked] * reach
         self._bearing -= np.outer(moves, self._bearing[asked])
         self._covariance -= np.outer(moves, reach)

@@ -13,6 +13,7 @@ from bitleak.adversary.attacks.pool import Pool
 from bitleak.adversary.attacks.worth import Gauge
 from bitleak.adversary.belief.posterior import Posterior
 from bitleak.adversary.belief.prior.shares import ENTROPY
+from bitleak.adversary.belief.selections import Selections
 from bitleak.adversary.forms import Filters
 from bitleak.adversary.roles import Briefing
 from bitleak.core.arrays import Bools, Floats
@@ -52,14 +53,17 @@ def best_regions(
         seeds = rng.choice(sample, tried, p=stakes / stakes.sum())
         masks = filters.select_all(filters.draw(seeds, tuning.WHOLE_COLUMN[1], rng))
     wanted = axes * np.sqrt(np.maximum(strengths, 0))
-    pool, chosen = Pool(posterior, masks[masks.any(axis=1)], lambda law: law.pattern @ wanted), []
+    if not masks.any():
+        return None
+    sets, chosen = Selections(masks[masks.any(axis=1)]), []
+    pool = Pool(posterior, sets, lambda law: law.pattern @ wanted)
     for _ in range(count):
         people = pool.removed(gauge).sum(axis=1) * pool.usable
         if people[best := int(people.argmax())] <= least:
             break
         chosen.append(best)
         pool.suppose(gauge, best)
-    return pool.queries.rows(np.array(chosen)) if chosen else None
+    return pool.queries(np.array(chosen)) if chosen else None
 
 
 def outlying_values(
@@ -80,16 +84,16 @@ def outlying_values(
         masks += [] if ordered else [codes == level for level in common]
     if not masks:
         return None
-    pool = Pool(posterior, np.array(masks))
+    pool = Pool(posterior, Selections(np.array(masks)))
     sure = 0.1 * np.outer(posterior.cells.share, pool.records)
     away = (np.array([pool.means, pool.records - pool.means]) - sure) ** 2 / pool.variances
-    inside = np.array(masks) @ people_sought(briefing)
+    inside = pool.sets.sums(people_sought(briefing))
     people = by_side(briefing, inside * 0.5 / (2 + away)).sum(axis=0)
     # Once a reply would tell little more than is known, the regions take over.
     telling = pool.usable & (pool.variances > 4 * briefing.interface.error[1] + 1)
     people *= tuning.PATTERN_WORTH[briefing.goal] * telling
     chosen = np.argsort(-people, kind="stable")[: min(count, np.sum(people > least))]
-    return pool.queries.rows(chosen) if len(chosen) else None
+    return pool.queries(chosen) if len(chosen) else None
 
 
 def _sure_shares(briefing: Briefing, posterior: Posterior) -> Floats:

@@ -32,6 +32,8 @@ class Rota:
     def __init__(self, briefing: Briefing, known: OfValues, seed: int) -> None:
         self._briefing, self._known, self._seed = briefing, known, seed
         self._typical: list[Queries] = []
+        #: That of the latest spell, by its value and horizon. It is kept only for its caches.
+        self._auto: tuple[tuple[int, int], Auto] | None = None
 
     @property
     def name(self) -> str:
@@ -50,7 +52,9 @@ class Rota:
             asked, most = player.transcript.length, min(most, player.posterior.room)
             found = about == "regions" and regions(known.briefing, player.posterior, 0, rng, most)
             briefing = replace(known.briefing, horizon=asked + end - start)
-            page = found or Auto(briefing, player, self._seed).propose(asked, most, rng)
+            if not (self._auto and self._auto[0] == (value, briefing.horizon)):
+                self._auto = (value, briefing.horizon), Auto(briefing, player, self._seed)
+            page = found or self._auto[1].propose(asked, most, rng)
         return page._replace(counted=np.full(page.length, value))
 
     def typical(self, rng: np.random.Generator) -> list[Queries]:

@@ -5,6 +5,7 @@ Its cost is linear in cells. Cells that no row tells apart form an atom, and sha
 
 from __future__ import annotations
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -85,7 +86,7 @@ class Joint:
         self._base = np.bincount(of_member, cells.base[members], atoms)
         self.variances = np.bincount(of_member, cells.variance[members], atoms).astype(float)
         self.variances[0] = offset_variance
-        self._slopes = _added(features, members, cells.slope[members], of_member, atoms)
+        self._slopes = added_rows(features, members, cells.slope[members], of_member, atoms)
 
         scaled = rows.matrix * np.sqrt(self.variances)
         self._lower = root = _root(scaled @ scaled.T, 1.0)
@@ -122,7 +123,18 @@ class Joint:
         return np.asarray(1 - noise / whole)[self._atom_of[cells]]
 
     def odds(self, cells: Ints) -> Floats:
-        return np.asarray(rows_of(self._features, cells) @ self.terms)
+        if 2 * len(cells) < len(self._features):
+            return np.asarray(self._features[cells] @ self.terms)
+        return np.asarray(self._all_odds[cells])
+
+    @cached_property
+    def _all_odds(self) -> Floats:
+        return np.asarray(self._features @ self.terms)
+
+    @property
+    def errors(self) -> Floats:
+        """The variance of each cell's sum around the pattern, without the rows."""
+        return self._cells.variance
 
     def loadings(self, cells: Ints) -> Floats:
         """How each cell's log odds follow the standard normals behind the terms."""
@@ -135,6 +147,8 @@ class Joint:
         return Marginals(self.odds(cells), _squares(loadings), *rows)
 
     def means(self, cells: Ints) -> Floats:
+        if len(cells) > len(self._features):
+            return np.asarray(self.means(np.arange(len(self._features)))[cells])
         base, slope, variance = (part[cells] for part in self._cells)
         pull = self._pull[self._atom_of[cells]]
         return np.asarray(base + slope * self.odds(cells) + variance * pull)
@@ -143,8 +157,10 @@ class Joint:
         """Of each cell's sum, or of the sums of the `parts` that they are in."""
         parts = np.arange(len(cells)) if parts is None else parts
         atoms, variance, count = self._atom_of[cells], self._cells.variance[cells], parts.max() + 1
-        told, ties = (_added(m, atoms, variance, parts, count) for m in (self._white, self._ties))
-        slopes = _added(self._features, cells, self._cells.slope[cells], parts, count)
+        told, ties = (
+            added_rows(m, atoms, variance, parts, count) for m in (self._white, self._ties)
+        )
+        slopes = added_rows(self._features, cells, self._cells.slope[cells], parts, count)
         mean, own = (
             np.bincount(parts, each).astype(float) for each in (self.means(cells), variance)
         )
@@ -155,7 +171,7 @@ class Joint:
         atoms, variance = self._atom_of[cells], self._cells.variance[cells]
         used, places = np.unique(atoms, return_inverse=True)
         columns, every = np.ascontiguousarray(weights.T), np.arange(len(cells))
-        errors = _added(columns, every, variance, places, len(used)).T
+        errors = added_rows(columns, every, variance, places, len(used)).T
         features, slope = rows_of(self._features, cells), self._cells.slope[cells]
         few = len(weights) < features.shape[1]
         slopes = (weights * slope) @ features if few else weights @ (slope[:, None] * features)
@@ -189,7 +205,7 @@ def blurred(rows: Equations, nuisance: Floats) -> Equations:
 
 
 @kernel
-def _added(matrix: Floats, rows: Ints, factors: Floats, places: Ints, count: int) -> Floats:
+def added_rows(matrix: Floats, rows: Ints, factors: Floats, places: Ints, count: int) -> Floats:
     """These rows of a matrix, each times its factor, added up in `count` places."""
     sums = np.zeros((count, matrix.shape[1]))
     for i in range(len(rows)):

@@ -28,7 +28,8 @@ class Repeats:
         first_step = next(iter(interface.steps), None)
         #: Whether a reply that is withheld or 0 comes, as a rule, from the true count alone.
         self._blanks_repeat = self._watching and isinstance(first_step, Hide | Zero)
-        self._keys = np.random.default_rng(0).integers(2**51 // cells, size=cells).astype(float)
+        #: A set's mark is the sum of its cells' keys, plus half of the value that it counts.
+        self.keys = np.random.default_rng(0).integers(2**51 // cells, size=cells).astype(float)
         #: For each set of records: its first query's number, and the range that its reply lies in.
         self._seen: dict[float, tuple[int, list[float]]] = {}
         self._numbers: set[float] = set()
@@ -70,7 +71,7 @@ class Repeats:
         return float(np.mean(np.equal(*shown.reshape(2, -1))))
 
     def marks(self, queries: Queries) -> list[float]:
-        return list((queries.weights @ self._keys[queries.groups] + queries.counted / 2).tolist())
+        return list((queries.weights @ self.keys[queries.groups] + queries.counted / 2).tolist())
 
     def would_repeat(self, mark: float) -> bool:
         """Whether this set has had its one draw of noise."""
@@ -83,6 +84,10 @@ class Repeats:
         interface, (low, high, *_) = self._interface, self._seen[mark][1]
         finest = interface.typical_error / 4 + interface.scale.whole
         return interface.answers != "bit" or not high - low > finest
+
+    def spent(self, marks: list[float]) -> Bools:
+        """`is_spent` for many sets, of which few have been asked about."""
+        return np.array([mark in self._seen and self.is_spent(mark) for mark in marks], bool)
 
     def thresholds(self, queries: Queries, expected: Floats, spread: float) -> Floats:
         """Theirs, but for a repeat that has none: one that splits what is open of its number."""

@@ -9,56 +9,56 @@ import numpy as np
 
 from bitleak.adversary import tuning
 from bitleak.adversary.attacks.agenda import Agenda
+from bitleak.adversary.attacks.history import History
+from bitleak.adversary.belief.selections import Selections
 from bitleak.adversary.forms import Filters, Form
 from bitleak.core.arrays import Bools, Floats, Ints
-from bitleak.interfaces.transcript import Transcript
 
 
 def bred(
     filters: Filters,
-    worths: Callable[[Bools], Floats],
+    worths: Callable[[Selections], Floats],
     agenda: Agenda,
-    transcript: Transcript,
+    history: History,
+    keys: Floats,
     rng: np.random.Generator,
 ) -> Bools:
-    """What the best forms select. It starts from the agenda's cells, and from recent queries."""
+    """What the best forms select. It starts from the agenda's cells, and from recent queries.
+
+    No two sets of cells have the same sum of `keys`.
+    """
     size = int(np.clip(tuning.POOL_WEIGHTS // filters.cells, 16, tuning.POOL))
-    promise, kept = agenda.values / agenda.costs + 1e-30, size // 4
+    promise, kept = np.cumsum(agenda.values / agenda.costs + 1e-30), size // 4
 
     def seeds(count: int) -> Ints:
-        return np.asarray(rng.choice(agenda.cells, count, p=promise / promise.sum()))
+        return np.asarray(agenda.cells[promise.searchsorted(promise[-1] * rng.random(count))])
 
-    earlier = filters.hulls(_recent(transcript, filters.cells, size // 2), rng)
+    earlier = filters.hulls(list(islice(history.latest, size // 2)), rng)
     new = _stacked(
         filters.alone(agenda.cells[:kept]),
         filters.draw(seeds(size), tuning.WHOLE_COLUMN[0], rng),
         filters.neighbours(earlier, seeds(len(earlier[0])), rng),
     )
-    forms, scores, tried = _some(new, []), np.empty(0), set[bytes]()
+    forms, scores, tried = _some(new, []), np.empty(0), {0.0}
     for generation in range(tuning.GENERATIONS + 1):
         if generation:
             parents = _some(forms, np.arange(size - kept) % len(scores))
             new = filters.neighbours(parents, seeds(size - kept), rng)
         new = filters.answerable(new, rng)
-        masks = filters.select_all(new)
-        packed = np.packbits(masks, axis=1)
-        places = {packed[at].tobytes(): at for at in np.flatnonzero(masks.any(axis=1)).tolist()}
-        if not (untried := [at for key, at in places.items() if key not in tried]):
+        sets = Selections(filters.select_all(new))
+        marks, widths = sets.sums(np.column_stack([keys, np.ones(len(keys))])).T
+        places = dict(zip(marks.tolist(), range(sets.count), strict=True))
+        untried = np.array([place for mark, place in places.items() if mark not in tried])
+        if not len(untried):
             break
         tried.update(places)
-        scores = np.r_[scores, worths(masks[untried])]
+        if filters.cells > tuning.SMALL_TABLE:
+            untried = untried[np.argsort(widths[untried], kind="stable")]
+            untried = untried[: np.searchsorted(widths[untried].cumsum(), tuning.JUDGED_CELLS) + 1]
+        scores = np.concatenate([scores, worths(sets.only(untried))])
         best = np.argsort(-scores, kind="stable")[:kept]
         forms, scores = _some(_stacked(forms, _some(new, untried)), best), scores[best]
     return filters.select_all(forms)
-
-
-def _recent(transcript: Transcript, cells: int, most: int) -> Bools:
-    """The cells of each of the latest queries."""
-    rows = ((page.groups, row) for page, _ in reversed(transcript) for row in page.weights)
-    masks = np.zeros((min(most, transcript.length), cells), bool)
-    for mask, (groups, row) in zip(masks, islice(rows, most), strict=True):
-        mask[groups] = row
-    return masks[masks.any(axis=1)]
 
 
 def _some(forms: Form, which: Ints | list[int]) -> Form:

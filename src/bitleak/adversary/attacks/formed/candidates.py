@@ -8,16 +8,17 @@ from bitleak.adversary import tuning
 from bitleak.adversary.attacks.agenda import Agenda
 from bitleak.adversary.attacks.extremes import Extremes
 from bitleak.adversary.attacks.formed.breeding import bred
+from bitleak.adversary.attacks.history import History
 from bitleak.adversary.attacks.outright import Outright
 from bitleak.adversary.attacks.pool import Pool
 from bitleak.adversary.attacks.worth import Gauge
 from bitleak.adversary.belief.joint import Law
 from bitleak.adversary.belief.posterior import Posterior
+from bitleak.adversary.belief.selections import Selections
 from bitleak.adversary.forms import Filters
 from bitleak.adversary.roles import Briefing
-from bitleak.core.arrays import Bools, Floats
+from bitleak.core.arrays import Floats
 from bitleak.interfaces.exchange import Queries
-from bitleak.interfaces.transcript import Transcript
 
 
 class Forms:
@@ -27,7 +28,7 @@ class Forms:
         self,
         briefing: Briefing,
         posterior: Posterior,
-        transcript: Transcript,
+        history: History,
         filters: Filters,
         gauge: Gauge,
         agenda: Agenda,
@@ -35,7 +36,7 @@ class Forms:
     ) -> None:
         self._posterior, self._gauge, self._rng = posterior, gauge, rng
         self._interface = briefing.interface
-        left = briefing.horizon - transcript.length
+        left = briefing.horizon - len(history.shown)
         self._wanted = agenda.only(slice(int(np.clip(left, 1, tuning.FORM_CELLS))))
         self._own = posterior.joint.law_of_cells(self._wanted.cells)
         #: Of the wanted cells, as the page's queries so far should leave them.
@@ -44,51 +45,52 @@ class Forms:
         sharp = posterior.links and posterior.edges.strength
         self._extremes = Extremes(briefing, posterior, agenda) if sharp else None
         amounts = briefing.interface.scale.tolerance and briefing.interface.answers == "value"
-        self._outright = Outright(briefing, posterior, transcript, agenda) if amounts else None
+        self._outright = Outright(briefing, posterior, history, agenda) if amounts else None
         about = agenda if sharp else self._wanted
-        self._masks = bred(filters, self._worths, about, transcript, rng)
-        if not len(self._masks):
-            self._masks = np.isin(np.arange(filters.cells), filters.largest())[None]
-        self._pool = self._pool_of(self._masks)
+        best = bred(filters, self._worths, about, history, posterior.repeats.keys, rng)
+        if not len(best):
+            best = np.isin(np.arange(filters.cells), filters.largest())[None]
+        self._pool = self._pool_of(Selections(best))
 
     @property
     def at_once(self) -> float:
         """The people whom the best should give away at once, or 0 if by degrees is better."""
-        by_degrees, at_once = self._people(self._pool, self._masks).max(axis=1)
+        by_degrees, at_once = self._people(self._pool).max(axis=1)
         return float(at_once * (at_once > by_degrees))
 
     def queries(self, count: int) -> Queries:
         """Each is chosen as if those before it had been answered."""
         chosen, at_edge = np.zeros(count, np.int64), np.zeros(count, bool)
         for turn in range(count):
-            people = self._people(self._pool, self._masks)
+            people = self._people(self._pool)
             at_edge[turn], chosen[turn] = np.unravel_index(people.argmax(), people.shape)
-            self._suppose(chosen[turn], at_edge[turn])
-        queries = self._pool.queries.rows(chosen)
+            if turn + 1 < count:
+                self._suppose(chosen[turn], at_edge[turn])
+        queries = self._pool.queries(chosen)
         if self._extremes:
             queries.counted[at_edge] = self._extremes.counted
             queries.thresholds[at_edge] = self._extremes.threshold
         return queries
 
-    def _pool_of(self, masks: Bools) -> Pool:
+    def _pool_of(self, sets: Selections) -> Pool:
         def bearing(law: Law) -> Floats:
             own = self._own
-            errors = masks[:, self._wanted.cells] * own.own - law.told @ own.told.T
+            errors = sets.masks[:, self._wanted.cells] * own.own - law.told @ own.told.T
             return np.asarray(errors + law.pattern @ own.pattern.T)
 
-        counted = self._rng.integers(2, size=len(masks)) if self._interface.any_value else None
-        return Pool(self._posterior, masks, bearing, counted)
+        counted = self._rng.integers(2, size=sets.count) if self._interface.any_value else None
+        return Pool(self._posterior, sets, bearing, counted)
 
-    def _worths(self, masks: Bools) -> Floats:
-        return np.asarray(self._people(self._pool_of(masks), masks).max(axis=0))
+    def _worths(self, sets: Selections) -> Floats:
+        return np.asarray(self._people(self._pool_of(sets)).max(axis=0))
 
-    def _people(self, pool: Pool, masks: Bools) -> Floats:
+    def _people(self, pool: Pool) -> Floats:
         """A row for those whom each should give away by degrees, and one for those at once."""
         by_degrees = tuning.BY_DEGREES + self._won(pool.removed(self._gauge)).sum(axis=1)
-        at_once = self._extremes.people(masks) if self._extremes else 0 * by_degrees
+        at_once = self._extremes.people(pool.sets) if self._extremes else 0 * by_degrees
         if self._outright:
             by_degrees = tuning.PARTLY * (by_degrees - tuning.BY_DEGREES)
-            at_once = self._outright.people(pool, masks)
+            at_once = self._outright.people(pool)
         return np.asarray(np.array([by_degrees, at_once]) * pool.usable)
 
     def _won(self, removed: Floats) -> Floats:
@@ -98,7 +100,7 @@ class Forms:
         return np.asarray(np.minimum(nats * (wanted.values / wanted.costs), self._values))
 
     def _suppose(self, asked: int, at_edge: bool) -> None:
-        removed, mask = self._pool.removed(self._gauge)[asked], self._masks[asked]
+        removed, mask = self._pool.removed(self._gauge)[asked], self._pool.sets.masks[asked]
         won = self._won(removed)
         if at_edge and (source := self._extremes or self._outright):
             source.suppose(mask)
