@@ -197,6 +197,9 @@ CHECK_EVERY, CHECK_IN_DOUBT = 16, 3
 
 #: While this many cells fall, the posterior is refined so often, or more often at a sharp edge.
 USUAL_WINDOW, PAGES, SHARP_PAGES = 256, 24, 100
+#: Even so, a short run at a sharp edge has only about this many, as each may cost a search for
+#: forms. With half as many, up to a fifth fewer people leak.
+MOST_SHARP_PAGES = 50
 #: Where they have more queries than this, pages lengthen, down to so few.
 LEISURE, FEWEST_PAGES = 800, 8
 #: A page is at most this part of the queries so far, and of those left.

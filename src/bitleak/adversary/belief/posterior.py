@@ -210,7 +210,8 @@ class Posterior:
         window.fold_old(self._schedule.live_rows(window.atoms))
         linked = self.taken - window.latest if self.links else 0
         atoms = window.atoms if self.design is None else len(self.design)
-        self._due = self._schedule.next_refinement(self.taken, atoms, width, linked)
+        unlinked = self.taken - (self.links.made if self.links else 0)
+        self._due = self._schedule.next_refinement(self.taken, atoms, width, linked, unlinked)
 
     def _admit(self, queries: Queries, replies: Floats, shown: Floats) -> None:
         """Give each new reply to a link, to the row that it narrows, or to a row of its own."""

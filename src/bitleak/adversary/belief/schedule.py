@@ -23,15 +23,18 @@ class Schedule:
         self._turnover = self._horizon * min(tuning.USUAL_WINDOW / reached, 1)
         self._sharp = sharp
 
-    def next_refinement(self, taken: int, atoms: int, width: int, linked: int) -> int:
+    def next_refinement(
+        self, taken: int, atoms: int, width: int, linked: int, unlinked: int
+    ) -> int:
         """After how many replies in all.
 
         The last page was about `width` cells, and the last `linked` replies all went to links.
+        `unlinked` replies in all did not.
         """
         if self._blind:
             length = float(max(tuning.BLIND_PAGE, 2 * atoms))
         else:
-            page, opening = self._pace(linked)
+            page, opening = self._pace(linked, unlinked)
             # Refining costs the cube of the window's size.
             length = max(page, min(atoms**2 / tuning.PAGE_COST, self._horizon / tuning.PAGES))
             closing = max(self._horizon - taken, length) / tuning.CLOSING
@@ -39,13 +42,16 @@ class Schedule:
         due = taken + max(int(min(length, _MOST_WEIGHTS / max(width, 1))), 1)
         return min(due, next_point(PER_DECADE, taken), max(self._horizon, taken + 1))
 
-    def _pace(self, linked: int) -> tuple[float, int]:
+    def _pace(self, linked: int, unlinked: int) -> tuple[float, int]:
         """The usual length of a page, and the part of the queries so far that it may be."""
         pages, opening = tuning.PAGES, tuning.OPENING
         if self._sharp:
             pages, opening = tuning.SHARP_PAGES, tuning.SHARP_OPENING
         leisure = max(self._turnover / tuning.LEISURE, 1)
         page = self._turnover * min(leisure / pages, 1 / tuning.FEWEST_PAGES)
+        if self._sharp:  # Halving towards an edge needs each reply at once, but makes few rows.
+            longest = min(unlinked / opening, tuning.LINKED_PAGE)
+            page = max(page, min(self._horizon / tuning.MOST_SHARP_PAGES, longest))
         # Once differences can be read, each is read alone, and need not wait for the last.
         return max(page, min(linked / opening, tuning.LINKED_PAGE)), opening
 
