@@ -172,7 +172,7 @@ class Filters:
             base = np.zeros(self.cells, bool)
             base[order[: np.searchsorted(means[order].cumsum(), 2 * least + 3) + 1]] = True
             return [(base, base | own)]
-        (cell,), found = group, list[tuple[Bools, Bools]]()
+        (cell,), found = group, list[Bools]()
         for at in rng.permutation(len(self.axes)):
             axis, forms = self.axes[at], self.draw(np.full(_TRIES, cell), rng.random() * 0.6, rng)
             level, fits = axis.codes[cell], np.ones(_TRIES, bool)
@@ -186,11 +186,15 @@ class Filters:
                 kept = (rng.random(smaller.shape) * smaller).argmax(axis=1)
                 smaller &= axis.codes == axis.codes[kept, None]
             fits &= larger[:, cell] & ((larger & ~smaller & ~own) @ means <= strays)
-            found += zip(smaller[fits], larger[fits], strict=True)
-        counts = np.array([means @ smaller for smaller, _ in found])
-        merits = np.minimum(counts / (2 * least + 1), 1) + rng.random(len(found)) / 10
-        merits -= 4 * (np.array([means @ larger for _, larger in found]) - counts)
-        return [found[at] for at in np.argsort(-merits) if counts[at] > least]
+            found.append(np.array([smaller[fits], larger[fits]]))
+        smaller, larger = np.concatenate(found, axis=1)
+        counts = smaller @ means
+        merits = np.minimum(counts / (2 * least + 1), 1) + rng.random(len(counts)) / 10
+        merits -= 4 * (larger @ means - counts)
+        # A form with few conditions is drawn many times over.
+        ranked = [pair for pair in np.argsort(-merits).tolist() if counts[pair] > least]
+        distinct = {smaller[pair].tobytes() + larger[pair].tobytes(): pair for pair in ranked}
+        return [(smaller[pair], larger[pair]) for pair in distinct.values()]
 
     def around(self, cell: int, width: float, rng: np.random.Generator) -> Form:
         """A random form that selects this cell, and about `width` of each column's other levels."""

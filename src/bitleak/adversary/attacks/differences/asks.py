@@ -41,11 +41,10 @@ class Asks:
 
     def add(self, *asks: Ask) -> bool:
         """All of them, unless one selects nobody or would only repeat a reply."""
-        queries = [ask.query for ask in asks]
-        marks = [self._repeats.marks(query)[0] for query in queries]
+        marks = [float(self._repeats.keys[ask.cells].sum()) + ask.counted / 2 for ask in asks]
         stale = (mark in self._marks or self._repeats.would_repeat(mark) for mark in marks)
         if any(stale) or not all(len(ask.cells) for ask in asks):
             return False
         self._marks.update(marks)
-        self.queries += queries
+        self.queries += [ask.query for ask in asks]
         return True
