@@ -88,7 +88,7 @@ class Outright:
     def people(self, pool: Pool) -> Floats:
         """Those whom each form's reply should settle."""
         means = np.maximum(pool.means - self._lowest * pool.records, 1e-3 * self._small) + 1e-9
-        rates = means / (pool.variances + 1e-300)
+        rates = means / (pool.variances + 1e-100)
         believed = gammainc(means * rates, self._small * rates)
         so_far = np.exp(-np.outer(pool.records, _HAZARDS)) @ self._hazards
         chances = np.minimum(believed, so_far) * (self._small > 0)

@@ -221,7 +221,10 @@ class Links:
         ranks *= ranks > tuning.PINNED
         ranks += tuning.EACH_CELL * self._distances(node, others, np.ones_like)
         ranks += distances + tuning.SHORT * (distances < tuning.PINNED)
-        ranks += tuning.SHORT * np.array([self._undoes(node, other) for other in others])
+        near = np.flatnonzero(distances <= tuning.SHORT)
+        if not len(near):
+            return None
+        ranks[near] += [tuning.SHORT * self._undoes(node, others[place]) for place in near]
         if self._keyed:
             # Where the difference may count nobody, the two may be one draw: not two replies.
             counted = self._distances(node, others, partial(self._counted, node.counted))
@@ -229,14 +232,16 @@ class Links:
             ranks += np.minimum(counted, 1) / 2 - 4 * tuning.SHORT * (alike & (counted < 1))
         if self._zero_shown:
             ranks[[other.number < 0 for other in others]] = -math.inf
-        ranks[distances > tuning.SHORT] = math.inf
-        return others[ranks.argmin()] if ranks.min(initial=math.inf) < math.inf else None
+        return others[int(near[ranks[near].argmin()])]
 
     def _undoes(self, node: Node, other: Node) -> bool:
         """Whether it differs by doubtful cells of the other's own link, which makes a loop."""
         if other.link is None or other.variance <= tuning.KNOWN:
             return False
-        shared = np.intersect1d(self._difference(node, other)[0], other.link.cells, True)
+        self._marks[node.cells] = 1
+        self._marks[other.cells] -= 1
+        shared = other.link.cells[self._marks[other.link.cells] != 0]
+        self._marks[node.cells] = self._marks[other.cells] = 0
         return bool(self._cells.summary[shared, VARIANCE].sum() > tuning.KNOWN)
 
     def _counted(self, value: int, cells: Ints) -> Floats:
