@@ -253,7 +253,11 @@ def test_a_value_that_one_person_has_heads_no_published_column(tmp_path):
 
 @pytest.mark.parametrize(
     "words",
-    ["plan t.csv --known town", "release t.csv --publish town", "replay q.csv --table t.csv"],
+    [
+        "plan t.csv --known town",
+        "release t.csv --publish town",
+        "replay q.csv --table t.csv --known town",
+    ],
 )
 def test_a_second_secret_is_never_dropped(cli, tmp_path, monkeypatch, words):
     monkeypatch.chdir(tmp_path)

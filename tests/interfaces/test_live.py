@@ -175,7 +175,7 @@ def test_ctrl_c_keeps_what_was_found(audit):
 
 @pytest.mark.parametrize("declared", ["gaussian:0.2", "gaussian:5"])
 def test_the_declared_noise_is_checked_even_from_bits(audit, declared):
-    result = audit(clinic_oracle.above, 1500, declared)
+    result = audit(clinic_oracle.plain, 1500, declared)
     assert "do not fit the declared noise" in " ".join(result.warnings)
 
 

@@ -70,7 +70,9 @@ class Posterior:
         self.repeats = Repeats(interface, len(sizes))
         self._pattern = PatternPrior(sizes, briefing.columns, among=briefing.among)
         self._window = Window(len(sizes))
-        self._misfit = Misfit(interface, self.model, blur * self.model.unit**2)
+        # Where a step is not sharp after all, the declared noise may well come before it.
+        least_blur = blur and max(blur * self.model.unit**2, self.model.variance)
+        self._misfit = Misfit(interface, self.model, least_blur)
         self._schedule = Schedule(briefing, self.edges.sharp)
         self.taken, self._due, self._swept, self._last_number = taken, taken + 1, taken, -1.0
         self._refined = taken
