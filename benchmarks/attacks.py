@@ -60,7 +60,7 @@ GRID = [
 def grid():
     frames = tables()
     for name, interface, answers, filters, queries in GRID:
-        options = {"answers": answers, "filters": filters}
+        options = {"answers": answers, "filters": filters, "protect": "both"}
         named = ["subsets", "ranges", "cells", *["near"] * answers.startswith("fixed")]
         aimed, *others = (
             bl.audit(
@@ -84,8 +84,8 @@ def one_person():
             ).targets.exposed
             for person in range(0, 1000, 25)
         ]
-        general = bl.audit(*table, queries, trials=4, **options).trials.exposed.mean / 1000
-        yield queries, f"{np.mean(named):.0%}", f"{general:.1%}"
+        general = bl.audit(*table, queries, trials=4, protect="both", **options).trials.exposed.mean
+        yield queries, f"{np.mean(named):.0%}", f"{general / 1000:.1%}"
 
 
 def querysnout(games=100):

@@ -3,6 +3,7 @@ import glob
 import json
 import os
 import shutil
+import signal
 import socket
 import subprocess
 import sys
@@ -21,6 +22,7 @@ settings.register_profile("seeded", derandomize=True, deadline=None, max_example
 settings.load_profile("seeded")
 # With so many libraries loaded, frequent collections cost much of the time.
 gc.set_threshold(200_000, 20, 100)
+signal.signal(signal.SIGINT, signal.default_int_handler)  # A shell's background jobs ignore Ctrl-C.
 
 
 def pytest_addoption(parser):
