@@ -9,8 +9,9 @@ import openpyxl
 import pandas as pd
 import pytest
 
-from bitleak.checking.copies import copy_name, copy_of, with_repeats, write_all
-from bitleak.errors import InputError, OutputError
+import bitleak as bl
+from bitleak.checking.copies import copy_name, copy_of, with_repeats
+from bitleak.errors import OutputError
 from bitleak.reading.formats.pages import open_document
 from bitleak.reading.raw import ReadOptions
 
@@ -65,19 +66,27 @@ def test_a_count_is_hidden_where_its_row_repeats_it(saved):
     assert changes == {(page, 1, 1): "x", (page, 1, 2): "x"}
 
 
-def test_a_folder_is_written_whole_and_replaces_nothing():
-    write_all({Path("out/b"): b"first"})
-    with pytest.raises(InputError, match="overwrite"):
-        write_all({Path("out/a"): b"", Path("out/b"): b"second"})
-    assert [(path.name, path.read_bytes()) for path in Path("out").iterdir()] == [("b", b"first")]
+def test_a_folder_is_written_whole_and_replaces_nothing(saved):
+    files = saved("ward,n\nA,20\n", "town,n\nYork,31\n")
+    Path("out").mkdir()
+
+    def take_a_name(done, _):
+        if done:  # After the names were found to be free.
+            Path("out/2.csv").write_bytes(b"first")
+
+    with pytest.raises(OutputError, match="exists"):
+        bl.check(files, "hide:1-4", mend="out", progress=take_a_name)
+    left = [(path.name, path.read_bytes()) for path in Path("out").iterdir()]
+    assert left == [("2.csv", b"first")]
 
 
-def test_a_full_disk_leaves_nothing(monkeypatch):
+def test_a_full_disk_leaves_nothing(saved, monkeypatch):
     def sync(file):
-        if file.tell() > 1:
+        if file.tell() > len("ward,n\nA,20\n"):
             raise OSError(28, "No space left on device")
 
+    files = saved("ward,n\nA,20\n", "town,n\nYork,31\n")
     monkeypatch.setattr("bitleak.files.sync", sync)
     with pytest.raises(OutputError, match="No space"):
-        write_all({Path("out/a"): b"1", Path("out/b"): b"22"})
+        bl.check(files, "hide:1-4", mend="out")
     assert not Path("out").exists()

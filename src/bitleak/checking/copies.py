@@ -2,7 +2,6 @@
 
     changes = with_repeats(changes, understood, "[secondary]")
     copies = [copy_of(document, changes, options) for document in documents]
-    write_all({folder / copy_name(copy): copy.data for copy in copies})
 
 Always write what `copy_of` gave, even if no cell changes, and check it first. It lacks hidden
 sheets, rows and columns, and has what a format showed in place of what that hid, so it can give
@@ -13,11 +12,10 @@ from __future__ import annotations
 
 import csv
 import io
-import os
 import re
 import warnings
-from collections.abc import Container, Iterator, Mapping
-from contextlib import ExitStack, suppress
+from collections.abc import Container, Iterator
+from contextlib import suppress
 from copy import copy
 from dataclasses import replace
 from pathlib import Path
@@ -25,7 +23,6 @@ from typing import Any
 
 from bitleak.checking.concealed import Veil, inspect
 from bitleak.errors import InputError
-from bitleak.files import replacing, writing
 from bitleak.reading.formats.pages import Document, Page, parse_document
 from bitleak.reading.formats.sources import WORKBOOKS
 from bitleak.reading.formats.workbook import read_sheets
@@ -103,32 +100,6 @@ def _figures(text: str) -> set[str]:
     """Without separators of thousands, and without decimals that are all zero."""
     figures = (re.sub(r"\D(?=\d{3}(?!\d))", "", figure) for figure in _FIGURE.findall(text))
     return {re.sub(r"[.,]0+$", "", figure) for figure in figures}
-
-
-def write_all(files: Mapping[Path, bytes]) -> None:
-    """Write all of the files or none, and replace no file. Their folder is made if need be."""
-    with ExitStack() as undo:
-        for path in files:
-            with writing(path):
-                if not path.parent.is_dir():
-                    path.parent.mkdir()
-                    undo.callback(_remove_if_empty, path.parent)
-                try:  # Taking the name fails if anything has it, even a link that leads nowhere.
-                    os.close(os.open(path, os.O_CREAT | os.O_EXCL, 0o600))
-                except FileExistsError:
-                    raise InputError(
-                        f"--mend would overwrite {path}. Remove it, or name another folder."
-                    ) from None
-            undo.callback(path.unlink, missing_ok=True)
-        for path, data in files.items():
-            with replacing(path) as file:
-                file.write(data)
-        undo.pop_all()
-
-
-def _remove_if_empty(folder: Path) -> None:
-    with suppress(OSError):
-        folder.rmdir()
 
 
 def _veils(document: Document) -> dict[str, Veil]:

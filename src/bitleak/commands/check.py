@@ -13,14 +13,14 @@ from pathlib import Path
 
 from bitleak.checking import mending
 from bitleak.checking.audit import Audit, Judgement
-from bitleak.checking.copies import copy_name, write_all
+from bitleak.checking.copies import copy_name
 from bitleak.checking.declared import Declared, declare
 from bitleak.checking.findings import doubt_possible, once, result_of, write_ranges
 from bitleak.checking.result import CheckResult
 from bitleak.checking.table import Unusable
 from bitleak.commands.common import ptable_files
 from bitleak.errors import InputError, Interrupted, OutputError
-from bitleak.files import PathLike, check_outputs
+from bitleak.files import PathLike, check_outputs, creating_all, replacing
 from bitleak.findings import Doubt, Finding
 from bitleak.output.findings.doubts import check_codes, worded
 from bitleak.output.findings.sentences import sentence
@@ -94,7 +94,8 @@ def check(settings: CheckSettings) -> CheckResult:
         if mend is not None:
             deadline = time.monotonic() + time_limit
             done = mending.mend(audit, supposed, options, settings.dismissed, deadline, stage(1, 2))
-            write_all({path: copy.data for path, copy in zip(copies, done.copies, strict=False)})
+            if done.copies:
+                _write_copies(mend, dict(zip(copies, done.copies, strict=True)))
             written = tuple(map(str, copies[: len(done.copies)]))
             result = replace(result, mended=replace(done.cost, files=written))
             audit.notes.warnings += done.warnings
@@ -164,6 +165,13 @@ def _copies(
         if os.path.lexists(copy):
             raise InputError(f"--mend would overwrite {copy}. Remove it, or name another folder.")
     return copies
+
+
+def _write_copies(folder: PathLike, copies: dict[Path, Document]) -> None:
+    with creating_all(folder) as drafts:
+        for path, copy in copies.items():
+            with replacing(drafts / path.name) as file:
+                file.write(copy.data)
 
 
 def _without_effect(
