@@ -16,6 +16,7 @@ from bitleak.checking.model import Model, Relation
 from bitleak.checking.reader.exports import as_meant
 from bitleak.checking.reader.layout import Draft, Layouts
 from bitleak.checking.relations import rings
+from bitleak.checking.relations.balances import add_balances
 from bitleak.checking.relations.links import Linker
 from bitleak.checking.relations.margins import add_margins
 from bitleak.checking.relations.shares import add_shares
@@ -122,6 +123,7 @@ class Audit:
             add_steps(table, context)
             layouts.register(draft)
             add_margins(table, context)
+            add_balances(table, context)
             add_shares(table, context)
             self._tell_of(draft)
         for document in self.documents:
@@ -175,10 +177,11 @@ class Audit:
             self.small = int(min(tops, default=0))
         is_ruled = declared.has_rules or declared.small is not None or self.small
         low, high = model.facts[:2]
+        most = self.small if is_ruled else _USUALLY_SMALL
         small = [
             number
             for variable, number in numbers.items()
-            if 1 <= number.content.value <= (self.small if is_ruled else _USUALLY_SMALL)
+            if 1 <= number.content.value <= most
             and not (number.hidden or number.content.overrules or low[variable] < high[variable])
         ]
         if small and not is_ruled:
@@ -186,6 +189,9 @@ class Audit:
             self.notes.doubt(Doubt("small-without-rule", facts, "--rules"))
         for number in small if is_ruled and not declared.rules.noisy else ():
             number.breach = True
+        labels = (label for table in self.tables for label in table.numeric_labels)
+        if place := next((place for place, cell in labels if 1 <= cell.value <= most), None):
+            self.notes.doubt(Doubt("small-among-labels", {"place": place}, "--numbers"))
 
     def solve(self, fully: bool, deadline: float, tell: Tell) -> Judgement:
         """By the confirmed relations. `fully` asks for both ends of every hidden number."""
@@ -203,10 +209,16 @@ class Audit:
         )
 
     def suppose(self, verdict: Judgement, deadline: float) -> Judgement:
-        """By the possible relations too."""
-        if not self.possible:
-            return verdict
-        return self._solved(False, deadline, lambda _: None, set(), verdict)
+        """By the possible relations too. Rival readings of one table take turns."""
+        supposed = verdict
+        while tried := self.possible:
+            supposed = self._solved(False, deadline, lambda _: None, set(), verdict)
+            rivals = {r for r in tried & self.given_up if r.code != "same-people"}
+            gives_more = supposed.given_away.sum() > verdict.given_away.sum()
+            if gives_more or supposed.undecided.any() or not (rivals and self.possible):
+                break
+            self.given_up = (self.given_up | tried) - rivals
+        return supposed
 
     def at_once(self) -> Judgement:
         """By subtraction alone. There is no time to find out which relation contradicts others."""

@@ -113,6 +113,8 @@ class FinishedTable:
     denominators: dict[tuple[int, int], int] = field(default_factory=dict)
     #: The variables of the numbers in its title and notes, and whether each follows an "N=".
     mentioned: dict[int, bool] = field(default_factory=dict)
+    #: Numbers that were taken as labels, although nothing shows that they are no counts.
+    numeric_labels: list[tuple[Place, Content]] = field(default_factory=list)
 
     def along(self, side: Side) -> Ints:
         """For each line of a side, its variables in the other side's lines of counts."""

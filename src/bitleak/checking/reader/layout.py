@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -171,6 +172,7 @@ class Layouts:
                         draft, row, column, place, cell.out_of
                     )
         if not columns.has_amounts:
+            table.numeric_labels = list(_numeric_labels(reader, block, columns, body.numbered))
             table.figures = list(figures_of(reader, table, columns, body))
             for place, cell, is_sized in mentioned(reader, block):
                 table.mentioned[self._add(draft, None, None, place, cell)] = is_sized
@@ -218,3 +220,20 @@ class Layouts:
             return True, False
         is_zeroed = cell.value == 0 and self._declared.rules.zeroes and not cell.overrules
         return is_zeroed and bounder.places is None, bounder.behind(cell) is None
+
+
+def _numeric_labels(
+    reader: Reader, block: Block, columns: Columns, rows: list[int]
+) -> Iterator[tuple[Place, Content]]:
+    """A header of bare numbers, or a column that the rows do not need. Codes count up by 1."""
+    page, counts = reader.page, columns.having(Role.COUNTS)
+    lines = [[Place(page, row, c) for c in counts] for row in block.header if not block.header[1:]]
+    words = [column for column in columns.labels if columns.roles[column] is Role.LABELS]
+    if len({tuple([page.text(row, column) for column in words]) for row in rows}) == len(rows):
+        lines += [[Place(page, row, c) for row in rows] for c in columns.labels if c not in words]
+    for places in lines if not columns.declared else ():
+        cells = [reader.at(place.row, place.column) for place in places]
+        steps = [b.value - a.value for a, b in pairwise(cells)]
+        is_coded = min(steps, default=0) >= 0 and 2 * sum(s <= 1 for s in steps) >= len(steps)
+        if all(cell.kind is Kind.NUMBER for cell in cells) and not is_coded:
+            yield from zip(places, cells, strict=True)

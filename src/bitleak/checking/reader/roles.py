@@ -25,7 +25,7 @@ from bitleak.checking.labels import (
 )
 from bitleak.checking.reader.blocks import Block, is_wide_band
 
-_SIZE_IN_NAME = re.compile(r"\bn ?= ?\d")
+_SIZE_IN_NAME = re.compile(r"\bn ?= ?\d|\(\w+ ?= ?\d")
 
 
 class Role(Enum):
@@ -109,10 +109,24 @@ def sort_columns(reader: Reader, block: Block, declared: Declared) -> Columns:
         for column in columns.having(Role.COUNTS):  # Among rates, 22.0 is one too.
             if all("." in text or not text.strip() for text in texts[column]):
                 columns.roles[column] = Role.FIGURES
+    _set_quantiles_aside(reader, counted, columns)
     _choose_labels(reader, counted, set(block.body) - set(rows), columns, texts, declared)
     for column in columns.labels:  # What spans several columns names none of them.
         columns.names[column] = next(filter(None, reversed(heads[column])), "")
     return columns
+
+
+def _set_quantiles_aside(reader: Reader, rows: list[int], columns: Columns) -> None:
+    """Columns that rise in every row from one statistic to another, as from "min" to "max"."""
+    named = [c for c, name in columns.names.items() if is_statistic(plain(name))]
+    for first, last in pairwise(named if not columns.declared else []):
+        between = range(first + 1, last)
+        names = (plain(columns.names[column]) for column in between)
+        if len(between) > 2 and not any(map(mentions_count, names)):
+            cells = (pairwise(reader.at(row, c) for c in range(first, last + 1)) for row in rows)
+            if all(a.value <= b.value for pairs in cells for a, b in pairs):
+                counts = set(between) & set(columns.having(Role.COUNTS))
+                columns.roles |= dict.fromkeys(counts, Role.ASIDE)
 
 
 def _is_of_shares(reader: Reader, row: int) -> bool:

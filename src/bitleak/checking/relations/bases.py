@@ -73,7 +73,8 @@ def _widenings(side: Side) -> Iterator[Widening]:
             ):
                 groups[keys[line]].append(line)
         frozen = {key: tuple(lines) for key, lines in groups.items()}
-        return lambda line: frozen.get(keys[line], (line,)) if line not in subtotals else (line,)
+        apart = subtotals | {n for n, key in enumerate(side.keys) if key[dimension] in without}
+        return lambda line: (line,) if line in apart else frozen.get(keys[line], (line,))
 
     if len(side.keys) < 2:
         return

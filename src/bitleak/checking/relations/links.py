@@ -64,6 +64,8 @@ class Linker:
         #: The numbers in titles and notes that may be totals.
         self.mentioned: set[int] = set()
         self._remarks: list[Finding] = []
+        #: For some cells of a table and a column of --subset, what each value has of those cells.
+        self._portions: dict[tuple[FinishedTable, str, frozenset[int]], dict[str, list[int]]] = {}
         self._subsets = {subset.file: subset for subset in context.declared.subsets}
 
     def link(self) -> None:
@@ -87,7 +89,17 @@ class Linker:
         for file in self._subsets:
             if not any((a.page.file == file) != (b.page.file == file) for a, b, *_ in self.links):
                 raise Unusable("subset-fits-nothing", file=file, remarks=self._remarks)
+        self._sum_subsets()
         self._context.notes.reading += self._remarks
+
+    def _sum_subsets(self) -> None:
+        """Subsets with different values of one column share nobody, so they leave one rest."""
+        for (table, column, wholes), by_value in self._portions.items():
+            if len(by_value) > 1:
+                parts = [variable for own in by_value.values() for variable in own]
+                rest = self._rest(table, min(wholes), f"not {' or '.join(by_value)}")
+                relation = Relation("subsets-add-up", {"table": table.name, "column": column})
+                self._model.equate(relation, Equations.of([(sorted(wholes), parts)]), [rest])
 
     def _link_mentioned(self, table: FinishedTable) -> None:
         """A number in a title or a note may be the total."""
@@ -154,7 +166,9 @@ class Linker:
             self._try_subset(one, other, matches)
             return Standing.REJECTED
         telling = [match for match in matches if match.is_telling]
-        for tried in [matches, telling] if telling != matches else [matches]:
+        # Labels may match by chance, as "m" and "mid" do, where the names of their columns differ.
+        named = [match for match in telling if match.is_named]
+        for tried in map(list, dict.fromkeys(map(tuple, (matches, telling, named)))):
             margins = [Equations.of(pairs) for pairs in self._margins(one, other, tried)]
             fits = [weigh(self._model, equations) for equations in margins]
             if not fits or not fits[0].holds.all() or fits[0].only_as_shown:
@@ -164,7 +178,7 @@ class Linker:
             prior: float = ENOUGH if is_named else SUGGESTED - PLACED * (2 - is_near)
             prior -= 0 if tried else math.log2(len(self.facets) / 2)
             standing = max(fit.standing(prior) for fit in fits if fit.holds.all())
-            is_possible = tried == telling and max(fit.score for fit in fits) > 2
+            is_possible = tried in (telling, named) and max(fit.score for fit in fits) > 2
             if standing is Standing.CONFIRMED or is_possible:
                 flag = "" if standing is Standing.CONFIRMED else "--mark"
                 relation = self._relation(one, other, tried, flag)
@@ -206,6 +220,11 @@ class Linker:
             rests = [self._rest(whole, wholes[0], f"not {value}") for wholes, _ in pairs]
             self._model.equate(relation, equations, [] if sliced else rests)
             fits |= bool(pairs)
+            every = [v for own, _ in pairs for v in own], [v for _, own in pairs for v in own]
+            for cells, own in [*pairs, every] if pairs and not sliced else ():
+                self._portions.setdefault((whole, column, frozenset(cells)), {}).setdefault(
+                    value, own
+                )
         if fits:
             self.links.append(Link(whole, part, [], relation))
 

@@ -93,7 +93,7 @@ def _compare(
 
     names = (", ".join(side.labels(next(iter(s.values()))[0])) for s in (one, other))
     facts = {"table": table.name, "one": next(names), "other": next(names)}
-    return _adopt("sections-agree", facts, Equations.of(pairs()), prior, context)
+    return adopt("sections-agree", facts, Equations.of(pairs()), prior, context)
 
 
 def _by_denominators(table: FinishedTable, context: Context) -> None:
@@ -106,12 +106,13 @@ def _by_denominators(table: FinishedTable, context: Context) -> None:
             pairs.append([([table.denominators[cell]], counts) for cell in run])
     for equal in pairs:
         prior = SUGGESTED - weigh(context.model, Equations.of(equal[1:])).score
-        _adopt("parts-fill-denominator", {"table": table.name}, Equations.of(equal), prior, context)
+        adopt("parts-fill-denominator", {"table": table.name}, Equations.of(equal), prior, context)
 
 
-def _adopt(
+def adopt(
     code: str, facts: dict[str, str], equations: Equations, prior: float, context: Context
 ) -> bool:
+    """Use a relation as far as the numbers bear it out. Gives whether it is confirmed."""
     fit = weigh(context.model, equations)
     standing = fit.standing(prior)
     if fit.only_as_shown or fit.rounded or not (fit.bits.sum() > 1 or prior >= SUGGESTED):

@@ -17,7 +17,7 @@ _SAMPLE = 16  # Rows on which all runs are tried. The best runs are then tested 
 _ANYWHERE = 60  # Up to so many members, a run need not touch its total.
 _MOST_PAIRS = 100_000  # Of a total and a run next to it.
 _WIDEST_STEP = 6
-_ENDLESS = 1e12  # Stands for no upper end, so that running sums can be subtracted.
+ENDLESS = 1e12  # Stands for no upper end, so that running sums can be subtracted.
 
 
 class Run(NamedTuple):
@@ -32,16 +32,21 @@ class Run(NamedTuple):
 
 def runs(model: Model, variables: Ints, members: list[int], words: Floats) -> list[Run]:
     """The likeliest first. `variables` has a column, and `words` some bits, for every member."""
-    low, high = model.facts[:2, variables[:, members]]
-    information = np.log2((low + 1) / (np.minimum(high - low, low) + 1)).sum(axis=1)
-    best = np.argsort(-information, kind="stable")
-    sample = variables[best[: max(_SAMPLE, len(best) // 2)][:: max(1, len(best) // 2 // _SAMPLE)]]
+    sample = sample_of(model, variables, members)
     found: list[Run] = []
     for step in range(1, max(1, min(_WIDEST_STEP, (len(members) - 1) // 2)) + 1):
         for spaced in (members[start::step] for start in range(step)):
             if len(spaced) > 2:
-                found += _runs_among(model, sample[:_SAMPLE, spaced], spaced, words[spaced], step)
+                found += _runs_among(model, sample[:, spaced], spaced, words[spaced], step)
     return sorted(found, key=lambda run: (-round(run.score, 3), -len(run.parts)))
+
+
+def sample_of(model: Model, variables: Ints, members: list[int] | slice = slice(None)) -> Ints:
+    """Some of the rows in which the members show the most digits."""
+    low, high = model.facts[:2, variables[:, members]]
+    information = np.log2((low + 1) / (np.minimum(high - low, low) + 1)).sum(axis=1)
+    best = np.argsort(-information, kind="stable")[: max(_SAMPLE, len(variables) // 2)]
+    return variables[best[:: max(1, len(variables) // 2 // _SAMPLE)][:_SAMPLE]]
 
 
 @lru_cache(maxsize=64)
@@ -75,13 +80,13 @@ def _runs_among(
     score, misfits, telling = prior.copy(), np.zeros_like(prior), np.zeros(len(prior), bool)
     for done, variables in enumerate(sample):
         low, high, shown, slack = model.facts[:, variables]
-        high = np.minimum(high, _ENDLESS)
+        high = np.minimum(high, ENDLESS)
         # Generous bounds, so that rounded totals and those of the shown numbers get through.
         least, most = (_sides(ends, v) for v in (np.fmin(low, shown) - slack, high + slack))
         meet = (least[0] <= most[1]) & (least[1] <= most[0])
         lows, highs = _sides(ends, low), _sides(ends, high)
         present = variables[ends[0]] != ZERO
-        bits = agreement(lows, np.where(highs < _ENDLESS, highs, np.inf))
+        bits = agreement(lows, np.where(highs < ENDLESS, highs, np.inf))
         score += present * np.where(meet, bits, -MISFIT)
         misfits += present & ~meet
         # A number that equals one neighbour says nothing of the zeros and marks beside that.

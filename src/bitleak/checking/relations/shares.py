@@ -16,7 +16,7 @@ from bitleak.checking.labels import is_harmless, plain, subject_of
 from bitleak.checking.model import Equations, Ratio, Relation, Unshown
 from bitleak.checking.relations import evidence
 from bitleak.checking.relations.bases import Base, amounts_of, column_of, totals_of
-from bitleak.checking.relations.evidence import ENOUGH, MISFIT, PLACED, Standing
+from bitleak.checking.relations.evidence import ENOUGH, MISFIT, PLACED, SUGGESTED, Standing
 from bitleak.checking.relations.sums import Context
 from bitleak.checking.table import Figure, Figures, FinishedTable, letters
 from bitleak.findings import Doubt
@@ -66,6 +66,14 @@ class _Reading(NamedTuple):
     column: int | None = None
     #: Whether the whole may be more than what its base adds up to.
     is_free: bool = False
+
+
+class _Tested(NamedTuple):
+    standing: Standing
+    score: float
+    reading: _Reading
+    #: How many figures of the sample do not fit.
+    broken: int
 
 
 def add_shares(table: FinishedTable, context: Context) -> None:
@@ -125,16 +133,17 @@ class _Fitter:
         sample = members if len(members) <= _SAMPLE else members[:: len(members) // _SAMPLE]
         if self._are_of_unshown(figures, members, sure=True):
             return
-        best: tuple[Standing, float, _Reading, int] | None = None
-        for reading in self._readings(figures, sample):
-            self._context.tick()
-            bits, held = self._test(reading, sample, 1 + len(sample) // 4)
-            broken = len(sample) - len(held)
-            bits += reading.prior + ENOUGH * (reading.base in self._proven)
-            standing, score = evidence.standing(bits, len(held), broken), bits - MISFIT * broken
-            if standing and (not best or (standing, (score - PLACED) / _BETTER) > best[:2]):
-                best = standing, score, reading, broken
-        for position, split in enumerate(splits if not best or 10 * best[3] > len(sample) else ()):
+        best = self._best(figures, sample)
+        held = self._test(best.reading, members, len(members))[1] if best else []
+        if best and not best.broken and len(held) < len(members):
+            # The sample did not tell it from a reading that the others may bear out better.
+            fitting = set(held)
+            broken = [figure for figure in members if figure not in fitting][: _SAMPLE // 4]
+            if (other := self._best(figures, sample + broken)) and not other.broken:
+                best, held = other, self._test(other.reading, members, len(members))[1]
+        for position, split in enumerate(
+            splits if not best or 10 * best.broken > len(sample) else ()
+        ):
             parts = defaultdict(list)
             for figure in members:
                 parts[split(figure)].append(figure)
@@ -142,11 +151,34 @@ class _Fitter:
                 for part in parts.values():
                     self.fit(figures, part, splits[position + 1 :])
                 return
-        if best and (best[0] is Standing.CONFIRMED or not best[3]):
-            self._proven += [best[2].base] if best[1] > 3 * ENOUGH else []
-            self._use(figures, best[2], self._test(best[2], members, len(members))[1], best[0])
-        else:
-            self._are_of_unshown(figures, members, sure=False)
+        if best and (best.standing is Standing.CONFIRMED or not best.broken):
+            self._proven += [best.reading.base] if best.score > 3 * ENOUGH else []
+            self._use(figures, best.reading, held, best.standing)
+        elif self._are_of_unshown(figures, members, sure=False):
+            return
+        if not best or best.standing is not Standing.CONFIRMED:
+            self._suspect_of_first_row(figures, members)
+
+    def _best(self, figures: Figures, sample: list[Figure]) -> _Tested | None:
+        best = None
+        for reading in self._readings(figures, sample):
+            self._context.tick()
+            bits, held = self._test(reading, sample, 1 + len(sample) // 4)
+            broken = len(sample) - len(held)
+            bits += reading.prior + ENOUGH * (reading.base in self._proven)
+            standing, score = evidence.standing(bits, len(held), broken), bits - MISFIT * broken
+            handicapped = (
+                score if best and best.broken > broken == 0 else (score - PLACED) / _BETTER
+            )
+            if standing and (not best or (standing, handicapped) > best[:2]):
+                best = _Tested(standing, score, reading, broken)
+        return best
+
+    def _suspect_of_first_row(self, figures: Figures, members: list[Figure]) -> None:
+        """A row of bare percentages may be of the sizes at the top, whatever their name."""
+        if members[0].place.row not in self._table.rows.positions:
+            of_first = [figure._replace(row=0) for figure in members]
+            self._are_of_unshown(figures, of_first, sure=False, flag="--total")
 
     def _readings(self, figures: Figures, sample: list[Figure]) -> Iterator[_Reading]:
         table, shares = self._table, [figure.share for figure in sample if figure.share]
@@ -155,7 +187,8 @@ class _Fitter:
             scales = tuple(per for per in scales if per > 1)
         prior = ENOUGH if figures.attached else 0
         if not figures.is_of_size:
-            yield from (_Reading(base, per, prior) for base in self._totals for per in scales[:2])
+            for base, per in product(self._totals, scales[:2]):
+                yield _Reading(base, per, prior - SUGGESTED * (per > 100))
         counts = np.flatnonzero(table.columns.counted).tolist()
         if figures.may_be_counts:
             counts = [c for c in counts if table.columns.positions[c] != sample[0].place.column]
@@ -194,6 +227,7 @@ class _Fitter:
             counts = self._model.span([count])
             if wholes == (count,):
                 is_all = bounds.low <= bounds.scale <= bounds.high or not (counts[0] or bounds.low)
+                is_all |= not bounds.low and counts[0] == counts[1]  # It was left out of the whole.
                 held += [figure] if is_all and reading.base.column is None else []
                 continue
             if wholes not in self._spans:
@@ -267,12 +301,14 @@ class _Fitter:
             self._sums[wholes, is_free] = total
         return self._sums[wholes, is_free]
 
-    def _leave_rests(self, pairs: list[tuple[tuple[int, ...], list[int]]], words: str) -> None:
+    def _leave_rests(
+        self, pairs: list[tuple[tuple[int, ...], list[int]]], words: str, flag: str = ""
+    ) -> None:
         """They have a relation of their own, which holds even once the percentages are hidden."""
         name = self._table.name
         rests = [Unshown(name, partial(self._described, [*p, *w], words)) for w, p in pairs]
         self._model.equate(
-            Relation("shares-leave-rest", {"table": name}), Equations.of(pairs), rests
+            Relation("shares-leave-rest", {"table": name}, flag=flag), Equations.of(pairs), rests
         )
 
     def _described(self, variables: list[int], words: str) -> str:
@@ -296,7 +332,9 @@ class _Fitter:
             self._context.notes.tell("shares-of-rounded", table=self._table.name)
         return bool(agree) and all(agree)
 
-    def _are_of_unshown(self, figures: Figures, members: list[Figure], sure: bool) -> bool:
+    def _are_of_unshown(
+        self, figures: Figures, members: list[Figure], sure: bool, flag: str = ""
+    ) -> bool:
         """As "% smokers" beside "N": each stands for a count, and leaves a rest."""
         model, table = self._model, self._table
         if sure != figures.is_of_size or not (figures.attached and subject_of(figures.name)):
@@ -311,13 +349,13 @@ class _Fitter:
         for figure, part, whole, its_bounds in zip(members, parts, wholes, bounds, strict=True):
             model.unshown[part] = Unshown(table.name, partial(self._described, [whole], subject))
             ratio = Ratio(figure.place, part, (whole,))
-            self._require(Relation("shares-of-total", facts), ratio, whole, its_bounds)
-            self._understood.add(figure._replace(share=None))
+            self._require(Relation("shares-of-total", facts, flag=flag), ratio, whole, its_bounds)
+        self._understood.update(figure._replace(share=None) for figure in members if not flag)
         # The rest of one percentage may be the count of another.
         new = [
             (w, p, b) for w, p, b in zip(wholes, parts, bounds, strict=True) if self._is_new(w, b)
         ]
-        self._leave_rests([((whole,), [part]) for whole, part, _ in new], f"not {subject}")
+        self._leave_rests([((whole,), [part]) for whole, part, _ in new], f"not {subject}", flag)
         return True
 
     def _is_new(self, whole: int, bounds: _Bounds) -> bool:

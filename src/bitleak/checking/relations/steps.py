@@ -24,7 +24,7 @@ from bitleak.checking.relations.evidence import (
 )
 from bitleak.checking.relations.sums import Context
 from bitleak.checking.table import FinishedTable, Key, Side
-from bitleak.core.arrays import Ints
+from bitleak.core.arrays import Floats, Ints
 
 #: The names of columns, or of their labels, that say that each row lies within the last.
 _NESTED = re.compile(r"\b(?:criteri(?:a|on)|steps?|remaining|at risk|n.risk|attrition)\b")
@@ -120,6 +120,10 @@ def _by_columns(
         return set()
     by = tuple(map(columns.name, best[1]))
     facts = {"table": table.name, "column": columns.name(column), "falls": not best[0], "by": by}
+    opening = weigh(model, Equations.of_arrays(cells[:1, 0, [column]], cells[:1, 0, best[1]]))
+    telling = (fit.bits > 0).sum() + (opening.bits.sum() > 0 and best[0])
+    if standing is Standing.POSSIBLE and telling < 2 and not is_named:
+        return set()  # Among so many ways, chance explains a single step.
     if standing is Standing.POSSIBLE:
         model.equate(Relation("row-steps", facts, flag="--numbers"), found.only(fit.holds))
         return set()
@@ -130,14 +134,17 @@ def _by_columns(
 
 
 def _by_unshown(table: FinishedTable, pairs: Ints, column: int, context: Context) -> None:
-    """Each step is a count of its own. Sorted lists fall too, so that takes words."""
+    """Each step is a count. Sorted lists fall too, so that takes words or a close step."""
     name, cells = table.columns.name(column), table.grid[pairs, column]
-    if not (is_named := _is_named(table, name)):
-        labels = (table.rows.keys[line] for line in pairs[0])
-        is_dated = any(a != b and _DATE.fullmatch(a or "") for a, b in zip(*labels, strict=True))
-        if not is_dated or len(pairs) < 3:
-            return
-    falls = is_named and not is_running(plain(name))
+    is_named, (upper, lower) = _is_named(table, name), context.model.facts[0, cells].T
+    labels = (table.rows.keys[line] for line in pairs[0])
+    is_dated = any(a != b and _DATE.fullmatch(a or "") for a, b in zip(*labels, strict=True))
+    if is_named or (is_dated and len(pairs) > 2):
+        falls = is_named and not is_running(plain(name))
+    elif len(pairs) > 1 and _nearness(upper, lower) >= ENOUGH:
+        falls = bool(upper[0] > lower[-1])
+    else:
+        return
     wholes, parts = (cells if falls else cells[:, ::-1]).T
     equations = Equations.of_arrays(wholes[:, None], parts[:, None])
     if not weigh(context.model, equations).over.any():
@@ -145,6 +152,12 @@ def _by_unshown(table: FinishedTable, pairs: Ints, column: int, context: Context
         rests = [Unshown(table.name, partial(_step, table, row, column)) for row in pairs[:, 1]]
         relation = Relation("row-steps", facts, flag="" if is_named else "--numbers")
         context.model.equate(relation, equations, rests)
+
+
+def _nearness(upper: Floats, lower: Floats) -> float:
+    """The bits in the step that is smallest for the size of its numbers, less the search's cost."""
+    bits = np.log2(upper + 1) - np.log2(abs(upper - lower) + 1)
+    return float(bits.max(initial=0, where=upper != lower)) - math.log2(len(upper))
 
 
 def _step(table: FinishedTable, row: int, column: int) -> str:

@@ -337,7 +337,8 @@ class _Adder:
         if self._table.places is None and used.any():
             self._place_under_whole(found)
             name = self._table.name
-            rests = [Unshown(name, partial(_rest, found, row)) for row in found.rows[used]]
+            labels = partial(rest_of, found.view, found.whole, found.parts)
+            rests = [Unshown(name, partial(labels, row)) for row in found.rows[used]]
             facts = {"table": name, "total": found.view.name(found.whole)}
             self._model.equate(
                 Relation("parts-leave-rest", facts), found.equations.only(used), rests
@@ -443,14 +444,13 @@ def _until(members: list[int], stops: list[int]) -> list[int]:
     return members[:end]
 
 
-def _rest(found: _Sum, row: int) -> str:
+def rest_of(view: View, whole: int, parts: list[int], row: int) -> str:
     """The labels of those whom the parts leave out."""
-    view = found.view
     group, cross = divmod(int(row), view.cells.shape[1])
     other = view.table.columns if view.side is view.table.rows else view.table.rows
-    absent = [view.name(m) for m in found.parts if view.lines[group, m] == ABSENT]
-    listed = [view.name(member) for member in found.parts]
+    absent = [view.name(m) for m in parts if view.lines[group, m] == ABSENT]
+    listed = [view.name(member) for member in parts]
     rest = f"not {listed[0]}" if len(listed) == 1 else f"none of {some(listed, 3)}"
-    labels = view.side.labels(view.lines[group, found.whole])
+    labels = view.side.labels(view.lines[group, whole])
     across = other.labels(int(np.flatnonzero(other.counted)[cross]))
     return ", ".join([*labels, " or ".join(absent[:4]) or rest, *across])

@@ -144,6 +144,7 @@ _FORMS: dict[str, Form] = {
     "parts-add-up": _parts_add_up,
     "parts-leave-rest": _parts_leave_rest,
     "parts-fill-denominator": "{table}: the counts with one denominator add up to it",
+    "lines-balance": "{table}: {parts} come to as much as {wholes}",
     "total-is-true": "{table}: the total of {parts} is that of the true counts",
     "total-in-text": "{table}: the number in {cell} is its total",
     "sections-agree": "{table}: the sections with “{one}” and “{other}” count the same people",
@@ -152,6 +153,7 @@ _FORMS: dict[str, Form] = {
     "shares-of-total": "{table}: each figure in column {columns} is a share of {total}",
     "shares-leave-rest": "{table}: each share leaves a rest that is not shown",
     "same-people": _same_people,
+    "subsets-add-up": "{table}: its subsets by “{column}” share nobody",
     "sums-of-one-table": "{tables} are all sums of one table",
     # Doubts.
     "relation-possible": _relation_possible,
@@ -190,6 +192,10 @@ _FORMS: dict[str, Form] = {
     "small-without-rule": (
         "Counts of 1 to 4 are shown ({counts:,}, first at {place}), and no rule says whether they "
         "may be. Give --rules, such as hide:1-4, or --rules none if they may."
+    ),
+    "small-among-labels": (
+        "{place}: this small number was taken as a label, but may be a count. If the table has no "
+        "header, give it one. --numbers names the columns that hold counts."
     ),
     "reading-cut-short": (
         "The check was cut short, so relations may have been missed. Raise --time-limit, or check "

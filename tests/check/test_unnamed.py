@@ -1,0 +1,98 @@
+"""Relations that no word and no single run shows. None of them may end with status 0."""
+
+import numpy as np
+import pytest
+
+import bitleak as bl
+
+RULES = "hide:1-4"
+FOUND = {
+    "parts that lie apart": (
+        "site,p,q,r,s,t,u|A,<5,77,20,31,12,54|B,12,90,33,41,55,86|C,19,41,27,52,66,98"
+        "|D,21,14,45,18,71,84"
+    ),
+    "a difference": "site,asked,no,other,yes|A,120,<5,45,117|B,233,41,19,192|C,341,28,77,313",
+    "stock and flow": (
+        "month,start,in,out,end|Jan,100,22,13,109|Feb,109,<5,17,95|Mar,95,31,12,114"
+        "|Apr,114,18,25,107"
+    ),
+    "quarters and a half": "p,n|Jan,12|Feb,<5|Mar,22|Q1,37|Apr,18|May,41|Jun,33|Q2,92|H1,129",
+    "totals first": "p,n|H1,129|Q1,37|Jan,12|Feb,<5|Mar,22|Q2,92|Apr,18|May,41|Jun,33",
+}
+IN_DOUBT = {
+    "two variables in one list": "level,n|F,160|M,143|White,200|Black,100|Other,<5",
+    "subtotals": "town,n|York,40|Hull,x|Nord,43|Bath,9|Rye,x|Sud,11",
+    "a total with a small rest": "town,n|York,120|Hull,340|Summa,462",
+    "a close step": "stage,n|Born,1000|Adult,950|Listed,947|Alive,900",
+    "a running total of three rows": "month,new,so far|Jan,12,12|Feb,x,15|Mar,22,37",
+    "shares of the first row": ",Men,Women|Antal,40,60|Ill,10 (25.0%),12 (20.0%)|Smoker,7.5%,50.0%",
+    "no header, and a share of 100": "Alla,25 (100)|Women,22 (88)|Men,x (x)",
+    "a small count in a header": "York,3,20|Hull,340,22|Bath,55,31",
+    "a small count before the labels": "deaths,town,n|2,York,120|1,Hull,340|2,Bath,55",
+}
+CLEAR = {
+    "one step between two columns": "ward,f,m|A,<5,20|B,120,133|C,340,310",
+    "numbered rows": "rank,town,n|1,York,120|2,Hull,340|3,Bath,55",
+    "quantiles": "what,n,min,p25,p50,p75,max|stay,120,0,1,2,4,30|wait,95,1,1,3,9,12",
+}
+
+
+def lines(*texts):
+    return [text.replace("|", "\n") for text in texts]
+
+
+@pytest.mark.parametrize("case", FOUND)
+def test_it_is_worked_out_and_mended(saved, ranges, case):
+    files = saved(*lines(FOUND[case]))
+    assert ranges(files, RULES) == [3]
+    assert not bl.check(bl.check(files, RULES, mend="out").mended.files, RULES).found
+
+
+@pytest.mark.parametrize("case", IN_DOUBT)
+def test_it_is_not_cleared(saved, case):
+    result = bl.check(saved(*lines(IN_DOUBT[case])), RULES)
+    assert result.found or result.doubts
+
+
+@pytest.mark.parametrize("case", CLEAR)
+def test_it_is_cleared(saved, case):
+    result = bl.check(saved(*lines(CLEAR[case])), RULES)
+    assert not result.found
+    assert not result.is_undecided
+
+
+def test_labels_that_match_by_chance_keep_no_tables_apart(saved):
+    files = saved(*lines("age,n|young,<5|mid,134|old,290", "sex,n|f,200|m,227"))
+    assert bl.check(files, RULES).worked_out == 1
+
+
+def test_subsets_by_one_column_are_summed(saved):
+    files = saved(*lines("age,n|young,50|old,80", "age,n|young,20|old,30", "age,n|young,28|old,40"))
+    result = bl.check(files, RULES, subset=["2.csv:region=North", "3.csv:region=South"])
+    assert [(own.kind, own.labels) for own in result.findings] == [
+        ("implied", "young, not north or south")
+    ]
+
+
+def test_shares_that_leave_out_the_missing_are_told_apart_in_a_long_table(saved):
+    counts = [*np.random.default_rng(0).integers(20, 60, 400).tolist(), 30]
+    known, every = sum(counts[:-1]), sum(counts)
+    rows = [f"w{n},{c},{c / known:.3f}" for n, c in enumerate(counts[:-1])]
+    rows[7:9] = "w7,x,x", "w8,x,x"
+    text = "\n".join(["ward,n,%", *rows, "(missing),30,0.000", f"Total,{every},"])
+    assert not bl.check(saved(text), "none").is_undecided
+
+
+def test_tables_with_no_total_seldom_raise_a_doubt(saved):
+    doubted = 0
+    for seed in range(60):
+        rng = np.random.default_rng(seed)
+        cells = rng.integers(5, rng.choice([40, 300, 5000]), rng.integers((2, 1), (9, 6)))
+        cells = cells.astype(str)
+        cells[tuple(rng.integers(cells.shape))] = "<5"
+        rows = [["ward", *(f"grade {chr(97 + n)}" for n in range(cells.shape[1]))]]
+        rows += [[f"ward {chr(97 + n)}", *row] for n, row in enumerate(cells)]
+        result = bl.check(saved("\n".join(map(",".join, rows))), RULES)
+        assert not result.found, seed
+        doubted += result.is_undecided
+    assert doubted <= 3
