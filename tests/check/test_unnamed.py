@@ -17,6 +17,7 @@ FOUND = {
         "|Apr,114,18,25,107"
     ),
     "quarters and a half": "p,n|Jan,12|Feb,<5|Mar,22|Q1,37|Apr,18|May,41|Jun,33|Q2,92|H1,129",
+    "a Table 1 with no headings": "level,n|Total,107|p,x|q,65|r,39|s,55|t,52|u,100|v,7",
     "totals first": "p,n|H1,129|Q1,37|Jan,12|Feb,<5|Mar,22|Q2,92|Apr,18|May,41|Jun,33",
 }
 IN_DOUBT = {
@@ -25,6 +26,7 @@ IN_DOUBT = {
     "a total with a small rest": "town,n|York,120|Hull,340|Summa,462",
     "a close step": "stage,n|Born,1000|Adult,950|Listed,947|Alive,900",
     "a running total of three rows": "month,new,so far|Jan,12,12|Feb,x,15|Mar,22,37",
+    "a running total's first row": "month,new,cumulative|Jan,x,x|Feb,18,20|Mar,27,47",
     "shares of the first row": ",Men,Women|Antal,40,60|Ill,10 (25.0%),12 (20.0%)|Smoker,7.5%,50.0%",
     "no header, and a share of 100": "Alla,25 (100)|Women,22 (88)|Men,x (x)",
     "a small count in a header": "York,3,20|Hull,340,22|Bath,55,31",
@@ -59,6 +61,11 @@ def test_it_is_cleared(saved, case):
     result = bl.check(saved(*lines(CLEAR[case])), RULES)
     assert not result.found
     assert not result.is_undecided
+
+
+def test_rows_that_repeat_each_other_prove_nothing(saved):
+    rows = (f"{year},15,59,71,<9" for year in range(2010, 2016))
+    assert not bl.check(saved("\n".join(["year,p,q,r,s", *rows]))).found
 
 
 def test_labels_that_match_by_chance_keep_no_tables_apart(saved):

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Callable, Iterator
 from functools import lru_cache, partial
 from itertools import combinations, product
 
@@ -21,7 +22,7 @@ from bitleak.core.arrays import Floats, Ints
 _MOST_LINES = 40
 _MOST_TRIED = 30_000  # Ways to pick lines and give them signs.
 _MOST_KEPT = 4
-#: A sign for each line, which is 1 for a whole and -1 for a part, and the prior of their sum.
+#: A sign for each line, which is 1 for a whole and -1 for a part, and the score of their sum.
 Balance = tuple[Ints, float]
 
 
@@ -34,23 +35,35 @@ def add_balances(table: FinishedTable, context: Context) -> None:
         if not cells.size or len(tops) > _MOST_LINES:
             continue
         context.tick()
-        if len(tops) > 3 and context.model.hidden(cells[tops].ravel().tolist()):
-            _add_among(table, side, tops, context)
+        _add_among(table, side, tops, _sections, context)
+        _add_among(table, side, tops, _sets, context)
+        if len(side.names) == 1 and len(lines) <= _MOST_LINES and not side.as_shown:
+            _add_among(table, side, lines, _under_one_total, context)
         if not parts and table.places is None:
             for view in views_of(table, side):
                 _suspect_rest(view, context.model)
 
 
-def _add_among(table: FinishedTable, side: Side, lines: list[int], context: Context) -> None:
+def _add_among(
+    table: FinishedTable,
+    side: Side,
+    lines: list[int],
+    search: Callable[[Model, Ints], Iterator[Balance]],
+    context: Context,
+) -> None:
     cells, model = table.along(side)[lines].T, context.model
-    sample = sample_of(model, cells)
-    for signs, prior in [*_sections(model, sample), *_sets(model, sample)]:
+    if len(lines) < 4 or not model.hidden(cells.ravel().tolist()):
+        return
+    # A row that repeats another is no further evidence.
+    distinct = np.unique(np.hstack(list(model.facts[:2, cells])), axis=0, return_index=True)[1]
+    for signs, score in search(model, sample_of(model, cells[np.sort(distinct)])):
         equations = Equations.of_arrays(cells[:, signs > 0], cells[:, signs < 0])
         if model.hidden(equations.variable.tolist()):
             wholes, parts = (
                 some(side.name(line) for line in np.array(lines)[signs == sign]) for sign in (1, -1)
             )
             facts = {"table": table.name, "parts": parts, "wholes": wholes}
+            prior = score - weigh(model, equations).bits.sum()
             adopt("lines-balance", facts, equations, prior, context)
 
 
@@ -79,7 +92,19 @@ def _sets(model: Model, sample: Ints) -> Iterator[Balance]:
         is_wider = any(signs[best, other != 0].all() for other in taken)
         if scores[best] >= PLACED and not is_wider:
             taken.append(signs[best])
-            yield signs[best], -costs[best]
+            is_proven = _shown_bits(model, sample, signs[best]) - costs[best] >= ENOUGH
+            yield signs[best], scores[best] if is_proven else min(scores[best], ENOUGH - PLACED)
+
+
+def _shown_bits(model: Model, sample: Ints, signs: Ints) -> float:
+    """Of the rows that hide none of the lines, and do not just have the same numbers twice."""
+    rows = [
+        row
+        for row, shown in zip(sample, model.facts[2, sample], strict=True)
+        if not model.hidden(row[signs != 0].tolist())
+        and sorted(shown[signs > 0]) != sorted(shown[signs < 0])
+    ]
+    return float(_bits(model, np.array(rows), signs[None])[0]) if rows else 0
 
 
 @lru_cache(maxsize=_MOST_LINES)
@@ -103,23 +128,43 @@ def _sections(model: Model, sample: Ints) -> Iterator[Balance]:
     """Lines that fall wholly into sections with totals. Each is evidence for the others."""
     size = sample.shape[1]
     spans = [(start, end) for end in range(size + 1) for start in range(end - 2)]
+    spans = [(start, end) for start, end in spans if start or end < size - 1]
     for order in np.arange(size), np.arange(size)[::-1]:  # Totals stand last, or first.
         signs = np.zeros((len(spans), size), int)
         for row, (start, end) in zip(signs, spans, strict=True):
             row[order[start:end]], row[order[end - 1]] = -1, 1
         bits = _bits(model, sample, signs)
-        best: dict[int, tuple[float, list[int]]] = {0: (0, [])}
-        for index in np.flatnonzero(bits >= 0).tolist():
-            start, end = spans[index]
-            if start in best and (start or end < size - 1):
-                score = best[start][0] + bits[index] - math.log2(end - start - 1)
-                best[end] = max(best.get(end, (-math.inf, [])), (score, [*best[start][1], index]))
-        whole = best.get(size, (-math.inf, []))
-        score, chosen = best.get(size - 1, (-math.inf, []))
-        grand = -signs[chosen].clip(0).sum(axis=0) + (np.arange(size) == order[-1])
-        score, chosen = max(whole, (score + _bits(model, sample, grand[None])[0], chosen))
-        for index in chosen if score >= PLACED else ():
-            yield signs[index], score - PLACED - bits[index]
+        best = _tilings(spans, bits, signs)
+        score, chosen = best[size - 1]
+        grand = (np.arange(size) == order[-1]) - signs[chosen].clip(0).sum(axis=0)
+        score, chosen = max(best[size], (score + _bits(model, sample, grand[None])[0], chosen))
+        yield from ((signs[index], score) for index in chosen if score >= 0)
+
+
+def _under_one_total(model: Model, sample: Ints) -> Iterator[Balance]:
+    """Sections that each come to the first or the last line, as in a Table 1 with no headings."""
+    size = sample.shape[1]
+    spans = [(start, end) for end in range(size) for start in range(end - 1)]
+    spans = [(start, end) for start, end in spans if end - start < size - 1]
+    for order in np.arange(size), np.arange(size)[::-1]:
+        signs = np.zeros((len(spans), size), int)
+        for row, (start, end) in zip(signs, spans, strict=True):
+            row[order[start:end]], row[order[-1]] = -1, 1
+        bits = _bits(model, sample, signs)
+        score, chosen = _tilings(spans, bits, signs)[size - 1]
+        yield from ((signs[index], score) for index in chosen if score >= PLACED)
+
+
+def _tilings(
+    spans: list[tuple[int, int]], bits: Floats, signs: Ints
+) -> dict[int, tuple[float, list[int]]]:
+    """For each end, the score and the positions of the best spans that reach it with no gap."""
+    best: dict[int, tuple[float, list[int]]] = defaultdict(lambda: (-math.inf, []), {0: (0, [])})
+    for index in np.flatnonzero(bits >= 0).tolist():
+        (start, end), cost = spans[index], math.log2((signs[index] < 0).sum())
+        if (score := best[start][0] + bits[index] - cost) > best[end][0]:
+            best[end] = score, [*best[start][1], index]
+    return best
 
 
 def _suspect_rest(view: View, model: Model) -> None:

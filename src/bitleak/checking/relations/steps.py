@@ -120,15 +120,27 @@ def _by_columns(
         return set()
     by = tuple(map(columns.name, best[1]))
     facts = {"table": table.name, "column": columns.name(column), "falls": not best[0], "by": by}
-    opening = weigh(model, Equations.of_arrays(cells[:1, 0, [column]], cells[:1, 0, best[1]]))
-    telling = (fit.bits > 0).sum() + (opening.bits.sum() > 0 and best[0])
+    # A running total mostly starts from nothing, and so with its first step.
+    firsts = cells[~np.isin(cells[:, 0, column], cells[:, 1, column]) & (best[::2] == (1, 1)), 0]
+    opening = Equations.of_arrays(firsts[:, [column]], firsts[:, best[1]])
+    start = weigh(model, opening)
+    telling = (fit.bits > 0).sum() + (start.bits > 0).sum()
     if standing is Standing.POSSIBLE and telling < 2 and not is_named:
         return set()  # Among so many ways, chance explains a single step.
+    if start.holds.all() and not (start.shown.all() or start.only_as_shown or start.rounded):
+        model.equate(
+            Relation(
+                "starts-from-nothing",
+                {"table": table.name, "column": facts["column"]},
+                flag="--numbers",
+            ),
+            opening,
+        )
     if standing is Standing.POSSIBLE:
         model.equate(Relation("row-steps", facts, flag="--numbers"), found.only(fit.holds))
         return set()
     model.equate(Relation("row-steps", facts), found.only(fit.holds))
-    if fit.score >= ENOUGH + MISFIT:
+    if fit.score >= (PLACED if is_running(plain(columns.name(column))) else ENOUGH + MISFIT):
         columns.counted[[column, *best[1]]] = True
     return {column, *best[1]}
 

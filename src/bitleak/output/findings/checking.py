@@ -150,6 +150,7 @@ _FORMS: dict[str, Form] = {
     "sections-agree": "{table}: the sections with “{one}” and “{other}” count the same people",
     "sum-of-counts": "{table}: the counts add up to the total of their percentages",
     "row-steps": _row_steps,
+    "starts-from-nothing": "{table}: “{column}” starts from 0",
     "shares-of-total": "{table}: each figure in column {columns} is a share of {total}",
     "shares-leave-rest": "{table}: each share leaves a rest that is not shown",
     "same-people": _same_people,
