@@ -18,6 +18,7 @@ FOUND = {
     ),
     "quarters and a half": "p,n|Jan,12|Feb,<5|Mar,22|Q1,37|Apr,18|May,41|Jun,33|Q2,92|H1,129",
     "a Table 1 with no headings": "level,n|Total,107|p,x|q,65|r,39|s,55|t,52|u,100|v,7",
+    "counts in brackets": "item,Men % (ant),Women % (ant),All % (ant)|a,25.0 (20),x,12.8 (23)",
     "totals first": "p,n|H1,129|Q1,37|Jan,12|Feb,<5|Mar,22|Q2,92|Apr,18|May,41|Jun,33",
 }
 IN_DOUBT = {

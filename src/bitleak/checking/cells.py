@@ -89,10 +89,7 @@ class Reader:
         self.page, self._declared = page, declared
         self._known: dict[tuple[str, type], Content] = {}
         texts = {cell.strip() for row in page.rows for cell in row if type(cell) is str}
-        #: Whether the page says "% (n)", and never the usual "n (%)".
-        self._share_first = any(map(_SHARE_FIRST.search, texts)) and not any(
-            map(_COUNT_FIRST.search, texts)
-        )
+        self.is_share_first = _is_share_first(texts)
         marked = [text for text in texts if text[-1:].isdigit() and not text.isdigit()]
         fits = {text: [m for m in ".," if as_number(text, m) is not None] for text in marked}
         shown = [fit[0] for fit in fits.values() if len(fit) == 1]
@@ -123,7 +120,7 @@ class Reader:
         text = _FOOTNOTE.sub("", text)
         pair = _PAIR.fullmatch(text) or _BARE_PAIR.fullmatch(text)
         count, beside = pair.groups() if pair else (text, "")
-        if (count.endswith("%") or (pair and self._share_first)) and not beside.endswith("%"):
+        if (count.endswith("%") or (pair and self.is_share_first)) and not beside.endswith("%"):
             count, beside = beside, count
         count, slash, out_of = (part.strip() for part in count.partition("/"))
         found, share = self._single(count, decimal), share_of(beside)
@@ -166,6 +163,18 @@ class Reader:
             places = 0 if value == int(value) else len(f"{value:.9f}".rstrip("0").split(".")[1])
             return Content(Kind.NUMBER, text, value, places)
         return Content(Kind.DOUBT if _DOUBT.fullmatch(key) else Kind.WORD, text)
+
+
+def _is_share_first(texts: set[str]) -> bool:
+    """Whether a page says "% (n)", and never "n (%)". Under another word, the digits decide."""
+    units = [text for text in texts if "%" in text and "(" in text]
+    if not units or any(map(_COUNT_FIRST.search, units)):
+        return False
+    if any(map(_SHARE_FIRST.search, units)):
+        return True
+    pairs = [text for text in texts if re.fullmatch(r"[\d.,]+ ?\([\d.,]+\)", text)]
+    are_counts_last = all(re.fullmatch(r"\d+[.,]\d\d? ?\(\d+\)", pair) for pair in pairs)
+    return bool(pairs) and are_counts_last and any(re.search(r"% ?\(\w+\)", u) for u in units)
 
 
 def _span(bound: re.Match[str]) -> Span:

@@ -170,6 +170,7 @@ def _role_of_column(reader: Reader, texts: Counter[str], name: str, declared: De
         is_marked = kinds[Kind.MARK] + kinds[Kind.SHARE] > 2 * kinds[Kind.WORD] and len(wide) < 2
         return Role.COUNTS if is_marked else Role.LABELS
     is_named_share = without_share(name) is not None and not mentions_count(name)
+    is_named_share &= not (reader.is_share_first and "(" in name)
     if kinds[Kind.SHARE] > kinds[Kind.NUMBER] + kinds[Kind.MARK] * bool(whole) or (
         is_named_share and not any(map(is_count, cells.values()))
     ):
