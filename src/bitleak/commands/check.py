@@ -2,12 +2,10 @@
 
 from __future__ import annotations
 
-import gc
 import os
 import time
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
@@ -29,6 +27,7 @@ from bitleak.reading.raw import ReadOptions
 from bitleak.settings.commands import CheckSettings
 from bitleak.settings.option import command, part_of
 from bitleak.settings.output import files_to_write
+from bitleak.tables.rows import collector_paused
 
 _TICKS = 1000
 
@@ -81,7 +80,7 @@ def check(settings: CheckSettings) -> CheckResult:
     stage(0, 0.1)(1)
     audit, verdict = Audit(documents, declared), None
     try:
-        with _without_collection():
+        with collector_paused():
             audit.read(deadline, stage(0.1, 0.5))
         idle = list(_without_effect(declared, options, documents))
         verdict = audit.solve(hidden_out is not None, deadline, stage(0.5, 0.9))
@@ -134,18 +133,6 @@ def _so_far(audit: Audit, verdict: Judgement | None, dismissed: Sequence[str]) -
 def _hierarchy(path: PathLike | None) -> list[list[str]]:
     pages = [] if path is None else open_document(path, 0, ReadOptions()).pages
     return [row for page in pages for row in page.rows]
-
-
-@contextmanager
-def _without_collection() -> Iterator[None]:
-    """Reading makes many objects and little garbage. Looking for it grows faster than the file."""
-    enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if enabled:
-            gc.enable()
 
 
 def _copies(
