@@ -92,6 +92,12 @@ def test_an_attack_that_stops_as_it_becomes_sure_is_still_right(name, early):
     assert runs[0].exposed >= 0.9 * runs[0].exposable
 
 
+def test_a_few_bits_do_not_make_it_sure_that_thousands_lack_a_rare_secret():
+    table = TABLES["1%"]()
+    runs = [audit(*table, "gaussian:3", 70, answers="bit", seed=seed) for seed in range(12)]
+    assert max(run.highest("exposed")[0] for run in runs) < 1000
+
+
 @pytest.mark.parametrize("name", TABLES)
 @pytest.mark.parametrize("counts", [(8, 2), slow((12, 3))])
 @pytest.mark.slow

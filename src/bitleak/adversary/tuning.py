@@ -25,6 +25,8 @@ FEATURE_WORK = 12_000
 RATE_SPREADS = (0.07, 0.6), (0.5, 0.3), (2.0, 0.07), (8.0, 0.03)
 #: The same for cells that are all or nothing, as where households share the secret.
 UNANIMOUS_SPREAD = 300.0, 0.01
+#: Of a larger cell, that would soon make it sure that nobody has a secret that is merely rare.
+LARGEST_UNANIMOUS = 50
 #: The same for a number: its variance as a part of the most that its mean and bounds allow.
 AMOUNT_SPREADS = (0.005, 0.05), (0.02, 0.1), (0.07, 0.25), (0.2, 0.3), (0.5, 0.2), (0.9, 0.1)
 #: Those grow with this power of the odds against the mean's place in the bounds, up to this. Grid.

@@ -275,6 +275,9 @@ class CellBeliefs:
             alike = np.outer(shared, np.maximum(self._spreads, widened))
         else:
             alike = 1 - 1 / (1 + np.outer(rate * (1 - rate), self._spreads))
+            if self._may_be_unanimous:
+                large = self.sizes[at] > tuning.LARGEST_UNANIMOUS
+                alike[large, -1] = alike[large, -2]
         return np.asarray(alike + (1 - alike) * doubt[:, None])
 
     def unanimity(self, cells: Ints) -> tuple[Floats, Floats]:
@@ -282,7 +285,8 @@ class CellBeliefs:
 
         Also the part that this makes up of the chance that its count exposes the cell.
         """
-        several = (self.sizes[cells] > 1) & self._may_be_unanimous
+        sizes = self.sizes[cells]
+        several = (sizes > 1) & (sizes <= tuning.LARGEST_UNANIMOUS) & self._may_be_unanimous
         chances = several * self._weights[-1] * np.exp(self.summary[cells, -1])
         exposing = self.summary[cells, shares.NONE] + self.summary[cells, shares.ALL]
         return chances, np.minimum(chances / (exposing + 1e-30), 1)
