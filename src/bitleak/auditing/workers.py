@@ -3,16 +3,14 @@
 from __future__ import annotations
 
 import multiprocessing
-import os
-import signal
-import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor, Future
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from functools import partial
 from typing import Any, TypeVar
 
 from bitleak.errors import whole_number
+from bitleak.lifeline import follow_parent
 
 T = TypeVar("T")
 
@@ -44,18 +42,10 @@ def local_workers(workers: int | None) -> Iterator[Executor]:
     threads = {f"{name}_NUM_THREADS": "1" for name in ("OPENBLAS", "MKL", "OMP")}
     lifeline, held = multiprocessing.Pipe(duplex=False)
     with lifeline, held:
-        pool = loky.ProcessPoolExecutor(count, env=threads, initializer=_start, initargs=[lifeline])
+        pool = loky.ProcessPoolExecutor(
+            count, env=threads, initializer=follow_parent, initargs=[lifeline]
+        )
         try:
             yield pool
         finally:
             pool.shutdown(kill_workers=True)
-
-
-def _start(lifeline: Any) -> None:
-    def follow_parent() -> None:
-        with suppress(EOFError, OSError):  # However the parent ends, its end of the pipe closes.
-            lifeline.recv_bytes()
-        os._exit(1)
-
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the parent.
-    threading.Thread(target=follow_parent, daemon=True).start()

@@ -12,13 +12,10 @@ from __future__ import annotations
 
 import atexit
 import multiprocessing
-import os
-import signal
 import threading
 import time
 from collections.abc import Callable
 from concurrent.futures import wait
-from contextlib import suppress
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -27,6 +24,7 @@ from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, OptimizeResult, linprog, milp
 
 from bitleak.core.arrays import Floats
+from bitleak.lifeline import follow_parent
 from bitleak.ranges.program import LARGEST, Sums
 
 SOLVED, OUT_OF_TIME, INFEASIBLE = 0, 1, 2  # Of SciPy's statuses.
@@ -189,7 +187,7 @@ class _SecondProcess(threading.local):
         if self._pool is None:
             self._pipe = multiprocessing.Pipe(duplex=False)
             self._pool = loky.ProcessPoolExecutor(
-                1, timeout=_IDLE, initializer=_start, initargs=self._pipe[:1]
+                1, timeout=_IDLE, initializer=follow_parent, initargs=self._pipe[:1]
             )
             atexit.register(self._pool.shutdown)  # Left to itself, loky prints an error at exit.
         try:
@@ -222,13 +220,3 @@ def _done_by(future: Any, deadline: float) -> bool:
     while not future.done() and time.monotonic() < deadline:
         wait([future], _GLANCE)
     return bool(future.done())
-
-
-def _start(lifeline: Any) -> None:
-    def follow_parent() -> None:
-        with suppress(EOFError, OSError):  # However the parent ends, its end of the pipe closes.
-            lifeline.recv_bytes()
-        os._exit(1)
-
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the parent.
-    threading.Thread(target=follow_parent, daemon=True).start()
