@@ -7,8 +7,6 @@ PREDICATE_NESTING = 200
 UNSPLIT_CELLS = 5_000
 #: Distinct predicates times cells.
 PREDICATE_EVALUATIONS = 2 * 10**9
-#: The most cells that the default attack aims at together. Refining a belief costs their cube.
-WINDOW_CELLS = 1024
 #: What the column of --frequency may add up to.
 PEOPLE = 50_000_000
 #: The values of one secret. The adversary keeps a belief about every cell for each.

@@ -94,8 +94,3 @@ def shares_told(gauge: Gauge, means: Floats, variances: Floats, records: Floats)
     for i in range(len(means)):
         shares[i] = share_told(gauge, means[i], max(variances[i], 0.0), records[i])
     return shares
-
-
-def capacity(gauge: Gauge, variances: Floats) -> Floats:
-    """The nats in a reply about a count of this variance, if that count is of a telling size."""
-    return np.asarray(-np.log1p(-gauge.most * variances / (variances + gauge.noise)) / 2)
