@@ -151,9 +151,12 @@ def test_trials_count_their_highest_points_too(cli, csv, monkeypatch):
 def test_no_gate_rests_on_overconfidence_in_silence(cli, commands, monkeypatch, command):
     assert cli(*commands[command], "--max-leaked", "50%").err == ""
     boasting(monkeypatch)
-    for limit, status in ("1%", 1), ("10%", 4):
+    for limit, status, cause in (
+        ("1%", 1, "too sure of itself"),
+        ("10%", 4, "too often wrong where it was sure"),
+    ):
         run = cli(*commands[command], "--max-leaked", limit)
-        assert (run.status, "sure" in run.err) == (status, True)
+        assert (run.status, cause in run.err) == (status, True)
         assert "480 sure claims it expected about 0 wrong, and 50 were" in flat(run.out)
 
 
