@@ -131,3 +131,25 @@ def test_totals_of_the_shown_numbers_never_exclude_the_truth(saved, ranges):
                 saved("\n".join(["ward,n", *rows, f"Total,{shown.sum()}"])), "opensafely"
             )
             assert found == [(1, 7)] * (counts <= 7).sum(), seed
+
+
+@pytest.mark.parametrize("axes", [(0,), (1,), (0, 1)])
+@pytest.mark.parametrize(("least", "rules"), [(0, "hide:7 round:5"), (1, "opensafely")])
+def test_a_hidden_total_of_hidden_numbers_may_be_large(axes, least, rules, saved, ranges):
+    """The shown numbers add up to 0 there, and that 0 is hidden in turn."""
+    for seed in range(25):
+        rng = np.random.default_rng(seed)
+        counts = rng.integers(least, rng.choice([10, 15, 60]), rng.integers(2, (7, 4)))
+        shown = np.where(counts > 7, 5 * np.round(counts / 5), 0).astype(int)
+        labels = [named("Ward", len(counts) + 1), named("Grade", counts.shape[1] + 1)]
+        for axis in axes:
+            counts, shown = (
+                np.concatenate([own, own.sum(axis, keepdims=True)], axis) for own in (counts, shown)
+            )
+        rows = [["ward", *labels[1][: shown.shape[1]]]]
+        rows += [
+            [a, *(n or "[REDACTED]" for n in b)] for a, b in zip(labels[0], shown, strict=False)
+        ]
+        found = ranges(saved(text_of(rows)), rules)
+        for ends, truth in zip(found, counts[shown == 0], strict=True):
+            assert np.min(ends) <= truth <= np.max(ends), seed

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bitleak.checking.declared import Declared
+from bitleak.checking.declared import ANY, Declared
 from bitleak.checking.labels import is_size, is_total, is_total_like
 from bitleak.checking.model import ZERO, Equations, Model, Relation, Unshown
 from bitleak.checking.relations.evidence import (
@@ -324,14 +324,16 @@ class _Adder:
             if whole != ABSENT:
                 wholes |= {part: whole for part in parts if part != ABSENT and part not in wholes}
 
-    def _suspect(self, found: _Sum, used: Bools, code: str = "parts-add-up") -> None:
+    def _suspect(self, found: _Sum, used: Bools, code: str = "parts-add-up") -> Relation | None:
         whole, parts = found.view.name(found.whole), [found.view.name(m) for m in found.parts]
         flag = f"--group {shlex.quote(whole + '=' + ','.join(parts))}"
         if len(parts) == len(found.view.members) - 1 and found.view.members[found.whole]:
             flag = f"--total {shlex.quote(whole)}"
-        if (used & ~found.fit.shown).any():
-            relation = Relation(code, self._facts(found), flag=flag)
-            self._model.equate(relation, found.equations.only(used))
+        if not (used & ~found.fit.shown).any():
+            return None
+        relation = Relation(code, self._facts(found), flag=flag)
+        self._model.equate(relation, found.equations.only(used))
+        return relation
 
     def _leave_rest(self, found: _Sum, used: Bools) -> None:
         if self._table.places is None and used.any():
@@ -374,18 +376,36 @@ class _Adder:
             side = found.view.side
             if side.sections is None or found.view.dimension > side.sections:
                 self._suspect(found, found.fit.holds)
-        bits = list(self._bits_for_shown(sums))
+        bits = sum(self._bits_for_shown(sums))
+        are_shown = bits > 0 or (bits == 0 and any(map(self._may_hide_a_zero, sums)))
+        is_sure = bits >= ENOUGH or any(found.fit.only_as_shown for found in sums)
+        emptied: set[int] = set()
         for found, used, guess in self._confirmed:
-            is_shown = found.fit.only_as_shown or (sum(bits) > 0 and found.fit.as_shown.any())
-            if not is_shown:
+            if not (found.fit.only_as_shown or (are_shown and found.fit.as_shown.any())):
                 relation = Relation("parts-add-up", self._facts(found), bool(guess))
                 model.equate(relation, found.equations.only(used))
                 continue
             found.view.side.as_shown.update(found.view.lines[:, found.whole].tolist())
             self._notes.tell("totals-as-shown", table=self._table.name)
             self._equate_shown(found)
-            if sum(bits) < ENOUGH and not any(other.fit.only_as_shown for other in sums):
-                self._suspect(found, used, "total-is-true")
+            emptied.update(totals := self._totals_of_marks(found))
+            if not is_sure and (if_true := self._suspect(found, used, "total-is-true")):
+                for total in totals:
+                    model.require(if_true, [(total, 1)], model.span([total]))
+        # Their marks hide a sum of nothing, and so set no limit to the true totals.
+        model.facts[:2, list(emptied)] = np.array(ANY)[:, None]
+
+    def _totals_of_marks(self, found: _Sum) -> list[int]:
+        """The hidden totals whose parts are all hidden or 0."""
+        totals = found.view.variables[found.rows[found.fit.as_shown], found.whole]
+        return self._model.hidden(totals.tolist())
+
+    def _may_hide_a_zero(self, found: _Sum) -> bool:
+        """Such a total would look the same if it were that of the shown numbers."""
+        rules, numbers = self._declared.rules, self._model.numbers
+        hides_zeros = (rules.behind(math.nan) or ANY)[0] == 0
+        is_usual = bool(rules.steps) and (hides_zeros or any(s.period > 1 for s in rules.steps))
+        return is_usual and any(not numbers[v].content.span for v in self._totals_of_marks(found))
 
     def _equate_shown(self, found: _Sum) -> None:
         """Such a total leaves out the small counts, but not a number that was hidden afterwards."""
