@@ -78,7 +78,7 @@ def creating_all(folder: PathLike) -> Iterator[Path]:
         try:
             yield drafts
             if existed:
-                _move_all(sorted(drafts.iterdir()), target)
+                _move_all(drafts, target)
             else:  # In one step, which not even a power cut can halve.
                 os.rename(drafts, target)
                 _sync_name(target)
@@ -89,15 +89,17 @@ def creating_all(folder: PathLike) -> Iterator[Path]:
         raise OutputError(f"Cannot write {folder}: {cause.strerror or cause}.") from cause
 
 
-def _move_all(drafts: list[Path], folder: Path) -> None:
+def _move_all(drafts: Path, folder: Path) -> None:
+    names = sorted(draft.relative_to(drafts) for draft in drafts.rglob("*") if draft.is_file())
     taken = []
     try:
-        for draft in drafts:  # Taking the name first fails if anyone else has it.
-            (folder / draft.name).touch(0o600, exist_ok=False)
-            taken.append(folder / draft.name)
-        for draft, path in zip(drafts, taken, strict=True):
-            os.replace(draft, path)
-            _sync_name(path)
+        for name in names:  # Taking the name first fails if anyone else has it.
+            (folder / name).parent.mkdir(parents=True, exist_ok=True)
+            (folder / name).touch(0o600, exist_ok=False)
+            taken.append(folder / name)
+        for name in names:
+            os.replace(drafts / name, folder / name)
+            _sync_name(folder / name)
     except BaseException:
         for path in taken:
             path.unlink(missing_ok=True)

@@ -70,8 +70,8 @@ def test_a_folder_is_written_whole_and_replaces_nothing(saved):
     files = saved("ward,n\nA,20\n", "town,n\nYork,31\n")
     Path("out").mkdir()
 
-    def take_a_name(done, _):
-        if done:  # After the names were found to be free.
+    def take_a_name(done, work):
+        if done > work / 4:  # After the names were found to be free.
             Path("out/2.csv").write_bytes(b"first")
 
     with pytest.raises(OutputError, match="exists"):

@@ -4,14 +4,17 @@ from __future__ import annotations
 
 import time
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import cache, partial
 
 import numpy as np
 
+from bitleak.checking import means
+from bitleak.checking.cells import Reader
 from bitleak.checking.concealed import concealed
-from bitleak.checking.declared import Declared
+from bitleak.checking.declared import CountRules, Declared
 from bitleak.checking.model import Model, Relation
 from bitleak.checking.reader.exports import as_meant
 from bitleak.checking.reader.layout import Draft, Layouts
@@ -22,8 +25,10 @@ from bitleak.checking.relations.margins import add_margins
 from bitleak.checking.relations.shares import add_shares
 from bitleak.checking.relations.steps import add_steps
 from bitleak.checking.relations.sums import Context, add_sums
+from bitleak.checking.summaries import Summary, summaries_of
 from bitleak.checking.table import FinishedTable, Notes, Number, Place, Unusable
-from bitleak.core.arrays import Bools
+from bitleak.checking.versions import Version, find_versions, refuted, suppose_one_way
+from bitleak.core.arrays import Bools, Floats
 from bitleak.findings import Doubt, Finding
 from bitleak.ranges.ends import Contradiction, Ends, ends_of
 from bitleak.ranges.program import Sums
@@ -60,8 +65,18 @@ class _OutOfTime(Exception):
 class Audit:
     """`read` finds the numbers and their relations, and `solve` then the ranges."""
 
-    def __init__(self, documents: Sequence[Document], declared: Declared) -> None:
+    def __init__(
+        self,
+        documents: Sequence[Document],
+        declared: Declared,
+        published: Sequence[Document] = (),
+        known_versions: Collection[tuple[str, str]] = (),
+    ) -> None:
         self.documents, self.declared = list(map(as_meant, documents)), declared
+        self.published, self._known_versions = published, known_versions
+        self.published_names = {document.name for document in published}
+        self.versions: list[Version] = []
+        self.summaries: list[Summary] = []
         self.notes, self.model = Notes(), Model()
         self.tables: list[FinishedTable] = []
         #: What the files hold beyond their cells.
@@ -71,6 +86,18 @@ class Audit:
         self.given_up: set[Relation] = set()
         self._conflicts = 0
         self._ring: rings.Ring = []
+        #: What the published files give away on their own.
+        self.public: Judgement | None = None
+
+    def is_published(self, table: FinishedTable) -> bool:
+        return table.page.file in self.published_names
+
+    @property
+    def doubted_small(self) -> int:
+        """The largest count that may be too small, also where no rule says which are."""
+        declared = self.declared
+        is_settled = declared.small is not None or (declared.has_rules and not declared.rules.steps)
+        return self.small if self.small or is_settled else _USUALLY_SMALL
 
     @property
     def breaches(self) -> list[Number]:
@@ -92,26 +119,38 @@ class Audit:
         except _OutOfTime:
             self.notes.doubt(Doubt("reading-cut-short", {}, "--time-limit"))
         self._find_small()
+        if self.published:
+            self._find_public(deadline)
 
     def _read(self, context: Context, tell: Tell) -> None:
-        layouts, drafts = Layouts(self.model, self.declared, self.notes), list[Draft]()
-        for document in self.documents:
-            for found in concealed(document):
+        drafts = list[tuple[Layouts, Draft]]()
+        by_rules, as_exact = (
+            Layouts(self.model, declared, self.notes)
+            for declared in (self.declared, replace(self.declared, rules=CountRules()))
+        )
+        documents = [*map(as_meant, self.published), *self.documents]
+        for document in documents:
+            is_out = document.name in self.published_names
+            layouts = as_exact if is_out and self._breaks_rules(document) else by_rules
+            for found in () if is_out else concealed(document):
                 if isinstance(found, Doubt):
                     self.notes.doubt(found)
                 else:
                     self.concealed.append(found)
             for note in document.notes:
-                self.notes.warn("of-file", file=document.name, note=note)
+                if isinstance(note, Doubt) and not is_out:
+                    self.notes.doubt(note)
+                else:
+                    self.notes.warn("of-file", file=document.name, note=note)
             for draft in (draft for page in document.pages for draft in layouts.drafts(page)):
-                drafts.append(draft)
+                drafts.append((layouts, draft))
                 if draft.table.places is None:
                     layouts.register(draft)
                     self.tables.append(draft.table)
                 context.tick()
-        if layouts.unclear:
-            raise Unusable("marks-unclear", marks=layouts.unclear)
-        for done, draft in enumerate(drafts):
+        if unclear := as_exact.unclear | by_rules.unclear:
+            raise Unusable("marks-unclear", marks=unclear)
+        for done, (layouts, draft) in enumerate(drafts):
             tell(0.2 + 0.7 * done / len(drafts))
             table = draft.table
             if table.places is None:
@@ -126,16 +165,64 @@ class Audit:
             add_balances(table, context)
             add_shares(table, context)
             self._tell_of(draft)
-        for document in self.documents:
+        for document in documents:
             if not any(table.page in document.pages for table in self.tables):
                 self.notes.doubt(Doubt("nothing-to-check", {"file": document.name}, "--numbers"))
         linker = Linker(self.tables, context)
         linker.link()
+        self._compare_versions(linker, context)
         self._ring = rings.ring_in(linker)
         for table in self.tables:  # A number in a title is checked only if it is a count.
             for variable, is_size in table.mentioned.items():
                 if not (is_size or variable in linker.mentioned):
                     self.model.numbers.pop(variable, None)
+        self._read_summaries(context)
+
+    def _breaks_rules(self, document: Document) -> bool:
+        model = Model()
+        layouts = Layouts(model, self.declared, Notes())
+        for draft in (draft for page in document.pages for draft in layouts.drafts(page)):
+            layouts.register(draft)
+        if breaks := any(number.breach for number in model.numbers.values()):
+            self.notes.tell("published-as-exact", file=document.name)
+        return breaks
+
+    def _compare_versions(self, linker: Linker, context: Context) -> None:
+        known = self._known_versions
+        self.versions = list(find_versions(self.tables, self.published_names, known, context))
+        for version in self.versions:
+            suppose_one_way(version, self.model)
+            unlinked = Finding(
+                "tables-differ", {"one": version.old.name, "other": version.new.name}
+            )
+            self.notes.reading = [note for note in self.notes.reading if note != unlinked]
+            if version.rose or version.fell:
+                self.notes.tell("versions", old=version.old.name, new=version.new.name)
+        self.given_up |= refuted(self.versions, self.model) if self.versions else set()
+        # Rows that have stayed the same do not make them the same people.
+        differ = [{v.old, v.new} for v in self.versions if v.rose or v.fell]
+        for link in list(linker.links):
+            if {link.one, link.other} in differ and not link.relation.facts["subset"]:
+                self.given_up.add(link.relation)
+                linker.links.remove(link)
+
+    def _read_summaries(self, context: Context) -> None:
+        reader_of = cache(partial(Reader, declared=self.declared))
+        sums = cache(lambda: self.model.sums(self.given_up | self.possible))
+        for table in (table for table in self.tables if table.places is None):
+            for summary in summaries_of(table, self.model, reader_of):
+                context.tick()
+                self.summaries.append(summary)
+                if summary.kind == "mean":
+                    means.add_means(summary, sums(), self.model)
+
+    def _find_public(self, deadline: float) -> None:
+        is_new = np.zeros(self.model.size)
+        is_new[[v for v, n in self.model.numbers.items() if not self.is_published(n.table)]] = 1
+        sums = self.model.sums(self.given_up | self.possible)
+        with suppress(Contradiction):  # It is named when all the files are solved together.
+            alone = sums.only(abs(sums.matrix) @ is_new == 0)
+            self.public = self.judge(alone, False, deadline, lambda _: None)
 
     def _adds_up(self, draft: Draft, context: Context) -> bool:
         """Whether some decimals are amounts with a total, and no shares, rates or the like."""
@@ -175,6 +262,8 @@ class Audit:
             spans = {n.content.span for n in numbers.values() if n.hidden and n.content.span}
             tops = [high for low, high in spans if low <= 1 <= high < np.inf]
             self.small = int(min(tops, default=0))
+        for variable in [v for v, number in numbers.items() if self.is_published(number.table)]:
+            numbers.pop(variable).breach = False
         is_ruled = declared.has_rules or declared.small is not None or self.small
         low, high = model.facts[:2]
         most = self.small if is_ruled else _USUALLY_SMALL
@@ -189,7 +278,8 @@ class Audit:
             self.notes.doubt(Doubt("small-without-rule", facts, "--rules"))
         for number in small if is_ruled and not declared.rules.noisy else ():
             number.breach = True
-        labels = (label for table in self.tables for label in table.numeric_labels)
+        tables = (table for table in self.tables if not self.is_published(table))
+        labels = (label for table in tables for label in table.numeric_labels)
         if place := next((place for place, cell in labels if 1 <= cell.value <= most), None):
             self.notes.doubt(Doubt("small-among-labels", {"place": place}, "--numbers"))
 
@@ -245,9 +335,22 @@ class Audit:
         fixed, free = high - low <= blur, seen[1] - seen[0] > blur
         may_be_small = (low <= self.small) & (high >= 1) & ~(seen[0] > self.small) & ~(seen[1] < 1)
         unshown = asked & ~hidden & may_be_small
-        return Judgement(
-            sums, ends, hidden & fixed, unshown & fixed, (hidden | unshown) & ~fixed & ~free
-        )
+        is_open = (hidden | unshown) & ~fixed & ~free
+        fixed[list(self._already_public(ends.limit))] = False
+        return Judgement(sums, ends, hidden & fixed, unshown & fixed, is_open)
+
+    def _already_public(self, limit: Floats) -> Iterator[int]:
+        """What the published files give away on their own, and the same numbers in new files."""
+        if not self.public:
+            return
+        numbers, (low, high) = self.model.numbers, self.public.ends.limit
+        for variable in np.flatnonzero(self.public.given_away).tolist():
+            if variable not in numbers or self.is_published(numbers[variable].table):
+                yield variable
+        for version in (version for version in self.versions if self.is_published(version.old)):
+            for old, new in version.twins:
+                if len(old) == len(new) == 1 and low[old] == high[old] == limit[0][new]:
+                    yield from new
 
     def _asked(self) -> Bools:
         asked = np.zeros(self.model.size, bool)

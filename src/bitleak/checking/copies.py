@@ -37,6 +37,8 @@ _LONGEST_TITLE = 31  # Of a sheet in an xlsx.
 def copy_name(document: Document) -> str:
     """The name of its copy's file. Raises InputError if it can have none, so ask early."""
     name = Path(document.name)
+    if document.format == "document":  # report.md and report.html often lie side by side.
+        return f"{name.name}.xlsx"
     if document.data.startswith(WORKBOOKS):
         if document.format != "xlsx":
             _veils(document)
@@ -55,7 +57,7 @@ def copy_of(document: Document, changes: Changes, options: ReadOptions) -> Docum
     It keeps the original's `name`, by which flags may know it. `options` are the original's too.
     """
     relevant = {place: text for place, text in changes.items() if place[0] in document.pages}
-    if document.data.startswith(WORKBOOKS):
+    if document.format == "document" or document.data.startswith(WORKBOOKS):
         return parse_document(document.name, _workbook(document, relevant), ReadOptions())
     (page,) = document.pages
     rows = [
@@ -70,7 +72,7 @@ def copy_of(document: Document, changes: Changes, options: ReadOptions) -> Docum
             if text != page.rows[row][column]
         }
         data = changed_text(document, texts)
-        delimiter = options.delimiter if "delimiter" in document.uses else ","
+        delimiter = options.delimiter if document.uses else ","
         options = ReadOptions(encoding=document.encoding, delimiter=delimiter)
     else:
         file = io.StringIO()
@@ -114,12 +116,15 @@ def _veils(document: Document) -> dict[str, Veil]:
 def _workbook(document: Document, changes: Changes) -> bytes:
     import openpyxl
 
-    veils, originals = _veils(document), _formatted_sheets(document.data)
     book = openpyxl.Workbook()
     book.remove(book.active)
-    # A page has only text, and a number or a date is to stay one.
-    only = document.pages[0].sheet if len(document.pages) == 1 else None
-    grids = read_sheets(document.data, ReadOptions(sheet=only, verbatim=True), [])
+    grids: dict[str, list[list[Any]]] = {page.sheet: page.rows for page in document.pages}
+    veils, originals = {sheet: Veil() for sheet in grids}, {}
+    if document.format != "document":
+        veils, originals = _veils(document), _formatted_sheets(document.data)
+        # A page has only text, and a number or a date is to stay one.
+        only = document.pages[0].sheet if len(document.pages) == 1 else None
+        grids = read_sheets(document.data, ReadOptions(sheet=only, verbatim=True), [])
     for page in document.pages:
         veil, grid = veils[page.sheet], grids[page.sheet]
         if veil.whole:
@@ -128,9 +133,10 @@ def _workbook(document: Document, changes: Changes) -> bytes:
         rows = _renumbered(len(grid), veil.rows)
         columns = _renumbered(max(map(len, grid), default=0), veil.columns)
         for row, new_row in rows.items():
-            for column, new_column in columns.items():
-                text = veil.cells.get((row, column), changes.get((page, row, column)))
-                _fill(sheet.cell(new_row, new_column), grid[row][column], text)
+            for column, stored in enumerate(grid[row]):
+                if column in columns:
+                    text = veil.cells.get((row, column), changes.get((page, row, column)))
+                    _fill(sheet.cell(new_row, columns[column]), stored, text)
         if page.sheet in originals:
             _format_like(originals[page.sheet], sheet, rows, columns)
     if not book.worksheets:

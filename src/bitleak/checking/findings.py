@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import math
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import astuple, replace
 
 import numpy as np
 
 from bitleak.checking.audit import Audit, Judgement
+from bitleak.checking.gathering import leaks_of
+from bitleak.checking.leaks import Leak
 from bitleak.checking.model import Relation
 from bitleak.checking.result import CheckResult, Concealed, Disclosure, Spot, Used
 from bitleak.checking.table import Place
@@ -31,14 +33,43 @@ def doubt_possible(audit: Audit, verdict: Judgement, supposed: Judgement, deadli
         possible = [relation for relation in cited if relation.flag] or list(by_relation)
         by_relation[(possible or list(audit.possible))[0]].append(variable)
     for relation, variables in by_relation.items():
-        facts = {"relation": relation, "numbers": len(variables), "flag": relation.flag}
-        audit.notes.doubt(Doubt("relation-possible", facts, relation.flag), variables)
+        audit.notes.doubt(_possible(relation, len(variables)), variables)
     if (supposed.undecided[: len(verdict.undecided)] & ~verdict.undecided).any():
         audit.notes.doubt(Doubt("reading-cut-short", {}, "--time-limit"))
 
 
+def _possible(relation: Relation, numbers: int) -> Doubt:
+    facts = {"relation": relation, "numbers": numbers, "flag": relation.flag}
+    return Doubt("relation-possible", facts, relation.flag)
+
+
+def certain_leaks(
+    audit: Audit, verdict: Judgement, supposed: Judgement, deadline: float
+) -> list[Leak]:
+    """The others become doubts, and so do those that only a possible relation gives."""
+    leaks = [leak for leak in leaks_of(audit, verdict, deadline) if leak.kind]
+    for leak in leaks:
+        if leak.doubt:
+            old = audit.model.numbers[next(filter(audit.model.numbers.get, leak.variables))].table
+            facts = {"old": old.name, "new": leak.table.name, "labels": leak.labels}
+            flag = "--published" if leak.doubt == "tables-alike" else "--mend"
+            audit.notes.doubt(Doubt(leak.doubt, facts, flag))
+    if supposed is not verdict and audit.possible:
+        known = {(leak.kind, leak.table, leak.labels) for leak in leaks}
+        for leak in leaks_of(audit, supposed, deadline):
+            if (
+                leak.kind not in ("", "uniform")
+                and (leak.kind, leak.table, leak.labels) not in known
+            ):
+                rows = supposed.sums.matrix[:, list(leak.variables)].nonzero()[0]
+                near = (audit.model.relations[row] for row in rows)
+                relation = next(r for r in (*near, *audit.possible) if r.flag)
+                audit.notes.doubt(_possible(relation, 1))
+    return [leak for leak in leaks if not leak.doubt]
+
+
 def once(findings: Iterable[Finding]) -> list[Finding]:
-    """The first of each kind, with how many `more` there are."""
+    """The first of each kind, with how many more there are."""
     by_code: dict[str, dict[str, Finding]] = defaultdict(dict)
     for finding in findings:
         by_code[finding.code].setdefault(
@@ -46,7 +77,8 @@ def once(findings: Iterable[Finding]) -> list[Finding]:
         )
     kinds = (list(alike.values()) for alike in by_code.values())
     return [
-        replace(a[0], facts={**a[0].facts, "more": len(a) - 1}) if a[1:] else a[0] for a in kinds
+        replace(a[0], facts={**a[0].facts, "more_like_it": len(a) - 1}) if a[1:] else a[0]
+        for a in kinds
     ]
 
 
@@ -58,6 +90,7 @@ def _reasons(verdict: Judgement, variables: list[int], deadline: float) -> dict[
 def result_of(
     audit: Audit,
     verdict: Judgement,
+    leaks: Sequence[Leak],
     deadline: float,
     dismissed: Sequence[str],
     sentence: Callable[[Finding], str],
@@ -82,7 +115,11 @@ def result_of(
                 by_sums=reason.by_sums,
             )
         findings.append(found)
-    breaches = list(_breaches(audit))
+    findings += [*(_of_leak(audit, leak) for leak in leaks), *_breaches(audit)]
+    kinds = Counter(finding.kind for finding in findings)
+    marks = {model.numbers[variable].place for variable in model.hidden(model.numbers)}
+    means = (s.values.values() for s in audit.summaries if s.kind != "order")
+    more = {value.place for values in means for value in values if value.is_hidden} - marks
     faults = {
         variable: doubt.code
         for doubt, variables, _ in audit.notes.unsettled
@@ -100,13 +137,16 @@ def result_of(
     return CheckResult(
         rules=audit.declared.rules.text,
         small=audit.small,
-        numbers=len(model.numbers),
-        hidden=len(model.hidden(model.numbers)),
-        worked_out=int(verdict.worked_out.sum()),
+        numbers=len(model.numbers) + len(more),
+        hidden=len(model.hidden(model.numbers)) + len(more),
+        worked_out=kinds["worked_out"],
         undecided=len(undecided),
-        implied=int(verdict.implied.sum()),
-        breaches=len(breaches),
-        findings=(*findings, *breaches, *undecided),
+        implied=kinds["implied"],
+        narrowed=kinds["narrowed"],
+        uniform=kinds["uniform"],
+        uniform_is_finding=False,
+        breaches=kinds["breach"],
+        findings=(*findings, *undecided),
         reading=tuple(map(sentence, tables + others)),
         relations=tuple(Used(sentence(relation), relation.guess) for relation in relations),
         concealed=tuple(
@@ -135,6 +175,13 @@ def _about(audit: Audit, variable: int, kind: str) -> Disclosure:
         return Disclosure(kind, unshown.table, unshown.labels(), None)
     number = audit.model.numbers[variable]
     return Disclosure(kind, number.table.name, number.described, spot_of(number.place))
+
+
+def _of_leak(audit: Audit, leak: Leak) -> Disclosure:
+    shown, _, hidden = audit.places(Reason(frozenset(), frozenset(leak.variables)))
+    place = spot_of(leak.place) if leak.place else None
+    found = Disclosure(leak.kind, leak.table.name, leak.labels, place, leak.fault)
+    return replace(found, shown=_spots(shown.union(leak.figures)), hidden=_spots(hidden))
 
 
 def _breaches(audit: Audit) -> Iterator[Disclosure]:

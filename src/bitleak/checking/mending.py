@@ -8,8 +8,9 @@ from __future__ import annotations
 
 import math
 import re
+import time
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -18,8 +19,11 @@ import numpy as np
 from bitleak.checking.audit import Audit, Judgement, Tell
 from bitleak.checking.cells import FURTHER
 from bitleak.checking.copies import copy_of, with_repeats
+from bitleak.checking.gathering import leaks_of
+from bitleak.checking.leaks import Leak
+from bitleak.checking.request import cause_of
 from bitleak.checking.result import Mended
-from bitleak.checking.table import Number, Place, Unusable
+from bitleak.checking.table import Number, Place
 from bitleak.core.arrays import Floats
 from bitleak.errors import InputError
 from bitleak.findings import Finding
@@ -31,7 +35,8 @@ from bitleak.reading.formats.pages import Document, Page
 from bitleak.reading.formats.writing import Changes
 from bitleak.reading.raw import ReadOptions
 
-_ROUNDS = 8  # Of changing the copies and checking them again.
+_ROUNDS = 20  # Of changing the copies and checking them again.
+_GRACE = 1  # Seconds past the limit in which a round may still begin.
 _ROOM = 50  # How many times further than a newly hidden number the others may move.
 _BASES = 5, 10, 20, 50, 100, 200, 500, 1000
 #: What it costs to hide a total, or a last resort, where an inner count costs 1.
@@ -50,41 +55,52 @@ def mend(
     verdict: Judgement,
     options: ReadOptions,
     dismissed: Sequence[str],
+    hides_uniform: bool,
     deadline: float,
     tell: Tell,
 ) -> Mending:
     """`verdict` is by the possible relations too, so that the copies hold if those do."""
     cost, rounding = Counter[str](), None
-    documents = audit.documents
+    documents, versions = audit.documents, {version.names for version in audit.versions}
     copies = [copy_of(document, {}, options) for document in documents]
     for turn in range(_ROUNDS + 1):
         # A copy lacks what was concealed, so it may show other cells than the original.
         if turn or any(a.data != b.data for a, b in zip(documents, copies, strict=True)):
             try:
-                audit = Audit(copies, audit.declared)
+                audit = Audit(copies, audit.declared, audit.published, versions)
                 audit.read(deadline)
                 verdict = audit.suppose(audit.solve(False, deadline, lambda _: None), deadline)
             except InputError as error:
-                cause = error.finding if isinstance(error, Unusable) else Finding.note(str(error))
-                why = Finding("copies-not-checked", {"error": cause})
+                why = Finding("copies-not-checked", {"error": cause_of(error)})
                 return Mending([], _cost(Counter(), rounding), [why])
         changes = _Changes(audit)
+        leaks = [
+            leak
+            for leak in leaks_of(audit, verdict, deadline)
+            if leak.doubt not in dismissed
+            and (hides_uniform or leak.kind != "uniform" or leak.fault == "change")
+        ]
         unsettled = [found for found in audit.notes.unsettled if found.doubt.code not in dismissed]
+        narrowed = [leak.variables for leak in leaks if leak.kind == "narrowed"]
 
         def tell_turn(done: float, turn: int = turn) -> None:
             tell(1 - (1 - done / 2) / 2**turn)
 
-        if audit.breaches:
+        # The changes between versions come first, as the rules would blur them.
+        changes.hide_for(leak for leak in leaks if leak.fault == "change")
+        if not changes.cost and audit.breaches:
             _apply_rules(audit, changes)
-        elif figures := [place for found in unsettled for place in found.figures]:
-            changes.figures.update(figures)
-        elif verdict.given_away.any():
-            rounding = rounding or _left_by_rounding(audit, deadline)
-            _hide_further(audit, verdict, changes, deadline, tell_turn)
-        elif not (verdict.undecided.any() or audit.concealed):
+        if not changes.cost:
+            changes.hide_figures(place for found in unsettled for place in found.figures)
+            changes.hide_for(leaks)
+        if not changes.cost and (verdict.given_away.any() or narrowed):
+            if not (versions or audit.published):  # Rounding does not hide who has joined.
+                rounding = rounding or _left_by_rounding(audit, deadline)
+            _hide_further(audit, verdict, narrowed, changes, deadline, tell_turn)
+        elif not (changes.cost or leaks or verdict.undecided.any() or audit.concealed):
             doubts = tuple(dict.fromkeys(found.doubt.code for found in unsettled))
             return Mending(copies, replace(_cost(cost, rounding), doubts=doubts), [])
-        if not (texts := changes.texts()):
+        if not (texts := changes.texts()) or time.monotonic() > deadline + _GRACE:
             break
         cost += changes.cost
         copies = [copy_of(document, texts, options) for document in audit.documents]
@@ -101,30 +117,50 @@ class _Changes:
     """What one round does to the cells."""
 
     def __init__(self, audit: Audit) -> None:
+        self._audit = audit
         self._at = {number.place: number for number in reversed(audit.model.numbers.values())}
-        self._numbers: list[tuple[Number, str]] = []
+        self._numbers: dict[Number, str] = {}
         #: Percentages and the like that are to go.
-        self.figures: set[Place] = set()
+        self._figures: set[Place] = set()
         self._cost = Counter[str]()
 
     @property
     def cost(self) -> Counter[str]:
-        return self._cost + Counter(percentages=len(self.figures))
+        return self._cost + Counter(percentages=len(self._figures))
 
     def write(self, number: Number, text: str, reason: str) -> None:
         """In place of a number. Its percentages would give the old one back, so they go."""
-        self._numbers.append((number, text))
-        self._cost[reason] += 1
-        self.figures.update(number.figures)
+        if number not in self._numbers:
+            self._numbers[number] = text
+            self._cost[reason] += 1
+            self.hide_figures(number.figures)
+
+    def hide_figures(self, places: Iterable[Place]) -> None:
+        self._figures.update(p for p in places if p.page.file not in self._audit.published_names)
+
+    def hide_for(self, leaks: Iterable[Leak]) -> None:
+        """A count takes its means with it."""
+        audit = self._audit
+        for leak in leaks:
+            values = (s.values.get(v) for s in audit.summaries for v in leak.variables_to_hide)
+            places = [*leak.figures_to_hide, *(v.place for v in values if v and not v.is_hidden)]
+            self.hide_figures(place for place in places if place not in self._at)
+            numbers = (
+                *map(audit.model.numbers.get, leak.variables_to_hide),
+                *map(self._at.get, places),
+            )
+            for number in numbers:
+                if number and not (number.hidden or audit.is_published(number.table)):
+                    self.write(number, FURTHER, "further")
 
     def texts(self) -> Changes:
         texts: dict[tuple[Page, int, int], str] = {}
-        for place in self.figures:
+        for place in self._figures:
             texts[place] = FURTHER
             if place in self._at:
                 cell = self._at[place].content
                 texts[place] = f"{cell.text}/{cell.out_of.text}" if cell.out_of else cell.text
-        for number, text in self._numbers:
+        for number, text in self._numbers.items():
             place, cell = number.place, number.content
             old = texts.get(place, place.page.text(place.row, place.column))
             # The size in a header, and a denominator, come after other digits.
@@ -133,7 +169,7 @@ class _Changes:
             texts[place] = old[:start] + old[start:].replace(cell.text, text, 1)
         labels = {
             (place.page, place.row, column)
-            for number, _ in self._numbers
+            for number in self._numbers
             for place in [number.place]
             for column in number.table.label_columns
         }
@@ -153,7 +189,7 @@ def _apply_rules(audit: Audit, changes: _Changes) -> None:
     mark = max(marks, key=marks.__getitem__, default=f"<{audit.small + 1}")
     for place, _, wholes in model.ratios.values():
         if any(whole in model.numbers and model.numbers[whole].breach for whole in wholes):
-            changes.figures.add(place)
+            changes.hide_figures([place])
     values = np.array([number.content.value for number in breaches], float)
     for number, value in zip(breaches, through(rules.steps, values, lambda _: values), strict=True):
         if math.isnan(value) or value == number.content.value:
@@ -179,7 +215,12 @@ def _without_percentages(audit: Audit) -> Sums:
 
 
 def _hide_further(
-    audit: Audit, verdict: Judgement, changes: _Changes, deadline: float, tell: Tell
+    audit: Audit,
+    verdict: Judgement,
+    narrowed: Sequence[Sequence[int]],
+    changes: _Changes,
+    deadline: float,
+    tell: Tell,
 ) -> None:
     model, sums = audit.model, _without_percentages(audit)
     known = completed(verdict.sums, verdict.ends.known, deadline)
@@ -188,10 +229,9 @@ def _hide_further(
     for variable in model.blur:
         if not model.hidden([variable]):
             sums.least[variable] = sums.most[variable] = known[variable]
-    found = loosen(
-        sums, known, verdict.given_away, list(_offers(audit, sums, known)), deadline, tell
-    )
-    changes.figures.update(model.ratios[r].place for r in _contradicted(verdict.sums, known, found))
+    targets = [*np.argwhere(verdict.given_away).tolist(), *narrowed]
+    found = loosen(sums, known, targets, list(_offers(audit, sums, known)), deadline, tell)
+    changes.hide_figures(model.ratios[r].place for r in _contradicted(verdict.sums, known, found))
     for variable in np.flatnonzero(found.variables).tolist():
         number = model.numbers[variable]
         changes.write(number, FURTHER, "marks_widened" if number.hidden else "further")
@@ -204,6 +244,8 @@ def _offers(audit: Audit, sums: Sums, known: Floats) -> Iterator[Offer]:
     """
     costs, floor, rounding = np.zeros_like(known), np.zeros_like(known), 0.0
     for variable, number in audit.model.numbers.items():
+        if audit.is_published(number.table):
+            continue
         if number.hidden or not known[variable]:
             costs[variable] = _LAST_RESORT
         else:

@@ -23,14 +23,15 @@ class Spot:
 class Disclosure:
     """One finding. It never holds a value."""
 
-    #: "worked_out", "implied", "breach" or "undecided".
+    #: "worked_out", "implied", "narrowed", "uniform", "breach" or "undecided".
     kind: str
     table: str
     #: The labels of those whom it counts.
     labels: str
     #: None for a count that no table shows.
     place: Spot | None
-    #: For a breach: "too small" or "not rounded". For an undecided number: its doubt's code.
+    #: For a breach: "too small", "not rounded" or, of a mean, "too few". For a difference between
+    #: versions: "change". For an undecided number: its doubt's code.
     fault: str = ""
     #: The shown numbers, the percentages, and the hidden numbers that it follows from.
     shown: tuple[Spot, ...] = ()
@@ -50,6 +51,16 @@ class Concealed:
     file: str
     places: tuple[str, ...]
     message: str
+
+
+@dataclass(frozen=True)
+class CheckedFile:
+    name: str
+    sha256: str
+    #: "found", "undecided", "clear" or "unread". For one that is already out, "published".
+    outcome: str
+    #: Why it was not read.
+    note: str = ""
 
 
 @dataclass(frozen=True)
@@ -90,10 +101,16 @@ class CheckResult:
     worked_out: int
     undecided: int
     implied: int
+    narrowed: int
+    uniform: int
+    #: Whether --uniform was given. Without it, such rows are only listed.
+    uniform_is_finding: bool
     breaches: int
     findings: tuple[Disclosure, ...]
     reading: tuple[str, ...]
     relations: tuple[Used, ...]
+    files: tuple[CheckedFile, ...] = ()
+    published: tuple[CheckedFile, ...] = ()
     concealed: tuple[Concealed, ...] = ()
     mended: Mended | None = None
     warnings: tuple[str, ...] = ()
@@ -102,8 +119,14 @@ class CheckResult:
 
     @property
     def found(self) -> bool:
-        """Whether anything is worked out, implied, in breach or concealed."""
-        return bool(self.worked_out or self.implied or self.breaches or self.concealed)
+        """Whether there is any finding that holds the tables back."""
+        return bool(self.given_away or self.concealed)
+
+    @property
+    def given_away(self) -> int:
+        """How many findings there are about the numbers."""
+        uniform = self.uniform if self.uniform_is_finding else 0
+        return self.worked_out + self.implied + self.narrowed + self.breaches + uniform
 
     @property
     def is_undecided(self) -> bool:

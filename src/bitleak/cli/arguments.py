@@ -3,7 +3,13 @@
 from __future__ import annotations
 
 import argparse
+import os
 import re
+import shlex
+import sys
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
+from pathlib import Path
 from typing import Any, NoReturn
 
 from bitleak.errors import InputError
@@ -27,8 +33,34 @@ class Parser(argparse.ArgumentParser):
         self._negative_number_matcher = re.compile(r"-[\d.]")  # As in --bounds -5,5
         self.register("action", None, _Store)
 
+    def parse_args(self, words: Any = None, space: Any = None) -> Any:  # type: ignore[override]
+        return super().parse_args(
+            list(_with_files(sys.argv[1:] if words is None else words)), space
+        )
+
     def error(self, message: str) -> NoReturn:
         raise InputError(f"{message}. See {self.prog} --help.")
+
+
+def _with_files(words: Sequence[str]) -> Iterator[str]:
+    """@FILE stands for the words in that file. A flag's value may start with @ too."""
+    for before, word in pairwise(["", *words]):
+        is_value = before.startswith("--") and not os.path.exists(word[1:])
+        if not word.startswith("@") or is_value or os.path.exists(word):
+            yield word
+            continue
+        from bitleak.reading.formats.text import encoding_of
+
+        try:
+            data = Path(word[1:]).read_bytes()
+            for line in data.decode(encoding_of(data, None, [])).splitlines():
+                lexer = shlex.shlex(line, posix=True)
+                lexer.whitespace_split, lexer.escape = True, ""  # Windows has \ in its paths.
+                lexer.commenters = "#" if line.lstrip().startswith("#") else ""
+                yield from lexer
+        except (OSError, ValueError) as error:
+            reason = getattr(error, "strerror", error)
+            raise InputError(f"Cannot read the flags in {word[1:]}: {reason}.") from None
 
 
 def count(text: str) -> int:

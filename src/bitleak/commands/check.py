@@ -5,21 +5,23 @@ from __future__ import annotations
 import os
 import time
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
 from bitleak.checking import mending
-from bitleak.checking.audit import Audit, Judgement
+from bitleak.checking.audit import Audit, Tell
 from bitleak.checking.copies import copy_name
 from bitleak.checking.declared import Declared, declare
-from bitleak.checking.findings import doubt_possible, once, result_of, write_ranges
+from bitleak.checking.findings import certain_leaks, doubt_possible, once, result_of, write_ranges
+from bitleak.checking.request import Request, entries_of
 from bitleak.checking.result import CheckResult
-from bitleak.checking.table import Unusable
+from bitleak.checking.table import Unusable, some
 from bitleak.commands.common import ptable_files
 from bitleak.errors import InputError, Interrupted, OutputError
 from bitleak.files import PathLike, check_outputs, creating_all, replacing
-from bitleak.findings import Doubt, Finding
+from bitleak.findings import Doubt, Finding, standing
+from bitleak.output.command import command_line
 from bitleak.output.findings.doubts import check_codes, worded
 from bitleak.output.findings.sentences import sentence
 from bitleak.reading.formats.pages import Document, open_document
@@ -36,7 +38,8 @@ _TICKS = 1000
 def check(settings: CheckSettings) -> CheckResult:
     """Find what finished tables give away, when they are read together (docs/publish.md).
 
-    `files` is a path or a data frame, or a list of them. A frame in second place is frame-2.csv.
+    `files` is a file, a folder, a pattern or a data frame, or a list of them. So is `published`.
+    A frame in second place is frame-2.csv.
     What is still open at the time limit is `undecided`.
 
     >>> import pandas as pd
@@ -44,90 +47,129 @@ def check(settings: CheckSettings) -> CheckResult:
     >>> check(table, "hide:1-5").worked_out
     1
     """
-    files, mend, time_limit = settings.files, settings.mend, settings.time_limit
-    hidden_out, report, progress = settings.hidden_out, settings.report, settings.progress
-    sources = list(files) if isinstance(files, list | tuple) else [files]
-    paths = [source for source in sources if isinstance(source, str | os.PathLike)]
-    if not sources:
-        raise InputError("Name the files to check.")
+    mend, time_limit, hidden_out = settings.mend, settings.time_limit, settings.hidden_out
     if not (isinstance(time_limit, int | float) and time_limit >= 0):
         raise InputError(f"--time-limit takes a number of seconds, not {time_limit!r}.")
     check_codes(settings.dismissed)
     deadline = time.monotonic() + time_limit
-    for path, times in Counter(Path(path).resolve() for path in paths).items():
-        if times > 1:
-            raise InputError(f"{path.name} is named twice.")
-    outputs = files_to_write(settings)
-    check_outputs(outputs, *paths, settings.hierarchy, *ptable_files(settings.rules))
-
-    def stage(start: float, end: float) -> Callable[[float], None]:
-        def tell(done: float) -> None:
-            if progress:
-                progress(
-                    int((start + done * (end - start)) * _TICKS),
-                    _TICKS * (1 if mend is None else 2),
-                )
-
-        return tell
-
-    options = part_of(settings, ReadOptions, decimal=None)
-    documents = [open_document(source, nth, options) for nth, source in enumerate(sources, 1)]
-    copies = [] if mend is None else _copies(mend, documents, [*paths, *outputs.values()])
+    stage, options = _Stages(settings), part_of(settings, ReadOptions, decimal=None)
+    request, published = _opened(settings, options, stage(0, 0.1))
+    copies = {} if mend is None else _copies(settings, mend, request)
     keywords = "mark", "numbers", "total", "group", "subset", "decimal", "small"
     flags = {keyword: getattr(settings, keyword) for keyword in keywords}
-    names, hierarchy = [document.name for document in documents], _hierarchy(settings.hierarchy)
+    names, hierarchy = [*request.entries, *published.entries], _hierarchy(settings.hierarchy)
     declared = declare(names, settings.rules, **flags, hierarchy=hierarchy)
-    stage(0, 0.1)(1)
-    audit, verdict = Audit(documents, declared), None
+    audit, verdict = Audit(request.documents, declared, published.documents), None
     try:
-        with collector_paused():
-            audit.read(deadline, stage(0.1, 0.5))
-        idle = list(_without_effect(declared, options, documents))
-        verdict = audit.solve(hidden_out is not None, deadline, stage(0.5, 0.9))
+        while verdict is None:
+            try:
+                with collector_paused():
+                    audit.read(deadline, stage(0.1, 0.5))
+                verdict = audit.solve(hidden_out is not None, deadline, stage(0.5, 0.9))
+            except InputError:
+                if not request.set_aside_unusable(declared, deadline):
+                    raise
+                audit = Audit(request.documents, declared, published.documents)
+        idle = list(_without_effect(declared, options, [*audit.documents, *audit.published]))
         supposed = audit.suppose(verdict, deadline)
         doubt_possible(audit, verdict, supposed, deadline)
-        result = result_of(audit, verdict, deadline, settings.dismissed, sentence)
+        leaks = certain_leaks(audit, verdict, supposed, deadline)
+        result = result_of(audit, verdict, leaks, deadline, settings.dismissed, sentence)
         stage(0.9, 1)(1)
         if hidden_out is not None and (wider := write_ranges(hidden_out, audit, verdict)):
             audit.notes.warn("ranges-too-wide", ranges=wider)
         if mend is not None:
-            deadline = time.monotonic() + time_limit
-            done = mending.mend(audit, supposed, options, settings.dismissed, deadline, stage(1, 2))
-            if done.copies:
-                _write_copies(mend, dict(zip(copies, done.copies, strict=True)))
-            written = tuple(map(str, copies[: len(done.copies)]))
-            result = replace(result, mended=replace(done.cost, files=written))
+            deadline, dismissed = time.monotonic() + time_limit, settings.dismissed
+            done = mending.mend(
+                audit, supposed, options, dismissed, settings.uniform, deadline, stage(1, 2)
+            )
+            written = {copies[copy.name]: copy for copy in done.copies}
+            _write_copies(mend, written)
+            paths = tuple(str(Path(mend) / path) for path in written)
+            result = replace(result, mended=replace(done.cost, files=paths))
             audit.notes.warnings += done.warnings
+            if request.unread:
+                audit.notes.warn("unread-not-copied", files=some(request.unread))
     except Unusable as error:
         raise InputError(sentence(error.finding)) from None
     except KeyboardInterrupt:
-        raise _so_far(audit, verdict, settings.dismissed) from None
-    result = _with_notes(result, audit, settings.dismissed, idle)
-    if report is not None:
+        # Subtraction alone is quick, so there is a result even if the solver had not ended.
+        stop = Interrupted("Stopped. The result is what was found so far.")
+        audit.notes.doubt(Doubt("reading-cut-short", {}, "--time-limit"))
+        verdict = verdict or audit.at_once()
+        leaks = certain_leaks(audit, verdict, verdict, 0)
+        result = result_of(audit, verdict, leaks, 0, settings.dismissed, sentence)
+        stop.result = _completed(result, audit, request, published, settings)
+        raise stop from None
+    result = _completed(result, audit, request, published, settings, idle)
+    if settings.report is not None:
         from bitleak.output.reports.check_report import write_report
 
         try:
-            write_report(report, result, audit)
+            write_report(settings.report, result, audit, command_line("check", settings))
         except OutputError as error:
             error.result = result
             raise
     return result
 
 
-def _with_notes(
-    result: CheckResult, audit: Audit, dismissed: Sequence[str], idle: Sequence[Finding] = ()
+class _Stages:
+    """Tells `progress` of each stage as a part of the whole, which never goes back."""
+
+    def __init__(self, settings: CheckSettings) -> None:
+        self._progress, self._done = settings.progress, 0
+        self._work = _TICKS * (1 if settings.mend is None else 2)
+
+    def __call__(self, start: float, end: float) -> Tell:
+        def tell(done: float) -> None:
+            self._done = max(self._done, int((start + done * (end - start)) * _TICKS))
+            if self._progress:
+                self._progress(self._done, self._work)
+
+        return tell
+
+
+def _opened(settings: CheckSettings, options: ReadOptions, tell: Tell) -> tuple[Request, Request]:
+    """The files to check, and those that are already out."""
+    old = entries_of(settings.published)
+    new = entries_of(settings.files, [settings.hierarchy, *(entry.path for entry in old)])
+    if not new:
+        raise InputError("Name the files to check.")
+    paths = [entry.path for entry in (*new, *old) if entry.path]
+    for path, times in Counter(path.resolve() for path in paths).items():
+        if times > 1:
+            raise InputError(f"{path.name} is named twice.")
+    inputs = *paths, settings.hierarchy, *ptable_files(settings.rules)
+    check_outputs(files_to_write(settings), *inputs)
+    request, published = Request(), Request()
+    for number, entry in enumerate((*new, *old), 1):
+        is_new = number <= len(new)
+        (request if is_new else published).add(entry, number, options, len(new) == 1 or not is_new)
+        tell(number / (len(new) + len(old)))
+    return request, published
+
+
+def _completed(
+    result: CheckResult,
+    audit: Audit,
+    request: Request,
+    published: Request,
+    settings: CheckSettings,
+    idle: Sequence[Finding] = (),
 ) -> CheckResult:
-    doubts = (unsettled.doubt for unsettled in audit.notes.unsettled)
-    return replace(result, **worded([*once(doubts), *once(audit.notes.warnings), *idle], dismissed))
-
-
-def _so_far(audit: Audit, verdict: Judgement | None, dismissed: Sequence[str]) -> Interrupted:
-    """Subtraction alone is quick, so there is a result even if the solver had not ended."""
-    stop = Interrupted("Stopped. The result is what was found so far.")
-    audit.notes.doubt(Doubt("reading-cut-short", {}, "--time-limit"))
-    result = result_of(audit, verdict or audit.at_once(), 0, dismissed, sentence)
-    stop.result = _with_notes(result, audit, dismissed)
-    return stop
+    """With its doubts, its warnings and each file's outcome."""
+    doubts = [*(found.doubt for found in audit.notes.unsettled), *request.doubts, *published.doubts]
+    notes = worded([*once(doubts), *once(audit.notes.warnings), *idle], settings.dismissed)
+    result = replace(result, uniform_is_finding=settings.uniform, **notes)
+    unchecked = (doubt for doubt in doubts if doubt.code in ("nothing-to-check", "file-unread"))
+    unread = {doubt.facts["file"]: sentence(doubt.facts.get("why", doubt)) for doubt in unchecked}
+    standing_doubts = standing(doubts, settings.dismissed)
+    files, out = (
+        tuple(files.outcomes(result, standing_doubts, audit.tables, unread))
+        for files in (request, published)
+    )
+    out = tuple(f if f.note else replace(f, outcome="published") for f in out)
+    return replace(result, files=files, published=out)
 
 
 def _hierarchy(path: PathLike | None) -> list[list[str]]:
@@ -135,18 +177,21 @@ def _hierarchy(path: PathLike | None) -> list[list[str]]:
     return [row for page in pages for row in page.rows]
 
 
-def _copies(
-    folder: PathLike, documents: Sequence[Document], taken: list[PathLike | None]
-) -> list[Path]:
-    """Where the copies will go. They replace no file."""
-    copies = [Path(folder) / copy_name(document) for document in documents]
+def _copies(settings: CheckSettings, folder: PathLike, request: Request) -> dict[str, Path]:
+    """Where in the folder each file's copy will go. They replace no file."""
+    taken = [*request.entries, *files_to_write(settings).values()]
+    copies = {
+        document.name: Path(request.entries[document.name].within or "", copy_name(document))
+        for document in request.documents
+    }
     if not os.path.lexists(folder):
         check_outputs({"--mend": folder}, *taken)
     elif not Path(folder).is_dir():
         raise InputError(f"--mend {folder} is a file. Name a folder.")
-    for copy in copies:
-        if copies.count(copy) > 1:
-            raise InputError(f"--mend would write two files named {copy.name}. Rename one.")
+    for name, times in Counter(copies.values()).items():
+        copy = Path(folder) / name
+        if times > 1:
+            raise InputError(f"--mend would write two files named {name}. Rename one.")
         if copy.parent.is_dir():
             check_outputs({"--mend": copy}, *taken)
         if os.path.lexists(copy):
@@ -155,10 +200,12 @@ def _copies(
 
 
 def _write_copies(folder: PathLike, copies: dict[Path, Document]) -> None:
-    with creating_all(folder) as drafts:
-        for path, copy in copies.items():
-            with replacing(drafts / path.name) as file:
-                file.write(copy.data)
+    if copies:
+        with creating_all(folder) as drafts:
+            for path, copy in copies.items():
+                (drafts / path).parent.mkdir(parents=True, exist_ok=True)
+                with replacing(drafts / path) as file:
+                    file.write(copy.data)
 
 
 def _without_effect(

@@ -17,10 +17,16 @@ from bitleak.output.text import ForAnalysts
 HEADINGS = {
     "worked_out": "Worked out",
     "implied": "Implied",
+    "narrowed": "Narrowed",
+    "uniform": "Everyone under one label",
     "breach": "In breach of the rules",
     "undecided": "Undecided",
 }
-_BREACHES = {"too small": "It is too small to show.", "not rounded": "It is not rounded."}
+_BREACHES = {
+    "too small": "It is too small to show.",
+    "not rounded": "It is not rounded.",
+    "too few": "It is a figure about too few people.",
+}
 _MOST_FINDINGS = 10  # Of each kind, in the terminal.
 _MOST_NOTES = 8
 
@@ -40,6 +46,9 @@ def render(result: CheckResult) -> str:
         return "\n".join([f"{heading}:", *lines, *more]) if items else ""
 
     parts, explain = [wrapped(verdict(result))], Explainer(result)
+    if len(files := [*result.files, *result.published]) > 1:
+        items = [f"{file.outcome:<9}  {file.name}{file.note and ': '}{file.note}" for file in files]
+        parts.append(listed("Files", items, len(items), len(items)))
     for kind, heading in HEADINGS.items():
         of_kind = [finding for finding in result.findings if finding.kind == kind]
         if kind == "undecided":  # The doubts say why, and once.
@@ -75,6 +84,11 @@ def verdict(result: CheckResult) -> str:
         counts = counted(r.implied, "count", "counts")
         verb = "follows" if r.implied == 1 else "follow"
         sentences.append(f"{counts} of {r.small} or less that no table shows {verb} from them.")
+    if r.narrowed:
+        sets = counted(r.narrowed, "set of hidden numbers has", "sets of hidden numbers have")
+        sentences.append(f"{sets} a known sum of {r.small} or less.")
+    if r.uniform and r.uniform_is_finding:
+        sentences.append(f"In {counted(r.uniform, 'row', 'rows')}, everyone has the same label.")
     if r.breaches:
         breach = counted(r.breaches, "shown number breaches", "shown numbers breach")
         sentences.append(f"{breach} the rules.")
@@ -99,7 +113,18 @@ def _doubted(result: CheckResult) -> int:
 
 
 def advice(result: CheckResult) -> Iterator[str]:
-    if not result.relations:
+    if any(finding.fault == "change" and finding.kind == "implied" for finding in result.findings):
+        yield (
+            "The cause is the few people who are in one version of a table and not in the other. "
+            "Rounding does not hide them from someone who knows how many they are. Hide the rows "
+            "that have changed, or wait until more people have come or gone."
+        )
+    if result.uniform and not result.uniform_is_finding:
+        yield ForAnalysts(
+            "Whoever knows someone in a row with one label knows that label. If it is sensitive, "
+            "give --uniform, which makes such rows findings."
+        )
+    if not result.relations and not any(f.fault == "change" for f in result.findings):
         yield ForAnalysts(
             "No total, percentage or second table ties these numbers together. If a label means "
             "all, or is the sum of others, say so with --total or --group."
@@ -158,6 +183,10 @@ def relations_in_words(result: CheckResult) -> list[str]:
 
 
 def subject(finding: Disclosure) -> str:
+    if finding.fault == "change":
+        return f"{finding.table}, the change in {finding.labels}"
+    if finding.kind == "uniform":
+        return f"{finding.table}, {finding.labels}"
     if finding.place:
         return f"{_page(finding.place)}, {cell(finding.place)} ({finding.labels})"
     return f"{finding.table}, the count of {finding.labels}"
@@ -175,7 +204,9 @@ class Explainer:
             return _BREACHES[finding.fault]
         if finding.kind == "undecided":
             return f"See the doubt {finding.fault}." if finding.fault else ""
-        if not finding.relations:
+        if finding.kind == "narrowed":
+            return f"The sum of {_cells(finding.hidden, finding.place)} follows, and is small."
+        if not (finding.relations or finding.shown or finding.hidden):
             return "Its mark and the rules leave it only one value."
         sources = {
             "": finding.shown,
@@ -184,6 +215,8 @@ class Explainer:
             "the mark in ": [spot for spot in finding.hidden if spot not in self._known],
         }
         cited = [words + _cells(spots, finding.place) for words, spots in sources.items() if spots]
+        if not finding.relations:
+            return f"It follows from {'; '.join(cited)}."
         numbers = ", ".join(str(position + 1) for position in finding.relations)
         how = f"relations {numbers}" if finding.relations[1:] else f"relation {numbers}"
         how += "" if finding.by_sums else " and by trying whole numbers"

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-import shlex
+import os
 
 from bitleak.core.noise import as_noise
 from bitleak.files import hide_passwords
 from bitleak.interfaces.oracles import name_of
+from bitleak.output.text import quoted
 from bitleak.settings.option import given
 
 
@@ -17,14 +18,22 @@ def command_line(name: str, settings: object) -> str:
         if option.declared.syntax == "switch":
             words.append(option.flag)
             continue
+        if option.keyword in ("files", "published") and name == "check":
+            value = [_file_name(v) for v in (value if isinstance(value, list | tuple) else [value])]
         for text in option.texts(_named(option.keyword, value)):
             if option.keyword in ("table", "log", "population"):
                 text = hide_passwords(text)
-            if option.declared.syntax == "argument":
+            if option.declared.syntax.startswith("argument"):
                 words.append(text)
             else:
                 words += [f"{option.flag}={text}"] if text.startswith("-") else [option.flag, text]
-    return shlex.join(words)
+    return " ".join(map(quoted, words))
+
+
+def _file_name(source: object) -> object:
+    return (
+        source if isinstance(source, str | os.PathLike) else "FILE"
+    )  # A frame must not be quoted.
 
 
 def _named(keyword: str, value: object) -> object:

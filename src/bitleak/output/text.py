@@ -6,6 +6,7 @@ import os
 import re
 import shlex
 import shutil
+import sys
 import textwrap
 from collections.abc import Iterable
 
@@ -39,10 +40,15 @@ def as_command(words: Iterable[str]) -> str:
     >>> print(as_command(["--known", "a b", "it's\x1b"]))
     --known 'a b' $'it\x27s\x1b'
     """
-    return " ".join(_quoted(hide_passwords(word)) for word in words)
+    return " ".join(quoted(hide_passwords(word)) for word in words)
 
 
-def _quoted(word: str) -> str:
+def quoted(word: str) -> str:
+    """For the shell of this system. Windows takes double quotes, and no single ones."""
+    if sys.platform == "win32":
+        is_plain = re.fullmatch(r"[\w./:\\=+-]+", word)
+        escaped = re.sub(r'(\\*)("|$)', r"\1\1\2\2", as_text(word))
+        return word if is_plain else f'"{escaped}"'
     if word.isprintable():
         return shlex.quote(word)
     parts = (

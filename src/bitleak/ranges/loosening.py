@@ -37,24 +37,25 @@ class Loosened(NamedTuple):
 def loosen(
     sums: Sums,
     known: Floats,
-    targets: Bools,
+    targets: Sequence[Sequence[int]],
     offers: Sequence[Offer],
     deadline: float,
     tell: Callable[[float], None],
 ) -> Loosened:
-    """A later offer serves the targets for which the earlier ones are not enough."""
-    chosen, left = Loosened(np.zeros(len(known), bool), []), targets.copy()
+    """A target is a sum of variables. A later offer serves where earlier ones are not enough."""
+    chosen, left = Loosened(np.zeros(len(known), bool), []), np.ones(len(targets), bool)
+    places = np.repeat(range(len(targets)), list(map(len, targets))), np.concatenate(targets)
+    terms = sparse.csc_array((np.ones(len(places[0])), places), (len(targets), len(known)))
     for offer in offers:
         for part, _, wide in replace(sums, least=offer.least, most=offer.most).parts(bundle=1):
-            if not left[part].any():
-                continue
+            its_terms = terms[:, part].tocsr()
             start, narrow = known[part], (sums.least[part], sums.most[part])
             batch = max(1, _TOGETHER // len(part))
-            untried = left[part]
-            while (untried := untried & left[part]).any() and time.monotonic() < deadline:
+            untried = np.diff(its_terms.indptr) > 0
+            while (untried := untried & left).any() and time.monotonic() < deadline:
                 some = np.flatnonzero(untried)[:batch]
                 costs = offer.costs[part] * ~chosen.variables[part]
-                found = list(_second_values(wide, *narrow, start, costs, some, deadline))
+                found = list(_second_values(wide, *narrow, start, costs, its_terms[some], deadline))
                 if not found and len(some) > 1:
                     batch = 1  # One of them may be what stands in the way.
                     continue
@@ -62,8 +63,10 @@ def loosen(
                 for values in found:
                     chosen.variables[part] |= (values < narrow[0]) | (values > narrow[1])
                     chosen.witnesses.append((part, values))
-                    left[part] &= values == start
-                tell(1 - left.sum() / targets.sum())
+                    left &= its_terms @ (values - start) == 0
+                tell(1 - left.mean())
+        if not left.any():
+            break
     return chosen
 
 
@@ -73,7 +76,7 @@ def _second_values(
     most: Floats,
     known: Floats,
     costs: Floats,
-    targets: Ints,
+    targets: sparse.csr_array,
     deadline: float,
 ) -> Iterator[Floats]:
     """For each target, a solution in which it has moved. They share the cost of what is loosened.
@@ -81,7 +84,7 @@ def _second_values(
     Each solution is `known`, plus a move up, less a move down. The moves are as short as the
     offer, so a target goes one way or the other by a 0/1 variable without a large factor.
     """
-    size, copies = len(known), len(targets)
+    size, copies = len(known), targets.shape[0]
     free = np.r_[np.minimum(most, wide.most) - known, known - np.maximum(least, wide.least)]
     reach = np.r_[wide.most - known, known - wide.least]
     paid = np.flatnonzero(reach > free)
@@ -90,9 +93,10 @@ def _second_values(
     taken = sparse.coo_array((np.ones(len(paid)), (steps, paid)), (len(paid), 2 * size))
     bought = sparse.coo_array(((free - reach)[paid], (steps, paid % size)), (len(paid), size))
     # A target's own move is one step, up or down.
-    up = np.arange(copies) * 2 * size + targets
-    places = np.tile(np.arange(copies), 2), np.r_[up, up + size]
-    one_step = sparse.coo_array((np.ones(2 * copies), places), (copies, 2 * size * copies))
+    entries = targets.tocoo()
+    up = entries.row * 2 * size + entries.col
+    places = np.tile(entries.row, 2), np.r_[up, up + size]
+    one_step = sparse.coo_array((np.ones(2 * len(up)), places), (copies, 2 * size * copies))
     matrix = sparse.block_array(
         [
             [sparse.kron(per_copy, moves), None],

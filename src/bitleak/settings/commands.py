@@ -245,16 +245,22 @@ class ReleaseSettings(
 class CheckSettings(ProgressSettings, DoubtSettings, HiddenSettings, ReportSettings, FileSettings):
     """Find what finished tables give away, and mend them."""
 
-    usual: ClassVar = "rules mark total mend report"
+    usual: ClassVar = "rules published mark total mend report"
 
     files: Annotated[
         object,
-        Flag(_FINISHED, "FILE", "CSV files or workbooks, or in Python data frames", "arguments"),
+        Flag(
+            _FINISHED, "FILE", "tables, folders or patterns, or in Python data frames", "arguments"
+        ),
     ]
     rules: Annotated[
         str | None, Flag(_FINISHED, "STEPS", "what was done to each count: steps or a preset")
     ] = None
     _: KW_ONLY
+    published: Annotated[
+        object,
+        Flag(_FINISHED, "FILE", "a file or folder that is already out (repeatable)", "repeated"),
+    ] = None
     mark: Annotated[
         Texts,
         Flag(
@@ -295,6 +301,9 @@ class CheckSettings(ProgressSettings, DoubtSettings, HiddenSettings, ReportSetti
             "count",
         ),
     ] = None
+    uniform: Annotated[
+        bool, Flag(_FINISHED, "", "a row in which everyone has one label is a finding", "switch")
+    ] = False
     time_limit: Annotated[
         float, Flag(_FINISHED, "SECONDS", "for the check, and again for mending (60)", "number")
     ] = 60

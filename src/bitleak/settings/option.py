@@ -62,7 +62,8 @@ class Option(NamedTuple):
         if not isinstance(value, list | tuple):
             return [self._text(value)]
         texts = [self._text(item) for item in value]
-        return texts if self.declared.syntax in ("repeated", "secrets") else [",".join(texts)]
+        is_repeated = self.declared.syntax in ("repeated", "secrets", "arguments")
+        return texts if is_repeated else [",".join(texts)]
 
     def _text(self, value: Any) -> str:
         if isinstance(value, float):

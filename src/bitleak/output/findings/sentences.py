@@ -5,7 +5,16 @@ from __future__ import annotations
 from collections.abc import Iterable
 
 from bitleak.findings import Finding
-from bitleak.output.findings import checking, concealed, logs, reading, releases, runs, tables
+from bitleak.output.findings import (
+    checking,
+    concealed,
+    logs,
+    reading,
+    releases,
+    requests,
+    runs,
+    tables,
+)
 
 #: For each code, a template or a function that takes the finding's facts.
 _SENTENCES = (
@@ -16,6 +25,7 @@ _SENTENCES = (
     | releases.SENTENCES
     | checking.SENTENCES
     | concealed.SENTENCES
+    | requests.SENTENCES
 )
 CODES = frozenset(_SENTENCES)
 
@@ -28,7 +38,9 @@ def sentence(finding: Finding) -> str:
     """A fact may be another finding, or a list of them. Those are worded first."""
     form = _SENTENCES[finding.code]
     facts = {name: _worded(fact) for name, fact in finding.facts.items()}
-    return (form.format if isinstance(form, str) else form)(**facts)
+    more = facts.pop("more_like_it", 0)
+    text = (form.format if isinstance(form, str) else form)(**facts)
+    return f"{text} ({more:,} more like it.)" if more else text
 
 
 def _worded(fact: object) -> object:

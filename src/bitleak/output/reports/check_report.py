@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -20,6 +20,14 @@ _MOST_ROWS = 1000  # A longer page shows only its top, and the lines with a part
 _TOP = 10
 _MOST_LIT = 500  # Findings whose sources light up.
 
+_OUTCOMES = {
+    "found": "with findings",
+    "undecided": "undecided",
+    "clear": "without findings",
+    "unread": "not read",
+    "published": "already out",
+}
+
 
 class _Finding(NamedTuple):
     number: int
@@ -35,7 +43,7 @@ class _Marking:
     anchors: list[int] = field(default_factory=list)
 
 
-def write_report(path: PathLike, result: CheckResult, audit: Audit) -> None:
+def write_report(path: PathLike, result: CheckResult, audit: Audit, command: str) -> None:
     kinds: dict[str, list[_Finding]] = defaultdict(list)
     markings: dict[Spot, _Marking] = defaultdict(_Marking)
     explain = words.Explainer(result)
@@ -51,22 +59,21 @@ def write_report(path: PathLike, result: CheckResult, audit: Audit) -> None:
         for spot in sources:
             if number <= _MOST_LIT:
                 markings[spot].classes.append(f"s{number}")
-            if not disclosure.place:
-                markings[spot].classes.append("implied")
+            if disclosure.kind in ("implied", "narrowed", "uniform"):
+                markings[spot].classes.append(disclosure.kind)
     roles = {
         number.place: "n hidden" if number.hidden else "n"
         for number in audit.model.numbers.values()
     }
-    checked = {table.page for table in audit.tables}  # Another sheet may hold people's records.
+    # A sheet without a table may hold people's records.
+    checked = dict.fromkeys(table.page for table in audit.tables)
     pages = [
         (
             page,
             list(map(letters, range(max(map(len, page.rows))))),
             list(_rows(page, roles, markings)),
         )
-        for document in audit.documents
-        for page in document.pages
-        if page in checked
+        for page in sorted(checked, key=lambda page: page.file in audit.published_names)
     ]
     write_page(
         path,
@@ -75,6 +82,9 @@ def write_report(path: PathLike, result: CheckResult, audit: Audit) -> None:
         words.advice(result),
         title="Check of finished tables",
         result=result,
+        command=command,
+        outcomes=_OUTCOMES,
+        published=audit.published_names,
         relations=words.relations_in_words(result),
         kinds=[(kind, heading, kinds[kind]) for kind, heading in words.HEADINGS.items()],
         pages=pages,
@@ -87,14 +97,16 @@ def _verdict(r: CheckResult, steps: str) -> Verdict:
     limit = f"No hidden number may be worked out, and no shown one may breach the rules: {rules}."
     if r.small:
         limit += f" A count from 1 to {r.small} is too small to give away."
+    outcomes = Counter(_OUTCOMES[file.outcome] for file in (*r.files, *r.published))
     facts = {
         "The question": "Whether a reader of these tables can work out a number that should "
         "stay hidden.",
         "The limit": limit,
         "What was found": words.verdict(r),
+        "The files": ", ".join(f"{n:,} {outcome}" for outcome, n in outcomes.items()),
     }
     if r.found:
-        count = r.worked_out + r.implied + r.breaches
+        count = r.given_away
         numbers = "1 number" if count == 1 else f"{count:,} numbers"
         numbers = numbers if count else "more than their cells show"
         todo = ["Do not publish these tables as they are."]

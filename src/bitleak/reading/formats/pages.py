@@ -14,8 +14,10 @@ from pathlib import Path
 from typing import Any
 
 from bitleak.errors import InputError
-from bitleak.findings import Finding
+from bitleak.findings import Doubt, Finding
 from bitleak.reading.formats import columnar
+from bitleak.reading.formats.boxes import BOX, unboxed
+from bitleak.reading.formats.documents import Tables, tables_in
 from bitleak.reading.formats.grid import HEAD
 from bitleak.reading.formats.packed import read_file
 from bitleak.reading.formats.sources import WORKBOOKS, is_parquet, open_typed
@@ -55,7 +57,7 @@ class Page:
 class Document:
     name: str
     pages: list[Page]
-    #: "text" or "xlsx", which can be written again from `data`. Otherwise empty.
+    #: "text" or "xlsx", which can be written again from `data`; "document"; or empty.
     format: str = ""
     data: bytes = b""
     encoding: str = ""
@@ -77,6 +79,12 @@ def open_document(source: Any, number: int, options: ReadOptions) -> Document:
     options = replace(options, sheet=None) if chosen else options
     if not data.startswith(WORKBOOKS) and (typed := open_typed(data, inner, path, options)):
         return _of_source(name, typed)
+    check_size(size=len(data))
+    try:
+        if tables := tables_in(data, inner, options.encoding):
+            return _of_tables(name, tables)
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from None
     opened = parse_document(name, data, options)
     packed = path.is_file() and path.stat().st_size != len(data)
     uses = opened.uses | {"sheet"} if chosen else opened.uses
@@ -100,6 +108,9 @@ def parse_document(name: str, data: bytes, options: ReadOptions) -> Document:
         encoding = encoding_of(data, options.encoding, notes)
         raw = list(lines_of(data, encoding))
         check_size(len(raw))
+        if BOX.search(data) and not options.delimiter:
+            page = _page(name, "", unboxed(raw))
+            return Document(name, [page], "text", data, encoding, frozenset({"encoding"}), notes)
         options = replace(options, delimiter=options.delimiter or _delimiter(raw[:HEAD]))
         records, delimiter = split_text(data, encoding, (), options)
         numbered = list(records)
@@ -140,6 +151,15 @@ def _as_csv(frame: Any) -> bytes:
     rows = _of_source("", columnar.open_frame(frame)).pages[0].rows
     quoted = (",".join('"' + cell.replace('"', '""') + '"' for cell in row) for row in rows)
     return "".join(f"{line}\n" for line in quoted).encode()
+
+
+def _of_tables(name: str, tables: Tables) -> Document:
+    pages = [_page(name, f"table {number}", grid) for number, grid in enumerate(tables.grids, 1)]
+    notes = [Finding("only-tables-read")] if tables.has_prose else []
+    if tables.others:
+        facts = {"file": name, "parts": ", ".join(tables.others)}
+        notes.append(Doubt("beyond-tables", facts, "--mend"))
+    return Document(name, pages, "document", uses=frozenset({"encoding"}), notes=notes)
 
 
 def _of_source(name: str, source: Source) -> Document:

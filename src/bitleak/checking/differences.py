@@ -1,0 +1,144 @@
+"""What one version of a table less the other shows of the few people who are in only one."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from bitleak.checking.leaks import Leak
+from bitleak.checking.model import Model
+from bitleak.checking.uniform import CountRow, count_rows
+from bitleak.checking.versions import Twins, Version
+from bitleak.core.arrays import Floats
+from bitleak.interfaces.steps import Span
+
+
+class _Change(NamedTuple):
+    old: tuple[int, ...]
+    new: tuple[int, ...]
+    #: The newer count less the older lies between these.
+    low: float
+    high: float
+
+    @property
+    def is_exact(self) -> bool:
+        return self.low == self.high
+
+    @property
+    def least(self) -> float:
+        """The fewest people by whom the two differ."""
+        return max(self.low, -self.high, 0)
+
+
+class Differences:
+    """`limit` has each variable's ends, and `fixed_sums` the sums of some that are not fixed."""
+
+    def __init__(
+        self,
+        version: Version,
+        model: Model,
+        limit: Floats,
+        fixed_sums: dict[frozenset[int], float],
+        small: int,
+    ) -> None:
+        self._version, self._model, self._small = version, model, small
+        self._limit, self._fixed_sums = limit, fixed_sums
+        self._changes = []
+        for old, new in dict.fromkeys([*version.twins, *self._twins_of_sums()]):
+            before, after = self._span(old), self._span(new)
+            self._changes.append(_Change(old, new, after[0] - before[1], after[1] - before[0]))
+        rows = list(count_rows(version.new))
+        is_list = len(rows) == 1 and version.new.columns.counted.sum() == 1
+        if is_list and any(change.least > small for change in self._changes):
+            # So many have come or gone that a number which stayed the same points at nobody.
+            rows = [CountRow(self._named([v]), [v], []) for v in rows[0].parts + rows[0].totals]
+        self._rows = rows
+        self._row_of = {v: n for n, row in enumerate(rows) for v in row.parts + row.totals}
+
+    def leaks(self) -> Iterator[Leak]:
+        yield from self._small_changes()
+        by_rows: dict[frozenset[int], list[_Change]] = defaultdict(list)
+        for change in self._changes:
+            by_rows[frozenset(self._row_of[v] for v in change.new)].append(change)
+        unchanged = {v for c in self._changes if c.low == c.high == 0 for v in c.new}
+        for rows, changes in by_rows.items():
+            totals = {total for row in rows for total in self._rows[row].totals}
+            parts = [change for change in changes if totals.isdisjoint(change.new)]
+            moved = [change for change in parts if not unchanged.issuperset(change.new)]
+            stayed = [change for change in parts if change.low == change.high == 0]
+            is_shown = any(map(self._is_shown, (v for change in parts for v in change.new)))
+            if stayed and len(moved) == 1 and moved[0].least > self._small:
+                yield self._leak("uniform" if is_shown else "", moved[0], parts)
+            elif stayed and moved and is_shown and not any(change.least for change in moved):
+                # Whoever has joined this row is among its hidden numbers.
+                yield self._leak("", stayed[0], parts)
+
+    def _small_changes(self) -> Iterator[Leak]:
+        flag = self._version.flag
+        for change in self._changes:
+            is_rounded = not (change.is_exact or self._model.hidden([*change.old, *change.new]))
+            # Beside an exact number, a rounded one can show that nobody has joined.
+            is_telling = 1 <= change.least <= self._small or (is_rounded and change.high == 0)
+            is_small = change.least and max(change.high, -change.low) <= self._small
+            if not is_telling:
+                continue
+            if flag == "--subset" and change.is_exact and len(change.new) == 1:
+                yield self._leak("", change, [change])  # The subset's rest is the finding.
+            else:
+                doubt = "" if is_small else "change-may-be-small"
+                yield self._leak("implied", change, [change], doubt if flag else "tables-alike")
+
+    def _leak(self, kind: str, change: _Change, cited: list[_Change], doubt: str = "") -> Leak:
+        """Mending hides a whole row, since a number that has not changed tells as much."""
+        variables = [v for other in cited for v in (*other.old, *other.new)]
+        shown = next(filter(self._is_shown, self._to_hide(change)), None)
+        row = CountRow("", [], []) if shown is None else self._rows[self._row_of[shown]]
+        return Leak(
+            kind,
+            self._version.new,
+            self._named(change.new),
+            variables,
+            fault="change",
+            doubt=doubt,
+            variables_to_hide=row.parts + row.totals,
+        )
+
+    def _to_hide(self, change: _Change) -> Iterator[int]:
+        """Its own rows; else the inner row in which most has changed; and else any."""
+        for row in (self._rows[self._row_of[variable]] for variable in change.new):
+            yield from row.parts + row.totals
+        number, table = self._model.numbers.get(change.new[0]), self._version.new
+        totals = table.rows.stated.union(*(w.values() for w in table.rows.wholes.values()))
+
+        def rank(other: _Change) -> tuple[bool, bool, float]:
+            its = self._model.numbers[other.new[0]]
+            return its.column != (number and number.column), its.row in totals, -other.least
+
+        changed = (c for c in self._changes if c.least and self._is_shown(c.new[0]))
+        yield from (other.new[0] for other in sorted(changed, key=rank))
+        yield from self._row_of
+
+    def _is_shown(self, variable: int) -> bool:
+        return variable in self._model.numbers and not self._model.numbers[variable].hidden
+
+    def _named(self, variables: Sequence[int]) -> str:
+        numbers = [self._model.numbers[v] for v in variables if v in self._model.numbers]
+        return " + ".join(n.described for n in numbers[:3]) + (" + …" if numbers[3:] else "")
+
+    def _twins_of_sums(self) -> Iterator[Twins]:
+        """Hidden numbers whose sum is known in one table can be held against the other."""
+        older = {new[0]: old[0] for old, new in self._version.twins if len(old) == len(new) == 1}
+        newer = {old: new for new, old in older.items()}
+        for variables in self._fixed_sums:
+            if variables <= older.keys() or variables <= newer.keys():
+                new = tuple(sorted(newer.get(variable, variable) for variable in variables))
+                yield tuple(older[variable] for variable in new), new
+
+    def _span(self, variables: Sequence[int]) -> Span:
+        low, high = self._limit
+        free = frozenset(v for v in variables if low[v] < high[v])
+        if free in self._fixed_sums:
+            total = self._fixed_sums[free] + sum(low[v] for v in variables if v not in free)
+            return total, total
+        return sum(low[v] for v in variables), sum(high[v] for v in variables)

@@ -1,0 +1,149 @@
+"""Two versions of a table, a few people apart."""
+
+import itertools
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import bitleak as bl
+
+FIRST = "band,no,yes\n18-49,534,238\n50-69,579,457\n70+,128,130\n"
+SECOND = "band,no,yes\n18-49,561,250\n50-69,579,457\n70+,128,131\n"
+RULES = "hide:1-9"
+COLUMNS = "age", "town"
+
+
+def is_clear(result):
+    return not (result.found or result.is_undecided)
+
+
+def codes(result):
+    return [doubt.code for doubt in result.doubts]
+
+
+def test_a_small_change_is_a_finding_beside_what_is_published_and_else_a_doubt(saved):
+    old, new = saved(FIRST, SECOND)
+    result = bl.check(new, RULES, published=old)
+    assert [(f.kind, f.labels) for f in result.findings] == [("implied", "70+, yes")]
+    assert {spot.file for spot in result.findings[0].shown} == {old, new}
+    unsure = bl.check([old, new], RULES)
+    assert (unsure.found, codes(unsure)) == (False, ["tables-alike"])
+    assert codes(bl.check(new, published=old)) == ["change-may-be-small"]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "ill,70+,50-69,18-49\nyes,131,457,250\nno,128,579,561\n",
+        "quarter,band,ill,n\nQ2,18-49,no,561\nQ2,18-49,yes,250\nQ2,50-69,no,579\n"
+        "Q2,50-69,yes,457\nQ2,70+,no,128\nQ2,70+,yes,131\n",
+        "town,no,yes\nAsh,600,400\nElm,641,426\n",
+    ],
+    ids=["turned", "long", "by another column"],
+)
+def test_the_layout_of_the_new_table_does_not_matter(text, saved):
+    old, new = saved(FIRST, text)
+    result = bl.check(new, RULES, published=old, mend="out")
+    assert result.implied == 1
+    again = bl.check(result.mended.files, RULES, published=old)
+    assert is_clear(again)
+
+
+def test_tables_of_different_people_are_seldom_taken_for_versions(saved):
+    """Even at the same rates. The test's level is 1 in 64, twice, so 8 of 100 has p < 0.02."""
+    rng, doubted = np.random.default_rng(0), 0
+    for _ in range(100):
+        rates = rng.uniform(30, 600, (4, 2))
+        frames = [pd.DataFrame(rng.poisson(rates), list("pqrs"), ["no", "yes"]) for _ in "ab"]
+        doubted += "tables-alike" in codes(bl.check(frames, RULES))
+    assert doubted < 8
+
+
+def test_large_changes_and_no_change_are_no_finding(saved):
+    old, grown, same = saved(FIRST, SECOND.replace("128,131", "150,190"), FIRST)
+    for new in grown, same:
+        result = bl.check(new, RULES, published=old, mend=f"out{new}")
+        assert is_clear(result)
+        assert not result.mended.further
+
+
+def test_mending_hides_the_whole_row_of_the_new_file_alone(saved, cli):
+    old, new = saved(FIRST, SECOND)
+    said = cli("check", new, "--published", old, "--rules", RULES, "--mend", "out").out
+    assert [path.name for path in Path("out").iterdir()] == [new]
+    assert Path("out", new).read_text() == SECOND.replace("128,131", "[secondary],[secondary]")
+    assert "few people" in said
+    assert "would be enough" not in said
+
+
+def test_a_published_file_has_no_findings_of_its_own_and_is_read_as_exact(saved):
+    old, new = saved("ward,n\nA,3\nB,x\nC,41\nTotal,52\n", "sex,n\nF,300\nM,255\n")
+    result = bl.check(new, "hide:1-9 round:5", published=old)
+    assert is_clear(result)
+    assert any("taken as exact" in line for line in result.reading)
+
+
+def test_what_a_new_file_gives_away_of_a_published_one_is_a_finding(saved):
+    listed = "ward,n\nAsh,<10\nElm,407\nOak,213\n"
+    old, new = saved(listed, listed + "Total,626\n")
+    result = bl.check(new, RULES, published=old)
+    assert {f.place.file for f in result.findings if f.kind == "worked_out"} == {old, new}
+
+
+def test_a_rounded_number_that_has_moved_by_one_step_is_a_doubt(saved):
+    rounded = "band,no,yes\n18-49,535,240\n50-69,580,455\n70+,130,{}\n"
+    old, new = saved(rounded.format(130), rounded.format(135))
+    assert codes(bl.check(new, "hide:1-7 round:5", published=old)) == ["change-may-be-small"]
+
+
+def counted(people, by, has_totals):
+    """`people` has a row for each: their age, their town, and whether they are ill."""
+    names = [f"{COLUMNS[by]} {letter}" for letter in "ABCD"]
+    counts = np.zeros((4, 2), int)
+    np.add.at(counts, (people[:, by], people[:, 2]), 1)
+    table = pd.DataFrame(counts, pd.Index(names, name=COLUMNS[by]), ["no", "yes"])
+    if has_totals:
+        table["Total"] = table.sum(axis=1)
+        table.loc["Total"] = table.sum()
+    return table
+
+
+def fits(path, counts):
+    texts = pd.read_csv(path, index_col=0, dtype=str).to_numpy().ravel()
+    return all(
+        text == "[secondary]" or (1 <= count <= 4 if text == "<5" else text == str(count))
+        for text, count in zip(texts, counts.to_numpy().ravel(), strict=True)
+    )
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_after_mending_no_new_persons_value_is_proved(seed):
+    """The outsider knows every earlier count, and the age and the town of each who has joined."""
+    rng, rules, has_totals = np.random.default_rng(seed), "hide:1-4", seed % 3 > 0
+    shares, tables = rng.dirichlet([2] * 4), range(1 + seed % 2)
+
+    def register(size):
+        columns = rng.choice(4, size, p=shares), rng.integers(4, size=size), rng.random(size) < 0.3
+        return np.column_stack(columns)
+
+    before, joined = register(rng.choice([120, 900])), register(rng.integers(1, 7))
+
+    def publish(people, name, **flags):
+        Path(name).mkdir()
+        for by in tables:
+            counted(people, by, has_totals).to_csv(f"{name}/{by}.csv")
+        return bl.check(name, rules, mend=f"{name}-out", **flags)
+
+    first = publish(before, "first").mended.files
+    second = publish(np.r_[before, joined], "second", published=first).mended.files
+    assert len(second) == len(tables)
+    possible = []
+    for values in itertools.product([0, 1], repeat=len(joined)):
+        people = np.r_[before, np.c_[joined[:, :2], values]]
+        if all(fits(second[by], counted(people, by, has_totals)) for by in tables):
+            possible.append(values)
+    assert tuple(joined[:, 2]) in possible
+    assert np.ptp(possible, axis=0).all()
+    assert not bl.check(second, rules, published=first).found
