@@ -3,7 +3,8 @@
 import contextlib
 import tempfile
 import time
-from itertools import combinations
+from functools import partial
+from itertools import combinations, islice
 from pathlib import Path
 
 import numpy as np
@@ -19,6 +20,8 @@ from bitleak.reading.raw import ReadOptions
 
 COLUMNS = "educ", "TVnews", "selfLR", "PID", "income"
 RULES = "hide:1-4"
+#: The percentages of a small count by which τ-Argus is asked to leave it uncertain.
+MARGINS = 10, 30, 50, 75, 99
 #: Real files, their marks, and the rows and columns in which a shown total covers every number.
 COVERED = {
     "dfe_settings.csv": (None, range(1, 708), [11]),
@@ -42,14 +45,14 @@ def timed(job):
     return job(), time.process_time() - start
 
 
-def by_tau_argus(people, columns, counts, folder):
+def by_tau_argus(people, columns, counts, folder, margin=MARGINS[0]):
     """Its optimal suppression, written with the marks that --mend uses."""
     from pytauargus import protect
 
-    data = people[list(columns)].astype(str).assign(one=1.0)
+    data, rule = people[list(columns)].astype(str).assign(one=1.0), f"FREQ(5,{margin})"
     with contextlib.chdir(folder):  # It writes logs where it runs.
         found = protect(
-            data, list(columns), response="one", safety_rules="FREQ(5,10)", suppress="OPT(1)",
+            data, list(columns), response="one", safety_rules=rule, suppress="OPT(1)",
             workdir=tempfile.mkdtemp(dir=folder),
         ).tables[0]  # fmt: skip
     table = hidden(counts).rename(index=str, columns=str)
@@ -61,21 +64,79 @@ def by_tau_argus(people, columns, counts, folder):
     return table
 
 
+def further(table):
+    return (table == "[secondary]").sum(axis=None)
+
+
+def left_in(tables):
+    result = bl.check(tables, RULES)
+    return result.worked_out + result.narrowed
+
+
+def needed_by_tau_argus(people, columns, counts, folder):
+    """The fewest further numbers with which it leaves nothing, over its margins.
+
+    Where it leaves something at a margin, the fewest that --mend adds to its table count too.
+    """
+    needs = []
+    for margin in MARGINS:
+        table = by_tau_argus(people, columns, counts, folder, margin)
+        added = bl.check(table, RULES, mend=tempfile.mkdtemp(dir=folder)).mended.further
+        needs.append(further(table) + added)
+    return min(needs)
+
+
 def mending(folder):
-    people, totals = pd.read_csv(TABLE), 0
+    people, totals, seconds = pd.read_csv(TABLE), 0, 0
     for columns in combinations(COLUMNS, 2):
         counts = pd.crosstab(
             *(people[name] for name in columns), margins=True, margins_name="Total"
         )
-        copies = folder / "-".join(columns)
-        result, ours = timed(lambda: bl.check(hidden(counts), RULES, mend=copies))  # noqa: B023
-        left = bl.check(result.mended.files, RULES).worked_out
-        table, theirs = timed(lambda: by_tau_argus(people, columns, counts, folder))  # noqa: B023
-        peer = (table == "[secondary]").sum(axis=None), bl.check(table, RULES).worked_out
-        row = np.array([result.hidden, result.worked_out, result.mended.further, left, *peer])
-        totals += row
+        frame, task = hidden(counts), (people, columns, counts, folder)
+        turns = [
+            (
+                timed(partial(bl.check, frame, RULES, mend=tempfile.mkdtemp(dir=folder))),
+                timed(partial(by_tau_argus, *task)),
+            )
+            for _ in range(3)
+        ]
+        (result, _), (table, _) = turns[0]
+        ours, theirs = best = np.min([[mine[1], peer[1]] for mine, peer in turns], axis=0)
+        found = result.hidden, result.worked_out, result.narrowed
+        mended = result.mended.further, left_in(result.mended.files)
+        row = np.array(
+            [*found, *mended, further(table), left_in(table), needed_by_tau_argus(*task)]
+        )
+        totals, seconds = totals + row, seconds + best
         yield " × ".join(columns), *map(str, row), ours / theirs
-    yield "all ten", *map(str, totals), ""
+    yield "all ten", *map(str, totals), seconds[0] / seconds[1]
+
+
+def whole_request(folder):
+    """Thirty two-way tables of the same 1,000 people, as CSV, workbooks and HTML."""
+    rng, request = np.random.default_rng(0), folder / "request"
+    request.mkdir()
+    people = pd.DataFrame()
+    for name in "age sex region work tenure faith health diet school".split():  # noqa: SIM905
+        shares = rng.dirichlet([3] * rng.integers(2, 9))
+        people[name] = rng.choice(
+            [f"{name} {k}" for k in "ABCDEFGH"[: len(shares)]], 1000, p=shares
+        )
+    for number, columns in enumerate(islice(combinations(people, 2), 30)):
+        table = hidden(pd.crosstab(*(people[name] for name in columns), margins=True))
+        writers = [("csv", table.to_csv), ("xlsx", table.to_excel), ("html", table.to_html)]
+        kind, write = writers[number % 3]
+        write(request / f"{'-'.join(columns)}.{kind}")
+    for mend in None, folder / "mended":
+        result, seconds = timed(partial(bl.check, request, RULES, mend=mend))
+        copies = len(result.mended.files) if mend else ""
+        yield (
+            str(len(result.files)),
+            f"{result.numbers:,}",
+            str(result.given_away),
+            str(copies),
+            seconds,
+        )
 
 
 def made_up(parts, path):
@@ -133,5 +194,7 @@ def main():
             growth(folder),
         )
         show(("file", "numbers", "hidden and found", "CPU s"), real_files(folder))
-        peer = "τ-Argus: further", "τ-Argus: left", "time, over τ-Argus's"
-        show(("table", "hidden", "worked out", "further", "left", *peer), mending(folder))
+        show(("files", "numbers", "findings", "copies", "CPU s"), whole_request(folder))
+        ours = "table", "hidden", "worked out", "narrowed", "further", "left"
+        peer = "τ-Argus: further", "left", "further, to leave none", "time, over τ-Argus's"
+        show((*ours, *peer), mending(folder))

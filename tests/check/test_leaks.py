@@ -115,7 +115,7 @@ def test_a_hidden_sum_follows_from_its_mean(saved):
     [
         ("ward,n,mean age,min,max\nA,25,41.5,18,90\nB,{},80.2,71,88\n", 3),
         (
-            ",Drug (N=112),Placebo (N={})\nAge mean (SD),44.2 (8.1),61.5 (3.2)\nMen,50,<5\nIll,31,<5\n",
+            ",A (N=112),B (N={})\nAge mean (SD),44.2 (8.1),61.5 (3.2)\nMen,50,<5\nIll,31,<5\n",
             1,
         ),
         ("variable,Drug,Placebo\nN,112,{}\nSmokers,40,<5\nMedian age,44.5,61.5\n", 1),

@@ -102,6 +102,10 @@ def test_the_report_is_the_record(request_folder, cli):
     assert cli(*shlex.split(command)[1:], "--json").json == first.json
 
 
+def test_two_dashes_can_be_a_mark(saved, cli):
+    assert cli("check", *saved(LEAKY.replace("<5", "--")), "--mark=--").status == 1
+
+
 def test_a_command_is_quoted_for_windows(monkeypatch):
     monkeypatch.setattr("sys.platform", "win32")
     words = "--rules", "hide:1-7 round:5", "<5", "A,B", "C:\\in\\a.csv", "my files\\", 'a"b'

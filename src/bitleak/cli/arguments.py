@@ -34,9 +34,9 @@ class Parser(argparse.ArgumentParser):
         self.register("action", None, _Store)
 
     def parse_args(self, words: Any = None, space: Any = None) -> Any:  # type: ignore[override]
-        return super().parse_args(
-            list(_with_files(sys.argv[1:] if words is None else words)), space
-        )
+        words = _with_files(sys.argv[1:] if words is None else words)
+        # Before Python 3.13, argparse loses a value of "--". A mark may have a space after it.
+        return super().parse_args([f"{w} " if w == "--mark=--" else w for w in words], space)
 
     def error(self, message: str) -> NoReturn:
         raise InputError(f"{message}. See {self.prog} --help.")

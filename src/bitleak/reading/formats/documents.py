@@ -16,7 +16,7 @@ from bitleak.reading.formats.text import encoding_of
 #: What is known by its first bytes or its commands, and cannot be checked.
 _REFUSED = {
     rb"\A%PDF-": "a PDF, whose tables have no cells. Hand in the tables that it was made from",
-    rb"(?m)^\s*\\begin\{(?:tabular|longtable|table|document)": "LaTeX. Export its tables as CSV",
+    rb"(?m)^[ \t]*\\begin\{(?:tabular|longtable|table|document)": "LaTeX. Export its tables as CSV",
     rb"\A\{\\rtf": "RTF. Save it as docx",
     rb"\A(?:\x89PNG|\xff\xd8\xff|GIF8[79]a|II\*\0|%!PS|(?:<[?!][^>]*>\s*)*<svg)": "a figure",
 }
@@ -38,7 +38,9 @@ _IN_WORD = {
 }
 _INDENT = re.compile(r"(?:text-indent|padding-left): ?([1-9]\d*)(?:\.\d+)?(px|em)")
 #: The nearest heading or paragraph above a table, unless another table lies between them.
-_BEFORE = "preceding::*[re:test(name(), '^(td|p|h[1-6])$')][1][not(ancestor::table)]"
+_BEFORE = "preceding::*[self::td|self::p|self::h1|self::h2|self::h3][1][not(ancestor::table)]"
+#: pandas gives the name of the column of labels a row of its own.
+_CORNER = "//thead/tr[last()][not(*[position() > 1][normalize-space()])]"
 _PATTERNS = {"re": "http://exslt.org/regular-expressions"}
 _MOST_SPANNED, _LONGEST_TITLE = 1000, 200
 
@@ -109,16 +111,20 @@ def _of_html(page: str, others: list[str]) -> Tables:
         element.drop_tree()  # A raised 1 after 12 is a footnote, and does not make it 121.
     for element in root.iter("br", "p", "div"):
         element.tail = f" {element.tail or ''}"
+    for line in root.xpath(_CORNER):
+        for corner in line.xpath("preceding-sibling::tr[1]/*[1]"):
+            corner.text = _text(line)
+            line.drop_tree()
     grids = []
     for table in root.xpath("//table[not(.//table)]"):  # The others only lay out the page.
-        titles = table.xpath("caption") or table.xpath(_BEFORE, namespaces=_PATTERNS)
+        titles = table.xpath("caption") or table.xpath(_BEFORE)
         title = _text(titles[0]) if titles else ""
         grids.append([[title if len(title) <= _LONGEST_TITLE else ""], *_rows(table)])
     for table in root.xpath("//table[not(.//table)]"):
         table.drop_tree()
-    rest = root.text_content()
+    rest = _text(root)
     for grid in grids:
-        rest = " ".join(rest.split()).replace(grid[0][0], "", 1)
+        rest = rest.replace(grid[0][0], "", 1)
     return Tables(grids, list(dict.fromkeys(others)), bool(re.search(r"\d", rest)))
 
 
