@@ -210,7 +210,7 @@ def test_percentages_without_counts_imply_them(saved):
 def test_answers_that_overlap_are_not_added_up(saved):
     result = bl.check(saved(lines("ill,a,b|gout,30,60|flu,35,70|pox,x,20|cold,20,x|Total,43,80")))
     assert not result.found
-    assert "more than this total" in result.warnings[0]
+    assert any("more than this total" in warning for warning in result.warnings)
 
 
 def test_tables_of_other_people_are_not_linked(saved):

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import bitleak as bl
+from bitleak.checking.table import letters
 
 RULES = "hide:1-4"
 FOUND = {
@@ -26,6 +27,20 @@ IN_DOUBT = {
     "subtotals": "town,n|York,40|Hull,x|Nord,43|Bath,9|Rye,x|Sud,11",
     "a total with a small rest": "town,n|York,120|Hull,340|Summa,462",
     "a close step": "stage,n|Born,1000|Adult,950|Listed,947|Alive,900",
+    "groups that overlap": "c,n|kw,x|pl,210|gz,x|vb,33|mq,120|hd,259|zf,379|jc,376",
+    "a running total alone": "month,n|Jan,120|Feb,122|Mar,157|Apr,195",
+    "a running total of small numbers": "month,n|Jan,12|Feb,15|Mar,37|Apr,55",
+    "a running total of three close rows": "month,n|Jan,120|Feb,122|Mar,157",
+    "a running total across": "site,k,q,r,s|A,120,122,157,195|B,30,61,88,140",
+    "a running total for each site": (
+        "site,week,n|A,p,20|A,q,23|A,r,57|A,s,95|B,p,11|B,q,30|B,r,64|B,s,80"
+    ),
+    "a group beside a total": "town,n|York,140|Hull,<5|Bath,310|Rye,<5|Ely,95|Total,550|East,238",
+    "towns apart from their regions": (
+        "area,k,q|Total,1005,1290|N,453,610|S,552,680|a,140,200|b,<5,190|c,<5,160|d,330,240"
+        "|e,310,220|f,220,280"
+    ),
+    "one row under a band": "age,k,q,r|0-4,40,x,43",
     "a running total of three rows": "month,new,so far|Jan,12,12|Feb,x,15|Mar,22,37",
     "a running total's first row": "month,new,cumulative|Jan,x,x|Feb,18,20|Mar,27,47",
     "shares of the first row": ",Men,Women|Antal,40,60|Ill,10 (25.0%),12 (20.0%)|Smoker,7.5%,50.0%",
@@ -35,6 +50,9 @@ IN_DOUBT = {
 }
 CLEAR = {
     "one step between two columns": "ward,f,m|A,<5,20|B,120,133|C,340,310",
+    "counts that rise with age": "age,n|0-19,6|20-39,9|40-59,45|60-79,210|80+,530",
+    "a sorted list": "town,n|York,95|Hull,61|Bath,24|Rye,22|Ely,9",
+    "parts that rise": "town,n|York,12|Hull,15|Bath,37|Rye,55|Total,119",
     "numbered rows": "rank,town,n|1,York,120|2,Hull,340|3,Bath,55",
     "quantiles": "what,n,min,p25,p50,p75,max|stay,120,0,1,2,4,30|wait,95,1,1,3,9,12",
 }
@@ -104,3 +122,41 @@ def test_tables_with_no_total_seldom_raise_a_doubt(saved):
         assert not result.found, seed
         doubted += result.is_undecided
     assert doubted <= 3
+
+
+def with_a_scattered_total(seed, lines, columns, parts, is_a_total=True):
+    """Rows of three-digit counts. One, at any place, adds up a few others, and so a hidden 3."""
+    rng = np.random.default_rng(seed)
+    counts, picked = (
+        rng.integers(5, 1000, (lines, columns)),
+        rng.choice(lines, parts, replace=False),
+    )
+    counts[picked[0], 0] = 3
+    total = counts[picked].sum(axis=0) if is_a_total else rng.integers(5, 500 * parts, columns)
+    counts = np.insert(counts, rng.integers(lines + 1), total, axis=0)
+    rows = [["ward", *(f"grade {letters(n)}" for n in range(columns))]]
+    rows += [[f"ward {letters(n)}", *map(str, row)] for n, row in enumerate(counts)]
+    return "\n".join(",".join("<5" if cell == "3" else cell for cell in row) for row in rows)
+
+
+SHAPES = (6, 2, 3), (12, 2, 4), (30, 3, 5), (60, 4, 5), (150, 4, 3), (60, 40, 12)
+
+
+@pytest.mark.parametrize("shape", SHAPES, ids=str)
+def test_a_total_whose_parts_are_scattered_is_not_cleared(saved, shape):
+    for seed in range(6):
+        result = bl.check(saved(with_a_scattered_total(seed, *shape)), RULES)
+        assert result.found or result.doubts, seed
+
+
+def test_a_large_line_that_is_no_total_seldom_raises_a_doubt(saved):
+    texts = (with_a_scattered_total(n, *shape, False) for shape in SHAPES for n in range(5))
+    results = [bl.check(saved(text), RULES) for text in texts]
+    assert not any(result.found for result in results)
+    assert sum(result.is_undecided for result in results) <= 2
+
+
+def test_one_table_may_have_sums_of_the_groups_of_another(saved, ranges):
+    towns = "town,f,m,u|York,<5,510,77|Bath,620,<5,405|Hull,130,245,310|Ryde,<5,<5,152"
+    regions = "region,f,m,u|North,133,755,387|South,624,5,557"
+    assert ranges(saved(*lines(towns, regions)), RULES) == [3, (1, 4), 4, (1, 4)]

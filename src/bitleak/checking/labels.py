@@ -154,3 +154,8 @@ def band(label: str) -> Band | None:
             }.get(form, (ends[0], after[-1]))
             return (float(low), float(high)) if float(low) < float(high) else None
     return None
+
+
+def is_wide_band(text: str) -> bool:
+    """Such as 20-39 or 70+, which is seldom a mark."""
+    return bool(band(plain(text)) and re.search(r"\d ?[-–+]|[>≥]", text))

@@ -59,6 +59,8 @@ class Side:
     counted: Bools
     #: For each dimension, the line that each line has been found to be a part of.
     wholes: dict[int, dict[int, int]] = field(default_factory=dict)
+    #: The sums that are confirmed: the dimension, and the labels of the whole and of its parts.
+    sums: list[tuple[int, Key, list[Key]]] = field(default_factory=list)
     #: The dimension whose labels each divide the same people anew, as in a "Table 1".
     sections: int | None = None
     #: Totals of the numbers as they are shown, which count no set of people.

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 from itertools import pairwise
 
 from bitleak.checking.cells import Content, Kind, Reader
-from bitleak.checking.labels import band, plain
+from bitleak.checking.labels import is_wide_band, plain
 
 _NOTE = re.compile(r"(?i)(?:sources?|notes?|footnotes?|key|abbreviations?) ?\d? ?:|[#©†‡]|sep=")
 _RULE = re.compile(r"[-=_+:| ]*[-=_]{3}[-=_+:| ]*")
@@ -147,11 +147,6 @@ def _is_count(cell: Content) -> bool:
     """Beyond doubt: not 20-39, nor a letter such as c."""
     letter = len(cell.text) == 1 and cell.text.isalpha() and cell.text not in "xX"
     return cell.kind in _COUNTS and not (letter or is_wide_band(cell.text))
-
-
-def is_wide_band(text: str) -> bool:
-    """Such as 20-39 or 70+, which is seldom a mark."""
-    return bool(band(plain(text)) and re.search(r"\d ?[-–+]|[>≥]", text))
 
 
 def _side_by_side(reader: Reader, block: Block, used: list[int]) -> Iterator[range]:

@@ -17,13 +17,14 @@ from bitleak.checking.labels import (
     is_running,
     is_statistic,
     is_total_like,
+    is_wide_band,
     mentions_count,
     plain,
     says_rate,
     says_summary,
     without_share,
 )
-from bitleak.checking.reader.blocks import Block, is_wide_band
+from bitleak.checking.reader.blocks import Block
 
 _SIZE_IN_NAME = re.compile(r"\bn ?= ?\d|\(\w+ ?= ?\d")
 
@@ -233,7 +234,8 @@ def _choose_labels(
         (c for c in columns.having(Role.LABELS) if counts and c < counts[-1]), default=-1
     )
     for column in filter(may_label, roles):
-        is_first = column == min(roles) and len(rows) > 1
+        is_band = any(is_wide_band(cell.text) for cell in cells[column])
+        is_first = column == min(roles) and (len(rows) > 1 or is_band)
         is_left = column <= last_word or (is_first and (counts != [column] or has_figures))
         has_total = roles[column] is Role.LABELS and any(
             declared.is_total(plain(text)) for text in texts[column]

@@ -10,11 +10,15 @@ from functools import partial
 from itertools import pairwise, product
 from typing import NamedTuple
 
+import numpy as np
+
 from bitleak.checking.labels import band, names_agree
 from bitleak.checking.model import Equations, Relation, Unshown
+from bitleak.checking.relations.balances import Lines, add_among
 from bitleak.checking.relations.evidence import ENOUGH, PLACED, SUGGESTED, Standing, weigh
 from bitleak.checking.relations.extents import Extent, bands_of, by_codes, extents, stems
 from bitleak.checking.relations.facets import Dimension, Facet, facets_of
+from bitleak.checking.relations.scattered import MOST_LINES
 from bitleak.checking.relations.sums import Context
 from bitleak.checking.table import FinishedTable, Unusable
 from bitleak.errors import InputError
@@ -187,6 +191,7 @@ class Linker:
                         self._model.equate(relation, equations)
                 for match in tried:
                     self._add_pieces(one, other, tried, match, relation)
+                self._add_groups(one, other, tried)
                 self.links.append(Link(one, other, tried, relation))
                 return Standing.POSSIBLE if flag else Standing.CONFIRMED
         if telling:
@@ -264,6 +269,33 @@ class Linker:
                 for side, facet in enumerate(facets)
             )
             yield [(mine[key], theirs[key]) for key in mine if key in theirs]
+
+    def _add_groups(self, one: FinishedTable, other: FinishedTable, matches: list[Match]) -> None:
+        """Where the labels of two tables differ, one may have sums of the other's groups."""
+        margins: list[dict[object, list[int]]] = []
+        names: list[tuple[int, str]] = []
+        for side, table in enumerate((one, other)):
+            classes = [(m.dimensions[side], m.classes[side]) for m in matches]
+            own = set(self._dimensions[table]) - dict(classes).keys()
+            finest = self.facets[table][-1]
+            if len(own) != 1 or len(finest.dimensions) <= len(classes):
+                return
+            (dimension,) = own
+            by_label: dict[object, dict[object, list[int]]] = defaultdict(dict)
+            for key, variables in finest.margin([*classes, (dimension, dimension.labels)]).items():
+                by_label[key[-1]][key[:-1]] = variables
+            margins += by_label.values()
+            names += [(side + 1, str(name)) for name in by_label]
+        keys = [
+            key for key in (margins or [{}])[0] if all(len(m.get(key, ())) == 1 for m in margins)
+        ]
+        if keys and 4 <= len(names) <= MOST_LINES:
+            cells = np.array([[margin[key][0] for margin in margins] for key in keys])
+            known, none = np.zeros((0, len(names)), int), np.zeros(len(names), bool)
+            apart, labels = zip(*names, strict=True)
+            tables = f"{one.name} and {other.name}"
+            lines = Lines(tables, list(labels), cells, known, np.array(apart), none, none)
+            add_among(lines, self._context)
 
     def _add_pieces(
         self,

@@ -32,21 +32,21 @@ class Run(NamedTuple):
 
 def runs(model: Model, variables: Ints, members: list[int], words: Floats) -> list[Run]:
     """The likeliest first. `variables` has a column, and `words` some bits, for every member."""
-    sample = sample_of(model, variables, members)
+    sample = sample_of(model, variables[:, members])
     found: list[Run] = []
     for step in range(1, max(1, min(_WIDEST_STEP, (len(members) - 1) // 2)) + 1):
-        for spaced in (members[start::step] for start in range(step)):
-            if len(spaced) > 2:
-                found += _runs_among(model, sample[:, spaced], spaced, words[spaced], step)
+        for start in range(step):
+            if len(spaced := members[start::step]) > 2:
+                found += _runs_among(model, sample[:, start::step], spaced, words[spaced], step)
     return sorted(found, key=lambda run: (-round(run.score, 3), -len(run.parts)))
 
 
-def sample_of(model: Model, variables: Ints, members: list[int] | slice = slice(None)) -> Ints:
-    """Some of the rows in which the members show the most digits."""
-    low, high = model.facts[:2, variables[:, members]]
+def sample_of(model: Model, variables: Ints, most: int = _SAMPLE) -> Ints:
+    """Some of the rows that show the most digits."""
+    low, high = model.facts[:2, variables]
     information = np.log2((low + 1) / (np.minimum(high - low, low) + 1)).sum(axis=1)
-    best = np.argsort(-information, kind="stable")[: max(_SAMPLE, len(variables) // 2)]
-    return variables[best[:: max(1, len(variables) // 2 // _SAMPLE)][:_SAMPLE]]
+    best = np.argsort(-information, kind="stable")[: max(most, len(variables) // 2)]
+    return variables[best[:: max(1, len(variables) // 2 // most)][:most]]
 
 
 @lru_cache(maxsize=64)

@@ -11,7 +11,7 @@ from itertools import combinations, pairwise, product
 
 import numpy as np
 
-from bitleak.checking.labels import is_running, plain
+from bitleak.checking.labels import is_running, is_wide_band, plain
 from bitleak.checking.model import Equations, Relation, Unshown
 from bitleak.checking.relations.evidence import (
     ENOUGH,
@@ -24,7 +24,7 @@ from bitleak.checking.relations.evidence import (
 )
 from bitleak.checking.relations.sums import Context
 from bitleak.checking.table import FinishedTable, Key, Side
-from bitleak.core.arrays import Floats, Ints
+from bitleak.core.arrays import Bools, Floats, Ints
 
 #: The names of columns, or of their labels, that say that each row lies within the last.
 _NESTED = re.compile(r"\b(?:criteri(?:a|on)|steps?|remaining|at risk|n.risk|attrition)\b")
@@ -46,8 +46,8 @@ def add_steps(table: FinishedTable, context: Context) -> None:
             for column in (column for column in columns if column not in explained):
                 context.tick()
                 explained |= _by_columns(table, other, grid[pairs], column, columns, context)
-                if side is table.rows and column not in explained and other.counted[column]:
-                    _by_unshown(table, pairs, column, context)
+            left = [c for c in columns if c not in explained and other.counted[c]]
+            _by_unshown(table, side, pairs, left, context)
 
 
 def _successive(side: Side) -> Iterator[Ints]:
@@ -145,25 +145,54 @@ def _by_columns(
     return {column, *best[1]}
 
 
-def _by_unshown(table: FinishedTable, pairs: Ints, column: int, context: Context) -> None:
+def _by_unshown(
+    table: FinishedTable, side: Side, pairs: Ints, columns: list[int], context: Context
+) -> None:
     """Each step is a count. Sorted lists fall too, so that takes words or a close step."""
-    name, cells = table.columns.name(column), table.grid[pairs, column]
-    is_named, (upper, lower) = _is_named(table, name), context.model.facts[0, cells].T
-    labels = (table.rows.keys[line] for line in pairs[0])
+    model, is_down = context.model, side is table.rows
+    other, cells = (
+        (table.columns, table.grid[pairs]) if is_down else (table.rows, table.grid.T[pairs])
+    )
+    low, high = model.facts[:2, cells]
+    rising = [c for c in columns if (low[:, 0, c] <= high[:, 1, c]).all()]
+    order = _order(side, pairs, high[:, 0, rising] < low[:, 1, rising])
+    order -= math.log2(math.comb(len(columns), len(rising)))
+    labels = (side.keys[line] for line in pairs[0])
     is_dated = any(a != b and _DATE.fullmatch(a or "") for a, b in zip(*labels, strict=True))
-    if is_named or (is_dated and len(pairs) > 2):
-        falls = is_named and not is_running(plain(name))
-    elif len(pairs) > 1 and _nearness(upper, lower) >= ENOUGH:
-        falls = bool(upper[0] > lower[-1])
-    else:
-        return
-    wholes, parts = (cells if falls else cells[:, ::-1]).T
-    equations = Equations.of_arrays(wholes[:, None], parts[:, None])
-    if not weigh(context.model, equations).over.any():
-        facts = {"table": table.name, "column": name, "falls": falls, "by": ()}
-        rests = [Unshown(table.name, partial(_step, table, row, column)) for row in pairs[:, 1]]
-        relation = Relation("row-steps", facts, flag="" if is_named else "--numbers")
-        context.model.equate(relation, equations, rests)
+    for column in columns:
+        name, (upper, lower) = other.name(column), low[:, :, column].T
+        is_named = is_down and _is_named(table, name)
+        if is_named or (is_dated and len(pairs) > 2):
+            falls = is_named and not is_running(plain(name))
+        elif column in rising and order >= SUGGESTED:
+            falls = False
+        elif (
+            is_down
+            and len(pairs) > 1
+            and _nearness(upper, lower) + max(0, order) * (column in rising) >= ENOUGH
+        ):
+            falls = bool(upper[0] > lower[-1])
+        else:
+            continue
+        wholes, parts = cells[:, :: 1 if falls else -1, column].T
+        equations = Equations.of_arrays(wholes[:, None], parts[:, None])
+        if not weigh(model, equations).over.any():
+            facts = {"table": table.name, "column": name, "falls": falls, "by": ()}
+            ends = ((line, column) if is_down else (column, line) for line in pairs[:, 1])
+            rests = [Unshown(table.name, partial(_step, table, end, is_down)) for end in ends]
+            relation = Relation("row-steps", facts, flag="" if is_named else "--numbers")
+            model.equate(relation, equations, rests)
+
+
+def _order(side: Side, pairs: Ints, rises: Bools) -> float:
+    """The bits in the longest series that only rises: 1 in n! of the orders of n numbers does."""
+    lines = set(pairs.ravel().tolist())
+    are_parts = any(not lines.isdisjoint(wholes) for wholes in side.wholes.values())
+    # Counts by age often rise, but such bands say that they share nobody.
+    are_bands = any(is_wide_band(side.name(line)) for line in pairs[0])
+    series = np.split(rises, np.flatnonzero(pairs[1:, 0] != pairs[:-1, 1]) + 1)
+    steps = max(own.sum(axis=0).max(initial=0) for own in series)
+    return 0 if are_parts or are_bands else math.lgamma(steps + 2) / math.log(2)
 
 
 def _nearness(upper: Floats, lower: Floats) -> float:
@@ -172,5 +201,6 @@ def _nearness(upper: Floats, lower: Floats) -> float:
     return float(bits.max(initial=0, where=upper != lower)) - math.log2(len(upper))
 
 
-def _step(table: FinishedTable, row: int, column: int) -> str:
-    return f"{table.described(row, column)}, the step from the row above"
+def _step(table: FinishedTable, cell: tuple[int, int], is_down: bool) -> str:
+    last = "row above" if is_down else "column before"
+    return f"{table.described(*cell)}, the step from the {last}"

@@ -27,7 +27,7 @@ from bitleak.checking.relations.evidence import (
 )
 from bitleak.checking.relations.extents import by_codes, covers, extents
 from bitleak.checking.relations.runs import Run, runs
-from bitleak.checking.relations.views import ABSENT, View, cells_of, views_of
+from bitleak.checking.relations.views import ABSENT, View, are_siblings, flat_view, views_of
 from bitleak.checking.table import FinishedTable, Notes, Side, Unusable, some
 from bitleak.core.arrays import Bools, Ints
 from bitleak.findings import Doubt
@@ -92,7 +92,7 @@ class _Adder:
     def settle(self, view: View, support: float) -> None:
         total, counted = view.total, view.side.counted[view.examples]
         tops = [member for member in range(len(view.members)) if member != total]
-        if total is None and _are_siblings(view):
+        if are_siblings(view):
             return
         tops = self._by_labels(view, tops)
         if total is None:
@@ -122,11 +122,9 @@ class _Adder:
     def settle_flat(self, side: Side) -> None:
         """All the lines in their order, whatever their labels."""
         if len(side.names) > 1 and 2 < len(side.keys) <= _MOST_FLAT:
-            lines, cells = np.arange(len(side.keys)), cells_of(self._table, side)
-            members = [(*key, None) for key in side.keys]
-            view = View(self._table, side, len(side.names), members, lines[None], cells)
+            view = flat_view(self._table, side)
             parts = {line for wholes in side.wholes.values() for line in wholes}
-            if len(tops := [line for line in lines.tolist() if line not in parts]) > 2:
+            if len(tops := [line for line in view.examples if line not in parts]) > 2:
                 before = len(self._confirmed)
                 tops = self._by_runs(view, tops, tops)
                 for whole in {found.whole for found, *_ in self._confirmed[before:]}:
@@ -313,6 +311,8 @@ class _Adder:
 
     def _confirm(self, found: _Sum, used: Bools, guess: bool) -> None:
         self._confirmed.append((found, used, guess))
+        whole, *parts = (found.view.members[member] for member in (found.whole, *found.parts))
+        found.view.side.sums.append((found.view.dimension, whole, parts))
         self._place_under_whole(found)
         if found.fit.bits.sum() >= ENOUGH or not found.view.members[found.whole]:
             lines = found.view.lines[:, [found.whole, *found.parts]]
@@ -444,13 +444,6 @@ class _Adder:
             self._notes.warn("rounding-not-stated", table=self._table.name)
         elif self._table.places is not None:
             self._model.blur |= dict.fromkeys(variables.tolist(), 2 * terms)
-
-
-def _are_siblings(view: View) -> bool:
-    """The parts of one total count nobody twice, so none of them is the sum of others."""
-    lines = [line for line in view.lines[0].tolist() if line != ABSENT]
-    found = ({wholes.get(line) for line in lines} for wholes in view.side.wholes.values())
-    return any(len(wholes) == 1 and None not in wholes for wholes in found)
 
 
 def _clash(run: Run, taken: Run) -> bool:

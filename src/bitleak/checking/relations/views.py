@@ -6,6 +6,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from scipy import sparse
@@ -19,6 +20,9 @@ from bitleak.core.arrays import Ints
 ABSENT = -1
 #: For each group, its lines by their labels. The line of their total has the label ().
 Groups = dict[Key, dict[Key, int]]
+#: The dimension, the members and the lines of a view. They are slow to find, and never change.
+Arrangement = tuple[int, list[Key], Ints]
+_ARRANGED = WeakKeyDictionary[Side, list[Arrangement]]()
 
 
 @dataclass(eq=False)
@@ -68,13 +72,33 @@ class View:
         return Equations.of_arrays(wholes[rows], terms[rows]), rows
 
 
-def cells_of(table: FinishedTable, side: Side) -> Ints:
+def are_siblings(view: View) -> bool:
+    """Whether all are parts of one total elsewhere. Then none of them is the sum of others."""
+    lines = [line for line in view.lines[0].tolist() if line != ABSENT]
+    found = ({wholes.get(line) for line in lines} for wholes in view.side.wholes.values())
+    return view.total is None and any(len(wholes) == 1 and None not in wholes for wholes in found)
+
+
+def flat_view(table: FinishedTable, side: Side) -> View:
+    """All the lines in their order, whatever their labels."""
+    members, lines = [(*key, None) for key in side.keys], np.arange(len(side.keys))
+    return View(table, side, len(side.names), members, lines[None], _cells(table, side))
+
+
+def views_of(table: FinishedTable, side: Side) -> list[View]:
+    """Inner dimensions come first."""
+    if side not in _ARRANGED:
+        _ARRANGED[side] = list(_arrangements(side))
+    cells = _cells(table, side)
+    return [View(table, side, *arrangement, cells) for arrangement in _ARRANGED[side]]
+
+
+def _cells(table: FinishedTable, side: Side) -> Ints:
     cells = table.along(side)
     return np.vstack([cells, np.full(cells.shape[1], ZERO)])
 
 
-def views_of(table: FinishedTable, side: Side) -> Iterator[View]:
-    """Inner dimensions come first."""
+def _arrangements(side: Side) -> Iterator[Arrangement]:
     found: dict[tuple[int, tuple[bool, ...]], Groups] = defaultdict(lambda: defaultdict(dict))
     line_of = {key: line for line, key in enumerate(side.keys)}
     by_shape: dict[tuple[bool, ...], list[int]] = defaultdict(list)
@@ -94,10 +118,9 @@ def views_of(table: FinishedTable, side: Side) -> Iterator[View]:
                 groups[group][tuple([key[d] for d in dropped])] = line
                 if whole is not None:
                     groups[group][()] = whole
-    cells = cells_of(table, side)
     for (dimension, _), groups in sorted(found.items(), reverse=True):
         for members, lines_of_groups in _connected([g for g in groups.values() if len(g) > 1]):
-            yield View(table, side, dimension, members, lines_of_groups, cells)
+            yield dimension, members, lines_of_groups
 
 
 def _kept(key: Key, shape: tuple[bool, ...]) -> Key:
