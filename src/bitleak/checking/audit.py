@@ -84,6 +84,8 @@ class Audit:
         self.small = declared.rules.small if declared.small is None else declared.small
         #: The guesses that the numbers turned out to contradict.
         self.given_up: set[Relation] = set()
+        #: That an older and a newer table count the very same people. It goes without a doubt.
+        self._frail: set[Relation] = set()
         self._conflicts = 0
         self._ring: rings.Ring = []
         #: What the published files give away on their own.
@@ -200,11 +202,15 @@ class Audit:
                 self.notes.tell("versions", old=version.old.name, new=version.new.name)
         self.given_up |= refuted(self.versions, self.model) if self.versions else set()
         # Rows that have stayed the same do not make them the same people.
-        differ = [{v.old, v.new} for v in self.versions if v.rose or v.fell]
+        differ = {frozenset((v.old, v.new)) for v in self.versions if v.rose or v.fell}
+        older, newer = ({getattr(v, age) for v in self.versions} for age in ("old", "new"))
         for link in list(linker.links):
-            if {link.one, link.other} in differ and not link.relation.facts["subset"]:
-                self.given_up.add(link.relation)
-                linker.links.remove(link)
+            tables = frozenset((link.one, link.other))
+            if tables & older and tables & newer and not link.relation.facts["subset"]:
+                self._frail.add(link.relation)
+                if tables in differ:
+                    self.given_up.add(link.relation)
+                    linker.links.remove(link)
 
     def _read_summaries(self, context: Context) -> None:
         reader_of = cache(partial(Reader, declared=self.declared))
@@ -382,6 +388,9 @@ class Audit:
         """Drop the weakest guess that has a part in a contradiction. With none, it is an error."""
         model = self.model
         relations = [model.relations[row] for row in sorted(reason.rows)]
+        if not any(r.flag for r in relations) and (frail := self._frail.intersection(relations)):
+            self.given_up |= frail
+            return
         shown, _, hidden = self.places(reason)
         by_page = defaultdict(list)
         for place in sorted(shown | hidden, key=lambda place: (str(place.page), *place[1:])):

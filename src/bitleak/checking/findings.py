@@ -96,7 +96,11 @@ def result_of(
     sentence: Callable[[Finding], str],
 ) -> CheckResult:
     """It has no warnings or doubts yet. `sentence` words a finding."""
-    model, unused = audit.model, audit.given_up | audit.possible
+    model = audit.model
+    # A relation may have been given up since, when the possible ones were tried.
+    rows = np.flatnonzero(np.diff(verdict.sums.matrix.indptr)).tolist()
+    used = {id(model.relations[row]) for row in rows}
+    unused = {r for r in audit.given_up | audit.possible if id(r) not in used}
     relations = [r for r in dict.fromkeys(model.distinct_relations) if r not in unused]
     position = {relation: index for index, relation in enumerate(relations)}
     findings = []

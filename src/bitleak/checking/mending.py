@@ -6,11 +6,9 @@ as the copies only have to agree with a second one too.
 
 from __future__ import annotations
 
-import math
-import re
 import time
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -18,21 +16,21 @@ import numpy as np
 
 from bitleak.checking.audit import Audit, Judgement, Tell
 from bitleak.checking.cells import FURTHER
-from bitleak.checking.copies import copy_of, with_repeats
+from bitleak.checking.copies import copy_of
+from bitleak.checking.edits import Edits, apply_rules
 from bitleak.checking.gathering import leaks_of
 from bitleak.checking.leaks import Leak
+from bitleak.checking.model import Model
 from bitleak.checking.request import cause_of
 from bitleak.checking.result import Mended
-from bitleak.checking.table import Number, Place
 from bitleak.core.arrays import Floats
 from bitleak.errors import InputError
 from bitleak.findings import Finding
-from bitleak.interfaces.steps import Round, through
+from bitleak.interfaces.steps import Round
 from bitleak.ranges.ends import completed
 from bitleak.ranges.loosening import Loosened, Offer, loosen
 from bitleak.ranges.program import Sums
-from bitleak.reading.formats.pages import Document, Page
-from bitleak.reading.formats.writing import Changes
+from bitleak.reading.formats.pages import Document
 from bitleak.reading.raw import ReadOptions
 
 _ROUNDS = 20  # Of changing the copies and checking them again.
@@ -50,162 +48,108 @@ class Mending(NamedTuple):
     warnings: list[Finding]
 
 
-def mend(
-    audit: Audit,
-    verdict: Judgement,
-    options: ReadOptions,
-    dismissed: Sequence[str],
-    hides_uniform: bool,
-    deadline: float,
-    tell: Tell,
-) -> Mending:
-    """`verdict` is by the possible relations too, so that the copies hold if those do."""
-    cost, rounding = Counter[str](), None
-    documents, versions = audit.documents, {version.names for version in audit.versions}
-    copies = [copy_of(document, {}, options) for document in documents]
-    for turn in range(_ROUNDS + 1):
-        # A copy lacks what was concealed, so it may show other cells than the original.
-        if turn or any(a.data != b.data for a, b in zip(documents, copies, strict=True)):
-            try:
-                audit = Audit(copies, audit.declared, audit.published, versions)
-                audit.read(deadline)
-                verdict = audit.suppose(audit.solve(False, deadline, lambda _: None), deadline)
-            except InputError as error:
-                why = Finding("copies-not-checked", {"error": cause_of(error)})
-                return Mending([], _cost(Counter(), rounding), [why])
-        changes = _Changes(audit)
-        leaks = [
-            leak
-            for leak in leaks_of(audit, verdict, deadline)
-            if leak.doubt not in dismissed
-            and (hides_uniform or leak.kind != "uniform" or leak.fault == "change")
-        ]
-        unsettled = [found for found in audit.notes.unsettled if found.doubt.code not in dismissed]
-        narrowed = [leak.variables for leak in leaks if leak.kind == "narrowed"]
+class Mender:
+    """Changes the copies and checks them again, until nothing is found."""
 
-        def tell_turn(done: float, turn: int = turn) -> None:
-            tell(1 - (1 - done / 2) / 2**turn)
+    def __init__(
+        self, options: ReadOptions, dismissed: Sequence[str], hides_uniform: bool, deadline: float
+    ) -> None:
+        self._options, self._dismissed = options, dismissed
+        self._hides_uniform, self._deadline = hides_uniform, deadline
+        self._cost = Counter[str]()
+        #: The next base, and what rounding to it would leave. Versions get no such advice, as
+        #: rounding does not hide who has joined.
+        self._rounding: tuple[int, int] | None = None
+        #: The first copies with only doubts left. They serve if hiding more does not end those.
+        self._doubted: Mending | None = None
 
-        # The changes between versions come first, as the rules would blur them.
-        changes.hide_for(leak for leak in leaks if leak.fault == "change")
+    def mend(self, audit: Audit, verdict: Judgement, supposed: Judgement, tell: Tell) -> Mending:
+        """`supposed` is by the possible relations too, so that the copies hold if those do."""
+        documents, deadline = audit.documents, self._deadline
+        versions = {version.names for version in audit.versions}
+        copies = [copy_of(document, {}, self._options) for document in documents]
+        for turn in range(_ROUNDS + 1):
+            # A copy lacks what was concealed, so it may show other cells than the original.
+            if turn or any(a.data != b.data for a, b in zip(documents, copies, strict=True)):
+                try:
+                    audit = Audit(copies, audit.declared, audit.published, versions)
+                    audit.read(deadline)
+                    verdict = audit.solve(False, deadline, lambda _: None)
+                    supposed = audit.suppose(verdict, deadline)
+                except InputError as error:
+                    return self._failed(Finding("copies-not-checked", {"error": cause_of(error)}))
+
+            def tell_turn(done: float, turn: int = turn) -> None:
+                tell(1 - (1 - done / 2) / 2**turn)
+
+            outcome = self._next(audit, verdict, supposed, copies, tell_turn)
+            if isinstance(outcome, Mending):
+                return outcome
+            if not (texts := outcome.texts()) or time.monotonic() > deadline + _GRACE:
+                break
+            self._cost += outcome.cost
+            copies = [copy_of(document, texts, self._options) for document in audit.documents]
+        return self._doubted or self._failed(Finding("copies-not-found"))
+
+    def _next(
+        self,
+        audit: Audit,
+        verdict: Judgement,
+        supposed: Judgement,
+        copies: Sequence[Document],
+        tell: Tell,
+    ) -> Mending | Edits:
+        """The copies if they pass, and else the most pressing changes."""
+        changes, certain = Edits(audit), self._leaks(audit, verdict)
+        leaks = certain + (self._leaks(audit, supposed) if supposed is not verdict else [])
+        unsettled = [u for u in audit.notes.unsettled if u.doubt.code not in self._dismissed]
+        # Exact changes between versions come first, as the rules would blur them.
+        changes.hide_for(f for f in leaks if f.fault == "change" and _is_exact(f, audit.model))
         if not changes.cost and audit.breaches:
-            _apply_rules(audit, changes)
+            apply_rules(audit, changes)
         if not changes.cost:
             changes.hide_figures(place for found in unsettled for place in found.figures)
             changes.hide_for(leaks)
-        if not changes.cost and (verdict.given_away.any() or narrowed):
-            if not (versions or audit.published):  # Rounding does not hide who has joined.
-                rounding = rounding or _left_by_rounding(audit, deadline)
-            _hide_further(audit, verdict, narrowed, changes, deadline, tell_turn)
-        elif not (changes.cost or leaks or verdict.undecided.any() or audit.concealed):
-            doubts = tuple(dict.fromkeys(found.doubt.code for found in unsettled))
-            return Mending(copies, replace(_cost(cost, rounding), doubts=doubts), [])
-        if not (texts := changes.texts()) or time.monotonic() > deadline + _GRACE:
-            break
-        cost += changes.cost
-        copies = [copy_of(document, texts, options) for document in audit.documents]
-    return Mending([], _cost(Counter(), rounding), [Finding("copies-not-found")])
+        if changes.cost:
+            return changes
+        doubts = [*(found.doubt.code for found in unsettled), *(leak.doubt for leak in leaks)]
+        narrowed = dict.fromkeys(tuple(f.variables) for f in leaks if f.kind == "narrowed")
+        if is_open := supposed.given_away.any() or bool(narrowed):
+            doubts.append("relation-possible")
+        is_found = verdict.given_away.any() or any(f.kind and not f.doubt for f in certain)
+        if not (is_found or supposed.undecided.any() or verdict.undecided.any() or audit.concealed):
+            cost = replace(self._spent(), doubts=tuple(dict.fromkeys(filter(None, doubts))))
+            if not is_open:
+                return Mending(copies, cost, [])
+            self._doubted = self._doubted or Mending(copies, cost, [])
+        if is_open:
+            if not (self._rounding or audit.versions or audit.published):
+                self._rounding = _left_by_rounding(audit, self._deadline)
+            _hide_further(audit, supposed, list(narrowed), changes, self._deadline, tell)
+        return changes
+
+    def _leaks(self, audit: Audit, verdict: Judgement) -> list[Leak]:
+        return [
+            leak
+            for leak in leaks_of(audit, verdict, self._deadline)
+            if leak.doubt not in self._dismissed
+            and (self._hides_uniform or leak.kind != "uniform" or leak.fault == "change")
+        ]
+
+    def _spent(self) -> Mended:
+        names = "hidden_by_rules", "rounded", "further", "percentages", "marks_widened"
+        by_rules, rounded, further, percentages, widened = (self._cost[name] for name in names)
+        rounding = self._rounding or (None, None)
+        return Mended((), by_rules, rounded, further, percentages, widened, *rounding)
+
+    def _failed(self, why: Finding) -> Mending:
+        self._cost.clear()
+        return Mending([], self._spent(), [why])
 
 
-def _cost(cost: Counter[str], rounding: tuple[int, int] | None) -> Mended:
-    names = "hidden_by_rules", "rounded", "further", "percentages", "marks_widened"
-    by_rules, rounded, further, percentages, widened = (cost[name] for name in names)
-    return Mended((), by_rules, rounded, further, percentages, widened, *(rounding or (None, None)))
-
-
-class _Changes:
-    """What one round does to the cells."""
-
-    def __init__(self, audit: Audit) -> None:
-        self._audit = audit
-        self._at = {number.place: number for number in reversed(audit.model.numbers.values())}
-        self._numbers: dict[Number, str] = {}
-        #: Percentages and the like that are to go.
-        self._figures: set[Place] = set()
-        self._cost = Counter[str]()
-
-    @property
-    def cost(self) -> Counter[str]:
-        return self._cost + Counter(percentages=len(self._figures))
-
-    def write(self, number: Number, text: str, reason: str) -> None:
-        """In place of a number. Its percentages would give the old one back, so they go."""
-        if number not in self._numbers:
-            self._numbers[number] = text
-            self._cost[reason] += 1
-            self.hide_figures(number.figures)
-
-    def hide_figures(self, places: Iterable[Place]) -> None:
-        self._figures.update(p for p in places if p.page.file not in self._audit.published_names)
-
-    def hide_for(self, leaks: Iterable[Leak]) -> None:
-        """A count takes its means with it."""
-        audit = self._audit
-        for leak in leaks:
-            values = (s.values.get(v) for s in audit.summaries for v in leak.variables_to_hide)
-            places = [*leak.figures_to_hide, *(v.place for v in values if v and not v.is_hidden)]
-            self.hide_figures(place for place in places if place not in self._at)
-            numbers = (
-                *map(audit.model.numbers.get, leak.variables_to_hide),
-                *map(self._at.get, places),
-            )
-            for number in numbers:
-                if number and not (number.hidden or audit.is_published(number.table)):
-                    self.write(number, FURTHER, "further")
-
-    def texts(self) -> Changes:
-        texts: dict[tuple[Page, int, int], str] = {}
-        for place in self._figures:
-            texts[place] = FURTHER
-            if place in self._at:
-                cell = self._at[place].content
-                texts[place] = f"{cell.text}/{cell.out_of.text}" if cell.out_of else cell.text
-        for number, text in self._numbers.items():
-            place, cell = number.place, number.content
-            old = texts.get(place, place.page.text(place.row, place.column))
-            # The size in a header, and a denominator, come after other digits.
-            sign = None if cell.out_of else re.search(r"=|/(?![aA])", old)
-            start = sign.end() if sign and cell.text in old[sign.end() :] else 0
-            texts[place] = old[:start] + old[start:].replace(cell.text, text, 1)
-        labels = {
-            (place.page, place.row, column)
-            for number in self._numbers
-            for place in [number.place]
-            for column in number.table.label_columns
-        }
-        return with_repeats(texts, {*self._at, *labels}, FURTHER)
-
-
-def _apply_rules(audit: Audit, changes: _Changes) -> None:
-    model, rules, breaches = audit.model, audit.declared.rules, audit.breaches
-    if rules.random:
-        raise InputError(
-            f"--mend cannot put {breaches[0].place} right, as the rules “{rules.text}” are random. "
-            "Apply them to the table first."
-        )
-    small = rules.behind(math.nan) or (1, audit.small)
-    hidden = (v for v in model.hidden(model.numbers) if model.span([v]) == small)
-    marks = Counter(filter(None, (model.numbers[variable].content.text for variable in hidden)))
-    mark = max(marks, key=marks.__getitem__, default=f"<{audit.small + 1}")
-    for place, _, wholes in model.ratios.values():
-        if any(whole in model.numbers and model.numbers[whole].breach for whole in wholes):
-            changes.hide_figures([place])
-    values = np.array([number.content.value for number in breaches], float)
-    for number, value in zip(breaches, through(rules.steps, values, lambda _: values), strict=True):
-        if math.isnan(value) or value == number.content.value:
-            changes.write(number, mark, "hidden_by_rules")
-        else:
-            changes.write(
-                number, _like(int(value), number), "rounded" if value else "hidden_by_rules"
-            )
-
-
-def _like(value: int, number: Number) -> str:
-    """With the separator of thousands that the number had."""
-    text = number.content.text
-    grouped = len(text) > 4 and not text[-4].isdigit() and text[-3:].isdigit()
-    separator = text[-4] if grouped else ""
-    return f"{value:,}".replace(",", separator)
+def _is_exact(leak: Leak, model: Model) -> bool:
+    low, high = model.span(set(leak.variables).difference(model.hidden(leak.variables)))
+    return low == high
 
 
 def _without_percentages(audit: Audit) -> Sums:
@@ -218,7 +162,7 @@ def _hide_further(
     audit: Audit,
     verdict: Judgement,
     narrowed: Sequence[Sequence[int]],
-    changes: _Changes,
+    changes: Edits,
     deadline: float,
     tell: Tell,
 ) -> None:

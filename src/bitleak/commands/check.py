@@ -9,11 +9,11 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from bitleak.checking import mending
 from bitleak.checking.audit import Audit, Tell
 from bitleak.checking.copies import copy_name
 from bitleak.checking.declared import Declared, declare
 from bitleak.checking.findings import certain_leaks, doubt_possible, once, result_of, write_ranges
+from bitleak.checking.mending import Mender
 from bitleak.checking.request import Request, entries_of
 from bitleak.checking.result import CheckResult
 from bitleak.checking.table import Unusable, some
@@ -79,10 +79,9 @@ def check(settings: CheckSettings) -> CheckResult:
         if hidden_out is not None and (wider := write_ranges(hidden_out, audit, verdict)):
             audit.notes.warn("ranges-too-wide", ranges=wider)
         if mend is not None:
-            deadline, dismissed = time.monotonic() + time_limit, settings.dismissed
-            done = mending.mend(
-                audit, supposed, options, dismissed, settings.uniform, deadline, stage(1, 2)
-            )
+            deadline = time.monotonic() + time_limit
+            mender = Mender(options, settings.dismissed, settings.uniform, deadline)
+            done = mender.mend(audit, verdict, supposed, stage(1, 2))
             written = {copies[copy.name]: copy for copy in done.copies}
             _write_copies(mend, written)
             paths = tuple(str(Path(mend) / path) for path in written)
