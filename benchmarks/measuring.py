@@ -4,7 +4,7 @@ import time
 
 import numpy as np
 
-from bitleak.output.sentences import number
+from bitleak.output.text import number
 
 BITLEAK = [sys.executable, "-m", "bitleak"]
 

@@ -49,7 +49,16 @@ def suggested(run):
     [
         ("id:serial hiv:words sex:bit income:real age:years", "hiv", "age,sex"),
         ("Name:unique Salary:real Gender:bit DateOfBirth:day", "Salary", "DateOfBirth,Gender"),
-        ("marital_status:few town:text age:years sex:bit q7:words", "q7", "age,sex,town"),
+        (
+            "marital_status:few town:text age:years sex:bit q7:words",
+            "q7",
+            "age,sex,town,marital_status",
+        ),
+        (
+            "dx:bit first_seen:day age:years town:text county:few",
+            "dx",
+            "age,town,county,first_seen",
+        ),
         ("age_at_diagnosis:years cancer_site:bit ward:few", "cancer_site", "age_at_diagnosis,ward"),
         ("Krankheit:bit Geschlecht:words Alter:years", "Krankheit", "Alter,Geschlecht"),
         ("a:serial b:years c:real d:text e:bit f:few", "e", "b,d"),
@@ -133,7 +142,9 @@ def test_a_shell_reads_the_suggested_command_as_it_was_meant(cli, clinic):
     shell = ["bash", "-c", f"printf '%s\\0' {line}"]
     words = subprocess.check_output(shell).decode().split("\0")[1:-1]
     assert f"--secret={names['ill']}" in words
-    assert cli(*words, "--json").json["cells"] == 45
+    assert cli(*words, "--json").json["cells"] == len(
+        clinic[["age", "town", "seen"]].drop_duplicates()
+    )
 
 
 def test_of_a_big_table_a_part_is_read(cli, monkeypatch):
@@ -190,7 +201,7 @@ def typing(cli, monkeypatch):
 @pytest.mark.parametrize(
     ("words", "lines", "added"),
     [
-        ("audit", "|||i2b2", "--secret ill --known age,town --interface i2b2"),
+        ("audit", "|||i2b2", "--secret ill --known age,town,seen --interface i2b2"),
         (
             "audit --secret ill --known age",
             "y||3|4|2|1.5|no|5|yes|2",
@@ -198,8 +209,8 @@ def typing(cli, monkeypatch):
         ),
         (
             "audit --secret ill --known age",
-            "|cms|all|90%|r.html",
-            "--interface cms --max-leaked 90% --report r.html",
+            "|cms|3|all|90%|r.html",
+            "--interface cms --filters ranges --max-leaked 90% --report r.html",
         ),
         ("audit --known age", "|3||3|20||", "--secret weight --interface laplace:20"),
         ("audit --known seen", "|age|no||1||", "--secret age --interface none"),
@@ -287,3 +298,15 @@ def test_ctrl_c_at_a_question():
             process.kill()
             os.close(ours)
             os.close(theirs)
+
+
+@pytest.mark.parametrize(
+    ("command", "lines", "added"),
+    [
+        ("audit", "|cms||many|20", "--interface cms --queries 20"),
+        ("plan --max-leaked 90% --workers 1", "|cms|4|2", "--filters equals --allow 2 --changes"),
+    ],
+)
+def test_it_asks_about_the_form_and_the_queries(typing, command, lines, added):
+    run = typing(f"{command} t.csv --secret ill --known age", *lines.split("|"))
+    assert run.ran.endswith(added)

@@ -67,3 +67,9 @@ def whole_number(name: str, value: Any, least: int = 1, most: int | None = None)
     if most is not None and value > most:
         raise InputError(f"{name} may be at most {most:,}, not {int(value):,}.")
     return int(value)
+
+
+def seconds(flag: str, given: object) -> float:
+    if isinstance(given, bool) or not (isinstance(given, int | float) and given >= 0):
+        raise InputError(f"{flag} takes a number of seconds, not {given!r}.")
+    return given

@@ -11,6 +11,9 @@ from typing import Any
 class Finding:
     code: str
     facts: Mapping[str, Any] = field(default_factory=dict)
+    #: Of several secrets, those of which it is said, unless it holds alike for all. The facts are
+    #: the first one's.
+    secrets: tuple[str, ...] = field(default=(), kw_only=True)
 
     def __hash__(self) -> int:
         """So that `dict.fromkeys` drops repeats. Facts are compared, but may have no hash."""

@@ -8,7 +8,7 @@ import pytest
 
 import bitleak as bl
 import clinic_oracle
-from bitleak.auditing import auditor
+from bitleak.auditing import attended
 from helpers import DEMO
 
 
@@ -73,9 +73,9 @@ def test_the_log_is_of_the_attack_that_is_reported(tmp_path):
 
 
 def test_a_live_run_picks_its_attack_on_the_simulation(clinic, monkeypatch):
-    tried, trial = [], auditor.audit_trial
+    tried, trial = [], attended.audit_trial
     monkeypatch.setattr(
-        auditor, "audit_trial", lambda s, seed: tried.append(s.name) or trial(s, seed)
+        attended, "audit_trial", lambda s, seed: tried.append(s.name) or trial(s, seed)
     )
     clinic_oracle.calls.clear()
     options = {"oracle": clinic_oracle.plain, "max_leaked": 0.05}
@@ -251,15 +251,8 @@ def test_a_value_that_one_person_has_heads_no_published_column(tmp_path):
     assert not (tmp_path / "out").exists()
 
 
-@pytest.mark.parametrize(
-    "words",
-    [
-        "plan t.csv --known town",
-        "release t.csv --publish town",
-        "replay q.csv --table t.csv --known town",
-    ],
-)
-def test_a_second_secret_is_never_dropped(cli, tmp_path, monkeypatch, words):
+def test_a_replay_never_drops_a_second_secret(cli, tmp_path, monkeypatch):
+    words = "replay q.csv --table t.csv --known town"
     monkeypatch.chdir(tmp_path)
     pd.DataFrame({"town": list("ABCD"), "a": [0, 1] * 2, "b": [1, 0] * 2}).to_csv("t.csv")
     pd.DataFrame({"where": ["town = 'A'"], "answer": [0]}).to_csv("q.csv", index=False)

@@ -1,7 +1,10 @@
-"""Several secrets in one audit, and the identifier in its records file."""
+"""Several secrets in one command, and the identifier in a records file."""
 
 import csv
+from concurrent.futures import ThreadPoolExecutor
 
+import numpy as np
+import pandas as pd
 import pytest
 
 import bitleak as bl
@@ -25,7 +28,7 @@ def test_each_secret_fares_as_in_its_own_audit_and_the_table_is_read_once(table,
     ).to_dict()
     assert len(opened) == 1
     ranked = found.pop("secrets")
-    assert found | {"secrets": None} == ranked[0]
+    assert found | {"secrets": None, "harmed": None} == ranked[0]
     # So few people show no pattern, so all who are exposed as old leak.
     assert (ranked[0]["secret"], len(ranked)) == ("old", 3)
     assert ranked[0]["leaked"] > ranked[1]["leaked"] >= ranked[2]["leaked"]
@@ -98,3 +101,94 @@ def test_a_replay_takes_an_id_that_is_named_like_another_column(clinic, tmp_path
     table, out = clinic.assign(row=clinic.index * 10), tmp_path / "r.csv"
     bl.replay(tmp_path / "log", table, "ill", KNOWN, "gaussian:1", id="row", records_out=out)
     assert [(r["row"], r["id_row"]) for r in records(out)[:2]] == [("1", "0"), ("2", "10")]
+
+
+@pytest.fixture
+def beds():
+    """Everyone is alone in a bed, so that exact answers give all away."""
+    rng = np.random.default_rng(3)
+    shares = {"dx_a": 0.2, "dx_b": 0.3, "DX_c": 0.4}
+    drawn = {name: (rng.random(60) < share) * 1 for name, share in shares.items()}
+    return pd.DataFrame({"bed": range(60), "floor": np.arange(60) % 3, **drawn})
+
+
+def exactly(command, table, secret, **options):
+    """Each command, with exact answers about each bed."""
+    if command == "release":
+        return bl.release(table, secret, "bed", "none", workers=1, **options)
+    if command == "plan":
+        options |= {"max_leaked": 0.5, "trials": 1, "workers": 1}
+    return getattr(bl, command)(table, secret, "bed", "none", queries=200, **options)
+
+
+@pytest.mark.parametrize("command", ["audit", "plan", "release"])
+@pytest.mark.parametrize("layout", ["people", "visits", "counts"])
+def test_each_person_is_harmed_once(beds, command, layout):
+    sick, options = int(beds.filter(regex="(?i)dx").any(axis=1).sum()), {}
+    if layout == "visits":  # A person's first row has no value for one of the secrets.
+        beds, options = pd.concat([beds.assign(dx_b=None), beds]), {"person": "who"}
+        beds = beds.assign(who=beds.bed)
+    if layout == "counts":
+        beds, sick, options = beds.assign(n=2), 2 * sick, {"frequency": "n"}
+    found = exactly(command, beds, "dx_*", **options)
+    assert (len(found.secrets), found.harmed) == (3, sick)
+
+
+def test_a_pattern_may_name_a_value_and_yields_to_a_column_of_its_name(beds):
+    found = exactly("audit", beds, ["dx_*=1", "DX_A=1"])
+    assert sorted(each.secret for each in found.secrets) == ["DX_c=1", "dx_a=1", "dx_b=1"]
+    assert exactly("audit", beds.rename(columns={"dx_a": "dx_*"}), "dx_*").secrets is None
+    with pytest.raises(bl.InputError, match=r"No column matches 'icd\*'"):
+        exactly("audit", beds, "icd*")
+
+
+def test_a_secret_is_known_for_the_others_and_not_for_itself(beds):
+    found = bl.audit(beds, "dx_*", "floor,dx_*", "gaussian:1", 20)
+    for each in found.secrets:
+        others = [name for name in beds if name not in ("bed", each.secret)]
+        alone = bl.audit(beds, each.secret, others, "gaussian:1", 20)
+        assert alone.to_dict() == each.to_dict() | {"secret": None}
+
+
+def test_workers_give_the_same_result_and_ctrl_c_keeps_what_is_done(beds):
+    def interrupt(done, total):
+        raise KeyboardInterrupt
+
+    arguments = beds, "dx_*", "bed", "gaussian:9", 20
+    here = bl.audit(*arguments, max_leaked=0.5)
+    assert here.gate.outcome == "within"
+    assert bl.audit(*arguments, max_leaked=0.5, workers=2) == here
+    with ThreadPoolExecutor(1) as pool, pytest.raises(KeyboardInterrupt) as stop:
+        bl.audit(*arguments, max_leaked=0.5, executor=pool, progress=interrupt)
+    found = stop.value.result
+    assert (len(found.secrets), found.complete, found.gate.outcome) == (1, False, "undecided")
+    assert "stopped before it came to: dx_b, DX_c" in found.warnings[-1]
+
+
+def test_a_warning_is_said_once_for_all_secrets(beds):
+    found = bl.audit(beds, "dx_*", "bed", "gaussian:900", 5)
+    assert sum("did not beat" in text for each in found.secrets for text in each.warnings) > 1
+    assert sum("did not beat" in text for text in found.warnings) == 1
+
+
+@pytest.mark.parametrize("order", [["even", "old"], ["old", "even"]])
+def test_the_worst_secret_decides_a_plan_and_a_release(order):
+    """Each age has one of either value of `even`, so that nothing can give that away."""
+    people = pd.DataFrame({"age": np.arange(80) // 2, "even": np.arange(80) % 2})
+    people["old"] = np.random.default_rng(0).integers(2, size=40).repeat(2)
+    options = {"max_leaked": 0.2, "workers": 1}
+    alone, both = (
+        bl.plan(people, secret, "age", "gaussian:1", trials=2, **options)
+        for secret in ("old", order)
+    )
+    assert (both.secret, both.budgets) == ("old", alone.budgets)
+    released = bl.release(people, order, "age", "none", **options)
+    outcomes = {each.secret: each.gate.outcome for each in released.secrets}
+    assert (released.gate.outcome, outcomes) == ("over", {"old": "over", "even": "within"})
+
+
+def test_a_release_writes_the_tables_of_every_secret(beds, tmp_path):
+    bl.release(beds, "dx_*", "floor", "none", tables_out=tmp_path / "out", workers=1)
+    for number, secret in enumerate(["dx_a", "dx_b", "DX_c"], 1):
+        written = pd.read_csv(tmp_path / "out" / f"table-{number}.csv")
+        assert written[f"{secret}: yes"].tolist() == beds.groupby("floor")[secret].sum().tolist()

@@ -55,6 +55,22 @@ def first_screen(result=None):
     return text
 
 
+def test_the_first_screen_states_all_that_was_tested():
+    options = {"bins": {"bed": 2}, "where": "bed > 1", "filters": "ranges", "answers": "fixed:3"}
+    bl.audit(PEOPLE, "ill", "bed", "hide:2", 5, report="r.html", **options)
+    for words in "in bands of 2", "bed", "one range", "withholds numbers up to 2", "above 3":
+        assert words in first_screen()
+    assert "(those where" in first_screen()
+    assert "blurred" not in text_of("body")
+    assert "guessed right" not in text_of("main").split("Method, for the analyst")[0]
+
+
+def test_the_banner_speaks_for_all_secrets():
+    table, options = PEOPLE.assign(well=1 - PEOPLE.ill), {"max_leaked": 0.1, "report": "r.html"}
+    bl.audit(table, ["ill", "well"], "bed", "none", 60, **options)
+    assert text_of("h1").startswith("Over the limit for 2 of 2 secrets: 40 people leak as having")
+
+
 def test_a_plan_that_was_stopped_decides_nothing(planned):
     assert "Undecided: the run was stopped early" in first_screen(replace(planned, complete=False))
 
@@ -158,7 +174,7 @@ def test_a_release_names_its_harmful_rows_as_text():
     counts = {"ward": ["<b>", "c", "d", "d"], "ill": [1, 0, 0, 1], "n": [6, 9, 20, 20]}
     options = {"frequency": "n", "max_exposed": 0, "report": "r.html"}
     bl.release(pd.DataFrame(counts), "ill", "ward", "none", **options)
-    assert "1 (ward) 2 ward “c” 1 (ward) 1 ward “<b>” What was tested" in text_of("main")
+    assert "1 (ward) 2 ward “c” 1 (ward) 1 ward “<b>” How the outsider" in text_of("main")
 
 
 def test_a_stopped_plan_names_no_limit_to_enforce(planned):

@@ -42,7 +42,7 @@ def test_from_a_file_to_a_decision(cli, tmp_path, monkeypatch):
         page = (tmp_path / name).read_text("utf-8")
         text = unescape(re.sub(r"(?s)<style.*?</style>|<(?!!--)[^>]*>", " ", page))
         first = text[: text.index("The figures")]
-        assert all(part in first for part in ("What was tested", "What to do", "whose “age” is A"))
+        assert all(part in first for part in ("The answers", "What to do", "whose “age” is A"))
         assert not re.search(r"(?i)\bcells?\b|workload|safe", text)
         assert "ε" not in text.split("a number called")[0]
 

@@ -38,6 +38,12 @@ class Subject:
     values: int = 0
     #: Those that were attacked. A plan has one for each budget.
     interfaces: tuple[Interface, ...] = ()
+    #: All that were asked for. The fields above are those of the worst.
+    secrets: tuple[str, ...] = ()
+
+    @property
+    def several(self) -> bool:
+        return len(self.secrets) > 1
 
     @property
     def named(self) -> str:
@@ -265,6 +271,8 @@ class AuditResult(Result):
     #: Where several secrets were audited: this result's own, and the result of each, worst first.
     secret: str | None = None
     secrets: tuple[AuditResult, ...] | None = None
+    #: The different people who leak as having any of them.
+    harmed: int | None = None
 
     @property
     def mismatched(self) -> bool:

@@ -42,10 +42,14 @@ class Scenario:
         interface: Interface,
         workload: str | Listing,
         settings: AttackSettings,
+        truth: Truth | None = None,
     ) -> Scenario:
-        """`workload` is what `open_workload` made of the one in the settings."""
+        """`workload` is what `open_workload` made of the one in the settings.
+
+        The `truth` of another scenario with this table saves making it again.
+        """
         _check_learner(settings.learner, interface)
-        truth = Truth(table, np.arange(len(table.cells.sizes)), settings.protect)
+        truth = truth or Truth(table, np.arange(len(table.cells.sizes)), settings.protect)
         findings = list(table.notes)
         source: str | Listed
         if isinstance(workload, Listing):

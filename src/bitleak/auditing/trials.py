@@ -39,10 +39,14 @@ class Look(NamedTuple):
 Curve = Sequence[Look]
 
 
-def at_once(settings: WorkerSettings) -> int:
-    """About how many trials keep all workers busy."""
+def workers_of(settings: WorkerSettings) -> int:
+    """About how many jobs run at a time."""
     local = settings.executor is None and settings.scheduler is None
-    return (settings.workers or os.cpu_count() or 1) + 1 if local else _REMOTE_WORKERS
+    return settings.workers or os.cpu_count() or 1 if local else _REMOTE_WORKERS
+
+
+def names_workers(settings: WorkerSettings) -> bool:
+    return any(getattr(settings, o.keyword) is not None for o in options_of(WorkerSettings))
 
 
 def unused_for_one_trial(settings: WorkerSettings) -> Iterator[Finding]:

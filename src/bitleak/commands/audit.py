@@ -3,28 +3,30 @@
 from __future__ import annotations
 
 import os
+from collections import Counter
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
 
 from bitleak import limits
-from bitleak.auditing.auditor import Attacked, Auditor
+from bitleak.auditing.attended import AttendedAuditor
+from bitleak.auditing.auditor import Audited, Auditor
 from bitleak.auditing.discretion import of_few_people
 from bitleak.auditing.limit import Limit
 from bitleak.auditing.results import AuditResult
-from bitleak.auditing.running import one_thread
 from bitleak.auditing.scenario import Scenario, open_workload
 from bitleak.auditing.scoring.records import Verdicts, write_records
-from bitleak.auditing.trials import open_executor, unused_for_one_trial
+from bitleak.auditing.secrets import naming, said_once, side_by_side
+from bitleak.auditing.trials import names_workers, open_executor, unused_for_one_trial
+from bitleak.auditing.workers import InThisThread
 from bitleak.commands.common import conclude, ptable_files
-from bitleak.errors import InputError, whole_number
+from bitleak.commands.several import Part, gravity, of_several
+from bitleak.errors import InputError, Interrupted, Stop, whole_number
 from bitleak.files import PathLike, check_outputs
-from bitleak.findings import Doubt, Finding
 from bitleak.interfaces.description import Interface
 from bitleak.interfaces.parsing import describe, is_unknown, undescribed
 from bitleak.output.command import command_line
-from bitleak.output.findings.doubts import check_codes, stop_at_misreadings, worded
+from bitleak.output.findings.doubts import check_codes, stop_at_misreadings
 from bitleak.output.findings.errors import explained
-from bitleak.output.findings.tables import reading_in_words
 from bitleak.output.sentences import About
 from bitleak.settings.attack import AttackSettings
 from bitleak.settings.commands import AuditSettings
@@ -34,14 +36,17 @@ from bitleak.store.checkpoint import Checkpoint
 from bitleak.tables.reader import TableReader
 from bitleak.tables.table import Table
 
+#: In queries × cells. A smaller job is done before workers would have started.
+_WORTH_WORKERS = 2_000_000
+
 
 @command(AuditSettings)
 @explained()
 def audit(settings: AuditSettings) -> AuditResult:
     """Attack an interface to `table`, simulated or live, and score the attack against the table.
 
-    With a list of secrets, the result is the worst one's, and its `secrets` ranks them all. With a
-    limit, the result's `gate` is over or within it (docs/scores.md).
+    With a list or a pattern of secrets, the result is the worst one's, and its `secrets` ranks
+    them all. With a limit, the result's `gate` is over or within it (docs/scores.md).
 
     Ctrl-C raises `Interrupted`, and a live oracle's failure `OracleError`. A file that cannot be
     written raises an `OSError`. Each holds the `result` so far.
@@ -52,52 +57,92 @@ def audit(settings: AuditSettings) -> AuditResult:
     40
     """
     Limit.of(settings)
-    trials = whole_number("--trials", settings.trials, most=limits.TRIALS)
+    whole_number("--trials", settings.trials, most=limits.TRIALS)
     _check(settings)
     check_codes(settings.dismissed)
     reader = TableReader(settings)
+    _check_one_secret(settings, reader.secrets)
     with ExitStack() as stack:
-        checkpoint = pool = None
+        checkpoint = None
         if settings.checkpoint is not None:
             checkpoint = stack.enter_context(Checkpoint.open(settings.checkpoint, settings, reader))
-        tables = [checkpoint.table()] if checkpoint else reader.tables()
+        tables = {reader.secrets[0]: checkpoint.table()} if checkpoint else reader.tables()
         if not (checkpoint and checkpoint.resuming):
             if settings.queries is not None:
                 whole_number("--queries", settings.queries, most=limits.QUERIES)
-            stop_at_misreadings((n for table in tables for n in table.notes), settings.dismissed)
-        ids = reader.ids
-        auditors = {
-            secret: _auditor(settings, secret, table, checkpoint)
-            for secret, table in zip(reader.secrets, tables, strict=True)
-        }
-        if trials > 1:
-            pool = stack.enter_context(open_executor(settings))
-        stack.enter_context(one_thread())
-        outcomes: dict[str, Attacked] = {}
-        bar = _Bar(settings.progress, sum(auditor.usual_work for auditor in auditors.values()))
-        for secret, auditor in auditors.items():
-            outcomes[secret] = auditor.run(pool, bar.next_part(auditor.usual_work))
-            if stop := outcomes[secret].stop:
-                break
+            notes = said_once({secret: table.notes for secret, table in tables.items()})
+            stop_at_misreadings(notes, settings.dismissed)
+        ids, auditors = reader.ids, {}
+        for secret, table in tables.items():
+            with naming(secret, len(tables) > 1):
+                auditors[secret] = _auditor(settings, table, checkpoint, len(tables) > 1)
+        done, stop = _run(auditors, settings)
 
-    ranked = sorted(outcomes, key=lambda secret: _gravity(outcomes[secret].result), reverse=True)
+    ranked = sorted(
+        filter(done.__contains__, tables), key=lambda s: gravity(done[s].result), reverse=True
+    )
 
     def write(path: PathLike) -> None:
         verdicts = {}
         for secret in ranked:
-            attack, table = outcomes[secret].attack, auditors[secret].table
-            scored, truth = attack.scorer.scored, attack.scenario.truth
-            verdicts[secret] = Verdicts.of(scored.claims(), truth, table, scored.sums)
+            (claims, sums), truth = done[secret].belief, auditors[secret].scenario.truth
+            verdicts[secret] = Verdicts.of(claims, truth, tables[secret], sums)
         write_records(path, verdicts, ids)
 
-    attack, result, findings, _ = outcomes[ranked[0]]
-    if settings.secrets and not isinstance(settings.secret, str):
-        results = [_named(auditors[secret], secret, outcomes[secret]) for secret in ranked]
-        result, findings = _of_several(results, reader.secrets[len(outcomes) :], settings.dismissed)
+    def holders(secret: str) -> Counter[int]:
+        (claims, sums), truth = done[secret].of_holders, auditors[secret].scenario.truth
+        _, leaked = truth.of_records(claims, tables[secret], sums)
+        return reader.holders_among(tables[secret], leaked)
+
+    worst = done[ranked[0]]
+    result, findings = worst.result, worst.findings
+    if reader.several:
+        each = [Part(s, tables[s], done[s].result, done[s].findings, holders(s)) for s in ranked]
+        result, findings = of_several(each, reader.secrets, settings.dismissed)
+        result = replace(result, complete=all(done[s].result.complete for s in ranked) and not stop)
     quoted, real = command_line("audit", settings), settings.oracle is not None
-    table, interface = auditors[ranked[0]].table, attack.scenario.interface
-    about = About.of(quoted, table, interface, settings=settings, real=real)
+    about = About.of(
+        quoted, tables[ranked[0]], worst.interface, reader=reader, settings=settings, real=real
+    )
     return conclude(result, findings, settings.report, about, stop, (settings.records_out, write))
+
+
+def _run(
+    auditors: dict[str, Auditor], settings: AuditSettings
+) -> tuple[dict[str, Audited], Stop | None]:
+    """The audits that are done, or were stopped on the way, and what stopped them."""
+    done: dict[str, Audited] = {}
+    bar = _Bar(settings.progress, sum(auditor.usual_work for auditor in auditors.values()))
+    effort = sum(a.usual_work * a.scenario.truth.cells for a in auditors.values())
+    shared = len(auditors) > 1 and (effort > _WORTH_WORKERS or names_workers(settings))
+    with open_executor(settings) if shared or settings.trials > 1 else InThisThread() as pool:
+        if not shared or isinstance(pool, InThisThread):
+            for secret, auditor in auditors.items():
+                done[secret] = auditor.run(pool, bar.next_part(auditor.usual_work))
+                if stop := done[secret].stop:
+                    return done, stop
+            return done, None
+        try:
+            jobs = {secret: auditor.run for secret, auditor in auditors.items()}
+            for secret, audited in side_by_side(jobs, pool):
+                done[secret], work = audited, auditors[secret].usual_work
+                bar.next_part(work)(work, work)
+        except KeyboardInterrupt:
+            if not done:
+                raise
+            return done, Interrupted()
+    return done, None
+
+
+def _check_one_secret(settings: AuditSettings, secrets: list[str]) -> None:
+    single = {
+        "--oracle": settings.oracle,
+        "--checkpoint": settings.checkpoint,
+        "--log-out": settings.log_out,
+    }
+    for flag, value in single.items():
+        if value is not None and len(secrets) > 1:
+            raise InputError(f"{flag} is for one secret's queries. Audit one --secret at a time.")
 
 
 def _check(settings: AuditSettings) -> None:
@@ -106,10 +151,6 @@ def _check(settings: AuditSettings) -> None:
         raise InputError("--rate limits the calls to a live oracle, so it needs --oracle.")
     if settings.trials > 1 and (oracle is not None or checkpoint is not None):
         raise InputError("--trials repeats a simulation: it excludes --oracle and --checkpoint.")
-    single = {"--oracle": oracle, "--checkpoint": checkpoint, "--log-out": settings.log_out}
-    for flag, value in single.items():
-        if value is not None and len(settings.secrets) > 1:
-            raise InputError(f"{flag} is for one secret's queries. Audit one --secret at a time.")
     outputs = files_to_write(settings)
     if checkpoint is not None:
         outputs["The checkpoint's journal"] = f"{os.fspath(checkpoint)}.journal"
@@ -119,7 +160,7 @@ def _check(settings: AuditSettings) -> None:
 
 
 def _auditor(
-    settings: AuditSettings, secret: str, table: Table, checkpoint: Checkpoint | None
+    settings: AuditSettings, table: Table, checkpoint: Checkpoint | None, several: bool
 ) -> Auditor:
     attacking, real = part_of(settings, AttackSettings), settings.oracle is not None
     if real and attacking.thresholds == "auto":  # Real noise's edges are only declared.
@@ -129,20 +170,19 @@ def _auditor(
         unknown = real and is_unknown(settings.interface)
         return (undescribed if unknown else describe)(settings, table.scale)
 
-    try:
-        interface = checkpoint.interface(table.scale, described) if checkpoint else described()
-        workload = open_workload(attacking, table, interface, settings.encoding)
-        scenario = Scenario.of(table, interface, workload, attacking).briefed(real=real)
-    except InputError as error:
-        if len(settings.secrets) > 1:
-            raise InputError(f"For the secret {secret!r}: {error}") from None
-        raise
+    interface = checkpoint.interface(table.scale, described) if checkpoint else described()
+    workload = open_workload(attacking, table, interface, settings.encoding)
+    scenario = Scenario.of(table, interface, workload, attacking).briefed(real=real)
     if checkpoint:
         scenario = scenario.briefed(goal=checkpoint.goal()).noting(*checkpoint.findings)
     scenario = scenario.noting(*of_few_people(table))
-    if settings.trials == 1:
+    if settings.trials == 1 and not several:
         scenario = scenario.noting(*unused_for_one_trial(settings))
-    return Auditor(settings, table, workload, scenario, checkpoint)
+    limit, stated = Limit.of(settings), settings.queries is not None
+    terms = scenario, limit, settings.seed, int(settings.trials), settings.dismissed, stated
+    if real or checkpoint or settings.log_out is not None:
+        return AttendedAuditor(*terms, settings, table, workload, checkpoint)
+    return Auditor(*terms)
 
 
 @dataclass
@@ -162,35 +202,3 @@ class _Bar:
                 self.progress(before + done, self.total)
 
         return advance
-
-
-def _gravity(result: AuditResult) -> tuple[int, float, int]:
-    """One secret that is undecided leaves the whole undecided."""
-    outcome = ("within", "undecided", "over").index(result.gate.outcome) if result.gate else 0
-    return outcome, result.harm, result.leaked_yes or 0
-
-
-def _named(auditor: Auditor, secret: str, outcome: Attacked) -> AuditResult:
-    findings, reading = tuple(outcome.findings), reading_in_words(auditor.table.reading)
-    words = worded(findings, auditor.settings.dismissed)
-    return replace(outcome.result, secret=secret, findings=findings, reading=reading, **words)
-
-
-def _of_several(
-    results: list[AuditResult], not_reached: list[str], dismissed: list[str]
-) -> tuple[AuditResult, list[Finding]]:
-    """The worst secret's result, holding them all. A warning that not all share names its own."""
-    worst, findings = results[0], list(results[0].findings)
-    for result in results[1:]:
-        its_own = (finding for finding in result.findings if finding not in worst.findings)
-        for finding in its_own:
-            named = Finding("of-secret", {"secret": result.secret, "text": finding})
-            findings.append(
-                finding if isinstance(finding, Doubt) and finding.code in dismissed else named
-            )
-    if not_reached:
-        findings.append(Finding("not-reached", {"secrets": ", ".join(not_reached)}))
-    complete = not not_reached and all(result.complete for result in results)
-    if worst.gate and worst.gate.outcome == "within" and not complete:
-        worst = replace(worst, gate=replace(worst.gate, outcome="undecided"))
-    return replace(worst, secrets=tuple(results), complete=complete), findings

@@ -36,12 +36,15 @@ def demo(settings: DemoSettings) -> AuditResult:
         with replacing(settings.table_out) as file:
             file.write(TABLE.read_bytes())
     source = TableSettings(TABLE, "vote", "age,educ")
-    table = TableReader(source).table()
+    reader = TableReader(source)
+    table = reader.table()
     interface = describe(InterfaceSettings("gaussian:3", answers="bit"), table.scale)
     attacking = part_of(settings, AttackSettings, queries=5000)
     workload = open_workload(attacking, table, interface, None)
     scenario = Scenario.of(table, interface, workload, attacking)
     result, findings = audit_trial(scenario, settings.seed)
     result = replace(result, attacks=(score_of(scenario, result),))
-    about = About.of(command_line("demo", settings), table, interface, settings=source)
+    about = About.of(
+        command_line("demo", settings), table, interface, reader=reader, settings=source
+    )
     return conclude(result, findings, settings.report, about)

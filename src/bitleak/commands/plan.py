@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-import math
 import re
-from collections.abc import Iterator
+import time
+from collections import Counter
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import TypeVar
 
@@ -12,37 +13,37 @@ from bitleak import limits
 from bitleak.auditing.discretion import blurred, of_few_people
 from bitleak.auditing.force import with_doubts
 from bitleak.auditing.limit import Limit
-from bitleak.auditing.scenario import Scenario, open_workload
-from bitleak.auditing.trials import at_once, open_executor
+from bitleak.auditing.scoring.truth import Truth
+from bitleak.auditing.secrets import naming, said_once
+from bitleak.auditing.trials import open_executor, workers_of
 from bitleak.commands.common import conclude, ptable_files
-from bitleak.errors import InputError, Interrupted, whole_number
+from bitleak.errors import InputError, Interrupted, seconds, whole_number
 from bitleak.files import check_outputs
-from bitleak.findings import Finding, standing
+from bitleak.findings import Doubt, Finding, standing
 from bitleak.interfaces.accounting import DELTA
-from bitleak.interfaces.description import Interface
 from bitleak.interfaces.parsing import describe
 from bitleak.output.command import command_line
 from bitleak.output.findings.doubts import check_codes, stop_at_misreadings
 from bitleak.output.findings.errors import explained
 from bitleak.output.sentences import About
-from bitleak.planning.allowance import narrowest
-from bitleak.planning.budgets import MARGIN, BudgetSearch, confidence, enough_trials
-from bitleak.planning.changes import candidates, measure, ranked
+from bitleak.planning.audits import TimeIsUp
+from bitleak.planning.budgets import MARGIN, confidence, enough_trials
+from bitleak.planning.changes import ranked
 from bitleak.planning.columns import singling_out
 from bitleak.planning.planner import Planner
-from bitleak.planning.remaking import width_of
-from bitleak.planning.result import Budget, Change, PlanResult
+from bitleak.planning.recommending import Recommender
+from bitleak.planning.remaking import at_width, on_scale, width_of
+from bitleak.planning.result import Budget, Change, Choice, PlanResult
+from bitleak.planning.system import System
+from bitleak.planning.work import Work
 from bitleak.settings.attack import AttackSettings, InterfaceSettings
 from bitleak.settings.commands import PlanSettings
 from bitleak.settings.option import command, part_of
-from bitleak.settings.output import Progress, files_to_write
-from bitleak.tables.reader import TableReader
-from bitleak.tables.table import Table
+from bitleak.settings.output import files_to_write
+from bitleak.tables.reader import TableReader, harmed
 
-T = TypeVar("T")
+Line = TypeVar("Line", Budget, Change, Choice)
 
-_STEPS = 1000  # Of the progress bar, for each line of a plan.
-_SEARCHING = 40  # About so many audits find where they go over the limit.
 #: What --allow tries where no noise is named.
 _FAMILIES = "gaussian", "laplace"
 _BARE_LAW = re.compile(
@@ -58,6 +59,8 @@ def plan(settings: PlanSettings) -> PlanResult:
     `interface` is one or a list. The limit is a share of the records, or of those that `target` and
     `protect` leave. A budget is the most that could be allowed, not a guarantee.
 
+    With `allow` and `changes`, it recommends the changes that cost analysts least (docs/plan.md).
+
     >>> import pandas as pd
     >>> people = pd.DataFrame({"age": range(20, 60), "ill": [0, 1] * 20})
     >>> noises = ["gaussian:1", "gaussian:3"]
@@ -65,59 +68,66 @@ def plan(settings: PlanSettings) -> PlanResult:
     >>> found.budgets[0].queries < found.budgets[1].queries
     True
     """
+    deadline = time.time() + seconds("--time-limit", settings.time_limit)
     inputs = settings.table, settings.population, settings.workload
     check_outputs(files_to_write(settings), *inputs, *ptable_files(settings.interface))
     check_codes(settings.dismissed)
-    reader = TableReader(settings)
-    loaded, encoding = reader.table(), reader.options.encoding
-    stop_at_misreadings(loaded.notes, settings.dismissed)
-    given, queries, changes = Limit.of(settings), settings.queries, settings.changes
-    if given is None:
-        raise InputError(
-            "Say what share of the records may leak, as in --max-leaked 1%. Or give --max-exposed, "
-            "which also counts what general patterns give away."
-        )
-    if given.share == 1:
-        raise InputError(f"--max-{given.counts} must be a share below 1, such as 0.05.")
-    first = whole_number("--seed", settings.seed, least=0)
-    cap = whole_number("--queries", queries, most=limits.QUERIES)
-    allow = settings.allow
+    limit, first = _checked_limit(settings), whole_number("--seed", settings.seed, least=0)
+    cap = whole_number("--queries", settings.queries, most=limits.QUERIES)
+    allow, trials = settings.allow, settings.trials
     allow = None if allow is None else whole_number("--allow", allow, most=limits.QUERIES)
-    attacking = part_of(settings, AttackSettings, queries=cap)
-    interfaces = [describe(rules, loaded.scale) for rules in _interfaces(settings)]
-    listed = open_workload(attacking, loaded, interfaces[0], encoding)
-    # Each interface is checked before any time is spent on the first.
-    scenario, *_ = [Scenario.of(loaded, found, listed, attacking) for found in interfaces]
-    for found in interfaces if allow else ():
-        width_of(found)
-    truth, rough = scenario.truth, settings.trials is None
-    enough = enough_trials(given, truth.exact.groups)
-    trials = enough if rough else whole_number("--trials", settings.trials, most=limits.TRIALS)
-    findings = with_doubts([*scenario.findings, *of_few_people(loaded)], scenario, given)
-    if trials < enough:
+    trials = None if trials is None else whole_number("--trials", trials, most=limits.TRIALS)
+    recommending = bool(allow and settings.changes)
+    systems, findings = _systems(settings, limit, cap)
+    given, reader = systems[0], systems[0].reader
+    listed = not isinstance(given.scenario(given.secrets[0]).briefing.workload, str)
+    groups = (group for secret in given.secrets for group in given.truth(secret).exact.groups)
+    enough = enough_trials(limit, [group for group in groups if limit.is_exceeded([group])])
+    seeds = range(first, first + (trials or enough))
+    if len(seeds) < enough:
         findings.append(Finding("few-trials", {"trials": trials, "enough": enough}))
-    if allow and queries != PlanSettings.queries and not changes:
+    if allow and cap != PlanSettings.queries:
         findings.append(Finding("queries-with-allow"))
+    if listed and settings.changes:
+        findings.append(Finding("changes-of-listed"))
 
-    work, stop = _Work(reader, loaded, settings.progress), None
+    work, stop, in_time = Work(settings.progress), None, True
     try:
         with open_executor(settings) as pool:
-            seeds = range(first, first + trials)
-            planner = Planner(attacking, encoding, given, seeds, pool, at_once(settings), work.tick)
-            work.find_budgets(planner, interfaces, allow)
-            if changes:
-                work.try_changes(planner, not isinstance(listed, str), rough)
+            planner = Planner(limit, seeds, pool, workers_of(settings), deadline, work.tick)
+            if allow and settings.changes:
+                given = _as_it_is(given, settings)
+                family = systems[0].interface
+                work.recommend(Recommender(planner, given, family, allow, trials), listed)
+            else:
+                work.find_budgets(planner, systems, allow)
+                if settings.changes:
+                    work.try_changes(planner, given, listed, rough=trials is None)
     except KeyboardInterrupt:
         stop = Interrupted()
         findings.append(Finding("plan-stopped"))
+    except TimeIsUp:
+        in_time = False
 
-    budgets = work.budgets
-    if loaded.scale.tolerance and settings.bounds is None:
-        budgets, work.changes = _without_range(budgets, work.changes, interfaces)
-    findings += [*_of_budgets(budgets, scenario, given, bool(allow)), *work.findings]
-    outcome = "undecided" if stop or standing(findings, settings.dismissed) else "within"
-    if not stop and not any(budget.noise and budget.queries != 0 for budget in budgets):
-        outcome = "over"
+    budgets, choices, current = work.budgets, [], None
+    if recommender := work.recommender:
+        budgets = [recommender.budget] if recommender.budget else []
+        choices, current = recommender.choices, recommender.current
+        findings += recommender.doubts
+    has_result = bool(choices) if recommending else len(budgets) == len(systems)
+    complete = not stop and (in_time or has_result)
+    if not in_time:
+        code = "time-ran-out" if has_result else "plan-out-of-time"
+        facts = {"seconds": settings.time_limit}
+        findings.append(Finding(code, facts) if has_result else Doubt(code, facts, "--time-limit"))
+    secret = _worst_secret(given, budgets, current)
+    table, truth = given.table(secret), given.truth(secret)
+    findings += [
+        *_of_budgets(budgets, given, secret, bool(allow) and not recommending),
+        *work.findings,
+    ]
+    usable = choices if recommending else [b for b in budgets if b.noise and b.queries != 0]
+    outcome = "undecided" if not complete or standing(findings, settings.dismissed) else "within"
     result = PlanResult(
         records=truth.records,
         cells=truth.cells,
@@ -125,81 +135,117 @@ def plan(settings: PlanSettings) -> PlanResult:
         exposable=truth.exact.exposed,
         leakable=truth.exact.leaked,
         pattern_columns=truth.pattern_columns,
-        max_leaked=given.share if given.counts == "leaked" else None,
-        max_exposed=given.share if given.counts == "exposed" else None,
-        max_queries=cap if changes or not allow else allow,
-        trials=trials,
+        max_leaked=limit.share if limit.counts == "leaked" else None,
+        max_exposed=limit.share if limit.counts == "exposed" else None,
+        max_queries=allow or cap,
+        trials=len(seeds),
         delta=DELTA,
-        budgets=() if stop else tuple(budgets),
-        finished=tuple(budgets) if stop else (),
+        budgets=tuple(budgets) if complete else (),
+        finished=() if complete else tuple(budgets),
         protected=truth.protected,
-        confidence=confidence(trials),
+        confidence=confidence(len(seeds)),
         margin=1 - MARGIN,
         allow=allow,
-        columns=singling_out(loaded.cells),
-        changes=ranked(work.changes) if changes and not stop else None,
-        complete=not stop,
-        outcome=outcome,
-        settled=not given.is_exceeded(truth.exact.groups),
+        columns=singling_out(table.cells),
+        changes=ranked(work.changes) if settings.changes and complete else None,
+        recommending=recommending,
+        current=current,
+        recommended=next(iter(choices), None),
+        runners_up=tuple(choices[1:]),
+        complete=complete,
+        outcome="over" if complete and not usable else outcome,
+        settled=given.settled,
         seed=first,
     )
-    tried = [*work.interfaces, *interfaces[len(work.interfaces) :]]
-    about = About.of(command_line("plan", settings), loaded, *tried, settings=settings)
+    if reader.several:
+        result = replace(
+            result, secret=secret, secrets=tuple(reader.secrets), harmed=_harmed(given)
+        )
+    if given.widest.scale.tolerance and settings.bounds is None:
+        result = _without_range(result, any(system.interface.sparse for system in systems))
+    untried = [system.interface for system in (given, *systems[1:])][len(work.interfaces) :]
+    quoted = command_line("plan", settings)
+    about = About.of(quoted, table, *work.interfaces, *untried, reader=reader, settings=settings)
     return conclude(result, findings, settings.report, about, stop)
 
 
-class _Work:
-    """The lines of a plan. Those that are finished outlast a Ctrl-C."""
+def _checked_limit(settings: PlanSettings) -> Limit:
+    limit = Limit.of(settings)
+    if limit is None:
+        raise InputError(
+            "Say what share of the records may leak, as in --max-leaked 1%. Or give --max-exposed, "
+            "which also counts what general patterns give away."
+        )
+    if limit.share == 1:
+        raise InputError(f"--max-{limit.counts} must be a share below 1, such as 0.05.")
+    return limit
 
-    def __init__(self, reader: TableReader, table: Table, progress: Progress | None) -> None:
-        self._reader, self._table, self._progress = reader, table, progress
-        self._lines = self._done = self._ticks = self._usual_ticks = 0
-        self.budgets: list[Budget] = []
-        #: The interface of each budget: the one that was found, or else the one that was given.
-        self.interfaces: list[Interface] = []
-        self.changes: list[Change] = []
-        self.findings: list[Finding] = []
 
-    def tick(self) -> None:
-        self._ticks += 1
-        if self._progress:  # Nobody knows how many audits a search takes, so its bar only slows.
-            part = 1 - math.exp(-self._ticks / self._usual_ticks)
-            self._progress(int(_STEPS * (self._done + part)), _STEPS * self._lines)
+def _systems(settings: PlanSettings, limit: Limit, cap: int) -> tuple[list[System], list[Finding]]:
+    """One for each interface. All are checked before any time is spent on the first."""
+    reader, rules = TableReader(settings), [*_interfaces(settings)]
+    if settings.allow and settings.changes and len(rules) > 1:
+        raise InputError(
+            "A recommendation starts from one --interface: give the one that you have."
+        )
+    tables, rows = reader.tables(), reader.rows
+    stop_at_misreadings(said_once({s: t.notes for s, t in tables.items()}), settings.dismissed)
+    if len(set(rows.secrets)) == 1:
+        rows = rows.without(rows.secrets[0])
+    attacking, findings = part_of(settings, AttackSettings, queries=cap), {}
+    truths: dict[str, Truth] = {}
+    for secret, table in tables.items():
+        with naming(secret, len(tables) > 1):
+            interfaces = (describe(each, table.scale) for each in rules)
+            systems = [
+                System(reader, rows, interface, attacking, limit, [*tables], tables, truths)
+                for interface in interfaces
+            ]
+            scenario, *_ = [system.scenario(secret) for system in systems]
+        findings[secret] = with_doubts([*scenario.findings, *of_few_people(table)], scenario, limit)
+    for system in systems if settings.allow else ():
+        width_of(system.interface)
+    # Those of which exact answers give most away are likely to be the worst.
+    secrets = sorted(tables, key=lambda s: -limit.share_of(limit.worst(truths[s].exact.groups)))
+    scale = systems[0].widest.scale
+    systems = [replace(s, secrets=secrets, interface=on_scale(s.interface, scale)) for s in systems]
+    return systems, said_once({secret: findings[secret] for secret in secrets})
 
-    def find_budgets(
-        self, planner: Planner, interfaces: list[Interface], allow: int | None
-    ) -> None:
-        for given in self._counted(interfaces, _SEARCHING + len(planner.seeds)):
-            if allow:
-                budget, found, findings = narrowest(planner, self._table, given, allow)
-            else:
-                search, found = BudgetSearch(planner, planner.scenario(self._table, given)), given
-                budget = search.budget(search.scenario.queries)
-                findings = [*search.doubts(budget)]
-            self.interfaces.append(found or given)
-            self.budgets.append(budget)
-            self.findings += findings
 
-    def try_changes(self, planner: Planner, listed: bool, rough: bool) -> None:
-        tried = list(candidates(self._reader.rows, self._table, self.interfaces[0], listed))
-        if listed:
-            self.findings.append(Finding("changes-of-listed"))
-        for candidate in self._counted(tried, _SEARCHING):
-            self.changes.append(measure(planner, candidate, self._reader.table, rough))
+def _as_it_is(system: System, settings: PlanSettings) -> System:
+    """A law that was named without a width is the noise to add, and is not there yet."""
+    bare = any(isinstance(s, str) and _BARE_LAW.search(s) for s in _given_steps(settings))
+    return system.behind(at_width(system.interface, 0)) if bare else system
 
-    def _counted(self, lines: list[T], usual_ticks: int) -> Iterator[T]:
-        self._lines, self._usual_ticks = self._done + len(lines), usual_ticks
-        for line in lines:
-            self._ticks = 0
-            yield line
-            self._done += 1
+
+def _worst_secret(given: System, budgets: list[Budget], current: Choice | None) -> str:
+    if current:
+        return current.leaks.secret
+    limited = [budget for budget in budgets if budget.queries is not None]
+    return min(limited, key=lambda b: b.queries or 0).secret if limited else given.secrets[0]
+
+
+def _harmed(system: System) -> int:
+    """By exact answers."""
+
+    def holders(secret: str) -> Counter[int]:
+        table, truth = system.table(secret), system.truth(secret)
+        return system.reader.holders_among(
+            table, truth.leakable_kinds[truth.kind_of_records(table)]
+        )
+
+    return harmed(map(holders, system.secrets))
+
+
+def _given_steps(settings: PlanSettings) -> Sequence[object]:
+    given = settings.interface
+    if given in (None, [], ()):
+        given = None if not settings.allow else "none" if settings.changes else _FAMILIES
+    return given if isinstance(given, list | tuple) else [given]
 
 
 def _interfaces(settings: PlanSettings) -> Iterator[InterfaceSettings]:
-    given = settings.interface
-    if given in (None, [], ()):
-        given = _FAMILIES if settings.allow else None
-    for steps in given if isinstance(given, list | tuple) else [given]:
+    for steps in _given_steps(settings):
         if settings.allow and isinstance(steps, str):
             # A law then needs no parameters. It gets some here, only so that it can be read.
             steps = _BARE_LAW.sub(lambda law: law[0] + (":1,3" if law[1] else ":1"), steps)
@@ -207,12 +253,12 @@ def _interfaces(settings: PlanSettings) -> Iterator[InterfaceSettings]:
 
 
 def _of_budgets(
-    budgets: list[Budget], scenario: Scenario, limit: Limit, seeking: bool
+    budgets: list[Budget], system: System, secret: str, seeking: bool
 ) -> Iterator[Finding]:
-    truth = scenario.truth
+    truth, limit = system.truth(secret), system.limit
     # Noisy answers can make an attack sure of more people than the exact totals of cells do.
     reached = any(b.typical_error != 0 if seeking else b.queries is not None for b in budgets)
-    if not (limit.is_exceeded(truth.exact.groups) or reached):
+    if system.settled and not reached:
         records = getattr(truth.exact.groups[0], limit.counts)
         yield Finding("limit-out-of-reach", {"records": records, "goal": limit.counts})
     if any(budget.by_pattern for budget in budgets):
@@ -221,12 +267,19 @@ def _of_budgets(
         yield Finding("planned-by-luck")
 
 
-def _without_range(
-    budgets: list[Budget], changes: list[Change], interfaces: list[Interface]
-) -> tuple[list[Budget], list[Change]]:
+def _without_range(result: PlanResult, sparse: bool) -> PlanResult:
     """Bounds that came from the data give no ε, and must not show in the error of `svt`."""
-    budgets = [replace(budget, epsilon=None) for budget in budgets]
-    if any(interface.sparse for interface in interfaces):
-        budgets = [replace(b, typical_error=blurred(b.typical_error)) for b in budgets]
-        changes = [replace(c, typical_error=blurred(c.typical_error) or 0.0) for c in changes]
-    return budgets, changes
+
+    def discreet(line: Line) -> Line:
+        error = line.typical_error
+        return replace(line, typical_error=blurred(error) or 0.0) if sparse and error else line
+
+    return replace(
+        result,
+        budgets=tuple(replace(discreet(line), epsilon=None) for line in result.budgets),
+        finished=tuple(replace(discreet(line), epsilon=None) for line in result.finished),
+        changes=result.changes and tuple(map(discreet, result.changes)),
+        current=result.current and discreet(result.current),
+        recommended=result.recommended and discreet(result.recommended),
+        runners_up=tuple(map(discreet, result.runners_up)),
+    )

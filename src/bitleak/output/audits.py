@@ -7,8 +7,8 @@ from collections.abc import Iterator
 from bitleak.auditing.results import AuditResult, Result
 from bitleak.auditing.scoring.protection import EVERYONE
 from bitleak.output.findings.runs import BYPASSES, UNTESTED
-from bitleak.output.leaks import by_value, gate_in_words, leaks_in_words
-from bitleak.output.sentences import Rows, Section, Summary, counted, protected_in_words, ruling_out
+from bitleak.output.leaks import by_value, gate_in_words, leaks_in_words, of_all_secrets, ranking
+from bitleak.output.sentences import Rows, Summary, counted, protected_in_words, ruling_out
 from bitleak.output.text import ForAnalysts
 from bitleak.planning.result import PlanResult
 from bitleak.releasing.result import ReleaseResult
@@ -18,19 +18,20 @@ _NOTABLE = 1.25
 _AVERAGING = (
     "Each answer is blurred, but each person is counted in many of them, so the noise averages out."
 )
+_SUBTRACTING = "Where the groups overlap, the differences between the answers point at individuals."
 #: For each `workload` of a result, how the queries were picked and why that tells.
 _ATTACKS = {
     "aimed": "The outsider asks about many overlapping groups, aimed at the people whom the known "
-    f"columns single out. {_AVERAGING} Each query is picked by what is still in doubt.",
+    "columns single out. {why} Each query is picked by what is still in doubt.",
     "differencing": "The outsider asks about one group twice: with one person in it, and without. "
-    "The interface's rules make the two replies differ in a way that noise does not hide, and "
-    "that shows whether the person was counted. It then goes on to the next person.",
-    "subsets": f"The outsider asks about many groups, picked at random. {_AVERAGING}",
-    "ranges": f"The outsider asks about random ranges of the known columns. {_AVERAGING}",
+    "The interface's rules make the two replies differ in a way that shows whether the person "
+    "was counted. It then goes on to the next person.",
+    "subsets": "The outsider asks about many groups, picked at random. {why}",
+    "ranges": "The outsider asks about random ranges of the known columns. {why}",
     "cells": "The outsider asks again and again about the people who have one combination of "
-    "known values. The noise averages out over those answers.",
+    "known values, and combines those answers.",
     "sweep": "The outsider asks about each combination of known values in turn, the rarest first.",
-    "near": f"The outsider asks about groups whose count is near the threshold. {_AVERAGING}",
+    "near": "The outsider asks about groups whose count is near the threshold. {why}",
 }
 _GIVEN = (
     "The queries were taken from your own file, as they stand. The outsider combines all their "
@@ -46,9 +47,14 @@ _OF_TABLES = (
 def attack_in_words(result: Result) -> str:
     if isinstance(result, ReleaseResult):
         return _OF_TABLES
-    if isinstance(result, PlanResult):
-        return _ATTACKS.get(result.budgets[0].workload, _GIVEN) if result.budgets else ""
-    return _ATTACKS.get(result.workload, _GIVEN) if isinstance(result, AuditResult) else ""
+    if isinstance(result, PlanResult) and result.budgets:
+        workload = result.budgets[0].workload
+    elif isinstance(result, AuditResult):
+        workload = result.workload
+    else:
+        return ""
+    noisy = any(not interface.deterministic for interface in result.subject.interfaces[:1])
+    return _ATTACKS.get(workload, _GIVEN).format(why=_AVERAGING if noisy else _SUBTRACTING)
 
 
 def summarise_audit(result: AuditResult) -> Summary:
@@ -67,9 +73,7 @@ def summarise_audit(result: AuditResult) -> Summary:
             f"{'leaked' if gate.counts == 'leaked' else 'been exposed'}. Later replies made the "
             f"attack less sure. {finding}"
         )
-    if r.secrets and len(r.secrets) > 1:
-        finding = f"Of {len(r.secrets)} secrets, “{r.subject.secret}” fares worst. {finding}"
-        sections.append(_ranking(r.secrets))
+    finding, sections = of_all_secrets(r) + finding, [*ranking(r), *sections]
     finding = " ".join([finding, *_other_attacks(r)])
     if r.mismatched:  # What it has right may be luck, so no count of it is a fact.
         finding = f"After {counted(r.queries, 'query', 'queries')}, no count of leaks can be given."
@@ -100,17 +104,23 @@ def _rows(r: AuditResult) -> Rows:
         ("records leaked", f"{r.leaked:,}", f"{r.leakable:,}"),
         ("records exposed", f"{r.exposed:,}", f"{r.exposable:,}"),
         ("records it is sure of", f"{r.confident:,}", ""),
-        (f"guessed right (blind guess: {r.baseline:.1%})", f"{r.accuracy:.1%}", f"{r.ceiling:.1%}"),
+        (
+            ForAnalysts(f"guessed right (blind guess: {r.baseline:.1%})"),
+            f"{r.accuracy:.1%}",
+            f"{r.ceiling:.1%}",
+        ),
     ]
     if r.accuracy_alone is not None:
-        alone = f"guessed right, of the {r.alone:,} with no look-alike"
+        alone = ForAnalysts(f"guessed right, of the {r.alone:,} with no look-alike")
         rows.append((alone, f"{r.accuracy_alone:.1%}", "100.0%"))
     if targets := r.targets:
         rows.append((f"leaked, of the {targets.records:,} targets", f"{targets.leaked:,}", ""))
         rows.append(("exposed, of the targets", f"{targets.exposed:,}", ""))
-        rows.append(("guessed right, of the targets", f"{targets.accuracy:.1%}", ""))
+        rows.append((ForAnalysts("guessed right, of the targets"), f"{targets.accuracy:.1%}", ""))
     for name, accuracy in (r.classical or {}).items():
-        rows.append((f"guessed right by {name.replace('_', ' ')}", f"{accuracy:.1%}", ""))
+        rows.append(
+            (ForAnalysts(f"guessed right by {name.replace('_', ' ')}"), f"{accuracy:.1%}", "")
+        )
     return rows
 
 
@@ -144,10 +154,13 @@ def _remarks(r: AuditResult) -> Iterator[str]:
         exposed, right = r.trials.exposed, r.trials.accuracy
         yield (
             f"Over {r.trials.count:,} trials, {leaked.mean:,.1f} records leaked on average "
-            f"(95% of trials: {leaked.low:,.0f} to {leaked.high:,.0f}), {exposed.mean:,.1f} were "
-            f"exposed ({exposed.low:,.0f} to {exposed.high:,.0f}), and {right.mean:.1%} were "
-            f"guessed right ({right.low:.1%} to {right.high:.1%}). "
-            "The table shows the first trial."
+            f"(95% of trials: {leaked.low:,.0f} to {leaked.high:,.0f}), and {exposed.mean:,.1f} "
+            f"were exposed ({exposed.low:,.0f} to {exposed.high:,.0f}). The table shows the first "
+            "trial."
+        )
+        yield ForAnalysts(
+            f"Over the trials, {right.mean:.1%} were guessed right "
+            f"({right.low:.1%} to {right.high:.1%})."
         )
 
 
@@ -167,22 +180,6 @@ def _advice(r: AuditResult) -> Iterator[str]:
         first = "Decide what share may leak, and give it to “bitleak plan” as --max-leaked."
         yield ForAnalysts(
             f"{'Run “bitleak plan” with the same limit.' if r.gate else first} "
-            "That finds how many queries to allow; with --allow N, the noise that N queries "
-            "need; and with --changes, what else would help."
+            "That finds how many queries to allow. With --allow N --changes, it recommends what "
+            "to change so that N queries can be allowed."
         )
-
-
-def _ranking(results: tuple[AuditResult, ...]) -> Section:
-    counts = results[0].gate.counts if results[0].gate else "leaked"
-    rows: Rows = [
-        ("secret", f"share {counts}", "leaked", "as having it", "as not having it", "exposed")
-    ]
-    for r in results:
-        figures = r.leaked, r.leaked_yes, r.leaked_no, r.exposed
-        shown = ("" if n is None else f"{n:,}" for n in figures)
-        rows.append((r.secret or "", f"{r.harm:.1%}", *shown))
-    text = (
-        "Each secret was attacked with all the queries. They are ranked by the share that "
-        f"--max-{counts} counts, and the other figures are for the worst."
-    )
-    return Section("The secrets, worst first", text, rows)

@@ -7,6 +7,7 @@ from bitleak.auditing.scoring.protection import EVERYONE
 from bitleak.output.findings import releases
 from bitleak.output.findings.runs import DOUBTED, UNTESTED
 from bitleak.output.sentences import Rows, Section, counted, patterns_in_words, protected_in_words
+from bitleak.output.text import percent
 from bitleak.releasing.result import ReleaseResult
 
 _VALUES = 12  # That get a row of their own.
@@ -18,7 +19,7 @@ def leaks_in_words(r: AuditResult | ReleaseResult) -> str:
 
 
 def _leaks(r: AuditResult | ReleaseResult) -> str:
-    in_all = f"{r.leaked:,} of {r.records:,} records ({r.leaked / r.records:.1%})"
+    in_all = f"{r.leaked:,} of {r.records:,} records ({percent(r.leaked, r.records)})"
     subject = r.subject
     if not r.leaked:
         return (
@@ -27,10 +28,8 @@ def _leaks(r: AuditResult | ReleaseResult) -> str:
         )
     if r.values and subject.named != EVERYONE and (score := r.protected):
         whom = protected_in_words(subject, score.records, subject.named)
-        share = score.leaked / max(score.records, 1)
-        return (
-            f"{score.leaked:,} of {whom} leak ({share:.1%}). With the other values, it is {in_all}"
-        )
+        share = percent(score.leaked, score.records)
+        return f"{score.leaked:,} of {whom} leak ({share}). With the other values, it is {in_all}"
     if r.values and (worst := r.values[0]).leaked and worst.value is not None:
         return (
             f"the “{subject.secret}” of {in_all} leaks, most often as “{worst.value}” "
@@ -41,11 +40,46 @@ def _leaks(r: AuditResult | ReleaseResult) -> str:
     yes, no, who = f"having “{subject.secret}”", "not having it", "have it"
     if subject.membership:
         yes, no, who = "being in the table", "not being in it", "are"
+    if not r.leaked_yes:
+        return f"{in_all} leak as not {yes}, and none of the {subject.having:,} who {who}"
     return (
         f"{counted(r.leaked_yes, 'person leaks', 'people leak')} as {yes} "
-        f"({r.leaked_yes / subject.having:.1%} of the {subject.having:,} who {who}), and "
+        f"({percent(r.leaked_yes, subject.having)} of the {subject.having:,} who {who}), and "
         f"{r.leaked_no:,} as {no}: {in_all} in all"
     )
+
+
+def harmed_in_words(people: int, secrets: int) -> str:
+    if not people:
+        return f"nobody leaks as having {'any of the secrets' if secrets > 1 else 'the secret'}"
+    which = f"at least one of the {secrets} secrets" if secrets > 1 else "the secret"
+    return f"{counted(people, 'person leaks', 'people leak')} as having {which}"
+
+
+def of_all_secrets(r: AuditResult | ReleaseResult) -> str:
+    """What comes before the worst secret's figures. Empty if there is only one."""
+    if not (r.secrets and r.subject.several):
+        return ""
+    harmed = harmed_in_words(r.harmed or 0, len(r.secrets))
+    over = sum(bool(each.gate and each.gate.outcome == "over") for each in r.secrets)
+    limit = f", and {counted(over, 'secret is', 'secrets are')} over the limit" if over else ""
+    return f"In all, {harmed}{limit}. “{r.subject.secret}” fares worst. "
+
+
+def ranking(r: AuditResult | ReleaseResult) -> list[Section]:
+    """A table of the secrets, if there are several."""
+    if not (r.secrets and r.subject.several):
+        return []
+    rows: Rows = [("secret", "leaked", "as having it", "exposed", "against the limit")]
+    for each in r.secrets:
+        against = ""
+        if gate := each.gate:
+            among = "all" if gate.among == EVERYONE else "holders"
+            against = f"{percent(gate.found, gate.records)} of {among}: {gate.outcome}"
+        having = "" if each.leaked_yes is None else f"{each.leaked_yes:,}"
+        rows.append((each.secret or "", f"{each.leaked:,}", having, f"{each.exposed:,}", against))
+    text = "Each secret was attacked by itself. The other figures are for the first."
+    return [Section("The secrets, worst first", text, [row[: 5 if r.gate else 4] for row in rows])]
 
 
 def by_value(r: AuditResult | ReleaseResult) -> list[Section]:
@@ -61,9 +95,7 @@ def by_value(r: AuditResult | ReleaseResult) -> list[Section]:
         records, exposed, leaked = map(
             sum, zip(*((v.records, v.exposed, v.leaked) for v in part), strict=True)
         )
-        rows.append(
-            (name, f"{records:,}", f"{leaked:,}", f"{leaked / records:.1%}", f"{exposed:,}")
-        )
+        rows.append((name, f"{records:,}", f"{leaked:,}", percent(leaked, records), f"{exposed:,}"))
     text = "Each row counts the people who have that value."
     if isinstance(r, AuditResult) and r.subject.named != EVERYONE:
         text += " The attack went for the protected values, so the others' figures say little."

@@ -5,18 +5,19 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 
+from bitleak.output.leaks import harmed_in_words
 from bitleak.output.sentences import (
     Rows,
     Section,
     Summary,
     counted,
-    number,
     patterns_in_words,
     protected_in_words,
     ruling_out,
 )
-from bitleak.output.text import ForAnalysts, listing
-from bitleak.planning.result import Change, PlanResult
+from bitleak.output.terms import bands_in_words
+from bitleak.output.text import ForAnalysts, listing, number
+from bitleak.planning.result import Alteration, PlanResult
 
 _CHANGES = {
     "none": "no change",
@@ -25,7 +26,7 @@ _CHANGES = {
     "fresh-noise": "fresh noise for each query",
     "filters": "offer only “{to}” filters",
     "counts": "count only those who have the secret",
-    "coarsen": "offer “{column}” only in bands of {to}",
+    "coarsen": "offer “{column}” only {to}",
     "drop": "no filters on “{column}”",
 }
 _COSTS = {
@@ -35,6 +36,10 @@ _COSTS = {
     "counts": "no count of the others",
 }
 _STOPPED = "The plan was stopped early, and gives no limit to enforce."
+POOLED = (
+    "Count the queries of everyone who might pool their answers, not of each account. Where one "
+    "request gives a breakdown, each of its numbers counts as one query."
+)
 
 
 def allowed(queries: int | None, r: PlanResult, settled: bool) -> str:
@@ -69,6 +74,8 @@ def _goal(r: PlanResult) -> str:
     verb = "leak" if r.counts == "leaked" else "expose"
     strictest = min(r.budgets, key=lambda b: math.inf if b.queries is None else b.queries)
     whom = protected_in_words(r.subject, strictest.protected, strictest.among)
+    if r.subject.several and strictest.secret != r.secret:
+        return f"{verb} one of the secrets of {share} of those whom the limit protects"
     return f"{verb} the “{r.subject.secret}” of {share} of {whom}"
 
 
@@ -108,6 +115,12 @@ def _remarks(r: PlanResult) -> Iterator[str]:
             "cleverer outsider, and is no guarantee. The typical error is how far off an honest "
             "analyst's answer is."
         )
+    if r.subject.several:
+        harmed = harmed_in_words(r.harmed or 0, len(r.subject.secrets))
+        yield (
+            f"The limit holds for each secret, and “{r.secret}” fares worst. With exact answers, "
+            f"{harmed}."
+        )
     yield from ruling_out(r.subject)
     if r.counts == "leaked" and r.pattern_columns:
         yield (
@@ -115,7 +128,7 @@ def _remarks(r: PlanResult) -> Iterator[str]:
             "Anyone could learn those from other people's records, and no noise can hide them."
         )
     if known := [f"{number(b.epsilon)} for {b.noise}" for b in r.budgets if b.epsilon is not None]:
-        yield (
+        yield ForAnalysts(
             "Differential privacy puts a ceiling on what any attack can learn of one person, as a "
             "number called ε: the smaller the better, and above about 10 it promises little. For "
             f"those queries it is {listing(known)} (with a chance of failure δ = {r.delta:g})."
@@ -124,24 +137,22 @@ def _remarks(r: PlanResult) -> Iterator[str]:
 
 def _advice(r: PlanResult) -> Iterator[str]:
     if any(budget.noise for budget in r.budgets):
-        yield (
-            "Count the queries of everyone who might pool their answers, not of each account. "
-            "Where one request gives a breakdown, each of its numbers counts as one query."
-        )
+        yield POOLED
     if r.changes is None:
         yield ForAnalysts(
-            "To see what else would help, and what it would cost analysts, add --changes."
+            "To see what else would help, and what it would cost analysts, add --changes. With "
+            "--allow N too, it recommends the best combination for N queries."
         )
     elif r.changes and r.changes[0].kind != "none":
         best = r.changes[0]
         queries = allowed(best.queries, r, best.settled)
-        yield f"The change that buys most: {_named(best)} (queries: {queries})."
+        yield f"The change that buys most: {change_in_words(best)} (queries: {queries})."
     elif r.changes:
         yield "None of the changes that were tried allows more queries."
 
 
-def _named(change: Change) -> str:
-    to = f"a {change.to}" if change.to in ("month", "year") else change.to
+def change_in_words(change: Alteration) -> str:
+    to = bands_in_words(change.to or "") if change.kind == "coarsen" else change.to
     return _CHANGES[change.kind].format(column=change.column, to=to)
 
 
@@ -157,7 +168,7 @@ def _changes(r: PlanResult) -> Section:
             costs.append(f"{change.cells:,} groups, not {now.cells:,}")
         rows.append(
             (
-                f"{place}. {_named(change)}",
+                f"{place}. {change_in_words(change)}",
                 allowed(change.queries, r, change.settled),
                 "; ".join(costs),
             )

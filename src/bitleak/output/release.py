@@ -8,48 +8,88 @@ from bitleak.auditing.results import Subject
 from bitleak.auditing.scoring.protection import EVERYONE, RARE
 from bitleak.interfaces.description import Interface
 from bitleak.output.findings.tables import reading_in_words
-from bitleak.output.harmful_rows import breakdown
-from bitleak.output.leaks import by_value, gate_in_words, leaks_in_words
-from bitleak.output.sentences import About, Rows, Summary, rules_in_words, steps_in_words
-from bitleak.output.text import listing
+from bitleak.output.harmful_rows import breakdown, table_name
+from bitleak.output.leaks import by_value, gate_in_words, leaks_in_words, of_all_secrets, ranking
+from bitleak.output.sentences import (
+    About,
+    Rows,
+    Summary,
+    offered,
+    people_in_words,
+    secrets_in_words,
+)
+from bitleak.output.terms import columns_in_words, rules_in_words, steps_in_words
+from bitleak.output.text import listing, percent
+from bitleak.releasing.publication import Publication
 from bitleak.releasing.result import Harm, PublishedTable, ReleaseResult
+from bitleak.settings.commands import ReleaseSettings
+from bitleak.tables.reader import TableReader
 from bitleak.tables.table import Table
 
 _WHO = {"yes": "with the secret", "no": "without the secret"}
 
 
-def about_release(command: str, table: Table, interface: Interface, protect: str) -> About:
-    known = listing(f"“{column.name}”" for column in table.cells.columns)
+def about_release(
+    command: str,
+    table: Table,
+    publication: Publication,
+    reader: TableReader,
+    settings: ReleaseSettings,
+) -> About:
+    known, interface = columns_in_words(offered(table, reader)), publication.interface
     numbers = "two numbers in each row: those with the secret, and those without"
     if table.values:
         numbers = f"{len(table.values)} numbers in each row, one for each value of the secret"
     assumptions = (
         f"It knows who is in the table and everyone's {known}, and so how many people each row "
         "of each published table holds.",
-        table.where and f"The tables count only the records where {table.where}.",
         f"It sees {numbers}. It sees no total or other table that is not listed above.",
         rules_in_words(interface),
-        "It knows these rules, but not any noise that was drawn.",
+        "It knows these rules" + ("." if interface.deterministic else ", but not the noise drawn."),
     )
-    tested = (
-        f"Whether an outsider who knows the {known} of {table.cells.sizes.sum():,} people can work "
-        f"out each person's “{table.secret_name}” from the published tables. The publisher "
-        f"{steps_in_words(interface) if interface.steps else 'shows exact counts'}."
-    )
-    listed = tuple(filter(None, assumptions))
     having = table.secret.sum() if table.people is None else table.secret @ table.people
-    values = len(table.values)
     subject = Subject(
-        table.secret_name, None if values else int(having), protect=protect, values=values
+        table.secret_name,
+        None if table.values else int(having),
+        protect=settings.protect,
+        values=len(table.values),
+        secrets=tuple(reader.secrets),
     )
+    layout, earlier = publication.layout, publication.earlier or interface
+    names = [table_name(n, t.names, t.predicate) for n, t in enumerate(layout.crosstabs, 1)]
+    new, public = names[: layout.new_tables], names[layout.new_tables :]
+    each = ", for each secret" if subject.several else ""
+    tested = {
+        "The question": f"Whether an outsider who knows the {known} of "
+        f"{people_in_words(table, reader.settings)} can work out each person's "
+        f"{secrets_in_words(subject)} from the published tables.",
+        "The tables": f"{listing(new)}{each}. The publisher {_done(interface)}.",
+        "Already public": f"{listing(public)}. There the publisher {_done(earlier)}."
+        if public
+        else "",
+    }
+    reading = reading_in_words(table.reading)
     return About(
-        command, table.secret_name, listed, reading_in_words(table.reading), tested, subject=subject
+        command,
+        table.secret_name,
+        assumptions,
+        reading,
+        tested,
+        subject=subject,
+        dismissed=settings.dismissed,
     )
+
+
+def _done(interface: Interface) -> str:
+    sticky = ", and the same people always get the same noise" if interface.keyed else ""
+    return steps_in_words(interface) + sticky if interface.steps else "shows exact counts"
 
 
 def summarise_release(result: ReleaseResult) -> Summary:
     r, tables = result, len(result.tables)
-    harms = {"as published": r.protected}
+    harms: dict[str, Harm] = {"as published": r.protected}
+    if r.published:
+        harms["only what is already public"] = r.published
     numbered = [(f"{n} ({_name(table)})", table) for n, table in enumerate(r.tables, 1)]
     if tables > 1:
         harms |= {f"without table {name}": table.without for name, table in numbered}
@@ -65,7 +105,13 @@ def summarise_release(result: ReleaseResult) -> Summary:
             "The time ran out before the coarser rounding and the hidden numbers were all worked "
             "out. No limit goes by those. To see them, raise --time-limit."
         )
-    return Summary("Audit of published tables", _finding(r), rows, remarks, sections=by_value(r))
+    return Summary(
+        "Audit of published tables",
+        of_all_secrets(r) + _finding(r),
+        rows,
+        remarks,
+        sections=[*ranking(r), *by_value(r)],
+    )
 
 
 def _heading(r: ReleaseResult, among: str) -> str:
@@ -83,7 +129,9 @@ def _finding(r: ReleaseResult) -> str:
     source, verb = f"these {len(r.tables)} tables", "The tables prove"
     if len(r.tables) == 1:
         source, verb = f"the table of {_name(r.tables[0])}", "The table proves"
-    share = f"{r.proved:,} of {r.records:,} records ({r.proved / r.records:.1%})"
+    if r.published:
+        source, verb = f"{source}, beside what is already public", "The tables prove"
+    share = f"{r.proved:,} of {r.records:,} records ({percent(r.proved, r.records)})"
     if r.undecided:
         share = f"at least {share}, and {r.undecided:,} more are undecided"
     proof = f"{verb} the “{r.subject.secret}” of {share}."

@@ -2,42 +2,26 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from bitleak.auditing.results import Subject
 from bitleak.auditing.scoring.protection import EVERYONE, FEW_HOLDERS, RARE, UNUSUAL
 from bitleak.interfaces.description import Interface
-from bitleak.interfaces.parsing import PRESETS
-from bitleak.interfaces.steps import (
-    AddNoise,
-    Hide,
-    Midpoint,
-    Perturb,
-    RandomRound,
-    Round,
-    RoundDown,
-    RoundUp,
-    Step,
-    Zero,
-)
 from bitleak.output.findings.tables import reading_in_words
+from bitleak.output.terms import Offered, answers_in_words, filters_in_words
 from bitleak.output.text import listing
 from bitleak.planning.remaking import bypass
+from bitleak.reading.raw import folded
 from bitleak.settings.attack import LimitSettings
 from bitleak.settings.option import part_of
 from bitleak.settings.output import DoubtSettings
 from bitleak.settings.table import TableSettings
+from bitleak.tables.reader import TableReader
 from bitleak.tables.table import Table
 
 Rows = list[tuple[str, ...]]
-
-_ANSWERS = {
-    "bit": "is told only whether the noisy answer is above a threshold that it picks",
-    "value": "is shown the noisy number",
-    "fixed": "is told only whether the noisy answer is above {fixed:g}",
-}
 
 
 class Section(NamedTuple):
@@ -58,6 +42,8 @@ class Summary(NamedTuple):
     #: What to do next.
     advice: Sequence[str] = ()
     sections: Sequence[Section] = ()
+    #: Lines to copy.
+    code: Sequence[str] = ()
 
 
 @dataclass(frozen=True)
@@ -68,7 +54,8 @@ class About:
     secret: str = ""
     assumptions: tuple[str, ...] = ()
     reading: str = ""
-    tested: str = ""
+    #: What was tested, by its headings.
+    tested: Mapping[str, str] = field(default_factory=dict)
     #: A query with letters in place of values, so that it selects nobody.
     example: str = ""
     subject: Subject | None = None
@@ -83,11 +70,12 @@ class About:
         command: str,
         table: Table,
         *interfaces: Interface,
+        reader: TableReader,
         settings: object,
         real: bool = False,
     ) -> About:
         """`settings` are the command's."""
-        given, protect = part_of(settings, TableSettings), part_of(settings, LimitSettings).protect
+        given, protect = reader.settings, part_of(settings, LimitSettings).protect
         population = given.population is not None
         first, names = interfaces[0], [f"“{column.name}”" for column in table.cells.columns]
         subject = Subject(
@@ -99,37 +87,67 @@ class About:
             bypass=bypass(first),
             values=len(table.values),
             interfaces=interfaces,
+            secrets=tuple(reader.secrets),
         )
-        whole = "population" if population else "table"
+        whole, exact = (
+            "population" if population else "table",
+            all(i.deterministic for i in interfaces),
+        )
         assumptions = (
             f"It knows who is in the {whole} and everyone's {listing(names)}, and can filter on "
             "those.",
-            table.where and f"It looks only at the records where {table.where}.",
             _secret_in_words(table, given),
-            f"It {_ANSWERS[first.answers].format(fixed=first.fixed)}.",
             "The replies are a real interface's." if real else "The interface is simulated.",
-            *map(rules_in_words, interfaces),
-            "It knows the law of the noise and the defences, but not the noise that was drawn.",
+            "It knows the interface's rules"
+            + ("." if exact else ", but not the noise that was drawn."),
         )
-        goal = "who is in the table" if population else f"each person's “{table.secret_name}”"
-        rules = rules_in_words(first)
-        if len(interfaces) > 1:
-            rules = f"These were tried: {'; '.join(interface.spec for interface in interfaces)}."
-        tested = (
-            f"Whether an outsider who knows the {listing(names)} of {len(table.secret):,} people "
-            f"can work out {goal}, by asking {'a real' if real else 'a simulated'} interface for "
-            f"{'totals' if table.scale.tolerance else 'counts'}. {rules}"
-        )
+        columns = offered(table, reader)
+        goal = "who is in the table" if population else f"each person's {secrets_in_words(subject)}"
+        tested = {
+            "The question": f"Whether an outsider who knows what can be filtered on, for "
+            f"{people_in_words(table, given)}, can work out {goal}, by asking "
+            f"{'a real' if real else 'a simulated'} interface for "
+            f"{'totals' if table.scale.tolerance else 'counts'}.{_beside_secrets(reader)}",
+            "The filters": filters_in_words(columns, first),
+            "The answers": " Or: ".join(map(answers_in_words, interfaces)),
+        }
         return cls(
             command,
             table.secret_name,
-            tuple(filter(None, assumptions)),
+            assumptions,
             reading_in_words(table.reading),
             tested,
             _example(subject, names, first),
             subject,
             dismissed=part_of(settings, DoubtSettings).dismissed,
         )
+
+
+def offered(table: Table, reader: TableReader) -> Offered:
+    """The known columns. Of several secrets, one that is among them is not in its own table."""
+    names = [column.name for column in table.cells.columns]
+    if len(reader.secrets) > 1:
+        names = [reader.rows.source.names[position].strip() for position in reader.rows.known]
+    widths = {folded(name): width for name, width in (reader.settings.bins or {}).items()}
+    return {name: widths.get(folded(name)) for name in names}
+
+
+def people_in_words(table: Table, given: TableSettings) -> str:
+    people = f"{table.cells.sizes.sum():,} people"
+    people += f" (those where {table.where})" if table.where else ""
+    return people + (", and goes after some of them" if given.target else "")
+
+
+def secrets_in_words(subject: Subject) -> str:
+    return listing(
+        f"“{name}”" for name in (subject.secrets if subject.several else [subject.secret])
+    )
+
+
+def _beside_secrets(reader: TableReader) -> str:
+    if len(reader.secrets) > 1 and set(reader.rows.secrets) & set(reader.rows.known):
+        return " A secret that can be filtered on is known for the others, and not for itself."
+    return ""
 
 
 def _secret_in_words(table: Table, given: TableSettings) -> str:
@@ -171,53 +189,6 @@ def _example(subject: Subject, names: list[str], interface: Interface) -> str:
     return f"Of the people {who}, do more than {bar} have {secret}?"
 
 
-def steps_in_words(interface: Interface) -> str:
-    return ", then ".join(map(_step_in_words, interface.steps)) or "answers exactly"
-
-
-def rules_in_words(interface: Interface) -> str:
-    steps = steps_in_words(interface)
-    defences = {
-        "the same selection always gets the same noise": interface.keyed == "selected",
-        "the same people, once counted, always get the same noise": interface.keyed == "counted",
-        f"there is no answer about {interface.refuses} records or fewer": interface.refuses,
-        "answers stop after a set number of yeses": interface.sparse,
-    }
-    rules = "; ".join([steps, *(text for text, used in defences.items() if used)])
-    preset = f" ({interface.spec})" if interface.spec in PRESETS else ""
-    error = interface.typical_error
-    off = f" A typical answer is off the true one by about {number(error)}." if error else ""
-    return f"The interface{preset} {rules}.{off}"
-
-
-def _step_in_words(step: Step) -> str:
-    match step:
-        case AddNoise(law):
-            return f"adds random noise ({law})"
-        case Round(period):
-            return f"rounds to multiples of {period}"
-        case Midpoint(period):
-            return f"shows the middle of each band of {period}"
-        case RoundUp(period):
-            return f"rounds up to multiples of {period}"
-        case RoundDown(period):
-            return f"rounds down to multiples of {period}"
-        case RandomRound(period):
-            return f"rounds at random to multiples of {period}"
-        case Hide(top, bottom):
-            return f"withholds numbers {f'from {bottom:g} ' if bottom >= 0 else 'up '}to {top:g}"
-        case Zero(top):
-            return f"shows numbers up to {top:g} as 0"
-        case Perturb():
-            return "adds noise from a perturbation table"
-    return f"applies {step}"
-
-
-def number(value: float | None) -> str:
-    """Three significant digits, and no exponent for large values."""
-    return "n/a" if value is None else f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
-
-
 def counted(count: int, one: str, many: str) -> str:
     return f"{count:,} {one if count == 1 else many}"
 
@@ -237,6 +208,8 @@ def protected_in_words(subject: Subject, records: int, among: str) -> str:
         which = f"whose “{subject.secret}” is one that under {FEW_HOLDERS} people have"
     elif subject.values:
         which = f"whose “{subject.secret}” is “{among}”"
+    elif subject.several:
+        which = f"{'with' if among == 'yes' else 'without'} “{subject.secret}”"
     elif subject.membership:
         which = "who are in the table" if among == "yes" else "who are not in the table"
     else:

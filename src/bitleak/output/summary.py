@@ -5,9 +5,10 @@ from __future__ import annotations
 from bitleak.auditing.results import AuditResult, Result, SimulationResult
 from bitleak.output.audits import summarise_audit
 from bitleak.output.plans import summarise_plan
+from bitleak.output.recommendation import summarise_recommendation
 from bitleak.output.release import summarise_release
-from bitleak.output.sentences import Rows, Summary, number
-from bitleak.output.text import ForAnalysts
+from bitleak.output.sentences import Rows, Summary
+from bitleak.output.text import ForAnalysts, number
 from bitleak.planning.result import PlanResult
 from bitleak.releasing.result import ReleaseResult
 
@@ -21,6 +22,8 @@ _WIDEN_AUDIT = "Add every table that is already public, or will be, and run this
 def summarise(result: Result) -> Summary:
     if isinstance(result, AuditResult):
         return summarise_audit(result)
+    if isinstance(result, PlanResult) and result.recommending:
+        return summarise_recommendation(result)
     if isinstance(result, PlanResult):
         return summarise_plan(result)
     if isinstance(result, ReleaseResult):

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import sys
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 
 from bitleak.auditing.results import Result
@@ -27,13 +27,17 @@ def render(result: Result, before: str = "", after: str = "") -> str:
     """A text `before` the result has to say what the adversary was told."""
     summary = summarise(result)
     parts = [*map(wrapped, (before, summary.finding, "" if before else told(result)))]
-    parts.append(_table(summary.rows))
+    parts += [_table(summary.rows), _code(summary.code)]
     for section in summary.sections:
         parts += [wrapped(section.text), _table(section.rows)]
-        parts.append("\n".join(f"  {line}" for line in section.code))
+        parts.append(_code(section.code))
     parts += map(wrapped, (result.reading, *summary.remarks, *doubts_and_warnings(result)))
     parts += map(wrapped, [after] if after else summary.advice)
     return "\n\n".join(filter(None, parts))
+
+
+def _code(lines: Sequence[str]) -> str:
+    return "\n".join(f"  {line}" for line in lines)
 
 
 def _table(rows: Rows) -> str:

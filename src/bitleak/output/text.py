@@ -17,7 +17,7 @@ _CONTROLS = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]
 
 
 class ForAnalysts(str):
-    """Advice that names flags. A report keeps it off the page that a board reads."""
+    """Advice that names flags, or a figure of the method. A report keeps it from the board."""
 
 
 def as_text(text: str) -> str:
@@ -56,3 +56,22 @@ def quoted(word: str) -> str:
         for c in word
     )
     return f"$'{''.join(parts)}'"
+
+
+def number(value: float | None) -> str:
+    """Three significant digits, and no exponent for large values."""
+    return "n/a" if value is None else f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
+
+
+def percent(part: float, whole: float = 1) -> str:
+    """Never 0% of anyone.
+
+    >>> percent(1, 3), percent(5, 20_000), percent(0, 7)
+    ('33.3%', 'under 0.1%', '0%')
+    """
+    share = part / max(whole, 1)
+    return "0%" if not share else "under 0.1%" if share < 0.001 else f"{share:.1%}"
+
+
+def capitalised(text: str) -> str:
+    return text[:1].upper() + text[1:]

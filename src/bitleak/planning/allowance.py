@@ -18,6 +18,7 @@ from bitleak.planning.budgets import MARGIN, BudgetSearch
 from bitleak.planning.planner import Planner
 from bitleak.planning.remaking import at_width, bypass
 from bitleak.planning.result import Budget
+from bitleak.planning.system import System
 from bitleak.tables.table import Table
 
 _RUNGS = 24  # In a decade, so each is 10% wider than the last.
@@ -26,23 +27,23 @@ _WIDEST_BYPASSED = 100
 
 
 def narrowest(
-    planner: Planner, table: Table, family: Interface, queries: int
+    planner: Planner, system: System, queries: int
 ) -> tuple[Budget, Interface | None, list[Finding]]:
     """With no interface where no noise is enough. The budget is then what the widest allows."""
-    longer = math.ceil(queries / MARGIN)
-    ladder = _ladder(table, family, longer)
-    top, scenario = len(ladder) - 1, planner.scenario(table, family)
+    longer, family = math.ceil(queries / MARGIN), system.interface
+    ladder = widths_for(system.widest, family, longer)
+    top = len(ladder) - 1
 
     @cache
     def search(rung: int) -> BudgetSearch:
-        return BudgetSearch(planner, planner.scenario(table, at_width(family, ladder[rung])))
+        return BudgetSearch(planner, system.behind(at_width(family, ladder[rung])))
 
     @cache
     def holds(attack: int, rung: int) -> bool:
         found = search(rung)
-        return not found.usually_over(planner.attacks(found.scenario)[attack], longer)
+        return not found.usually_over(found.attacks[attack], longer)
 
-    attacks, rung, stride = range(len(planner.attacks(scenario))), 0, 1
+    attacks, rung, stride = range(len(search(0).attacks)), 0, 1
     while rung <= top:
         broken = next((attack for attack in attacks if not holds(attack, rung)), None)
         if broken is not None:
@@ -55,7 +56,7 @@ def narrowest(
 
     facts = {"spec": family.spec, "queries": queries, "cause": bypass(family)}
     if rung > top:
-        widest = BudgetSearch(planner, search(top).scenario)
+        widest = BudgetSearch(planner, search(top).system)
         most = widest.budget(queries)
         allowed = min(queries if most.queries is None else most.queries, queries - 1)
         unknown: dict[str, Any] = dict.fromkeys(("noise", "typical_error", "epsilon"))
@@ -65,10 +66,10 @@ def narrowest(
     found.find_over_at(longer + 1, 2 * longer)
     budget = found.result(queries)
     findings = [Finding("noise-is-bypassed", facts)] if facts["cause"] else []
-    return budget, found.scenario.interface, [*findings, *found.doubts(budget)]
+    return budget, found.system.interface, [*findings, *found.doubts(budget)]
 
 
-def _ladder(table: Table, family: Interface, queries: int) -> list[float]:
+def widths_for(table: Table, family: Interface, queries: int) -> list[float]:
     """From no noise up to one that drowns the largest cell, were every query spent on that."""
     low, high = table.scale.bounds
     least, most = (high - low) / 100, 10 * (high - low) * table.cells.sizes.max() * queries**0.5

@@ -9,20 +9,20 @@ import math
 from bisect import bisect_left
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from functools import partial
-from itertools import count
+from functools import cached_property, partial
+from itertools import count, cycle
 
 from scipy.special import bdtr
 
 from bitleak.auditing.limit import Limit
 from bitleak.auditing.results import Protected
-from bitleak.auditing.scenario import Scenario
 from bitleak.auditing.trials import Look, band
 from bitleak.findings import Doubt
 from bitleak.interfaces.accounting import epsilon
 from bitleak.planning.audits import Trial
 from bitleak.planning.planner import Planner
 from bitleak.planning.result import Budget
+from bitleak.planning.system import Aim, Key, System
 
 MARGIN = 0.5
 #: The share of fresh audits that may go over the limit within a budget.
@@ -36,17 +36,35 @@ _EARLY = 256
 
 
 def enough_trials(limit: Limit, groups: Sequence[Protected]) -> int:
-    """60 give 95% confidence by themselves, as 0.95^60 < 0.05."""
-    at_risk = [group.records for group in groups if limit.is_exceeded([group])]
-    return 60 if at_risk and limit.in_records(min(at_risk)) < _FEW else 20
+    """For the groups that are at risk. 60 give 95% confidence by themselves: 0.95^60 < 0.05."""
+    return 60 if any(limit.in_records(group.records) < _FEW for group in groups) else 20
+
+
+def is_near(limit: Limit, attack: Aim, trial: Trial) -> bool:
+    """Whether luck could take this attack over the limit: twice as many would, or two more."""
+    return any(
+        2 * getattr(group, limit.counts) + 2 * limit.is_exceeded([exact])
+        > limit.in_records(group.records)
+        for group, exact in zip(
+            trial.highest(limit), attack.scenario.truth.exact.groups, strict=True
+        )
+    )
+
+
+def lacking_force(attack: Aim, trials: Sequence[Trial]) -> Iterator[Doubt]:
+    facts = {"spec": attack.scenario.interface.spec}
+    if all(trial.mostly_refused for trial in trials):
+        yield Doubt("planned-refused", facts, "--interface")
+    if all(trial.overconfident and not trial.over for trial in trials):
+        yield Doubt("planned-overconfident", facts, "--interface")
 
 
 def confidence(trials: int) -> float:
     """That fresh audits go over the limit no more than `RISK`, by the trials alone."""
-    return 1 - float(bdtr(_excused(trials), trials, RISK))
+    return 1 - float(bdtr(excused(trials), trials, RISK))
 
 
-def _excused(trials: int) -> int:
+def excused(trials: int) -> int:
     """How many of the trials may go over the limit, and still leave 99% confidence."""
     return max(int(sum(bdtr(range(trials), trials, RISK) <= 0.01)) - 1, 0)
 
@@ -57,23 +75,26 @@ def _queries_at(rung: int) -> int:
 
 @dataclass
 class BudgetSearch:
-    """The audits of one table and interface, and what they have shown so far."""
+    """The audits of one system, and what they have shown so far."""
 
     planner: Planner
-    scenario: Scenario
+    system: System
     #: The least queries at which some attack usually goes over the limit, and the audits there.
     over_at: int | None = None
     _rung: int | None = None
-    _deciding: list[Trial] = field(default_factory=list)
-    #: By the name of each attack that has run: its latest audits, and whether any went over.
-    _latest: dict[str, list[Trial]] = field(default_factory=dict)
-    _gone_over: set[str] = field(default_factory=set)
+    _deciding: tuple[Aim, list[Trial]] | None = None
+    #: For each attack that has run: its latest audits, and whether any went over.
+    _latest: dict[Key, list[Trial]] = field(default_factory=dict)
+    _gone_over: set[Key] = field(default_factory=set)
     _verified: int = 0
+
+    @cached_property
+    def attacks(self) -> list[Aim]:
+        return list(self.system.attacks())
 
     def budget(self, cap: int) -> Budget:
         """The search ends at twice the `cap`, so that it changes no budget below that."""
-        at_risk = self.planner.limit.is_exceeded(self.scenario.truth.exact.groups)
-        self.find_over_at(1, 2 * cap if at_risk else min(2 * cap, _EARLY))
+        self.find_over_at(1, 2 * cap)
         if not self._gone_over:
             return self.result(None)
         queries = int(self.over_at * MARGIN) if self.over_at else cap
@@ -84,7 +105,8 @@ class BudgetSearch:
     def find_over_at(self, least: int, most: int) -> None:
         """It doubles the queries from `least`, until audits go over or there are `most`."""
         first = math.ceil(_RUNGS * math.log2(least))
-        for attack in self.planner.attacks(self.scenario):
+        for attack in self.attacks:
+            last = most if self.system.is_at_risk(attack.secret) else min(most, _EARLY)
             # An attack is searched only if it is quicker than the quickest so far.
             if self._rung is not None and not self._is_over(attack, self._rung - 1):
                 continue
@@ -95,48 +117,56 @@ class BudgetSearch:
                     below = range(max(top - _RUNGS + 1, first), top)
                     bisect_left(below, True, key=partial(self._is_over, attack))
                     break
-                if _queries_at(top) >= most or self._is_exhausted(attack):
+                if _queries_at(top) >= last or self._is_exhausted(attack):
                     break
 
-    def _is_exhausted(self, attack: Scenario) -> bool:
-        return all(trial.exhausted for trial in self._latest[attack.name])
+    def _is_exhausted(self, attack: Aim) -> bool:
+        return all(trial.exhausted for trial in self._latest[attack.key])
 
-    def _is_over(self, attack: Scenario, rung: int) -> bool:
+    def _is_over(self, attack: Aim, rung: int) -> bool:
         """It notes the lowest rung of which that is so."""
         if rung < 0:
             return False
         over = self.usually_over(attack, _queries_at(rung))
         if over and (self._rung is None or rung < self._rung):
             self._rung, self.over_at = rung, _queries_at(rung)
-            self._deciding = self._latest[attack.name]
+            self._deciding = attack, self._latest[attack.key]
         return over
 
-    def usually_over(self, attack: Scenario, queries: int) -> bool:
-        over, self._latest[attack.name] = self.planner.usually_over(attack, queries)
-        if any(trial.over for trial in self._latest[attack.name]):
-            self._gone_over.add(attack.name)
+    def usually_over(self, attack: Aim, queries: int) -> bool:
+        over, self._latest[attack.key] = self.planner.usually_over(attack, queries)
+        if any(trial.over for trial in self._latest[attack.key]):
+            self._gone_over.add(attack.key)
         return over
 
     def bears_out(self, queries: int) -> bool:
-        """Whether the trials keep to the limit. A plain attack that never went over is left out."""
+        """Whether the trials keep to the limit. They are shared among the secrets that came near.
+
+        A plain attack that never went over is left out.
+        """
         seeds, over = self.planner.seeds, set[int]()
-        for attack in self.planner.attacks(self.scenario):
-            aimed = attack.briefing.workload == self.scenario.briefing.workload
-            if aimed or attack.name in self._gone_over:
-                for seed, trial in zip(
-                    seeds, self.planner.trials(attack, queries, seeds), strict=True
-                ):
-                    if trial.over:
-                        over.add(seed)
-                        self._deciding = self._deciding or [trial]
-                    if len(over) > _excused(len(seeds)):
-                        return False
+        attacks = [a for a in self.attacks if not a.plain or a.key in self._gone_over]
+        near = [a.secret for a in attacks if a.key in self._gone_over or self._came_near(a)]
+        secrets = cycle(dict.fromkeys(near or self.system.secrets))
+        dealt = list(zip(seeds, secrets, strict=False))
+        jobs = ((a, seed) for a in attacks for seed, secret in dealt if secret == a.secret)
+        for attack, seed, trial in self.planner.trials(jobs, queries):
+            if trial.over:
+                over.add(seed)
+                self._deciding = self._deciding or (attack, [trial])
+            if len(over) > excused(len(seeds)):
+                return False
         self._verified = len(seeds)
         return True
 
+    def _came_near(self, attack: Aim) -> bool:
+        trials = self._latest.get(attack.key, [])
+        return any(is_near(self.planner.limit, attack, trial) for trial in trials)
+
     def result(self, queries: int | None) -> Budget:
-        interface, limit = self.scenario.interface, self.planner.limit
-        trials = self._deciding or self._latest[self.scenario.name]
+        interface, limit = self.system.interface, self.planner.limit
+        first = next(attack for attack in self.attacks if not attack.scenario.after)
+        attack, trials = self._deciding or (first, self._latest[first.key])
         decider = next((trial for trial in trials if trial.over), trials[0])
         tally = decider.points[-1][1]
         group = limit.worst(tally.groups)
@@ -153,12 +183,15 @@ class BudgetSearch:
             spec=interface.spec,
             queries=queries,
             over_at=self.over_at,
+            secret=attack.secret,
             among=group.among,
             protected=group.records,
             interface=str(interface),
             workload=decider.workload,
             typical_error=interface.typical_error,
-            epsilon=epsilon(interface, self.scenario.queries if queries is None else queries),
+            epsilon=epsilon(
+                attack.scenario.interface, attack.scenario.queries if queries is None else queries
+            ),
             curve=band(curves, max(curve[-1].queries for curve in curves)),
             trials=self._verified or len(trials),
             by_pattern=decider.over
@@ -169,15 +202,11 @@ class BudgetSearch:
 
     def doubts(self, budget: Budget) -> Iterator[Doubt]:
         """What could have made it too generous."""
-        scenario = self.scenario
-        if not self.planner.limit.is_exceeded(scenario.truth.exact.groups):
-            return
-        facts = {"spec": budget.spec, "queries": scenario.queries}
-        if budget.queries is None and not self._is_exhausted(scenario):
-            yield Doubt("search-capped", facts, "--queries")
-        trials = self._latest.get(scenario.name, [])
-        if trials and budget.queries != 0:
-            if all(trial.mostly_refused for trial in trials):
-                yield Doubt("planned-refused", facts, "--interface")
-            if all(trial.overconfident and not trial.over for trial in trials):
-                yield Doubt("planned-overconfident", facts, "--interface")
+        for attack in self.attacks:
+            if attack.plain or attack.scenario.after or not self.system.is_at_risk(attack.secret):
+                continue
+            if budget.queries is None and not self._is_exhausted(attack):
+                facts = {"spec": budget.spec, "queries": attack.scenario.queries}
+                yield Doubt("search-capped", facts, "--queries")
+            if (trials := self._latest.get(attack.key)) and budget.queries != 0:
+                yield from lacking_force(attack, trials)

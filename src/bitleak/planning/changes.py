@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import math
-import shlex
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -12,6 +11,7 @@ from bitleak.core.noise import SciPyLaw
 from bitleak.interfaces.description import Interface
 from bitleak.interfaces.parsing import FILTERS
 from bitleak.planning.budgets import BudgetSearch
+from bitleak.planning.columns import band_widths, known_columns, leaves_a_column
 from bitleak.planning.planner import Planner
 from bitleak.planning.remaking import (
     at_width,
@@ -20,75 +20,53 @@ from bitleak.planning.remaking import (
     noise_first,
     width_of,
 )
-from bitleak.planning.result import Change
+from bitleak.planning.result import Alteration, Change
+from bitleak.planning.system import System
 from bitleak.reading.column import Column
-from bitleak.tables.rows import Rows
-from bitleak.tables.table import Table
 
 #: A coarser column has at most one value for this many of its own.
 _COARSER = 4
 #: The noise for an interface that has none, in units of one person's secret.
 _FIRST_NOISE = 3
-#: A rough line has one trial for this many of a budget.
-ROUGHER = 10
 
 
 class Candidate(NamedTuple):
-    kind: str
-    #: The column that it changes, if any, and the new width or setting.
-    column: str | None
-    to: str | None
-    rows: Rows
-    interface: Interface
+    change: Alteration
+    system: System
 
 
-def candidates(rows: Rows, table: Table, interface: Interface, listed: bool) -> Iterator[Candidate]:
+def candidates(system: System, listed: bool) -> Iterator[Candidate]:
     """First comes no change. Queries that are `listed` in a file fix the columns and filters."""
-    yield Candidate("none", None, None, rows, interface)
-    for kind, to, changed in _of_interface(interface, listed):
-        yield Candidate(kind, None, to, rows, changed)
-    for position, column, fine in zip(
-        rows.known, table.cells.columns, table.fine_cells.columns, strict=True
-    ):
-        if listed:
-            break
-        if width := _coarser(fine, len(column.levels)):
+    rows = system.rows
+    yield Candidate(Alteration("none"), system)
+    for kind, to, changed in _of_interface(system.interface, listed):
+        yield Candidate(Alteration(kind, None, to), system.behind(changed))
+    if listed:
+        return
+    for position, (column, values) in known_columns(system).items():
+        if width := _coarser(column, values):
             coarse = replace(rows, widths=rows.widths | {position: width})
-            yield Candidate("coarsen", column.name, width, coarse, interface)
-        if len(rows.known) > 1:
-            known = [other for other in rows.known if other != position]
-            widths = {other: rows.widths[other] for other in known if other in rows.widths}
-            fewer = replace(rows, known=known, widths=widths)
-            yield Candidate("drop", column.name, None, fewer, interface)
+            yield Candidate(Alteration("coarsen", column.name, width), system.on(coarse))
+        if leaves_a_column(fewer := rows.without(position)):
+            yield Candidate(Alteration("drop", column.name), system.on(fewer))
 
 
-def measure(
-    planner: Planner, candidate: Candidate, build: Callable[[Rows], Table], rough: bool
-) -> Change:
+def measure(planner: Planner, candidate: Candidate, rough: bool) -> Change:
     """If `rough`, with only enough trials to rank it."""
-    if rough:
-        planner = replace(planner, seeds=planner.seeds[: len(planner.seeds) // ROUGHER])
-    kind, column, to, rows, interface = candidate
-    table, names = build(rows), [name.strip() for name in rows.source.names]
-    words = ["--known", ",".join(names[position] for position in rows.known)]
-    for position, width in rows.widths.items():
-        words += ["--bin", f"{names[position]}={width}"]
-    flags = f"{shlex.join(words)} {interface}"
-    scenario = planner.scenario(table, interface)
-    exact, budget = scenario.truth.exact, BudgetSearch(planner, scenario).budget(scenario.queries)
+    planner, system = planner.rough if rough else planner, candidate.system
+    budget = BudgetSearch(planner, system).budget(system.attacking.queries or 0)
+    truth = system.truth(budget.secret)
     return Change(
-        kind=kind,
-        column=column,
-        to=to,
-        flags=f"{flags} --trials {len(planner.seeds)}" if rough else flags,
+        **vars(candidate.change),
+        flags=f"{system.flags} --trials {len(planner.seeds)}" if rough else system.flags,
         rough=rough,
         queries=budget.queries,
         over_at=budget.over_at,
-        settled=not planner.limit.is_exceeded(exact.groups),
-        exposable=exact.protected_exposed,
-        leakable=exact.protected_leaked,
-        typical_error=interface.typical_error,
-        cells=len(table.cells.sizes),
+        settled=system.settled,
+        exposable=truth.exact.protected_exposed,
+        leakable=truth.exact.protected_leaked,
+        typical_error=system.interface.typical_error,
+        cells=truth.cells,
     )
 
 
@@ -128,14 +106,5 @@ def _of_interface(interface: Interface, listed: bool) -> Iterator[tuple[str, str
 
 def _coarser(column: Column, values: int) -> str | None:
     """The least round width that leaves few enough of the `values` that the column has now."""
-    widths = ["month", "year"]
-    if column.kind != "date":
-        numbers = next((view.levels for view in column.views if view.kind == "number"), [])
-        present = [float(number) for number in numbers if number is not None]
-        if len(set(present)) < 3:
-            return None
-        top = math.ceil(math.log10(max(present) - min(present)))
-        widths = [f"{d * 10.0**power:.15g}" for power in range(top - 6, top + 1) for d in (1, 2, 5)]
-    left = {width: len(binned.levels) for width in widths if (binned := column.binned(width))}
-    fewer = [width for width, count in left.items() if 1 < count < values]
-    return next((w for w in fewer if left[w] <= values / _COARSER), fewer[-1] if fewer else None)
+    left = band_widths(column, values)
+    return next((w for w in left if left[w] <= values / _COARSER), next(reversed(left), None))

@@ -1,58 +1,78 @@
-"""Audits of any table and interface, all with one attack's settings and one limit."""
+"""Running a plan's audits on the workers, until its time is up."""
 
 from __future__ import annotations
 
+import threading
+import time
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
 
 from bitleak.auditing.limit import Limit
-from bitleak.auditing.lineup import Lineup
-from bitleak.auditing.scenario import Scenario, open_workload
-from bitleak.interfaces.description import Interface
-from bitleak.planning.audits import Trial, trial
-from bitleak.settings.attack import AttackSettings
-from bitleak.tables.table import Table
+from bitleak.planning.audits import TimeIsUp, Trial, trial
+from bitleak.planning.system import Aim
+
+#: A rough figure has one trial for this many of a budget.
+_ROUGHER = 10
 
 
 @dataclass(frozen=True)
 class Planner:
-    attacking: AttackSettings
-    encoding: str | None
     limit: Limit
     #: Of the audits that have to bear a budget out.
     seeds: range
     executor: Executor
-    at_once: int
+    workers: int
+    #: On `time.time`.
+    deadline: float
     #: Called after each audit.
     tick: Callable[[], None]
 
-    def scenario(self, table: Table, interface: Interface) -> Scenario:
-        workload = open_workload(self.attacking, table, interface, self.encoding)
-        return Scenario.of(table, interface, workload, self.attacking)
+    @property
+    def rough(self) -> Planner:
+        return replace(self, seeds=self.seeds[: len(self.seeds) // _ROUGHER])
 
-    def attacks(self, scenario: Scenario) -> list[Scenario]:
-        """Those of a gate. One that goes for the holders of a value is often the quickest."""
-        usual, further = Lineup.of(scenario, self.limit)
-        return [*reversed(usual), *further]
-
-    def usually_over(self, attack: Scenario, queries: int) -> tuple[bool, list[Trial]]:
+    def usually_over(self, attack: Aim, queries: int) -> tuple[bool, list[Trial]]:
         """Whether two of three audits go over the limit, and the audits that it took."""
-        first = self.seeds.start
-        trials = list(self.trials(attack, queries, [first, first + 1]))
+        seeds = range(self.seeds.start, self.seeds.start + 3)
+        trials = self._of_seeds(attack, queries, seeds[:2])
         if trials[0].over != trials[1].over:
-            trials += self.trials(attack, queries, [first + 2])
+            trials += self._of_seeds(attack, queries, seeds[2:])
         return trials[-1].over, trials
 
-    def trials(self, attack: Scenario, queries: int, seeds: Sequence[int]) -> Iterator[Trial]:
-        """Only a few are begun at a time, as the caller may not need the rest."""
-        attack = attack.briefed(horizon=queries)
-        begun = (self.executor.submit(trial, attack, self.limit, seed) for seed in seeds)
-        running = deque(islice(begun, self.at_once))
+    def _of_seeds(self, attack: Aim, queries: int, seeds: range) -> list[Trial]:
+        return [done for *_, done in self.trials(((attack, seed) for seed in seeds), queries)]
+
+    def trials(
+        self, jobs: Iterable[tuple[Aim, int]], queries: int, whole: bool = False
+    ) -> Iterator[tuple[Aim, int, Trial]]:
+        """For attacks and their seeds. Few are begun at a time, as the rest may not be needed."""
+        terms = self.deadline, whole
+        begun = (
+            (
+                attack,
+                seed,
+                self.executor.submit(
+                    trial, attack.scenario.briefed(horizon=queries), self.limit, seed, *terms
+                ),
+            )
+            for attack, seed in jobs
+        )
+        running = deque(islice(begun, self.workers + 1))
         while running:
-            done = running.popleft().result()
+            attack, seed, future = running.popleft()
+            try:
+                done = future.result(self.time_left())
+            except TimeoutError:
+                raise TimeIsUp from None
             self.tick()
-            yield done
+            yield attack, seed, done
             running.extend(islice(begun, 1))
+
+    def time_left(self) -> float:
+        """In seconds. It raises `TimeIsUp` if there is none."""
+        if (left := self.deadline - time.time()) <= 0:
+            raise TimeIsUp
+        return min(left, threading.TIMEOUT_MAX)

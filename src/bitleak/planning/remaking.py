@@ -8,10 +8,11 @@ from itertools import takewhile
 
 from bitleak.core.arrays import in_digits
 from bitleak.core.noise import DiscreteUniform, Gaussian, Noise, SciPyLaw, as_noise
+from bitleak.core.scale import Scale
 from bitleak.errors import InputError
 from bitleak.interfaces.description import Interface
-from bitleak.interfaces.query_steps import Refuse, Sticky
-from bitleak.interfaces.steps import AddNoise, Hide, Zero
+from bitleak.interfaces.query_steps import QueryStep, Refuse, Sticky
+from bitleak.interfaces.steps import AddNoise, FixedStep, Hide, Step, Zero
 
 
 def law_of(interface: Interface) -> Noise | None:
@@ -57,7 +58,24 @@ def bypass(interface: Interface) -> str:
 def noise_first(interface: Interface) -> Interface:
     """With fresh noise before every other step, so that none of them sees the true count."""
     chain = sorted(interface.chain, key=lambda step: not isinstance(step, AddNoise | Refuse))
-    return interface.with_chain([step for step in chain if step != Sticky()])
+    kept: list[Step | QueryStep] = []
+    for step in chain:
+        # Two rules that stood on either side of the noise may now do the same.
+        idle = isinstance(step, Zero) and any(
+            isinstance(s, Zero) and s.top >= step.top for s in kept
+        )
+        if not (idle or step == Sticky() or (isinstance(step, FixedStep) and step in kept[-1:])):
+            kept.append(step)
+    return interface.with_chain(kept)
+
+
+def on_scale(interface: Interface, scale: Scale) -> Interface:
+    """The same steps, for another secret."""
+    if scale == interface.scale:
+        return interface
+    span = scale.bounds[1] - scale.bounds[0]
+    chain = (replace(s, sensitivity=span) if s is interface.sparse else s for s in interface.chain)
+    return replace(interface, scale=scale, chain=tuple(chain))
 
 
 def _widened(interface: Interface, width: float) -> Noise:

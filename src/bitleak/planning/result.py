@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from bitleak.auditing.results import BandPoint, Result
+from bitleak.interfaces.description import Interface
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -17,7 +19,8 @@ class Budget:
     queries: int | None
     #: The queries at which audits usually go over it. None if that is past the search.
     over_at: int | None
-    #: The group that goes over first, and its records.
+    #: The secret and the group that go over first, and that group's records.
+    secret: str
     among: str
     protected: int
     interface: str
@@ -43,13 +46,19 @@ class SinglingOut:
     alone_without: int
 
 
-@dataclass(frozen=True, kw_only=True)
-class Change:
+@dataclass(frozen=True)
+class Alteration:
     """One thing that a custodian could change. docs/plan.md defines each field."""
 
     kind: str
-    column: str | None
-    to: str | None
+    column: str | None = None
+    to: str | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Change(Alteration):
+    """An alteration that was tried by itself."""
+
     flags: str
     #: Whether it rests on only enough trials to rank it.
     rough: bool = field(default=False, compare=False)
@@ -63,6 +72,40 @@ class Change:
     #: What it leaves an honest analyst.
     typical_error: float
     cells: int
+
+
+@dataclass(frozen=True, kw_only=True)
+class Leaks:
+    """What the attacks on all secrets gave away in so many `queries`."""
+
+    queries: int
+    #: The different people who leak as having any secret.
+    harmed: int
+    #: The secret and the group that fare worst against the limit, its records, and those found.
+    secret: str
+    among: str
+    records: int
+    found: int
+    over: bool
+
+
+@dataclass(frozen=True, kw_only=True)
+class Choice:
+    """An interface that could be offered, or the one that is. docs/plan.md defines each field."""
+
+    flags: str
+    changes: tuple[Alteration, ...]
+    #: To allow. None if the time ran out before they were found.
+    queries: int | None
+    typical_error: float
+    useful: float
+    cells: int
+    leaks: Leaks
+    #: The fresh audits that verified it.
+    trials: int
+    interface: Interface = field(compare=False, repr=False)
+    #: Each column that can be filtered on, and the width of its bands if it has any.
+    columns: Mapping[str, float | str | None] = field(compare=False, repr=False)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -92,6 +135,15 @@ class PlanResult(Result):
     allow: int | None = None
     columns: tuple[SinglingOut, ...] = ()
     changes: tuple[Change, ...] | None = None
+    #: With --allow and --changes: the interface as it is, and those that were verified.
+    current: Choice | None = None
+    recommended: Choice | None = None
+    runners_up: tuple[Choice, ...] = ()
+    #: Where there are several: the secret that the table's figures are of, and all of them.
+    secret: str | None = None
+    secrets: tuple[str, ...] | None = None
+    #: The different people whom exact answers would leak as having any of them.
+    harmed: int | None = None
     complete: bool = True
     #: "over" if no interface can be offered, "undecided" if a doubt stands, and else "within".
     outcome: str = "within"
@@ -99,6 +151,9 @@ class PlanResult(Result):
     settled: bool = field(default=False, compare=False)
     #: The lines that a stopped plan had finished. It has no `budgets`.
     finished: tuple[Budget, ...] = field(default=(), compare=False, repr=False)
+
+    #: Whether it was asked for a recommendation.
+    recommending: bool = field(default=False, compare=False)
 
     @property
     def counts(self) -> str:

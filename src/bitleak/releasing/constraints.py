@@ -13,6 +13,7 @@ import numpy as np
 from scipy import sparse
 
 from bitleak.core.arrays import Floats, Ints
+from bitleak.interfaces.description import Interface
 from bitleak.interfaces.steps import AddNoise, Span, Step, counts_behind
 from bitleak.ranges.program import Builder, Sums
 from bitleak.releasing.publication import Publication
@@ -39,7 +40,7 @@ def agreeing_tables(
 
     Past the `deadline` it leaves out those of keyed noise, which take longest. Proofs still hold.
     """
-    layout, steps = publication.layout, publication.interface.steps
+    layout = publication.layout
     row_sizes = layout.members @ layout.sizes
     rows = np.flatnonzero(row_sizes)
     members, row_sizes = layout.members[rows], row_sizes[rows]
@@ -49,7 +50,7 @@ def agreeing_tables(
         members = sparse.csr_array(sparse.kron(members, sparse.eye_array(values, dtype=np.int64)))
         members.eliminate_zeros()
         sizes, sums = np.repeat(sizes, values), sums.ravel()
-    least, most, gaps = _allowed(steps, publication.shown[rows], row_sizes, many)
+    least, most, gaps = _allowed(publication, rows, row_sizes, many)
     totals = members @ sums
 
     builder = Builder()
@@ -67,10 +68,16 @@ def agreeing_tables(
     builder.add_rows(-math.inf, before, (of_rows[row], 1), (past, before - most[row]))
     builder.add_rows(least[row], math.inf, (of_rows[row], 1), (past, least[row] - after))
 
-    keyed = publication.interface.keyed and not publication.interface.deterministic
-    if keyed and time.monotonic() < deadline:
-        numbers = _Numbers(publication, rows, members, of_rows, np.array([least, most]))
-        _one_reply_for_nobody(builder, numbers, numbers.base + numbers.sign * totals[numbers.row])
+    row_of_variable = np.repeat(rows, values if many else 1)
+    for rules, part in publication.parts:
+        if not rules.keyed or rules.deterministic or time.monotonic() >= deadline:
+            continue
+        own = slice(*np.searchsorted(row_of_variable, [part.start, part.stop]))
+        shown, people = publication.shown[part], layout.members[part] @ layout.sizes
+        ends = np.array([least[own], most[own]])
+        numbers = _Numbers(rules, shown, people, members[own], of_rows[own], ends)
+        counts = numbers.base + numbers.sign * totals[own][numbers.row]
+        _one_reply_for_nobody(builder, numbers, counts)
         _one_reply_for_the_same_people(builder, numbers, of_groups, sizes)
     shape = (-1, values) if many else (-1,)
     of_groups, of_rows = of_groups.reshape(shape), of_rows.reshape(shape)
@@ -88,15 +95,20 @@ def _one_of(builder: Builder, of_groups: Ints, counts: Ints, named: Sequence[int
 
 
 def _allowed(
-    steps: Sequence[Step], shown: Floats, sizes: Ints, many: bool
+    publication: Publication, rows: Ints, sizes: Ints, many: bool
 ) -> tuple[Floats, Floats, Ints]:
     """The least and the most of each variable of the rows, and the gaps in between.
 
     A gap is a column: its variable, and the last count before it and the first after it.
     """
-    replies, codes = np.unique(shown, return_inverse=True)
-    behind, kinds = _spans_behind(steps, replies)
-    kinds = kinds[codes].reshape(shown.shape)
+    shown, behind = publication.shown[rows], list[list[Span]]()
+    kinds = np.empty(shown.shape, np.int64)
+    for rules, part in publication.parts:
+        own = slice(*np.searchsorted(rows, [part.start, part.stop]))
+        replies, codes = np.unique(shown[own], return_inverse=True)
+        spans, kind_of_reply = _spans_behind(rules.steps, replies)
+        kinds[own] = len(behind) + kind_of_reply[codes].reshape(shown[own].shape)
+        behind += spans
     if many:  # The other values of a row are bound by their sum, which is a row of the program.
         no, yes = np.full(kinds.size, len(behind)), kinds.ravel()
         behind, sizes = [*behind, [(0, math.inf)]], np.repeat(sizes, shown.shape[1])
@@ -153,25 +165,26 @@ class _Numbers:
 
     def __init__(
         self,
-        publication: Publication,
-        rows: Ints,
+        interface: Interface,
+        shown: Floats,
+        people: Ints,
         members: sparse.csr_array,
         of_rows: Ints,
         ends: Floats,
     ) -> None:
-        """`members` and `ends` are those of the variables `of_rows`."""
-        signs = [1] if publication.interface.scale.many else [-1, 1]
+        """`shown` and `people` are those of all rows; `members` and `ends`, those of `of_rows`."""
+        rows, values = np.flatnonzero(people), shown.shape[1]
+        signs = [1] if interface.scale.many else [-1, 1]
         self.row = np.repeat(np.arange(len(of_rows)), len(signs))
         self.members, self.variable = members, of_rows[self.row]
         self.sign = np.tile(signs, len(of_rows))
-        layout, values = publication.layout, publication.shown.shape[1]
-        self.base = np.repeat((layout.members @ layout.sizes)[rows], values) * (self.sign < 0)
+        self.base = np.repeat(people[rows], values) * (self.sign < 0)
         self.least = self.base + (self.sign * ends[:, self.row]).min(axis=0)
-        replies, codes = np.unique(publication.shown, return_inverse=True)
+        replies, codes = np.unique(shown, return_inverse=True)
         #: Codes, which are equal where the replies are.
         self.reply = codes.reshape(-1, values)[rows].ravel()
         self.replies_for_nobody = np.unique(np.delete(codes.reshape(-1, values), rows, axis=0))
-        noises = (step.law for step in publication.interface.steps if isinstance(step, AddNoise))
+        noises = (step.law for step in interface.steps if isinstance(step, AddNoise))
         #: For each code, whether it holds a continuous draw, which other people would never get.
         self.never_twice = (replies % 1 > 0) & any(not law.whole for law in noises)
 

@@ -20,14 +20,22 @@ _PAGE, _PAGE_WEIGHTS = 512, 2**22
 
 
 def shown_numbers(
-    interface: Interface, members: sparse.csr_array, sums: Ints, sizes: Ints, seed: int | None
+    interface: Interface,
+    members: sparse.csr_array,
+    sums: Ints,
+    sizes: Ints,
+    seed: int | None,
+    first_row: int,
 ) -> Floats:
-    """For each row of `members`, a number for each value. Without a seed it cannot be repeated."""
+    """For each row of `members`, a number for each value. Without a seed it cannot be repeated.
+
+    Rows that start at another `first_row` get other noise from the same seed.
+    """
     values = interface.scale.values or 2
     if seed is None or interface.deterministic:
         counts = sums if interface.scale.many else np.c_[sizes - sums, sums]
         return _unrepeatable(interface, members, counts).reshape(-1, values)
-    rng = np.random.default_rng(seed)
+    rng = np.random.default_rng([seed, first_row])
     oracle = Simulated(interface, sums.astype(float), sizes, rng)
     replies = [oracle.reply(queries, rng).shown for queries in _pages(members, values)]
     return np.concatenate(replies).reshape(-1, values)

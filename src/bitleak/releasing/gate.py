@@ -41,11 +41,10 @@ def of_unfinished(results: Mapping[str, ReleaseResult], limit: Limit | None) -> 
         yield Doubt(code, {"records": undecided}, "--time-limit")
 
 
-def of_one_draw(result: ReleaseResult, limit: Limit) -> Iterator[Doubt]:
-    """For noise that will be drawn anew when the tables are made."""
+def is_near(result: ReleaseResult, limit: Limit) -> bool:
+    """Whether it is within the limit, but another draw of the noise might not be."""
     found, allowed = _most(result, limit.counts), limit.in_records(result.protected.records)
-    if allowed / 2 < found <= allowed:
-        yield Doubt("one-draw", {}, "--tables-out")
+    return allowed / 2 < found <= allowed
 
 
 def gated_release(
@@ -64,7 +63,7 @@ def gated_release(
 
 def _tried(result: ReleaseResult) -> list[Harm]:
     fewer = (part for table in result.tables for part in (table.only, table.without))
-    return [result.protected, *fewer]
+    return [result.protected, *fewer, *filter(None, [result.published])]
 
 
 def _most(result: ReleaseResult, counts: str) -> int:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -28,6 +28,8 @@ class Wanted(NamedTuple):
     where: Column | None = None
     #: Whether every combination of values gets a row, or only those that hold someone.
     complete: bool = True
+    #: Whether it is already public. Such tables come after all the new ones.
+    public: bool = False
 
     def combinations(self) -> int:
         counted = self.where.codes > 0 if self.where else slice(None)
@@ -47,11 +49,12 @@ class Crosstab:
     where: Column | None
     #: If not, one last row stands for all the empty ones.
     complete: bool
+    public: bool
 
     @classmethod
     def of(cls, wanted: Wanted, groups: int) -> Crosstab:
         """The columns have a code for each group. Only the values of those it counts get rows."""
-        columns, where, complete = wanted
+        columns, where, complete, public = wanted
         counted = np.flatnonzero(where.codes) if where else np.arange(groups)
         codes = [column.codes[counted] for column in columns]
         present = list(map(np.unique, codes))
@@ -68,7 +71,7 @@ class Crosstab:
             rows = np.ravel_multi_index(tuple(map(np.searchsorted, present, codes)), shape)
         entries = np.ones(len(counted), np.int64), (rows, counted)
         members = sparse.csr_array(entries, shape=(len(levels), groups))
-        return cls(columns, levels, members, where, complete)
+        return cls(columns, levels, members, where, complete, public)
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -99,8 +102,8 @@ class Layout:
         sizes = np.bincount(groups.of_record, sizes).astype(np.int64)
         new = {column.name: column for column in groups.columns}
         of_groups = (
-            Wanted([new[old.name] for old in columns], where and new[where.name], complete)
-            for columns, where, complete in tables
+            Wanted([new[old.name] for old in columns], where and new[where.name], *rest)
+            for columns, where, *rest in tables
         )
         crosstabs = [Crosstab.of(table, len(sizes)) for table in of_groups]
         return cls(crosstabs, groups.of_record, sizes, groups.columns)
@@ -108,7 +111,9 @@ class Layout:
     def only(self, tables: Sequence[int]) -> Layout:
         """Some of its tables. The cells of the new layout are this one's groups."""
         kept = (self.crosstabs[position] for position in tables)
-        wanted = [Wanted(table.columns, table.where, table.complete) for table in kept]
+        wanted = [
+            Wanted(table.columns, table.where, table.complete, table.public) for table in kept
+        ]
         return Layout.of(wanted, self.sizes)
 
     @cached_property
@@ -121,6 +126,14 @@ class Layout:
         lengths = [len(crosstab.levels) for crosstab in self.crosstabs]
         return np.repeat(np.arange(len(lengths)), lengths)
 
+    @property
+    def new_tables(self) -> int:
+        return sum(not crosstab.public for crosstab in self.crosstabs)
+
+    @property
+    def new_rows(self) -> int:
+        return int(np.searchsorted(self.table_of_row, self.new_tables))
+
 
 @dataclass(frozen=True)
 class Publication:
@@ -130,27 +143,63 @@ class Publication:
     interface: Interface
     #: For each row, the number shown for each value, such as no and yes. NaN is withheld.
     shown: Floats
+    #: What was done to the tables that are already public. None if they went through `interface`
+    #: itself, so that sticky noise is the same in all.
+    earlier: Interface | None = None
 
     @classmethod
-    def of(cls, layout: Layout, interface: Interface, sums: Ints, seed: int | None) -> Publication:
-        """Put every count through the interface. `sums` are each group's, as in a `Truth`."""
-        shown = shown_numbers(interface, layout.members, sums, layout.sizes, seed)
-        return cls(layout, interface, shown)
+    def of(
+        cls,
+        layout: Layout,
+        interface: Interface,
+        sums: Ints,
+        seed: int | None,
+        earlier: Interface | None = None,
+    ) -> Publication:
+        """Put every count through its interface. `sums` are each group's, as in a `Truth`."""
+        blank = cls(layout, interface, np.empty(0), earlier)
+        shown = (
+            shown_numbers(rules, layout.members[rows], sums, layout.sizes, seed, rows.start)
+            for rules, rows in blank.parts
+        )
+        return replace(blank, shown=np.vstack([*shown]))
+
+    def behind(self, interface: Interface, sums: Ints, seed: int) -> Publication:
+        """With other rules for the new tables. What is public stays as it is."""
+        other = Publication.of(self.layout, interface, sums, seed, self.earlier or self.interface)
+        other.shown[self.layout.new_rows :] = self.shown[self.layout.new_rows :]
+        return other
+
+    @property
+    def parts(self) -> list[tuple[Interface, slice]]:
+        """Each interface, and the rows that went through it."""
+        new, rows = self.layout.new_rows, len(self.layout.table_of_row)
+        if self.earlier is None:
+            return [(self.interface, slice(0, rows))]
+        both = (self.interface, slice(0, new)), (self.earlier, slice(new, rows))
+        return [(rules, part) for rules, part in both if part.start < part.stop]
 
     @property
     def hidden(self) -> Bools:
         """Which numbers are withheld, or are a 0 that may stand for a small count."""
-        zeroes = any(isinstance(step, Zero) for step in self.interface.steps)
-        return np.asarray(np.isnan(self.shown) | ((self.shown == 0) & zeroes))
+        hidden = np.isnan(self.shown)
+        for rules, rows in self.parts:
+            if any(isinstance(step, Zero) for step in rules.steps):
+                hidden[rows] |= self.shown[rows] == 0
+        return np.asarray(hidden)
 
     def only(self, tables: Sequence[int]) -> Publication:
         """Some of its tables, in their order, with the same numbers."""
         shown = self.shown[np.isin(self.layout.table_of_row, tables)]
-        return Publication(self.layout.only(tables), self.interface, shown)
+        return replace(self, layout=self.layout.only(tables), shown=shown)
 
-    def batch(self, bounds: Ints) -> PublishedRows:
+    def batch(self, bounds: Ints) -> list[PublishedRows]:
         """As the adversary takes it. `bounds` are what it proves of each group's count."""
         layout = self.layout
         known = tuple(KnownColumn(column.codes, column.kind != "text") for column in layout.columns)
-        rows = layout.members, layout.table_of_row, self.shown
-        return PublishedRows(layout.sizes, known, self.interface, *rows, bounds)
+
+        def part(rules: Interface, rows: slice) -> PublishedRows:
+            of_rows = layout.members[rows], layout.table_of_row[rows], self.shown[rows]
+            return PublishedRows(layout.sizes, known, rules, *of_rows, bounds)
+
+        return [part(rules, rows) for rules, rows in self.parts]

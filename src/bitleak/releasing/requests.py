@@ -22,9 +22,15 @@ class Request(NamedTuple):
     where: str | None = None
     #: The columns that the predicate names.
     filtered: tuple[str, ...] = ()
+    #: Whether it is a table of --published, which is already out.
+    public: bool = False
+
+    @property
+    def flag(self) -> str:
+        return "--published" if self.public else "--publish"
 
     @classmethod
-    def of(cls, text: str, source: Source) -> Request:
+    def of(cls, text: str, public: bool, source: Source) -> Request:
         """A column's own name may hold the word "where", so the table has to be open."""
         from bitleak.sql.predicates.checking import names_in
 
@@ -36,22 +42,22 @@ class Request(NamedTuple):
 
         words = list(WHERE.finditer(text))
         if not words or ends_with_a_column(len(text)):
-            return cls(text.split(","))
+            return cls(text.split(","), public=public)
         word = next((word for word in words if ends_with_a_column(word.start())), words[0])
         if not (where := text[word.end() :].strip()):
-            raise InputError(f"--publish {text!r} needs a predicate after WHERE, such as age > 40.")
+            raise InputError(f"The table {text!r} needs a predicate after WHERE, such as age > 40.")
         found = {source.find(name) for name in names_in(where) if name.strip()}
         filtered = tuple(name for position, name in enumerate(source.names) if position in found)
-        return cls(text[: word.start()].split(","), where, filtered)
+        return cls(text[: word.start()].split(","), where, filtered, public)
 
     def wanted(self, table: Table) -> Wanted:
-        _columns(list(self.filtered), table)  # The adversary has to know who meets the predicate.
-        return Wanted(
-            _columns(self.parts, table), _meeting(self.where, table) if self.where else None
-        )
+        # The adversary has to know who meets the predicate.
+        _columns(list(self.filtered), table, self.flag)
+        where = _meeting(self.where, table, self.flag) if self.where else None
+        return Wanted(_columns(self.parts, table, self.flag), where, public=self.public)
 
 
-def _columns(parts: list[str], table: Table) -> list[Column]:
+def _columns(parts: list[str], table: Table, flag: str) -> list[Column]:
     known = table.cells.columns
     named = {key(column.name): column for key in (folded, str.strip) for column in known}
     columns, parts = {}, [part for part in parts if part.strip()]
@@ -63,7 +69,7 @@ def _columns(parts: list[str], table: Table) -> list[Column]:
         else:
             names = ", ".join(column.name for column in known)
             raise InputError(
-                f"--publish names {name!r}, which is not among the known columns "
+                f"{flag} names {name!r}, which is not among the known columns "
                 f"({names}). Add it to --known, or leave --known out."
             )
         columns[column.name] = column
@@ -71,16 +77,16 @@ def _columns(parts: list[str], table: Table) -> list[Column]:
     return list(columns.values())
 
 
-def _meeting(where: str, table: Table) -> Column:
+def _meeting(where: str, table: Table, flag: str) -> Column:
     """Whether each cell meets a predicate, as a column that is named by it."""
     from bitleak.sql.predicates.engine import select_subgroup
 
     cells, names = table.cells, [column.name for column in table.cells.columns]
-    meets = select_subgroup(where, table.fine_cells, names, "", "--publish WHERE")[1]
+    meets = select_subgroup(where, table.fine_cells, names, "", f"{flag} WHERE")[1]
     codes = np.bincount(cells.of_record, meets) > 0
     if (codes[cells.of_record] != meets).any():
         raise InputError(
-            f"--publish WHERE {where!r} tells apart values that --bin puts together. Move its "
+            f"{flag} WHERE {where!r} tells apart values that --bin puts together. Move its "
             "limit to the edge of a bin, or add a column that says who meets it."
         )
     return Column(f"WHERE {where}", "text", [False, True], [[], []], codes.astype(np.int64))

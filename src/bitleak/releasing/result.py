@@ -25,9 +25,23 @@ class Coarser(Harm):
 
 
 @dataclass(frozen=True)
+class Breakdown:
+    columns: tuple[str, ...]
+    where: str | None
+
+
+@dataclass(frozen=True)
+class AlreadyPublic(Harm):
+    """The tables of --published, and what they give away by themselves."""
+
+    interface: str
+    tables: tuple[Breakdown, ...]
+
+
+@dataclass(frozen=True)
 class PublishedTable:
     columns: tuple[str, ...]
-    #: If it were the only table, and if it were left out.
+    #: Beside what is already public: if it were the only new table, and if it were left out.
     only: Harm
     without: Harm
     #: The predicate of those whom it counts, if they are not everyone.
@@ -66,5 +80,16 @@ class ReleaseResult(Result):
     interface: str
     values: tuple[ValueScore, ...] | None = None
     gate: Gate | None = None
+    published: AlreadyPublic | None = None
+    #: For several secrets, as in an `AuditResult`.
+    secret: str | None = None
+    secrets: tuple[ReleaseResult, ...] | None = None
+    harmed: int | None = None
     #: A release goes out once.
     trials: ClassVar[None] = None
+
+    @property
+    def harm(self) -> float:
+        """The share that the gate counts, or with no gate the share that leaks."""
+        found = self.gate.found if self.gate else self.protected.leaked
+        return found / max(self.protected.records, 1)

@@ -5,8 +5,9 @@ from __future__ import annotations
 import math
 import os
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cache
+from itertools import count
 from pathlib import Path
 
 import numpy as np
@@ -38,26 +39,34 @@ def check_folder(folder: PathLike, tables: int, taken: Iterable[object]) -> None
             check_outputs({"--tables-out": folder / f"table-{number}.csv"}, *taken)
 
 
-def write_tables(folder: PathLike, publication: Publication, table: Table) -> None:
-    """All of them, or none."""
-    layout = publication.layout
-    sides = [f"{table.secret_name}: {side}" for side in _sides(table)]
+def write_tables(folder: PathLike, releases: Iterable[tuple[Publication, Table]]) -> None:
+    """The new tables of each secret in turn: all of them, or none."""
+    numbers = count(1)
     with creating_all(folder) as drafts:
-        for position, crosstab in enumerate(layout.crosstabs):
-            assert crosstab.complete, "The occupied rows alone are a list of who is in the data."
-            shown = publication.shown[layout.table_of_row == position].tolist()
-            rows = (
-                [*_values(crosstab, row), *map(_shown, numbers)]
-                for row, numbers in enumerate(shown)
-            )
-            write_csv(drafts / f"table-{position + 1}.csv", [*crosstab.names, *sides], rows)
+        for publication, table in releases:
+            layout, sides = publication.layout, _sides(table, named=True)
+            for position, crosstab in enumerate(layout.crosstabs[: layout.new_tables]):
+                assert crosstab.complete, "The occupied rows alone list who is in the data."
+                shown = publication.shown[layout.table_of_row == position].tolist()
+                rows = (
+                    [*_values(crosstab, row), *map(_shown, of_row)]
+                    for row, of_row in enumerate(shown)
+                )
+                write_csv(drafts / f"table-{next(numbers)}.csv", [*crosstab.names, *sides], rows)
 
 
-def write_hidden(path: PathLike, hidden: HiddenNumbers, layout: Layout, table: Table) -> None:
-    """The narrowest ranges come first."""
+def write_hidden(path: PathLike, found: Sequence[tuple[HiddenNumbers, Layout, Table]]) -> None:
+    """For each secret in turn, the narrowest ranges first."""
+    rows = (row for each in found for row in _hidden_rows(*each, named=len(found) > 1))
+    write_csv(path, ["table", "row", "secret", "low", "high", "narrowest"], rows)
+
+
+def _hidden_rows(
+    hidden: HiddenNumbers, layout: Layout, table: Table, named: bool
+) -> Iterator[list[object]]:
     tables = layout.table_of_row[hidden.rows]
     places = hidden.rows - np.searchsorted(layout.table_of_row, tables)
-    order, sides = np.argsort(hidden.high - hidden.low, kind="stable"), _sides(table)
+    order, sides = np.argsort(hidden.high - hidden.low, kind="stable"), _sides(table, named)
 
     @cache
     def which(position: int, row: int) -> str:
@@ -67,15 +76,13 @@ def write_hidden(path: PathLike, hidden: HiddenNumbers, layout: Layout, table: T
 
     columns = tables, places, hidden.sides, hidden.low, hidden.high, hidden.narrowest.astype(int)
     numbers = zip(*(column[order].tolist() for column in columns), strict=True)
-    rows = (
-        [position + 1, which(position, row), sides[side], *ends]
-        for position, row, side, *ends in numbers
-    )
-    write_csv(path, ["table", "row", "secret", "low", "high", "narrowest"], rows)
+    for position, row, side, *ends in numbers:
+        yield [position + 1, which(position, row), sides[side], *ends]
 
 
-def _sides(table: Table) -> list[object]:
-    return [value.name for value in table.values] or ["no", "yes"]
+def _sides(table: Table, named: bool) -> list[str]:
+    sides = [str(value.name) for value in table.values] or ["no", "yes"]
+    return [f"{table.secret_name}: {side}" for side in sides] if named else sides
 
 
 def _values(crosstab: Crosstab, row: int) -> list[object]:

@@ -30,7 +30,7 @@ def laid_out(tables: Sequence[Wanted], cells: Cells, rules: Interface, written: 
     _check_work(cells, len(tables), values, rules)
     combinations = [table.combinations() for table in tables]
     whole = [rows <= limits.TABLE_ROWS for rows in combinations]
-    if written and not all(whole):
+    if written and not all(kept or t.public for t, kept in zip(tables, whole, strict=True)):
         raise InputError(
             f"--tables-out cannot write table {whole.index(False) + 1}, which has over "
             f"{limits.TABLE_ROWS:,} combinations of values. Its occupied rows alone would be a "

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bitleak.adversary.roles import Claims
+from bitleak.auditing.running import one_thread
 from bitleak.auditing.scoring.protection import Holders
 from bitleak.auditing.scoring.truth import Truth
 from bitleak.core.arrays import Bools, Floats, Ints
@@ -18,7 +19,14 @@ from bitleak.interfaces.query_steps import Sticky
 from bitleak.interfaces.steps import Round, Rounding
 from bitleak.releasing.proof import Allowance, HiddenNumbers, Proof
 from bitleak.releasing.publication import Publication
-from bitleak.releasing.result import Coarser, Harm, PublishedTable, ReleaseResult
+from bitleak.releasing.result import (
+    AlreadyPublic,
+    Breakdown,
+    Coarser,
+    Harm,
+    PublishedTable,
+    ReleaseResult,
+)
 from bitleak.releasing.verdicts import GroupVerdicts, inferred, joined, overlaid
 from bitleak.settings.output import Progress
 
@@ -53,15 +61,22 @@ class Study:
         #: To have one of these values is a secret of its own.
         self._named = list(truth.protected_values) if several else []
 
-    def run(self, deadline: float, ranges: bool, progress: Progress | None) -> Outcome:
-        """`deadline` is on `time.monotonic`. `ranges` asks for each hidden number's narrowest."""
+    def run(self, seconds: float, ranges: bool, progress: Progress | None = None) -> Outcome:
+        """`ranges` asks for each hidden number's narrowest."""
+        with one_thread():
+            return self._run(time.monotonic() + seconds, ranges, progress)
+
+    def _run(self, deadline: float, ranges: bool, progress: Progress | None) -> Outcome:
         publication, sizes = self._publication, self._truth.sizes
         crosstabs = publication.layout.crosstabs
         every = frozenset(range(len(crosstabs)))
-        only = [frozenset({table}) for table in range(len(crosstabs))]
-        without = [every - table for table in only]
+        new = range(publication.layout.new_tables)
+        public = every.difference(new)  # No choice that is left can take these back.
+        only, without = [public | {table} for table in new], [every - {table} for table in new]
         # Of two tables, each alone is the release without the other.
-        smaller = [some for some in dict.fromkeys(only + without) if some and some != every]
+        smaller = [
+            some for some in dict.fromkeys([public, *only, *without]) if some and some != every
+        ]
         # The other searches are for the release, for coarser rounding and for hidden numbers.
         clock = _Clock(deadline, 3 + len(smaller), progress)
         began = time.monotonic()
@@ -99,12 +114,19 @@ class Study:
             "hidden_undecided": int(hidden.undecided.sum()),
         }
 
+        def already_public(among: str) -> AlreadyPublic:
+            rules = publication.earlier or publication.interface
+            tables = (Breakdown(table.names, table.predicate) for table in crosstabs[len(new) :])
+            return AlreadyPublic(
+                **vars(harms[public][among]), interface=rules.spec, tables=tuple(tables)
+            )
+
         def result(among: str) -> ReleaseResult:
             tables = (
                 PublishedTable(
                     table.names, harms[alone][among], harms[rest][among], table.predicate
                 )
-                for table, alone, rest in zip(crosstabs, only, without, strict=True)
+                for table, alone, rest in zip(crosstabs, only, without, strict=False)
             )
             return ReleaseResult(
                 **figures,
@@ -113,6 +135,7 @@ class Study:
                 hidden=len(hidden.rows),
                 protected=harms[every][among],
                 tables=tuple(tables),
+                published=already_public(among) if public else None,
                 coarser=Coarser(**vars(rounded[among]), interface=rounding.spec),
                 interface=publication.interface.spec,
                 protect=self._protect,
@@ -139,7 +162,7 @@ class Study:
 
     def _behind(self, interface: Interface, clock: _Clock) -> GroupVerdicts:
         """What an audit of the same tables under other rules would find."""
-        other = Publication.of(self._publication.layout, interface, self._sums, self._seed)
+        other = self._publication.behind(interface, self._sums, self._seed)
         return self._verdict(other, self._sums, clock)
 
     def _of_fewer(self, tables: list[int], whole: GroupVerdicts, clock: _Clock) -> GroupVerdicts:

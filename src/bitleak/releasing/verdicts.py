@@ -43,16 +43,16 @@ def inferred(
     publication: Publication, proof: Proof, named: Sequence[int], deadline: float
 ) -> Inferred | None:
     """None if the time ran out."""
-    batch = publication.batch(proof.bounds)
+    parts, sizes = publication.batch(proof.bounds), publication.layout.sizes
     try:
         if not publication.interface.scale.many:
-            return Inferred(infer(batch, deadline), np.zeros(len(batch.sizes)))
-        counts = infer_counts(batch, deadline, every_value=bool(named))
+            return Inferred(infer(parts, deadline), np.zeros(len(sizes)))
+        counts = infer_counts(parts, deadline, every_value=bool(named))
     except OutOfTimeError:
         return None
     # Each value is inferred by itself, so a group's counts need not add up to its size.
     one_of = counts[:, list(named)].sum(axis=1) / np.maximum(counts.sum(axis=1), 1e-12)
-    return Inferred(claims_from_counts(batch.sizes, counts), one_of)
+    return Inferred(claims_from_counts(sizes, counts), one_of)
 
 
 def joined(proof: Proof, found: Inferred | None, finished: bool = True) -> GroupVerdicts:

@@ -153,7 +153,8 @@ class WorkerSettings:
         Flag(ATTACK, "", "run trials on this concurrent.futures executor", "keyword", quoted=False),
     ] = None
     workers: Annotated[
-        int | None, Flag(ATTACK, "N", "processes for trials (all cores)", "count", quoted=False)
+        int | None,
+        Flag(ATTACK, "N", "processes for trials and secrets (all cores)", "count", quoted=False),
     ] = None
     scheduler: Annotated[
         str | None, Flag(ATTACK, "ADDRESS", "run trials on this Dask cluster", quoted=False)

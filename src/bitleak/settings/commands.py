@@ -35,6 +35,7 @@ from bitleak.settings.output import (
 )
 from bitleak.settings.table import (
     SECRET_HELP,
+    SEVERAL_HELP,
     TABLE,
     TABLE_HELP,
     AmountSettings,
@@ -77,7 +78,7 @@ class AuditSettings(
     )
 
     secret: Annotated[
-        Texts, Flag(TABLE, "COLUMN[=VALUE]", f"{SECRET_HELP} (repeatable)", "secrets")
+        Texts, Flag(TABLE, "COLUMN[=VALUE]", f"{SECRET_HELP}. {SEVERAL_HELP}", "secrets")
     ] = None
     interface: Annotated[
         object,
@@ -154,6 +155,9 @@ class PlanSettings(
         "secret known where bins interface answers filters max_leaked allow changes report"
     )
 
+    secret: Annotated[
+        Texts, Flag(TABLE, "COLUMN[=VALUE]", f"{SECRET_HELP}. {SEVERAL_HELP}", "secrets")
+    ] = None
     interface: Annotated[
         object, Flag(INTERFACE, "STEPS", f"{INTERFACE_HELP} (repeatable)", "repeated")
     ] = None
@@ -165,8 +169,17 @@ class PlanSettings(
     ] = None
     changes: Annotated[
         bool,
-        Flag(LIMIT, "", "also try and rank changes to the columns and the interface", "switch"),
+        Flag(
+            LIMIT,
+            "",
+            "rank changes to the columns and the interface; with --allow, recommend the "
+            "combination that costs analysts least",
+            "switch",
+        ),
     ] = False
+    time_limit: Annotated[
+        float, Flag(LIMIT, "SECONDS", "it ends by then, with what it has verified (300)", "number")
+    ] = 300
     queries: Annotated[
         int, Flag(ATTACK, "T", "the largest budget to look for (100,000)", "count")
     ] = 100_000
@@ -175,7 +188,7 @@ class PlanSettings(
         Flag(
             ATTACK,
             "N",
-            "for each noise (20, or 60 for a limit under 20 people) and change (4)",
+            "for each noise (20, or 60 for a limit under 20 people) and change (2)",
             "count",
         ),
     ] = None
@@ -188,21 +201,24 @@ class ReleaseSettings(
     RecordsSettings,
     HiddenSettings,
     ReportSettings,
+    WorkerSettings,
     LimitSettings,
     ReadSettings,
     ColumnSettings,
 ):
     """Prove what a set of published tables gives away."""
 
-    usual: ClassVar = "secret where bins publish tables_out interface max_leaked report records_out"
+    usual: ClassVar = (
+        "secret where bins publish published tables_out interface max_leaked report records_out"
+    )
 
     secret: Annotated[
-        str | None,
+        Texts,
         Flag(
             TABLE,
             "COLUMN[=VALUE]",
             "the column to protect: yes or no, or categories. COLUMN=VALUE is yes for that value, "
-            "and COLUMN=A,B for either",
+            f"and COLUMN=A,B for either. {SEVERAL_HELP}",
             "secrets",
         ),
     ] = None
@@ -222,6 +238,18 @@ class ReleaseSettings(
     _: KW_ONLY
     known: Annotated[
         Texts, Flag(TABLE, "A,B", "the columns that an outsider knows (the published ones)", "list")
+    ] = None
+    published: Annotated[
+        str | Sequence[str | Sequence[str]] | None,
+        Flag(
+            _RELEASE,
+            "A,B",
+            "a table that is already out, written as for --publish (repeatable)",
+            "repeated",
+        ),
+    ] = None
+    published_interface: Annotated[
+        str | None, Flag(_RELEASE, "STEPS", "what was done to the counts of --published (none)")
     ] = None
     time_limit: Annotated[
         float, Flag(_RELEASE, "SECONDS", "for the whole audit (60)", "number")

@@ -15,6 +15,7 @@ SECRET_HELP = (
     "the column to protect: yes or no, categories, or a number. COLUMN=VALUE is yes for that "
     "value, and COLUMN=A,B for either"
 )
+SEVERAL_HELP = "For several, repeat it, or give a pattern such as 'dx_*'"
 
 
 @dataclass(frozen=True, kw_only=True)

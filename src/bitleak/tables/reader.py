@@ -2,21 +2,28 @@
 
 from __future__ import annotations
 
+import operator
 import os
+from collections import Counter
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, reduce
+from itertools import compress
 from typing import Any
 
+import numpy as np
+
+from bitleak.core.arrays import Bools
 from bitleak.errors import InputError
 from bitleak.reading.formats.sources import open_source
 from bitleak.reading.raw import RawColumn, ReadOptions, Source
 from bitleak.settings.option import part_of
 from bitleak.settings.table import TableSettings
 from bitleak.tables.counts import build_counted
+from bitleak.tables.people import owners
 from bitleak.tables.population import SECRET, Membership, read_membership
-from bitleak.tables.rows import Rows, read_rows
+from bitleak.tables.rows import Rows, is_pattern, read_rows
 from bitleak.tables.table import Table, build_table
 
 _MOST_COLUMNS = 50  # Of a table of counts, in which totals are looked for.
@@ -32,7 +39,7 @@ class TableReader:
         self._scale: dict[str, Any] = {"bounds": given.bounds, "tolerance": given.tolerance}
         self._protect = str(getattr(settings, "protect", Rows.protect))
         of_population = given.population is not None
-        self.secrets = [SECRET] if of_population else given.secrets
+        self._given = [SECRET] if of_population else given.secrets
         if options.out_of and (options.person or options.frequency or of_population):
             raise InputError(
                 "--out-of says how many people a row stands for, and how many have the secret. It "
@@ -61,8 +68,8 @@ class TableReader:
                 given.table, given.population, given.known, options, also=also, **narrowing
             )
         also += filter(None, [options.out_of])
-        also = also if self.secrets else []  # With no secret, the error lists the columns.
-        return read_rows(given.table, self.secrets, given.known, options, also=also, **narrowing)
+        also = also if self._given else []  # With no secret, the error lists the columns.
+        return read_rows(given.table, self._given, given.known, options, also=also, **narrowing)
 
     @property
     def _membership(self) -> Membership | None:
@@ -78,30 +85,58 @@ class TableReader:
     def _as_read(self) -> Rows:
         return self._membership.population if self._membership else self.rows
 
-    def table(self, rows: Rows | None = None) -> Table:
-        """For a command that takes one secret. `rows` may have fewer or coarser known columns."""
-        if len(self.secrets) > 1:
-            raise InputError("Only `audit` takes several secrets. Name one with --secret.")
-        if self._membership:
-            return self._membership.table(rows or self.rows)
-        return self._built(rows or self.rows, self.secrets[0], **self._scale)
+    @property
+    def secrets(self) -> list[str]:
+        """Only a pattern makes it read the table."""
+        return self.rows.secret_names if any(map(is_pattern, self._given)) else self._given
 
-    def tables(self) -> list[Table]:
-        """One for each secret. Of several, --bounds and --tolerance describe the numeric ones."""
-        if len(self.secrets) <= 1:  # With none, reading raises the error that lists the columns.
-            return [self.table()]
-        tables = [self._built(self.rows, secret) for secret in self.secrets]
+    @property
+    def several(self) -> bool:
+        """Whether the secrets were given as a list or a pattern, even if that holds just one."""
+        return bool(self.settings.secrets) and self.secrets != [self.settings.secret]
+
+    def table(self, rows: Rows | None = None, secret: str | None = None) -> Table:
+        """`rows` may have fewer or coarser known columns. Only a lone secret needs no naming."""
+        rows = rows or self.rows
+        if secret is None and len(self.secrets) > 1:
+            raise InputError("A log holds one secret's queries. Name one with --secret.")
+        if self._membership:
+            return self._membership.table(rows)
+        secret = secret or self.secrets[0]
+        return self._built(rows, secret, **(self._scale if secret in self._scaled else {}))
+
+    def tables(self, rows: Rows | None = None) -> dict[str, Table]:
+        """One for each secret."""
+        rows = rows or self.rows  # With no secret, reading raises the error that lists the columns.
+        return {secret: self.table(rows, secret) for secret in self.secrets}
+
+    @cached_property
+    def _scaled(self) -> list[str]:
+        """The secrets that --bounds and --tolerance describe: of several, the numeric ones."""
         given = [f"--{name}" for name, value in self._scale.items() if value is not None]
+        if len(self.secrets) == 1 or not given:
+            return self.secrets
+        tables = [self._built(self.rows, secret) for secret in self.secrets]
         numeric = [bool(table.scale.tolerance) for table in tables]
         if not (any(numeric) or self.options.categories):  # Then two numbers are the quantity.
             numeric = [t.scale.values == 2 and t.secret_column.kind == "number" for t in tables]
-        if given and not any(numeric):
+        if not any(numeric):
             kinds = "yes or no, or categories" if any(t.values for t in tables) else "yes or no"
             raise InputError(f"{given[0]} is for a numeric secret, and these are all {kinds}.")
-        for position, secret in enumerate(self.secrets):
-            if given and numeric[position]:
-                tables[position] = self._built(self.rows, secret, **self._scale)
-        return tables
+        return list(compress(self.secrets, numeric))
+
+    def holders_among(self, table: Table, marked: Bools) -> Counter[int]:
+        """Of these records, the people who have the secret, by a number that all secrets share.
+
+        That is the person's, or else their row's. Everyone has an amount or a category.
+        """
+        if not (table.scale.tolerance or table.values):
+            marked = marked & (table.secret == 1)
+        whose = table.rows[marked] - 1
+        if self.settings.person is not None and self.rows.person is not None:
+            whose = owners(self.rows.columns[self.rows.person])[whose]
+        people = np.bincount(whose, None if table.people is None else table.people[marked])
+        return Counter({int(who): int(people[who]) for who in np.flatnonzero(people)})
 
     def column(self, name: str) -> RawColumn | None:
         """Any column of the table. None if it has no such column, or cannot be read again."""
@@ -128,6 +163,7 @@ class TableReader:
         return {}
 
     def _built(self, rows: Rows, secret: str, **scale: Any) -> Table:
+        rows = rows.without(rows.secret(secret)[0])  # It is known only for the other secrets.
         if rows.options.out_of or rows.frequency is not None:
             return build_counted(rows, secret, self.other_columns, **scale)
         return build_table(rows, secret, **scale)
@@ -149,3 +185,8 @@ def _check_bins(bins: Mapping[str, float | str], source: Source) -> None:
             raise InputError(
                 f"--bin gives {name.strip()!r} two widths, {first} and {width}. Give it one."
             )
+
+
+def harmed(holders: Iterable[Counter[int]]) -> int:
+    """How many different people there are, among the `holders_among` of several secrets."""
+    return reduce(operator.or_, holders, Counter[int]()).total()

@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 import gc
+import glob
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from fnmatch import fnmatchcase
 
 from bitleak.errors import InputError, choose
 from bitleak.reading.dates import DateStyle
 from bitleak.reading.formats.dialects import DIALECTS
 from bitleak.reading.formats.sources import open_source
-from bitleak.reading.raw import RawColumn, ReadOptions, Source, listed
+from bitleak.reading.raw import RawColumn, ReadOptions, Source, folded, listed, suggestions
 from bitleak.tables.glance import worth_a_glance
 from bitleak.tables.suggestion import Roles, suggest
 from bitleak.tables.survey import Survey, survey
@@ -32,6 +34,8 @@ class Rows:
     source: Source
     options: ReadOptions
     columns: dict[int, RawColumn]
+    #: As COLUMN or COLUMN=VALUE, with patterns spelled out; and the position of each.
+    secret_names: list[str]
     secrets: list[int]
     known: list[int]
     widths: dict[int, float | str]
@@ -53,6 +57,11 @@ class Rows:
     def secret(self, secret: str) -> tuple[int, str | None]:
         """The position of COLUMN or COLUMN=VALUE, and the value."""
         return secret_in(self.source, secret)
+
+    def without(self, position: int) -> Rows:
+        """With this column no longer known."""
+        widths = {other: width for other, width in self.widths.items() if other != position}
+        return replace(self, known=[p for p in self.known if p != position], widths=widths)
 
     @property
     def laid_out(self) -> bool:
@@ -92,9 +101,13 @@ def read_rows(
 
     source = _opened(table, secrets, [*parts, *also], options)
 
-    hidden = [secret_in(source, secret)[0] for secret in secrets]
+    secrets = spelled_out(source, secrets)
+    hidden = positions_of(source, secrets)
     known_at = known_positions(source, parts)
-    if both := [source.names[position] for position in hidden if position in known_at]:
+    alone = len(secrets) == 1 and not any(map(is_pattern, parts))
+    if both := [
+        source.names[at] for at in hidden if at in known_at and (alone or [at] == known_at)
+    ]:
         raise InputError(f"The secret {both[0]!r} cannot also be one of the known columns.")
     widths = {source.require(column): width for column, width in (bins or {}).items()}
     if stray := [source.names[position] for position in widths if position not in known_at]:
@@ -117,8 +130,8 @@ def read_rows(
     columns = source.read(positions, further)
     glanced = {position: columns.pop(position) for position in further}
     return Rows(
-        source, options, columns, hidden, known_at, widths, where, filtered, person, frequency,
-        glanced, target, targeting,
+        source, options, columns, secrets, hidden, known_at, widths, where, filtered, person,
+        frequency, glanced, target, targeting,
     )  # fmt: skip
 
 
@@ -129,7 +142,7 @@ def first_look(
     """A survey of the table, and the positions of the secrets and known columns named so far."""
     options = _checked(options)
     source = _opened(table, secrets, known, options)
-    hidden, known_at = [secret_in(source, s)[0] for s in secrets], known_positions(source, known)
+    hidden, known_at = positions_of(source, secrets), known_positions(source, known)
     return survey(source, options, [*hidden, *known_at]), hidden, known_at
 
 
@@ -152,6 +165,37 @@ def _checked(options: ReadOptions) -> ReadOptions:
     return options
 
 
+def is_pattern(text: str) -> bool:
+    return "*" in text
+
+
+def _matching(source: Source, text: str) -> list[str]:
+    """The columns that a name or a pattern stands for. A column may itself have a * in its name."""
+    if not is_pattern(text) or source.find(text) is not None:
+        return [text]
+    pattern = "*".join(map(glob.escape, folded(text).split("*")))
+    if names := [
+        name for name in source.names if name.strip() and fnmatchcase(folded(name), pattern)
+    ]:
+        return [name.strip() for name in names]
+    raise InputError(f"No column matches {text!r}. {suggestions(text, source.names)}")
+
+
+def spelled_out(source: Source, secrets: Sequence[str]) -> list[str]:
+    """With each pattern, such as dx_* or dx_*=yes, replaced by the secrets that it matches."""
+    names = []
+    for secret in secrets:
+        whole = source.find(secret) is not None
+        column, equals, value = (secret, "", "") if whole else secret.partition("=")
+        names += [name + equals + value for name in _matching(source, column)]
+    first_spelling = {secret_in(source, name): name for name in reversed(names)}
+    return [name for name in dict.fromkeys(names) if name in first_spelling.values()]
+
+
+def positions_of(source: Source, secrets: Sequence[str]) -> list[int]:
+    return [secret_in(source, secret)[0] for secret in spelled_out(source, secrets)]
+
+
 def secret_in(source: Source, secret: str) -> tuple[int, str | None]:
     if source.find(secret) is None and "=" in secret:
         name, category = (part.strip() for part in secret.split("=", 1))
@@ -161,14 +205,14 @@ def secret_in(source: Source, secret: str) -> tuple[int, str | None]:
 
 def known_positions(source: Source, parts: list[str]) -> list[int]:
     """Positions of the named columns. Neighbouring parts may be one name that holds commas."""
-    positions = []
+    positions: list[int] = []
     while parts:
         joined = (
             n for n in range(len(parts), 1, -1) if source.find(",".join(parts[:n])) is not None
         )
         taken = next(joined, 1)
         if parts[0].strip():
-            positions.append(source.require(",".join(parts[:taken])))
+            positions += map(source.require, _matching(source, ",".join(parts[:taken])))
         parts = parts[taken:]
     return list(dict.fromkeys(positions))
 

@@ -22,8 +22,8 @@ _SECRET_TOPICS = "sensitive", "money", "outcome", "", "origin", "marriage"
 _SECRET_KINDS = "yes/no", "category", "whole number", "number"
 #: In these topics, a few whole numbers are more often codes than amounts.
 _CODED_TOPICS = "sensitive", "origin", "marriage", "work"
-#: Three columns single out many people, and are few enough to be known of everyone.
-_KNOWN = 3
+#: A published table is seldom split by more columns than this.
+_PUBLISHED = 3
 #: A published table is seldom split by a column with more values than years of age.
 _ROWS = 120
 
@@ -66,7 +66,7 @@ def suggest(
     if not known:
         if published:
             personal = [c for c in personal if c.distinct <= _ROWS and c.kind != "date"]
-        known = _known([c for c in personal if c.position not in hidden])
+        known = _known([c for c in personal if c.position not in hidden], published)
         known = known or [c.position for c in free if c.position not in hidden][:1]
     return Roles(hidden, list(known))
 
@@ -98,18 +98,24 @@ def _as_secret(column: Profile) -> tuple[int, ...]:
     return _SECRET_TOPICS.index(column.topic), _SECRET_KINDS.index(kind), -column.position
 
 
-def _known(columns: list[Profile]) -> list[int]:
-    """The finest column of each likely topic. If names say too little, the first that may do."""
-    named = [
-        max(on_topic, key=lambda column: column.distinct)
-        for topic in KNOWN_TOPICS
-        if (on_topic := [column for column in columns if column.topic == topic])
-    ]
+def _known(columns: list[Profile], published: bool) -> list[int]:
+    """All that an outsider could know: to leave one out would hide whom it singles out.
+
+    Those are the dates, and the columns on a likely topic. If names say too little, the first
+    others that may do stand in. A published table has only the finest column of a few topics.
+    """
+    topics = [[column for column in columns if column.topic == topic] for topic in KNOWN_TOPICS]
+    if published:
+        finest = [max(on_topic, key=lambda c: c.distinct) for on_topic in topics if on_topic]
+        named = finest[:_PUBLISHED]
+    else:
+        named = [column for on_topic in topics for column in on_topic]
+        named += (c for c in columns if c.kind == "date" and c.topic not in KNOWN_TOPICS)
     if len(named) < 2:
         # Outsiders seldom know a measurement to its decimals.
-        others = [c for c in columns if not c.topic and c.kind != "number"]
+        others = [c for c in columns if not c.topic and c.kind not in ("number", "date")]
         named += sorted(others, key=lambda column: column.kind == "yes/no")[: 2 - len(named)]
-    return [column.position for column in named[:_KNOWN]]
+    return [column.position for column in named]
 
 
 def rows_that_are_not_people(survey: Survey, roles: Roles) -> list[Finding]:

@@ -122,7 +122,7 @@ class Truth:
         marks = self._marks(exact, cell, cell_sums)
         self.ceiling = self._total(marks.right) / self.records
         #: What each cell's exact total gives away.
-        self.exact = self._tally(marks, overconfident=False)
+        self.exact, self.leakable_kinds = self._tally(marks, overconfident=False), marks.leaked
         self.alone = self._total(self._cell_size == 1)
 
     def _sums_by(self, group: Ints) -> Floats:
@@ -158,10 +158,15 @@ class Truth:
         self, claims: Claims, table: Table, counts: Floats | None = None
     ) -> tuple[Bools, Bools]:
         """For each record of the table that this was made from: (exposed, leaked)."""
-        codes = np.searchsorted(self._values, table.secret)
-        kind = np.searchsorted(self.kinds, table.cells.of_record * len(self._values) + codes)
-        marks = self._marks(claims, self._group, counts)
+        marks, kind = self._marks(claims, self._group, counts), self.kind_of_records(table)
         return marks.exposed[kind], marks.leaked[kind]
+
+    def leaked_kinds(self, claims: Claims, counts: Floats) -> Bools:
+        return self._marks(claims, self._group, counts).leaked
+
+    def kind_of_records(self, table: Table) -> Ints:
+        codes = np.searchsorted(self._values, table.secret)
+        return np.searchsorted(self.kinds, table.cells.of_record * len(self._values) + codes)
 
     def score(self, claims: Claims, counts: Floats | None = None) -> dict[str, Any]:
         marks = self._marks(claims, self._group, counts)

@@ -86,6 +86,11 @@ def _example(words: Sequence[str], draft: DraftCommand, lacking: Sequence[str]) 
         notes.append("The columns are a guess from their names and kinds.")
     if "--interface" in lacking:
         notes.append("Give --interface your own steps or a preset, which --help lists.")
+        if draft.given["command"] == "audit" and not draft.given.keys() & {"filters", "queries"}:
+            notes.append(
+                "If analysts fill in a form, describe it with --filters, and say how many queries "
+                "they can ask with --queries."
+            )
     command = ["bitleak", *_with(words, draft.examples(lacking))]
     return f"{wrapped(' '.join([*notes, 'For example:']))}\n  {as_command(command)}"
 

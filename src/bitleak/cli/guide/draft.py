@@ -8,7 +8,7 @@ from typing import Any
 
 from bitleak.cli.guide.interface import can_find_steps
 from bitleak.reading.raw import ReadOptions
-from bitleak.tables.rows import first_look, known_positions, secret_in
+from bitleak.tables.rows import first_look, known_positions, positions_of, spelled_out
 from bitleak.tables.suggestion import Roles, seems_coded, suggest
 from bitleak.tables.survey import Profile
 
@@ -35,7 +35,7 @@ class DraftCommand:
         """Take in an answer. A wide table is surveyed again, if it names an unlisted column."""
         self.secrets, self.known = list(secrets or self.secrets), list(known or self.known)
         source = self.survey.source
-        hidden = [secret_in(source, secret)[0] for secret in self.secrets]
+        hidden = positions_of(source, self.secrets)
         self.named = Roles(hidden, known_positions(source, self.known))
         if not self.survey.columns.keys() >= {*hidden, *self.named.known}:
             self._look()
@@ -51,7 +51,8 @@ class DraftCommand:
         """Those that are a column as it stands, and not one of its values or a count of people."""
         whole = self.roles.secrets
         if self.secrets:
-            pairs = zip(self.secrets, self.named.secrets, strict=True)
+            spelled = spelled_out(self.survey.source, self.secrets)
+            pairs = zip(spelled, self.named.secrets, strict=True)
             whole = [
                 position for text, position in pairs if self.survey.source.find(text) is not None
             ]

@@ -72,14 +72,14 @@ def ask_interface(given: Mapping[str, Any], amounts: bool) -> dict[str, str]:
 def _steps(amounts: bool, published: bool) -> str:
     small = "" if amounts else pick("What happens to small counts?", _SMALL_COUNTS)
     if small:
-        small += str(ask("What is the largest count that this happens to?", "9", _whole))
+        small += str(ask("What is the largest count that this happens to?", "9", whole))
     law, question = pick("What random noise is added?", _NOISES)
     if law:
-        law += f":{ask(question, '', _whole if law == 'discrete-uniform' else _positive)}"
+        law += f":{ask(question, '', whole if law == 'discrete-uniform' else _positive)}"
     steps = [small, law]
     if small and law and not confirm("Are small counts found before the noise is added?", True):
         steps.reverse()
-    period = ask("To what multiple is the number rounded? 1 is no rounding", "1", _whole)
+    period = ask("To what multiple is the number rounded? 1 is no rounding", "1", whole)
     steps.append(f"round:{period}" if period > 1 else "")
     may_stick = law and not (amounts or published)
     if may_stick and confirm("Does counting the same people again give the same answer?", False):
@@ -87,7 +87,7 @@ def _steps(amounts: bool, published: bool) -> str:
     return " ".join(filter(None, steps)) or "none"
 
 
-def _whole(answer: str) -> int:
+def whole(answer: str) -> int:
     try:
         if (number := count(answer)) > 0:
             return number

@@ -9,11 +9,11 @@ from functools import partial
 
 from bitleak.cli.arguments import share
 from bitleak.cli.guide.draft import LIMIT, DraftCommand
-from bitleak.cli.guide.interface import ask_interface
+from bitleak.cli.guide.interface import ask_interface, whole
 from bitleak.cli.guide.prompts import ask, confirm, pick, say
 from bitleak.errors import InputError
 from bitleak.findings import standing
-from bitleak.tables.rows import known_positions, secret_in
+from bitleak.tables.rows import is_pattern, known_positions, secret_in
 from bitleak.tables.suggestion import (
     can_be_secret,
     doubts_of_codes,
@@ -27,6 +27,25 @@ _READINGS = {
     "--dates": ("What comes first in the dates of", {"the day": "dmy", "the month": "mdy"}),
     "--decimal": ("What is the decimal mark in", {"a point": ".", "a comma": ","}),
 }
+_FORMS = {
+    "any condition, as in SQL": "any",
+    "a list of values for each column": "lists",
+    "a range of each number or date, and a list of other values": "ranges",
+    "one value, or all but one, for each column": "equals",
+    "one value for each column": "equals-only",
+}
+#: For each command: the question, the flag that takes the answer, and any that go with it.
+_QUERIES = {
+    "audit": (
+        "How many queries can outsiders ask, all together? Press Enter if there is no limit",
+        ["--queries"],
+    ),
+    "plan": (
+        "For a recommendation, how many queries do analysts need, all together? Press Enter to "
+        "find how many can be allowed as it is",
+        ["--allow", "--changes"],
+    ),
+}
 _ROWS = {"--person": "whose row it is", "--frequency": "how many people a row stands for"}
 
 
@@ -35,7 +54,10 @@ def answers(draft: DraftCommand, lacking: Sequence[str]) -> Iterator[tuple[str, 
     for flag in lacking:
         say()
         if flag == "--secret":
-            question = "Which column is the secret? For one of its values, write COLUMN=VALUE"
+            question = (
+                "Which column is the secret? For one of its values, write COLUMN=VALUE, and for "
+                "several columns a pattern such as dx_*"
+            )
             yield flag, ask(question, draft.names(draft.roles.secrets), partial(_secret, draft))
             if (column := draft.in_doubt) and (draft.published or _are_codes(column)):
                 draft.given["categories"] = True
@@ -58,6 +80,8 @@ def answers(draft: DraftCommand, lacking: Sequence[str]) -> Iterator[tuple[str, 
         yield flag, pick(f"{question} “{name}”?", options)
     with suppress(EOFError):  # The command can run without these.
         say()
+        if "--interface" in lacking:
+            yield from _form_and_queries(draft)
         if "--max-leaked" not in lacking and not draft.given.keys() & {"max_leaked", "max_exposed"}:
             question = "For a verdict, what share of the people may leak? Press Enter for no limit"
             if limit := ask(question, "", lambda answer: answer and _limit(answer)):
@@ -65,6 +89,21 @@ def answers(draft: DraftCommand, lacking: Sequence[str]) -> Iterator[tuple[str, 
         question = "Name an HTML file for a report to hand on, or press Enter for none"
         if "report" not in draft.given and (path := ask(question, "", str)):
             yield "--report", path
+
+
+def _form_and_queries(draft: DraftCommand) -> Iterator[tuple[str, ...]]:
+    """Left out, both are taken to be as wide as can be, which few real interfaces are."""
+    command, given = draft.given["command"], draft.given.keys()
+    if command not in ("audit", "plan"):
+        return
+    if not given & {"filters", "workload"}:
+        form = pick("What can analysts filter by?", _FORMS)
+        yield from [("--filters", form)] if form != "any" else []
+    if not given & {"queries", "allow"}:
+        question, flags = _QUERIES[command]
+        if queries := ask(question, "", lambda answer: answer and str(whole(answer))):
+            yield flags[0], queries
+            yield from ((flag,) for flag in flags[1:] if flag.removeprefix("--") not in given)
 
 
 def _rows(draft: DraftCommand) -> Iterator[tuple[str, str]]:
@@ -91,6 +130,9 @@ def _secret(draft: DraftCommand, answer: str) -> str:
     source = draft.survey.source
     if not answer:
         raise InputError("Give a column's name, or its number in the list.")
+    if source.find(answer) is None and is_pattern(answer):
+        draft.name(secrets=[answer])
+        return answer
     if source.find(answer) is None:
         name, equals, value = answer.partition("=")
         answer = _by_name(draft, name) + equals + value
@@ -126,7 +168,8 @@ def _columns(draft: DraftCommand, answer: str) -> str:
         positions = known_positions(source, [_by_name(draft, part) for part in parts])
     if not positions:
         raise InputError("Give the columns' names or numbers, with commas between them.")
-    if both := [position for position in positions if position in draft.named.secrets]:
+    both = [position for position in positions if position in draft.named.secrets]
+    if both and (draft.published or len(draft.named.secrets) == 1):
         raise InputError(f"{draft.names(both[:1])!r} is the secret. Leave it out here.")
     draft.name(known=[*draft.known, *draft.names(positions).split(",")])
     return draft.names(positions)

@@ -11,7 +11,9 @@ _OUT_OF_TIME = "the time ran out before every person was tested"
 DOUBTED = {
     "out-of-time": _OUT_OF_TIME,
     "unfinished": _OUT_OF_TIME,
-    "one-draw": "another draw of the noise could be over the limit",
+    **dict.fromkeys(
+        ("one-draw", "published-draw"), "another draw of the noise could be over the limit"
+    ),
 }
 NO_TABLES = "No table was written to --tables-out"
 
@@ -32,6 +34,14 @@ def _unfinished(records: int) -> str:
     return f"{_left(records)} What it would prove may give away others too. Raise --time-limit."
 
 
+def _few_apart(people: int) -> str:
+    return (
+        f"The new tables and the public ones differ by {counted(people, 'person', 'people')}, so "
+        "what has changed between them is about those people. Wait until more have joined or "
+        "left, or publish fewer columns."
+    )
+
+
 def _not_written(outcome: str) -> str:
     why = "they are over the limit" if outcome == "over" else "the gate is undecided"
     return f"{NO_TABLES}, as {why}."
@@ -44,6 +54,11 @@ SENTENCES: dict[str, str | Callable[..., str]] = {
         "This draw of the noise takes up over half of the limit, and the tables that go out will "
         "have another. Give --tables-out, and publish the very tables that were audited."
     ),
+    "published-draw": (
+        "This takes up over half of the limit, and the noise that the tables of --published really "
+        "had is not known here. To test the very numbers, use “bitleak check --published”."
+    ),
+    "few-apart": _few_apart,
     "tables-not-written": _not_written,
     "published-twice": "Two tables have the same columns. Both were taken to be published.",
     "rare-heading": (

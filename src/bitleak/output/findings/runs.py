@@ -8,7 +8,8 @@ from collections.abc import Callable
 from bitleak.auditing.results import MISMATCHES
 from bitleak.auditing.scoring.calibration import Mistakes
 from bitleak.interfaces.description import Interface
-from bitleak.output.sentences import counted, patterns_in_words, rules_in_words
+from bitleak.output.sentences import counted, patterns_in_words
+from bitleak.output.terms import rules_in_words
 
 _NAMED = 20
 
@@ -144,6 +145,7 @@ UNTESTED = {
 #: The same for other doubts.
 DOUBTED = {
     "no-query-limit": "no limit on queries was stated",
+    "plan-out-of-time": "the time ran out",
     "weak-workload": "only a weak attack was tried",
     "search-capped": "the search ended before any attack went over the limit",
     **dict.fromkeys(
@@ -160,10 +162,9 @@ DOUBTED = {
 }
 SENTENCES: dict[str, str | Callable[..., str]] = {
     "note": "{text}",
-    "unused-for-one-trial": "{flag} was not used: it applies only with --trials 2 or more.",
+    "unused-for-one-trial": "{flag} was not used: it is for several trials, or several secrets.",
     "overridden": "{flag} was given more than once, and only the last was used. Not used: {lost}.",
     "dismissed-nothing": "--dismiss {code} has no effect, as there is no such doubt here.",
-    "of-secret": "For “{secret}”: {text}",
     "not-reached": "The run was stopped before it came to: {secrets}.",
     "few-people": (
         "{flag} selects fewer than {crowd} people, so these figures can show their secrets. Keep "
@@ -278,6 +279,14 @@ SENTENCES: dict[str, str | Callable[..., str]] = {
         "The file of --workload fixes the queries, so columns and filters were left as they are."
     ),
     "plan-stopped": "The plan was stopped early, so it gives no budget.",
+    "plan-out-of-time": (
+        "The {seconds:g} seconds of --time-limit ran out before the plan had a result that it "
+        "could verify. Raise it."
+    ),
+    "time-ran-out": (
+        "The {seconds:g} seconds of --time-limit ran out. What is given here was verified, but "
+        "more time may find changes that cost analysts less."
+    ),
     "search-capped": (
         "With {spec}, no attack went over the limit before the search ended, but exact answers "
         "would. That is no reason to allow more than {queries:,} queries: raise --queries to find "

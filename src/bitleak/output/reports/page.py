@@ -33,6 +33,8 @@ class Verdict(NamedTuple):
     steps: Sequence[str] = ()
     #: The meaning of a word that the rest depends on.
     note: str = ""
+    #: Interfaces side by side. The first row is the header.
+    comparison: Sequence[Sequence[str]] = ()
 
 
 def write_page(

@@ -25,7 +25,7 @@ from bitleak.auditing.results import (
     SizeBand,
 )
 from bitleak.output.plans import allowed
-from bitleak.output.sentences import number
+from bitleak.output.text import number
 from bitleak.planning.result import PlanResult
 
 _COLOURS = "#b3341f", "#1f5fa8", "#2b7a4b", "#8a5a00", "#6b4c9a", "#00798c"
@@ -50,6 +50,8 @@ class Plot(NamedTuple):
     title: str
     caption: str
     svg: str
+    #: Whether it belongs with the method, and not with the findings.
+    technical: bool = False
 
 
 def plots(result: Result) -> list[Plot]:
@@ -57,7 +59,7 @@ def plots(result: Result) -> list[Plot]:
         if isinstance(result, AuditResult):
             return list(_audit(result))
         if isinstance(result, PlanResult):
-            return list(_plan(result))
+            return [] if result.recommending else list(_plan(result))
         return list(_simulation(result)) if isinstance(result, SimulationResult) else []
 
 
@@ -90,7 +92,7 @@ def _audit(result: AuditResult) -> Iterator[Plot]:
             "How far off the outsider is, on average, when they predict a true answer from the "
             "replies so far. The lower this is, the more of the table they have learned."
             + (_OF_THE_LIMIT if late else ""),
-        )
+        )._replace(technical=True)
 
     if len(result.by_cell_size) > 1 and result.leaked:
         yield _who_leaks(result.by_cell_size)

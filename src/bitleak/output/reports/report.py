@@ -5,22 +5,36 @@ from __future__ import annotations
 from bitleak.auditing.results import Result
 from bitleak.files import PathLike
 from bitleak.output.audits import attack_in_words
+from bitleak.output.recommendation import side_by_side
 from bitleak.output.reports.page import write_page
 from bitleak.output.reports.plots import plots
 from bitleak.output.reports.verdict import verdict_of
 from bitleak.output.sentences import About, Rows
 from bitleak.output.summary import summarise
+from bitleak.output.text import ForAnalysts
+from bitleak.planning.result import PlanResult
 
 
 def write_report(path: PathLike, result: Result, about: About) -> None:
     summary = summarise(result)
+    header, *rows = summary.rows
+    of_method = [row for row in rows if isinstance(row[0], ForAnalysts)]
+    remarks = [text for text in summary.remarks if not isinstance(text, ForAnalysts)]
+    runners_up = result.runners_up if isinstance(result, PlanResult) else ()
+    others = {f"Runner-up {place}": choice for place, choice in enumerate(runners_up, 1)}
     write_page(
         path,
         "report.html",
         verdict_of(result, about.tested, summary.finding),
-        summary.advice,
+        [*summary.advice, *(text for text in summary.remarks if text not in remarks)],
         title=summary.title,
-        summary=summary,
+        summary=summary._replace(
+            rows=[header, *(r for r in rows if r not in of_method)], remarks=remarks
+        ),
+        of_method=[header, *of_method] if of_method else [],
+        runners_up=side_by_side(others, result)
+        if isinstance(result, PlanResult) and others
+        else [],
         attack=attack_in_words(result),
         plots=plots(result),
         result=result,

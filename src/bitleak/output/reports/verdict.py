@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 from bitleak.auditing.limit import Limit
 from bitleak.auditing.results import AuditResult, Gate, Result, Subject, counts_along
 from bitleak.auditing.scoring.protection import FEW_HOLDERS
-from bitleak.output.harmful_rows import table_name
-from bitleak.output.leaks import why_undecided
+from bitleak.output.leaks import harmed_in_words, why_undecided
+from bitleak.output.recommendation import side_by_side
 from bitleak.output.reports.page import Verdict
-from bitleak.output.sentences import counted, number, protected_in_words
-from bitleak.output.text import listing
+from bitleak.output.sentences import counted, protected_in_words
+from bitleak.output.text import number
 from bitleak.planning.result import Budget, PlanResult
 from bitleak.releasing.result import Harm, ReleaseResult
 
@@ -24,6 +24,9 @@ _NOTES = {
 _VERBS = {"leaked": "leak", "exposed": "be exposed"}
 _DO_NOT_OFFER = "Do not offer this interface as it is."
 _AGAIN = "Take no decision from this report. Have the test run again."
+_NO_GUARANTEE = (
+    "Take this as the most to allow, and no guarantee: a cleverer outsider may do better."
+)
 _SET_A_LIMIT = "Decide how many people may leak, if any, and have this tested against that limit."
 _OF_PATTERNS = (
     "The leaks alone are within the limit, and no noise can hide a general pattern. Decide "
@@ -31,15 +34,17 @@ _OF_PATTERNS = (
 )
 
 
-def verdict_of(result: Result, question: str, finding: str) -> Verdict:
+def verdict_of(result: Result, tested: Mapping[str, str], finding: str) -> Verdict:
+    if isinstance(result, PlanResult) and result.recommending:
+        return _of_recommendation(result, tested, finding)
     if isinstance(result, PlanResult):
-        return _of_plan(result, question, finding)
+        return _of_plan(result, tested, finding)
     if isinstance(result, AuditResult | ReleaseResult):
-        return _of_attack(result, question, finding)
+        return _of_attack(result, tested, finding)
     return Verdict("", finding, {})
 
 
-def _of_attack(r: AuditResult | ReleaseResult, question: str, finding: str) -> Verdict:
+def _of_attack(r: AuditResult | ReleaseResult, tested: Mapping[str, str], finding: str) -> Verdict:
     gate, doubt, limit = r.gate, _doubt(r), "None was set."
     outcome = gate.outcome if gate else "undecided" if doubt and not r.leaked else ""
     if gate:
@@ -55,18 +60,27 @@ def _of_attack(r: AuditResult | ReleaseResult, question: str, finding: str) -> V
         headline = f"{_harmed(r.leaked, 'leaked')}, out of {r.records:,}"
     else:
         headline = f"This attack found no leak among {r.records:,} people"
+    if r.secrets and r.subject.several:
+        headline = _of_all_secrets(r, outcome)
     if getattr(r, "mismatched", False):
         outcome = outcome or "undecided"
         headline = "Over the limit, though the replies do not fit the table"
     if outcome == "undecided":
         headline = f"Undecided: {doubt}"
-    facts = {"The question": question}
-    if isinstance(r, ReleaseResult):
-        names = (table_name(n, table.columns, table.where) for n, table in enumerate(r.tables, 1))
-        facts["The tables"] = f"{listing(names)}."
-    facts |= {"The limit": limit, "What was found": finding}
+    facts = {**tested, "The limit": limit, "What was found": finding}
     note = _NOTES[gate.counts if gate else "leaked"]
     return Verdict(outcome, headline, facts, [*_steps(r, outcome)], note)
+
+
+def _of_all_secrets(r: AuditResult | ReleaseResult, outcome: str) -> str:
+    secrets = r.secrets or ()
+    harmed = harmed_in_words(r.harmed or 0, len(secrets))
+    if outcome == "over":
+        over = sum(bool(each.gate and each.gate.outcome == "over") for each in secrets)
+        return f"Over the limit for {over} of {len(secrets)} secrets: {harmed}"
+    if outcome == "within":
+        return f"Within the limit for all {len(secrets)} secrets: {harmed} in this attack"
+    return f"In this attack, {harmed}"
 
 
 def _doubt(r: AuditResult | ReleaseResult) -> str:
@@ -92,6 +106,8 @@ def _limit(limit: Limit, records: int, among: str, subject: Subject) -> str:
         return f"None of {whom} may {verb}."
     share, most = f"{100 * limit.share:g}%", counted(_allowed(limit, records), "person", "people")
     text = f"The “{subject.secret}” of at most {share} of {whom} may {verb}. That is {most}."
+    if subject.several:
+        text += " The same share holds for each of the other secrets."
     if subject.protect == "each" and (subject.values or subject.having is not None):
         text += " The same share holds for everyone, and for those with each rarer value."
         if subject.values:
@@ -169,11 +185,11 @@ def _other_releases(r: ReleaseResult) -> Iterator[str]:
     yield " ".join(["Merge small rows, or publish less, and have that tested.", *better])
 
 
-def _of_plan(r: PlanResult, question: str, finding: str) -> Verdict:
+def _of_plan(r: PlanResult, tested: Mapping[str, str], finding: str) -> Verdict:
     limit = Limit(r.counts, r.limit)
     stake = counted(r.leakable, "person", "people")
     facts = {
-        "The question": question,
+        **tested,
         "The limit": _limit(limit, r.protected, r.subject.named, r.subject),
         "What was found": f"{finding} With exact answers, {stake} would leak in all.",
     }
@@ -192,11 +208,37 @@ def _of_plan(r: PlanResult, question: str, finding: str) -> Verdict:
     headline = f"Within the limit for up to {_queries(_length(best, r))}"
     if best.queries is None and r.settled:
         headline = "Within the limit for any number of queries"
+    if r.subject.several:
+        headline += f", for all {len(r.subject.secrets)} secrets"
     if best.typical_error:
         headline += f", with each answer blurred by about {number(best.typical_error)}"
     choices = " Or: ".join(_choice(budget, r) for budget in usable)
-    caution = "Take this as the most to allow, and no guarantee: a cleverer outsider may do better."
-    return Verdict("within", headline, facts, [choices, caution], _NOTES[r.counts])
+    return Verdict("within", headline, facts, [choices, _NO_GUARANTEE], _NOTES[r.counts])
+
+
+def _of_recommendation(r: PlanResult, tested: Mapping[str, str], finding: str) -> Verdict:
+    queries, proposed = _queries(r.allow or 0), r.recommended
+    all_secrets = f" for all {len(r.subject.secrets)} secrets" if r.subject.several else ""
+    named = {"As it is": r.current, "Proposed": proposed if proposed and proposed.changes else None}
+    if proposed and not proposed.changes:
+        named["As it is"] = proposed
+    choices = {name: choice for name, choice in named.items() if choice}
+    limit = _limit(Limit(r.counts, r.limit), r.protected, r.subject.named, r.subject)
+    facts = {"The question": tested["The question"]} if choices else dict(tested)
+    if r.outcome == "undecided":
+        headline, steps = f"Undecided: {why_undecided(r)}", [_AGAIN]
+    elif proposed is None:
+        headline = f"Over the limit in {queries}, with every change that was tried"
+        steps = [_DO_NOT_OFFER, "Allow fewer queries, or offer fewer columns to filter on."]
+    else:
+        how = "With the proposed changes" if proposed.changes else "As it is"
+        headline = f"{how}, within the limit{all_secrets} in up to {queries}"
+        first = "Make the proposed changes, and allow" if proposed.changes else "Allow"
+        steps = [f"{first} at most {queries} in all.", _NO_GUARANTEE]
+    comparison = side_by_side(choices, r) if choices else []
+    return Verdict(
+        r.outcome, headline, facts | {"The limit": limit}, steps, _NOTES[r.counts], comparison
+    )
 
 
 def _length(budget: Budget, r: PlanResult) -> int:

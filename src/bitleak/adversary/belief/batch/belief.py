@@ -7,7 +7,7 @@ grows with the square of their number: each sends whole-number messages to its c
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from bitleak.adversary import tuning
 from bitleak.adversary.belief.batch.deadline import until
 from bitleak.adversary.belief.batch.factors import graph_of
 from bitleak.adversary.belief.batch.messages import sweep
-from bitleak.adversary.belief.batch.rows import PublishedRows
+from bitleak.adversary.belief.batch.rows import PublishedRows, in_no_table, narrowed
 from bitleak.adversary.belief.cells import CellBeliefs
 from bitleak.adversary.belief.joint import Equations, Joint
 from bitleak.adversary.belief.prior.pattern import PatternPrior
@@ -24,17 +24,17 @@ from bitleak.adversary.roles import Claims
 from bitleak.core.arrays import Floats
 
 
-def infer(batch: PublishedRows, deadline: float = math.inf) -> Claims:
+def infer(parts: Sequence[PublishedRows], deadline: float = math.inf) -> Claims:
     """Raises `OutOfTimeError` if `time.monotonic` reaches the deadline."""
-    sizes, (least, most) = batch.sizes, batch.bounds
+    sizes, (least, most) = parts[0].sizes, parts[0].bounds
     if (least == most).all():
         return Claims((2 * least > sizes).astype(float), np.maximum(least, sizes - least) / sizes)
-    rounds = _rounds(batch, deadline)
+    rounds = _rounds(parts, deadline)
     means = [next(rounds) for _ in until(deadline, range(tuning.BATCH_ROUNDS))]
     # Where loops keep the rounds from settling, no one round's certainty is taken at its word.
     rate = np.mean(means[len(means) // 2 :], axis=0) / sizes
     # The pattern of those who are counted need not hold for people who are in no table.
-    rate[batch.members.sum(axis=0) == 0] = 0.5
+    rate[in_no_table(parts)] = 0.5
     guess = rate > 0.5
     proved_wrong = np.where(guess, sizes - most, least) / sizes
     share = (rate @ sizes + 1) / (sizes.sum() + 2)
@@ -45,10 +45,10 @@ def infer(batch: PublishedRows, deadline: float = math.inf) -> Claims:
     return Claims(guess.astype(float), 1 - wrong.clip(0, 0.5))
 
 
-def _rounds(batch: PublishedRows, deadline: float) -> Iterator[Floats]:
+def _rounds(parts: Sequence[PublishedRows], deadline: float) -> Iterator[Floats]:
     """Each cell's mean count, after each round of hearing the rows and learning the pattern."""
-    batch = batch.narrowed()
-    graph = graph_of(batch, deadline)
+    parts = narrowed(parts)
+    batch, graph = parts[0], graph_of(parts, deadline)
     cells = CellBeliefs(batch.sizes, batch.interface.scale, True, batch.bounds)
     pattern = PatternPrior(batch.sizes, batch.columns, tuning.BATCH_DETAIL)
     every, messages = np.arange(len(batch.sizes)), np.zeros(graph.slots[-1])

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -36,9 +37,14 @@ class _Factors(dict[tuple[int, ...], _Factor]):
     Rows with the same open groups are one factor. Apart, each would repeat what the other said.
     """
 
-    def __init__(self, batch: PublishedRows, deadline: float) -> None:
+    def __init__(self, parts: Sequence[PublishedRows], deadline: float) -> None:
+        sizes, (least, most) = parts[0].sizes, parts[0].bounds
+        self._sizes, self._least, self._room = np.array([sizes, least, most - least]).tolist()
+        for part in parts:
+            self._hear(part, deadline)
+
+    def _hear(self, batch: PublishedRows, deadline: float) -> None:
         interface, (least, most) = batch.interface, batch.bounds
-        self._sizes, self._least, self._room = np.array([batch.sizes, least, most - least]).tolist()
         low, high = interface.channel.intervals(batch.shown, np.array(math.nan))
         sticky = interface.keyed and not interface.deterministic
         nobody = reply_for_nobody(batch, deadline) if sticky else math.nan
@@ -90,8 +96,8 @@ def _spaced(first: int, last: int) -> Ints:
     return np.linspace(first, last, EXACT + 1).round().astype(np.int64)
 
 
-def graph_of(batch: PublishedRows, deadline: float = math.inf) -> Graph:
-    factors, room = _Factors(batch, deadline), batch.bounds[1] - batch.bounds[0]
+def graph_of(parts: Sequence[PublishedRows], deadline: float = math.inf) -> Graph:
+    factors, room = _Factors(parts, deadline), parts[0].bounds[1] - parts[0].bounds[0]
     groups = np.array([group for key in factors for group in key], np.int64)
     widths, totals = np.minimum(room, EXACT) + 1, [own.totals for own in factors.values()]
     return Graph(

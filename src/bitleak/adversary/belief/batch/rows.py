@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -10,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from bitleak.adversary.roles import KnownColumn
-from bitleak.core.arrays import Floats, Ints
+from bitleak.core.arrays import Bools, Floats, Ints
 from bitleak.interfaces.description import Interface
 from bitleak.ranges.program import Sums
 
@@ -28,6 +29,8 @@ class Rivals(NamedTuple):
 
 @dataclass(frozen=True)
 class PublishedRows:
+    """The tables that went through one interface. A release has one such part, or two."""
+
     #: The records in each group.
     sizes: Ints
     columns: tuple[KnownColumn, ...]
@@ -70,14 +73,21 @@ class PublishedRows:
         most = np.where(shown == 0, np.maximum(most, small), most)
         return np.array([np.where(withheld, 0, least), np.where(withheld, small, most)])
 
-    def narrowed(self) -> PublishedRows:
-        """With the bounds that `totals` give by subtraction. These are all but proved."""
-        least, most = self.bounds.astype(float)
-        sums = Sums(self.members, self.totals[0], self.totals[1], least, most).tightened()
-        if (sums.least > sums.most).any():  # Some noise did lie in a far tail.
-            return self
-        return replace(self, bounds=np.array([sums.least, sums.most], np.int64))
-
     def groups_in(self, row: int) -> Ints:
         start, end = self.members.indptr[row : row + 2]
         return np.sort(self.members.indices[start:end]).astype(np.int64)
+
+
+def narrowed(parts: Sequence[PublishedRows]) -> Sequence[PublishedRows]:
+    """With the bounds that their `totals` give by subtraction. These are all but proved."""
+    members = sparse.vstack([part.members for part in parts], format="csr")
+    low, high = np.hstack([part.totals for part in parts])
+    least, most = parts[0].bounds.astype(float)
+    sums = Sums(members, low, high, least, most).tightened()
+    if (sums.least > sums.most).any():  # Some noise did lie in a far tail.
+        return parts
+    return [replace(part, bounds=np.array([sums.least, sums.most], np.int64)) for part in parts]
+
+
+def in_no_table(parts: Sequence[PublishedRows]) -> Bools:
+    return np.asarray(sum(part.members.sum(axis=0) for part in parts) == 0)

@@ -6,7 +6,7 @@ The other numbers of a row take the place of its count of those without.
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -15,38 +15,46 @@ from bitleak.adversary import tuning
 from bitleak.adversary.belief.batch.belief import infer
 from bitleak.adversary.belief.batch.deadline import until
 from bitleak.adversary.belief.batch.echoes import reply_for_nobody
-from bitleak.adversary.belief.batch.rows import PublishedRows, Rivals
+from bitleak.adversary.belief.batch.rows import PublishedRows, Rivals, in_no_table
 from bitleak.adversary.belief.prior.shares import EXACT
 from bitleak.adversary.belief.rivals import from_rivals
 from bitleak.core.arrays import Floats
 
 
-def infer_counts(batch: PublishedRows, deadline: float, every_value: bool) -> Floats:
+def infer_counts(parts: Sequence[PublishedRows], deadline: float, every_value: bool) -> Floats:
     """Each group's expected counts, where `shown` and `bounds` have a column for each value.
 
     Only a value that most of a group may have can be claimed of it. So the other values keep their
     least counts, unless `every_value` is asked for.
     """
-    sizes, (least, most) = batch.sizes, batch.bounds
-    ends = _ends(batch)
-    sticky = batch.interface.keyed and not batch.interface.deterministic
-    nobody = reply_for_nobody(batch, deadline) if sticky else math.nan
-    small = np.flatnonzero((batch.row_sizes <= EXACT) & (ends[0] < ends[1]).any(axis=1))
+    sizes, (least, most) = parts[0].sizes, parts[0].bounds
     counts: Floats = least.astype(float)
     open_values = np.flatnonzero(
         ((least < most) & (every_value | (2 * most > sizes[:, None]))).any(axis=0)
     )
-    rows = small.tolist() if len(open_values) else []
-    said = dict(zip(rows, _messages(batch, until(deadline, rows), ends, nobody), strict=True))
-    for value in until(deadline, open_values):
-        chances = {row: of_values[value] for row, of_values in said.items()}
-        rivals = Rivals(ends[..., value], chances, nobody)
-        shown, bounds = batch.shown[:, [value, value]], batch.bounds[..., value]
-        claims = infer(replace(batch, shown=shown, bounds=bounds, rivals=rivals), deadline)
+    readers = [_by_value(part, deadline) for part in parts if len(open_values)]
+    for value in until(deadline, open_values.tolist()):
+        claims = infer([read(value) for read in readers], deadline)
         counts[:, value] = np.where(claims.guess, claims.confidence, 1 - claims.confidence) * sizes
-    # People who are in no table have been given even odds for every value.
-    counts[batch.members.sum(axis=0) == 0] = 0
+    counts[in_no_table(parts)] = 0  # They have been given even odds for every value.
     return counts
+
+
+def _by_value(batch: PublishedRows, deadline: float) -> Callable[[int], PublishedRows]:
+    """What gives the yes/no tables of any one value."""
+    ends = _ends(batch)
+    sticky = batch.interface.keyed and not batch.interface.deterministic
+    nobody = reply_for_nobody(batch, deadline) if sticky else math.nan
+    rows = np.flatnonzero((batch.row_sizes <= EXACT) & (ends[0] < ends[1]).any(axis=1)).tolist()
+    said = dict(zip(rows, _messages(batch, until(deadline, rows), ends, nobody), strict=True))
+
+    def of_value(value: int) -> PublishedRows:
+        chances = {row: of_values[value] for row, of_values in said.items()}
+        shown, bounds = batch.shown[:, [value, value]], batch.bounds[..., value]
+        rivals = Rivals(ends[..., value], chances, nobody)
+        return replace(batch, shown=shown, bounds=bounds, rivals=rivals)
+
+    return of_value
 
 
 def _ends(batch: PublishedRows) -> Floats:

@@ -1,0 +1,141 @@
+"""Whether a system keeps every secret within the limit for some queries, by fresh audits."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from itertools import count, cycle, islice
+from typing import NamedTuple
+
+from bitleak.findings import Doubt
+from bitleak.planning.audits import Trial
+from bitleak.planning.budgets import MARGIN, enough_trials, excused, is_near, lacking_force
+from bitleak.planning.planner import Planner
+from bitleak.planning.result import Leaks
+from bitleak.planning.system import Aim, Key, System
+from bitleak.tables.reader import harmed
+
+#: How far its seeds lie from those of the search, and from the first few that a user would try.
+_FRESH = 1_000_000
+#: So many queries take seconds on a small table, and twice as long with so many cells.
+_QUICK, _SLOWING = 4000, 5000
+
+
+class Verified(NamedTuple):
+    leaks: Leaks
+    trials: int
+    doubts: list[Doubt]
+
+
+def with_margin(queries: int) -> int:
+    return math.ceil(queries / MARGIN)
+
+
+def verify(
+    planner: Planner, system: System, queries: int, suspects: Sequence[Key], trials: int | None
+) -> Verified | Key:
+    """Or else the attack that went over the limit. The `suspects` are tried first.
+
+    Every attack has to keep to the limit with the margin. The suspects then share the `trials` at
+    the `queries` themselves, and so do any other attacks that came near.
+    """
+    worst = dict.fromkeys(secret for secret, _ in suspects)
+    first = [a for secret in worst for a in system.attacks_on(secret) if a.key in suspects]
+    audits = _Audits(planner, system, queries, trials, count(planner.seeds.start + _FRESH))
+    try:
+        audits.share_trials(audits.with_margin(first))
+        rest = audits.with_margin(a for a in system.attacks() if a.key not in suspects)
+        audits.share_trials([(a, trial) for a, trial in rest if _is_close(system, a, trial)])
+        audits.repeat_all()
+    except _Over as over:
+        return over.key
+    leaks = leaks_of(system, audits.longer, with_margin(queries))
+    return Verified(leaks, audits.done, audits.doubts)
+
+
+class _Over(Exception):
+    def __init__(self, key: Key) -> None:
+        self.key = key
+
+
+@dataclass
+class _Audits:
+    planner: Planner
+    system: System
+    queries: int
+    trials: int | None
+    seeds: Iterator[int]
+    #: Those with the margin: one for each attack.
+    longer: list[tuple[Aim, Trial]] = field(default_factory=list)
+    doubts: list[Doubt] = field(default_factory=list)
+    done: int = 0
+
+    def with_margin(self, attacks: Iterable[Aim]) -> list[tuple[Aim, Trial]]:
+        found = self._run(attacks, with_margin(self.queries), 0)
+        self.longer += found
+        return found
+
+    def share_trials(self, close: Sequence[tuple[Aim, Trial]]) -> None:
+        """Luck counts for more in a small group, once it can reach anyone there."""
+        limit = self.planner.limit
+        groups = (group for _, trial in close for group in trial.highest(limit))
+        lucky = [g for g in groups if getattr(g, limit.counts) or limit.in_records(g.records) < 1]
+        trials = max(self.trials or enough_trials(limit, lucky), len(close))
+        attacks = islice(cycle(attack for attack, _ in close), trials)
+        found = self._run(attacks, self.queries, excused(trials))
+        for attack, _ in close:
+            own = [trial for other, trial in found if other is attack]
+            if _has_to_have_force(self.system, attack):
+                self.doubts += lacking_force(attack, own)
+
+    def repeat_all(self) -> None:
+        """Where audits are quick: one lucky reply can take any attack over the limit."""
+        attacks = [attack for attack, _ in self.longer]
+        effort = sum(self.queries * (1 + a.scenario.truth.cells / _SLOWING) for a in attacks)
+        rounds = min(int(_QUICK / effort), self.trials or enough_trials(self.planner.limit, []))
+        self._run(attacks * rounds, self.queries, excused(rounds))
+
+    def _run(
+        self, attacks: Iterable[Aim], queries: int, may_be_over: int
+    ) -> list[tuple[Aim, Trial]]:
+        found = []
+        for attack, _, trial in self.planner.trials(
+            zip(attacks, self.seeds, strict=False), queries
+        ):
+            found.append((attack, trial))
+            if sum(trial.over for _, trial in found) > may_be_over:
+                raise _Over(attack.key)
+        self.done += len(found)
+        return found
+
+
+def _is_close(system: System, attack: Aim, trial: Trial) -> bool:
+    weak = _has_to_have_force(system, attack) and any(lacking_force(attack, [trial]))
+    return weak or is_near(system.limit, attack, trial)
+
+
+def _has_to_have_force(system: System, attack: Aim) -> bool:
+    return not attack.plain and system.is_at_risk(attack.secret)
+
+
+def leaks_of(system: System, trials: Sequence[tuple[Aim, Trial]], queries: int) -> Leaks:
+    """Each secret's holders count by the attack that finds most of them."""
+    limit, holders = system.limit, dict[str, Counter[int]]()
+    for attack, trial in trials:
+        table = system.table(attack.secret)
+        leaked = trial.leaked[attack.scenario.truth.kind_of_records(table)]
+        found = system.reader.holders_among(table, leaked)
+        holders[attack.secret] = max(holders.get(attack.secret, found), found, key=Counter.total)
+    groups = ((attack.secret, group) for attack, trial in trials for group in trial.highest(limit))
+    secret, group = max(groups, key=lambda pair: limit.share_of(pair[1]))
+    return Leaks(
+        queries=queries,
+        harmed=harmed(holders.values()),
+        secret=secret,
+        among=group.among,
+        records=group.records,
+        found=getattr(group, limit.counts),
+        over=limit.is_exceeded([group]),
+    )
