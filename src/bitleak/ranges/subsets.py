@@ -8,14 +8,16 @@ from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
-from scipy.optimize import Bounds, LinearConstraint
+from scipy.sparse.linalg import lsqr
+from scipy.spatial import KDTree
 
 from bitleak.core.arrays import Bools, Floats
 from bitleak.ranges.ends import Ends
 from bitleak.ranges.program import Sums
-from bitleak.ranges.solver import INFEASIBLE, solve
 
-_MOST_TIMES = 2  # That one row is added, or taken away.
+_MOST_TERMS = 3000  # Whose pairs fit in memory.
+_STEPS = 10_000  # Of least squares, which ends sooner once it is as exact as it can be.
+_TINY = 1e-7
 
 
 def sums_of_rows(sums: Sums, limit: Floats) -> dict[frozenset[int], float]:
@@ -35,7 +37,10 @@ def sums_of_rows(sums: Sums, limit: Floats) -> dict[frozenset[int], float]:
 def small_sums(
     sums: Sums, ends: Ends, asked: Bools, most: float, deadline: float
 ) -> Iterator[frozenset[int]]:
-    """Sets of `asked` variables whose sum is fixed at `most` or less. May raise TimeoutError."""
+    """Sets of `asked` variables whose sum is fixed at `most` or less. May raise TimeoutError.
+
+    It finds those that one row gives, and those of up to four that several rows give.
+    """
     low, high = ends.limit
     covered = np.zeros_like(asked)
     for terms, total in sums_of_rows(sums, ends.limit).items():
@@ -46,34 +51,45 @@ def small_sums(
     pressed = asked & (low < high) & (high <= most) & (high < sums.most)
     if pressed.sum() > 1 and (pressed & ~covered).any():
         for variables, _, part in replace(sums, least=low, most=high).parts(bundle=1):
-            known, members = ends.known[variables], pressed[variables]
-            while members.sum() > 1 and (wanted := members & ~covered[variables]).any():
-                found = variables[_by_several_rows(part, known, members, wanted, most, deadline)]
-                if not len(found):
-                    break
-                covered[found] = True
-                yield frozenset(found.tolist())
+            known, members = ends.known[variables], np.flatnonzero(pressed[variables])
+            if len(members) < 2 or covered[variables[members]].all():
+                continue
+            if np.isnan(known).any() or len(members) > _MOST_TERMS or time.monotonic() > deadline:
+                raise TimeoutError
+            moves = _random_moves(part)[members]
+            for found in _cancelling(moves, known[members], most, covered[variables[members]]):
+                yield frozenset(variables[members[found]].tolist())
 
 
-def _by_several_rows(
-    sums: Sums, known: Floats, members: Bools, wanted: Bools, most: float, deadline: float
-) -> Bools:
-    """Add and subtract equations until only `members` are left, once each, and one is `wanted`."""
-    if np.isnan(known).any():
-        raise TimeoutError
+def _random_moves(sums: Sums) -> Floats:
+    """Two columns, each a way to move all the variables that keeps to every equation."""
     equations = sums.matrix[sums.low == sums.high]
-    if not equations.shape[0]:
-        return np.zeros_like(members)
-    sum_of_set, wanted_in_set = equations @ (known * members), equations @ wanted
-    rows = LinearConstraint(
-        sparse.vstack([equations.T, sparse.csr_array([sum_of_set, wanted_in_set])]),
-        np.r_[np.zeros(len(known)), 0, 1],
-        np.r_[members, most, np.inf],
-    )
-    seconds = deadline - time.monotonic()
-    found = solve(sum_of_set, Bounds(-_MOST_TIMES, _MOST_TIMES), rows, seconds)
-    if found.status == INFEASIBLE:
-        return np.zeros_like(members)
-    if found.x is None:
-        raise TimeoutError
-    return np.asarray(equations.T @ found.x.round() > 0.5)
+    moves = np.random.default_rng(0).normal(size=(2, equations.shape[1]))  # Any serve equally.
+    for move in moves if equations.shape[0] else ():
+        move -= lsqr(equations, equations @ move, atol=0, btol=0, conlim=0, iter_lim=_STEPS)[0]
+    return moves.T
+
+
+def _cancelling(moves: Floats, values: Floats, most: float, covered: Bools) -> Iterator[list[int]]:
+    """Sets of two to four whose moves cancel out, so that their sum is fixed.
+
+    Each is two halves of one or two terms, and holds a term that no earlier set has `covered`.
+    """
+    first, second = np.triu_indices(len(moves))  # A half of one term names it twice.
+    has_two = first != second
+    totals = values[first] + values[second] * has_two
+    net = moves[first] + moves[second] * has_two[:, None]
+    halves = np.flatnonzero((totals <= most) & (abs(net).max(axis=1) > _TINY))
+    halves = halves[np.argsort(has_two[halves], kind="stable")]
+    tree = KDTree(net[halves])
+    is_matched = np.isfinite(tree.query(-net[halves], distance_upper_bound=_TINY)[0])
+    for half in halves[is_matched]:
+        terms = {first[half], second[half]}
+        for other in halves[sorted(tree.query_ball_point(-net[half], _TINY))]:
+            if covered[list(terms)].all():
+                break
+            others = {first[other], second[other]}
+            if terms.isdisjoint(others) and totals[half] + totals[other] <= most:
+                found = list(terms | others)
+                covered[found] = True
+                yield found
