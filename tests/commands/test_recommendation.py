@@ -62,7 +62,7 @@ def test_the_board_sees_both_systems_on_the_first_screen(found, page):
     html = page.read_text("utf-8")
     first = re.search(r"(?s)<header.*</header>", html)[0]
     first = " ".join(unescape(re.sub("<[^>]*>", " ", first)).split())
-    assert "within the limit for all 2 secrets in up to 20 queries" in first
+    assert "within the limit for every secret in up to 20 queries" in first
     for words in "System:", "As it is Proposed", "Who leaks", "Queries to allow", "“age”":
         assert words in first
     assert f"{found.current.leaks.harmed} people leak" in first

@@ -28,13 +28,13 @@ def test_each_secret_fares_as_in_its_own_audit_and_the_table_is_read_once(table,
     ).to_dict()
     assert len(opened) == 1
     ranked = found.pop("secrets")
-    assert found | {"secrets": None, "harmed": None} == ranked[0]
+    assert found | {"secrets": None, "harmed": ranked[0]["harmed"]} == ranked[0]
     # So few people show no pattern, so all who are exposed as old leak.
     assert (ranked[0]["secret"], len(ranked)) == ("old", 3)
     assert ranked[0]["leaked"] > ranked[1]["leaked"] >= ranked[2]["leaked"]
     for each in ranked:
         alone = bl.audit(table, each["secret"], KNOWN, "gaussian:1", 400, answers="bit").to_dict()
-        assert alone == each | {"secret": None, "secrets": None}
+        assert alone == each | {"secret": None, "harmed": None}
 
 
 def test_the_gate_goes_by_the_worst_secret(cli, table, tmp_path):
@@ -147,7 +147,7 @@ def test_a_secret_is_known_for_the_others_and_not_for_itself(beds):
     for each in found.secrets:
         others = [name for name in beds if name not in ("bed", each.secret)]
         alone = bl.audit(beds, each.secret, others, "gaussian:1", 20)
-        assert alone.to_dict() == each.to_dict() | {"secret": None}
+        assert alone.to_dict() == each.to_dict() | {"secret": None, "harmed": None}
 
 
 def test_workers_give_the_same_result_and_ctrl_c_keeps_what_is_done(beds):

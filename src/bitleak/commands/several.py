@@ -45,6 +45,7 @@ def of_several(
         replace(
             part.result,
             secret=part.secret,
+            harmed=part.holders.total(),
             findings=tuple(part.findings),
             reading=reading_in_words(part.table.reading),
             **worded(part.findings, dismissed),

@@ -50,10 +50,8 @@ def _leaks(r: AuditResult | ReleaseResult) -> str:
 
 
 def harmed_in_words(people: int, secrets: int) -> str:
-    if not people:
-        return f"nobody leaks as having {'any of the secrets' if secrets > 1 else 'the secret'}"
-    which = f"at least one of the {secrets} secrets" if secrets > 1 else "the secret"
-    return f"{counted(people, 'person leaks', 'people leak')} as having {which}"
+    some = counted(people, "person leaks", "people leak") if people else "nobody leaks"
+    return f"{some} as having {'one or more of the secrets' if secrets > 1 else 'the secret'}"
 
 
 def of_all_secrets(r: AuditResult | ReleaseResult) -> str:
@@ -70,15 +68,18 @@ def ranking(r: AuditResult | ReleaseResult) -> list[Section]:
     """A table of the secrets, if there are several."""
     if not (r.secrets and r.subject.several):
         return []
-    rows: Rows = [("secret", "leaked", "as having it", "exposed", "against the limit")]
+    rows: Rows = [("secret", "leaked", "exposed", "holders found", "against the limit")]
     for each in r.secrets:
         against = ""
         if gate := each.gate:
-            among = "all" if gate.among == EVERYONE else "holders"
-            against = f"{percent(gate.found, gate.records)} of {among}: {gate.outcome}"
-        having = "" if each.leaked_yes is None else f"{each.leaked_yes:,}"
-        rows.append((each.secret or "", f"{each.leaked:,}", having, f"{each.exposed:,}", against))
-    text = "Each secret was attacked by itself. The other figures are for the first."
+            among = "people" if gate.among == EVERYONE else "holders"
+            against = f"{gate.found:,} of {gate.records:,} {among}: {gate.outcome}"
+        figures = (f"{figure:,}" for figure in (each.leaked, each.exposed, each.harmed))
+        rows.append((each.secret or "", *figures, against))
+    text = (
+        "Each secret was attacked by itself, and the other figures are for the first. The holders "
+        "found are those who leak as having it, to the attack that finds most."
+    )
     return [Section("The secrets, worst first", text, [row[: 5 if r.gate else 4] for row in rows])]
 
 

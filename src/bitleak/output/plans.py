@@ -22,7 +22,7 @@ from bitleak.planning.result import Alteration, PlanResult
 _CHANGES = {
     "none": "no change",
     "noise": "more noise ({to})",
-    "noisy-limit": "noise first, then the small-count rule",
+    "noisy-limit": "add the noise before the rule for small counts",
     "fresh-noise": "fresh noise for each query",
     "filters": "offer only “{to}” filters",
     "counts": "count only those who have the secret",

@@ -18,12 +18,13 @@ _USEFUL = (
 
 def summarise_recommendation(r: PlanResult) -> Summary:
     named = _by_name(r)
-    rows: Rows = [("", "queries to allow", "people harmed", "typical error", "useful")]
+    rows: Rows = [("", "allow", "harmed", "in queries", "typical error", "useful")]
     rows += [
         (
             name,
             _allowed(c),
-            f"{c.leaks.harmed:,} in {c.leaks.queries:,}",
+            f"{c.leaks.harmed:,}",
+            f"{c.leaks.queries:,}",
             number(c.typical_error),
             f"{c.useful:.0%}",
         )
@@ -32,7 +33,7 @@ def summarise_recommendation(r: PlanResult) -> Summary:
     proposed = {name: choice for name, choice in named.items() if choice is not r.current}
     remarks = [f"Runner-up {n}: {changes_in_words(c)}." for n, c in enumerate(r.runners_up, 1)]
     remarks += [
-        "People are harmed if they leak as having a secret, within so many queries. " + _USEFUL,
+        "People are harmed if they leak as having a secret. " + _USEFUL,
         *ruling_out(r.subject),
     ]
     if r.recommended:
@@ -60,7 +61,7 @@ def _finding(r: PlanResult) -> str:
     queries = counted(r.allow or 0, "query", "queries")
     secrets = "every secret" if r.subject.several else f"“{r.subject.secret}”"
     keeps = f"keeps {secrets} within the limit for {queries}"
-    now = f"As it is, {who_leaks(r.current, r)} " if r.current else ""
+    now = f"As it is: {who_leaks(r.current, r)} " if r.current else ""
     if r.recommended is None:
         ended = "that was tried" if r.complete else "that was verified before the plan ended"
         return f"{now}No change {ended} {keeps}."
@@ -76,7 +77,7 @@ def changes_in_words(choice: Choice) -> str:
 def who_leaks(choice: Choice, r: PlanResult) -> str:
     leaks, secrets = choice.leaks, len(r.subject.secrets)
     queries = counted(leaks.queries, "query", "queries")
-    harmed = f"{harmed_in_words(leaks.harmed, secrets)} in {queries}."
+    harmed = f"after {queries}, {harmed_in_words(leaks.harmed, secrets)}."
     if not leaks.found:
         return harmed
     whom, outcome = "of those who have it", "over" if leaks.over else "within"

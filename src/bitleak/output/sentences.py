@@ -104,10 +104,11 @@ class About:
         columns = offered(table, reader)
         goal = "who is in the table" if population else f"each person's {secrets_in_words(subject)}"
         tested = {
-            "The question": f"Whether an outsider who knows what can be filtered on, for "
-            f"{people_in_words(table, given)}, can work out {goal}, by asking "
+            "The question": f"Whether an outsider can work out {goal}, by asking "
             f"{'a real' if real else 'a simulated'} interface for "
-            f"{'totals' if table.scale.tolerance else 'counts'}.{_beside_secrets(reader)}",
+            f"{'totals' if table.scale.tolerance else 'counts'}. The outsider knows the "
+            f"columns of the filters for all {people_in_words(table, given)}."
+            f"{_beside_secrets(reader)}",
             "The filters": filters_in_words(columns, first),
             "The answers": " Or: ".join(map(answers_in_words, interfaces)),
         }

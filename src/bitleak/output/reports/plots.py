@@ -116,7 +116,7 @@ def _who_leaks(bands: Sequence[SizeBand]) -> Plot:
     return _plot(
         axes,
         "Who leaks",
-        "Someone whose known values nobody shares leaks most easily. Those who share theirs "
+        "As a rule, someone with no look-alike leaks most easily. Those who share their values "
         "with others leak only when nearly all of them have the same secret.",
     )
 

@@ -8,7 +8,7 @@ from bitleak.auditing.limit import Limit
 from bitleak.auditing.results import AuditResult, Gate, Result, Subject, counts_along
 from bitleak.auditing.scoring.protection import FEW_HOLDERS
 from bitleak.output.leaks import harmed_in_words, why_undecided
-from bitleak.output.recommendation import side_by_side
+from bitleak.output.recommendation import changes_in_words, side_by_side
 from bitleak.output.reports.page import Verdict
 from bitleak.output.sentences import counted, protected_in_words
 from bitleak.output.text import number
@@ -79,7 +79,7 @@ def _of_all_secrets(r: AuditResult | ReleaseResult, outcome: str) -> str:
         over = sum(bool(each.gate and each.gate.outcome == "over") for each in secrets)
         return f"Over the limit for {over} of {len(secrets)} secrets: {harmed}"
     if outcome == "within":
-        return f"Within the limit for all {len(secrets)} secrets: {harmed} in this attack"
+        return f"Within the limit for every secret: {harmed} in this attack"
     return f"In this attack, {harmed}"
 
 
@@ -106,8 +106,8 @@ def _limit(limit: Limit, records: int, among: str, subject: Subject) -> str:
         return f"None of {whom} may {verb}."
     share, most = f"{100 * limit.share:g}%", counted(_allowed(limit, records), "person", "people")
     text = f"The “{subject.secret}” of at most {share} of {whom} may {verb}. That is {most}."
-    if subject.several:
-        text += " The same share holds for each of the other secrets."
+    if subject.several and among == subject.named:
+        text = f"For each secret, at most {share} of {whom} may {verb}. That is {most}."
     if subject.protect == "each" and (subject.values or subject.having is not None):
         text += " The same share holds for everyone, and for those with each rarer value."
         if subject.values:
@@ -209,7 +209,7 @@ def _of_plan(r: PlanResult, tested: Mapping[str, str], finding: str) -> Verdict:
     if best.queries is None and r.settled:
         headline = "Within the limit for any number of queries"
     if r.subject.several:
-        headline += f", for all {len(r.subject.secrets)} secrets"
+        headline += ", for every secret"
     if best.typical_error:
         headline += f", with each answer blurred by about {number(best.typical_error)}"
     choices = " Or: ".join(_choice(budget, r) for budget in usable)
@@ -218,7 +218,7 @@ def _of_plan(r: PlanResult, tested: Mapping[str, str], finding: str) -> Verdict:
 
 def _of_recommendation(r: PlanResult, tested: Mapping[str, str], finding: str) -> Verdict:
     queries, proposed = _queries(r.allow or 0), r.recommended
-    all_secrets = f" for all {len(r.subject.secrets)} secrets" if r.subject.several else ""
+    all_secrets = " for every secret" if r.subject.several else ""
     named = {"As it is": r.current, "Proposed": proposed if proposed and proposed.changes else None}
     if proposed and not proposed.changes:
         named["As it is"] = proposed
@@ -233,8 +233,8 @@ def _of_recommendation(r: PlanResult, tested: Mapping[str, str], finding: str) -
     else:
         how = "With the proposed changes" if proposed.changes else "As it is"
         headline = f"{how}, within the limit{all_secrets} in up to {queries}"
-        first = "Make the proposed changes, and allow" if proposed.changes else "Allow"
-        steps = [f"{first} at most {queries} in all.", _NO_GUARANTEE]
+        changes = [f"Make these changes: {changes_in_words(proposed)}."] if proposed.changes else []
+        steps = [*changes, f"Allow at most {queries} in all. {_NO_GUARANTEE}"]
     comparison = side_by_side(choices, r) if choices else []
     return Verdict(
         r.outcome, headline, facts | {"The limit": limit}, steps, _NOTES[r.counts], comparison
