@@ -146,8 +146,8 @@ class Checkpoint:
                 today = described()
             same_rules = today and spelled_out(today) | {"spec": stored["spec"]} == stored
             if today and same_rules and today.spec != UNKNOWN:
-                return today  # Only so can a user's own law object return.
-            interface = rebuilt(stored, scale)
+                return today
+            interface = rebuilt(stored, scale, asked)
         settings = self._settings
         usual = "bit" if interface.sparse else "value"
         answers = today.answers_spec if today else settings.answers or usual

@@ -7,12 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from bitleak.core.noise import Noise
 from bitleak.core.scale import Scale
 from bitleak.errors import InputError
 from bitleak.interfaces.description import Interface
 from bitleak.interfaces.parsing import PRESETS, step_of, words_of
 from bitleak.interfaces.query_steps import QueryStep, Refuse, Sticky
-from bitleak.interfaces.steps import Perturb, Step
+from bitleak.interfaces.steps import AddNoise, Perturb, Step
 
 _ANYWHERE = "refuse", "sticky"
 
@@ -27,8 +28,12 @@ def spelled_out(interface: Interface) -> dict[str, Any]:
     }
 
 
-def rebuilt(plain: dict[str, Any], scale: Scale) -> Interface:
-    chain = tuple(_step(step, scale) for step in plain["chain"])
+def rebuilt(plain: dict[str, Any], scale: Scale, asked: object) -> Interface:
+    """A law of the user's own is stored only by its name, and has to be the one `asked` for."""
+    own = AddNoise(asked) if isinstance(asked, Noise) else None
+    chain = tuple(
+        own if own and step == str(own) else _step(step, scale) for step in plain["chain"]
+    )
     answers, _, fixed = plain["answers"].partition(":")
     rest = float(fixed or "nan"), plain["filters"], plain["counts"]
     return Interface(plain["spec"], scale, chain, answers, *rest)

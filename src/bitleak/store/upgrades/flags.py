@@ -60,7 +60,7 @@ def respelled(
     written = [spec, *(word for word in beside if word not in implied)]
     plain = {"spec": " ".join(written), "chain": chain, "answers": answers}
     plain |= {"filters": given.get("filters", "any"), "counts": given.get("counts", "yes")}
-    interface = rebuilt(plain, table.scale)
+    interface = rebuilt(plain, table.scale, asked)
     spellings = [written, [spec, *beside]]
     if interface.keyed == "counted":  # --sticky then changed nothing, and was not stored.
         spellings.append([*written, "sticky:selected"])

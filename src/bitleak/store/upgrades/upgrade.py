@@ -50,7 +50,7 @@ def upgraded(
     briefing = Briefing(
         sizes=table.cells.sizes,
         columns=tuple(KnownColumn(c.codes, c.kind != "text") for c in table.cells.columns),
-        interface=rebuilt(interface, table.scale),
+        interface=rebuilt(interface, table.scale, settings.interface),
         workload=_listed(listing) if listing else identity["--workload"],
         learner=identity["--learner"],
         thresholds=identity["--thresholds"],
