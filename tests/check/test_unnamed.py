@@ -1,5 +1,7 @@
 """Relations that no word and no single run shows. None of them may end with status 0."""
 
+from itertools import chain, product
+
 import numpy as np
 import pytest
 
@@ -160,3 +162,30 @@ def test_one_table_may_have_sums_of_the_groups_of_another(saved, ranges):
     towns = "town,f,m,u|York,<5,510,77|Bath,620,<5,405|Hull,130,245,310|Ryde,<5,<5,152"
     regions = "region,f,m,u|North,133,755,387|South,624,5,557"
     assert ranges(saved(*lines(towns, regions)), RULES) == [3, (1, 4), 4, (1, 4)]
+
+
+def test_a_total_is_not_used_under_a_label_where_its_parts_fall_short(saved, ranges):
+    """In 2017 some people are of neither kind, so the gap is more than the hidden number."""
+    rng, rows = np.random.default_rng(0), ["year,town,every,one,other"]
+    for year, town in product(range(2017, 2023), "abcde"):
+        one, other = (
+            3 if town == "a" and year < 2019 else rng.integers(50, 900),
+            rng.integers(50, 900),
+        )
+        every = one + other + (rng.integers(10, 30) if year == 2017 else 0)
+        rows.append(f"{year},{town}ton,{every},{'x' if one == 3 else one},{other}")
+    (low, high), second = ranges(saved("\n".join(rows)), "none")
+    assert low <= 3 <= high
+    assert second == 3
+
+
+def test_a_share_may_be_of_a_column_that_is_far_away(saved, ranges):
+    parts = np.random.default_rng(0).integers(20, 90, (12, 30))
+    parts[0, -2:] = 3, 40
+    rows = [["town", "every", *(f"{kind}{letters(n)}" for n in range(30) for kind in ("t_", "q_"))]]
+    for number, row in enumerate(parts):
+        every = 2500 + 137 * number
+        pairs = ((str(count), f"{100 * count / every:.2f}") for count in row)
+        rows.append([f"town {letters(number)}", str(every), *chain(*pairs)])
+    rows[1][-4] = rows[1][-2] = "x"
+    assert ranges(saved("\n".join(map(",".join, rows))), "none") == [3, 40]

@@ -23,6 +23,7 @@ from bitleak.checking.relations.sums import Context
 from bitleak.checking.table import FinishedTable, Unusable
 from bitleak.errors import InputError
 from bitleak.findings import Finding
+from bitleak.interfaces.steps import Span
 
 #: These labels stand for something else in every column, as small codes do.
 _COMMON = {"yes", "no", "y", "n", "true", "false", "unknown", "missing", "other", "none", "na"}
@@ -68,6 +69,8 @@ class Linker:
         #: The numbers in titles and notes that may be totals.
         self.mentioned: set[int] = set()
         self._remarks: list[Finding] = []
+        #: What possible links make the totals of tables.
+        self._supposed: dict[FinishedTable, Span] = {}
         #: For some cells of a table and a column of --subset, what each value has of those cells.
         self._portions: dict[tuple[FinishedTable, str, frozenset[int]], dict[str, list[int]]] = {}
         self._subsets = {subset.file: subset for subset in context.declared.subsets}
@@ -183,7 +186,9 @@ class Linker:
             prior -= 0 if tried else math.log2(len(self.facets) / 2)
             standing = max(fit.standing(prior) for fit in fits if fit.holds.all())
             is_possible = tried in (telling, named) and max(fit.score for fit in fits) > 2
-            if standing is Standing.CONFIRMED or is_possible:
+            if standing is Standing.CONFIRMED or (
+                is_possible and (tried or self._has_no_rival(one, other, margins[0]))
+            ):
                 flag = "" if standing is Standing.CONFIRMED else "--mark"
                 relation = self._relation(one, other, tried, flag)
                 for equations, fit in zip(margins, fits, strict=True):
@@ -197,6 +202,16 @@ class Linker:
         if telling:
             self._remarks.append(Finding("tables-differ", {"one": one.name, "other": other.name}))
         return Standing.REJECTED
+
+    def _has_no_rival(self, one: FinishedTable, other: FinishedTable, totals: Equations) -> bool:
+        """A total that marks leave open may match many, but can only be one of them."""
+        lows, highs = (totals.totals(end)[:, 0] for end in self._model.facts[:2, totals.variable])
+        earlier = [self._supposed[table] for table in (one, other) if table in self._supposed]
+        low = max([*lows, *(span[0] for span in earlier)])
+        high = min([*highs, *(span[1] for span in earlier)])
+        if low <= high:
+            self._supposed[one] = self._supposed[other] = low, high
+        return bool(low <= high)
 
     def _try_subset(self, whole: FinishedTable, part: FinishedTable, matches: list[Match]) -> None:
         """The people outside a subset are counts that no table shows."""

@@ -27,6 +27,7 @@ _COARSE = 10**5  # The largest factor in a row, which keeps it exact for the sol
 _SAMPLE = 40  # Figures on which each reading is tried.
 _NEAREST = 20  # Columns that are tried as the count, or as its whole.
 _BETTER = 1.25  # How many times the evidence it takes to displace a likelier reading.
+_BEYOND_DOUBT = 100  # Bits, past which no other reading is tried.
 _SCALES = 100, 1, 1000, 10**4, 10**5, 10**6
 _ANY: Span = (0, math.inf)
 
@@ -130,7 +131,9 @@ class _Fitter:
         """It tries one reading for all of them, and then for smaller sets."""
         if not members:
             return
-        sample = members if len(members) <= _SAMPLE else members[:: len(members) // _SAMPLE]
+        telling = [figure for figure in members if figure.share and figure.share.digits]
+        sample = telling if len(telling) >= _SAMPLE else members
+        sample = sample[:: max(1, len(sample) // _SAMPLE)]
         if self._are_of_unshown(figures, members, sure=True):
             return
         best = self._best(figures, sample)
@@ -161,7 +164,8 @@ class _Fitter:
 
     def _best(self, figures: Figures, sample: list[Figure]) -> _Tested | None:
         best = None
-        for reading in self._readings(figures, sample):
+        readings = self._readings(figures, sample)
+        for reading in sorted(readings, key=lambda reading: reading.base not in self._proven):
             self._context.tick()
             bits, held = self._test(reading, sample, 1 + len(sample) // 4)
             broken = len(sample) - len(held)
@@ -172,6 +176,8 @@ class _Fitter:
             )
             if standing and (not best or (standing, handicapped) > best[:2]):
                 best = _Tested(standing, score, reading, broken)
+                if not broken and score > _BEYOND_DOUBT and reading.base in self._proven:
+                    break
         return best
 
     def _suspect_of_first_row(self, figures: Figures, members: list[Figure]) -> None:
@@ -193,7 +199,9 @@ class _Fitter:
         if figures.may_be_counts:
             counts = [c for c in counts if table.columns.positions[c] != sample[0].place.column]
         near = sorted(counts, key=lambda column: abs(column - sample[0].column))[:_NEAREST]
-        bases = [self._columns[column] for column in near]
+        likely = {whole for of in table.columns.wholes.values() for whole in of.values()}
+        likely |= {base.column for base in self._proven if base.column is not None}
+        bases = [self._columns[column] for column in (*near, *sorted(likely - {*near}))]
         if _is_column(sample):
             bases += [base for other, base in self._amounts if other is not figures]
         cost = math.log2(len(bases))

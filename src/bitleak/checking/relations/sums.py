@@ -8,7 +8,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
-from itertools import groupby
+from itertools import compress, groupby
 from typing import NamedTuple
 
 import numpy as np
@@ -34,6 +34,7 @@ from bitleak.findings import Doubt
 
 _MOST_FLAT = 400  # Lines that are also searched as one list, in case their labels were misread.
 _MOST_POSSIBLE = 8  # Runs of one view that are kept as possible.
+_MOST_SLIPS = 2  # More rows than this that fall short of a total show a rest.
 _NEAR = 1.25  # Parts that exceed their total by more than this factor overlap, and are no slip.
 
 
@@ -303,7 +304,9 @@ class _Adder:
         """Gives whether it is confirmed."""
         standing = found.fit.standing(prior)
         if standing is Standing.CONFIRMED:
-            self._confirm(found, found.fit.holds, guess=prior < STATED)
+            is_partial = _where_mostly_short(found)
+            self._confirm(found, found.fit.holds & ~is_partial, guess=prior < STATED)
+            self._leave_rest(found, is_partial & ~found.fit.over)
             self._report(found, ~found.fit.holds & ~found.fit.shown, may_refuse=False)
         elif standing is Standing.POSSIBLE and not found.fit.only_as_shown:
             self._possible.append(found)
@@ -321,8 +324,10 @@ class _Adder:
     def _place_under_whole(self, found: _Sum) -> None:
         wholes = found.view.side.wholes.setdefault(found.view.dimension, {})
         for whole, *parts in found.view.lines[:, [found.whole, *found.parts]].tolist():
-            if whole != ABSENT:
-                wholes |= {part: whole for part in parts if part != ABSENT and part not in wholes}
+            # Of two totals that hold a line, the nearer one lies within the other.
+            for part in parts if whole != ABSENT else ():
+                if part != ABSENT and wholes.get(part) in (None, wholes.get(whole)):
+                    wholes[part] = whole
 
     def _suspect(self, found: _Sum, used: Bools, code: str = "parts-add-up") -> Relation | None:
         whole, parts = found.view.name(found.whole), [found.view.name(m) for m in found.parts]
@@ -446,6 +451,18 @@ class _Adder:
             self._model.blur |= dict.fromkeys(variables.tolist(), 2 * terms)
 
 
+def _where_mostly_short(found: _Sum) -> Bools:
+    """The equations under a label, such as one year, in which the parts leave some people out."""
+    view, fit = found.view, found.fit
+    is_partial = np.zeros_like(fit.short)
+    keys = list(compress(view.across.keys, view.across.counted)) if fit.short.any() else []
+    for labels in zip(*keys, strict=True):
+        label = np.unique(np.array(labels, str), return_inverse=True)[1][found.rows % len(keys)]
+        short, tested = (np.bincount(label, of) for of in (fit.short, fit.short | fit.shown))
+        is_partial |= ((short > _MOST_SLIPS) & (2 * short > tested))[label]
+    return is_partial
+
+
 def _clash(run: Run, taken: Run) -> bool:
     """A run may lie within that of another total. Any other overlap is a rival reading."""
     is_within = run.whole != taken.whole and set(run.parts) < set(taken.parts)
@@ -460,10 +477,9 @@ def _until(members: list[int], stops: list[int]) -> list[int]:
 def rest_of(view: View, whole: int, parts: list[int], row: int) -> str:
     """The labels of those whom the parts leave out."""
     group, cross = divmod(int(row), view.cells.shape[1])
-    other = view.table.columns if view.side is view.table.rows else view.table.rows
     absent = [view.name(m) for m in parts if view.lines[group, m] == ABSENT]
     listed = [view.name(member) for member in parts]
     rest = f"not {listed[0]}" if len(listed) == 1 else f"none of {some(listed, 3)}"
     labels = view.side.labels(view.lines[group, whole])
-    across = other.labels(int(np.flatnonzero(other.counted)[cross]))
+    across = view.across.labels(int(np.flatnonzero(view.across.counted)[cross]))
     return ", ".join([*labels, " or ".join(absent[:4]) or rest, *across])

@@ -49,6 +49,10 @@ class View:
         return list(self.lines.max(axis=0).tolist())
 
     @property
+    def across(self) -> Side:
+        return self.table.columns if self.side is self.table.rows else self.table.rows
+
+    @property
     def total(self) -> int | None:
         return self.members.index(()) if () in self.members else None
 
