@@ -64,7 +64,8 @@ def test_python_examples_run(code):
     exec(code, {})
 
 
-def test_the_manuals_commands_parse():
+def test_the_manuals_commands_parse(tmp_path):
+    (tmp_path / "house-rules.txt").write_text("--rules hide:1-9")
     texts = [text for page in PAGES for text in blocks(page, "sh")]
     texts += [path.read_text() for path in (ROOT / "examples").glob("*.py")]
     parsed = [build_parser().parse_args(words) for text in texts for words in commands(text)]

@@ -44,7 +44,10 @@ FORMATS = {
     "t.html": HTML.replace("40", "40<sup>1</sup>").encode(),
     "t.md": b"# Results\n\n|Area|Yes|No|Total|\n|-|-|-|-|\n"
     + "".join(f"|{'|'.join(row)}|\n" for row in ROWS[1:]).encode(),
-    "gt.md": ("Text.\n\n" + HTML.replace("<tr>", "\n\n    <tr>")).encode(),
+    "gt.md": (
+        "Table 2. As of 2024\n\nSource: a survey of 2021.\n\n"
+        + HTML.replace("<tr>", "\n\n    <tr>")
+    ).encode(),
 }
 
 
@@ -88,6 +91,7 @@ def test_mending_keeps_the_layout(exists, request_folder):
     result = bl.check("in", "hide:1-4", mend="out")
     assert sorted(Path("out").rglob("*.*")) == [Path("out/a.csv"), Path("out/extra/a.csv")]
     assert "figure.png" in result.warnings[-1]
+    assert result.mended.sha256[0] == hashlib.sha256(Path("out/a.csv").read_bytes()).hexdigest()
 
 
 def test_the_report_is_the_record(request_folder, cli):
@@ -138,7 +142,9 @@ def test_what_a_document_holds_beyond_its_tables_is_a_doubt():
         word_file("<w:p><w:del><w:r><w:delText>3</w:delText></w:r></w:del></w:p>")
     )
     Path("t.html").write_text(HTML.replace("<td>&lt;5", "<td title='3'>&lt;5"))
-    for name, part in ("t.docx", "tracked changes"), ("t.html", "values behind cells"):
+    Path("t.md").write_text(f"Table 1\n\n{HTML}\n\nOf those in the North, 3 said yes.")
+    parts = {"t.docx": "tracked changes", "t.html": "values behind cells", "t.md": "its text"}
+    for name, part in parts.items():
         (doubt,) = bl.check(name, "hide:1-4").doubts
         assert part in doubt.message
 

@@ -83,6 +83,7 @@ def test_a_published_file_has_no_findings_of_its_own_and_is_read_as_exact(saved)
     result = bl.check(new, "hide:1-9 round:5", published=old)
     assert is_clear(result)
     assert any("taken as exact" in line for line in result.reading)
+    assert "shares no table" in result.warnings[0]
 
 
 def test_what_a_new_file_gives_away_of_a_published_one_is_a_finding(saved):

@@ -200,6 +200,10 @@ class Audit:
             self.notes.reading = [note for note in self.notes.reading if note != unlinked]
             if version.rose or version.fell:
                 self.notes.tell("versions", old=version.old.name, new=version.new.name)
+        pairs = [*((v.old, v.new) for v in self.versions), *(link[:2] for link in linker.links)]
+        mixed = (pair for pair in pairs if not all(map(self.is_published, pair)))
+        for file in sorted(self.published_names - {t.page.file for pair in mixed for t in pair}):
+            self.notes.warn("published-unrelated", file=file)
         self.given_up |= refuted(self.versions, self.model) if self.versions else set()
         # Rows that have stayed the same do not make them the same people.
         differ = {frozenset((v.old, v.new)) for v in self.versions if v.rose or v.fell}

@@ -46,7 +46,7 @@ def add_means(summary: Summary, sums: Sums, model: Model) -> None:
 def of_too_few(summary: Summary, model: Model, limit: Floats, small: int) -> Iterator[Leak]:
     for count, value in summary.values.items() if summary.kind != "sum" else ():
         if count in model.numbers and 1 <= limit[1, count] <= small and not value.is_hidden:
-            labels, place = f"{model.numbers[count].described}, {summary.name}", value.place
+            labels, place = summary.described(model.numbers[count], value), value.place
             found = Leak("breach", summary.table, labels, [], place=place, fault="too few")
             yield found._replace(figures_to_hide=[place])
 
@@ -87,7 +87,7 @@ def worked_out(
             near = [count, *(v for terms in equations if count in dict(terms) for v, _ in terms)]
             values = (its.values.get(v) for v in near for its in lines)
             sources = [value.place for value in values if value and not value.is_hidden]
-            labels = f"{model.numbers[count].described}, {line.name}"
+            labels = line.described(model.numbers[count], value)
             found = Leak("worked_out", line.table, labels, near, sources, value.place)
             yield found._replace(figures_to_hide=sources[:1])
 

@@ -89,6 +89,8 @@ class Mended:
     left_by_rounding: int | None
     #: The codes of the doubts that the copies still raise.
     doubts: tuple[str, ...] = ()
+    #: Of each of the `files`.
+    sha256: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, kw_only=True)

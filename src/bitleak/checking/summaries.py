@@ -11,7 +11,7 @@ from typing import NamedTuple
 from bitleak.checking.cells import Kind, Reader
 from bitleak.checking.labels import is_size, is_total, plain, says_only_count
 from bitleak.checking.model import Model
-from bitleak.checking.table import FinishedTable, Place, Side
+from bitleak.checking.table import FinishedTable, Number, Place, Side
 from bitleak.reading.formats.pages import Page
 
 _KINDS = {
@@ -48,6 +48,13 @@ class Summary(NamedTuple):
     name: str
     #: By the variable of their counts.
     values: dict[int, Value]
+
+    def described(self, count: Number, value: Value) -> str:
+        is_column = value.place.row == count.place.row
+        side, line = (
+            (self.table.rows, count.row) if is_column else (self.table.columns, count.column)
+        )
+        return ", ".join([*side.labels(line or 0), self.name])
 
 
 def summaries_of(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 import os
 import time
 from collections import Counter
@@ -85,7 +86,8 @@ def check(settings: CheckSettings) -> CheckResult:
             written = {copies[copy.name]: copy for copy in done.copies}
             _write_copies(mend, written)
             paths = tuple(str(Path(mend) / path) for path in written)
-            result = replace(result, mended=replace(done.cost, files=paths))
+            digests = tuple(hashlib.sha256(copy.data).hexdigest() for copy in done.copies)
+            result = replace(result, mended=replace(done.cost, files=paths, sha256=digests))
             audit.notes.warnings += done.warnings
             if request.unread:
                 audit.notes.warn("unread-not-copied", files=some(request.unread))

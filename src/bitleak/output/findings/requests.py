@@ -30,9 +30,10 @@ SENTENCES: dict[str, Form] = {
     ),
     "file-unread": "{file} was not checked, so someone has to look at it. {why}",
     "beyond-tables": (
-        "{file} holds more than its tables, and only those were checked. Look at its {parts}."
+        "{file} may hold numbers outside its tables, which alone were checked. Look at its "
+        "{parts}, or have --mend write only the tables."
     ),
     # Warnings.
-    "only-tables-read": "only its tables and their titles were read, and not its other text.",
+    "published-unrelated": "--published: {file} shares no table with the new files.",
     "unread-not-copied": "--mend copies no file that was not read: {files}.",
 }

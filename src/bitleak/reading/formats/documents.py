@@ -36,6 +36,8 @@ _IN_WORD = {
     "hidden text": rb"<w:vanish ?/>",
     "figures": rb"<w:(?:drawing|object|pict|altChunk)\b",
 }
+_NUMBER = re.compile(r"(?<![\w-])\d")
+_NO_COUNT = re.compile(r"(?i)\b(?:table|figure|fig\.) ?\d+|\b(?:19|20)\d\d\b(?:[-/]\d+)*|[<≤] ?\d+")
 _INDENT = re.compile(r"(?:text-indent|padding-left): ?([1-9]\d*)(?:\.\d+)?(px|em)")
 #: The nearest heading or paragraph above a table, unless another table lies between them.
 _BEFORE = "preceding::*[self::td|self::p|self::h1|self::h2|self::h3][1][not(ancestor::table)]"
@@ -50,7 +52,6 @@ class Tables(NamedTuple):
     grids: list[list[list[str]]]
     #: What else the file holds, in which there may be numbers.
     others: list[str]
-    has_prose: bool
 
 
 def tables_in(data: bytes, name: str, encoding: str | None) -> Tables | None:
@@ -125,7 +126,9 @@ def _of_html(page: str, others: list[str]) -> Tables:
     rest = _text(root)
     for grid in grids:
         rest = rest.replace(grid[0][0], "", 1)
-    return Tables(grids, list(dict.fromkeys(others)), bool(re.search(r"\d", rest)))
+    if _NUMBER.search(_NO_COUNT.sub("", rest)):
+        others.append("text")
+    return Tables(grids, list(dict.fromkeys(others)))
 
 
 def _rows(table: Any) -> Iterator[list[str]]:

@@ -155,10 +155,8 @@ def _as_csv(frame: Any) -> bytes:
 
 def _of_tables(name: str, tables: Tables) -> Document:
     pages = [_page(name, f"table {number}", grid) for number, grid in enumerate(tables.grids, 1)]
-    notes = [Finding("only-tables-read")] if tables.has_prose else []
-    if tables.others:
-        facts = {"file": name, "parts": ", ".join(tables.others)}
-        notes.append(Doubt("beyond-tables", facts, "--mend"))
+    facts = {"file": name, "parts": ", ".join(tables.others)}
+    notes: list[Finding] = [Doubt("beyond-tables", facts, "--mend")] if tables.others else []
     return Document(name, pages, "document", uses=frozenset({"encoding"}), notes=notes)
 
 
