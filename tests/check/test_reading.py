@@ -140,6 +140,20 @@ def test_a_hierarchy_is_read_from_a_file(saved, ranges):
     assert "--hierarchy has no effect" in bl.check(table, hierarchy=parents).warnings[-1]
 
 
+def test_a_hierarchy_may_have_the_parent_first(saved, ranges):
+    table, parents = saved(
+        "a,n\nYork,9\nBath,7\nNorth,12\nHull,x", "region,town\nNorth,York\nNorth,Hull\nSouth,Bath"
+    )
+    assert ranges(table, hierarchy=parents) == [3]
+
+
+def test_a_part_that_the_table_leaves_out_may_count_nobody(saved, ranges):
+    table, parents = saved(
+        "a,f,m\nYork,90,41\nNorth,120,44\nHull,30,x", "York,North\nHull,North\nGoole,North"
+    )
+    assert ranges(table, hierarchy=parents) == [3]
+
+
 def test_each_kind_of_thing_is_said_once(saved):
     files = saved(*(f"g{n},n,score\nA{n},<5,0.37\nB{n},{20 * n},1.91" for n in range(1, 6)))
     (doubt,) = bl.check(files).doubts

@@ -159,12 +159,17 @@ def declare(
 
 
 def _children(rows: Sequence[Sequence[str]]) -> dict[str, tuple[str, ...]]:
-    """Each row has a child and its parent, and may go on with that one's parent."""
-    children: dict[str, dict[str, None]] = {}
-    for row in rows:
-        for child, parent in pairwise(filter(None, map(plain, row))):
-            if child != parent:
-                children.setdefault(parent, {})[child] = None
+    """Each row has a child and its parent, and may go on with that one's parent.
+
+    Look-up files often have the parent first. That shows in that each parent is repeated.
+    """
+    paths = (list(filter(None, map(plain, row))) for row in rows)
+    pairs = list({pair: None for path in paths for pair in pairwise(path) if pair[0] != pair[1]})
+    if len({first for first, _ in pairs}) < len({second for _, second in pairs}) == len(pairs):
+        pairs = [(child, parent) for parent, child in pairs]
+    children: dict[str, list[str]] = {}
+    for child, parent in pairs:
+        children.setdefault(parent, []).append(child)
     if rows and not children:
         raise InputError("--hierarchy takes a file with two columns: a label, and then its parent.")
     return {parent: tuple(labels) for parent, labels in children.items()}

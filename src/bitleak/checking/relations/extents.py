@@ -37,7 +37,8 @@ def extents(
 
     def extent(label: str, within: tuple[str, ...]) -> Extent:
         if label in within:
-            raise InputError(f"--group makes {label!r} a part of itself, by way of {within[-1]!r}.")
+            flag = "--hierarchy" if label in declared.parents else "--group"
+            raise InputError(f"{flag} makes {label!r} a part of itself, by way of {within[-1]!r}.")
         members = declared.groups.get(label, ())
         if label in declared.groups:
             declared.used.add(("--group", label))

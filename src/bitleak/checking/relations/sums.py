@@ -152,7 +152,9 @@ class _Adder:
             found = self._weighed(view, member_of[label], [member_of[part] for part in labels])
             prior = STATED if label in groups else ENOUGH
             if rest and not found.fit.over.any() and (label in groups or len(labels) < 3):
-                self._leave_rest(found, found.fit.holds | found.fit.short)
+                # A part that the table does not list may well count nobody.
+                if not (label in groups and labels[1:] and self._take(found, -PLACED)):
+                    self._leave_rest(found, found.fit.holds | found.fit.short)
                 inside.update(found.parts)
             elif not rest and self._under_total(found, prior):
                 inside.update(found.parts)
