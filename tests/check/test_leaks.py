@@ -118,6 +118,7 @@ def test_a_hidden_sum_follows_from_its_mean(saved):
             ",A (N=112),B (N={})\nAge mean (SD),44.2 (8.1),61.5 (3.2)\nMen,50,<5\nIll,31,<5\n",
             1,
         ),
+        ("ward,mean age,n\nA,41.5,25\nB,80.2,{}\n", 1),
         ("variable,Drug,Placebo\nN,112,{}\nSmokers,40,<5\nMedian age,44.5,61.5\n", 1),
     ],
 )
@@ -127,6 +128,12 @@ def test_a_figure_about_too_few_people_is_a_breach(text, figures, saved):
     assert not bl.check(saved(text.format(30)), "hide:1-4").found
 
 
-def test_a_mean_is_of_the_whole_group_and_not_of_its_few_events(saved):
-    text = "arm,N,events,mean age\nA,250,<5,41.5\nB,300,21,43.2\n"
+@pytest.mark.parametrize(
+    "text",
+    [
+        "arm,N,events,mean age\nA,250,<5,41.5\nB,300,21,43.2\n",
+        "sex,age_min,age_max,n\nF,18,64,250\nF,65,99,<5\nM,18,64,310\nM,65,99,12\n",
+    ],
+)
+def test_a_figure_that_is_not_about_the_few_is_no_breach(text, saved):
     assert not bl.check(saved(text), "hide:1-4").found

@@ -80,10 +80,18 @@ def summaries_of(
     def goes_on(row: int) -> bool:
         return has_figures(row) or (row >= 0 and has_figures(row + 1) and bool(label(row)))
 
-    right = [*range(columns[0], columns[-1]), *takewhile(heading, count(columns[-1]))]
+    start = min([*columns, *table.label_columns])
+    across = [*range(start, columns[-1]), *takewhile(heading, count(columns[-1]))]
+    headings = {column: heading(column) for column in across}
+    if not any(_kind_of(plain(name)) == "mean" for name in headings.values()):
+        # Then a "min" and a "max" before the counts are the ends of a band.
+        first = table.columns.positions[table.columns.counted.argmax()] or 0
+        headings = {
+            c: name for c, name in headings.items() if c >= first or "median" in plain(name)
+        }
     above, below = takewhile(goes_on, count(top - 1, -1)), takewhile(goes_on, count(bottom))
     for side, other, names in (
-        (table.columns, table.rows, {c: heading(c) for c in right if c not in table.label_columns}),
+        (table.columns, table.rows, headings),
         (
             table.rows,
             table.columns,
@@ -95,11 +103,11 @@ def summaries_of(
             line = _line_of_counts(side, at, names, set(kinds))
             variables = table.grid if side is table.rows else table.grid.T
             values = {}
-            for across, position in enumerate(other.positions) if line is not None else ():
-                if position is not None and other.counted[across]:
+            for other_line, position in enumerate(other.positions) if line is not None else ():
+                if position is not None and other.counted[other_line]:
                     cell = (at, position) if side is table.rows else (position, at)
                     if value := _value(reader_of(page), Place(page, *cell)):
-                        values[variables[line].item(across)] = value
+                        values[variables[line].item(other_line)] = value
             if values:
                 yield Summary(table, kind, names[at], values)
 

@@ -6,7 +6,7 @@ import math
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache
-from itertools import combinations, product
+from itertools import combinations, compress, product
 
 import numpy as np
 from scipy.special import chdtrc, erf
@@ -21,6 +21,7 @@ from bitleak.core.arrays import Floats
 
 #: The variables of some people in the older table, and in the newer one.
 Twins = tuple[tuple[int, ...], tuple[int, ...]]
+_Cells = dict[tuple[str, ...], int]
 _NEAR = 0.25  # The share by which the numbers may differ, if not all in one direction.
 
 
@@ -59,7 +60,7 @@ def find_versions(
             continue
         flag = "--subset" if before in subsets and before != after else ""
         flag = flag or ("--published" if before in published else "")
-        twins = same_labels = _twins(cells[old][0], cells[new])
+        twins = same_labels = _twins(cells[old], cells[new])
         if before in published and not twins:
             twins = list(_shared_margins(facets(old), facets(new)))
         if twins:
@@ -108,36 +109,34 @@ def refuted(versions: Sequence[Version], model: Model) -> set[Relation]:
     return {relation for row in np.flatnonzero(fails) if (relation := model.relations[row]).flag}
 
 
-def _by_labels(table: FinishedTable, model: Model) -> list[dict[tuple[str, ...], int]]:
-    """Its variables by their labels: with those of the rows first, and with those last."""
-    rows, columns = _telling_labels(table.rows), _telling_labels(table.columns)
-    cells = [
-        (rows[row], columns[column], variable)
-        for row, variables in enumerate(table.grid.tolist())
-        for column, variable in enumerate(variables)
-        if variable in model.numbers
-    ]
-    return [{a + b: v for a, b, v in cells}, {b + a: v for a, b, v in cells}]
+def _by_labels(table: FinishedTable, model: Model) -> list[_Cells]:
+    """Its variables by their labels, in each way that another table may name them.
+
+    It may be turned, and may lack a label that every line has here, such as the quarter's name.
+    """
+    cells = [(r, c, v) for (r, c), v in np.ndenumerate(table.grid) if v in model.numbers]
+    found = []
+    for rows, columns in product(_namings(table.rows), _namings(table.columns)):
+        found.append({rows[r] + columns[c]: int(v) for r, c, v in cells})
+        found.append({columns[c] + rows[r]: int(v) for r, c, v in cells})
+    return found
 
 
-def _telling_labels(side: Side) -> list[tuple[str, ...]]:
-    """A label that every line has, such as the quarter's name, tells none from another."""
-    keys = [key for key, is_counted in zip(side.keys, side.counted, strict=True) if is_counted]
-    varies = [len(set(labels)) > 1 for labels in zip(*keys, strict=True)]
-    return [
-        tuple([label or "" for label, kept in zip(key, varies, strict=False) if kept])
-        for key in side.keys
-    ]
+def _namings(side: Side) -> list[list[tuple[str, ...]]]:
+    """The labels of each line, and if that differs, only those that tell lines apart."""
+    keys = [tuple([label or "" for label in key]) for key in side.keys]
+    counted = compress(keys, side.counted)
+    varies = [len(set(labels)) > 1 for labels in zip(*counted, strict=True)]
+    return [keys] if all(varies) else [keys, [tuple(compress(key, varies)) for key in keys]]
 
 
-def _twins(
-    old: dict[tuple[str, ...], int], turned: list[dict[tuple[str, ...], int]]
-) -> list[Twins]:
-    new = max(turned, key=lambda cells: len(cells.keys() & old.keys()))
-    twins: list[Twins] = [((old[key],), (new[key],)) for key in new if key in old and any(key)]
-    if 2 * len(twins) < min(len(old), len(new)):
-        return []
-    return twins + [((old[key],), (new[key],)) for key in new if key in old and not any(key)]
+def _twins(older: list[_Cells], newer: list[_Cells]) -> list[Twins]:
+    """None unless at least half the labels are the same."""
+    pairs = product(older[::2], newer)  # It is enough to turn one of them.
+    old, new = max(pairs, key=lambda pair: len(pair[0].keys() & pair[1].keys()))
+    shared = [key for key in new if key in old]
+    is_alike = 2 * sum(map(any, shared)) >= min(len(old), len(new))
+    return [((old[key],), (new[key],)) for key in shared] if is_alike else []
 
 
 def _shared_margins(old: Sequence[Facet], new: Sequence[Facet]) -> Iterator[Twins]:
