@@ -73,7 +73,6 @@ def test_an_agenda_that_is_kept_up_equals_a_new_one(goal):
     agendas = Agendas(briefing)
     for _ in attack.turns():
         posterior = attack.inference.posterior
-        posterior.onward[posterior.taken] = 1  # As a secret with many values may, between pages.
         for kept, new in zip(agendas.of(posterior), Agenda.of(briefing, posterior), strict=True):
             np.testing.assert_allclose(kept, new)
 

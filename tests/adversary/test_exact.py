@@ -45,9 +45,9 @@ def test_replies_that_no_table_could_give_are_noticed(rows, totals):
 def test_sparse_and_dense_sets_add_up_alike(density):
     rng = np.random.default_rng(0)
     masks, numbers = rng.random((20, 90)) < density, rng.random((90, 3))
-    assert np.allclose(Selections(masks).sums(numbers), masks @ numbers)
+    assert np.allclose(Selections.of(masks).sums(numbers), masks @ numbers)
     assert np.allclose(
-        Selections(masks).only([7, 2]).sums(numbers[:, 0]), masks[[7, 2]] @ numbers[:, 0]
+        Selections.of(masks).only([7, 2]).sums(numbers[:, 0]), masks[[7, 2]] @ numbers[:, 0]
     )
 
 

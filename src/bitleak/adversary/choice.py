@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from bitleak.adversary.attacks.auto import Auto
 from bitleak.adversary.attacks.blind import Blind
-from bitleak.adversary.attacks.rota import Rota
 from bitleak.adversary.bisection import Bisection
 from bitleak.adversary.player import Player
 from bitleak.adversary.players import Players
 from bitleak.adversary.roles import Briefing, Strategy
+from bitleak.adversary.rota import Rota
 
 
 def adversary_for(briefing: Briefing, seed: int) -> tuple[Strategy, Player | Players | Bisection]:

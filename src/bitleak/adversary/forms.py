@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bitleak.adversary.belief.selections import Selections
 from bitleak.adversary.roles import Briefing
 from bitleak.core.arrays import Bools, Floats, Ints
 
@@ -84,6 +85,10 @@ class FilterAxis(NamedTuple):
         return present
 
 
+def stacked(*stacks: Form) -> Form:
+    return [np.concatenate(conditions) for conditions in zip(*stacks, strict=True)]
+
+
 class Filters:
     def __init__(self, briefing: Briefing) -> None:
         name, self.cells = briefing.interface.filters, len(briefing.sizes)
@@ -95,6 +100,9 @@ class Filters:
                 FilterAxis(codes, int(codes.max()) + 1, _KINDS[name][ordered])
                 for codes, ordered in briefing.columns
             ]
+        self._level_shares = [
+            (np.bincount(axis.codes) / self.cells).astype(np.float32) for axis in self.axes
+        ]
         #: Whether a query can be about everyone. Under `equals-only` it needs some condition.
         self.takes_all = any(axis.kind != ONLY or axis.levels == 1 for axis in self.axes)
 
@@ -108,6 +116,24 @@ class Filters:
         for axis, conditions in zip(self.axes, forms, strict=True):
             passed &= np.ascontiguousarray(conditions.T).take(axis.codes, axis=0)
         return np.asarray(passed if self.takes_all else passed & ~passed.all(axis=0)).T
+
+    def selections(self, forms: Form) -> Selections:
+        """As `select_all`, but quicker where most forms are narrow."""
+        count = len(forms[0])
+        # A row of bits for each cell. Rows of 32 bytes, for 256 forms, are the quickest to pick.
+        passed = np.full((self.cells, -(-count // 256) * 32), 255, np.uint8)
+        for axis, conditions in zip(self.axes, forms, strict=True):
+            bits = np.zeros((axis.levels, passed.shape[1]), np.uint8)
+            bits[:, : -(-count // 8)] = np.packbits(np.ascontiguousarray(conditions.T), axis=1)
+            passed &= bits.take(axis.codes, axis=0)
+        if not self.takes_all:
+            passed &= ~np.bitwise_and.reduce(passed)
+        return Selections.of_bits(passed, count)
+
+    def widths(self, forms: Form) -> Floats:
+        """How many cells each form would select, if the columns were independent."""
+        shares = [own @ shares for own, shares in zip(forms, self._level_shares, strict=True)]
+        return np.asarray(self.cells * np.prod(shares, axis=0))
 
     def widest(self, turn: int) -> Ints:
         """All cells, or where that is no query, each level of the coarsest column in turn."""
@@ -158,6 +184,11 @@ class Filters:
         cells = np.concatenate([np.empty(0, np.int64), *selections])
         sets = np.repeat(np.arange(len(selections)), [len(selected) for selected in selections])
         return [axis.hull(len(selections), sets, cells, rng) for axis in self.axes]
+
+    def allows(self, selections: list[Ints], rng: np.random.Generator) -> Bools:
+        """Whether a form selects just these cells. Under `equals`, it may miss one that does."""
+        widths = self.select_all(self.hulls(selections, rng)).sum(axis=1)
+        return np.asarray(widths == [len(selected) for selected in selections])
 
     def pairs(
         self, group: Ints, strays: float, means: Floats, least: float, rng: np.random.Generator

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from bitleak.adversary import tuning
-from bitleak.adversary.attacks.spells import first_spell, look_ahead, next_spell
 from bitleak.adversary.belief.claims import claims_from_counts
 from bitleak.adversary.belief.prior.shares import VARIANCE
 from bitleak.adversary.belief.rivals import from_rivals
@@ -34,9 +33,8 @@ class Players:
         #: Only the values that have been counted have one.
         self.players: dict[int, Player] = {}
         self.transcript = Transcript()
-        #: The values hear of each other when this ends. It follows from the transcript too.
-        self.spell = first_spell(briefing)
-        self._due = 1
+        #: The values have heard of each other so often, and next do after so many queries.
+        self.conferences, self._due = 0, 1
         self._small = np.flatnonzero(briefing.sizes <= tuning.MOST_COUPLED)
         self._page, self._start = Queries.of(self._small[:0], np.empty((0, 0))), 0
         #: How many queries of the page each player still expects.
@@ -115,11 +113,22 @@ class Players:
         stored = Transcript.of(arrays)
         if stored.length != header["totals"]["drawn"]:
             raise ValueError("the transcript is not as long as the run")
-        for queries, shown in stored:
-            for value in np.unique(queries.counted).tolist():
-                own = queries.counted == value
-                self._player(value).learn(Exchange(_as_yes(queries.rows(own)), shown[own]))
-            self._note(Exchange(queries, shown))
+        for exchange in stored:
+            self.learn(exchange)
+
+    def learn(self, exchange: Exchange) -> None:
+        """From queries that have their thresholds already."""
+        queries, shown = exchange
+        for value in np.unique(queries.counted).tolist():
+            own = queries.counted == value
+            self._player(value).learn(Exchange(_as_yes(queries.rows(own)), shown[own]))
+        self._note(exchange)
+
+    def conference_after(self, taken: int) -> int:
+        """The queries by which the values next hear of each other."""
+        horizon = self._briefing.horizon
+        gap = max(horizon // tuning.CONFERENCES, tuning.SHORTEST_SPELL // 4)
+        return min(next_point(PER_DECADE, taken), taken + gap, max(horizon, taken + 1))
 
     def _player(self, value: int) -> Player:
         if value not in self.players:
@@ -140,18 +149,10 @@ class Players:
 
     def _note(self, exchange: Exchange) -> None:
         self.transcript.add(exchange)
-        briefing, taken = self._briefing, self.transcript.length
-        if taken < self._due:
-            return
-        self._confer()
-        self._due = min(next_point(PER_DECADE, taken), briefing.horizon)
-        if briefing.replays:
-            self._due = min(self._due, taken + briefing.horizon // tuning.REPLAY_CONFERENCES + 1)
-        elif briefing.workload == "auto" and taken < briefing.horizon:
-            posteriors = {value: own.posterior for value, own in self.players.items()}
-            look_ahead(self.briefing, posteriors, self.sums, briefing.horizon - taken)
-            self.spell = next_spell(self.briefing, posteriors, self._unheard, taken, self.spell)
-            self._due = min(self._due, self.spell.end)
+        if self.transcript.length >= self._due:
+            self._confer()
+            self.conferences += 1
+            self._due = self.conference_after(self.transcript.length)
 
     def _confer(self) -> None:
         small = self._small
@@ -163,13 +164,13 @@ class Players:
         evidence, rates = [own.heard(small) for own in cells], [own.rate[small] for own in cells]
         if len(cells) < self._values:  # As one value, of which nothing is known.
             evidence.append(0 * evidence[0])
-            rates.append(np.maximum(1 - np.sum(rates, axis=0), self._unheard / 2))
+            rates.append(np.maximum(1 - np.sum(rates, axis=0), self.unheard / 2))
         messages = from_rivals(self._briefing.sizes[small], np.array(evidence), np.array(rates))
         for player, message in zip(self.players.values(), messages, strict=False):
             player.posterior.hear_of_rivals(small, message)
 
     @property
-    def _unheard(self) -> float:
+    def unheard(self) -> float:
         """The share of people who may have a value that has not been counted."""
         least = tuning.LEAST_UNHEARD * (1 - len(self.players) / self._values)
         heard = sum(player.posterior.share for player in self.players.values())

@@ -19,6 +19,8 @@ COUNT_VARIANCE = 100.0
 SPREAD_WORTH = 1.0
 #: The shapes for an ordered column, for one of text, and from each column of a pair.
 MOST_WAVES, MOST_VALUES, PAIR_SHAPES = 12, 48, 3
+#: The pattern has at most this many terms.
+MOST_TERMS = 80
 #: Terms are at most this over the root of the cells, as a pass costs cells times terms squared.
 FEATURE_WORK = 12_000
 #: How far cells differ beyond the pattern, as a variance of log odds, with each one's first weight.
@@ -75,6 +77,8 @@ SNAPPED, BORROWED = 7, 3
 SUREST, EXACT, LEAST_ODDS_PRECISION = 1e-3, 0.01, 0.05
 #: Added to a count's variance before a step. Grid: 0.3 loses a third of the exposed under a form.
 SOFTENING = 0.1
+#: A cell is reviewed once its log odds, or the evidence on it in deviations, have moved this far.
+MOVED_ODDS, MOVED = 0.3, 0.1
 #: Rounds for a page of `auto` or a log, for a longer one of a named workload, and at the end.
 ROUNDS, BLIND_ROUNDS, MOST_ROUNDS = 2, 6, 10
 #: How often MOST_ROUNDS are repeated, if a run ends with its cells still moving, or starts over.
@@ -159,8 +163,8 @@ USUAL_NATS, VALUES_COMPARED = 0.5, 3
 READ = 0.9
 #: For speed, turning to another value is taken to cost this part of the shortest spell.
 SWITCH = 0.1
-#: In a log, the values hear of each other at least so often.
-REPLAY_CONFERENCES = 24
+#: The values of a long run hear of each other at least so often.
+CONFERENCES = 16
 
 # Replies that are not as declared
 
@@ -197,15 +201,13 @@ CHECK_EVERY, CHECK_IN_DOUBT = 16, 3
 
 # Pace. These trade time against how soon a reply is used; they were set on benchmarks/cost.py.
 
-#: While this many cells fall, the posterior is refined so often, or more often at a sharp edge.
-USUAL_WINDOW, PAGES, SHARP_PAGES = 256, 24, 100
-#: Even so, a short run at a sharp edge has only about this many, as each may cost a search for
-#: forms. With half as many, up to a fifth fewer people leak.
-MOST_SHARP_PAGES = 50
+#: While this many cells fall, the posterior is refined so often. At a sharp edge, a run has so many
+#: pages at least: with half as many, up to a fifth fewer people leak under a form.
+USUAL_WINDOW, PAGES, SHARP_PAGES = 256, 20, 45
 #: Where they have more queries than this, pages lengthen, down to so few.
 LEISURE, FEWEST_PAGES = 800, 8
 #: A page is at most this part of the queries so far, and of those left.
-OPENING, SHARP_OPENING, CLOSING = 4, 12, 5
+OPENING, CLOSING = 4, 3
 #: A window's page has its atoms squared over this. A named workload's has at least so many queries.
 PAGE_COST, BLIND_PAGE = 16_000, 1024
 #: A page of differences may have this many, as their parents must still be among the latest.
@@ -217,9 +219,6 @@ LIVE_WORK = 1.5e7
 #: An atom is idle after so many queries. Idle atoms leave once they are this share of a window that
 #: is larger than cheap, without and with plenty of queries.
 IDLE_QUERIES, IDLE_SHARE, CHEAP_WINDOWS = 64, 0.33, (300, 128)
-#: An atom of more cells than this learns little from rows that leave it out. So after this many
-#: of those, its cells are reviewed only when all are.
-CROWD, CROWD_QUERIES = 32, 8
 
 # Whom to attack
 
@@ -265,10 +264,7 @@ LEAP = 2.5
 #: own is far higher, and with it a skewed amount that is mostly 0 gave away half as many people.
 FIRST_LEAP = 10, 2
 #: A window falls all at once, sooner or later by luck. Averaging over that keeps it off the brink.
-LUCK = 0.8, 1.0, 1.2
-#: The choice of a window also weighs this, though its forecast does not. Grid: without it, one run
-#: in six got far fewer than usual under little noise.
-BAD_LUCK = 0.75
+LUCK = 0.77, 1.0, 1.2
 #: How many amounts lie at a bound shows only as a window falls. So it plans for one of so many legs
 #: of the queries left, of at least this length, if that should yield this share as much a query.
 #: Grid: in one leg, a skewed amount gave a fifth less than asking about each person alone.
@@ -345,15 +341,16 @@ CROSSING, MOST_EXPLAINED = 2.0, 0.5
 SKEWED_REGIONS = 0.5
 #: For speed: the candidates in a pool of regions and of forms, and their weights in all.
 REGIONS, POOL, POOL_WEIGHTS = 48, 256, 2 * 10**6
-#: For speed, in a table of more cells than the first, only the narrowest forms of a generation are
-#: judged, until they select this many cells in all. A few wide ones would take most of the time.
-SMALL_TABLE, JUDGED_CELLS = 2048, 2**15
+#: For speed, only the narrowest forms of a generation are judged, up to this many cells in all.
+JUDGED_CELLS = 2**14
 #: The chance that a random form leaves a column out, if it is about a cell and about the pattern.
 WHOLE_COLUMN = 0.25, 0.6
 #: How often a pool of forms is bred.
 GENERATIONS = 3
+#: A form's chance to breed is cut to this share for each better one that tells of the same cell.
+CROWDING = 0.85
 #: Forms are judged by one cell for each query that is left, and for speed at most by so many.
-FORM_CELLS = 256
+FORM_CELLS = 128
 #: A line of lists needs this many open cells to beat the pool. So many lines are compared, each
 #: over turns of at least so many queries, as a shorter one would only skim it. Grid.
 SHORTEST_LINE, LINES, SHORTEST_TURN = 4, 8, 40

@@ -31,9 +31,13 @@ class Agenda(NamedTuple):
     at_stake: float
 
     @classmethod
-    def of(cls, briefing: Briefing, posterior: Posterior) -> Agenda:
-        """All cells, in their own order."""
-        return _prospects(briefing, posterior, slice(None))
+    def of(cls, briefing: Briefing, posterior: Posterior, onward: Floats | None = None) -> Agenda:
+        """All cells, in their own order.
+
+        Where this is one value of many, `onward` is the people whom a nat about each cell gives
+        away, if the other values are asked about next.
+        """
+        return _prospects(briefing, posterior, slice(None), onward)
 
     def best(self) -> Agenda:
         """The most promising, best first."""
@@ -48,7 +52,7 @@ class Agenda(NamedTuple):
 
     def bought(self, nats: float) -> float:
         """The people whom it gives away to learn this much, of the first cells."""
-        costs, values = (np.r_[0, own.cumsum()] for own in (self.costs, self.values))
+        costs, values = (np.append(0, own.cumsum()) for own in (self.costs, self.values))
         return float(np.interp(nats, costs, values))
 
     def worthwhile(self) -> Agenda:
@@ -63,24 +67,23 @@ class Agenda(NamedTuple):
 class Agendas:
     """Gives what `Agenda.of` would. For speed, it redoes only the cells that have changed."""
 
-    def __init__(self, briefing: Briefing) -> None:
-        self._briefing = briefing
-        self._last: tuple[Posterior, int, Floats, Agenda] | None = None
+    def __init__(self, briefing: Briefing, onward: Floats | None = None) -> None:
+        self._briefing, self._onward = briefing, onward
+        self._last: tuple[Posterior, int, Agenda] | None = None
 
     def of(self, posterior: Posterior) -> Agenda:
         revised = posterior.cells.revised
         # Where one side is sought, every cell's value depends on all the others.
         if self._last and self._last[0] is posterior and self._briefing.protect == "both":
-            _, seen, onward, agenda = self._last
-            changed = np.flatnonzero((revised > seen) | (posterior.onward != onward))
-            for own, new in zip(
-                agenda[1:-1], _prospects(self._briefing, posterior, changed)[1:-1], strict=True
-            ):
+            _, seen, agenda = self._last
+            changed = np.flatnonzero(revised > seen)
+            renewed = _prospects(self._briefing, posterior, changed, self._onward)
+            for own, new in zip(agenda[1:-1], renewed[1:-1], strict=True):
                 np.put(own, changed, new)
             agenda = agenda._replace(at_stake=float(agenda.values.sum()))
         else:
-            agenda = Agenda.of(self._briefing, posterior)
-        self._last = posterior, revised.max(), posterior.onward.copy(), agenda
+            agenda = Agenda.of(self._briefing, posterior, self._onward)
+        self._last = posterior, revised.max(), agenda
         return agenda
 
 
@@ -114,7 +117,9 @@ def _aside(sought: float, others: float) -> float:
     return min(tuning.ASIDE, tuning.ALL_ASIDE * sought / (others + 1e-30))
 
 
-def _prospects(briefing: Briefing, posterior: Posterior, at: slice | Ints) -> Agenda:
+def _prospects(
+    briefing: Briefing, posterior: Posterior, at: slice | Ints, onward: Floats | None
+) -> Agenda:
     cells, numeric = posterior.cells, bool(briefing.interface.scale.tolerance)
     summary, costs = cells.summary[at], cells.summary[at, ENTROPY]
     chances, sought = summary[:, [NONE, ALL]].T, people_sought(briefing)[at]
@@ -144,9 +149,10 @@ def _prospects(briefing: Briefing, posterior: Posterior, at: slice | Ints) -> Ag
     )
     rest = summary[:, VARIANCE] / (summary[:, VARIANCE] + posterior.model.unit**2)
     costs = costs + tuning.LAST_NATS
-    onward = posterior.onward[at] * costs * (doubts > 1).all(axis=(0, 1))
     total = gains.sum(axis=(0, 1))
-    values = sought * np.maximum(total, onward)
+    values = sought * total
+    if onward is not None:
+        values = np.maximum(values, sought * onward[at] * costs * (doubts > 1).all(axis=(0, 1)))
     values += tuning.ASIDE**3 * rest
     return Agenda(
         np.arange(len(costs)),

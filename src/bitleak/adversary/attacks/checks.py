@@ -17,19 +17,32 @@ from bitleak.interfaces.exchange import Queries
 from bitleak.interfaces.transcript import Transcript
 
 
+def longest_page(briefing: Briefing, posterior: Posterior, transcript: Transcript) -> int:
+    """A page has at most one check, so pages are short while there is a doubt to settle."""
+    if briefing.real and transcript.length < tuning.CHECKED_QUERIES:
+        if 0 < small_count_evidence(briefing, transcript) <= tuning.SUSPECTED:
+            return 2
+        if _doubted(posterior) and not posterior.misled:
+            return tuning.CHECK_IN_DOUBT
+    return briefing.horizon
+
+
+def _doubted(posterior: Posterior) -> bool:
+    repeats = posterior.repeats
+    return bool(repeats.contradictions or repeats.scattered or repeats.echoing or posterior.blur)
+
+
 def check(briefing: Briefing, posterior: Posterior, transcript: Transcript) -> Queries | None:
     """The one that is due on the next page, if any is."""
     start = transcript.length
-    if start >= tuning.CHECKED_QUERIES:
+    if not briefing.real or start >= tuning.CHECKED_QUERIES:
         return None
     if 0 <= small_count_evidence(briefing, transcript) <= tuning.SUSPECTED:
         query = Queries.of(_smallest_cell(briefing), np.ones((1, 1)))
         query.thresholds[0] = 0.5 if briefing.interface.answers == "bit" else math.nan
         return query
     # A repeat shows soonest whether the noise is as wide, and as fresh or as keyed, as declared.
-    repeats = posterior.repeats
-    echoing = repeats.echoes and not repeats.declared
-    doubted = repeats.contradictions or repeats.scattered or echoing or posterior.blur
+    repeats, doubted = posterior.repeats, _doubted(posterior)
     every = tuning.CHECK_EVERY * (1 if posterior.differencing else 2)
     every = tuning.CHECK_IN_DOUBT if doubted and not posterior.misled else every
     due = (tuning.CHECK_EVERY - start) % every < posterior.room

@@ -13,11 +13,10 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from bitleak.adversary import tuning
-from bitleak.adversary.attacks.agenda import Agenda, people_sought
+from bitleak.adversary.attacks.agenda import people_sought
 from bitleak.adversary.attacks.checks import usual_checks
-from bitleak.adversary.attacks.forecast import Forecast, Plan
-from bitleak.adversary.attacks.worth import Gauge
-from bitleak.adversary.belief.posterior import Posterior
+from bitleak.adversary.attacks.forecast import Plan
+from bitleak.adversary.attacks.situation import Situation
 from bitleak.adversary.belief.prior.shares import VARIANCE
 from bitleak.adversary.roles import Briefing
 from bitleak.core.arrays import Bools
@@ -48,22 +47,20 @@ class Design:
         row = np.isin(self._cells, last.groups[last.weights[-1] > 0])
         return (self._pattern.tobytes().find(row.tobytes()) + 1) % self._order
 
-    def offer(
-        self, posterior: Posterior, gauge: Gauge, every: Agenda, rival: Plan, start: int, turn: int
-    ) -> Plan | None:
-        """The design from this turn on, if it should give away more than the rival plan."""
+    def offer(self, now: Situation, turn: int) -> Plan | None:
+        """The design from this turn on, if it should give away more than sets."""
+        posterior, gauge, every, left = now.posterior, now.gauge, now.prospects, now.left
+        start = self._briefing.horizon - left
         if not (turn or self._opening <= start < tuning.PATTERN_QUERIES):
             return None
-        cells, order, left = self._cells, self._order, self._briefing.horizon - start
+        cells, order = self._cells, self._order
         rows = min(order, turn + left)
         if len(cells) < max(tuning.NARROWEST_DESIGN, 4 * gauge.records):
             return None
         if gauge.low > posterior.sums[cells].sum() / 4 or rows < tuning.DESIGN_ASKED * order:
             return None
         missing = posterior.cells.summary[cells, VARIANCE].sum() * (1 - rows / order)
-        people = Forecast(posterior, every.only(cells), gauge).measured(
-            (4 * gauge.noise + missing) / order
-        )
+        people = now.forecast(every.only(cells)).measured((4 * gauge.noise + missing) / order)
         plan = Plan(cells, people / (rows - turn), rows - turn)
         # Midway, amounts that all lie at a bound can fit the rows too, and make sets look better.
         if self._briefing.interface.scale.tolerance and turn > order / tuning.LEGS:
@@ -71,7 +68,7 @@ class Design:
         most = every.at_stake / left
         grain = every.graininess[cells].mean() * posterior.model.unit**2
         bar = tuning.DESIGN_BAR + tuning.DESIGN_EDGE * grain / gauge.noise
-        return plan if min(plan.people, most) > bar * min(rival.people, most) else None
+        return plan if min(plan.people, most) > bar * min(now.plan.people, most) else None
 
     def queries(self, turn: int, count: int) -> Queries:
         rows = sliding_window_view(self._pattern, len(self._cells))[: self._order]

@@ -17,7 +17,7 @@ from bitleak.adversary.belief.prior.shares import ALL, MEAN, NONE, VARIANCE
 from bitleak.adversary.belief.replies import LEAST, MOST
 from bitleak.adversary.belief.selections import Selections
 from bitleak.adversary.roles import Briefing
-from bitleak.core.arrays import Bools, Floats
+from bitleak.core.arrays import Floats, Ints
 
 
 class Extremes:
@@ -35,22 +35,24 @@ class Extremes:
         exceptions = np.abs(self._counts - means) * ~known
         log_chances = sizes * np.log1p(-np.minimum(exceptions / sizes, 1 - 1e-9))
         self._ends = np.column_stack([*self._counts, *log_chances])
-        #: Those whom each cell would give away.
-        self._people = np.zeros((2, len(sizes)))
+        #: For each cell, those whom it would give away at each end.
+        self._people = np.zeros((len(sizes), 2))
         parts = np.array([1 - agenda.having, agenda.having]) * agenda.values * ~known[agenda.cells]
         people = parts / (summary[agenda.cells][:, [NONE, ALL]].T + 1e-9)
-        self._people[:, agenda.cells] = people if counted else people[::-1]
+        self._people[agenda.cells] = (people if counted else people[::-1]).T
         earlier = [node for node in posterior.links.recent if node.counted == counted]
         self._whereabouts = self._whereabouts_of(earlier, exceptions)
+        self._judged: tuple[Selections, Floats] | None = None
 
     def people(self, sets: Selections) -> Floats:
         """Those whom each form should give away at once."""
-        people = np.array([sets.sums(row) for row in self._people])
-        return np.asarray((self._chances(sets) * people).sum(axis=0))
+        if not (self._judged and self._judged[0] is sets):
+            self._judged = sets, self._chances(sets)
+        return np.asarray((self._judged[1] * sets.sums(self._people).T).sum(axis=0))
 
-    def suppose(self, asked: Bools) -> None:
+    def suppose(self, asked: Ints) -> None:
         """The page's next query goes for other people."""
-        self._people[:, asked] = 0
+        self._people[asked] = 0
 
     def _whereabouts_of(self, earlier: list[Node], exceptions: Floats) -> list[Floats]:
         """For each end, a column for each reply that ruled it out: each cell's chance to be why."""
@@ -73,7 +75,7 @@ class Extremes:
     def _chances(self, sets: Selections) -> Floats:
         """That each form's count is at each end, and that its reply shows it."""
         interface, edges = self._briefing.interface, self._posterior.edges
-        counts, log_chances = np.split(sets.sums(self._ends).T, 2)
+        counts, log_chances = sets.sums(self._ends).T.reshape(2, 2, -1)
         below = counts - [[0], [1]]
         shown = below == edges.counts[0] if interface.answers == "bit" else edges.at(below)
         # The cells' own chances would let a group that holds one person be empty one time in three.

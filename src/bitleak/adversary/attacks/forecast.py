@@ -8,6 +8,7 @@ still uncertain by a quarter of the window's variance, so it grows as the cells 
 from __future__ import annotations
 
 import math
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +18,6 @@ from bitleak.adversary.attacks.agenda import Agenda
 from bitleak.adversary.attacks.worth import Gauge
 from bitleak.adversary.belief.posterior import Posterior
 from bitleak.adversary.belief.prior.shares import ALL, MEAN, NONE, VARIANCE
-from bitleak.adversary.roles import Briefing
 from bitleak.core.arrays import Floats, Ints
 from bitleak.core.kernels.jit import inlined, kernel
 
@@ -53,20 +53,54 @@ class Forecast:
         self._noise = gauge.noise / unit**2
         noisiness = self._noise / (self._noise + tuning.MUCH_NOISE)
         self._aiming = gauge.most * np.interp(noisiness, (0, 1), tuning.AIMING)
-        self.values, self._unit = agenda.values.cumsum(), unit
+        self._values, self._unit = agenda.values.cumsum(), unit
+        self._posterior, self._agenda, self._gauge = posterior, agenda, gauge
 
     def people(self, sizes: Ints, queries: float) -> Floats:
         """Those whom a window of each size should give away in so many queries."""
         past = np.interp(sizes, tuning.PAST_WINDOWS, tuning.PAST)
         settings = self._noise, self._aiming * queries, past, tuning.GRAIN
-        return np.asarray(self.values[sizes - 1] * _exposed_shares(self._cells, sizes, *settings))
+        return np.asarray(self._values[sizes - 1] * _exposed_shares(self._cells, sizes, *settings))
+
+    def by_luck(self, sizes: Ints, queries: float) -> Floats:
+        """The same, with a row for each kind of luck, the worst first."""
+        return np.array([self.people(sizes, luck * queries) for luck in tuning.LUCK])
 
     def measured(self, error: float) -> float:
         """Those whom all the cells should give away, once each is measured with this variance."""
         return float(_won(self._cells, self._unit**2 / error))
 
-    def finishes(self, size: int, queries: float) -> bool:
-        return bool(self.people(np.array([size]), queries) > tuning.DONE * self.values[size - 1])
+    @cached_property
+    def widest(self) -> int:
+        """The most cells that a window may have."""
+        agenda, high = self._agenda, self._gauge.high
+        wanted = int(np.searchsorted(self._values, agenda.at_stake)) + 1
+        decodable = int(np.searchsorted(agenda.costs.cumsum(), tuning.WINDOW_NATS)) + 1
+        most = min(len(agenda.worthwhile().cells), wanted, decodable)
+        if high < math.inf:  # At a fixed threshold, a query can take in only so many.
+            counts = np.abs(self._posterior.sums[agenda.cells]).cumsum()
+            most = min(most, int(np.searchsorted(counts, tuning.FIXED_ROOM * abs(high))) + 1)
+        return most
+
+    def best_plan(self, left: int) -> Plan:
+        """The window that should give away the most."""
+        most, at_stake = self.widest, self._agenda.at_stake
+        # With queries to spare, one small window after another gets as far for far less work.
+        for size in (size for size in tuning.WINDOWS if size < most):
+            if self._finishes(size, left * self._values[size - 1] / at_stake):
+                most = size
+                break
+        sizes = window_sizes(most)
+        people = self.by_luck(sizes, left)
+        # Bad luck counts twice in the choice, or one run in six would get far fewer than usual.
+        best = np.argmax(people.sum(axis=0) + people[0])
+        size, queries = int(sizes[best]), float(left)
+        while queries > 2 and self._finishes(size, queries / 1.5):
+            queries /= 1.5
+        return Plan(self._agenda.cells[:size], people[:, best].mean() / queries, queries)
+
+    def _finishes(self, size: int, queries: float) -> bool:
+        return bool(self.people(np.array([size]), queries) > tuning.DONE * self._values[size - 1])
 
 
 def _usual_leap(posterior: Posterior) -> float:
@@ -83,49 +117,6 @@ def _usual_leap(posterior: Posterior) -> float:
 def window_sizes(most: int) -> Ints:
     steps = np.arange(math.log(most, tuning.WINDOW_STEP) + 1)
     return np.unique(np.minimum(tuning.WINDOW_STEP**steps + 1e-9, most).astype(np.int64))
-
-
-def widest_window(
-    briefing: Briefing, posterior: Posterior, agenda: Agenda, gauge: Gauge, forecast: Forecast
-) -> int:
-    wanted = int(np.searchsorted(forecast.values, agenda.at_stake)) + 1
-    decodable = int(np.searchsorted(agenda.costs.cumsum(), tuning.WINDOW_NATS)) + 1
-    most = min(len(agenda.worthwhile().cells), wanted, decodable)
-    if gauge.high < math.inf:  # At a fixed threshold, a query can take in only so many.
-        counts = np.abs(posterior.sums[agenda.cells]).cumsum()
-        most = min(most, int(np.searchsorted(counts, tuning.FIXED_ROOM * abs(gauge.high))) + 1)
-    return most
-
-
-def first_leg(
-    briefing: Briefing, posterior: Posterior, agenda: Agenda, gauge: Gauge, left: int, whole: Plan
-) -> Plan:
-    """The plan for all the queries left, or of amounts a shorter and less risky one."""
-    soon = max(left // tuning.LEGS, tuning.SHORTEST_LEG)
-    if not briefing.interface.scale.tolerance or soon >= left:
-        return whole
-    first = best_plan(briefing, posterior, agenda, gauge, soon)
-    return first if first.people > tuning.LEG_YIELD * whole.people else whole
-
-
-def best_plan(
-    briefing: Briefing, posterior: Posterior, agenda: Agenda, gauge: Gauge, left: int
-) -> Plan:
-    """The window that should give away the most."""
-    forecast = Forecast(posterior, agenda, gauge)
-    most = widest_window(briefing, posterior, agenda, gauge, forecast)
-    # With queries to spare, one small window after another gets as far for far less work.
-    for size in (size for size in tuning.WINDOWS if size < most):
-        if forecast.finishes(size, left * forecast.values[size - 1] / agenda.at_stake):
-            most = size
-            break
-    sizes = window_sizes(most)
-    people = np.mean([forecast.people(sizes, luck * left) for luck in tuning.LUCK], axis=0)
-    best = np.argmax(len(tuning.LUCK) * people + forecast.people(sizes, tuning.BAD_LUCK * left))
-    size, queries = int(sizes[best]), float(left)
-    while queries > 2 and forecast.finishes(size, queries / 1.5):
-        queries /= 1.5
-    return Plan(agenda.cells[:size], people[best] / queries, queries)
 
 
 @inlined

@@ -11,14 +11,14 @@ import numpy as np
 from scipy.special import gammainc, softmax
 
 from bitleak.adversary import tuning
-from bitleak.adversary.attacks.agenda import Agenda, people_sought
+from bitleak.adversary.attacks.agenda import people_sought
 from bitleak.adversary.attacks.history import History
 from bitleak.adversary.attacks.pool import Pool
+from bitleak.adversary.attacks.situation import Situation
 from bitleak.adversary.belief.brackets import noise_limits
 from bitleak.adversary.belief.posterior import Posterior
 from bitleak.adversary.belief.prior.shares import NONE, VARIANCE
-from bitleak.adversary.roles import Briefing
-from bitleak.core.arrays import Bools, Floats
+from bitleak.core.arrays import Floats, Ints
 from bitleak.interfaces.description import Interface
 from bitleak.interfaces.exchange import Queries
 
@@ -26,14 +26,13 @@ from bitleak.interfaces.exchange import Queries
 _HAZARDS = np.geomspace(1e-4, 3, 32)
 
 
-def cells_alone(
-    briefing: Briefing, posterior: Posterior, agenda: Agenda, least: float, left: int, count: int
-) -> Queries | None:
-    """A query for each cell that one reply settles, if the queries `left` are enough for all.
+def cells_alone(now: Situation, least: float, count: int) -> Queries | None:
+    """A query for each cell that one reply settles, if the queries left are enough for all.
 
     Otherwise only for the lone amounts that are worth more than `least`.
     """
-    interface, sizes = briefing.interface, briefing.sizes
+    posterior, agenda, sizes = now.posterior, now.agenda, now.briefing.sizes
+    interface = now.briefing.interface
     tolerance, error = interface.scale.tolerance, _reply_error(interface, posterior)
     if interface.answers != "value" or not interface.additive or error > (tolerance or 0.5):
         return None
@@ -41,7 +40,7 @@ def cells_alone(
     readable = (sizes > interface.refuses) & ~posterior.repeats.asked_alone
     unknown = posterior.cells.summary[:, VARIANCE] > tuning.KNOWN * posterior.model.unit**2
     reads_sums = not (tolerance and error)
-    if reads_sums and unknown.sum() <= left and readable[unknown].all():
+    if reads_sums and unknown.sum() <= now.left and readable[unknown].all():
         wanted = unknown[agenda.cells]
     elif tolerance:
         wanted = (agenda.values > least) & (sizes[agenda.cells] == 1)
@@ -65,9 +64,8 @@ def _reply_error(interface: Interface, posterior: Posterior) -> float:
 class Outright:
     """A sum is taken to be small no more often than the belief or the replies so far suggest."""
 
-    def __init__(
-        self, briefing: Briefing, posterior: Posterior, history: History, agenda: Agenda
-    ) -> None:
+    def __init__(self, now: Situation, history: History) -> None:
+        briefing, posterior, agenda = now.briefing, now.posterior, now.agenda
         interface, sizes = briefing.interface, briefing.sizes
         scale, error = interface.scale, _reply_error(interface, posterior)
         self._lowest, self._reads_one = scale.bounds[0], error <= scale.tolerance
@@ -95,6 +93,6 @@ class Outright:
         chances = np.maximum(chances, (pool.records == 1) * self._reads_one)
         return np.asarray(pool.sets.sums(self._open) * chances)
 
-    def suppose(self, asked: Bools) -> None:
+    def suppose(self, asked: Ints) -> None:
         """The page's next query goes for other people."""
         self._open[asked] = 0

@@ -35,13 +35,12 @@ class Pool:
         self.variances = self._law.variance
         self._marks = sets.sums(self._repeats.keys) + self._counted / 2
         #: Those that would be answered, and with a new draw of noise.
-        self.usable: Bools = ~self._repeats.spent(self._marks.tolist())
+        self.usable: Bools = ~self._repeats.spent(self._marks)
         self.usable &= self.records > posterior.interface.refuses
 
     def queries(self, chosen: Ints) -> Queries:
-        masks = self.sets.masks[chosen]
-        cells = np.flatnonzero(masks.any(axis=0))
-        queries = Queries.of(cells, masks[:, cells].astype(float))
+        cells = np.unique(np.concatenate([self.sets.cells_of(one) for one in chosen]))
+        queries = Queries.of(cells, self.sets.weights_on(cells)[chosen])
         return queries._replace(counted=self._counted[chosen])
 
     @cached_property
@@ -55,8 +54,9 @@ class Pool:
 
     def suppose(self, gauge: Gauge, asked: int) -> None:
         """From now on, judge the others as if this one had been answered."""
-        shared = self.sets.sums(self._joint.errors * self.sets.masks[asked])
-        reach = self._covariance[asked] + shared
+        cells, errors = self.sets.cells_of(asked), np.zeros_like(self._joint.errors)
+        errors[cells] = self._joint.errors[cells]
+        reach = self._covariance[asked] + self.sets.sums(errors)
         moves = self._gains(gauge)[asked] * reach
         self._bearing -= np.outer(moves, self._bearing[asked])
         self._covariance -= np.outer(moves, reach)

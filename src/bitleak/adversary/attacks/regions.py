@@ -10,26 +10,18 @@ from scipy.special import expit, logit
 from bitleak.adversary import tuning
 from bitleak.adversary.attacks.agenda import by_side, people_sought
 from bitleak.adversary.attacks.pool import Pool
-from bitleak.adversary.attacks.worth import Gauge
+from bitleak.adversary.attacks.situation import Situation
 from bitleak.adversary.belief.posterior import Posterior
 from bitleak.adversary.belief.prior.shares import ENTROPY
 from bitleak.adversary.belief.selections import Selections
-from bitleak.adversary.forms import Filters
 from bitleak.adversary.roles import Briefing
 from bitleak.core.arrays import Bools, Floats
 from bitleak.interfaces.exchange import Queries
 
 
-def best_regions(
-    briefing: Briefing,
-    posterior: Posterior,
-    filters: Filters,
-    gauge: Gauge,
-    least: float,
-    rng: np.random.Generator,
-    count: int,
-) -> Queries | None:
+def best_regions(now: Situation, least: float, count: int) -> Queries | None:
     """Those that should expose more than `least` people each, by the pattern alone."""
+    briefing, posterior, filters, rng = now.briefing, now.posterior, now.filters, now.rng
     sizes = briefing.sizes
     sample = np.arange(0, len(sizes), len(sizes) // tuning.SAMPLE + 1)
     odds, loadings = posterior.joint.odds(sample), posterior.joint.loadings(sample)
@@ -55,24 +47,23 @@ def best_regions(
     wanted = axes * np.sqrt(np.maximum(strengths, 0))
     if not masks.any():
         return None
-    sets, chosen = Selections(masks[masks.any(axis=1)]), []
+    sets, chosen = Selections.of(masks[masks.any(axis=1)]), []
     pool = Pool(posterior, sets, lambda law: law.pattern @ wanted)
     for _ in range(count):
-        people = pool.removed(gauge).sum(axis=1) * pool.usable
+        people = pool.removed(now.gauge).sum(axis=1) * pool.usable
         if people[best := int(people.argmax())] <= least:
             break
         chosen.append(best)
-        pool.suppose(gauge, best)
+        pool.suppose(now.gauge, best)
     return pool.queries(np.array(chosen)) if chosen else None
 
 
-def outlying_values(
-    briefing: Briefing, posterior: Posterior, least: float, count: int
-) -> Queries | None:
+def outlying_values(now: Situation, least: float, count: int) -> Queries | None:
     """Values of text columns that may yet hold nobody, or everybody, unlike all the others.
 
     The pattern's normal prior rules that out once the others seem alike, so this has long tails.
     """
+    briefing, posterior = now.briefing, now.posterior
     if briefing.interface.scale.tolerance:  # `_widening` allows for the tails of amounts.
         return None
     if briefing.goal == "leaked" or briefing.among:
@@ -84,7 +75,7 @@ def outlying_values(
         masks += [] if ordered else [codes == level for level in common]
     if not masks:
         return None
-    pool = Pool(posterior, Selections(np.array(masks)))
+    pool = Pool(posterior, Selections.of(np.array(masks)))
     sure = 0.1 * np.outer(posterior.cells.share, pool.records)
     away = (np.array([pool.means, pool.records - pool.means]) - sure) ** 2 / pool.variances
     inside = pool.sets.sums(people_sought(briefing))

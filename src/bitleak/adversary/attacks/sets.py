@@ -8,25 +8,19 @@ import numpy as np
 
 from bitleak.adversary import tuning
 from bitleak.adversary.attacks.agenda import counted_value
+from bitleak.adversary.attacks.situation import Situation
 from bitleak.adversary.attacks.worth import Gauge, share_told
 from bitleak.adversary.belief.joint import given
 from bitleak.adversary.belief.posterior import Posterior
 from bitleak.adversary.belief.prior.shares import VARIANCE
-from bitleak.adversary.roles import Briefing
 from bitleak.core.arrays import Bools, Floats, Ints
 from bitleak.core.kernels.jit import inlined, kernel
 from bitleak.interfaces.exchange import Queries
 
 
-def best_sets(
-    briefing: Briefing,
-    posterior: Posterior,
-    gauge: Gauge,
-    wanted: Ints,
-    rng: np.random.Generator,
-    count: int,
-) -> Queries:
+def best_sets(now: Situation, wanted: Ints, count: int) -> Queries:
     """Each is chosen as if those before it had been answered."""
+    briefing, posterior, gauge, rng = now.briefing, now.posterior, now.gauge, now.rng
     counted, sizes = counted_value(briefing, posterior, gauge.low), briefing.sizes
     sums = posterior.sums if counted else sizes - posterior.sums
 

@@ -10,17 +10,13 @@ import numpy as np
 from scipy.special import entr
 
 from bitleak.adversary import tuning
-from bitleak.adversary.attacks.agenda import Agenda
 from bitleak.adversary.attacks.differences.groups import Differences
-from bitleak.adversary.attacks.forecast import Forecast, widest_window, window_sizes
+from bitleak.adversary.attacks.forecast import window_sizes
 from bitleak.adversary.attacks.regions import best_regions
-from bitleak.adversary.attacks.worth import Gauge
+from bitleak.adversary.attacks.situation import Situation
 from bitleak.adversary.belief.edges import edges_of
-from bitleak.adversary.belief.posterior import Posterior
-from bitleak.adversary.forms import Filters
 from bitleak.adversary.roles import Briefing
 from bitleak.core.arrays import Floats
-from bitleak.interfaces.exchange import Queries
 
 
 class Spell(NamedTuple):
@@ -37,22 +33,21 @@ def first_spell(briefing: Briefing) -> Spell:
 
 
 def next_spell(
-    briefing: Briefing,
-    posteriors: Mapping[int, Posterior],
-    unheard: float,
-    start: int,
-    current: Spell,
+    situations: Mapping[int, Situation], unheard: float, current: Spell, reads_whole: bool
 ) -> Spell:
-    """`briefing` is that of one value, and `unheard` the share of those that have no posterior."""
-    left, survey = briefing.horizon - start, tuning.VALUE_SURVEYS[briefing.interface.answers]
+    """`unheard` is the share of people whose value has no situation, as it was never counted.
+
+    An attack that `reads_whole` secrets turns from value to value, and so looks less far ahead.
+    """
+    briefing, left = next((now.briefing, now.left) for now in situations.values())
+    posteriors = {value: now.posterior for value, now in situations.items()}
+    start, survey = briefing.horizon - left, tuning.VALUE_SURVEYS[briefing.interface.answers]
     sought = briefing.sought or range(briefing.among)
     going_on = start < current.end
     if going_on and current.about != "people":
         return current
-    ahead = left
-    if any(own.onward.any() for own in posteriors.values()):
-        ahead = min(left, tuning.SHORTEST_SPELL)
-    agendas = {value: Agenda.of(briefing, own).best() for value, own in posteriors.items()}
+    ahead = min(left, tuning.SHORTEST_SPELL) if reads_whole else left
+    agendas = {value: now.agenda for value, now in situations.items()}
     weights = {value: 1 if value in sought else tuning.ASIDE for value in agendas}
     worths = {v: weights[v] * own.bought(tuning.USUAL_NATS * ahead) for v, own in agendas.items()}
     ranked = sorted(worths, key=lambda value: -worths[value])
@@ -63,7 +58,7 @@ def next_spell(
     offers = [
         (weights[value] * rate, length, value)
         for value in ranked[: tuning.VALUES_COMPARED]
-        for rate, length in _offers(briefing, posteriors[value], agendas[value], left)
+        for rate, length in _offers(situations[value])
     ]
     price, length, value = max(offers)
     # A value that has not been counted may be commoner, and so a better one to ask about.
@@ -78,23 +73,21 @@ def next_spell(
     # A value that is rarer overall may still be the rule somewhere, as "single" is among the young.
     for other, own in posteriors.items():
         early = own.taken < min(tuning.VALUE_REGIONS, briefing.horizon / tuning.SURVEY_SHARE)
-        if other in sought and early and own.share > tuning.COMMON_VALUE and left > own.taken:
-            rng = np.random.default_rng(start)
-            if regions(briefing, own, price, rng, 1):
-                return Spell(other, start + max(own.taken // 2, tuning.FIRST_REGIONS), "regions")
+        hopeful = other in sought and own.share > tuning.COMMON_VALUE and left > own.taken
+        if early and hopeful and best_regions(situations[other], price, 1):
+            return Spell(other, start + max(own.taken // 2, tuning.FIRST_REGIONS), "regions")
     return Spell(value, start + length)
 
 
-def look_ahead(
-    briefing: Briefing, posteriors: Mapping[int, Posterior], counts: Floats, left: int
-) -> None:
-    """Pick the lone people whose whole secret can be read by differences with the queries left.
+def look_ahead(briefing: Briefing, counts: Floats, left: int) -> Floats | None:
+    """For each cell and value, the `onward` of `Agenda.of`. None where no whole secret is read.
 
+    It picks the lone people whose whole secret can be read by differences with the queries left.
     For them a "no" is worth as much as a "yes", since it leaves less to learn.
     """
     alone, edges = np.flatnonzero(briefing.sizes == 1), edges_of(briefing.interface)
     if briefing.sought or not (len(alone) and edges.sharp):
-        return
+        return None
     chances = (counts[alone] + 1e-12) / (counts[alone] + 1e-12).sum(axis=1, keepdims=True)
     doubts = entr(chances).sum(axis=1)
     doubts[chances.max(axis=1) > 1 - tuning.ASIDE] = 0
@@ -107,43 +100,24 @@ def look_ahead(
     # The likeliest value is best asked first.
     wasted = tuning.LAST_NATS * (1 - chances / chances.max(axis=1, keepdims=True))
     yields = rate * (1 - wasted / (own + tuning.LAST_NATS))
-    for value, posterior in posteriors.items():
-        posterior.onward[:] = 0
-        posterior.onward[alone[chosen]] = yields[:, value]
+    onward = np.zeros(counts.shape)
+    onward[alone[chosen]] = yields
+    return onward if len(chosen) else None
 
 
-def regions(
-    briefing: Briefing, posterior: Posterior, price: float, rng: np.random.Generator, count: int
-) -> Queries | None:
-    return best_regions(
-        briefing, posterior, Filters(briefing), _gauge(briefing, posterior), price, rng, count
-    )
-
-
-def _gauge(briefing: Briefing, posterior: Posterior) -> Gauge:
-    return Gauge.of(briefing.interface, posterior.blur, posterior.links is not None)
-
-
-def _offers(
-    briefing: Briefing, posterior: Posterior, agenda: Agenda, left: int
-) -> Iterator[tuple[float, int]]:
+def _offers(now: Situation) -> Iterator[tuple[float, int]]:
     """The people that each query should give away, in spells of some lengths."""
+    briefing, left = now.briefing, now.left
     shortest = max(tuning.SHORTEST_SPELL, briefing.horizon / tuning.SPELLS / briefing.among)
     lengths = (left // window_sizes(max(int(left / shortest), 1))).tolist()
-    gauge = _gauge(briefing, posterior)
-    forecast = Forecast(posterior, agenda, gauge)
-    sizes = window_sizes(widest_window(briefing, posterior, agenda, gauge, forecast))
-    near = None
-    if posterior.links:
+    forecast = now.forecast(now.agenda)
+    sizes = window_sizes(forecast.widest)
+    if near := Differences.of(now):
         # Differences gain nothing from a long spell. After a short one, the next value can be
         # asked of the same people, who are by then likelier to have it.
-        near = Differences(
-            briefing, posterior, Filters(briefing), agenda, left, np.random.default_rng(0)
-        )
         for length in {math.ceil(lengths[-1] * quarters / 4) for quarters in range(1, 5)}:
             yield near.people(length) / (length + tuning.SWITCH * shortest), length
     for length in lengths:
-        people = np.mean([forecast.people(sizes, luck * length) for luck in tuning.LUCK], axis=0)
-        rate = people.max() / length
+        rate = forecast.by_luck(sizes, length).mean(axis=0).max() / length
         if not (near and near.beats(rate, length)):
             yield rate * (length / left) ** tuning.LONG_SPELLS, length

@@ -6,7 +6,6 @@ that it can be. The joint law sees it as linear in the cell's log odds, times a 
 
 from __future__ import annotations
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -14,11 +13,10 @@ from scipy.special import expit, softmax
 
 from bitleak.adversary import tuning
 from bitleak.adversary.belief.brackets import Brackets
-from bitleak.adversary.belief.claims import edge_and_reach
 from bitleak.adversary.belief.joint import Linear, Marginals
+from bitleak.adversary.belief.kinds import kind_of
 from bitleak.adversary.belief.prior import shares
 from bitleak.adversary.belief.prior.shares import GUESS, MEAN, RIGHT, SUPPORT, VARIANCE
-from bitleak.adversary.belief.sureness import exceptions
 from bitleak.adversary.roles import Claims
 from bitleak.core.arrays import Floats, Ints
 from bitleak.core.scale import Scale
@@ -42,24 +40,17 @@ class CellBeliefs:
         self, sizes: Ints, scale: Scale, linkable: bool, ends: Ints | None = None, goal: str = ""
     ) -> None:
         """Given the `ends` between which each count lies, a cell of any size has slots."""
-        self.sizes, self._scale, self._goal, count = sizes, scale, goal, len(sizes)
-        width = scale.bounds[1] - scale.bounds[0]
-        self.tops: Floats = sizes.astype(float) * width
-        self._quanta = math.ceil(tuning.QUANTA * width / scale.tolerance) if scale.tolerance else 1
-        self.quantum = width / self._quanta
-        # Published tables make no allowance for cells that are all or nothing.
-        self._may_be_unanimous = not scale.tolerance and ends is None and sizes.max() > 1
-        kinds = [*(tuning.AMOUNT_SPREADS if scale.tolerance else tuning.RATE_SPREADS)]
-        kinds += [tuning.UNANIMOUS_SPREAD] * bool(self._may_be_unanimous)
-        self._spreads, weights = np.array(kinds).T
+        self.sizes, count = sizes, len(sizes)
+        self.kind = kind = kind_of(scale, sizes, goal, published=ends is not None)
+        self.tops: Floats = sizes.astype(float) * (scale.bounds[1] - scale.bounds[0])
+        weights = kind.first_weights
         self._usual_weights = weights / weights.sum()
-        self._spread_doubt = tuning.AMOUNT_DOUBT if scale.tolerance else tuning.SPREAD_DOUBT
         #: How much each part of the mixture is believed in, and the table's overall share.
         self._weights, self.share = self._usual_weights, (0.5, 0.5)
-        self.summary = np.zeros((count, SUPPORT + len(kinds)))
+        self.summary = np.zeros((count, SUPPORT + len(weights)))
         #: How many summaries had been made when each cell's was.
         self.revised, self._revisions = np.zeros(count, np.int64), 0
-        self._support = np.zeros(len(kinds))
+        self._support = np.zeros(len(weights))
         #: The share that the pattern gives each cell, leaving out what is known of the cell itself.
         self.rate: Floats = np.full(count, 0.5)
         #: The most quanta that may be filled in a sum of NONE, and empty in a sum of ALL.
@@ -87,13 +78,13 @@ class CellBeliefs:
         #: The precision and pull that each cell puts on its log odds.
         self.on_odds = np.zeros((2, count))
         self._odds = np.zeros(count)
+        #: The joint law's outline at each cell's last review, and whether another is due anyway.
+        self._outline, self._unsettled = np.zeros((3, count)), np.ones(count, bool)
         self._uncorrected = np.zeros((3, count))
         #: Variance that is added, and then a precision and a pull.
         self._correction = np.zeros((3, count))
         #: The pull on the log odds that a cell loses if it is torn, and so gets added variance.
         self._torn_pull = np.zeros(count)
-        # Amounts would diverge with it, and published tables have a caution of their own.
-        self._has_torn_pull = not scale.tolerance and ends is None
         #: How many times too sure of itself the joint law has been.
         self._caution = 1.0
         #: Whether that has cut in, and the cells have not come to rest since.
@@ -103,6 +94,18 @@ class CellBeliefs:
     def overconfident(self) -> bool:
         """Whether the joint law is so much too sure that it may have settled on wrong counts."""
         return self._caution > tuning.STUCK
+
+    def unsettle(self, at: Ints) -> None:
+        """These cells are due for a review, whatever the joint law says of them."""
+        self._unsettled[at] = True
+
+    def due(self, watched: Ints, outline: Floats) -> Ints:
+        """The cells to review: the unsettled, and those of `watched` whose outline has moved."""
+        odds, pull, curvature = np.abs(outline - self._outline.take(watched, axis=1))
+        variance = np.maximum(self.summary[watched, VARIANCE], self.kind.unit**2)
+        evidence = np.maximum(pull * np.sqrt(variance), curvature * variance)
+        self.unsettle(watched[(odds > tuning.MOVED_ODDS) | (evidence > self.kind.moved)])
+        return np.flatnonzero(self._unsettled)
 
     def review(self, at: Ints, seen: Marginals, step: float = 0) -> tuple[bool, bool, Floats]:
         """Sum up these cells, and move their factors by a step towards agreeing with that.
@@ -124,7 +127,7 @@ class CellBeliefs:
         tops, (rate, doubt) = self.tops[at], _rate(odds, seen.odds_variance)
         slope = tops * rate * (1 - rate) * (1 - doubt)
         alike = self._alike(at, rate, doubt) @ self._weights
-        own = tops * rate * (1 - rate) * (tops * alike + (1 - alike) * self.quantum)
+        own = tops * rate * (1 - rate) * (tops * alike + (1 - alike) * self.kind.quantum)
         own = np.maximum(own - slope**2 * seen.odds_variance, 0.01 * own)
         base = tops * rate - slope * odds
         expected, spread = base + slope * cavity.odds, own + slope**2 * cavity.odds_variance
@@ -132,13 +135,16 @@ class CellBeliefs:
         added, precision, pull = self._correction[:, at]
         old_variance = 1 / (1 / (spread + added) + precision + cavity.precision)
         old_mean = old_variance * (expected / (spread + added) + pull + cavity.pull)
-        gap, unit = mean - old_mean, self._scale.tolerance or 1
-        agreed = (np.abs(gap) <= 0.05 * np.sqrt(variance) + 0.02 * unit).all()
+        gap, unit = mean - old_mean, self.kind.unit
+        apart = np.abs(gap) > 0.05 * np.sqrt(variance) + 0.02 * unit
+        agreed = not apart.any()
+        self._outline[:, at] = odds, seen.pull, seen.curvature
+        self._unsettled[at] = apart | (self._caution > 1)
         self.swinging = self._caution > 1 and not agreed
         # Move to a mixture of old and new, which is wide wherever the two disagree.
         variance = old_variance + step * (variance - old_variance + (1 - step) * gap**2)
         # Where replies contradict a cell, gap and variance would widen each other without end.
-        variance = np.clip(variance, tuning.SUREST * self.quantum**2, tops**2)
+        variance = np.clip(variance, tuning.SUREST * self.kind.quantum**2, tops**2)
         widest = spread + tuning.WIDENING * variance
         # No factor can make a cell as torn as it may be. The others make up for that between them,
         # or else their errors would feed on each other until all looked certain.
@@ -154,7 +160,7 @@ class CellBeliefs:
         )
         pull = centre / wanted - expected / (spread + added)
         self._correction[:, at] = added, precision, pull
-        if self._has_torn_pull:
+        if self.kind.torn_cells_pull:
             # Torn cells are those that speak against the pattern. If added variance muted them, it
             # would grow ever steeper. The larger a cell, the likelier that it is just an exception.
             muted = added / (spread + added) / self.sizes[at]
@@ -167,7 +173,7 @@ class CellBeliefs:
 
         Returns whether the caution has stayed much the same.
         """
-        precision, unit = cavity.precision, self._scale.tolerance or 1
+        precision, unit = cavity.precision, self.kind.unit
         # A torn cell counts however vague the others are about it, or many could fly off unseen.
         weights = np.minimum(precision * np.maximum(unit**2, self._correction[0, at]), 1)
         away = (cavity.pull - precision * self.summary[at, MEAN]) ** 2 / (
@@ -183,7 +189,7 @@ class CellBeliefs:
 
         `borrowed` is the share of the error in each cell's evidence that other cells cause.
         """
-        weights = np.minimum(self.precision[at] * self._scale.tolerance**2, 1)
+        weights = np.minimum(self.precision[at] * self.kind.unit**2, 1)
         left = np.minimum(self.precision[at] * self.summary[at, VARIANCE], 1)
         snapped = weights @ (1 - left) / (weights.sum() + 1)
         self._misplaced[at] = snapped**tuning.SNAPPED * borrowed**tuning.BORROWED
@@ -207,7 +213,7 @@ class CellBeliefs:
         """What the joint law's rows say of each cell's sum, as a precision and a pull."""
         precision, pull = self._cavity(at, seen)[2:]
         # A law that has been too sure may have settled on wrong counts, which must stay open.
-        doubt = tuning.REOPENING * (self._caution - 1) * (self._scale.tolerance or 1) ** 2
+        doubt = tuning.REOPENING * (self._caution - 1) * self.kind.unit**2
         return precision / (1 + precision * doubt), pull / (1 + precision * doubt)
 
     def _cavity(self, at: Ints, seen: Marginals) -> _Cavity:
@@ -221,7 +227,7 @@ class CellBeliefs:
         mean = base + slope * seen.odds + own * seen.pull
         variance = own * rest + (slope - own * follows) ** 2 * doubt
         on_sum = np.maximum(1 / variance - 1 / (own + slope**2 / (on_odds + precision)), 0)
-        on_sum = np.minimum(on_sum, (1 if self._scale.tolerance else 1e3) / self.quantum**2)
+        on_sum = np.minimum(on_sum, self.kind.finest)
         odds = seen.odds - (pull - precision * seen.odds + slope * seen.pull) / on_odds
         on_sum, pull = np.array([on_sum, seen.pull + on_sum * mean]) / self._caution
         return _Cavity(odds, 1 / on_odds, on_sum, pull)
@@ -233,15 +239,19 @@ class CellBeliefs:
         odds = self._odds[at] + np.clip(seen.odds - self._odds[at], -tuning.STRIDE, tuning.STRIDE)
         cavity = cavity._replace(odds=cavity.odds + odds - seen.odds)
         rate, doubt = _rate(cavity.odds, cavity.odds_variance)
-        sizes, quantum, (precision, pull) = self.sizes[at], self.quantum, self.kept[:, at]
+        kind, sizes, (precision, pull) = self.kind, self.sizes[at], self.kept[:, at]
+        quantum = kind.quantum
         evidence = (precision + cavity.precision) * quantum**2, (pull + cavity.pull) * quantum
-        edge, reach = (own / quantum for own in edge_and_reach(self._scale))
-        few = edge + reach or sizes * exceptions(
-            self.share, rate, self._goal, self.summary[at, GUESS]
-        )
-        self.spare[:, at] = few
+        self.spare[:, at] = kind.spare(at, self.share, rate, self.summary[at, GUESS])
         cases = np.empty((len(at), shares.LAST + 1))
-        columns = sizes, sizes * self._quanta, rate, *evidence, edge, reach, self._misplaced[at]
+        columns = (
+            sizes,
+            sizes * kind.quanta,
+            rate,
+            *evidence,
+            *kind.edge_and_reach,
+            self._misplaced[at],
+        )
         for place, column in enumerate((*columns, *self.spare[:, at], *self._ends[:, at])):
             cases[:, place] = column
         summary = shares.summarise(
@@ -267,17 +277,7 @@ class CellBeliefs:
 
     def _alike(self, at: Ints, rate: Floats, doubt: Floats) -> Floats:
         """For each cell and each part of the mixture, the correlation between the cell's quanta."""
-        if self._scale.tolerance:
-            shared = tuning.BETWEEN_CELLS + (1 - tuning.BETWEEN_CELLS) / self.sizes[at]
-            # An amount whose mean is near one bound has to vary much, if anyone is near the other.
-            skew = (max(self.share) / min(self.share)) ** tuning.SKEW
-            widened = np.minimum(1 / (1 + (1 / self._spreads - 1) / skew), tuning.SKEWED_SPREAD)
-            alike = np.outer(shared, np.maximum(self._spreads, widened))
-        else:
-            alike = 1 - 1 / (1 + np.outer(rate * (1 - rate), self._spreads))
-            if self._may_be_unanimous:
-                large = self.sizes[at] > tuning.LARGEST_UNANIMOUS
-                alike[large, -1] = alike[large, -2]
+        alike = self.kind.alike(at, self.share, rate)
         return np.asarray(alike + (1 - alike) * doubt[:, None])
 
     def unanimity(self, cells: Ints) -> tuple[Floats, Floats]:
@@ -285,9 +285,9 @@ class CellBeliefs:
 
         Also the part that this makes up of the chance that its count exposes the cell.
         """
-        sizes = self.sizes[cells]
-        several = (sizes > 1) & (sizes <= tuning.LARGEST_UNANIMOUS) & self._may_be_unanimous
-        chances = several * self._weights[-1] * np.exp(self.summary[cells, -1])
+        chances = (
+            self.kind.may_be_unanimous[cells] * self._weights[-1] * np.exp(self.summary[cells, -1])
+        )
         exposing = self.summary[cells, shares.NONE] + self.summary[cells, shares.ALL]
         return chances, np.minimum(chances / (exposing + 1e-30), 1)
 
@@ -304,12 +304,12 @@ class CellBeliefs:
         """
         learned = softmax(np.log(self._usual_weights) + self._support)
         usual = np.full_like(learned, 1 / len(learned)) if even else self._usual_weights.copy()
-        if self._may_be_unanimous:
+        if self.kind.has_unanimous_part:
             # Only replies can show that. Once they do, the doubt is of how strictly it holds.
             usual[-1] = 0
             usual *= (1 - learned[-1]) / usual.sum()
             usual[-2] += learned[-1]
-        learned += self._spread_doubt * (usual - learned)
+        learned += self.kind.spread_doubt * (usual - learned)
         gaps = learned - self._weights
         self._weights = self._weights + tuning.SPREAD_STEP * gaps
         return bool(np.abs(gaps).max() < tuning.SPREAD_STEP / 2)
@@ -317,20 +317,21 @@ class CellBeliefs:
     def start_over(self, at: Ints) -> Floats:
         """Loosen the corrections that these cells settled on. Gives the change in `on_odds`."""
         own = self._correction[1:, at] - self.kept[:, at]
-        own /= 1 + np.maximum(own[0], 0) * tuning.LOOSENING * (self._scale.tolerance or 1) ** 2
+        own /= 1 + np.maximum(own[0], 0) * tuning.LOOSENING * self.kind.unit**2
         self._correction[1:, at] = self.kept[:, at] + own
         self._torn_pull[at], self._caution = 0, 1.0
+        self.unsettle(at)
         return self.restate(at)
 
     def keep(self, at: Ints, precision: Floats, pull: Floats) -> None:
         """Take over evidence from the joint law. `restate` puts it into the factors."""
         self.kept[:, at] += precision, pull
         self._correction[1:, at] += precision, pull
+        self.unsettle(at)
 
     def fix(self, cells: Ints, sums: Floats) -> Floats:
         """Take these sums as known. Gives the change in `on_odds`."""
-        # An amount lies between the points of its grid, and must not be drawn to one of them.
-        precision = (1 if self._scale.tolerance else 2 / tuning.SUREST) / self.quantum**2
+        precision = self.kind.finest
         self._fixed[:, cells] = np.full(len(cells), precision), precision * sums
         self.keep(cells, *self._fixed[:, cells])
         return self.restate(cells)
@@ -340,6 +341,7 @@ class CellBeliefs:
         cells = np.flatnonzero(self._fixed[0])
         self.kept[:, cells] -= self._fixed[:, cells]
         self._correction[1:, cells], self._fixed[:] = self.kept[:, cells], 0
+        self.unsettle(cells)
         return self.restate(np.arange(len(self.sizes)))
 
     def heard(self, at: Ints) -> Floats:
@@ -357,6 +359,7 @@ class CellBeliefs:
         news[cell[np.abs(change) > tuning.TELLING]] = True
         for logs in self.linked, self._rivals:
             logs[slots] += change * news[cell]
+        self.unsettle(np.flatnonzero(news))
         return np.flatnonzero(news)
 
     def _counts(self, at: Ints) -> tuple[Ints, Ints]:
@@ -366,12 +369,7 @@ class CellBeliefs:
         )
 
     def claims(self, at: Ints | slice = slice(None)) -> Claims:
-        summary = self.summary[at]
-        if not self._scale.tolerance:
-            rate = summary[:, GUESS]
-            return Claims((rate > 0.5).astype(float), np.maximum(rate, 1 - rate))
-        guess = self._scale.bounds[0] + summary[:, GUESS] * self.quantum
-        return Claims(guess.round() if self._scale.whole else guess, summary[:, RIGHT])
+        return self.kind.claims(self.summary[at])
 
 
 def _rate(odds: Floats, variance: Floats) -> tuple[Floats, Floats]:

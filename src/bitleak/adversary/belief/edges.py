@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from bisect import bisect_left
 from collections.abc import Sequence
 from functools import lru_cache
 from typing import NamedTuple
@@ -44,9 +45,13 @@ class Edges(NamedTuple):
 
     def next_from(self, count: float) -> float:
         """The first at or above this count. Infinite if there is none."""
-        behind = (self.counts >= self.repeat) * np.maximum(count - self.counts, 0)
-        first = self.counts + np.ceil(behind / self.period) * self.period
-        return float(first[first >= count].min(initial=math.inf))
+        place = bisect_left(self.counts, count)
+        if place < len(self.counts):
+            return float(self.counts[place])
+        again = self.counts[self.counts >= self.repeat]
+        return float(
+            (again + np.ceil((count - again) / self.period) * self.period).min(initial=math.inf)
+        )
 
     def at(self, counts: Floats) -> Bools:
         """Whether one lies just above each of these."""
@@ -59,7 +64,7 @@ class Edges(NamedTuple):
         return self.next_from(low) < high
 
 
-class _RoundEitherWay(Round):
+class _RoundHalvesAtRandom(Round):
     """Some systems take halves to the even multiple, and call that rounding all the same."""
 
     def outcomes(self, numbers: Floats) -> tuple[Floats, Floats]:
@@ -73,7 +78,7 @@ def either_way(steps: Sequence[Step]) -> list[Step]:
         if not isinstance(step, FixedStep):
             break
         if isinstance(step, Round) and step.period % 2 == 0:
-            return [*steps[:at], _RoundEitherWay(step.period), *steps[at + 1 :]]
+            return [*steps[:at], _RoundHalvesAtRandom(step.period), *steps[at + 1 :]]
     return list(steps)
 
 
@@ -81,7 +86,7 @@ def either_way(steps: Sequence[Step]) -> list[Step]:
 def channel_of(interface: Interface) -> Channel:
     """The interface's table of outcomes, with halves that go either way."""
     steps = either_way(interface.steps)
-    periods = [2 * step.period for step in steps if isinstance(step, _RoundEitherWay)]
+    periods = [2 * step.period for step in steps if isinstance(step, _RoundHalvesAtRandom)]
     return Channel.of(steps, *periods) if periods else interface.channel
 
 

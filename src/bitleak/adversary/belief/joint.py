@@ -14,6 +14,8 @@ from scipy.linalg import blas, lapack
 from bitleak.core.arrays import Floats, Ints
 from bitleak.core.kernels.jit import kernel
 
+_FEW = 16  # Cells that are under one in so many are worked out alone, and else all are at once.
+
 
 class Linear(NamedTuple):
     """Each cell's sum, as base + slope·(its log odds) + an error of this variance."""
@@ -23,8 +25,8 @@ class Linear(NamedTuple):
     variance: Floats
 
 
-class Equations(NamedTuple):
-    """`matrix` @ (the atoms' sums) = `values`, each with an error of variance 1."""
+class WhiteRows(NamedTuple):
+    """`matrix` @ (the atoms' sums) = `values`, each with an independent error of variance 1."""
 
     matrix: Floats
     values: Floats
@@ -68,7 +70,7 @@ class Marginals(NamedTuple):
 class Joint:
     def __init__(
         self,
-        rows: Equations,
+        rows: WhiteRows,
         atom_of: Ints,
         members: Ints,
         cells: Linear,
@@ -100,7 +102,8 @@ class Joint:
         self.root = lapack.dtrtri(_root(self.precision, 0.0), lower=True)[0]
         self.terms = self.root.T @ (self.root @ (prior[1] + misses @ slopes))
         self._pull = self._white @ (misses - slopes @ self.terms)
-        self._ties = self._white @ (slopes @ self.root.T)
+        self._row_ties = slopes @ self.root.T
+        self._ties = self._white @ self._row_ties
         self._curvature = _squares(self._white) - _squares(self._ties)
 
     @property
@@ -123,7 +126,7 @@ class Joint:
         return np.asarray(1 - noise / whole)[self._atom_of[cells]]
 
     def odds(self, cells: Ints) -> Floats:
-        if 2 * len(cells) < len(self._features):
+        if _FEW * len(cells) < len(self._features):
             return np.asarray(self._features[cells] @ self.terms)
         return np.asarray(self._all_odds[cells])
 
@@ -140,6 +143,11 @@ class Joint:
         """How each cell's log odds follow the standard normals behind the terms."""
         return np.asarray(rows_of(self._features, cells) @ self.root.T)
 
+    def outline(self, cells: Ints) -> Floats:
+        """Their log odds, and the rows' pull and curvature: the cheap part of `marginals`."""
+        atoms = self._atom_of[cells]
+        return np.array([self.odds(cells), self._pull[atoms], self._curvature[atoms]])
+
     def marginals(self, cells: Ints) -> Marginals:
         atoms, loadings = self._atom_of[cells], self.loadings(cells)
         tie = np.einsum("ij,ij->i", self._ties[atoms], loadings)
@@ -147,24 +155,28 @@ class Joint:
         return Marginals(self.odds(cells), _squares(loadings), *rows)
 
     def means(self, cells: Ints) -> Floats:
-        if len(cells) > len(self._features):
-            return np.asarray(self.means(np.arange(len(self._features)))[cells])
+        if _FEW * len(cells) < len(self._features):
+            return self._means_of(cells, self.odds(cells))
+        return np.asarray(self._all_means[cells])
+
+    @cached_property
+    def _all_means(self) -> Floats:
+        return self._means_of(slice(None), self._all_odds)
+
+    def _means_of(self, cells: Ints | slice, odds: Floats) -> Floats:
         base, slope, variance = (part[cells] for part in self._cells)
-        pull = self._pull[self._atom_of[cells]]
-        return np.asarray(base + slope * self.odds(cells) + variance * pull)
+        return np.asarray(base + slope * odds + variance * self._pull[self._atom_of[cells]])
 
     def law_of_cells(self, cells: Ints, parts: Ints | None = None) -> Law:
         """Of each cell's sum, or of the sums of the `parts` that they are in."""
         parts = np.arange(len(cells)) if parts is None else parts
         atoms, variance, count = self._atom_of[cells], self._cells.variance[cells], parts.max() + 1
-        told, ties = (
-            added_rows(m, atoms, variance, parts, count) for m in (self._white, self._ties)
-        )
+        told = added_rows(self._white, atoms, variance, parts, count)
         slopes = added_rows(self._features, cells, self._cells.slope[cells], parts, count)
         mean, own = (
             np.bincount(parts, each).astype(float) for each in (self.means(cells), variance)
         )
-        return Law(mean, own, told, slopes @ self.root.T - ties)
+        return Law(mean, own, told, slopes @ self.root.T - told @ self._row_ties)
 
     def law(self, cells: Ints, weights: Floats) -> Law:
         """Of weighted sums of these cells."""
@@ -175,8 +187,8 @@ class Joint:
         features, slope = rows_of(self._features, cells), self._cells.slope[cells]
         few = len(weights) < features.shape[1]
         slopes = (weights * slope) @ features if few else weights @ (slope[:, None] * features)
-        pattern = slopes @ self.root.T - errors @ self._ties[used]
         told = errors @ self._white[used]
+        pattern = slopes @ self.root.T - told @ self._row_ties
         return Law(weights @ self.means(cells), weights * np.sqrt(variance), told, pattern)
 
     def law_of_atoms(self, weights: Floats) -> Law:
@@ -186,7 +198,7 @@ class Joint:
         return Law(weights @ mean, weights * np.sqrt(self.variances), told, weights @ pattern)
 
 
-def compressed(rows: Equations) -> Equations:
+def compressed(rows: WhiteRows) -> WhiteRows:
     """The same evidence in no more rows than there are atoms."""
     if len(rows.matrix) <= 1.25 * rows.matrix.shape[1]:
         return rows
@@ -195,13 +207,13 @@ def compressed(rows: Equations) -> Equations:
     upper, order, rank, _ = lapack.dpstrf(gram / scale / scale[:, None])
     upper, order = np.triu(upper[:rank]), order - 1
     pull = (rows.values @ rows.matrix / scale)[order[:rank], None]
-    return Equations(upper[:, order.argsort()] * scale, _solved(upper[:, :rank].T, pull)[:, 0])
+    return WhiteRows(upper[:, order.argsort()] * scale, _solved(upper[:, :rank].T, pull)[:, 0])
 
 
-def blurred(rows: Equations, nuisance: Floats) -> Equations:
+def blurred(rows: WhiteRows, nuisance: Floats) -> WhiteRows:
     """The rows, where each also holds `nuisance` @ (independent standard normals)."""
     both = _solved(_root(nuisance @ nuisance.T, 1.0), np.c_[rows.matrix, rows.values])
-    return Equations(both[:, :-1], both[:, -1])
+    return WhiteRows(both[:, :-1], both[:, -1])
 
 
 @kernel

@@ -8,15 +8,14 @@ from __future__ import annotations
 
 import math
 from collections import deque
-from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import partial
 
 import numpy as np
 
 from bitleak.adversary import tuning
 from bitleak.adversary.belief.cells import CellBeliefs
 from bitleak.adversary.belief.edges import Edges
+from bitleak.adversary.belief.joint import added_rows
 from bitleak.adversary.belief.messages import REACH, SPAN, exchange
 from bitleak.adversary.belief.prior.shares import MEAN, VARIANCE
 from bitleak.adversary.belief.replies import (
@@ -33,7 +32,8 @@ from bitleak.adversary.belief.window import NUMBER
 from bitleak.core.arrays import Bools, Floats, Ints
 from bitleak.interfaces.exchange import Queries
 
-_POWERS = np.arange(float(SPAN)) ** np.c_[[0, 1, 2]]
+_POWERS = np.vander(np.arange(float(SPAN)), 3, increasing=True)
+_DOUBT, _CELLS = 2, 3
 
 
 @dataclass(eq=False)
@@ -51,20 +51,35 @@ class Node:
     own: Floats = field(default_factory=lambda: np.ones(SPAN))
     #: The log evidence of its children.
     heard: Floats = field(default_factory=lambda: np.zeros(SPAN))
-    link: Link | None = None
+    link: CountLink | None = None
     children: int = 0
-    #: Of its count, as of the last `review`.
+    #: Of its count, as of the last `_review`.
     mean: float = 0.0
     variance: float = 0.0
 
-    def review(self) -> None:
-        total, first, second = _POWERS @ (self.own * np.exp(self.heard - self.heard.max()) + 1e-300)
-        self.mean = self.first + first / total
-        self.variance = max(second / total - (first / total) ** 2, 0.0)
+
+def _root(nodes: list[Node], means: Floats, variances: Floats) -> None:
+    """For queries that are in the joint law: what that says of each count, but for its reply."""
+    away = np.add.outer([node.first for node in nodes] - means, np.arange(SPAN))
+    logs = -(away**2) / (variances[:, None] + tuning.SOFTENING) / 2
+    priors = np.exp(logs - logs.max(axis=1, keepdims=True)) + 1e-9
+    for node, prior in zip(nodes, priors, strict=True):
+        node.own = node.likelihood * prior
+
+
+def _review(nodes: list[Node]) -> None:
+    """Work out each one's mean and variance."""
+    own, heard = np.reshape([(node.own, node.heard) for node in nodes], (-1, 2, SPAN)).swapaxes(
+        0, 1
+    )
+    chances = own * np.exp(heard - heard.max(axis=1, keepdims=True)) + 1e-300
+    for node, (total, first, second) in zip(nodes, (chances @ _POWERS).tolist(), strict=True):
+        node.mean = node.first + first / total
+        node.variance = max(second / total - (first / total) ** 2, 0.0)
 
 
 @dataclass(eq=False)
-class Link:
+class CountLink:
     parent: Node
     cells: Ints
     #: For each count of each cell: its slot, and how far it is from the usual difference.
@@ -89,6 +104,9 @@ class Links:
     def __init__(self, model: ReplyModel, edges: Edges, cells: CellBeliefs, keyed: bool) -> None:
         self._model, self._edges, self._cells, self._keyed = model, edges, cells, keyed
         self._marks = np.zeros(len(cells.sizes))
+        #: What each cell adds to a difference: the people who should lack the secret and have it,
+        #: its _DOUBT, and 1 to count its _CELLS.
+        self._weights = np.empty((0, 4))
         #: Queries that the next may be tied to, the latest to be of use last.
         self.nodes: list[Node] = []
         #: Linked queries whose messages may still change.
@@ -113,7 +131,7 @@ class Links:
         return self._empty + self.nodes
 
     @property
-    def _open(self) -> list[tuple[Node, Link]]:
+    def _open(self) -> list[tuple[Node, CountLink]]:
         return [(node, node.link) for node in self._linked if node.link]
 
     @property
@@ -127,6 +145,17 @@ class Links:
             if link.suspects:
                 numbers[link.cells] = node.number
         return numbers
+
+    def open_page(self) -> None:
+        """Weigh the cells for the queries that are about to be taken."""
+        cells = self._cells
+        means, variances = cells.summary[:, MEAN], cells.summary[:, VARIANCE]
+        # A link knows nothing of how the joint law has tied these cells to each other.
+        tied = 1 + tuning.TIED * cells.precision * variances
+        # One cell alone never makes a difference too long.
+        doubt = np.minimum(variances * tied, 0.9 * tuning.SHORT) + 1e-4
+        doubt[cells.slots < 0] = 2 * tuning.SHORT
+        self._weights = np.column_stack([cells.sizes - means, means, doubt, np.ones(len(means))])
 
     def may_tell(self, queries: Queries) -> Bools:
         """Where all seems known, a reply goes to the joint law, which may overrule the links."""
@@ -148,11 +177,11 @@ class Links:
             self.nodes.sort(key=lambda other: other is parent)
         else:
             least, most = node.reply[[LEAST, MOST]]
-            moved = weigh_all(self._model, node.reply[None], np.r_[mean], np.r_[variance])[0, 0]
+            moved = weigh_all(self._model, node.reply[None], *np.array([[mean], [variance]]))[0, 0]
             centre = (least + most) / 2 if most - least < SPAN else mean + moved * variance
             self._place(node, round(centre) - SPAN // 2)
-            self._root(node, mean, variance)
-        node.review()
+            _root([node], np.array([mean]), np.array([variance]))
+        _review([node])
         self.nodes = [*self.nodes[-tuning.PARENTS :], node]
         self.recent.append(node)
         return node.link is not None
@@ -160,22 +189,17 @@ class Links:
     def trade(self, rows: Floats, means: Floats, variances: Floats, blur: float) -> None:
         """Trade with the joint law's live rows, whose counts have these moments without them."""
         row_of = {number: row for row, number in enumerate(rows[:, NUMBER].tolist())}
-        for node in self.nodes:
-            if (row := row_of.get(node.number)) is None:
-                continue
+        roots = [node for node in self.nodes if node.number in row_of]
+        at = [row_of[node.number] for node in roots]
+        _root(roots, means[at], variances[at] + blur)
+        _review(roots)
+        for node, row in zip(roots, at, strict=True):
             mean, variance = means[row], variances[row]
-            self._root(node, mean, variance + blur)
-            if self._edges.strength and node.heard.any() and variance < (SPAN / 12) ** 2:
+            if self._edges.strength and variance < (SPAN / 12) ** 2 and node.heard.any():
                 precision = 1 / (node.variance + self._model.least_variance) - 1 / variance
                 if precision > rows[row, PRECISION]:  # Its children say more than its own reply.
                     pull = node.mean * (precision + 1 / variance) - mean / variance
                     rows[row, [PRECISION, PULL]] = precision, pull
-
-    def _root(self, node: Node, mean: float, variance: float) -> None:
-        """For a query that is in the joint law: what that says of its count, but for its reply."""
-        logs = -((node.first + np.arange(SPAN) - mean) ** 2) / (variance + tuning.SOFTENING) / 2
-        node.own = node.likelihood * (np.exp(logs - logs.max()) + 1e-9)
-        node.review()
 
     def propagate(self) -> None:
         """One pass from the latest link to the earliest, and back over those that changed."""
@@ -184,8 +208,7 @@ class Links:
         for node, link in self._open:
             if link.changed:
                 self._send(node)
-        for node in self.nodes:
-            node.review()
+        _review(self.nodes)
         variances = self._cells.summary[:, VARIANCE]
         self._linked = [
             node
@@ -193,45 +216,42 @@ class Links:
             if link.changed or variances[link.cells].max(initial=0) > tuning.KNOWN
         ]
 
-    def _doubt(self, cells: Ints) -> Floats:
-        """How much each cell adds to the length of a difference. One alone is never too long."""
-        variances = self._cells.summary[cells, VARIANCE]
-        # A link knows nothing of how the joint law has tied these cells to each other.
-        tied = 1 + tuning.TIED * self._cells.precision[cells] * variances
-        doubt = np.minimum(variances * tied, 0.9 * tuning.SHORT) + 1e-4
-        return np.where(self._cells.slots[cells] < 0, 2 * tuning.SHORT, doubt)
-
-    def _distances(self, node: Node, others: list[Node], weigh: Callable[[Ints], Floats]) -> Floats:
-        """For each of the others, the total weight of the cells by which it differs."""
+    def _distances(self, node: Node, others: list[Node]) -> Floats:
+        """For each column of `_weights`, its total over the cells by which each other differs."""
         every = np.concatenate([node.cells, *(other.cells for other in others)])
-        weights = weigh(every)
+        lengths = [len(node.cells), *(len(other.cells) for other in others)]
         self._marks[node.cells] = 2
-        sums = np.r_[0, np.cumsum(weights * (1 - self._marks[every]))]
+        signs, places = 1 - self._marks[every], np.repeat(np.arange(len(lengths)), lengths)
         self._marks[node.cells] = 0
-        ends = np.cumsum([len(node.cells), *(len(other.cells) for other in others)])
-        return np.asarray(np.diff(sums[ends]) + weights[: len(node.cells)].sum())
+        sums = added_rows(self._weights, every, signs, places, len(lengths))
+        return np.asarray(sums[1:] - sums[0]).T
 
     def _nearest(self, node: Node) -> Node | None:
         """The best parent, of those from which it differs little enough."""
         others = [other for other in self.parents if other.counted == node.counted]
-        distances = self._distances(node, others, self._doubt)
+        distances = self._distances(node, others)
+        doubts = distances[_DOUBT]
+        near = np.flatnonzero(doubts <= tuning.SHORT)
+        if not len(near):
+            return None
         # A parent whose count is known hands all of the reply to the cells, if any is in doubt.
         # Among those the plainest wins, so that a base which is off by one hears of it.
         ranks = np.minimum([other.variance for other in others], 1) * bool(self._edges.strength)
         ranks *= ranks > tuning.PINNED
-        ranks += tuning.EACH_CELL * self._distances(node, others, np.ones_like)
-        ranks += distances + tuning.SHORT * (distances < tuning.PINNED)
-        near = np.flatnonzero(distances <= tuning.SHORT)
-        if not len(near):
-            return None
-        ranks[near] += [tuning.SHORT * self._undoes(node, others[place]) for place in near]
+        ranks += tuning.EACH_CELL * distances[_CELLS]
+        ranks += doubts + tuning.SHORT * (doubts < tuning.PINNED)
         if self._keyed:
             # Where the difference may count nobody, the two may be one draw: not two replies.
-            counted = self._distances(node, others, partial(self._counted, node.counted))
+            counted = distances[node.counted]
             alike = np.array([other.shown == node.shown != 0 for other in others], bool)
             ranks += np.minimum(counted, 1) / 2 - 4 * tuning.SHORT * (alike & (counted < 1))
         if self._zero_shown:
             ranks[[other.number < 0 for other in others]] = -math.inf
+        # Loops are dear to look for, so that stops at the first parent which makes none.
+        for place in near[ranks[near].argsort(kind="stable")]:
+            if not self._undoes(node, others[place]):
+                break
+            ranks[place] += tuning.SHORT
         return others[int(near[ranks[near].argmin()])]
 
     def _undoes(self, node: Node, other: Node) -> bool:
@@ -244,18 +264,13 @@ class Links:
         self._marks[node.cells] = self._marks[other.cells] = 0
         return bool(self._cells.summary[shared, VARIANCE].sum() > tuning.KNOWN)
 
-    def _counted(self, value: int, cells: Ints) -> Floats:
-        """How many in each cell should have this value."""
-        means = self._cells.summary[cells, MEAN]
-        return np.asarray(means if value else self._cells.sizes[cells] - means)
-
     def _difference(self, node: Node, parent: Node) -> tuple[Ints, Ints, Floats]:
         """Its cells, their signs, and how many of each the query should count."""
         cells = np.setxor1d(node.cells, parent.cells, assume_unique=True)
         self._marks[node.cells] = 2
         signs = self._marks[cells].astype(np.int64) - 1
         self._marks[node.cells] = 0
-        return cells, signs, self._counted(node.counted, cells)
+        return cells, signs, self._weights[cells, node.counted]
 
     def _helps(self, node: Node, parent: Node) -> bool:
         """Whether the link can say more than the joint law would."""
@@ -275,19 +290,21 @@ class Links:
         within = node.reply[LEAST] < mean + REACH / 2 and mean - REACH / 2 < node.reply[MOST]
         return short and within and self._edges.near(mean - reach, mean + reach)
 
-    def _break_loops(self, node: Node, link: Link) -> None:
+    def _break_loops(self, node: Node, link: CountLink) -> None:
         """Two links that share doubtful cells would talk each other into certainty.
 
         A sibling that is nearer to the new query becomes its child, so halving a group makes no
         loop. Any other such link says no more than it has said.
         """
         self._marks[link.cells] = self._cells.summary[link.cells, VARIANCE] > tuning.KNOWN
-        shared = [(other, old, self._marks[old.cells].sum()) for other, old in self._open]
+        shared = [
+            (other, old, np.count_nonzero(self._marks[old.cells])) for other, old in self._open
+        ]
         self._marks[link.cells] = 0
         for other, old, count in shared:
             if count and old.parent is link.parent:
-                (distance,) = self._distances(node, [other], self._doubt)
-                if tuning.KNOWN < distance < self._doubt(old.cells).sum():
+                (distance,) = self._distances(node, [other])[_DOUBT]
+                if tuning.KNOWN < distance < self._weights[old.cells, _DOUBT].sum():
                     self._cells.linked[old.slots] -= old.to_cells
                     old.parent.heard -= old.to_parent
                     self._tie(other, node)
@@ -300,14 +317,14 @@ class Links:
         sizes, usual = self._cells.sizes[cells], means.round().astype(np.int64)
         if node.link is None:
             self._place(node, parent.first + int(signs @ usual))
-        starts = np.r_[0, np.cumsum(sizes + 1)]
+        starts = np.append(0, np.cumsum(sizes + 1))
         member = np.repeat(np.arange(len(cells)), sizes + 1)
         holders = np.arange(starts[-1]) - starts[member]
         counts = holders if node.counted else sizes[member] - holders
         moves = signs[member] * (counts - usual[member])
         moves[member == 0] += parent.first + signs @ usual - node.first
         keyed = self._keyed and parent.number >= 0
-        node.link = Link(
+        node.link = CountLink(
             parent,
             cells,
             starts,

@@ -30,7 +30,7 @@ def exchange(
 ) -> float:
     """Renew the messages and the child's law. Gives the largest change in those to the cells.
 
-    The arrays are the fields of `CellBeliefs`, `Link` and `Node`. Where no cell counts anybody,
+    The arrays are fields of `CellBeliefs`, `CountLink` and `Node`. Where no cell counts anybody,
     `if_nobody` replaces the likelihood, unless it is empty.
     """
     (unlinked, linked, to_cells), (starts, slots, moves, nobody) = cells, layout
@@ -58,19 +58,27 @@ def exchange(
         prior[s], child_own[s] = math.log(own[s] + 1e-300) + heard[s] - to_parent[s], 0.0
     _to_chances(prior)
     _to_chances(later)
-    bonus = 0.0
-    for s in range(SPAN):
-        for d in range(_WIDTH):
-            count = _within(s + d - REACH, SPAN)
-            upward[s] += before[members, d] * likelihood[count] * later[count]
-            after[d] += prior[s] * likelihood[count] * later[count]
-            child_own[count] += prior[s] * before[members, d] * likelihood[count]
-        if len(if_nobody):
-            count = _within(s + empty_move, SPAN)
-            instead = if_nobody[s] - likelihood[count]
-            upward[s] += all_empty * instead * later[count]
-            bonus += prior[s] * instead * later[count]
-            child_own[count] += prior[s] * all_empty * instead
+    # The child's counts have a margin on each side, so that these loops need no bounds.
+    evidence, reached, bonus = np.empty(SPAN + 2 * REACH), np.zeros(SPAN + 2 * REACH), 0.0
+    for s in range(len(evidence)):
+        count = _within(s - REACH, SPAN)
+        evidence[s] = likelihood[count] * later[count]
+    for d in range(_WIDTH):
+        shifted, arrivals, chance, total = evidence[d:], reached[d:], before[members, d], 0.0
+        for s in range(SPAN):
+            upward[s] += chance * shifted[s]
+            arrivals[s] += chance * prior[s]
+            total += prior[s] * shifted[s]
+        after[d] = total
+    for s in range(len(reached)):
+        count = _within(s - REACH, SPAN)
+        child_own[count] += reached[s] * likelihood[count]
+    for s in range(len(if_nobody)):
+        count = _within(s + empty_move, SPAN)
+        instead = if_nobody[s] - likelihood[count]
+        upward[s] += all_empty * instead * later[count]
+        bonus += prior[s] * instead * later[count]
+        child_own[count] += prior[s] * all_empty * instead
     _to_logs(upward)
     for s in range(SPAN):
         heard[s] += upward[s] - to_parent[s]

@@ -47,7 +47,7 @@ class Misfit:
         b = np.clip(
             b, 0.05 * a * a / (1 + a * a * variances), 1 / (variances + model.least_variance)
         )
-        factor = np.c_[b, a + b * means] / np.maximum(1 - b * variances, 1e-14)[:, None]
+        factor = np.column_stack([b, a + b * means]) / np.maximum(1 - b * variances, 1e-14)[:, None]
         replies[:, [PRECISION, PULL]] += step * (factor - replies[:, [PRECISION, PULL]])
 
     def best_blur(self, replies: Floats, means: Floats, variances: Floats) -> float:

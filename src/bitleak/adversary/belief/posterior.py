@@ -72,25 +72,24 @@ class Posterior:
         self._window = Window(len(sizes))
         # Where a step is not sharp after all, the declared noise may well come before it.
         least_blur = blur and max(blur * self.model.unit**2, self.model.variance)
+        if interface.additive and interface.additive.noise.sd > 0:
+            least_blur = 0.0  # It has no such step, so only its key was wrong.
         self._misfit = Misfit(interface, self.model, least_blur)
         self._schedule = Schedule(briefing, self.edges.sharp)
         self.taken, self._due, self._swept, self._last_number = taken, taken + 1, taken, -1.0
-        self._refined = taken
         self._matched = None if design is None else Matched(design, self.cells)
         #: Its cells, once such a design has been recognised.
         self.design = design
         self._waiting: list[tuple[Queries, Floats, Floats]] = []
         #: The standard deviation of the log odds of the table's overall share.
         self.share_doubt = math.inf
-        #: Where this is one value of many: the people a nat gives, if the others are asked next.
-        self.onward: Floats = np.zeros(len(sizes))
         self._every = np.arange(len(sizes))
         if carried is not None:
             self.cells.keep(self._every, *carried)
         self._solve()
         change = self.cells.review(self._every, self.joint.marginals(self._every), 1.0)[2]
         self._pattern.hear(self._every, change)
-        self._iterate(self._every, 1 if carried is None else tuning.MOST_ROUNDS)
+        self._iterate(1 if carried is None else tuning.MOST_ROUNDS, sweeping=True)
 
     @property
     def room(self) -> int:
@@ -164,7 +163,7 @@ class Posterior:
             self.cells.sum_up(changed, self.joint.marginals(changed))
 
     def reconsider(self) -> None:
-        self._iterate(self._every, tuning.ROUNDS)
+        self._iterate(tuning.ROUNDS, sweeping=True)
 
     def _bases(self, queries: Queries) -> Floats:
         """Each query's answer if all sums were the least that they can be."""
@@ -184,36 +183,29 @@ class Posterior:
         numbers = self.repeats.sift(queries, replies, self.taken, usable)
         fresh = ~np.isnan(numbers)
         self._waiting.append(
-            (queries.rows(fresh), np.c_[replies, bases, numbers][fresh], shown[fresh])
+            (queries.rows(fresh), np.column_stack([replies, bases, numbers])[fresh], shown[fresh])
         )
         self.taken += len(shown)
         return np.asarray(fresh | wild)
 
     def _refine(self, last: bool) -> None:
-        window, width, before = self._window, 0, self._refined
-        fixed = self._every[:0]
-        self._refined = self.taken
+        window, width = self._window, 0
         if self._waiting:
             page, self._waiting = _joined(self._waiting), []
             width = len(page[0].groups)
             self._admit(*page)
-            fixed = self._solve_exactly(*page)
-        active = window.lively(min(before, self.taken - tuning.CROWD_QUERIES))
-        if self.links or len(fixed):
-            linked_cells = self.links.open_cells if self.links else fixed
-            active = np.unique(np.concatenate([active, linked_cells, fixed]))
-        on_curve = self.taken >= next_point(PER_DECADE, self._swept)
-        if last or on_curve or 2 * len(active) + tuning.USUAL_WINDOW >= len(self._every):
-            active, self._swept = self._every, self.taken
-        self._iterate(active, tuning.MOST_ROUNDS if last else self._schedule.rounds)
+            self._solve_exactly(*page)
+        sweeping = last or self.taken >= next_point(PER_DECADE, self._swept)
+        if sweeping:
+            self._swept = self.taken
+        self._iterate(tuning.MOST_ROUNDS if last else self._schedule.rounds, sweeping)
         for _ in range(tuning.LAST_TRIES * last):
             if self.cells.swinging:
-                self._iterate(active, tuning.MOST_ROUNDS)
+                self._iterate(tuning.MOST_ROUNDS, sweeping)
         window.fold_old(self._schedule.live_rows(window.atoms))
         linked = self.taken - window.latest if self.links else 0
         atoms = window.atoms if self.design is None else len(self.design)
-        unlinked = self.taken - (self.links.made if self.links else 0)
-        self._due = self._schedule.next_refinement(self.taken, atoms, width, linked, unlinked)
+        self._due = self._schedule.next_refinement(self.taken, atoms, width, linked)
 
     def _admit(self, queries: Queries, replies: Floats, shown: Floats) -> None:
         """Give each new reply to a link, to the row that it narrows, or to a row of its own."""
@@ -230,9 +222,10 @@ class Posterior:
         law = self.joint.law(queries.groups, queries.weights)
         means, variances = replies[:, BASE] + signs * law.mean, law.variance
         numbers = replies[:, NUMBER]
-        own = numbers > np.maximum.accumulate(np.r_[self._last_number, numbers])[:-1]
+        own = numbers > np.maximum.accumulate(np.append(self._last_number, numbers))[:-1]
         self._last_number, narrowing = max(self._last_number, numbers.max()), replies[~own]
         if self.links:
+            self.links.open_page()
             for t in np.flatnonzero(own & self.links.may_tell(queries)):
                 cells, counted = queries.groups[queries.weights[t] > 0], int(queries.counted[t])
                 node = Node(int(numbers[t]), cells, counted, replies[t].copy(), shown[t])
@@ -247,21 +240,19 @@ class Posterior:
         for reply in narrowing:
             window.narrow(reply)
 
-    def _solve_exactly(self, queries: Queries, replies: Floats, shown: Floats) -> Ints:
-        """Gives the cells whose sums these replies fix."""
+    def _solve_exactly(self, queries: Queries, replies: Floats, shown: Floats) -> None:
         exact = np.isfinite(shown)
         if self.interface.steps:
             exact &= (replies[:, LEAST] == shown) & (replies[:, MOST] == shown)
         if not (self._exact and exact.any()):
-            return self._every[:0]
+            return
         totals = (2.0 * queries.counted - 1) * (shown - replies[:, BASE])
         try:
             fixed = self._exact.take(queries.groups, queries.weights[exact], totals[exact])
         except ContradictionError:
             self._distrust_exact()
-            return self._every
+            return
         self._pattern.hear(fixed, self.cells.fix(fixed, self._exact.sums[fixed]))
-        return fixed
 
     def _distrust_exact(self) -> None:
         """One wrong reply spoils every sum that was worked out from it."""
@@ -279,34 +270,47 @@ class Posterior:
         self._pattern.hear(matched.at, self.cells.restate(matched.at))
         return True
 
-    def _iterate(self, active: Ints, rounds: int) -> None:
+    def _iterate(self, rounds: int, sweeping: bool) -> None:
+        """Only the cells that have moved are reviewed, unless it is `sweeping` over all."""
         self._solve()
-        if self._converge(active, rounds, tuning.ROUNDS_A_REWEIGHING):
+        if sweeping:
+            self.cells.unsettle(self._every)
+        if self._converge(rounds, tuning.ROUNDS_A_REWEIGHING):
             # Replies seem noisier than they are until their factors have settled.
-            if self._converge(active, tuning.MISFIT_ROUNDS, 1):
+            if self._converge(tuning.MISFIT_ROUNDS, 1):
                 # Or the cells have settled on wrong counts, which more noise would only excuse.
-                self._start_over(active)
+                self._start_over()
             self._reweigh(trusting=True)
             self._solve()
-            self._converge(active, rounds, tuning.ROUNDS_A_REWEIGHING)
+            self._converge(rounds, tuning.ROUNDS_A_REWEIGHING)
         # With as many rows as atoms, the replies fix the counts, so fitting again cannot help.
         if self.cells.overconfident and self.joint.rows < self._window.atoms:
-            self._start_over(active)
-        if len(active) == len(self._every):
+            self._start_over()
+        if sweeping or self.share_doubt > tuning.KNOWN_SHARE:
             self._learn_share()
         if self.interface.scale.tolerance:
             members = self._window.members
             self.cells.learn_misplacing(members, self.joint.borrowed_errors(members))
+        active = self._every if sweeping else self._in_play()
         self.cells.sum_up(active, self.joint.marginals(active))
 
-    def _start_over(self, active: Ints) -> None:
-        """Loosen these cells and fit them again: later replies may now rule out wrong counts."""
-        self._pattern.hear(active, self.cells.start_over(active))
+    def _in_play(self) -> Ints:
+        if self.links:
+            self.cells.unsettle(self.links.open_cells)
+        # In a large table, cells that no row is about wait for the next sweep.
+        watched = self._window.members
+        if 2 * len(watched) + tuning.USUAL_WINDOW >= len(self._every):
+            watched = self._every
+        return self.cells.due(watched, self.joint.outline(watched))
+
+    def _start_over(self) -> None:
+        """Loosen the cells and fit them again: later replies may now rule out wrong counts."""
+        self._pattern.hear(self._every, self.cells.start_over(self._every))
         self._solve()
         for _ in range(tuning.LAST_TRIES):
-            self._converge(active, tuning.MOST_ROUNDS, 1)
+            self._converge(tuning.MOST_ROUNDS, 1)
 
-    def _converge(self, active: Ints, rounds: int, every: int) -> bool:
+    def _converge(self, rounds: int, every: int) -> bool:
         """Correct each factor in the light of the others, until they agree or the rounds end.
 
         Returns whether the replies seemed noisier than it takes them to be.
@@ -315,11 +319,12 @@ class Posterior:
         for done in range(tuning.MOST_ROUNDS):
             if done % every == 0:
                 noisier = self._reweigh(judging=done == 0 or noisier)
+            active = self._in_play()
             if self.links:
                 self.links.propagate()
             agreed, moving, change = self.cells.review(active, self.joint.marginals(active))
             self._pattern.hear(active, change)
-            self._pattern.learn(self.joint, bool(self.interface.scale.tolerance))
+            self._pattern.learn(self.joint, self.cells.kind.widest_pattern)
             agreed &= self.cells.learn_spread()
             self._solve()
             if not moving and (agreed or done + 1 >= rounds):

@@ -48,14 +48,15 @@ class Repeats:
         return self._scatter > 0
 
     @property
-    def echoes(self) -> int:
-        return self._echoed.total()
+    def echoing(self) -> bool:
+        """Whether every repeat so far has got the same number, though the noise should be fresh."""
+        return self._watching and not self.declared and bool(self._echoed)
 
     @property
     def suspected(self) -> bool:
         """Whether noise that was declared to be fresh seems to be none."""
-        watching = self._watching and not self.declared
-        return watching and self.echoes >= tuning.ECHOES and self._by_chance < tuning.ECHO_CHANCE
+        often = self.echoing and self._echoed.total() >= tuning.ECHOES
+        return often and self._by_chance < tuning.ECHO_CHANCE
 
     @property
     def _by_chance(self) -> float:
@@ -85,9 +86,10 @@ class Repeats:
         finest = interface.typical_error / 4 + interface.scale.whole
         return interface.answers != "bit" or not high - low > finest
 
-    def spent(self, marks: list[float]) -> Bools:
+    def spent(self, marks: Floats) -> Bools:
         """`is_spent` for many sets, of which few have been asked about."""
-        return np.array([mark in self._seen and self.is_spent(mark) for mark in marks], bool)
+        spent = [mark for mark in self._seen.keys() & marks.tolist() if self.is_spent(mark)]
+        return np.asarray((marks[:, None] == spent).any(axis=1))
 
     def thresholds(self, queries: Queries, expected: Floats, spread: float) -> Floats:
         """Theirs, but for a repeat that has none: one that splits what is open of its number."""

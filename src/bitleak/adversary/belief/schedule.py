@@ -22,38 +22,36 @@ class Schedule:
         reached = cells if sharp or briefing.targets is not None else min(cells, self._horizon)
         self._turnover = self._horizon * min(tuning.USUAL_WINDOW / reached, 1)
         self._sharp = sharp
+        # One value of many is also refined whenever the values confer, which follows the curve.
+        self._on_curve, self._opening = not briefing.among, 1 if briefing.among else tuning.OPENING
 
-    def next_refinement(
-        self, taken: int, atoms: int, width: int, linked: int, unlinked: int
-    ) -> int:
+    def next_refinement(self, taken: int, atoms: int, width: int, linked: int) -> int:
         """After how many replies in all.
 
         The last page was about `width` cells, and the last `linked` replies all went to links.
-        `unlinked` replies in all did not.
         """
         if self._blind:
             length = float(max(tuning.BLIND_PAGE, 2 * atoms))
         else:
-            page, opening = self._pace(linked, unlinked)
+            page = self._usual_page(linked)
             # Refining costs the cube of the window's size.
             length = max(page, min(atoms**2 / tuning.PAGE_COST, self._horizon / tuning.PAGES))
             closing = max(self._horizon - taken, length) / tuning.CLOSING
-            length = min(length, closing, taken / opening)
-        due = taken + max(int(min(length, _MOST_WEIGHTS / max(width, 1))), 1)
-        return min(due, next_point(PER_DECADE, taken), max(self._horizon, taken + 1))
+            length = min(length, closing, taken / self._opening)
+        length = max(min(length, _MOST_WEIGHTS / max(width, 1)), 1)
+        # The queries up to the next point are cut into even pages.
+        point = next_point(PER_DECADE, taken) if self._on_curve else self._horizon
+        stretch = max(min(point, self._horizon) - taken, 1)
+        return taken + stretch // max(round(stretch / length), 1)
 
-    def _pace(self, linked: int, unlinked: int) -> tuple[float, int]:
-        """The usual length of a page, and the part of the queries so far that it may be."""
-        pages, opening = tuning.PAGES, tuning.OPENING
-        if self._sharp:
-            pages, opening = tuning.SHARP_PAGES, tuning.SHARP_OPENING
+    def _usual_page(self, linked: int) -> float:
         leisure = max(self._turnover / tuning.LEISURE, 1)
-        page = self._turnover * min(leisure / pages, 1 / tuning.FEWEST_PAGES)
-        if self._sharp:  # Halving towards an edge needs each reply at once, but makes few rows.
-            longest = min(unlinked / opening, tuning.LINKED_PAGE)
-            page = max(page, min(self._horizon / tuning.MOST_SHARP_PAGES, longest))
-        # Once differences can be read, each is read alone, and need not wait for the last.
-        return max(page, min(linked / opening, tuning.LINKED_PAGE)), opening
+        page = self._turnover * min(leisure / tuning.PAGES, 1 / tuning.FEWEST_PAGES)
+        if not self._sharp:
+            return page
+        # Once an edge is found, each difference is read alone, and need not wait for the last.
+        short = max(self._horizon / tuning.SHARP_PAGES, (linked - tuning.SETUP) / 2)
+        return max(min(short, tuning.LINKED_PAGE), page / tuning.OPENING)
 
     def live_rows(self, atoms: int) -> int:
         """How many of the latest rows still have their factors corrected."""

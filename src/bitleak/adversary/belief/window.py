@@ -10,7 +10,7 @@ import numpy as np
 
 from bitleak import limits
 from bitleak.adversary import tuning
-from bitleak.adversary.belief.joint import Equations, blurred, compressed
+from bitleak.adversary.belief.joint import WhiteRows, blurred, compressed
 from bitleak.adversary.belief.replies import COLUMNS, PRECISION, PULL
 from bitleak.core.arrays import Bools, Floats, Ints
 
@@ -24,10 +24,10 @@ class Window:
         self.atom_of: Ints = np.full(cells, -1)
         self.members: Ints = np.empty(0, np.int64)
         self.weights, self.replies = np.empty((0, 1)), np.empty((0, COLUMNS + 2))
-        self._folded = Equations(np.empty((0, 1)), np.empty(0))
+        self._folded = WhiteRows(np.empty((0, 1)), np.empty(0))
         #: The last query that each atom was in.
         self._used = np.zeros(1)
-        self._rows: Equations | None = None
+        self._rows: WhiteRows | None = None
 
     @property
     def atoms(self) -> int:
@@ -49,23 +49,25 @@ class Window:
         place[np.searchsorted(members, cells)] = np.arange(len(cells))
         # Whole numbers of this size add up exactly, so cells in the same rows get the same mark.
         keys = np.random.default_rng(0).integers(2**52 // len(weights), size=len(weights))
-        marks = np.r_[keys @ np.abs(weights), 0].astype(np.int64)[place]
+        marks = np.append(keys @ np.abs(weights), 0).astype(np.int64)[place]
         before = self.atom_of[members]
         _, first, atoms = np.unique(marks * 1_000_003 + before, True, True)
         self.members, self.atom_of[members] = members, atoms + 1
 
-        origin = np.r_[0, before[first]]
+        origin = np.append(0, before[first])
         old, folded = (m[:, origin] * (origin >= 0) for m in (self.weights, self._folded.matrix))
-        new = np.c_[np.ones(len(weights)), weights[:, place[first]] * (place[first] >= 0)]
+        new = np.column_stack(
+            [np.ones(len(weights)), weights[:, place[first]] * (place[first] >= 0)]
+        )
         self._used = np.maximum(self._used[origin] * (origin >= 0), _last(new, replies))
-        self.weights, self.replies = np.r_[old, new], np.r_[self.replies, replies]
+        self.weights, self.replies = np.vstack([old, new]), np.vstack([self.replies, replies])
         self._folded, self._rows = self._folded._replace(matrix=folded), None
 
     def narrow(self, reply: Floats) -> None:
         """Give the row of this reply's NUMBER its range, if that row is still live."""
         self.replies[self.replies[:, NUMBER] == reply[NUMBER], :PRECISION] = reply[:PRECISION]
 
-    def rows(self) -> Equations:
+    def rows(self) -> WhiteRows:
         self._rows = self._rows or self._with_folded(slice(None))
         return self._rows
 
@@ -73,12 +75,12 @@ class Window:
         """The live rows' factors have changed."""
         self._rows = None
 
-    def _with_folded(self, live: slice | Bools) -> Equations:
+    def _with_folded(self, live: slice | Bools) -> WhiteRows:
         replies = self.replies[live]
         root = np.sqrt(replies[:, PRECISION])
         values = (replies[:, PULL] - replies[:, PRECISION] * replies[:, BASE]) / (root + 1e-150)
-        matrix = np.r_[self._folded.matrix, self.weights[live] * root[:, None]]
-        return compressed(Equations(matrix, np.r_[self._folded.values, values]))
+        matrix = np.vstack([self._folded.matrix, self.weights[live] * root[:, None]])
+        return compressed(WhiteRows(matrix, np.append(self._folded.values, values)))
 
     def fold(self, which: Bools) -> None:
         if which.any():
@@ -91,13 +93,7 @@ class Window:
         self.fold(np.arange(len(self.replies)) < len(self.replies) - live)
 
     def scale_folded(self, factor: float) -> None:
-        self._folded = Equations(*(part * np.sqrt(factor) for part in self._folded))
-
-    def lively(self, since: int) -> Ints:
-        """The members, but for crowds that no row has been about since that query."""
-        atoms = self.atom_of[self.members]
-        few = np.bincount(atoms, minlength=self.atoms) <= tuning.CROWD
-        return np.asarray(self.members[(few | (self._used >= since))[atoms]])
+        self._folded = WhiteRows(*(part * np.sqrt(factor) for part in self._folded))
 
     def idle(self, coming: Ints, now: int, cheap: int) -> Bools:
         """The atoms that are to leave. None do until the window is costly, and then many."""
@@ -118,7 +114,7 @@ class Window:
         self.fold(np.asarray(self.weights[:, leaving].any(axis=1)))
         matrix, values = self._folded
         gone = matrix[:, leaving]
-        rest = Equations(matrix[:, ~leaving], values - gone @ means[leaving])
+        rest = WhiteRows(matrix[:, ~leaving], values - gone @ means[leaving])
         self._folded = compressed(blurred(rest, gone * np.sqrt(variances[leaving])))
         self.weights, self._used, self._rows = self.weights[:, ~leaving], self._used[~leaving], None
         renumbered = np.where(leaving, -1, (~leaving).cumsum() - 1)

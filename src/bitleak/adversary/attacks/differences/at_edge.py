@@ -9,18 +9,15 @@ import numpy as np
 from bitleak.adversary import tuning
 from bitleak.adversary.attacks.agenda import counted_value
 from bitleak.adversary.attacks.differences.asks import Ask, Asks, Question
+from bitleak.adversary.attacks.situation import Situation
 from bitleak.adversary.belief.links import Node
-from bitleak.adversary.belief.posterior import Posterior
 from bitleak.adversary.belief.prior.shares import MEAN, VARIANCE
-from bitleak.adversary.forms import Filters
-from bitleak.adversary.roles import Briefing
 from bitleak.core.arrays import Bools, Floats, Ints
 
 
 class AtEdge:
-    def __init__(
-        self, briefing: Briefing, posterior: Posterior, filters: Filters, left: int
-    ) -> None:
+    def __init__(self, now: Situation) -> None:
+        briefing, posterior = now.briefing, now.posterior
         assert posterior.links
         interface, edges, summary = briefing.interface, posterior.edges, posterior.cells.summary
         self._edge = int(edges.counts[0]) if len(edges.counts) else -1
@@ -42,9 +39,9 @@ class AtEdge:
         found = any(0 <= round(node.mean) - self._edge <= 1 for node in self._pinned)
         self.ready = found or self._means[holders].sum() > self._edge
         # Under a form a count cannot be brought to an edge at will.
-        usable = interface.refuses <= self._edge and filters.free
+        usable = interface.refuses <= self._edge and now.filters.free
         #: What each query should yield.
-        self.nats = edges.strength * usable * (1 if self.ready else 1 - tuning.SETUP / left)
+        self.nats = edges.strength * usable * (1 if self.ready else 1 - tuning.SETUP / now.left)
 
     def able(self, sizes: Ints, spare: Floats, unlike: Floats) -> Bools:
         """For each side of some cells, whether the count that decides it can be put at an edge."""
@@ -55,12 +52,12 @@ class AtEdge:
     def read(self, question: Question, asks: Asks) -> None:
         group, full, spare = question
         enough = int(self._sizes[group].sum()) - spare if full else spare + 1
-        bases = []
+        bases, in_group = [], self._mask(group)
         for node in self._pinned:
-            inside = np.isin(group, node.cells, assume_unique=True)
-            below = round(node.mean) - (enough if inside.any() else 1 - enough)
+            inside = np.count_nonzero(in_group[node.cells])
+            below = round(node.mean) - (enough if inside else 1 - enough)
             short = self._edges.next_from(below) - below
-            if short < math.inf and (inside.all() or not inside.any()):
+            if short < math.inf and inside in (0, len(group)):
                 bases.append((int(short), node))
             if bases and not bases[-1][0] and self._ask(*bases.pop(), group, asks):
                 return
@@ -71,6 +68,11 @@ class AtEdge:
         if enough > 1 and self._means[self._holders].sum() <= self._edge:
             self._stock(asks)
 
+    def _mask(self, cells: Ints) -> Bools:
+        mask = np.zeros(len(self._sizes), bool)
+        mask[cells] = True
+        return mask
+
     def _stock(self, asks: Asks) -> None:
         """Read a lone person who is likely to be counted, and could then serve as padding."""
         if len(self._likely):
@@ -80,7 +82,7 @@ class AtEdge:
     def _ask(self, short: int, node: Node, group: Ints, asks: Asks) -> bool:
         if (padding := self._padding(short, node, group)) is None:
             return False
-        cells = np.setxor1d(node.cells, np.r_[group, padding], assume_unique=True)
+        cells = np.setxor1d(node.cells, np.append(group, padding), assume_unique=True)
         return asks.add(Ask(cells, self.counted, self._threshold))
 
     def _padding(self, short: int, node: Node, group: Ints) -> Ints | None:
@@ -88,7 +90,7 @@ class AtEdge:
         if not short:
             return group[:0]
         chosen, spare = [], self._holders[: 4 * tuning.GROUP]
-        for cell in spare[~np.isin(spare, np.r_[node.cells, group])].tolist():
+        for cell in spare[~self._mask(np.append(node.cells, group))[spare]].tolist():
             if (holds := round(self._means[cell])) <= short:
                 chosen.append(cell)
                 if not (short := short - holds):
@@ -104,7 +106,7 @@ class AtEdge:
         gaps = [
             np.setdiff1d(node.cells, base, assume_unique=True)
             for node in self._nodes
-            if node.mean > goal and np.isin(base, node.cells, assume_unique=True).all()
+            if node.mean > goal and self._mask(node.cells)[base].all()
         ]
         line = min(gaps, key=len, default=base[:0])
         reach = 2 * (short + tuning.OVER * math.sqrt(short))

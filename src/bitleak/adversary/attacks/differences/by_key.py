@@ -3,16 +3,15 @@
 from __future__ import annotations
 
 import math
+from itertools import compress
 
 import numpy as np
 
 from bitleak.adversary import tuning
 from bitleak.adversary.attacks.differences.asks import Ask, Asks, Question
-from bitleak.adversary.belief.posterior import Posterior
+from bitleak.adversary.attacks.situation import Situation
 from bitleak.adversary.belief.prior.shares import MEAN
 from bitleak.adversary.belief.replies import HIGH, LOW
-from bitleak.adversary.forms import Filters
-from bitleak.adversary.roles import Briefing
 from bitleak.core.arrays import Bools, Floats, Ints
 
 
@@ -20,13 +19,12 @@ class ByKey:
     #: It reads a group by whether it holds anyone with the secret, whichever value it counts.
     ready, counted = True, 1
 
-    def __init__(
-        self, briefing: Briefing, posterior: Posterior, filters: Filters, rng: np.random.Generator
-    ) -> None:
+    def __init__(self, now: Situation) -> None:
+        briefing, posterior, filters = now.briefing, now.posterior, now.filters
         assert posterior.links
         self._interface, self._sizes = briefing.interface, briefing.sizes
         self._targets = briefing.targets
-        self._summary, self._filters, self._rng = posterior.cells.summary, filters, rng
+        self._summary, self._filters, self._rng = posterior.cells.summary, filters, now.rng
         #: A smaller count may be hidden, whatever its noise.
         self._least = max(self._interface.telling_counts[0], 0)
         roots = (node for node in posterior.links.nodes if not node.link)
@@ -34,9 +32,9 @@ class ByKey:
         self._bases = [
             Ask(node.cells, node.counted, node.reply[LOW if node.shown > 0 else HIGH])
             for node in sorted(roots, key=lambda node: node.number)
-            if filters.free and node.mean > self._least
+            if node.mean > self._least
         ]
-        #: What each query should yield. Under a form, each difference needs a base of its own.
+        #: What each query should yield. Under a form, most differences need a base of their own.
         self.nats = posterior.edges.keyed / (1 if filters.free else 2)
 
     def able(self, sizes: Ints, spare: Floats, unlike: Floats) -> Bools:
@@ -59,17 +57,20 @@ class ByKey:
 
     def _read(self, group: Ints, counted: int, strays: float, asks: Asks) -> bool:
         bits = self._interface.answers == "bit"
-        for base in self._bases:
+        bases = [base for base in self._bases if base.counted == counted]
+        if not self._filters.free:
+            allowed = self._filters.allows([np.setxor1d(b.cells, group) for b in bases], self._rng)
+            bases = list(compress(bases, allowed))
+        for base in bases:
             cells = np.setxor1d(base.cells, group, assume_unique=True)
-            ask = Ask(cells, counted, base.threshold if bits else math.nan)
-            if base.counted == counted and asks.add(ask):
+            if asks.add(Ask(cells, counted, base.threshold if bits else math.nan)):
                 return True
         means = self._summary[:, MEAN] if counted else self._sizes - self._summary[:, MEAN]
         for smaller, larger in self._filters.pairs(group, strays, means, self._least, self._rng):
             threshold = math.floor(means @ smaller) + 0.5 if bits else math.nan
             base, ask = (Ask(np.flatnonzero(own), counted, threshold) for own in (smaller, larger))
             if asks.add(base, ask):
-                self._bases += [base] if self._filters.free else []
+                self._bases.append(base)
                 return True
         return False
 

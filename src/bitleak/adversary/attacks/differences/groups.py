@@ -13,32 +13,26 @@ from bitleak.adversary.attacks.agenda import Agenda
 from bitleak.adversary.attacks.differences.asks import Asks, Question
 from bitleak.adversary.attacks.differences.at_edge import AtEdge
 from bitleak.adversary.attacks.differences.by_key import ByKey
-from bitleak.adversary.belief.posterior import Posterior
+from bitleak.adversary.attacks.situation import Situation
 from bitleak.adversary.belief.prior.shares import ALL, MEAN, NONE
-from bitleak.adversary.forms import Filters
-from bitleak.adversary.roles import Briefing
 from bitleak.interfaces.exchange import Queries
 
 
 class Differences:
-    def __init__(
-        self,
-        briefing: Briefing,
-        posterior: Posterior,
-        filters: Filters,
-        agenda: Agenda,
-        left: int,
-        rng: np.random.Generator,
-    ) -> None:
-        self._posterior, self._free = posterior, filters.free
-        self._has_limit = bool(briefing.goal)
-        at_edge, by_key = (
-            AtEdge(briefing, posterior, filters, left),
-            ByKey(briefing, posterior, filters, rng),
-        )
+    @classmethod
+    def of(cls, now: Situation) -> Differences | None:
+        """None where no difference can be read."""
+        if not (now.posterior.links and (now.filters.free or now.posterior.edges.keyed)):
+            return None
+        return cls(now)
+
+    def __init__(self, now: Situation) -> None:
+        self._posterior, self._free = now.posterior, now.filters.free
+        self._has_limit = bool(now.briefing.goal)
+        at_edge, by_key = AtEdge(now), ByKey(now)
         self._way = by_key if by_key.nats > at_edge.nats else at_edge
         #: The first is priced and ranked for differences.
-        self.readable, self.unreadable = self._split(agenda)
+        self.readable, self.unreadable = self._split(now.agenda)
 
     def people(self, queries: float) -> float:
         """Those whom so many queries should give away."""

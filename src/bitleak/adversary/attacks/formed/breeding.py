@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from itertools import islice
 
 import numpy as np
 
@@ -11,59 +10,72 @@ from bitleak.adversary import tuning
 from bitleak.adversary.attacks.agenda import Agenda
 from bitleak.adversary.attacks.history import History
 from bitleak.adversary.belief.selections import Selections
-from bitleak.adversary.forms import Filters, Form
-from bitleak.core.arrays import Bools, Floats, Ints
+from bitleak.adversary.forms import Filters, Form, stacked
+from bitleak.core.arrays import Floats, Ints
 
 
 def bred(
     filters: Filters,
-    worths: Callable[[Selections], Floats],
+    worths: Callable[[Selections], tuple[Floats, Ints]],
     agenda: Agenda,
     history: History,
     keys: Floats,
     rng: np.random.Generator,
-) -> Bools:
+) -> Selections:
     """What the best forms select. It starts from the agenda's cells, and from recent queries.
 
     No two sets of cells have the same sum of `keys`.
     """
-    size = int(np.clip(tuning.POOL_WEIGHTS // filters.cells, 16, tuning.POOL))
+    # A form is dear to breed by its levels, and far less so by the cells, which it takes as bits.
+    weight = sum(axis.levels for axis in filters.axes) + filters.cells // 32
+    size = int(np.clip(tuning.POOL_WEIGHTS // weight, 16, tuning.POOL))
     promise, kept = np.cumsum(agenda.values / agenda.costs + 1e-30), size // 4
 
     def seeds(count: int) -> Ints:
         return np.asarray(agenda.cells[promise.searchsorted(promise[-1] * rng.random(count))])
 
-    earlier = filters.hulls(list(islice(history.latest, size // 2)), rng)
-    new = _stacked(
+    new = stacked(
         filters.alone(agenda.cells[:kept]),
         filters.draw(seeds(size), tuning.WHOLE_COLUMN[0], rng),
-        filters.neighbours(earlier, seeds(len(earlier[0])), rng),
+        filters.neighbours(history.latest, seeds(len(history.latest[0])), rng),
     )
     forms, scores, tried = _some(new, []), np.empty(0), {0.0}
+    aims = np.empty(0, np.int64)
     for generation in range(tuning.GENERATIONS + 1):
         if generation:
             parents = _some(forms, np.arange(size - kept) % len(scores))
             new = filters.neighbours(parents, seeds(size - kept), rng)
         new = filters.answerable(new, rng)
-        sets = Selections(filters.select_all(new))
-        marks, widths = sets.sums(np.column_stack([keys, np.ones(len(keys))])).T
+        widths = filters.widths(new)
+        if widths.sum() > tuning.JUDGED_CELLS:
+            order = np.argsort(widths, kind="stable")
+            new = _some(
+                new, order[: np.searchsorted(widths[order].cumsum(), tuning.JUDGED_CELLS) + 1]
+            )
+        sets = filters.selections(new)
+        marks = sets.sums(keys)
         places = dict(zip(marks.tolist(), range(sets.count), strict=True))
         untried = np.array([place for mark, place in places.items() if mark not in tried])
         if not len(untried):
             break
         tried.update(places)
-        if filters.cells > tuning.SMALL_TABLE:
-            untried = untried[np.argsort(widths[untried], kind="stable")]
-            untried = untried[: np.searchsorted(widths[untried].cumsum(), tuning.JUDGED_CELLS) + 1]
-        scores = np.concatenate([scores, worths(sets.only(untried))])
-        best = np.argsort(-scores, kind="stable")[:kept]
-        forms, scores = _some(_stacked(forms, _some(new, untried)), best), scores[best]
-    return filters.select_all(forms)
+        people, about = worths(sets.only(untried))
+        scores, aims = np.append(scores, people), np.append(aims, about)
+        best = np.argsort(-scores * tuning.CROWDING ** _ranks(scores, aims), kind="stable")[:kept]
+        forms, scores, aims = (
+            _some(stacked(forms, _some(new, untried)), best),
+            scores[best],
+            aims[best],
+        )
+    return filters.selections(forms)
+
+
+def _ranks(scores: Floats, aims: Ints) -> Ints:
+    """For each form, how many with the same aim are better."""
+    order, ranks = np.lexsort((-scores, aims)), np.empty_like(aims)
+    ranks[order] = np.arange(len(aims)) - aims[order].searchsorted(aims[order])
+    return ranks
 
 
 def _some(forms: Form, which: Ints | list[int]) -> Form:
     return [conditions[which] for conditions in forms]
-
-
-def _stacked(*stacks: Form) -> Form:
-    return [np.concatenate(conditions) for conditions in zip(*stacks, strict=True)]

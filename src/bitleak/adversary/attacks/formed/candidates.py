@@ -5,39 +5,26 @@ from __future__ import annotations
 import numpy as np
 
 from bitleak.adversary import tuning
-from bitleak.adversary.attacks.agenda import Agenda
 from bitleak.adversary.attacks.extremes import Extremes
 from bitleak.adversary.attacks.formed.breeding import bred
 from bitleak.adversary.attacks.history import History
 from bitleak.adversary.attacks.outright import Outright
 from bitleak.adversary.attacks.pool import Pool
-from bitleak.adversary.attacks.worth import Gauge
+from bitleak.adversary.attacks.situation import Situation
 from bitleak.adversary.belief.joint import Law
-from bitleak.adversary.belief.posterior import Posterior
 from bitleak.adversary.belief.selections import Selections
-from bitleak.adversary.forms import Filters
-from bitleak.adversary.roles import Briefing
-from bitleak.core.arrays import Floats
+from bitleak.core.arrays import Floats, Ints
 from bitleak.interfaces.exchange import Queries
 
 
 class Forms:
     """A reply gives people away by degrees, as it tells of their cells, or at once, at an edge."""
 
-    def __init__(
-        self,
-        briefing: Briefing,
-        posterior: Posterior,
-        history: History,
-        filters: Filters,
-        gauge: Gauge,
-        agenda: Agenda,
-        rng: np.random.Generator,
-    ) -> None:
-        self._posterior, self._gauge, self._rng = posterior, gauge, rng
+    def __init__(self, now: Situation, history: History) -> None:
+        briefing, posterior, filters, agenda = now.briefing, now.posterior, now.filters, now.agenda
+        self._posterior, self._gauge, self._rng = posterior, now.gauge, now.rng
         self._interface = briefing.interface
-        left = briefing.horizon - len(history.shown)
-        self._wanted = agenda.only(slice(int(np.clip(left, 1, tuning.FORM_CELLS))))
+        self._wanted = agenda.only(slice(int(np.clip(now.left, 1, tuning.FORM_CELLS))))
         self._own = posterior.joint.law_of_cells(self._wanted.cells)
         #: Of the wanted cells, as the page's queries so far should leave them.
         self._variances = self._own.variance + posterior.model.least_variance
@@ -45,12 +32,12 @@ class Forms:
         sharp = posterior.links and posterior.edges.strength
         self._extremes = Extremes(briefing, posterior, agenda) if sharp else None
         amounts = briefing.interface.scale.tolerance and briefing.interface.answers == "value"
-        self._outright = Outright(briefing, posterior, history, agenda) if amounts else None
+        self._outright = Outright(now, history) if amounts else None
         about = agenda if sharp else self._wanted
-        best = bred(filters, self._worths, about, history, posterior.repeats.keys, rng)
-        if not len(best):
-            best = np.isin(np.arange(filters.cells), filters.largest())[None]
-        self._pool = self._pool_of(Selections(best))
+        best = bred(filters, self._worths, about, history, posterior.repeats.keys, now.rng)
+        if not best.count:
+            best = Selections.of(np.isin(np.arange(filters.cells), filters.largest())[None])
+        self._pool = self._pool_of(best)
 
     @property
     def at_once(self) -> float:
@@ -75,18 +62,22 @@ class Forms:
     def _pool_of(self, sets: Selections) -> Pool:
         def bearing(law: Law) -> Floats:
             own = self._own
-            errors = sets.masks[:, self._wanted.cells] * own.own - law.told @ own.told.T
+            errors = sets.weights_on(self._wanted.cells) * own.own - law.told @ own.told.T
             return np.asarray(errors + law.pattern @ own.pattern.T)
 
         counted = self._rng.integers(2, size=sets.count) if self._interface.any_value else None
         return Pool(self._posterior, sets, bearing, counted)
 
-    def _worths(self, sets: Selections) -> Floats:
-        return np.asarray(self._people(self._pool_of(sets)).max(axis=0))
+    def _worths(self, sets: Selections) -> tuple[Floats, Ints]:
+        """Each one's people, and the wanted cell of which it tells most."""
+        pool = self._pool_of(sets)
+        won = self._won(pool.removed(self._gauge))
+        return self._people(pool, won).max(axis=0), won.argmax(axis=1)
 
-    def _people(self, pool: Pool) -> Floats:
+    def _people(self, pool: Pool, won: Floats | None = None) -> Floats:
         """A row for those whom each should give away by degrees, and one for those at once."""
-        by_degrees = tuning.BY_DEGREES + self._won(pool.removed(self._gauge)).sum(axis=1)
+        won = self._won(pool.removed(self._gauge)) if won is None else won
+        by_degrees = tuning.BY_DEGREES + won.sum(axis=1)
         at_once = self._extremes.people(pool.sets) if self._extremes else 0 * by_degrees
         if self._outright:
             by_degrees = tuning.PARTLY * (by_degrees - tuning.BY_DEGREES)
@@ -100,11 +91,11 @@ class Forms:
         return np.asarray(np.minimum(nats * (wanted.values / wanted.costs), self._values))
 
     def _suppose(self, asked: int, at_edge: bool) -> None:
-        removed, mask = self._pool.removed(self._gauge)[asked], self._pool.sets.masks[asked]
+        removed, cells = self._pool.removed(self._gauge)[asked], self._pool.sets.cells_of(asked)
         won = self._won(removed)
         if at_edge and (source := self._extremes or self._outright):
-            source.suppose(mask)
-            won = np.where(mask[self._wanted.cells], self._values, won)
+            source.suppose(cells)
+            won = np.where(np.isin(self._wanted.cells, cells), self._values, won)
         # A trace is left, so that forms still differ in worth once all are supposed to be won.
         self._values -= (1 - tuning.ASIDE**3) * won
         self._variances = np.maximum(

@@ -17,7 +17,7 @@ from bitleak.adversary.belief.batch.factors import graph_of
 from bitleak.adversary.belief.batch.messages import sweep
 from bitleak.adversary.belief.batch.rows import PublishedRows, in_no_table, narrowed
 from bitleak.adversary.belief.cells import CellBeliefs
-from bitleak.adversary.belief.joint import Equations, Joint
+from bitleak.adversary.belief.joint import Joint, WhiteRows
 from bitleak.adversary.belief.prior.pattern import PatternPrior
 from bitleak.adversary.belief.prior.shares import MEAN
 from bitleak.adversary.roles import Claims
@@ -64,7 +64,7 @@ def _rounds(parts: Sequence[PublishedRows], deadline: float) -> Iterator[Floats]
         pattern.hear(every, change + held - before)
         yield cells.summary[:, MEAN].copy()
         joint = _joint(cells, pattern)
-        pattern.learn(joint)
+        pattern.learn(joint, cells.kind.widest_pattern)
         # The first weights favour alike cells, which hides what margins show of lopsided ones.
         cells.learn_spread(even=True)
 
@@ -80,5 +80,5 @@ def _held(cells: CellBeliefs, odds: Floats) -> Floats:
 
 def _joint(cells: CellBeliefs, pattern: PatternPrior) -> Joint:
     """With no rows, it is the law of the pattern's terms given what the cells say."""
-    rows, atom_of = Equations(np.empty((0, 1)), np.empty(0)), np.full(len(cells.sizes), -1)
+    rows, atom_of = WhiteRows(np.empty((0, 1)), np.empty(0)), np.full(len(cells.sizes), -1)
     return Joint(rows, atom_of, atom_of[:0], cells.linear, pattern.features, pattern.factor, 0.0)

@@ -23,7 +23,7 @@ class PatternPrior:
         A value that is one `among` many is at first taken to have an even share.
         """
         affordable = tuning.FEATURE_WORK / (len(sizes) * max(among, 1)) ** 0.5
-        room = int(np.clip(min(len(sizes) / 3, affordable), 8, 160))
+        room = int(np.clip(min(len(sizes) / 3, affordable), 8, tuning.MOST_TERMS))
         columns = tuple(column for column in columns if column.codes.any())
         own = [_shapes(sizes, column, max(room // len(columns), 1), detail) for column in columns]
         # People who stand alone are often unlike those in a crowd.
@@ -63,12 +63,11 @@ class PatternPrior:
         self._precision += lost
         self._pull += (after.precision + lost) @ before.terms - after.precision @ after.terms
 
-    def learn(self, joint: Joint, amounts: bool = False) -> None:
+    def learn(self, joint: Joint, widest: float) -> None:
         """How far each block's terms spread (MacKay, "Bayesian interpolation", 1992)."""
         left = np.einsum("ij,ij->j", joint.root, joint.root) / self._variances[self._block]
         measured = np.bincount(self._block, np.maximum(1 - left, 0)) + tuning.SPREAD_WORTH
         squares = np.bincount(self._block, joint.terms**2) + tuning.SPREAD_WORTH * self._usual
-        widest = tuning.AMOUNT_VARIANCE if amounts else tuning.COUNT_VARIANCE
         self._variances[1:] = np.minimum((squares / measured)[1:], widest)
 
 
