@@ -96,16 +96,21 @@ class Request:
         elif name not in self.unread:
             self.digests[name] = hashlib.sha256(self.documents[-1].data).hexdigest()
 
-    def set_aside_unusable(self, declared: Declared, deadline: float) -> bool:
-        """Check each file of a folder on its own. Gives whether that showed any to be at fault."""
+    def set_aside_unusable(self, error: InputError, declared: Declared, deadline: float) -> bool:
+        """Check on its own each file of a folder that may have caused the error.
+
+        Gives whether that showed any to be at fault.
+        """
         before = len(self.documents)
-        for document in [d for d in self.documents if self.entries[d.name].within is not None]:
+        names = {d.name: d.name for d in self.documents if self.entries[d.name].within is not None}
+        suspects = set(_files_of(cause_of(error), names)) or names.keys()
+        for document in [document for document in self.documents if document.name in suspects]:
             audit = Audit([document], replace(declared, subsets=()))
             try:
                 audit.read(deadline)
                 audit.solve(False, deadline, lambda _: None)
-            except InputError as error:
-                self.unread[document.name] = cause_of(error)
+            except InputError as own:
+                self.unread[document.name] = cause_of(own)
                 self.documents.remove(document)
         return len(self.documents) < before
 
@@ -146,11 +151,13 @@ def cause_of(error: InputError) -> Finding:
 
 
 def _files_of(fact: object, file_of: dict[str, str]) -> Iterator[str]:
-    """Those that the facts of a doubt name."""
+    """Those that the facts of a doubt or an error name."""
     if isinstance(fact, Place):
         yield fact.page.file
-    elif isinstance(fact, Finding | list):
-        for inner in fact if isinstance(fact, list) else fact.facts.values():
+    elif isinstance(fact, Finding):
+        yield from _files_of(fact.facts, file_of)
+    elif isinstance(fact, dict | list):
+        for inner in fact.values() if isinstance(fact, dict) else fact:
             yield from _files_of(inner, file_of)
     elif isinstance(fact, str) and fact in file_of:
         yield file_of[fact]

@@ -52,6 +52,6 @@ def uniform_rows(table: FinishedTable, model: Model, limit: Floats) -> Iterator[
         if len(parts) > 1:
             is_uniform = len(filled) == 1 and low[filled[0]] >= max(size, 1)
         else:  # The rest of the total is the other label.
-            is_uniform = size > 0 and (not filled or low[parts[0]] >= high[totals].max())
+            is_uniform = size > 0 and (not filled or low[parts[0]] == high[totals].max())
         if is_uniform and all(part in model.numbers for part in parts):
             yield Leak("uniform", table, labels, parts + totals, variables_to_hide=parts)

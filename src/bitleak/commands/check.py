@@ -67,8 +67,8 @@ def check(settings: CheckSettings) -> CheckResult:
                 with collector_paused():
                     audit.read(deadline, stage(0.1, 0.5))
                 verdict = audit.solve(hidden_out is not None, deadline, stage(0.5, 0.9))
-            except InputError:
-                if not request.set_aside_unusable(declared, deadline):
+            except InputError as error:
+                if not request.set_aside_unusable(error, declared, deadline):
                     raise
                 audit = Audit(request.documents, declared, published.documents)
         idle = list(_without_effect(declared, options, [*audit.documents, *audit.published]))
