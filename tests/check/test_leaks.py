@@ -98,6 +98,31 @@ def test_a_mean_that_too_few_digits_leave_open_is_not_worked_out(saved):
     assert bl.check(saved(text.replace("41", "41.25")), "none").worked_out == 1
 
 
+def test_rounding_the_counts_does_not_hide_a_mean(saved):
+    text = "sex,n,mean pay\nM,60,31250.5\nF,30,x\nAll,90,31400.2\n"
+    assert mended(saved(text), "hide:1-4 round:5").worked_out == 1
+
+
+def test_a_count_that_mending_hides_takes_its_mean_along(saved):
+    mended(saved("sex,n,mean pay\nM,60,31250.5\nAll,61,31400.2\n"), "hide:1-4")
+    assert Path("out/1.csv").read_text().count("[secondary],[secondary]") == 1
+
+
+@pytest.mark.parametrize(
+    "texts",
+    [
+        ["sex,n\nM,60\nF,30\nAll,90\n\nsex,mean pay\nM,31250.5\nF,x\nAll,31400.2\n"],
+        [
+            "site,M,F\nAsh,60,41\nElm,30,52\nAll,90,93\n",
+            "Mean pay\nsite,M,F\nAsh,312.5,290.1\nElm,x,300.7\nAll,314.2,296.0\n",
+        ],
+    ],
+)
+def test_means_may_stand_in_a_table_of_their_own(texts, saved):
+    result = mended(saved(*texts), "none")
+    assert (result.worked_out, result.doubts) == (1, ())
+
+
 def test_means_give_back_a_hidden_count(saved, ranges):
     text = "team,sex,n,mean pay\nA,M,60,30000\nA,F,[x],50000\nA,All,[x],35000\n"
     text += "B,M,10,40000\nB,F,30,20000\nB,All,40,25000\n"

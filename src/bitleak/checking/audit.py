@@ -8,6 +8,7 @@ from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cache, partial
+from itertools import chain
 
 import numpy as np
 
@@ -25,7 +26,7 @@ from bitleak.checking.relations.margins import add_margins
 from bitleak.checking.relations.shares import add_shares
 from bitleak.checking.relations.steps import add_steps
 from bitleak.checking.relations.sums import Context, add_sums
-from bitleak.checking.summaries import Summary, summaries_of
+from bitleak.checking.summaries import Summary, detached_means, summaries_of
 from bitleak.checking.table import FinishedTable, Notes, Number, Place, Unusable
 from bitleak.checking.versions import Version, find_versions, refuted, suppose_one_way
 from bitleak.core.arrays import Bools, Floats
@@ -33,7 +34,7 @@ from bitleak.findings import Doubt, Finding
 from bitleak.ranges.ends import Contradiction, Ends, ends_of
 from bitleak.ranges.program import Sums
 from bitleak.ranges.reasons import Reason, conflict
-from bitleak.reading.formats.pages import Document
+from bitleak.reading.formats.pages import Document, Page
 
 Tell = Callable[[float], None]
 #: With no rule and no mark to go by, a count up to this is a doubt.
@@ -93,6 +94,12 @@ class Audit:
 
     def is_published(self, table: FinishedTable) -> bool:
         return table.page.file in self.published_names
+
+    @property
+    def pages(self) -> dict[Page, None]:
+        """Those that were checked, in order. Any other may hold people's records."""
+        of_means = (next(iter(s.values.values())).place.page for s in self.summaries)
+        return dict.fromkeys([*(table.page for table in self.tables), *of_means])
 
     @property
     def doubted_small(self) -> int:
@@ -167,9 +174,6 @@ class Audit:
             add_balances(table, context)
             add_shares(table, context)
             self._tell_of(draft)
-        for document in documents:
-            if not any(table.page in document.pages for table in self.tables):
-                self.notes.doubt(Doubt("nothing-to-check", {"file": document.name}, "--numbers"))
         linker = Linker(self.tables, context)
         linker.link()
         self._compare_versions(linker, context)
@@ -178,7 +182,10 @@ class Audit:
             for variable, is_size in table.mentioned.items():
                 if not (is_size or variable in linker.mentioned):
                     self.model.numbers.pop(variable, None)
-        self._read_summaries(context)
+        self._read_summaries([page for document in documents for page in document.pages], context)
+        for document in documents:
+            if self.pages.keys().isdisjoint(document.pages):
+                self.notes.doubt(Doubt("nothing-to-check", {"file": document.name}, "--numbers"))
 
     def _breaks_rules(self, document: Document) -> bool:
         model = Model()
@@ -216,15 +223,17 @@ class Audit:
                     self.given_up.add(link.relation)
                     linker.links.remove(link)
 
-    def _read_summaries(self, context: Context) -> None:
+    def _read_summaries(self, pages: Sequence[Page], context: Context) -> None:
         reader_of = cache(partial(Reader, declared=self.declared))
         sums = cache(lambda: self.model.sums(self.given_up | self.possible))
-        for table in (table for table in self.tables if table.places is None):
-            for summary in summaries_of(table, self.model, reader_of):
-                context.tick()
-                self.summaries.append(summary)
-                if summary.kind == "mean":
-                    means.add_means(summary, sums(), self.model)
+        tables = [table for table in self.tables if table.places is None]
+        found = [summaries_of(table, self.model, reader_of) for table in tables]
+        found += [detached_means(page, tables, reader_of) for page in pages]
+        for summary in chain(*found):
+            context.tick()
+            self.summaries.append(summary)
+            if summary.kind == "mean":
+                means.add_means(summary, sums(), self.model)
 
     def _find_public(self, deadline: float) -> None:
         is_new = np.zeros(self.model.size)

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import math
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable
+from itertools import chain
 
 import numpy as np
 
@@ -24,6 +25,9 @@ class Edits:
     def __init__(self, audit: Audit) -> None:
         self._audit = audit
         self._at = {number.place: number for number in reversed(audit.model.numbers.values())}
+        self._means: dict[Number | None, list[Place]] = defaultdict(list)
+        for count, value in chain.from_iterable(s.values.items() for s in audit.summaries):
+            self._means[audit.model.numbers.get(count)] += [] if value.is_hidden else [value.place]
         self._numbers: dict[Number, str] = {}
         #: Percentages and the like that are to go.
         self._figures: set[Place] = set()
@@ -39,24 +43,26 @@ class Edits:
             self._numbers[number] = text
             self._cost[reason] += 1
             self.hide_figures(number.figures)
+            if text == FURTHER:  # Its mean would serve whoever knows the count.
+                self._hide(self._means[number])
 
     def hide_figures(self, places: Iterable[Place]) -> None:
         self._figures.update(p for p in places if p.page.file not in self._audit.published_names)
 
     def hide_for(self, leaks: Iterable[Leak]) -> None:
-        """A count takes its means with it."""
-        audit = self._audit
         for leak in leaks:
-            values = (s.values.get(v) for s in audit.summaries for v in leak.variables_to_hide)
-            places = [*leak.figures_to_hide, *(v.place for v in values if v and not v.is_hidden)]
-            self.hide_figures(place for place in places if place not in self._at)
-            numbers = (
-                *map(audit.model.numbers.get, leak.variables_to_hide),
-                *map(self._at.get, places),
-            )
-            for number in numbers:
-                if number and not (number.hidden or audit.is_published(number.table)):
+            for number in map(self._audit.model.numbers.get, leak.variables_to_hide):
+                if number and not number.hidden:
                     self.write(number, FURTHER, "further")
+            self._hide(leak.figures_to_hide)
+
+    def _hide(self, places: Iterable[Place]) -> None:
+        """A mean or a sum may have been read as a count."""
+        for place in places:
+            if (number := self._at.get(place)) and not self._audit.is_published(number.table):
+                self.write(number, FURTHER, "further")
+            else:
+                self.hide_figures([place])
 
     def texts(self) -> Changes:
         texts: dict[tuple[Page, int, int], str] = {}

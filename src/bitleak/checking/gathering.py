@@ -40,8 +40,9 @@ def _within_tables(audit: Audit, verdict: Judgement, deadline: float) -> Iterato
             yield from uniform_rows(table, model, limit)
     places = {model.numbers[v].place for v in np.flatnonzero(verdict.worked_out).tolist()}
     for summary in audit.summaries:
-        if not audit.is_published(summary.table):
-            yield from means.of_too_few(summary, model, limit, audit.small)
+        for leak in means.of_too_few(summary, model, limit, audit.small):
+            if leak.place and leak.place.page.file not in audit.published_names:
+                yield leak
         if summary.kind == "mean":
             others = [other for other in audit.summaries if other.table is summary.table]
             leaks = means.worked_out(summary, others, verdict.sums, model, limit)

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain, product
 
 import numpy as np
 
@@ -16,7 +18,7 @@ from bitleak.ranges.program import Builder, Span, Sums
 _CLOSE = 0.05  # A hidden mean or sum is worked out once it is fixed to within this share.
 _STEPS = 10**5  # Into which the spread of some means is cut, which keeps a row exact.
 #: Each variable of an equation among counts, and its sign.
-Terms = list[tuple[int, float]]
+Terms = tuple[tuple[int, float], ...]
 
 
 def add_means(summary: Summary, sums: Sums, model: Model) -> None:
@@ -60,36 +62,71 @@ def worked_out(
     if not any(value.is_hidden for line in lines for value in line.values.values()):
         return
     counts = [count for count in means.values if count in model.numbers]
-    equations = list(_equations(sums, counts))
-    shown = [value for value in means.values.values() if not value.is_hidden]
-    unit = max(min((value.error for value in shown), default=1), 1e-4) / 100
-    is_signed = any(value.middle < 0 for value in shown)
-    builder, position = Builder(), {}
-    for count in counts:
-        low, high = -math.inf if is_signed else 0, math.inf
-        for line in lines:
-            if (value := line.values.get(count)) and not value.is_hidden:
-                span = _times(value, limit[:, count] if line is means else np.ones(2))
-                low, high = max(low, span[0]), min(high, span[1])
-        position[count] = builder.add_variable((np.floor(low / unit), np.ceil(high / unit)))
-    for terms in equations:
-        if any(means.values[count].is_hidden for count, _ in terms):
-            builder.add_row([(position[count], sign) for count, sign in terms], (0, 0))
-    tight = builder.sums().tightened()
-    for line, count in ((line, count) for line in lines for count in counts):
-        value, (fewest, most) = line.values.get(count), limit[:, count]
-        ends = np.sort([tight.least[position[count]], tight.most[position[count]]])
-        if not (value and value.is_hidden and fewest > 0 and np.isfinite(ends).all()):
+    equations: dict[int, list[Terms]] = defaultdict(list)
+    for terms in (*_equations(sums, counts), *_under_shown_totals(means, model)):
+        for count in (count for count, _ in terms if means.values[count].is_hidden):
+            equations[count].append(terms)
+    sums_of = _sums_behind(counts, lines, dict.fromkeys(chain(*equations.values())), limit)
+    for line, count in product(lines, counts):
+        value = line.values.get(count)
+        if not (value and value.is_hidden and limit[0, count] > 0):
             continue
+        ranges = [sums_of[count]]
         if line is means:
-            ends = np.outer(ends, [1 / fewest, 1 / most])
-        if np.ptp(ends) <= _CLOSE * abs(ends.max() + ends.min()):
-            near = [count, *(v for terms in equations if count in dict(terms) for v, _ in terms)]
-            values = (its.values.get(v) for v in near for its in lines)
+            ranges = [_divided(sums_of[count], limit[:, count])]
+            ranges += [_by_the_others(count, terms, means, limit) for terms in equations[count]]
+        if any(high - low <= _CLOSE * abs(high + low) < math.inf for low, high in ranges):
+            near = [count, *(other for terms in equations[count] for other, _ in terms)]
+            values = (its.values.get(other) for other in near for its in lines)
             sources = [value.place for value in values if value and not value.is_hidden]
             labels = line.described(model.numbers[count], value)
             found = Leak("worked_out", line.table, labels, near, sources, value.place)
             yield found._replace(figures_to_hide=sources[:1])
+
+
+def _sums_behind(
+    counts: list[int], lines: list[Summary], equations: Iterable[Terms], limit: Floats
+) -> dict[int, Span]:
+    """By subtraction. `lines` are the means, and then any sums that stand beside them."""
+    shown = [value for value in lines[0].values.values() if not value.is_hidden]
+    unit = max(min((value.error for value in shown), default=1), 1e-4) / 100
+    lowest = -math.inf if any(value.middle < 0 for value in shown) else 0
+    builder, position = Builder(), {}
+    for count in counts:
+        low, high = lowest, math.inf
+        for line in lines:
+            if (value := line.values.get(count)) and not value.is_hidden:
+                span = _times(value, limit[:, count] if line.kind == "mean" else np.ones(2))
+                low, high = max(low, span[0]), min(high, span[1])
+        position[count] = builder.add_variable((np.floor(low / unit), np.ceil(high / unit)))
+    for terms in equations:
+        builder.add_row([(position[count], sign) for count, sign in terms], (0, 0))
+    tight = builder.sums().tightened()
+    ends = np.sort([tight.least, tight.most], axis=0).T * unit
+    return dict(zip(counts, map(tuple, ends.tolist()), strict=True))
+
+
+def _by_the_others(count: int, terms: Terms, means: Summary, limit: Floats) -> Span:
+    """Measured from the largest group's mean, rounded or hidden counts matter far less."""
+    own = dict(terms)[count]
+    others = [(other, -own * sign) for other, sign in terms if other != count]
+    if any(means.values[other].is_hidden for other, _ in others):
+        return -math.inf, math.inf
+    centre = means.values[max(others, key=lambda term: limit[0, term[0]])[0]].middle
+    low = high = 0.0
+    for other, sign in others:
+        value = means.values[other]
+        span = _times(value._replace(middle=sign * (value.middle - centre)), limit[:, other])
+        low, high = low + span[0], high + span[1]
+    low, high = _divided((low, high), limit[:, count])
+    return centre + low, centre + high
+
+
+def _divided(total: Span, counts: Floats) -> Span:
+    if np.isinf(total).any():
+        return -math.inf, math.inf
+    quotients = np.outer(total, 1 / counts)
+    return quotients.min(), quotients.max()
 
 
 def _times(value: Value, counts: Floats) -> Span:
@@ -117,6 +154,18 @@ def _equations(sums: Sums, counts: list[int]) -> Iterator[Terms]:
     are_own = (abs(matrix) @ is_other == 0) & (np.diff(matrix.indptr) > 1)
     for row in np.flatnonzero(are_own & (sums.low == 0) & (sums.high == 0)):
         entries = slice(matrix.indptr[row], matrix.indptr[row + 1])
-        yield list(
+        yield tuple(
             zip(matrix.indices[entries].tolist(), matrix.data[entries].tolist(), strict=True)
         )
+
+
+def _under_shown_totals(means: Summary, model: Model) -> Iterator[Terms]:
+    """A total may add up the counts as they are shown, but its mean is still that of them all."""
+    table = means.table
+    for side, grid in (table.rows, table.grid), (table.columns, table.grid.T):
+        for wholes, total in product(side.wholes.values(), side.as_shown):
+            parts = [part for part, whole in wholes.items() if whole == total]
+            for whole, *counts in grid[[total, *parts]].T.tolist() if parts else ():
+                adds_up = model.facts[2, counts].sum() == model.facts[2, whole]
+                if adds_up and means.values.keys() >= {whole, *counts}:
+                    yield (whole, 1.0), *((count, -1.0) for count in counts)

@@ -4,13 +4,17 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Callable, Iterator
-from itertools import count, takewhile
+from collections.abc import Callable, Iterator, Sequence
+from itertools import chain, count, product, takewhile
+from pathlib import Path
 from typing import NamedTuple
+
+import numpy as np
 
 from bitleak.checking.cells import Kind, Reader
 from bitleak.checking.labels import is_size, is_total, plain, says_only_count
 from bitleak.checking.model import Model
+from bitleak.checking.reader.blocks import blocks
 from bitleak.checking.table import FinishedTable, Number, Place, Side
 from bitleak.reading.formats.pages import Page
 
@@ -21,6 +25,7 @@ _KINDS = {
 }
 #: "Above average" and "20 min or more" label counts, and a ratio of means is nobody's value.
 _NO_SUMMARY = re.compile(r"\b(?:under|over|below|above|than|difference|ratio)\b|[<>≤≥]|\d ?min")
+_ONLY_MEANS = re.compile(r"(?:table \w+\W+)?(?:mean|average)\b(?!.*\b(?:n|and|counts?|numbers?)\b)")
 #: A currency before a figure, and a spread after it.
 _AROUND = re.compile(r"^\s*[£$€]|(?<=\S)\s*[(\[±].*")
 #: What programs write where there is no value, which hides none.
@@ -50,6 +55,8 @@ class Summary(NamedTuple):
     values: dict[int, Value]
 
     def described(self, count: Number, value: Value) -> str:
+        if value.place.row != count.place.row and value.place.column != count.place.column:
+            return f"{count.described}, {self.name}"
         is_column = value.place.row == count.place.row
         side, line = (
             (self.table.rows, count.row) if is_column else (self.table.columns, count.column)
@@ -110,6 +117,53 @@ def summaries_of(
                         values[variables[line].item(other_line)] = value
             if values:
                 yield Summary(table, kind, names[at], values)
+
+
+def detached_means(
+    page: Page, tables: Sequence[FinishedTable], reader_of: Callable[[Page], Reader]
+) -> Iterator[Summary]:
+    """Means in a table of their own are those of the counts with the same labels."""
+    names = [Path(page.file).stem, page.sheet, *chain.from_iterable(page.rows)]
+    if not _KINDS["mean"].search(" ".join(names).lower().replace("_", " ")):
+        return
+    reader = reader_of(page)
+    counted = {row for table in tables if table.page is page for row in table.rows.positions}
+    for block in (block for block in blocks(reader) if block.header):
+        title = " ".join(chain(*(page.rows[row] for row in block.title[-1:]))) or " ".join(
+            names[:2]
+        )
+        headings = {column: page.text(block.header[-1], column) for column in block.columns}
+        named = [column for column, name in headings.items() if _kind_of(plain(name)) == "mean"]
+        is_titled = _kind_of(plain(title)) == "mean" and not named
+        # Whole numbers that a title calls nothing but means have been read as counts.
+        is_apart = counted.isdisjoint(block.body) or (is_titled and _ONLY_MEANS.match(plain(title)))
+        if not ((is_titled or named) and is_apart):
+            continue
+        cells = {c: [reader.at(row, c).kind for row in block.body] for c in block.columns}
+        labels = [c for c in block.columns if c == block.columns[0] or Kind.WORD in cells[c]]
+        for columns in [[c] for c in named] or [[c for c in block.columns if c not in labels]]:
+            found = {}
+            for row, column in product(block.body, columns):
+                texts = [page.text(row, c) for c in labels] + [headings[column]] * bool(columns[1:])
+                key = frozenset(text for text in map(plain, texts) if text and not is_total(text))
+                if value := _value(reader, Place(page, row, column)):
+                    found[key] = value
+            for table in tables if found else ():
+                is_same = table.page is page and block.body[0] in table.rows.positions
+                values = {v: found[key] for key, v in _by_labels(table) if key in found}
+                if not is_same and 2 * len(values) > len(found):
+                    yield Summary(
+                        table, "mean", title if is_titled else headings[columns[0]], values
+                    )
+                    break
+
+
+def _by_labels(table: FinishedTable) -> Iterator[tuple[frozenset[str], int]]:
+    """The name of a lone column of counts is no label."""
+    columns = np.flatnonzero(table.columns.counted).tolist()
+    for row, column in product(np.flatnonzero(table.rows.counted).tolist(), columns):
+        labels = table.rows.keys[row] + (table.columns.keys[column] if columns[1:] else ())
+        yield frozenset(filter(None, labels)), table.grid.item(row, column)
 
 
 def _kind_of(name: str) -> str | None:

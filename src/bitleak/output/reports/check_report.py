@@ -65,15 +65,13 @@ def write_report(path: PathLike, result: CheckResult, audit: Audit, command: str
         number.place: "n hidden" if number.hidden else "n"
         for number in audit.model.numbers.values()
     }
-    # A sheet without a table may hold people's records.
-    checked = dict.fromkeys(table.page for table in audit.tables)
     pages = [
         (
             page,
             list(map(letters, range(max(map(len, page.rows))))),
             list(_rows(page, roles, markings)),
         )
-        for page in sorted(checked, key=lambda page: page.file in audit.published_names)
+        for page in sorted(audit.pages, key=lambda page: page.file in audit.published_names)
     ]
     write_page(
         path,
