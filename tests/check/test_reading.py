@@ -185,7 +185,7 @@ def test_a_copy_with_a_doubt_is_not_called_clear(saved, cli):
 
 
 def test_the_time_limit_bounds_reading(saved, monkeypatch):
-    monkeypatch.setattr("bitleak.checking.audit._LEAST_SECONDS", 0)
+    monkeypatch.setattr("bitleak.checking.assembly.LEAST_SECONDS", 0)
     counts = np.random.default_rng(0).integers(5, 99, (300, 30))
     files = saved("\n".join(f"r{n}," + ",".join(map(str, row)) for n, row in enumerate(counts)))
     start = time.monotonic()

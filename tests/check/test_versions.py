@@ -94,6 +94,11 @@ def test_what_a_new_file_gives_away_of_a_published_one_is_a_finding(saved):
     assert {f.place.file for f in result.findings if f.kind == "worked_out"} == {old, new}
 
 
+def test_a_published_file_excuses_no_count_that_a_new_one_implies(saved):
+    old, new = saved(FIRST, "ward,N,% smokers\nAsh,40,5.0\nElm,50,40.0\n")
+    assert bl.check(new, RULES, published=old).implied == bl.check(new, RULES).implied == 1
+
+
 def test_a_rounded_number_that_has_moved_by_one_step_is_a_doubt(saved):
     rounded = "band,no,yes\n18-49,535,240\n50-69,580,455\n70+,130,{}\n"
     old, new = saved(rounded.format(130), rounded.format(135))

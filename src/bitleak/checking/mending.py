@@ -14,7 +14,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bitleak.checking.audit import Audit, Judgement, Tell
+from bitleak.checking.assembly import Tell
+from bitleak.checking.audit import Audit, Judgement
 from bitleak.checking.cells import FURTHER
 from bitleak.checking.copies import copy_of
 from bitleak.checking.edits import Edits, apply_rules

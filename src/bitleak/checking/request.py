@@ -103,7 +103,7 @@ class Request:
         """
         before = len(self.documents)
         names = {d.name: d.name for d in self.documents if self.entries[d.name].within is not None}
-        suspects = set(_files_of(cause_of(error), names)) or names.keys()
+        suspects = names.keys() & (set(_files_of(cause_of(error), names)) or names)
         for document in [document for document in self.documents if document.name in suspects]:
             audit = Audit([document], replace(declared, subsets=()))
             try:

@@ -10,7 +10,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from bitleak.checking.audit import Audit, Tell
+from bitleak.checking.assembly import Tell
+from bitleak.checking.audit import Audit
 from bitleak.checking.copies import copy_name
 from bitleak.checking.declared import Declared, declare
 from bitleak.checking.findings import certain_leaks, doubt_possible, once, result_of, write_ranges
