@@ -189,3 +189,9 @@ def test_a_share_may_be_of_a_column_that_is_far_away(saved, ranges):
         rows.append([f"town {letters(number)}", str(every), *chain(*pairs)])
     rows[1][-4] = rows[1][-2] = "x"
     assert ranges(saved("\n".join(map(",".join, rows))), "none") == [3, 40]
+
+
+def test_the_rest_of_a_share_is_not_implied_if_it_has_a_column(saved):
+    text = "ward,ill,well,Total,%\nA,<5,1200,1203,0.2\nB,140,2310,2450,5.7\nC,61,<5,63,96.8"
+    result = bl.check(saved(text), "hide:1-4")
+    assert (result.worked_out, result.implied) == (2, 0)

@@ -21,6 +21,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 from xml.etree.ElementTree import Element, ParseError, fromstring
 
+from bitleak.checking.table import letters
 from bitleak.findings import Doubt, Finding
 from bitleak.reading.formats.pages import Document, Page
 from bitleak.reading.formats.sources import WORKBOOKS
@@ -173,7 +174,7 @@ class _Workbook:
         if row in veil.rows:
             self._note("hidden-row", f"sheet {page.sheet}, row {row + 1}")
         elif column in veil.columns:
-            self._note("hidden-column", f"sheet {page.sheet}, column {_letters(column)}")
+            self._note("hidden-column", f"sheet {page.sheet}, column {letters(column)}")
         elif covered or instead is not None:
             veil.cells[cell] = "" if covered else instead or ""
             self._note("covered-cell" if covered else "format", _place(page, cell))
@@ -401,14 +402,8 @@ def _holds_numbers(formula: str) -> bool:
     return _has_digits(_NO_DATA.sub("", _DIGITS_TO_KEEP.sub(r"\1)", _TEXT.sub("", formula))))
 
 
-def _letters(column: int) -> str:
-    from openpyxl.utils import get_column_letter
-
-    return str(get_column_letter(column + 1))
-
-
 def _place(page: Page, cell: Cell) -> str:
-    return f"sheet {page.sheet}, {_letters(cell[1])}{cell[0] + 1}"
+    return f"sheet {page.sheet}, {letters(cell[1])}{cell[0] + 1}"
 
 
 def _checked_text(page: Page, cell: Cell) -> str:

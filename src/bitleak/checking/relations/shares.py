@@ -290,7 +290,8 @@ class _Fitter:
             whole = self._sum(wholes, reading.is_free)
             ratio = Ratio(figure.place, count, wholes)
             self._require(relation, ratio, whole, bounds, is_count=reading.base.units == 1)
-        column, whole_column = reading.column or members[0].column, reading.base.column
+        column = members[0].column if reading.column is None else reading.column
+        whole_column = reading.base.column
         is_part = any(column in wholes for wholes in table.columns.wholes.values())
         if whole_column is not None and reading.per <= 100 and not (flag or is_part):
             pairs = [(wholes, [count]) for count, wholes, b in terms if b.low <= b.scale]

@@ -8,7 +8,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
-from itertools import compress, groupby
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -63,11 +63,9 @@ def add_sums(table: FinishedTable, context: Context) -> None:
     adder = _Adder(table, context)
     for side in table.columns, table.rows:
         if table.along(side).size:
-            views = sorted(views_of(table, side), key=lambda view: view.total is None)
-            support = adder.support_for_blanks(views)
-            for view in views:
+            for view in sorted(views_of(table, side), key=lambda view: view.total is None):
                 context.tick()
-                adder.settle(view, support[view.dimension])
+                adder.settle(view)
             adder.settle_flat(side)
     adder.finish()
 
@@ -81,16 +79,7 @@ class _Adder:
         self._possible: list[_Sum] = []
         self._contradiction: Unusable | None = None
 
-    def support_for_blanks(self, views: list[View]) -> dict[int, float]:
-        """If a blank label is a total in one view of a dimension, it is in the others too."""
-        scores: dict[int, float] = defaultdict(float)
-        for view in views:
-            if view.total is not None and view.examples[view.total] not in view.side.stated:
-                parts = [member for member in range(len(view.members)) if member != view.total]
-                scores[view.dimension] += self._weighed(view, view.total, parts).fit.score
-        return scores
-
-    def settle(self, view: View, support: float) -> None:
+    def settle(self, view: View) -> None:
         total, counted = view.total, view.side.counted[view.examples]
         tops = [member for member in range(len(view.members)) if member != total]
         if are_siblings(view):
@@ -99,8 +88,7 @@ class _Adder:
         if total is None:
             self._note_unused(view, self._by_runs(view, tops, tops))
             return
-        prior: float = STATED if view.examples[total] in view.side.stated else SUGGESTED
-        prior = max(prior, min(SUGGESTED + support, ENOUGH))
+        prior = STATED if view.examples[total] in view.side.stated else SUGGESTED
         if not (parts := [member for member in tops if counted[member]]):
             return
         tried = [
@@ -126,18 +114,7 @@ class _Adder:
             view = flat_view(self._table, side)
             parts = {line for wholes in side.wholes.values() for line in wholes}
             if len(tops := [line for line in view.examples if line not in parts]) > 2:
-                before = len(self._confirmed)
-                tops = self._by_runs(view, tops, tops)
-                for whole in {found.whole for found, *_ in self._confirmed[before:]}:
-                    self._by_other_sections(view, whole, [top for top in tops if top != whole])
-
-    def _by_other_sections(self, view: View, whole: int, lines: list[int]) -> None:
-        """A line that is the total of one section is likely to be that of the next."""
-        for _, section in groupby(lines, lambda line: view.side.keys[line][:-1]):
-            if len(parts := list(section)) > 1:
-                found = self._weighed(view, whole, parts)
-                if found.fit.score > PLACED:
-                    self._take(found, SUGGESTED)
+                self._by_runs(view, tops, tops)
 
     def _weighed(self, view: View, whole: int, parts: Sequence[int]) -> _Sum:
         equations, rows = view.equations(whole, parts)
