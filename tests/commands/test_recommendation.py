@@ -122,3 +122,19 @@ def test_useful_is_the_share_of_questions_that_come_back_near_the_truth():
     assert usefulness.of(towns, rules("none")) == 1
     assert usefulness.of(towns, rules("uniform:50")) == pytest.approx(0.4, abs=0.06)
     assert usefulness.of(towns, rules("hide:100")) == usefulness.of((), rules("none")) == 0
+
+
+@pytest.mark.parametrize("steps", ["cms", "ons-10-5"])
+def test_a_rule_for_small_counts_gets_noise_before_it(steps):
+    table = portal(400).assign(age=lambda people: people.age // 10)
+    found = bl.plan(table, "dx_0", "age,town", steps, **TERMS | {"allow": 6, "trials": 1})
+    assert found.outcome == "within"
+    assert found.recommended.useful > 0.5
+
+
+def test_a_file_of_queries_is_part_of_what_is_recommended(tmp_path):
+    (tmp_path / "w.sql").write_text("age < 40\ntown = 'A'\n")
+    files = {"workload": tmp_path / "w.sql", "report": tmp_path / "r.html"}
+    found = bl.plan(portal(), "dx_0", "age,town", "none", **files, **TERMS)
+    assert str(files["workload"]) in shlex.split(found.recommended.flags)
+    assert "Only a fixed list of queries" in files["report"].read_text("utf-8")

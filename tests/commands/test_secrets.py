@@ -169,6 +169,10 @@ def test_a_warning_is_said_once_for_all_secrets(beds):
     found = bl.audit(beds, "dx_*", "bed", "gaussian:900", 5)
     assert sum("did not beat" in text for each in found.secrets for text in each.warnings) > 1
     assert sum("did not beat" in text for text in found.warnings) == 1
+    gap = beds.assign(dx_b=beds.dx_b.where(beds.bed > 0))
+    assert any(
+        text.startswith("For “dx_b”: Left out") for text in exactly("audit", gap, "dx_*").warnings
+    )
 
 
 @pytest.mark.parametrize("order", [["even", "old"], ["old", "even"]])
@@ -192,3 +196,14 @@ def test_a_release_writes_the_tables_of_every_secret(beds, tmp_path):
     for number, secret in enumerate(["dx_a", "dx_b", "DX_c"], 1):
         written = pd.read_csv(tmp_path / "out" / f"table-{number}.csv")
         assert written[f"{secret}: yes"].tolist() == beds.groupby("floor")[secret].sum().tolist()
+
+
+def test_a_pattern_leaves_out_a_column_with_nothing_to_learn(beds):
+    found = exactly("audit", beds.assign(dx_none=0), "dx_*")
+    assert len(found.secrets) == 3
+    assert sum("left out: dx_none" in text for text in found.warnings) == 1
+
+
+def test_the_records_file_says_who_is_harmed(beds, tmp_path):
+    found = bl.audit(beds, "dx_*", "bed", "i2b2", 12, records_out=tmp_path / "r.csv")
+    assert pd.read_csv(tmp_path / "r.csv").query("harmed == 1").row.nunique() == found.harmed > 0

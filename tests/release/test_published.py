@@ -77,3 +77,9 @@ def test_what_is_public_is_never_written_and_the_cause_is_named(tmp_path):
 def test_its_rules_need_its_tables():
     with pytest.raises(bl.InputError, match="--published-interface describes"):
         bl.release(register(0), "ill", "age", "none", published_interface="round:5")
+
+
+def test_new_bands_do_not_take_a_public_table_back():
+    options = {"published": "age", "max_leaked": 0.5, "bins": {"age": 2}}
+    found = bl.release(register(0, 200), "ill", "age", "round:5", **options)
+    assert (found.gate.outcome, found.doubts[0].code) == ("undecided", "published-bands")

@@ -38,6 +38,8 @@ class Subject:
     values: int = 0
     #: Those that were attacked. A plan has one for each budget.
     interfaces: tuple[Interface, ...] = ()
+    #: Whether the only queries are those of a file or a log.
+    listed: bool = False
     #: All that were asked for. The fields above are those of the worst.
     secrets: tuple[str, ...] = ()
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-from collections import Counter
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
 
@@ -20,6 +19,7 @@ from bitleak.auditing.trials import names_workers, open_executor, unused_for_one
 from bitleak.auditing.workers import InThisThread
 from bitleak.commands.common import conclude, ptable_files
 from bitleak.commands.several import Part, gravity, of_several
+from bitleak.core.arrays import Bools
 from bitleak.errors import InputError, Interrupted, Stop, whole_number
 from bitleak.files import PathLike, check_outputs
 from bitleak.interfaces.description import Interface
@@ -82,27 +82,37 @@ def audit(settings: AuditSettings) -> AuditResult:
         filter(done.__contains__, tables), key=lambda s: gravity(done[s].result), reverse=True
     )
 
+    def harmed(secret: str) -> Bools:
+        (claims, sums), truth = done[secret].of_holders, auditors[secret].scenario.truth
+        return truth.of_records(claims, tables[secret], sums)[1] & tables[secret].holders
+
     def write(path: PathLike) -> None:
         verdicts = {}
         for secret in ranked:
             (claims, sums), truth = done[secret].belief, auditors[secret].scenario.truth
-            verdicts[secret] = Verdicts.of(claims, truth, tables[secret], sums)
+            found = Verdicts.of(claims, truth, tables[secret], sums)
+            verdicts[secret] = found._replace(harmed=harmed(secret))
         write_records(path, verdicts, ids)
 
-    def holders(secret: str) -> Counter[int]:
-        (claims, sums), truth = done[secret].of_holders, auditors[secret].scenario.truth
-        _, leaked = truth.of_records(claims, tables[secret], sums)
-        return reader.holders_among(tables[secret], leaked)
+    def part(secret: str) -> Part[AuditResult]:
+        holders = reader.holders_among(tables[secret], harmed(secret))
+        return Part(secret, tables[secret], done[secret].result, done[secret].findings, holders)
 
     worst = done[ranked[0]]
     result, findings = worst.result, worst.findings
     if reader.several:
-        each = [Part(s, tables[s], done[s].result, done[s].findings, holders(s)) for s in ranked]
-        result, findings = of_several(each, reader.secrets, settings.dismissed)
+        result, findings = of_several([*map(part, ranked)], reader.secrets, settings.dismissed)
         result = replace(result, complete=all(done[s].result.complete for s in ranked) and not stop)
     quoted, real = command_line("audit", settings), settings.oracle is not None
+    listed = not isinstance(auditors[ranked[0]].scenario.briefing.workload, str)
     about = About.of(
-        quoted, tables[ranked[0]], worst.interface, reader=reader, settings=settings, real=real
+        quoted,
+        tables[ranked[0]],
+        worst.interface,
+        reader=reader,
+        settings=settings,
+        real=real,
+        listed=listed,
     )
     return conclude(result, findings, settings.report, about, stop, (settings.records_out, write))
 

@@ -45,6 +45,11 @@ def demo(settings: DemoSettings) -> AuditResult:
     result, findings = audit_trial(scenario, settings.seed)
     result = replace(result, attacks=(score_of(scenario, result),))
     about = About.of(
-        command_line("demo", settings), table, interface, reader=reader, settings=source
+        command_line("demo", settings),
+        table,
+        interface,
+        reader=reader,
+        settings=source,
+        listed=not isinstance(workload, str),
     )
     return conclude(result, findings, settings.report, about)

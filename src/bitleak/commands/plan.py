@@ -165,7 +165,9 @@ def plan(settings: PlanSettings) -> PlanResult:
         result = _without_range(result, any(system.interface.sparse for system in systems))
     untried = [system.interface for system in (given, *systems[1:])][len(work.interfaces) :]
     quoted = command_line("plan", settings)
-    about = About.of(quoted, table, *work.interfaces, *untried, reader=reader, settings=settings)
+    about = About.of(
+        quoted, table, *work.interfaces, *untried, reader=reader, settings=settings, listed=listed
+    )
     return conclude(result, findings, settings.report, about, stop)
 
 

@@ -94,7 +94,9 @@ def replay(settings: ReplaySettings) -> AuditResult:
         write_records(path, {table.secret_name: verdicts}, ids)
 
     quoted = command_line("replay", settings)
-    about = About.of(quoted, table, scenario.interface, reader=reader, settings=settings, real=True)
+    about = About.of(
+        quoted, table, scenario.interface, reader=reader, settings=settings, real=True, listed=True
+    )
     records = settings.records_out, write
     findings = with_doubts(findings, scenario, limit)
     result = gated(result, limit, in_doubt=bool(standing(findings, settings.dismissed)))

@@ -19,8 +19,8 @@ from bitleak.tables.table import Table
 
 _MOST_ROWS = 10
 _NOT_NAMED = (
-    "Naming some of these rows would give a secret away, so they are only numbered. The files of "
-    "--tables-out have the rows in that order."
+    "Naming some of these rows would give a secret away, so they are only numbered, in the "
+    "order of their values, as --tables-out would write them."
 )
 _CAUTION = (
     "Hiding a row may not be enough, as other rows can give it back. This list shows where to "

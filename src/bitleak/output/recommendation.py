@@ -80,26 +80,32 @@ def who_leaks(choice: Choice, r: PlanResult) -> str:
     harmed = f"after {queries}, {harmed_in_words(leaks.harmed, secrets)}."
     if not leaks.found:
         return harmed
-    whom, outcome = "of those who have it", "over" if leaks.over else "within"
+    found = f"{leaks.found:,} of the {leaks.records:,} who have it"
     if leaks.among == EVERYONE:
-        whom = "people" if r.subject.having is None else "people, whether they have it or not"
-    return (
-        f"{harmed} At worst, “{leaks.secret}” is {r.counts} for {leaks.found:,} {whom}. That is "
-        f"{percent(leaks.found, leaks.records)}, and {outcome} the limit."
-    )
+        found = f"{leaks.found:,} of {leaks.records:,} people"
+        found += "" if r.subject.having is None else ", with those who are shown not to have it"
+    worst = f"{'At worst, ' if secrets > 1 else ''}“{leaks.secret}” is {r.counts} for {found}."
+    share, outcome = percent(leaks.found, leaks.records), "over" if leaks.over else "within"
+    return f"{harmed} {worst} That is {share}, and {outcome} the limit."
 
 
 def side_by_side(choices: dict[str, Choice], r: PlanResult) -> Rows:
     """A column for each, in words that a board can approve."""
-    each = choices.values()
+
+    def queries(choice: Choice) -> str:
+        short = choice.queries is not None and choice.queries < (r.allow or 0)
+        return _allowed(choice) + (", to keep a margin of half" if short else "")
+
+    def useful(choice: Choice) -> str:
+        how = "rightly" if choice.interface.answers == "fixed" else "to within a fifth"
+        return f"{choice.useful:.0%} of usual questions answered {how}."
+
+    each, listed = choices.values(), r.subject.listed
     return [
         ("", *choices),
         ("Who leaks", *(capitalised(who_leaks(choice, r)) for choice in each)),
-        ("Queries to allow", *map(_allowed, each)),
-        (
-            "What analysts get",
-            *(f"{c.useful:.0%} of usual questions answered to within a fifth." for c in each),
-        ),
+        ("Queries to allow", *map(queries, each)),
+        ("Analysts get", *map(useful, each)),
         ("The answers", *(answers_in_words(choice.interface) for choice in each)),
-        ("The filters", *(filters_in_words(choice.columns, choice.interface) for choice in each)),
+        ("The filters", *(filters_in_words(c.columns, c.interface, listed) for c in each)),
     ]

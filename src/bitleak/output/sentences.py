@@ -73,6 +73,7 @@ class About:
         reader: TableReader,
         settings: object,
         real: bool = False,
+        listed: bool = False,
     ) -> About:
         """`settings` are the command's."""
         given, protect = reader.settings, part_of(settings, LimitSettings).protect
@@ -87,6 +88,7 @@ class About:
             bypass=bypass(first),
             values=len(table.values),
             interfaces=interfaces,
+            listed=listed,
             secrets=tuple(reader.secrets),
         )
         whole, exact = (
@@ -109,7 +111,7 @@ class About:
             f"{'totals' if table.scale.tolerance else 'counts'}. The outsider knows the "
             f"columns of the filters for all {people_in_words(table, given)}."
             f"{_beside_secrets(reader)}",
-            "The filters": filters_in_words(columns, first),
+            "The filters": filters_in_words(columns, first, listed),
             "The answers": " Or: ".join(map(answers_in_words, interfaces)),
         }
         return cls(
@@ -136,7 +138,7 @@ def offered(table: Table, reader: TableReader) -> Offered:
 def people_in_words(table: Table, given: TableSettings) -> str:
     people = f"{table.cells.sizes.sum():,} people"
     people += f" (those where {table.where})" if table.where else ""
-    return people + (", and goes after some of them" if given.target else "")
+    return people + (f", and goes after those where {given.target}" if given.target else "")
 
 
 def secrets_in_words(subject: Subject) -> str:

@@ -43,7 +43,9 @@ def columns_in_words(columns: Offered) -> str:
     )
 
 
-def filters_in_words(columns: Offered, interface: Interface) -> str:
+def filters_in_words(columns: Offered, interface: Interface, listed: bool) -> str:
+    if listed:
+        return f"Only a fixed list of queries, on {columns_in_words(columns)}. No other was tested."
     either = " Those without the secret can be counted too." if interface.counts == "either" else ""
     return f"On {columns_in_words(columns)}, with {_FORMS[interface.filters]}.{either}"
 

@@ -22,13 +22,16 @@ _FILTERS = {
 
 def told(result: Result) -> str:
     if isinstance(result, ReleaseResult):
-        return f"The adversary was shown the numbers in each table, {_after(result.interface)}."
+        public = result.published
+        earlier = f", and those that are public {_after(public.interface)}" if public else ""
+        tables = "each new table" if public else "each table"
+        return (
+            f"The adversary was shown the numbers in {tables}, {_after(result.interface)}{earlier}."
+        )
     if isinstance(result, AuditResult):
         return _of_queries(result.subject.interfaces, result.workload)
     if isinstance(result, PlanResult):
-        return _of_queries(
-            result.subject.interfaces, result.budgets[0].workload if result.budgets else ""
-        )
+        return _of_queries(result.subject.interfaces, "file" if result.subject.listed else "")
     return "The learner was told only yes or no: whether each noisy answer was above its threshold."
 
 

@@ -32,6 +32,9 @@ def narrowest(
     """With no interface where no noise is enough. The budget is then what the widest allows."""
     longer, family = math.ceil(queries / MARGIN), system.interface
     ladder = widths_for(system.widest, family, longer)
+    ladder = ladder[
+        : bisect_left(ladder, True, lo=1, key=lambda w: is_too_wide(at_width(family, w)))
+    ]
     top = len(ladder) - 1
 
     @cache
@@ -80,14 +83,12 @@ def widths_for(table: Table, family: Interface, queries: int) -> list[float]:
     if not family.sparse:
         widths.insert(0, 0.0)
     # Whole-number laws have fewer widths than there are rungs.
-    widths = list({at_width(family, width).spec: width for width in widths}.values())
-    return widths[: bisect_left(widths, True, lo=1, key=partial(_too_wide, family))]
+    return list({at_width(family, width).spec: width for width in widths}.values())
 
 
-def _too_wide(family: Interface, width: float) -> bool:
-    """Whether the steps then have too many outcomes to be worked out."""
-    interface = at_width(family, width)
+def is_too_wide(interface: Interface) -> bool:
+    """Whether its steps have too many outcomes to be worked out."""
     try:
-        return not (interface.additive or interface.channel)
+        return not math.isfinite(interface.typical_error)
     except InputError:
         return True

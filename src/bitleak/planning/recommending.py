@@ -17,7 +17,7 @@ from bitleak.findings import Doubt
 from bitleak.interfaces.description import Interface
 from bitleak.interfaces.parsing import FILTERS
 from bitleak.interfaces.steps import AddNoise
-from bitleak.planning.allowance import widths_for
+from bitleak.planning.allowance import is_too_wide, widths_for
 from bitleak.planning.audits import Trial
 from bitleak.planning.budgets import BudgetSearch
 from bitleak.planning.planner import Planner
@@ -35,6 +35,8 @@ _SUSPECTS = 2
 _WORTH_A_CHANGE = 0.01
 #: A runner-up with coarser columns has to make up for them with at most this share of the noise.
 _LESS_NOISE = 0.8
+#: As a share of what one person can add to an answer. Less hides nobody.
+_LEAST_NOISE = 0.25
 #: Audits of so few cells are quick. On a table with many times more, they give an early result, and
 #: show which secrets are worst.
 _PILOT_CELLS, _PILOT_TIMES = 1000, 4
@@ -98,6 +100,7 @@ class Recommender:
             partial(self._add_best, shapes),
             self._find_budget,
             *runners_up,
+            partial(self._fill_up, shapes),
         ]
 
     def _shapes(self, listed: bool) -> Iterator[_Shape]:
@@ -128,12 +131,12 @@ class Recommender:
 
     def _trades_differently(self, others: Sequence[_Found], shape: _Shape, rung: int) -> bool:
         """Against each, it has finer columns or clearly less noise, or leaves the steps alone."""
-        error = self._ladder[rung].typical_error
+        noise = width_of(self._ladder[rung])
         return all(
             shape is not other.shape
             and (
                 shape.detail > other.shape.detail + _WORTH_A_CHANGE
-                or error < _LESS_NOISE * other.choice.typical_error
+                or noise < _LESS_NOISE * width_of(other.choice.interface)
                 or rung == 0 < other.rung
             )
             for other in others
@@ -151,12 +154,14 @@ class Recommender:
         unbeaten = [
             f for n, f in enumerate(kept) if self._trades_differently(kept[:n], f.shape, f.rung)
         ]
-        if len(unbeaten) < CHOICES and self._add(
-            shapes, partial(self._trades_differently, unbeaten)
-        ):
-            return
-        if len(kept) < CHOICES:
-            self._add(shapes, partial(_has_other_columns, kept))
+        if len(unbeaten) < CHOICES:
+            self._add(shapes, partial(self._trades_differently, unbeaten))
+
+    def _fill_up(self, shapes: Sequence[_Shape]) -> None:
+        """Where too few trade differently."""
+        while 0 < len(kept := self._kept()) < CHOICES and kept[0].choice.changes:
+            if not self._add(shapes, partial(_has_other_columns, self._verified)):
+                return
 
     def _add(self, shapes: Sequence[_Shape], wanted: Callable[[_Shape, int], bool]) -> bool:
         """Verify the most useful candidate that is `wanted` and holds, if there is one."""
@@ -195,7 +200,7 @@ class Recommender:
         """It strides away from where the last search ended, and bisects once it has gone past."""
         rung, stride, holding = min(max(self._start, shape.lowest), top), 1, top + 1
         while shape.lowest < holding:
-            if self._holds(shape, rung):
+            if is_too_wide(self._ladder[rung]) or self._holds(shape, rung):
                 holding = self._start = rung
                 rung -= stride
             else:
@@ -204,7 +209,7 @@ class Recommender:
             if not shape.lowest <= rung < holding:
                 rung = (shape.lowest + holding) // 2
             stride *= 2
-        return holding if holding <= top else None
+        return holding if holding <= top and not is_too_wide(self._ladder[holding]) else None
 
     def _holds(self, shape: _Shape, rung: int) -> bool:
         """Whether two audits by each suspect keep to the limit, with the margin."""
@@ -287,10 +292,12 @@ def _ladder(given: System, family: Interface, queries: int) -> list[Interface]:
         law = RoundedGaussian(1) if table.scale.whole else Gaussian(1)
         family = family.with_chain([AddNoise(law), *family.chain])
     family = noise_first(family) if bypass(family) else family
+    least = _LEAST_NOISE * (table.scale.bounds[1] - table.scale.bounds[0])
     mended = [family] if now and bypass(given.interface) else []
-    widths = [width for width in widths_for(table, family, queries)[::2] if width > 1.05 * now]
-    wider = (at_width(family, width) for width in widths)
-    return [given.interface, *mended, *(rung for rung in wider if rung.typical_error)]
+    widths = [
+        width for width in widths_for(table, family, queries)[::2] if max(1.05 * now, least) < width
+    ]
+    return [given.interface, *mended, *(at_width(family, width) for width in widths)]
 
 
 def _alterations(given: System, system: System) -> Iterator[Alteration]:

@@ -103,7 +103,9 @@ class System:
     @property
     def flags(self) -> str:
         names = [name.strip() for name in self.rows.source.names]
-        words = ["--known", ",".join(names[position] for position in self.rows.known)]
-        for position, width in self.rows.widths.items():
-            words += ["--bin", f"{names[position]}={width}"]
-        return f"{shlex.join(words)} {self.interface}"
+        flags = [("--known", ",".join(names[position] for position in self.rows.known))]
+        flags += (("--bin", f"{names[at]}={width}") for at, width in self.rows.widths.items())
+        if self.attacking.workload not in (None, "auto"):
+            flags.append(("--workload", str(self.attacking.workload)))
+        words = (["=".join(flag)] if flag[1].startswith("-") else flag for flag in flags)
+        return f"{shlex.join(word for flag in words for word in flag)} {self.interface}"

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import cache
@@ -124,6 +125,7 @@ class Usefulness:
         # A table in which no count is that large is judged by its largest.
         self._questions = large or sorted(small, key=lambda q: -abs(q.answer))[:_QUESTIONS]
         self._answers, self._seed = np.array([q.answer for q in self._questions]), seed
+        self._bar = given.fixed
         self._totals, self._total = cache(self._all_totals), cache(self._one_total)
         self._nearest = cache(self._nearest_condition)
 
@@ -144,6 +146,10 @@ class Usefulness:
         return self._share_near(shown)
 
     def _share_near(self, shown: Floats) -> float:
+        if not math.isnan(self._bar):  # Analysts see only which side of it a number is on.
+            return float(
+                np.mean(~np.isnan(shown) & ((shown > self._bar) == (self._answers > self._bar)))
+            )
         return float(np.mean(np.abs(shown - self._answers) <= _NEAR * np.abs(self._answers)))
 
     def _all_totals(self, columns: Columns, filters: str) -> Floats:

@@ -14,6 +14,7 @@ from bitleak.errors import InputError
 from bitleak.findings import Doubt, Finding, standing
 from bitleak.interfaces.parsing import describe_published
 from bitleak.reading.mentions import CROWD
+from bitleak.reading.raw import folded
 from bitleak.releasing import gate
 from bitleak.releasing.publication import Publication
 from bitleak.releasing.requests import Request
@@ -97,10 +98,14 @@ class Case:
             yield Finding("published-twice")
         if any(table.where and table.where.codes @ layout.sizes < CROWD for table in crosstabs):
             yield Finding("few-people", {"flag": "The WHERE of a table", "crowd": CROWD})
+        binned = set(map(folded, self.settings.bins or {}))
+        public = (name for table in crosstabs if table.public for name in table.names)
+        if names := [name for name in public if folded(name) in binned]:
+            yield Doubt("published-bands", {"column": names[0]}, "--published")
         if result.published and result.protected.leaked > result.published.leaked:
             counted = [table.members.sum(axis=0) for table in crosstabs]
-            new, public = counted[: layout.new_tables], counted[layout.new_tables :]
-            apart = {int((one != other) @ layout.sizes) for one in new for other in public} - {0}
+            new, old = counted[: layout.new_tables], counted[layout.new_tables :]
+            apart = {int((one != other) @ layout.sizes) for one in new for other in old} - {0}
             if apart and 2 * min(apart) < layout.sizes.sum():
                 yield Finding("few-apart", {"people": min(apart)})
         if self.secret_noise and self.settings.seed is not None:

@@ -16,12 +16,13 @@ import numpy as np
 
 from bitleak.core.arrays import Bools
 from bitleak.errors import InputError
+from bitleak.findings import Finding
 from bitleak.reading.formats.sources import open_source
 from bitleak.reading.raw import RawColumn, ReadOptions, Source
 from bitleak.settings.option import part_of
 from bitleak.settings.table import TableSettings
 from bitleak.tables.counts import build_counted
-from bitleak.tables.people import owners
+from bitleak.tables.people import blank, owners
 from bitleak.tables.population import SECRET, Membership, read_membership
 from bitleak.tables.rows import Rows, is_pattern, read_rows
 from bitleak.tables.table import Table, build_table
@@ -88,7 +89,21 @@ class TableReader:
     @property
     def secrets(self) -> list[str]:
         """Only a pattern makes it read the table."""
-        return self.rows.secret_names if any(map(is_pattern, self._given)) else self._given
+        if not any(map(is_pattern, self._given)):
+            return self._given
+        return [name for name in self.rows.secret_names if name not in self._constant]
+
+    @cached_property
+    def _constant(self) -> list[str]:
+        """Those that only a pattern names, and that hold nothing to learn, unless all do."""
+        rows = self.rows
+        columns = {name: rows.columns[rows.secret(name)[0]] for name in rows.secret_names}
+        constant = [
+            name
+            for name, column in columns.items()
+            if name not in self._given and len(np.unique(column.codes[~blank(column)])) < 2
+        ]
+        return constant if len(constant) < len(rows.secrets) else []
 
     @property
     def several(self) -> bool:
@@ -103,7 +118,11 @@ class TableReader:
         if self._membership:
             return self._membership.table(rows)
         secret = secret or self.secrets[0]
-        return self._built(rows, secret, **(self._scale if secret in self._scaled else {}))
+        table = self._built(rows, secret, **(self._scale if secret in self._scaled else {}))
+        if not self._constant:
+            return table
+        left_out = Finding("constant-secrets", {"secrets": ", ".join(self._constant)})
+        return replace(table, notes=(*table.notes, left_out))
 
     def tables(self, rows: Rows | None = None) -> dict[str, Table]:
         """One for each secret."""
@@ -128,10 +147,9 @@ class TableReader:
     def holders_among(self, table: Table, marked: Bools) -> Counter[int]:
         """Of these records, the people who have the secret, by a number that all secrets share.
 
-        That is the person's, or else their row's. Everyone has an amount or a category.
+        That is the person's, or else their row's.
         """
-        if not (table.scale.tolerance or table.values):
-            marked = marked & (table.secret == 1)
+        marked = marked & table.holders
         whose = table.rows[marked] - 1
         if self.settings.person is not None and self.rows.person is not None:
             whose = owners(self.rows.columns[self.rows.person])[whose]

@@ -88,6 +88,11 @@ class Table:
     #: If the secret's values are categories: those. `secret` is then a place among them.
     values: tuple[Value, ...] = ()
 
+    @property
+    def holders(self) -> Bools:
+        """The records that have the secret. Everyone has an amount or a category."""
+        return np.asarray((self.secret == 1) | bool(self.scale.tolerance or self.values))
+
 
 def load_table(
     table: object,

@@ -27,6 +27,8 @@ class Verdicts(NamedTuple):
     #: By their headings: "exposed", and any more that stand beside it.
     marks: dict[str, Bools]
     leaked: Bools
+    #: Those who leak as having the secret, to the attack that finds most of them.
+    harmed: Bools
 
     @classmethod
     def of(
@@ -47,19 +49,20 @@ class Verdicts(NamedTuple):
             (names[int(guess)] if names else f"{guess + 0:.12g}", f"{confidence:.6f}")
             for guess, confidence in zip(*claims, strict=True)
         ]
-        return cls(texts, table.rows, groups, marks, leaked)
+        return cls(texts, table.rows, groups, marks, leaked, leaked & table.holders)
 
 
 def write_records(path: PathLike, secrets: Mapping[str, Verdicts], ids: RawColumn | None) -> None:
-    """A line for each record and secret. Only where there are several is the secret named.
+    """A line for each record and secret. Only several have `secret` and `harmed`.
 
-    `leaked` comes last, as programs may count on the places of the older columns.
+    `leaked` and `harmed` come last, as programs may count on the places of the others.
     """
     header = ["row", "guess", "confidence", *next(iter(secrets.values())).marks]
     if len(secrets) > 1:
         header.append("secret")
+    last = ["leaked", "harmed"] if len(secrets) > 1 else ["leaked"]
     if ids:
-        header.append(id_heading(ids, [*header, "leaked"]))
+        header.append(id_heading(ids, [*header, *last]))
 
     def rows() -> Iterator[Iterable[object]]:
         for secret, found in secrets.items():
@@ -71,9 +74,10 @@ def write_records(path: PathLike, secrets: Mapping[str, Verdicts], ids: RawColum
                 columns.append([secret] * len(found.rows))
             if ids:
                 columns.append(ids_of(ids, found.rows))
-            yield from zip(*columns, found.leaked.astype(int).tolist(), strict=True)
+            columns += (getattr(found, name).astype(int).tolist() for name in last)
+            yield from zip(*columns, strict=True)
 
-    write_csv(path, [*header, "leaked"], rows(), quoted=False)
+    write_csv(path, [*header, *last], rows(), quoted=False)
 
 
 def id_heading(ids: RawColumn, taken: list[str]) -> str:

@@ -11,6 +11,7 @@ _OUT_OF_TIME = "the time ran out before every person was tested"
 DOUBTED = {
     "out-of-time": _OUT_OF_TIME,
     "unfinished": _OUT_OF_TIME,
+    "published-bands": "the public tables may have had finer bands",
     **dict.fromkeys(
         ("one-draw", "published-draw"), "another draw of the noise could be over the limit"
     ),
@@ -57,6 +58,11 @@ SENTENCES: dict[str, str | Callable[..., str]] = {
     "published-draw": (
         "This takes up over half of the limit, and the noise that the tables of --published really "
         "had is not known here. To test the very numbers, use “bitleak check --published”."
+    ),
+    "published-bands": (
+        "--bin puts “{column}” in bands, and the tables of --published were taken to have had the "
+        "same. If they went out finer, add a column that holds “{column}” as it was published, and "
+        "name that one in --published."
     ),
     "few-apart": _few_apart,
     "tables-not-written": _not_written,

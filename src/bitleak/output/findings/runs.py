@@ -165,6 +165,7 @@ SENTENCES: dict[str, str | Callable[..., str]] = {
     "unused-for-one-trial": "{flag} was not used: it is for several trials, or several secrets.",
     "overridden": "{flag} was given more than once, and only the last was used. Not used: {lost}.",
     "dismissed-nothing": "--dismiss {code} has no effect, as there is no such doubt here.",
+    "constant-secrets": "These match --secret, but have one value and so were left out: {secrets}.",
     "not-reached": "The run was stopped before it came to: {secrets}.",
     "few-people": (
         "{flag} selects fewer than {crowd} people, so these figures can show their secrets. Keep "

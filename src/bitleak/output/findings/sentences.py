@@ -15,6 +15,7 @@ from bitleak.output.findings import (
     runs,
     tables,
 )
+from bitleak.output.text import listing
 
 #: For each code, a template or a function that takes the finding's facts.
 _SENTENCES = (
@@ -40,6 +41,10 @@ def sentence(finding: Finding) -> str:
     facts = {name: _worded(fact) for name, fact in finding.facts.items()}
     more = facts.pop("more_like_it", 0)
     text = (form.format if isinstance(form, str) else form)(**facts)
+    if finding.secrets:
+        first, *others = (f"“{secret}”" for secret in finding.secrets)
+        likewise = f", and much the same for {listing(others)}" if others else ""
+        text = f"For {first}{likewise}: {text}"
     return f"{text} ({more:,} more like it.)" if more else text
 
 

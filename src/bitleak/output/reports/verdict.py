@@ -104,10 +104,12 @@ def _limit(limit: Limit, records: int, among: str, subject: Subject) -> str:
     whom, verb = protected_in_words(subject, records, among), _VERBS[limit.counts]
     if not limit.share:
         return f"None of {whom} may {verb}."
-    share, most = f"{100 * limit.share:g}%", counted(_allowed(limit, records), "person", "people")
+    share, allowed = f"{100 * limit.share:g}%", _allowed(limit, records)
+    most = counted(allowed, "person", "people")
     text = f"The “{subject.secret}” of at most {share} of {whom} may {verb}. That is {most}."
-    if subject.several and among == subject.named:
-        text = f"For each secret, at most {share} of {whom} may {verb}. That is {most}."
+    if subject.several:
+        text = f"For each secret, at most {share} may {verb}. "
+        text += f"For “{subject.secret}”, that is {allowed:,} of {whom}."
     if subject.protect == "each" and (subject.values or subject.having is not None):
         text += " The same share holds for everyone, and for those with each rarer value."
         if subject.values:
