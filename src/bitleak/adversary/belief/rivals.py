@@ -11,8 +11,9 @@ import math
 import numpy as np
 
 from bitleak.adversary import tuning
+from bitleak.adversary.belief.totals import running_totals, to_chances, to_logs, to_members
 from bitleak.core.arrays import Floats, Ints
-from bitleak.core.kernels.jit import inlined, kernel
+from bitleak.core.kernels.jit import kernel
 
 
 def from_rivals(sizes: Ints, evidence: Floats, rates: Floats) -> Floats:
@@ -29,37 +30,26 @@ def from_rivals(sizes: Ints, evidence: Floats, rates: Floats) -> Floats:
 def _messages(sizes: Ints, evidence: Floats, weights: Floats, most: float) -> Floats:
     values, messages, start = len(evidence), np.zeros_like(evidence), 0
     for group, size in enumerate(sizes):
-        own = np.empty((values, size + 1))
+        starts, moves = np.empty(values + 1, np.int64), np.empty(values * (size + 1), np.int64)
+        chances, total = np.empty(len(moves)), 0.0
         for v in range(values):
-            logs = evidence[v, start : start + size + 1]
-            best, ways = logs.max(), 1.0
+            starts[v], starts[v + 1] = v * (size + 1), (v + 1) * (size + 1)
+            best, ways = evidence[v, start : start + size + 1].max(), 0.0
             for n in range(size + 1):
-                own[v, n] = ways * math.exp(max(logs[n] - best, -most))
-                ways *= (weights[v, group] + n) / (n + 1)
-            own[v] /= own[v].max()
-        # The laws of the total of the values before each one, and of those after it.
-        before, after = np.zeros((values + 1, size + 1)), np.zeros((values + 1, size + 1))
-        before[0, 0] = after[values, 0] = 1.0
+                moves[starts[v] + n] = n
+                chances[starts[v] + n] = ways + max(evidence[v, start + n] - best, -most)
+                ways += math.log((weights[v, group] + n) / (n + 1) + 1e-300)
+            to_chances(chances[starts[v] : starts[v + 1]], 1e-300)
+            total += weights[v, group]
+        adds_up = np.zeros(size + 2)  # The last is for totals that are too high.
+        adds_up[size] = 1.0
+        before = running_totals(chances, starts, moves, np.int64(0), size + 2)
+        said = to_members(chances, starts, moves, before, adds_up)
         for v in range(values):
-            _add_up(before[v], own[v], before[v + 1])
-            _add_up(after[values - v], own[values - v - 1], after[values - v - 1])
-        rest, total = np.empty(size + 1), weights[:, group].sum()
-        for v in range(values):
-            _add_up(before[v], after[v + 1], rest)
-            said, ways = messages[v, start : start + size + 1], 1.0
+            message, ways = messages[v, start : start + size + 1], 1.0
             for n in range(size + 1):
-                said[size - n] = math.log(rest[n] / ways + 1e-300)
+                message[size - n] = (said[starts[v] + size - n] + 1e-300) / ways
                 ways *= (total - weights[v, group] + n + 1e-12) / (n + 1)
-            said -= said.max()
+            to_logs(message, math.exp(-most))
         start += size + 1
-    return np.maximum(messages, -most)
-
-
-@inlined
-def _add_up(first: Floats, second: Floats, total: Floats) -> None:
-    for n in range(len(total)):
-        chance = 1e-300
-        for k in range(n + 1):
-            chance += first[k] * second[n - k]
-        total[n] = chance
-    total /= total.max()
+    return messages

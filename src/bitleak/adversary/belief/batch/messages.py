@@ -8,10 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from bitleak.adversary import tuning
+from bitleak.adversary.belief.totals import running_totals, to_chances, to_logs, to_members
 from bitleak.core.arrays import Bools, Floats, Ints
 from bitleak.core.kernels.jit import kernel
 
-_LEAST_CHANCE = 1e-12
+_LEAST_CHANCE, _UNDERFLOW = 1e-12, 1e-300
 _MOST_TILTS, _NEAR = 10, 0.02  # Newton's steps, and the miss in standard deviations that will do.
 
 
@@ -58,23 +59,21 @@ def sweep(graph: Graph, prior: Floats, evidence: Floats, messages: Floats) -> No
         first, last = graph.edges[row], graph.edges[row + 1]
         starts = graph.slots[first : last + 1] - graph.slots[first]
         old = messages[graph.slots[first] : graph.slots[last]]
-        places = np.empty(len(old), np.int64)
+        places, moves = np.empty(len(old), np.int64), np.empty(len(old), np.int64)
         # What is believed of each member without this row.
         others = np.empty(len(old))
         for m in range(last - first):
-            top, total = -math.inf, 0.0
             for i in range(starts[m], starts[m + 1]):
-                places[i] = graph.counts[graph.groups[first + m]] + i - starts[m]
+                moves[i] = i - starts[m]
+                places[i] = graph.counts[graph.groups[first + m]] + moves[i]
                 others[i] = prior[places[i]] + evidence[places[i]] - old[i]
-                top = max(top, others[i])
-            for i in range(starts[m], starts[m + 1]):
-                others[i] = math.exp(others[i] - top)
-                total += others[i]
-            for i in range(starts[m], starts[m + 1]):
-                others[i] /= total
+            to_chances(others[starts[m] : starts[m + 1]], _UNDERFLOW)
         likelihood = graph.likelihood[graph.totals[row] : graph.totals[row + 1]]
         if graph.exact[row]:
-            new = _exact(others, starts, likelihood)
+            before = running_totals(others, starts, moves, np.int64(0), len(likelihood))
+            new = to_members(others, starts, moves, before, likelihood)
+            for m in range(last - first):
+                to_logs(new[starts[m] : starts[m + 1]], _LEAST_CHANCE)
         else:
             strides = graph.strides[graph.groups[first:last]]
             members = _Members(np.log(others), starts, strides)
@@ -83,30 +82,6 @@ def sweep(graph: Graph, prior: Floats, evidence: Floats, messages: Floats) -> No
             change = tuning.BATCH_STEP * (new[i] - old[i])
             old[i] += change
             evidence[places[i]] += change
-
-
-@kernel
-def _exact(chances: Floats, starts: Ints, likelihood: Floats) -> Floats:
-    members, new = len(starts) - 1, np.zeros(len(chances))
-    # before[m, t] is the chance that the members before m add up to t.
-    before = np.zeros((members, len(likelihood)))
-    before[0, 0] = 1
-    for m in range(members - 1):
-        for t in range(starts[m] - m + 1):
-            for k in range(starts[m + 1] - starts[m]):
-                before[m + 1, t + k] += before[m, t] * chances[starts[m] + k]
-    after = likelihood
-    for m in range(members - 1, -1, -1):
-        earlier, top = np.zeros(starts[m] - m + 1), 1e-300
-        for k in range(starts[m + 1] - starts[m]):
-            for t in range(len(earlier)):
-                new[starts[m] + k] += before[m, t] * after[t + k]
-                earlier[t] += chances[starts[m] + k] * after[t + k]
-            top = max(top, new[starts[m] + k])
-        for i in range(starts[m], starts[m + 1]):
-            new[i] = math.log(new[i] / top + _LEAST_CHANCE)
-        after = earlier
-    return new
 
 
 @kernel
