@@ -98,8 +98,11 @@ class Players:
             for player in self.players.values():
                 player.finish()
             self._confer()
+            # With no replies of its own to hold it, a pattern would run away with the rivals' news.
+            survey = tuning.VALUE_SURVEYS[self._briefing.interface.answers]
             for player in self.players.values():
-                player.posterior.reconsider()
+                if player.transcript.length > survey:
+                    player.posterior.reconsider()
             self._confer()
         self._finished = True
 

@@ -327,10 +327,6 @@ DIFFERENCING = 10
 PATTERN_QUERIES, SAMPLE = 128, 2048
 #: What someone whom the pattern exposes is worth, by what the limit counts.
 PATTERN_WORTH = {"exposed": 0.5, "": 0.3, "leaked": 0.1}
-#: Differences teach the pattern little, yet it shows where one reply can clear many people. So
-#: beside them, a query about the pattern need earn only this share of its price. The discount
-#: grows from none to all of that as the queries to follow go from the first number to the second.
-GUIDING, GUIDED = 0.15, (4, 16)
 #: For speed, only levels of a text column that this share of people have are asked about alone.
 COMMON_LEVEL = 0.02
 #: The slope of a logistic law that stands in for the normal one, and the most of the pattern's

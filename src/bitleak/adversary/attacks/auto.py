@@ -93,7 +93,6 @@ class _Ladder:
             self._counts_alone,
             self._outlying_values,
             self._regions,
-            self._beside_differences,
             self._differences,
             self._design_rows,
             self._amounts_alone,
@@ -138,18 +137,7 @@ class _Ladder:
         return outlying_values(self._now, self._price, count) if self._regions_due else None
 
     def _regions(self, count: int) -> Queries | None:
-        if not self._regions_due:
-            return None
-        discount = np.interp(self._plan.queries, tuning.GUIDED, (1, tuning.GUIDING))
-        return best_regions(self._now, self._price * (discount if self._at_edge else 1), count)
-
-    def _beside_differences(self, count: int) -> Queries | None:
-        """Sets of the cells that differences cannot read, if those promise more."""
-        now, near = self._now, self._near
-        if not (near and self._free and len(near.unreadable.cells)):
-            return None
-        rest = now.forecast(near.unreadable).best_plan(now.left)
-        return best_sets(now, rest.cells, count) if rest.people > near.people(1) else None
+        return best_regions(self._now, self._price, count) if self._regions_due else None
 
     def _differences(self, count: int) -> Queries | None:
         return self._near.queries(count) if self._near else None
@@ -196,21 +184,17 @@ class _Ladder:
         return Forms(self._now, self._history)
 
     @cached_property
-    def _at_edge(self) -> float:
-        """The people whom a query at an edge, or through keyed noise, should give away at once."""
-        if self._near:
-            return self._near.people(self._now.left) / self._now.left
-        return self._pool.at_once if self._now.posterior.links and not self._free else 0.0
-
-    @cached_property
     def _price(self) -> float:
         """What a query about people would give away, which one about the pattern has to beat."""
-        if self._at_edge:
-            return self._at_edge
+        now = self._now
+        if self._near:
+            return self._near.people(now.left) / now.left
+        at_once = not self._free and (now.posterior.links or self._amounts) and self._pool.at_once
+        if at_once and now.posterior.links:
+            return at_once
         # Cells that seem all or nothing may only follow a pattern, which regions would show.
-        hoped = self._now.posterior.cells.unanimity(self._plan.cells)[1].mean()
-        at_once = self._pool.at_once if self._amounts and not self._free else 0.0
-        return float(max(self._plan.people * (1 - hoped), at_once))
+        hoped = now.posterior.cells.unanimity(self._plan.cells)[1].mean()
+        return float(max(self._plan.people * (1 - hoped), at_once or 0))
 
     @cached_property
     def _regions_due(self) -> bool:

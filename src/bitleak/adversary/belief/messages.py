@@ -39,10 +39,10 @@ def exchange(
         to_chances(chances[starts[m] : starts[m + 1]], _TRACE)
         all_empty *= chances[nobody[m]]
         empty_move += moves[nobody[m]]
-    before = running_totals(chances, starts, moves, np.int64(REACH), np.int64(_WIDTH))
+    upward, after = np.zeros(SPAN), np.zeros(_WIDTH)
+    before = running_totals(chances, starts, moves, np.int64(REACH), len(after))
 
     prior, later = np.empty(SPAN), child_heard.copy()
-    upward, after = np.zeros(SPAN), np.zeros(_WIDTH)
     for s in range(SPAN):
         prior[s], child_own[s] = math.log(own[s] + 1e-300) + heard[s] - to_parent[s], 0.0
     to_chances(prior, _TRACE)

@@ -18,7 +18,9 @@ def within(place: int, length: int) -> int:
 
 
 @kernel
-def running_totals(chances: Floats, starts: Ints, moves: Ints, origin: np.int64, width: np.int64 | int) -> Floats:
+def running_totals(
+    chances: Floats, starts: Ints, moves: Ints, origin: np.int64, width: int
+) -> Floats:
     """Row m is the law of `origin` plus the moves of the first m members, over `width` totals.
 
     Numba would compile it anew for each plain constant that a caller passed.

@@ -34,8 +34,6 @@ class AtEdge:
         holders = np.flatnonzero(known & (self._means > 0.5))
         #: Cells that are known to hold someone, the surest first.
         self._holders = holders[np.argsort(summary[holders, VARIANCE], kind="stable")]
-        likely = np.flatnonzero(~known & (self._sizes == 1))
-        self._likely = likely[np.argsort(-self._means[likely], kind="stable")]
         found = any(0 <= round(node.mean) - self._edge <= 1 for node in self._pinned)
         self.ready = found or self._means[holders].sum() > self._edge
         # Under a form a count cannot be brought to an edge at will.
@@ -65,19 +63,11 @@ class AtEdge:
         for short, node in sorted(bases, key=lambda base: base[0]):
             if self._ask(short, node, group, asks):
                 return
-        if enough > 1 and self._means[self._holders].sum() <= self._edge:
-            self._stock(asks)
 
     def _mask(self, cells: Ints) -> Bools:
         mask = np.zeros(len(self._sizes), bool)
         mask[cells] = True
         return mask
-
-    def _stock(self, asks: Asks) -> None:
-        """Read a lone person who is likely to be counted, and could then serve as padding."""
-        if len(self._likely):
-            self.read(Question(self._likely[:1], False, 0), asks)
-            self._likely = self._likely[1:]
 
     def _ask(self, short: int, node: Node, group: Ints, asks: Asks) -> bool:
         if (padding := self._padding(short, node, group)) is None:

@@ -31,19 +31,18 @@ class Differences:
         self._has_limit = bool(now.briefing.goal)
         at_edge, by_key = AtEdge(now), ByKey(now)
         self._way = by_key if by_key.nats > at_edge.nats else at_edge
-        #: The first is priced and ranked for differences.
-        self.readable, self.unreadable = self._split(now.agenda)
+        self._readable = self._priced(now.agenda)
 
     def people(self, queries: float) -> float:
         """Those whom so many queries should give away."""
-        return self.readable.bought(self._way.nats * queries)
+        return self._readable.bought(self._way.nats * queries)
 
     def beats(self, wide: float, queries: float) -> bool:
         """Whether they are to be asked, if so many wide queries should give `wide` people each."""
         return self.people(queries) > tuning.WIDE_YIELD[self._free] * wide * queries
 
     def queries(self, count: int) -> Queries | None:
-        agenda, way = self.readable, self._way
+        agenda, way = self._readable, self._way
         agenda = agenda.only(
             np.flatnonzero(agenda.values > tuning.WORTHWHILE * (agenda.costs + tuning.LAST_NATS))
         )
@@ -59,8 +58,8 @@ class Differences:
         # A pair is asked whole, even where that overfills the page.
         return Queries.joined(asks.queries) if asks.queries else None
 
-    def _split(self, agenda: Agenda) -> tuple[Agenda, Agenda]:
-        """Each cell's better side of those that this way can read, and what it cannot."""
+    def _priced(self, agenda: Agenda) -> Agenda:
+        """Each cell's better side of those that this way can read, best first."""
         cells, at, way = self._posterior.cells, agenda.cells, self._way
         summary, sizes = cells.summary[at], cells.sizes[at]
         parts, chances = np.array([1 - agenda.having, agenda.having]), summary[:, [NONE, ALL]].T
@@ -76,11 +75,10 @@ class Differences:
         least = 0 if self._has_limit else math.log(2) + tuning.LAST_NATS
         costs = np.maximum(agenda.costs, ~shared * least)
         read = agenda._replace(values=agenda.values * part, costs=costs, having=having)
-        left = agenda._replace(values=agenda.values * (parts * ~able).sum(axis=0))
         # Those wary prices set the order, but a reply has only one yes or no to settle.
         clear = np.where(shared, chances[0], 0.5).clip(max=1 - tuning.KNOWN)
         priced = read._replace(costs=entr(clear) + entr(1 - clear))
-        return priced.only(read.ranking()), left.only(left.ranking())
+        return priced.only(read.ranking())
 
     def _questions(self, agenda: Agenda) -> Iterator[Question]:
         """About cells that hold nobody with a chance of about a half, or else about one cell.
