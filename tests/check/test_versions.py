@@ -94,6 +94,16 @@ def test_what_a_new_file_gives_away_of_a_published_one_is_a_finding(saved):
     assert {f.place.file for f in result.findings if f.kind == "worked_out"} == {old, new}
 
 
+def test_a_mark_does_not_show_that_nobody_has_joined(saved):
+    """4 people, and then under 5, leave whoever has joined in the other column."""
+    text = "band,no,yes\n18-49,534,238\n50-69,579,457\n70+,4,{}\n"
+    old, new = saved(text.format(2), text.format(3))
+    bl.check(new, "hide:1-4", published=old, mend="out")
+    assert Path("out", new).read_text().endswith("70+,[secondary],[secondary]\n")
+    Path(new).write_text(text.format("<5").replace(",4,", ",<5,"))
+    assert bl.check(new, "hide:1-4", published=old, mend="again").mended.marks_widened == 2
+
+
 def test_a_published_file_excuses_no_count_that_a_new_one_implies(saved):
     old, new = saved(FIRST, "ward,N,% smokers\nAsh,40,5.0\nElm,50,40.0\n")
     assert bl.check(new, RULES, published=old).implied == bl.check(new, RULES).implied == 1
@@ -117,18 +127,21 @@ def counted(people, by, has_totals):
     return table
 
 
-def fits(path, counts):
+def fits(path, counts, base):
     texts = pd.read_csv(path, index_col=0, dtype=str).to_numpy().ravel()
-    return all(
-        text == "[secondary]" or (1 <= count <= 4 if text == "<5" else text == str(count))
-        for text, count in zip(texts, counts.to_numpy().ravel(), strict=True)
+    counts = counts.to_numpy().ravel()
+    shown = np.where(
+        (counts > 0) & (counts < 5), "<5", ((counts + base // 2) // base * base).astype(str)
     )
+    return ((texts == shown) | (texts == "[secondary]")).all()
 
 
-@pytest.mark.parametrize("seed", range(24))
-def test_after_mending_no_new_persons_value_is_proved(seed):
+@pytest.mark.parametrize("base", [1, 5])
+@pytest.mark.parametrize("seed", range(18))
+def test_after_mending_no_new_persons_value_is_proved(seed, base):
     """The outsider knows every earlier count, and the age and the town of each who has joined."""
-    rng, rules, has_totals = np.random.default_rng(seed), "hide:1-4", seed % 3 > 0
+    rng, has_totals = np.random.default_rng(seed), seed % 3 > 0
+    rules = "hide:1-4 round:5" if base > 1 else "hide:1-4"  # Only the second set is rounded.
     shares, tables = rng.dirichlet([2] * 4), range(1 + seed % 2)
 
     def register(size):
@@ -137,20 +150,30 @@ def test_after_mending_no_new_persons_value_is_proved(seed):
 
     before, joined = register(rng.choice([120, 900])), register(rng.integers(1, 7))
 
-    def publish(people, name, **flags):
+    def publish(people, name, rules, **flags):
         Path(name).mkdir()
         for by in tables:
             counted(people, by, has_totals).to_csv(f"{name}/{by}.csv")
         return bl.check(name, rules, mend=f"{name}-out", **flags)
 
-    first = publish(before, "first").mended.files
-    second = publish(np.r_[before, joined], "second", published=first).mended.files
+    first = publish(before, "first", "none" if base > 1 else rules).mended.files
+    second = publish(np.r_[before, joined], "second", rules, published=first).mended.files
     assert len(second) == len(tables)
     possible = []
     for values in itertools.product([0, 1], repeat=len(joined)):
         people = np.r_[before, np.c_[joined[:, :2], values]]
-        if all(fits(second[by], counted(people, by, has_totals)) for by in tables):
+        if all(fits(second[by], counted(people, by, has_totals), base) for by in tables):
             possible.append(values)
     assert tuple(joined[:, 2]) in possible
     assert np.ptp(possible, axis=0).all()
     assert not bl.check(second, rules, published=first).found
+
+
+def test_rounding_the_new_table_does_not_excuse_a_change_from_an_exact_one(saved):
+    """81 became 80, and 108 shown as 110 has lost nobody."""
+    text = "band,no,yes\n18-49,534,238\n70+,{},{}\n"
+    old, new, rounded = saved(text.format(108, 81), text.format(108, 80), text.format(110, 80))
+    Path(rounded).write_text(Path(rounded).read_text().replace("534,238", "535,240"))
+    assert codes(bl.check(rounded, "round:5", published=old)) == ["change-may-be-small"]
+    bl.check(new, "round:5", published=old, mend="out")
+    assert Path("out", new).read_text().endswith("70+,[secondary],[secondary]\n")

@@ -48,16 +48,20 @@ class Audit(Assembly):
 
     def read(self, deadline: float, tell: Tell = lambda _: None) -> None:
         super().read(deadline, tell)
-        if self.published:
-            self._find_public(deadline)
+        self.public = self._of_published(self.possible, deadline)
 
-    def _find_public(self, deadline: float) -> None:
+    def _of_published(self, without: set[Relation], deadline: float) -> Judgement | None:
+        if not self.published:
+            return None
         is_new = np.zeros(self.model.size)
         is_new[[v for v, n in self.model.numbers.items() if not self.is_published(n.table)]] = 1
-        sums = self.model.sums(self.given_up | self.possible)
-        with suppress(Contradiction):  # It is named when all the files are solved together.
-            alone = sums.only(abs(sums.matrix) @ is_new == 0)
-            self.public = self.judge(alone, False, deadline, lambda _: None)
+        sums = self.model.sums(self.given_up | without)
+        try:
+            return self.judge(
+                sums.only(abs(sums.matrix) @ is_new == 0), False, deadline, lambda _: None
+            )
+        except Contradiction:  # It is named when all the files are solved together.
+            return None
 
     def solve(self, fully: bool, deadline: float, tell: Tell) -> Judgement:
         """By the confirmed relations. `fully` asks for both ends of every hidden number."""
@@ -84,7 +88,18 @@ class Audit(Assembly):
             if gives_more or supposed.undecided.any() or not (rivals and self.possible):
                 break
             self.given_up = (self.given_up | tried) - rivals
+        if supposed is not verdict and (alone := self._of_published(set(), deadline)):
+            own = [v for v in self._published_among(alone) if not verdict.given_away[v]]
+            supposed.worked_out[own] = supposed.implied[own] = False
         return supposed
+
+    def with_versions_apart(self, verdict: Judgement, deadline: float) -> Judgement:
+        """Without the guess that nobody has come or gone, which would hide those who have."""
+        if not (guesses := self._frail - self.given_up):
+            return verdict
+        kept = np.array([relation not in guesses for relation in self.model.relations])
+        sums = verdict.sums.only(kept[: len(verdict.sums.low)])
+        return self.judge(sums, False, deadline, lambda _: None)
 
     def at_once(self) -> Judgement:
         """By subtraction alone. There is no time to find out which relation contradicts others."""
@@ -119,16 +134,20 @@ class Audit(Assembly):
         """What the published files give away on their own, and the same numbers in new files."""
         if not self.public:
             return
-        numbers, (low, high) = self.model.numbers, self.public.ends.limit
-        tables = {table.name for table in self.tables if self.is_published(table)}
-        for variable in np.flatnonzero(self.public.given_away).tolist():
-            unshown = self.model.unshown.get(variable)
-            if (unshown.table if unshown else numbers[variable].table.name) in tables:
-                yield variable
+        yield from self._published_among(self.public)
+        low, high = self.public.ends.limit
         for version in (version for version in self.versions if self.is_published(version.old)):
             for old, new in version.twins:
                 if len(old) == len(new) == 1 and low[old] == high[old] == limit[0][new]:
                     yield from new
+
+    def _published_among(self, verdict: Judgement) -> Iterator[int]:
+        """Of the variables that it gives away."""
+        tables = {table.name for table in self.tables if self.is_published(table)}
+        for variable in np.flatnonzero(verdict.given_away).tolist():
+            unshown = self.model.unshown.get(variable)
+            if (unshown.table if unshown else self.model.numbers[variable].table.name) in tables:
+                yield variable
 
     def _asked(self) -> Bools:
         asked = np.zeros(self.model.size, bool)

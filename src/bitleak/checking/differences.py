@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
@@ -70,16 +71,18 @@ class Differences:
             is_shown = any(map(self._is_shown, (v for change in parts for v in change.new)))
             if stayed and len(moved) == 1 and moved[0].least > self._small:
                 yield self._leak("uniform" if is_shown else "", moved[0], parts)
-            elif stayed and moved and is_shown and not any(change.least for change in moved):
-                # Whoever has joined this row is among its hidden numbers.
-                yield self._leak("", stayed[0], parts)
+            # Someone may have joined a row unseen, and what is left of it may show where.
+            is_unseen = len(rows) == 1 and moved and not any(change.least for change in moved)
+            is_left = stayed if is_shown else any(self._is_bounded(c.new[0]) for c in parts)
+            if is_unseen and is_left:
+                yield self._leak("", moved[0], parts)
 
     def _small_changes(self) -> Iterator[Leak]:
         flag = self._version.flag
         for change in self._changes:
             is_rounded = not (change.is_exact or self._model.hidden([*change.old, *change.new]))
-            # Beside an exact number, a rounded one can show that nobody has joined.
-            is_telling = 1 <= change.least <= self._small or (is_rounded and change.high == 0)
+            # Beside an exact number, a rounded one can show that nobody has joined, or left.
+            is_telling = 1 <= change.least <= self._small or (is_rounded and 0 in change[2:])
             is_small = change.least and max(change.high, -change.low) <= self._small
             if not is_telling:
                 continue
@@ -92,7 +95,7 @@ class Differences:
     def _leak(self, kind: str, change: _Change, cited: list[_Change], doubt: str = "") -> Leak:
         """Mending hides a whole row, since a number that has not changed tells as much."""
         variables = [v for other in cited for v in (*other.old, *other.new)]
-        shown = next(filter(self._is_shown, self._to_hide(change)), None)
+        shown = next(filter(self._is_bounded, self._to_hide(change)), None)
         row = CountRow("", [], []) if shown is None else self._rows[self._row_of[shown]]
         return Leak(
             kind,
@@ -121,6 +124,10 @@ class Differences:
 
     def _is_shown(self, variable: int) -> bool:
         return variable in self._model.numbers and not self._model.numbers[variable].hidden
+
+    def _is_bounded(self, variable: int) -> bool:
+        """As a shown number is, and a mark such as "<5"."""
+        return variable in self._model.numbers and self._model.span([variable])[1] < math.inf
 
     def _named(self, variables: Sequence[int]) -> str:
         numbers = [self._model.numbers[v] for v in variables if v in self._model.numbers]

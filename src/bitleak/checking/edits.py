@@ -50,10 +50,12 @@ class Edits:
         self._figures.update(p for p in places if p.page.file not in self._audit.published_names)
 
     def hide_for(self, leaks: Iterable[Leak]) -> None:
+        model = self._audit.model
         for leak in leaks:
-            for number in map(self._audit.model.numbers.get, leak.variables_to_hide):
-                if number and not number.hidden:
-                    self.write(number, FURTHER, "further")
+            for variable in leak.variables_to_hide:
+                number = model.numbers.get(variable)
+                if number and model.span([variable])[1] < math.inf:
+                    self.write(number, FURTHER, "marks_widened" if number.hidden else "further")
             self._hide(leak.figures_to_hide)
 
     def _hide(self, places: Iterable[Place]) -> None:

@@ -22,15 +22,22 @@ def leaks_of(audit: Audit, verdict: Judgement, deadline: float) -> list[Leak]:
         public = _within_tables(audit, audit.public, deadline)
         known = {(f.kind, f.table, f.labels) for f in public if audit.is_published(f.table)}
         leaks = [leak for leak in leaks if (leak.kind, leak.table, leak.labels) not in known]
-    limit = verdict.ends.limit
-    fixed_sums = sums_of_rows(verdict.sums, limit) if audit.versions else {}
-    for version in audit.versions if audit.doubted_small else ():
-        for leak in Differences(
-            version, audit.model, limit, fixed_sums, audit.doubted_small
-        ).leaks():
-            is_sure = audit.small or leak.doubt or leak.kind != "implied"
-            leaks.append(leak if is_sure else leak._replace(doubt="change-may-be-small"))
+    if audit.versions and audit.doubted_small:
+        leaks += _between_versions(audit, audit.with_versions_apart(verdict, deadline))
     return leaks
+
+
+def _between_versions(audit: Audit, verdict: Judgement) -> Iterator[Leak]:
+    model, limit = audit.model, verdict.ends.limit.copy()
+    fixed_sums = sums_of_rows(verdict.sums, limit)
+    # In a table that has yet to be rounded, even the round numbers are exact.
+    raw = {number.table for number in audit.breaches if number.content.value > audit.small}
+    exact = [v for v, number in model.numbers.items() if number.table in raw and not number.hidden]
+    limit[:, exact] = model.facts[2, exact]
+    for version in audit.versions:
+        for leak in Differences(version, model, limit, fixed_sums, audit.doubted_small).leaks():
+            is_sure = audit.small or leak.doubt or leak.kind != "implied"
+            yield leak if is_sure else leak._replace(doubt="change-may-be-small")
 
 
 def _within_tables(audit: Audit, verdict: Judgement, deadline: float) -> Iterator[Leak]:

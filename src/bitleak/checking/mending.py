@@ -105,7 +105,7 @@ class Mender:
         leaks = certain + (self._leaks(audit, supposed) if supposed is not verdict else [])
         unsettled = [u for u in audit.notes.unsettled if u.doubt.code not in self._dismissed]
         # Exact changes between versions come first, as the rules would blur them.
-        changes.hide_for(f for f in leaks if f.fault == "change" and _is_exact(f, audit.model))
+        changes.hide_for(f for f in leaks if f.fault == "change" and _is_from_exact(f, audit.model))
         if not changes.cost and audit.breaches:
             apply_rules(audit, changes)
         if not changes.cost:
@@ -148,8 +148,10 @@ class Mender:
         return Mending([], self._spent(), [why])
 
 
-def _is_exact(leak: Leak, model: Model) -> bool:
-    low, high = model.span(set(leak.variables).difference(model.hidden(leak.variables)))
+def _is_from_exact(leak: Leak, model: Model) -> bool:
+    """Whether the older of two versions shows its numbers unrounded."""
+    numbers = ((v, model.numbers[v]) for v in leak.variables if v in model.numbers)
+    low, high = model.span(v for v, n in numbers if not (n.hidden or n.table is leak.table))
     return low == high
 
 
