@@ -195,3 +195,24 @@ def test_the_rest_of_a_share_is_not_implied_if_it_has_a_column(saved):
     text = "ward,ill,well,Total,%\nA,<5,1200,1203,0.2\nB,140,2310,2450,5.7\nC,61,<5,63,96.8"
     result = bl.check(saved(text), "hide:1-4")
     assert (result.worked_out, result.implied) == (2, 0)
+
+
+@pytest.mark.parametrize("line", range(1, 9))
+def test_a_line_that_is_the_total_of_one_section_is_tried_for_the_others(saved, ranges, line):
+    rows = [["base", "k0", 31, 12640]]
+    for section, (few, many) in enumerate([(12, 833), (19, 7210), (8, 9377), (14, 402)]):
+        rows += [[f"v{section}", f"k{2 * section + 1}", few, many]]
+        rows += [[f"v{section}", f"k{2 * section + 2}", 31 - few, 12640 - many]]
+    rows += [[f"w{n}", "k0", 5 + n, 1500 + 413 * n] for n in range(20)]
+    value, rows[line][3] = rows[line][3], "[secondary]"
+    text = "\n".join(",".join(map(str, row)) for row in [["what", "level", "f", "m"], *rows])
+    assert ranges(saved(text), "none") == [value]
+
+
+@pytest.mark.xfail(strict=True, reason="12 + 19 = 31 by chance, and that confirms a false sum.")
+def test_a_sum_that_holds_by_chance_does_not_displace_the_true_one(saved, ranges):
+    rows = ["what,level,f,m", "base,yes,31,12640"]
+    for section, (few, many) in enumerate([(12, 833), (19, 7210), (8, 9377), (14, 402)]):
+        rows += [f"v{section},yes,{few},{many}", f"v{section},no,{31 - few},{12640 - many}"]
+    rows += [f"flag,k{9 + n},{5 + n},{1500 + 713 * n}" for n in range(5)]
+    assert ranges(saved("\n".join(rows).replace(",833", ",[secondary]")), "none") == [833]

@@ -8,7 +8,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
-from itertools import compress
+from itertools import compress, groupby
 from typing import NamedTuple
 
 import numpy as np
@@ -114,7 +114,18 @@ class _Adder:
             view = flat_view(self._table, side)
             parts = {line for wholes in side.wholes.values() for line in wholes}
             if len(tops := [line for line in view.examples if line not in parts]) > 2:
-                self._by_runs(view, tops, tops)
+                before = len(self._confirmed)
+                tops = self._by_runs(view, tops, tops)
+                for whole in {found.whole for found, *_ in self._confirmed[before:]}:
+                    self._by_other_sections(view, whole, [top for top in tops if top != whole])
+
+    def _by_other_sections(self, view: View, whole: int, lines: list[int]) -> None:
+        """A line that is the total of one section is likely to be that of the next."""
+        for _, section in groupby(lines, lambda line: view.side.keys[line][:-1]):
+            if len(parts := list(section)) > 1:
+                found = self._weighed(view, whole, parts)
+                if found.fit.score > PLACED:
+                    self._take(found, SUGGESTED)
 
     def _weighed(self, view: View, whole: int, parts: Sequence[int]) -> _Sum:
         equations, rows = view.equations(whole, parts)
