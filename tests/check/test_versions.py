@@ -79,6 +79,13 @@ def test_mending_hides_the_whole_row_of_the_new_file_alone(saved, cli):
     assert "would be enough" not in said
 
 
+def test_an_outcome_in_the_rows_loses_its_column_too(saved):
+    text = "ill,18-49,50-69,70+\nno,534,579,128\nyes,238,457,{}\n"
+    old, new = saved(text.format(130), text.format(131))
+    bl.check(new, RULES, published=old, mend="out")
+    assert not {"128", "131"} & set(Path("out", new).read_text().replace("\n", ",").split(","))
+
+
 def test_a_published_file_has_no_findings_of_its_own_and_is_read_as_exact(saved):
     old, new = saved("ward,n\nA,3\nB,x\nC,41\nTotal,52\n", "sex,n\nF,300\nM,255\n")
     result = bl.check(new, "hide:1-9 round:5", published=old)

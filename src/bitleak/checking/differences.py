@@ -14,6 +14,8 @@ from bitleak.checking.versions import Twins, Version
 from bitleak.core.arrays import Floats
 from bitleak.interfaces.steps import Span
 
+_MOST_OUTCOMES = 3
+
 
 class _Change(NamedTuple):
     old: tuple[int, ...]
@@ -104,8 +106,15 @@ class Differences:
             variables,
             fault="change",
             doubt=doubt,
-            variables_to_hide=row.parts + row.totals,
+            variables_to_hide=[*row.parts, *row.totals, *self._column_of(change)],
         )
+
+    def _column_of(self, change: _Change) -> list[int]:
+        """In a flat table the outcome may be in the rows, so its column tells as much too."""
+        table, number = self._version.new, self._model.numbers.get(change.new[0])
+        rows, columns = (s.counted.sum() - len(s.stated) for s in (table.rows, table.columns))
+        is_flat = 1 < rows <= min(columns, _MOST_OUTCOMES)
+        return table.grid[:, number.column].tolist() if is_flat and number else []
 
     def _to_hide(self, change: _Change) -> Iterator[int]:
         """Its own rows; else the inner row in which most has changed; and else any."""
