@@ -1,5 +1,7 @@
 """The default attack on plain noise."""
 
+from itertools import pairwise
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -11,6 +13,9 @@ from marks import slow
 from portal import Portal, assert_reaches, audit, calibrated, each, gaussian, lone, total
 
 EIGHT = lone(8)
+CELLS_STAY_APART = pytest.mark.xfail(
+    reason="A third column costs about 18%: see docs/limits.md.", strict=False
+)
 
 
 @pytest.mark.parametrize(
@@ -51,6 +56,26 @@ def test_a_live_interface_falls_as_the_simulated_one_does():
 @pytest.mark.parametrize("count", [1025, slow(1500), slow(4000), slow(20_000)])
 def test_more_people_never_means_fewer_exposed(count):
     assert audit(*lone(count), "gaussian:1", 1000, answers="value").exposed >= 950
+
+
+@pytest.mark.parametrize(
+    ("interface", "filters"),
+    [
+        pytest.param("gaussian:1", "any", marks=CELLS_STAY_APART),
+        ("bunny", "any"),
+        ("cms", "equals"),
+    ],
+)
+def test_more_known_columns_do_not_expose_clearly_fewer(interface, filters):
+    def exposed(known):
+        options = {"answers": "value", "filters": filters}
+        runs = [audit(*DEMO[:2], known, interface, 80, seed=s, **options) for s in range(3)]
+        return total(runs, "exposed")
+
+    ladder = [exposed(known) for known in ("age", "age,educ", "age,educ,income")]
+    assert ladder[-1] > 0
+    for fewer, more in pairwise(ladder):
+        assert more >= 0.85 * fewer
 
 
 @pytest.mark.parametrize(

@@ -51,6 +51,13 @@ def test_sparse_and_dense_sets_add_up_alike(density):
     )
 
 
+@pytest.mark.parametrize("count", [1, 9, 300])
+def test_sets_that_are_given_as_bits_hold_the_same_cells(count):
+    masks = np.random.default_rng(0).random((count, 50)) < 0.1
+    sets = Selections.of_bits(np.packbits(masks.T, axis=1), count)
+    np.testing.assert_array_equal(sets.weights_on(np.arange(50)), masks)
+
+
 def test_with_a_query_for_each_cell_exact_answers_expose_all_that_can_be():
     rng = np.random.default_rng(0)
     employer = np.repeat(np.arange(150), 60)

@@ -25,8 +25,9 @@ MOST_TERMS = 80
 FEATURE_WORK = 12_000
 #: How far cells differ beyond the pattern, as a variance of log odds, with each one's first weight.
 RATE_SPREADS = (0.07, 0.6), (0.5, 0.3), (2.0, 0.07), (8.0, 0.03)
-#: The same for cells that are all or nothing, as where households share the secret.
-UNANIMOUS_SPREAD = 300.0, 0.01
+#: The same for cells that are all or nothing, as where households share the secret. With a
+#: first weight of 1%, heavy noise hid such households in one run of four.
+UNANIMOUS_SPREAD = 300.0, 0.05
 #: Of a larger cell, that would soon make it sure that nobody has a secret that is merely rare.
 LARGEST_UNANIMOUS = 50
 #: The same for a number: its variance as a part of the most that its mean and bounds allow.
@@ -39,6 +40,8 @@ SPREAD_DOUBT = 0.3
 AMOUNT_DOUBT = 0.1
 #: How far they move in one round. Each cell judges them as if no other changed, so it overshoots.
 SPREAD_STEP = 0.2
+#: The same for counts in an attack, whose few pages must soon show if cells are all or nothing.
+COUNT_SPREAD_STEP = 0.5
 #: The part of a number's variance that the people of one cell share, beyond the pattern. With 0.1,
 #: forms were spent on large cells in the hope that all their amounts were small.
 BETWEEN_CELLS = 0.02

@@ -125,6 +125,9 @@ def _fill_prior(
     parts: Floats,
 ) -> None:
     n, rate = case[QUANTA], case[RATE]
+    # The binomial coefficients serve every part, and wait in the row that is filled last.
+    for j in range(0 if exact else count):
+        parts[-1, j] = -math.lgamma(points[j] + 1) - math.lgamma(n - points[j] + 1)
     for c in range(len(alike)):
         # A part that is narrower than the step would fall between the points.
         concentration = 1 / max(alike[c], (stride**2 - 1) / (2 * n * n * rate * (1 - rate))) - 1
@@ -142,8 +145,7 @@ def _fill_prior(
         scale -= math.lgamma(a) + math.lgamma(b)
         for j in range(count):
             k = points[j]
-            ways = math.lgamma(k + a) - math.lgamma(k + 1)
-            ways += math.lgamma(n - k + b) - math.lgamma(n - k + 1)
+            ways = math.lgamma(k + a) + math.lgamma(n - k + b) + parts[-1, j]
             parts[c, j] = math.exp(scale + ways) + _OUTLYING / (n + 1)
             if 0 < j < count - 1:
                 parts[c, j] *= stride * _steepness(k, a, stride) * _steepness(n - k, b, stride)
