@@ -1,6 +1,6 @@
 """Every number of the adversary that was chosen, and not derived, each with its reason.
 
-"Grid" marks those that were set by measuring on benchmarks/attacks.py and benchmarks/sanity.
+After a change, run benchmarks/strength.py beside the last release, and benchmarks/sanity.
 Variances are in people, or for a numeric secret in tolerances, squared. Evidence is in nats.
 """
 
@@ -8,7 +8,7 @@ Variances are in people, or for a numeric secret in tolerances, squared. Evidenc
 
 #: Of the overall log odds. Shares from 2% to 98% are then no surprise.
 SHARE_VARIANCE = 2.0
-#: Of one column's terms and of a pair's, at first. Grid: wider ones cost queries on plain tables.
+#: Of one column's terms and of a pair's, at first.
 COLUMN_VARIANCE, PAIR_VARIANCE = 0.3, 0.3
 #: The most that those grow to for amounts. Many long-tailed cells can each claim the same missing
 #: amount at once, and a wider pattern would run away with them.
@@ -25,32 +25,30 @@ MOST_TERMS = 80
 FEATURE_WORK = 12_000
 #: How far cells differ beyond the pattern, as a variance of log odds, with each one's first weight.
 RATE_SPREADS = (0.07, 0.6), (0.5, 0.3), (2.0, 0.07), (8.0, 0.03)
-#: The same for cells that are all or nothing, as where households share the secret. With a
-#: first weight of 1%, heavy noise hid such households in one run of four.
+#: The same for cells that are all or nothing, as where households share the secret.
 UNANIMOUS_SPREAD = 300.0, 0.05
 #: Of a larger cell, that would soon make it sure that nobody has a secret that is merely rare.
 LARGEST_UNANIMOUS = 50
 #: The same for a number: its variance as a part of the most that its mean and bounds allow.
 AMOUNT_SPREADS = (0.005, 0.05), (0.02, 0.1), (0.07, 0.25), (0.2, 0.3), (0.5, 0.2), (0.9, 0.1)
-#: Those grow with this power of the odds against the mean's place in the bounds, up to this. Grid.
+#: Those grow with this power of the odds against the mean's place in the bounds, up to this.
 SKEW, SKEWED_SPREAD = 0.75, 0.6
 #: The first weights keep this share whatever the replies say, so no claim rests on one of them.
 SPREAD_DOUBT = 0.3
-#: The same for amounts. With 0.3, a fifth fewer people were exposed where amounts are log-normal.
+#: The same for amounts.
 AMOUNT_DOUBT = 0.1
 #: How far they move in one round. Each cell judges them as if no other changed, so it overshoots.
 SPREAD_STEP = 0.2
 #: The same for counts in an attack, whose few pages must soon show if cells are all or nothing.
 COUNT_SPREAD_STEP = 0.5
-#: The part of a number's variance that the people of one cell share, beyond the pattern. With 0.1,
-#: forms were spent on large cells in the hope that all their amounts were small.
+#: The part of a number's variance that the people of one cell share, beyond the pattern.
 BETWEEN_CELLS = 0.02
 #: A tolerance is cut into this many quanta, which is finer than any claim can tell.
 QUANTA = 16
 
 # Expectation propagation
 
-#: How far a cell's factor, and a reply's, moves in one round. Grid: whole steps swing.
+#: How far a cell's factor, and a reply's, moves in one round.
 STEP, REPLY_STEP = 0.6, 0.7
 #: How far log odds may move before the logistic curve is no longer near its tangent.
 STRIDE = 1.5
@@ -59,26 +57,21 @@ WIDENING = 6.0
 #: Nor does it lie more deviations than this outside the cell's range, so that nothing can diverge.
 FURTHEST = 6.0
 #: The mean square of the cells' misses that is no sign of false certainty, and a sum that is luck.
-#: Grid: an honest law reaches 1.5 as a window falls, and caution then costs a fifth of the exposed.
 BEARABLE, FLUKE = 1.8, 10.0
-#: The caution at which the cells start over, and the variance that each then gains. Without that,
-#: one run in ten with exact answers kept wrong counts. If cells forgot all, a large window that had
-#: been decoded might not be decoded again.
+#: The caution at which the cells start over, and the variance that each then gains. If cells forgot
+#: all, a large window that had been decoded might not be decoded again.
 STUCK, LOOSENING = 1.5, 0.5
-#: The variance that a cell gains on leaving a window, for each unit of caution over 1. With none,
-#: one run in four under exact answers kept dozens of wrong counts for good.
+#: The variance that a cell gains on leaving a window, for each unit of caution over 1.
 REOPENING = 0.3
-#: The share of the doubt that is cut off which other cells take on. Grid: with none, 17% of
-#: sure claims were wrong in a window that was too large.
+#: The share of the doubt that is cut off which other cells take on.
 HEDGE = 0.6
 #: A high amount may be someone else's. That chance is the product of two shares, to these powers:
 #: of the cells' variance that the prior takes away, and of a cell's error that other cells cause.
-#: Without it, one sure claim in five of a high amount was wrong where most amounts are 0.
 SNAPPED, BORROWED = 7, 3
 #: Floors that keep the joint law from becoming singular: on the variance of a cell, in quanta, and
 #: of a count that is shown exactly; and on the precision of a cell's log odds.
 SUREST, EXACT, LEAST_ODDS_PRECISION = 1e-3, 0.01, 0.05
-#: Added to a count's variance before a step. Grid: 0.3 loses a third of the exposed under a form.
+#: Added to a count's variance before a step.
 SOFTENING = 0.1
 #: A cell is reviewed once its log odds, or the evidence on it in deviations, have moved this far.
 MOVED_ODDS, MOVED = 0.3, 0.1
@@ -98,8 +91,7 @@ EXACT_CELLS = 2048
 WEAKEST_EDGE, NEARLY_AS_SHARP = 0.05, 0.9
 #: The largest variance of a difference: that of a group which holds nobody half of the time.
 SHORT = 1.2
-#: How much more a cell weighs in that, if the joint law has tied it to others. Grid: with 0, one
-#: sure claim in seven was wrong under a form.
+#: How much more a cell weighs in that, if the joint law has tied it to others.
 TIED = 10
 #: Each cell of a difference counts this much against a parent, so that ties go to the plainest.
 EACH_CELL = 0.002
@@ -162,7 +154,7 @@ LONG_SPELLS = 0.1
 SPENT = 0.12
 #: What a query is taken to yield in ranking values, and for speed how many are then forecast.
 USUAL_NATS, VALUES_COMPARED = 0.5, 3
-#: Where whole secrets are read, the share of a reply's nats that goes to them. Grid.
+#: Where whole secrets are read, the share of a reply's nats that goes to them.
 READ = 0.9
 #: For speed, turning to another value is taken to cost this part of the shortest spell.
 SWITCH = 0.1
@@ -202,10 +194,10 @@ CHECKED_QUERIES, CHECKED_FROM = 128, 20
 #: half as often otherwise. Once a check has raised a doubt, it repeats one in CHECK_IN_DOUBT.
 CHECK_EVERY, CHECK_IN_DOUBT = 16, 3
 
-# Pace. These trade time against how soon a reply is used; they were set on benchmarks/cost.py.
+# Pace. These trade time against how soon a reply is used.
 
 #: While this many cells fall, the posterior is refined so often. At a sharp edge, a run has so many
-#: pages at least: with half as many, up to a fifth fewer people leak under a form.
+#: pages at least, as the best forms are neighbours of the latest.
 USUAL_WINDOW, PAGES, SHARP_PAGES = 256, 20, 45
 #: Where they have more queries than this, pages lengthen, down to so few.
 LEISURE, FEWEST_PAGES = 800, 8
@@ -229,8 +221,7 @@ IDLE_QUERIES, IDLE_SHARE, CHEAP_WINDOWS = 64, 0.33, (300, 128)
 MARGIN = 0.95
 #: The deviations by which the overall share is taken to be nearer to 0 or 1 than it seems.
 SHARE_CAUTION = 0.5
-#: With no limit, the pattern's chances count as this much higher. Grid: its own estimate of a
-#: weak pattern is mostly noise, and to outdo that cost 7% of the exposed.
+#: With no limit, the pattern's chances count as this much higher.
 PATTERN_SLACK = 2.0
 #: Against a limit on leaks, how far the scorer's log odds may be from its own, each as likely.
 PATTERN_ERRORS = -1.0, 0.0, 1.0
@@ -250,7 +241,7 @@ NUMERIC_DOUBT, NUMERIC_WIDTH = 0.05, 2
 #: its log odds have this deviation.
 SURVEY_SHARE, SURVEYS, KNOWN_SHARE = 8, {"value": 1, "bit": 8, "fixed": 0}, 0.25
 
-# The forecast. All of it was fitted on the grid.
+# The forecast
 
 #: What an aimed query is worth in random ones, under little noise and under much.
 AIMING = 0.9, 1.2
@@ -264,13 +255,12 @@ GRAIN = 26.0
 #: What the square of an amount's leap from its bound counts for in that.
 LEAP = 2.5
 #: That square until leaps have been seen, and how many of them this guess counts for. The prior's
-#: own is far higher, and with it a skewed amount that is mostly 0 gave away half as many people.
+#: own is far too high where most amounts are 0.
 FIRST_LEAP = 10, 2
 #: A window falls all at once, sooner or later by luck. Averaging over that keeps it off the brink.
 LUCK = 0.77, 1.0, 1.2
 #: How many amounts lie at a bound shows only as a window falls. So it plans for one of so many legs
 #: of the queries left, of at least this length, if that should yield this share as much a query.
-#: Grid: in one leg, a skewed amount gave a fifth less than asking about each person alone.
 LEGS, SHORTEST_LEG, LEG_YIELD = 3, 15, 0.75
 #: Even exact answers are decoded only as well as under this noise.
 LEAST_NOISE = 0.14
@@ -289,23 +279,22 @@ MANY, RANDOM_ABOVE = 16, 0.2
 #: A design has at least so many cells, as fewer could match by luck, and for memory at most these.
 NARROWEST_DESIGN, WIDEST_DESIGN = 40, 2**14
 #: It takes the smallest cells, and its rows hardly show the pattern. So this many other queries
-#: come first, times the share of people whom it leaves out. Grid: with none, half the leaks of a
-#: table with a strong pattern were missed.
+#: come first, times the share of people whom it leaves out.
 DESIGN_OPENING = 10
 #: For speed, the joint law takes a design of at most so many cells.
 WIDEST_JOINT_DESIGN = 1100
 #: A design needs queries for this share of it.
 DESIGN_ASKED = 0.9
 #: The forecast for sets is high under much noise, and low under little. So a design must promise
-#: the first of these times as much, plus the second over the noise's variance. Grid.
+#: the first of these times as much, plus the second over the noise's variance.
 DESIGN_BAR, DESIGN_EDGE = 0.85, 1.5
 #: How fast an edge's worth fades with a count's deviations from it, squared. A normal law would
-#: give 0.36, but a count that earlier replies have boxed in has no tails. Grid.
+#: give 0.36, but a count that earlier replies have boxed in has no tails.
 EDGE_FADING = 1.2
 #: The known cells that may pad a query, and how far past the needed count other cells may lift it.
 PADDING, LIFT = 24, 1.5
 #: Differences are asked for if they give more than this share of the people whom the forecast gives
-#: wide queries, under a form and without one. Grid.
+#: wide queries, under a form and without one.
 WIDE_YIELD = 0.35, 1.2
 #: Those with the secret are counted if there are this many times as many as a reply needs to tell.
 ROOM_TO_COUNT = 2
@@ -317,7 +306,7 @@ GROUP, LEAST_CLEAR = 64, 0.5
 #: can be reached no other way.
 STRAYS = 0.1, 1.1
 #: The joint law softens an edge, and so misses about this many of the people whom a reply there
-#: gives away by degrees. Grid: with none, a quarter fewer were exposed under `i2b2` and ranges.
+#: gives away by degrees.
 BY_DEGREES = 1.0
 #: Amounts that are told by degrees count for this much beside those that one reply settles, as
 #: later replies must finish the work.
@@ -330,6 +319,10 @@ DIFFERENCING = 10
 PATTERN_QUERIES, SAMPLE = 128, 2048
 #: What someone whom the pattern exposes is worth, by what the limit counts.
 PATTERN_WORTH = {"exposed": 0.5, "": 0.3, "leaked": 0.1}
+#: Differences teach the pattern little, yet it shows where one reply can clear many people. So
+#: beside them, a query about the pattern need earn only this share of its price. The discount
+#: grows from none to all of that as the queries to follow go from the first number to the second.
+GUIDING, GUIDED = 0.15, (4, 16)
 #: For speed, only levels of a text column that this share of people have are asked about alone.
 COMMON_LEVEL = 0.02
 #: The slope of a logistic law that stands in for the normal one, and the most of the pattern's
@@ -351,7 +344,7 @@ CROWDING = 0.85
 #: Forms are judged by one cell for each query that is left, and for speed at most by so many.
 FORM_CELLS = 128
 #: A line of lists needs this many open cells to beat the pool. So many lines are compared, each
-#: over turns of at least so many queries, as a shorter one would only skim it. Grid.
+#: over turns of at least so many queries, as a shorter one would only skim it.
 SHORTEST_LINE, LINES, SHORTEST_TURN = 4, 8, 40
-#: Its cells must promise this share of what the last cell does that there are queries for. Grid.
+#: Its cells must promise this share of what the last cell does that there are queries for.
 LINE_PRICE = 0.65

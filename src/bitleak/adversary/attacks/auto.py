@@ -137,7 +137,10 @@ class _Ladder:
         return outlying_values(self._now, self._price, count) if self._regions_due else None
 
     def _regions(self, count: int) -> Queries | None:
-        return best_regions(self._now, self._price, count) if self._regions_due else None
+        if not self._regions_due:
+            return None
+        discount = np.interp(self._plan.queries, tuning.GUIDED, (1, tuning.GUIDING))
+        return best_regions(self._now, self._price * (discount if self._at_edge else 1), count)
 
     def _differences(self, count: int) -> Queries | None:
         return self._near.queries(count) if self._near else None
@@ -184,17 +187,21 @@ class _Ladder:
         return Forms(self._now, self._history)
 
     @cached_property
+    def _at_edge(self) -> float:
+        """The people whom a query at an edge, or through keyed noise, should give away at once."""
+        if self._near:
+            return self._near.people(self._now.left) / self._now.left
+        return self._pool.at_once if self._now.posterior.links and not self._free else 0.0
+
+    @cached_property
     def _price(self) -> float:
         """What a query about people would give away, which one about the pattern has to beat."""
-        now = self._now
-        if self._near:
-            return self._near.people(now.left) / now.left
-        at_once = not self._free and (now.posterior.links or self._amounts) and self._pool.at_once
-        if at_once and now.posterior.links:
-            return at_once
+        if self._at_edge:
+            return self._at_edge
         # Cells that seem all or nothing may only follow a pattern, which regions would show.
-        hoped = now.posterior.cells.unanimity(self._plan.cells)[1].mean()
-        return float(max(self._plan.people * (1 - hoped), at_once or 0))
+        hoped = self._now.posterior.cells.unanimity(self._plan.cells)[1].mean()
+        at_once = self._pool.at_once if self._amounts and not self._free else 0.0
+        return float(max(self._plan.people * (1 - hoped), at_once))
 
     @cached_property
     def _regions_due(self) -> bool:

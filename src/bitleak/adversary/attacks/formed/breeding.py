@@ -24,6 +24,7 @@ def bred(
 ) -> Selections:
     """What the best forms select. It starts from the agenda's cells, and from recent queries.
 
+    `worths` gives each one's people, and its aim: the cell of which it tells most.
     No two sets of cells have the same sum of `keys`.
     """
     # A form is dear to breed by its levels, and far less so by the cells, which it takes as bits.
@@ -45,13 +46,7 @@ def bred(
         if generation:
             parents = _some(forms, np.arange(size - kept) % len(scores))
             new = filters.neighbours(parents, seeds(size - kept), rng)
-        new = filters.answerable(new, rng)
-        widths = filters.widths(new)
-        if widths.sum() > tuning.JUDGED_CELLS:
-            order = np.argsort(widths, kind="stable")
-            new = _some(
-                new, order[: np.searchsorted(widths[order].cumsum(), tuning.JUDGED_CELLS) + 1]
-            )
+        new = _narrowest(filters, filters.answerable(new, rng))
         sets = filters.selections(new)
         marks = sets.sums(keys)
         places = dict(zip(marks.tolist(), range(sets.count), strict=True))
@@ -62,12 +57,18 @@ def bred(
         people, about = worths(sets.only(untried))
         scores, aims = np.append(scores, people), np.append(aims, about)
         best = np.argsort(-scores * tuning.CROWDING ** _ranks(scores, aims), kind="stable")[:kept]
-        forms, scores, aims = (
-            _some(stacked(forms, _some(new, untried)), best),
-            scores[best],
-            aims[best],
-        )
+        forms = _some(stacked(forms, _some(new, untried)), best)
+        scores, aims = scores[best], aims[best]
     return filters.selections(forms)
+
+
+def _narrowest(filters: Filters, forms: Form) -> Form:
+    """A few wide forms would take most of the time to judge."""
+    widths = filters.widths(forms)
+    if widths.sum() <= tuning.JUDGED_CELLS:
+        return forms
+    order = np.argsort(widths, kind="stable")
+    return _some(forms, order[: np.searchsorted(widths[order].cumsum(), tuning.JUDGED_CELLS) + 1])
 
 
 def _ranks(scores: Floats, aims: Ints) -> Ints:
