@@ -7,7 +7,7 @@ import re
 from collections import defaultdict
 from collections.abc import Iterator
 from functools import partial
-from itertools import combinations, pairwise, product
+from itertools import combinations, compress, pairwise, product
 
 import numpy as np
 
@@ -25,12 +25,14 @@ from bitleak.checking.relations.evidence import (
 from bitleak.checking.relations.sums import Context
 from bitleak.checking.table import FinishedTable, Key, Side
 from bitleak.core.arrays import Bools, Floats, Ints
+from bitleak.ranges.program import LARGEST
 
 #: The names of columns, or of their labels, that say that each row lies within the last.
 _NESTED = re.compile(r"\b(?:criteri(?:a|on)|steps?|remaining|at risk|n.risk|attrition)\b")
 _DATE = re.compile(r"(?:\d\d?[-/.]){0,2}(?:19|20)\d\d(?:[-/.]w?\d\d?){1,2}|\d\d?/\d\d?/\d{2,4}")
 _NEIGHBOURS = 5  # The nearest columns, of which up to three may make up a column's steps.
 _MOST_COLUMNS = 40
+_OFTEN = 0.5  # The share of its rows in which a step must hold to be weighed at all.
 _SAMPLE = 40
 
 
@@ -107,8 +109,11 @@ def _by_columns(
         is_bounded = np.isfinite(found.totals(model.facts[1, found.variable])).all(axis=0)
         return fit._replace(bits=np.minimum(fit.bits, np.log2(1 + abs(upper - lower))) * is_bounded)
 
+    likely = list(compress(tried, _often_hold(tried, column, model.facts[:2, sample])))
+    if not likely:
+        return set()
     # The most columns come first: one that is 0 in every row that can be tested still belongs.
-    best = max(tried, key=lambda way: round(fit_of(sample, way).score))
+    best = max(likely, key=lambda way: round(fit_of(sample, way).score))
     found, fit = equations(cells, *best), fit_of(cells, best)
     is_named = _is_named(table, columns.name(column))
     standing = fit.standing(SUGGESTED + PLACED if is_named else -math.log2(len(tried)))
@@ -143,6 +148,18 @@ def _by_columns(
     if fit.score >= (PLACED if is_running(plain(columns.name(column))) else ENOUGH + MISFIT):
         columns.counted[[column, *best[1]]] = True
     return {column, *best[1]}
+
+
+def _often_hold(ways: list[tuple[int, list[int], int | None]], column: int, ends: Floats) -> Bools:
+    """A quick test of all the ways at once. `ends` are by end, pair, row and column."""
+    signs = np.zeros((len(ways), *ends.shape[2:]))
+    for its_signs, (larger, by, row) in zip(signs, ways, strict=True):
+        its_signs[larger, column], its_signs[1 - larger, column] = 1, -1
+        its_signs[slice(None) if row is None else row, by] = [[1], [-1]] if row is None else -1
+    low, high = np.minimum(ends, LARGEST).reshape(2, ends.shape[1], -1)
+    adds, takes = (np.maximum(way * signs, 0).reshape(len(ways), -1).T for way in (1, -1))
+    holds = (low @ adds <= high @ takes) & (low @ takes <= high @ adds)
+    return np.asarray(holds.mean(axis=0) >= _OFTEN)
 
 
 def _by_unshown(
