@@ -143,6 +143,7 @@ def test_a_hidden_sum_follows_from_its_mean(saved):
             ",A (N=112),B (N={})\nAge mean (SD),44.2 (8.1),61.5 (3.2)\nMen,50,<5\nIll,31,<5\n",
             1,
         ),
+        (",A (N=112),B (N={})\nAge mean (SD),44.2 (8.1),61.5 (3.2)\n", 1),
         ("ward,mean age,n\nA,41.5,25\nB,80.2,{}\n", 1),
         ("variable,Drug,Placebo\nN,112,{}\nSmokers,40,<5\nMedian age,44.5,61.5\n", 1),
     ],

@@ -40,9 +40,10 @@ def test_a_small_change_is_a_finding_beside_what_is_published_and_else_a_doubt(s
         "quarter,band,ill,n\nQ2,18-49,no,561\nQ2,18-49,yes,250\nQ2,50-69,no,579\n"
         "Q2,50-69,yes,457\nQ2,70+,no,128\nQ2,70+,yes,131\n",
         "town,no,yes\nAsh,600,400\nElm,641,426\n",
+        "yes,no,band\n250,561,18-49\n457,579,50-69\n131,128,70+\n",
         "band,yes\n18-49,250\n50-69,457\n70+,131\n",
     ],
-    ids=["turned", "long", "by another column", "one outcome"],
+    ids=["turned", "long", "by another column", "labels last", "one outcome"],
 )
 def test_the_layout_of_the_new_table_does_not_matter(text, saved):
     old, new = saved(FIRST, text)

@@ -26,7 +26,7 @@ from bitleak.checking.labels import (
 )
 from bitleak.checking.reader.blocks import Block
 
-_SIZE_IN_NAME = re.compile(r"\bn ?= ?\d|\(\w+ ?= ?\d")
+_SIZE_IN_NAME = re.compile(r"\bn ?= ?[<≤]?\d|\(\w+ ?= ?\d")
 
 
 class Role(Enum):
@@ -233,6 +233,10 @@ def _choose_labels(
     last_word = max(
         (c for c in columns.having(Role.LABELS) if counts and c < counts[-1]), default=-1
     )
+    # A last column of words that tells all the rows apart leaves the first to be counts.
+    words_on_the_right = (
+        last_word < 0 and roles[max(roles)] is Role.LABELS and len(texts[max(roles)]) == len(rows)
+    )
     for column in filter(may_label, roles):
         is_band = any(is_wide_band(cell.text) for cell in cells[column])
         is_first = column == min(roles) and (len(rows) > 1 or is_band)
@@ -244,6 +248,8 @@ def _choose_labels(
         is_numeric = roles[column] is Role.COUNTS
         if is_numeric and is_left and column < last_word and not (is_regular(column) or is_named):
             is_left = is_first
+        if is_numeric and is_first and words_on_the_right:
+            is_left = all(a.value < b.value for a, b in pairwise(cells[column]))  # As codes do.
         if is_left or (is_named and counts != [column]) or (has_total and len(texts[column]) > 1):
             columns.labels.append(column)
     spare = [column for column in filter(may_label, roles) if column not in columns.labels]
