@@ -11,7 +11,7 @@ import openpyxl
 import pytest
 
 import bitleak as bl
-from bitleak.output.text import quoted
+from bitleak.shell import quoted
 
 ROWS = [
     ["Area", "Yes", "No", "Total"],

@@ -7,8 +7,8 @@ import os
 from bitleak.core.noise import as_noise
 from bitleak.files import hide_passwords
 from bitleak.interfaces.oracles import name_of
-from bitleak.output.text import quoted
 from bitleak.settings.option import given
+from bitleak.shell import quoted
 
 
 def command_line(name: str, settings: object) -> str:

@@ -2,15 +2,13 @@
 
 from __future__ import annotations
 
-import os
 import re
-import shlex
 import shutil
-import sys
 import textwrap
 from collections.abc import Iterable
 
 from bitleak.files import hide_passwords
+from bitleak.shell import quoted
 
 #: All control codes but the line's end, and those that turn the direction of writing.
 _CONTROLS = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
@@ -41,21 +39,6 @@ def as_command(words: Iterable[str]) -> str:
     --known 'a b' $'it\x27s\x1b'
     """
     return " ".join(quoted(hide_passwords(word)) for word in words)
-
-
-def quoted(word: str) -> str:
-    """For the shell of this system. Windows takes double quotes, and no single ones."""
-    if sys.platform == "win32":
-        is_plain = re.fullmatch(r"[\w./:\\=+-]+", word)
-        escaped = re.sub(r'(\\*)("|$)', r"\1\1\2\2", as_text(word))
-        return word if is_plain else f'"{escaped}"'
-    if word.isprintable():
-        return shlex.quote(word)
-    parts = (
-        c if c.isprintable() and c not in "'\\" else "".join(f"\\x{b:02x}" for b in os.fsencode(c))
-        for c in word
-    )
-    return f"$'{''.join(parts)}'"
 
 
 def number(value: float | None) -> str:

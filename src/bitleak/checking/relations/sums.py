@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import shlex
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -31,6 +30,7 @@ from bitleak.checking.relations.views import ABSENT, View, are_siblings, flat_vi
 from bitleak.checking.table import FinishedTable, Notes, Side, Unusable, some
 from bitleak.core.arrays import Bools, Ints
 from bitleak.findings import Doubt
+from bitleak.shell import quoted
 
 _MOST_FLAT = 400  # Lines that are also searched as one list, in case their labels were misread.
 _MOST_POSSIBLE = 8  # Runs of one view that are kept as possible.
@@ -321,9 +321,9 @@ class _Adder:
 
     def _suspect(self, found: _Sum, used: Bools, code: str = "parts-add-up") -> Relation | None:
         whole, parts = found.view.name(found.whole), [found.view.name(m) for m in found.parts]
-        flag = f"--group {shlex.quote(whole + '=' + ','.join(parts))}"
+        flag = f"--group {quoted(whole + '=' + ','.join(parts))}"
         if len(parts) == len(found.view.members) - 1 and found.view.members[found.whole]:
-            flag = f"--total {shlex.quote(whole)}"
+            flag = f"--total {quoted(whole)}"
         if not (used & ~found.fit.shown).any():
             return None
         relation = Relation(code, self._facts(found), flag=flag)

@@ -119,17 +119,7 @@ def _relation_possible(relation: str, numbers: int, flag: str) -> str:
     )
 
 
-def _with_count(form: Form) -> Callable[..., str]:
-    """Each kind of thing is said once, with how many more there are."""
-
-    def sentence(more: int = 0, **facts: object) -> str:
-        text = (form.format if isinstance(form, str) else form)(**facts)
-        return f"{text} ({more:,} more like it.)" if more else text
-
-    return sentence
-
-
-_FORMS: dict[str, Form] = {
+SENTENCES: dict[str, Form] = {
     # How the tables were read.
     "table-read": _table_read,
     "page-without-counts": "{page}: no table of counts.",
@@ -244,4 +234,3 @@ _FORMS: dict[str, Form] = {
     "numbers-contradict": _numbers_contradict,
     "subset-fits-nothing": _subset_fits_nothing,
 }
-SENTENCES: dict[str, Form] = {code: _with_count(form) for code, form in _FORMS.items()}
