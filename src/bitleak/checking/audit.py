@@ -188,7 +188,7 @@ class Audit(Assembly):
             by_page[place.page].append(place)
         pages = list(by_page.values())
         guesses = sorted(
-            (r for r in relations if r.guess), key=lambda relation: bool(relation.flag)
+            (r for r in relations if r.guess), key=lambda r: (bool(r.flag), r.has_exceptions)
         )
         if not guesses:
             rules, relations = self.declared.rules.text, list(dict.fromkeys(relations))

@@ -29,6 +29,8 @@ class Relation(Finding):
     guess: bool = True
     #: For one that is only possible, the flag that would confirm it.
     flag: str = ""
+    #: Whether some rows are known to break it. It is then the first suspect in a contradiction.
+    has_exceptions: bool = False
 
     def __hash__(self) -> int:
         return hash((self.code, *self.facts.values()))

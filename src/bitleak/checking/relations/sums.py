@@ -295,7 +295,9 @@ class _Adder:
         standing = found.fit.standing(prior)
         if standing is Standing.CONFIRMED:
             is_partial = _where_mostly_short(found)
-            self._confirm(found, found.fit.holds & ~is_partial, guess=prior < STATED)
+            # Parts that fall short at times may do so within the rounding of other rows too.
+            is_unsure = found.fit.shown & (found.fit.short.sum() > _MOST_SLIPS)
+            self._confirm(found, found.fit.holds & ~is_partial & ~is_unsure, guess=prior < STATED)
             self._leave_rest(found, is_partial & ~found.fit.over)
             self._report(found, ~found.fit.holds & ~found.fit.shown, may_refuse=False)
         elif standing is Standing.POSSIBLE and not found.fit.only_as_shown:
@@ -377,7 +379,8 @@ class _Adder:
         emptied: set[int] = set()
         for found, used, guess in self._confirmed:
             if not (found.fit.only_as_shown or (are_shown and found.fit.as_shown.any())):
-                relation = Relation("parts-add-up", self._facts(found), bool(guess))
+                facts, is_broken = self._facts(found), bool(found.fit.short.any())
+                relation = Relation("parts-add-up", facts, bool(guess), has_exceptions=is_broken)
                 model.equate(relation, found.equations.only(used))
                 continue
             found.view.side.as_shown.update(found.view.lines[:, found.whole].tolist())
