@@ -39,8 +39,6 @@ SPREAD_DOUBT = 0.3
 AMOUNT_DOUBT = 0.1
 #: How far they move in one round. Each cell judges them as if no other changed, so it overshoots.
 SPREAD_STEP = 0.2
-#: The same for counts in an attack, whose few pages must soon show if cells are all or nothing.
-COUNT_SPREAD_STEP = 0.5
 #: The part of a number's variance that the people of one cell share, beyond the pattern.
 BETWEEN_CELLS = 0.02
 #: A tolerance is cut into this many quanta, which is finer than any claim can tell.
@@ -198,7 +196,7 @@ CHECK_EVERY, CHECK_IN_DOUBT = 16, 3
 
 #: While this many cells fall, the posterior is refined so often. At a sharp edge, a run has so many
 #: pages at least, as the best forms are neighbours of the latest.
-USUAL_WINDOW, PAGES, SHARP_PAGES = 256, 20, 45
+USUAL_WINDOW, PAGES, SHARP_PAGES = 256, 24, 45
 #: Where they have more queries than this, pages lengthen, down to so few.
 LEISURE, FEWEST_PAGES = 800, 8
 #: A page is at most this part of the queries so far, and of those left.

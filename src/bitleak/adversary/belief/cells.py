@@ -311,7 +311,7 @@ class CellBeliefs:
             usual[-2] += learned[-1]
         learned += self.kind.spread_doubt * (usual - learned)
         gaps = learned - self._weights
-        self._weights = self._weights + self.kind.spread_step * gaps
+        self._weights = self._weights + tuning.SPREAD_STEP * gaps
         return bool(np.abs(gaps).max() < tuning.SPREAD_STEP / 2)
 
     def start_over(self, at: Ints) -> Floats:

@@ -36,8 +36,6 @@ class Kind(Protocol):
     #: Of the parts of the prior's mixture, and the share of the weight that stays so.
     first_weights: Floats
     spread_doubt: float
-    #: How far the weights move in one round.
-    spread_step: float
     #: Whether the last part is for cells that are all or nothing, and the cells that it covers.
     has_unanimous_part: bool
     may_be_unanimous: Bools
@@ -60,7 +58,6 @@ class Counts:
         self.unit, self.quanta, self.quantum, self.edge_and_reach = 1.0, 1, 1.0, (0.0, 0.0)
         self.finest, self.moved = 1 / tuning.SUREST, tuning.MOVED
         self.widest_pattern, self.spread_doubt = tuning.COUNT_VARIANCE, tuning.SPREAD_DOUBT
-        self.spread_step = tuning.SPREAD_STEP if published else tuning.COUNT_SPREAD_STEP
         self.torn_cells_pull = not published
         self.has_unanimous_part = bool(not published and sizes.max() > 1)
         several = (sizes > 1) & (sizes <= tuning.LARGEST_UNANIMOUS)
@@ -96,7 +93,6 @@ class Amounts:
         # One reply often leaves an amount just short of sure, or just past it.
         self.moved = 0.0
         self.widest_pattern, self.spread_doubt = tuning.AMOUNT_VARIANCE, tuning.AMOUNT_DOUBT
-        self.spread_step = tuning.SPREAD_STEP
         self.torn_cells_pull = False  # The pattern would diverge.
         self.has_unanimous_part = False
         self.may_be_unanimous: Bools = np.zeros(len(sizes), bool)
