@@ -26,7 +26,7 @@ FEATURE_WORK = 12_000
 #: How far cells differ beyond the pattern, as a variance of log odds, with each one's first weight.
 RATE_SPREADS = (0.07, 0.6), (0.5, 0.3), (2.0, 0.07), (8.0, 0.03)
 #: The same for cells that are all or nothing, as where households share the secret.
-UNANIMOUS_SPREAD = 300.0, 0.05
+UNANIMOUS_SPREAD = 300.0, 0.01
 #: Of a larger cell, that would soon make it sure that nobody has a secret that is merely rare.
 LARGEST_UNANIMOUS = 50
 #: The same for a number: its variance as a part of the most that its mean and bounds allow.
