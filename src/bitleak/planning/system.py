@@ -5,6 +5,7 @@ from __future__ import annotations
 import shlex
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import chain
 from typing import NamedTuple
 
 from bitleak.auditing.limit import Limit
@@ -14,6 +15,7 @@ from bitleak.auditing.scoring.truth import Truth
 from bitleak.interfaces.description import Interface
 from bitleak.planning.remaking import on_scale
 from bitleak.settings.attack import AttackSettings
+from bitleak.shell import quoted
 from bitleak.tables.reader import TableReader
 from bitleak.tables.rows import Rows
 from bitleak.tables.table import Table
@@ -108,4 +110,4 @@ class System:
         if self.attacking.workload not in (None, "auto"):
             flags.append(("--workload", str(self.attacking.workload)))
         words = (["=".join(flag)] if flag[1].startswith("-") else flag for flag in flags)
-        return f"{shlex.join(word for flag in words for word in flag)} {self.interface}"
+        return " ".join(map(quoted, chain(*words, shlex.split(str(self.interface)))))

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-import shlex
 from collections.abc import Callable, Mapping, Sequence
 
 from bitleak.output.findings.reading import some
+from bitleak.shell import quoted
 
 _OBSTACLES = {
     "backslash": "{place} has a backslash before a quote",
@@ -36,14 +36,14 @@ def _several_tables(tables: Sequence[str]) -> str:
 def _read_as_withheld(code: float) -> str:
     return (
         f"In the log, {code:g} was read as a withheld answer, as no count is negative. To confirm, "
-        f"give --missing {shlex.quote(f'answer={code}')}."
+        f"give --missing {quoted(f'answer={code}')}."
     )
 
 
 def _may_be_withheld(code: float) -> str:
     return (
         f"In the log, {code:g} looks like a code for a withheld answer, but counts as a number. "
-        f"If it is such a code, say so with --missing {shlex.quote(f'answer={code}')}."
+        f"If it is such a code, say so with --missing {quoted(f'answer={code}')}."
     )
 
 

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-import shlex
 from collections.abc import Callable, Sequence
 from typing import Any
 
 from bitleak.reading.mentions import Private
+from bitleak.shell import quoted
 
 _ODD_LINES = {
     "notes": "are notes under the table and were left out",
@@ -64,7 +64,7 @@ def _code_for_no_value(column: str, values: Sequence[Any]) -> str:
     items = ",".join(f"{column}={code}" for code in codes)
     return (
         f"In {column!r}, {some(values)} looks like a code for no value, but counts as a value. "
-        f"If it is such a code, say so with --missing {shlex.quote(items)}."
+        f"If it is such a code, say so with --missing {quoted(items)}."
     )
 
 

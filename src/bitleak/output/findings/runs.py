@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import shlex
 from collections.abc import Callable
 
 from bitleak.auditing.results import MISMATCHES
@@ -10,6 +9,7 @@ from bitleak.auditing.scoring.calibration import Mistakes
 from bitleak.interfaces.description import Interface
 from bitleak.output.sentences import counted, patterns_in_words
 from bitleak.output.terms import rules_in_words
+from bitleak.shell import quoted
 
 _NAMED = 20
 
@@ -84,7 +84,7 @@ def _planned_by_pattern(columns: tuple[str, ...]) -> str:
 
 def _flags(interface: Interface) -> str:
     """Those that say what was found. The others were given."""
-    return f"--interface {shlex.quote(interface.spec)}"
+    return f"--interface {quoted(interface.spec)}"
 
 
 def _steps_found(interface: Interface, probes: int) -> str:

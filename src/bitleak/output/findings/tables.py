@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-import shlex
 from collections.abc import Callable, Sequence
 from typing import Any
 
 from bitleak.output.findings.reading import shown, some
+from bitleak.shell import quoted
 from bitleak.tables.table import TableReading
 
 _LEFT_OUT = {
@@ -78,14 +78,14 @@ def _several_rows_each(column: str) -> str:
     return (
         f"Values of {column!r} repeat, so people may have several rows. Each row would count as a "
         "person, and the figures would be far too low. If it says whose row it is, add --person "
-        f"{shlex.quote(column)}."
+        f"{quoted(column)}."
     )
 
 
 def _a_row_for_many(column: str) -> str:
     return (
         "This looks like a table of counts, but each row would count as one person. If "
-        f"{column!r} says how many people a row stands for, add --frequency {shlex.quote(column)}."
+        f"{column!r} says how many people a row stands for, add --frequency {quoted(column)}."
     )
 
 
@@ -98,7 +98,7 @@ def _may_be_numerator(secret: str, column: str | None, is_frequency: bool) -> st
     instead = " in place of --frequency" if is_frequency else ""
     return (
         f"{secret!r} was read as a quantity that each person has. If it counts people out of "
-        f"{column!r}, give --out-of {shlex.quote(column)}{instead}."
+        f"{column!r}, give --out-of {quoted(column)}{instead}."
     )
 
 

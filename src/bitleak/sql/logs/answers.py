@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import shlex
 from dataclasses import replace
 from decimal import Decimal
 
@@ -15,6 +14,7 @@ from bitleak.reading.cleaning import Cleaner
 from bitleak.reading.raw import RawColumn, ReadOptions, Source
 from bitleak.reading.values import tidy
 from bitleak.reading.words import is_withheld
+from bitleak.shell import quoted
 from bitleak.tables.secret import numbers_of
 
 
@@ -32,7 +32,7 @@ def read_numbers(
         return (
             f"Row {row + 1} of the log has {value!r} under {raw.name!r}, which is not a number. "
             f"If it stands for a withheld answer, say so with "
-            f"--missing {shlex.quote(f'answer={value}')}."
+            f"--missing {quoted(f'answer={value}')}."
         )
 
     item_of = {f"{raw.name.strip()}={item.partition('=')[2]}": item for item in items}
