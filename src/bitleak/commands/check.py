@@ -16,11 +16,12 @@ from bitleak.checking.copies import copy_name
 from bitleak.checking.declared import Declared, declare
 from bitleak.checking.findings import certain_leaks, doubt_possible, once, result_of, write_ranges
 from bitleak.checking.mending import Mender
+from bitleak.checking.oversights import lists_of_people, not_in_hierarchy
 from bitleak.checking.request import Request, entries_of
 from bitleak.checking.result import CheckResult
 from bitleak.checking.table import Unusable, some
 from bitleak.commands.common import ptable_files
-from bitleak.errors import InputError, Interrupted, OutputError
+from bitleak.errors import InputError, Interrupted, OutputError, seconds
 from bitleak.files import PathLike, check_outputs, creating_all, replacing
 from bitleak.findings import Doubt, Finding, standing
 from bitleak.output.command import command_line
@@ -49,9 +50,8 @@ def check(settings: CheckSettings) -> CheckResult:
     >>> check(table, "hide:1-5").worked_out
     1
     """
-    mend, time_limit, hidden_out = settings.mend, settings.time_limit, settings.hidden_out
-    if not (isinstance(time_limit, int | float) and time_limit >= 0):
-        raise InputError(f"--time-limit takes a number of seconds, not {time_limit!r}.")
+    mend, hidden_out = settings.mend, settings.hidden_out
+    time_limit = seconds("--time-limit", settings.time_limit)
     check_codes(settings.dismissed)
     deadline = time.monotonic() + time_limit
     stage, options = _Stages(settings), part_of(settings, ReadOptions, decimal=None)
@@ -73,6 +73,9 @@ def check(settings: CheckSettings) -> CheckResult:
                     raise
                 audit = Audit(request.documents, declared, published.documents)
         idle = list(_without_effect(declared, options, [*audit.documents, *audit.published]))
+        records = list(lists_of_people(audit.documents))
+        for doubt in (*records, *not_in_hierarchy(audit.tables, declared)):
+            audit.notes.doubt(doubt)
         supposed = audit.suppose(verdict, deadline)
         doubt_possible(audit, verdict, supposed, deadline)
         leaks = certain_leaks(audit, verdict, supposed, deadline)
@@ -82,16 +85,21 @@ def check(settings: CheckSettings) -> CheckResult:
             audit.notes.warn("ranges-too-wide", ranges=wider)
         if mend is not None:
             deadline = time.monotonic() + time_limit
-            mender = Mender(options, settings.dismissed, settings.uniform, deadline)
+            unchecked = {d.name for d in audit.documents if audit.pages.keys().isdisjoint(d.pages)}
+            unchecked |= {doubt.facts["file"] for doubt in standing(records, settings.dismissed)}
+            settled = [*settings.dismissed, "nothing-to-check"]  # Such a file gets no copy.
+            mender = Mender(options, settled, settings.uniform, deadline)
             done = mender.mend(audit, verdict, supposed, stage(1, 2))
-            written = {copies[copy.name]: copy for copy in done.copies}
+            written = {
+                copies[copy.name]: copy for copy in done.copies if copy.name not in unchecked
+            }
             _write_copies(mend, written)
             paths = tuple(str(Path(mend) / path) for path in written)
-            digests = tuple(hashlib.sha256(copy.data).hexdigest() for copy in done.copies)
+            digests = tuple(hashlib.sha256(copy.data).hexdigest() for copy in written.values())
             result = replace(result, mended=replace(done.cost, files=paths, sha256=digests))
             audit.notes.warnings += done.warnings
-            if request.unread:
-                audit.notes.warn("unread-not-copied", files=some(request.unread))
+            if unread := [*request.unread, *sorted(unchecked)]:
+                audit.notes.warn("unread-not-copied", files=some(unread))
     except Unusable as error:
         raise InputError(sentence(error.finding)) from None
     except KeyboardInterrupt:

@@ -33,6 +33,14 @@ SENTENCES: dict[str, Form] = {
         "{file} may hold numbers outside its tables, which alone were checked. Look at its "
         "{parts}, or have --mend write only the tables."
     ),
+    "lists-people": (
+        "{file} seems to have a row for each person, who is named by “{column}”. Such records are "
+        "no table of counts, and nothing here protects them."
+    ),
+    "not-in-hierarchy": (
+        "{table} has “{label}”, which --hierarchy lacks, and lacks “{part}”, which it has. If one "
+        "is misspelled, a total was not checked."
+    ),
     # Warnings.
     "published-unrelated": "--published: {file} shares no table with the new files.",
     "unread-not-copied": "--mend copies no file that was not read: {files}.",

@@ -38,6 +38,8 @@ _IN_WORD = {
 }
 _NUMBER = re.compile(r"(?<![\w-])\d")
 _NO_COUNT = re.compile(r"(?i)\b(?:table|figure|fig\.) ?\d+|\b(?:19|20)\d\d\b(?:[-/]\d+)*|[<≤] ?\d+")
+#: A paragraph with other numbers than these is a sentence, and no title.
+_AS_TITLE = re.compile(r"(?i)^table\b.*|\bn ?= ?[\d,]+")
 _INDENT = re.compile(r"(?:text-indent|padding-left): ?([1-9]\d*)(?:\.\d+)?(px|em)")
 #: The nearest heading or paragraph above a table, unless another table lies between them.
 _BEFORE = "preceding::*[self::td|self::p|self::h1|self::h2|self::h3][1][not(ancestor::table)]"
@@ -120,15 +122,20 @@ def _of_html(page: str, others: list[str]) -> Tables:
     for table in root.xpath("//table[not(.//table)]"):  # The others only lay out the page.
         titles = table.xpath("caption") or table.xpath(_BEFORE)
         title = _text(titles[0]) if titles else ""
-        grids.append([[title if len(title) <= _LONGEST_TITLE else ""], *_rows(table)])
+        is_prose = titles and titles[0].tag == "p" and _has_counts(_AS_TITLE.sub("", title))
+        grids.append([["" if is_prose or len(title) > _LONGEST_TITLE else title], *_rows(table)])
     for table in root.xpath("//table[not(.//table)]"):
         table.drop_tree()
     rest = _text(root)
     for grid in grids:
         rest = rest.replace(grid[0][0], "", 1)
-    if _NUMBER.search(_NO_COUNT.sub("", rest)):
+    if _has_counts(rest):
         others.append("text")
     return Tables(grids, list(dict.fromkeys(others)))
+
+
+def _has_counts(text: str) -> bool:
+    return bool(_NUMBER.search(_NO_COUNT.sub("", text)))
 
 
 def _rows(table: Any) -> Iterator[list[str]]:

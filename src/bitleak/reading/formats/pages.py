@@ -154,7 +154,8 @@ def _as_csv(frame: Any) -> bytes:
 
 
 def _of_tables(name: str, tables: Tables) -> Document:
-    pages = [_page(name, f"table {number}", grid) for number, grid in enumerate(tables.grids, 1)]
+    # The title, which each grid begins with, is no row of the table.
+    pages = [_page(name, f"table {n}", grid, first=0) for n, grid in enumerate(tables.grids, 1)]
     facts = {"file": name, "parts": ", ".join(tables.others)}
     notes: list[Finding] = [Doubt("beyond-tables", facts, "--mend")] if tables.others else []
     return Document(name, pages, "document", uses=frozenset({"encoding"}), notes=notes)
@@ -167,9 +168,9 @@ def _of_source(name: str, source: Source) -> Document:
     return Document(name, [page], uses=frozenset(source.uses), notes=source.notes)
 
 
-def _page(name: str, sheet: str, grid: Iterable[Iterable[Any]]) -> Page:
+def _page(name: str, sheet: str, grid: Iterable[Iterable[Any]], first: int = 1) -> Page:
     rows = [list(map(_text, row)) for row in grid]
-    return Page(name, sheet, rows, list(range(1, len(rows) + 1)))
+    return Page(name, sheet, rows, list(range(first, first + len(rows))))
 
 
 def _text(cell: Any) -> str:
