@@ -63,6 +63,7 @@ WORKED_OUT = {
     "esttab": '="",="No",="Yes",="Total"|="A",="20",="<5",="23"|="B",="30",="30",="60"',
     "write.table": '"No" "Yes" "Sum"|"A" 20 <5 23|"B" 30 30 60|"Sum" 50 33 83',
     "bands side by side": "sex,n,,age,n|F,40,,<18,<5|M,35,,18-64,50|Total,75,,65+,22",
+    "a mean beside its sum": "arm,n,mean,sum|A,[x],20.5,61.5|B,60,10.0,600.0",
 }
 UNDECIDED = {
     "a rate of a population that is not shown": (
@@ -73,7 +74,6 @@ UNDECIDED = {
     "running percentages": "stage,n,Cumulative %|I,150,60.0%|II,<5,61.2%|III,97,100.0%",
     "percentages against the rules": "code,n,%|a,500,50.0|b,300,30.0|c,100,10.0|d,x,",
     "survival": "time,n.risk,n.event,surv|1,100,10,0.9|2,90,<5,0.87|3,70,8,0.77",
-    "a mean beside its sum": "arm,n,mean,sum|A,[x],20.5,61.5|B,60,10.0,600.0",
     "percentages of nothing": "code,n,%|a,500,5.0|b,300,30.0|c,100,70.0|d,x,2.0",
 }
 #: Nothing is hidden, and one count of 2 or 3 follows. These are its labels.

@@ -102,6 +102,7 @@ class Assembly:
         except _OutOfTime:
             self.notes.doubt(Doubt("reading-cut-short", {}, "--time-limit"))
         self._find_small()
+        self._doubt_sums()
 
     def _read(self, context: Context, tell: Tell) -> None:
         drafts = list[tuple[Layouts, Draft]]()
@@ -206,6 +207,17 @@ class Assembly:
             self.summaries.append(summary)
             if summary.kind == "mean":
                 means.add_means(summary, sums(), self.model)
+            if summary.totals:
+                means.add_quotients(summary, summary.totals, self.model)
+
+    def _doubt_sums(self) -> None:
+        """Nothing tells whether these are sums over a few people, or counts of many."""
+        for summary in (
+            s for s in self.summaries if s.is_unsure and not self.is_published(s.table)
+        ):
+            for leak in means.of_too_few(summary, self.model, self.model.facts[:2], self.small):
+                facts = {"place": leak.place, "name": summary.name}
+                self.notes.doubt(Doubt("sum-of-few", facts, "--mend"))
 
     def _adds_up(self, draft: Draft, context: Context) -> bool:
         """Whether some decimals are amounts with a total, and no shares, rates or the like."""

@@ -51,8 +51,7 @@ def _within_tables(audit: Audit, verdict: Judgement, deadline: float) -> Iterato
             if leak.place and leak.place.page.file not in audit.published_names:
                 yield leak
         if summary.kind == "mean":
-            others = [other for other in audit.summaries if other.table is summary.table]
-            leaks = means.worked_out(summary, others, verdict.sums, model, limit)
+            leaks = means.worked_out(summary, verdict.sums, model, limit)
             yield from (leak for leak in leaks if leak.place not in places)
     counts = np.zeros(limit.shape[1], bool)
     counts[[v for v, n in model.numbers.items() if n.hidden and n.table.places is None]] = True

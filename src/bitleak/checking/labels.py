@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Iterator, Mapping
 from decimal import Decimal
 from functools import lru_cache
+from itertools import groupby
 
 from bitleak.reading.raw import folded
 from bitleak.reading.words import TOTAL, may_mean_all, means_all
@@ -25,6 +27,14 @@ _RUNNING = re.compile(r"\b(?:cum|cumul|cumsum|cumulative|running (?:total|sum|co
 _HARMLESS = re.compile(
     r"\b(?:mean|median|iqr|average|avg|sd|std|smd|hr|ratio|p[- ]?val(?:ue)?|heart rate|min|max)\b"
     r"|\b(?:person[- ]?(?:\w+s|time)|pyears)\b|\(range\)|^(?:p|or|rr|se|range|95% ci)$"
+)
+_CENTRE = re.compile(r"\b(?:mean|median|average|avg)\b")
+#: Each may label counts too, as "SD" does for stable disease and "Q1" for a quarter.
+_SPREAD = re.compile(
+    r"\b(?:(?:min|max)(?:imum)?|(?:interquartile )?range|iqr|mode|var(?:iance)?|skew(?:ness)?"
+    r"|kurtosis|s\.?d|sem?|st(?:d|andard)?\.? ?(?:dev(?:iation)?|err(?:or)?)|std|q[13]|p\d\d?"
+    r"|(?:1st|3rd|lower|upper) qu(?:artile)?|\d\d?(?:st|th)? (?:per)?centile"
+    r"|(?:(?:lower|upper) )?(?:95% )?ci(?: (?:lower|upper|low|high))?)\b|(?<!\S)\d\d?%$"
 )
 _RATE = re.compile(r"\brates?\b|\bper ?(?:10|1[,. ]?000|thousand|million)")
 #: "Under 5 per 1,000" and "Below median" label counts.
@@ -68,7 +78,7 @@ def is_size(label: str) -> bool:
 
 
 def is_harmless(name: str) -> bool:
-    return bool(_HARMLESS.search(name)) or is_coded(name)
+    return bool(_HARMLESS.search(name) or _SPREAD.fullmatch(name)) or is_coded(name)
 
 
 @lru_cache(maxsize=2**16)
@@ -79,6 +89,37 @@ def is_statistic(name: str) -> bool:
 
 def says_summary(name: str) -> bool:
     return bool(re.search(r"\b(?:mean|median|iqr)\b", name)) and not _CLASS.search(name)
+
+
+def statistics_among(names: Mapping[int, str], unless_totalled: bool = False) -> Iterator[int]:
+    """Spreads, extremes and quantiles: they adjoin their mean, or run from "min" to "max".
+
+    >>> list(statistics_among(dict(enumerate(["count", "mean", "sd", "25%", "ill", "sd"]))))
+    [1, 2, 3]
+    """
+
+    def belongs(at: int) -> bool:
+        name = names[at]
+        is_figure = _CENTRE.search(name) or _SPREAD.search(name)
+        return bool(is_figure or is_size(name) or says_only_count(name) or name == "sum")
+
+    are_classes = not {"q2", "q4", "medium"}.isdisjoint(names.values())
+    for run in (list(run) for is_run, run in groupby(names, belongs) if is_run):
+        if unless_totalled and is_total(names.get(run[-1] + 1, "")):
+            continue  # They may be its parts.
+        centres = [at for at in run if _CENTRE.search(names[at]) and not _CLASS.search(names[at])]
+        spreads = [at for at in run if at not in centres and _SPREAD.search(names[at])]
+        if are_classes:
+            spreads = [at for at in spreads if names[at] not in ("q1", "q3", "minimum", "maximum")]
+        ends = [[at for at in spreads if end in names[at]] for end in ("min", "max")]
+        if anchors := centres or (ends[1] if ends[0] else []):
+            subject = words_of(" ".join(names[at] for at in anchors))
+            own = [at for at in spreads if words_of(_SPREAD.sub("", names[at])) <= subject]
+            yield from centres + own if own and (centres or own[1:]) else ()
+
+
+def words_of(name: str) -> set[str]:
+    return set(re.findall(r"\w+", name))
 
 
 def says_rate(name: str) -> bool:

@@ -4,19 +4,20 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from itertools import chain, product
 
 import numpy as np
 
 from bitleak.checking.leaks import Leak
 from bitleak.checking.model import Model, Ratio, Relation
-from bitleak.checking.summaries import Summary, Value
+from bitleak.checking.summaries import Summary
 from bitleak.core.arrays import Floats
 from bitleak.ranges.program import Builder, Span, Sums
 
 _CLOSE = 0.05  # A hidden mean or sum is worked out once it is fixed to within this share.
 _STEPS = 10**5  # Into which the spread of some means is cut, which keeps a row exact.
+_NOISE = 1e-6  # Of floating-point division.
 #: Each variable of an equation among counts, and its sign.
 Terms = tuple[tuple[int, float], ...]
 
@@ -45,20 +46,33 @@ def add_means(summary: Summary, sums: Sums, model: Model) -> None:
         model.ratios[model.require(relation, row, (0, math.inf))] = ratio
 
 
+def add_quotients(means: Summary, totals: Summary, model: Model) -> None:
+    """A sum over its mean is the count."""
+    facts = {"table": means.table.name, "sums": totals.name, "means": means.name}
+    relation = Relation("sums-over-means", facts, flag="--mend" if totals.is_unsure else "")
+    for count, mean in means.values.items():
+        total, (least, most) = totals.values.get(count), model.span([count])
+        if total and least < most and abs(mean.middle) > mean.error and not total.is_hidden:
+            ends = np.array([mean.middle - mean.error, mean.middle + mean.error])
+            low, high = _divided(total.times((1, 1)), ends)
+            low, high = math.ceil(low - _NOISE), math.floor(high + _NOISE)
+            if max(low, least) <= min(high, most):
+                row = model.require(relation, [(count, 1)], (low, high))
+                model.ratios[row] = Ratio(mean.place, count, ())
+
+
 def of_too_few(summary: Summary, model: Model, limit: Floats, small: int) -> Iterator[Leak]:
-    for count, value in summary.values.items() if summary.kind != "sum" else ():
+    for count, value in summary.values.items():
         if count in model.numbers and 1 <= limit[1, count] <= small and not value.is_hidden:
             labels, place = summary.described(model.numbers[count], value), value.place
-            found = Leak("breach", summary.table, labels, [], place=place, fault="too few")
+            kind = "" if summary.is_unsure else "breach"
+            found = Leak(kind, summary.table, labels, [], place=place, fault="too few")
             yield found._replace(figures_to_hide=[place])
 
 
-def worked_out(
-    means: Summary, others: Sequence[Summary], sums: Sums, model: Model, limit: Floats
-) -> Iterator[Leak]:
-    """Hidden means, and the hidden sums that stand beside them. `others` are the table's."""
-    totals = next((other for other in others if _are_sums_of(other, means, limit)), None)
-    lines = [means, totals] if totals else [means]
+def worked_out(means: Summary, sums: Sums, model: Model, limit: Floats) -> Iterator[Leak]:
+    """Hidden means, and the hidden sums that stand beside them."""
+    lines = [means, means.totals] if means.totals else [means]
     if not any(value.is_hidden for line in lines for value in line.values.values()):
         return
     counts = [count for count in means.values if count in model.numbers]
@@ -96,7 +110,7 @@ def _sums_behind(
         low, high = lowest, math.inf
         for line in lines:
             if (value := line.values.get(count)) and not value.is_hidden:
-                span = _times(value, limit[:, count] if line.kind == "mean" else np.ones(2))
+                span = value.times(limit[:, count] if line.kind == "mean" else (1, 1))
                 low, high = max(low, span[0]), min(high, span[1])
         position[count] = builder.add_variable((np.floor(low / unit), np.ceil(high / unit)))
     for terms in equations:
@@ -116,7 +130,7 @@ def _by_the_others(count: int, terms: Terms, means: Summary, limit: Floats) -> S
     low = high = 0.0
     for other, sign in others:
         value = means.values[other]
-        span = _times(value._replace(middle=sign * (value.middle - centre)), limit[:, other])
+        span = value._replace(middle=sign * (value.middle - centre)).times(limit[:, other])
         low, high = low + span[0], high + span[1]
     low, high = _divided((low, high), limit[:, count])
     return centre + low, centre + high
@@ -127,24 +141,6 @@ def _divided(total: Span, counts: Floats) -> Span:
         return -math.inf, math.inf
     quotients = np.outer(total, 1 / counts)
     return quotients.min(), quotients.max()
-
-
-def _times(value: Value, counts: Floats) -> Span:
-    if np.isinf(counts[1]):
-        return -math.inf, math.inf
-    products = np.outer([value.middle - value.error, value.middle + value.error], counts)
-    return products.min(), products.max()
-
-
-def _are_sums_of(totals: Summary, means: Summary, limit: Floats) -> bool:
-    """The numbers must bear it out."""
-    fits = []
-    for count in totals.values.keys() & means.values.keys() if totals.kind == "sum" else ():
-        total, mean = totals.values[count], means.values[count]
-        if not (total.is_hidden or mean.is_hidden):
-            low, high = _times(mean, limit[:, count])
-            fits.append(low - total.error <= total.middle <= high + total.error)
-    return bool(fits) and all(fits)
 
 
 def _equations(sums: Sums, counts: list[int]) -> Iterator[Terms]:

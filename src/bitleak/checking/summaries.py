@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import cache
 from itertools import chain, count, product, takewhile
 from pathlib import Path
 from typing import NamedTuple
@@ -12,15 +13,37 @@ from typing import NamedTuple
 import numpy as np
 
 from bitleak.checking.cells import Kind, Reader
-from bitleak.checking.labels import is_size, is_total, plain, says_only_count
+from bitleak.checking.labels import (
+    is_size,
+    is_total,
+    is_total_like,
+    is_wide_band,
+    plain,
+    says_only_count,
+    statistics_among,
+    words_of,
+)
 from bitleak.checking.model import Model
 from bitleak.checking.reader.blocks import blocks
+from bitleak.checking.relations.evidence import SUGGESTED, Standing, standing
 from bitleak.checking.table import FinishedTable, Number, Place, Side
+from bitleak.interfaces.steps import Span
 from bitleak.reading.formats.pages import Page
 
+#: What is added up over people, and is no count of them.
+_AMOUNT = (
+    r"(?:pay(?:roll|ments?)?|salar(?:y|ies)|wages?|income|earnings|bonus(?:es)?|costs?|amounts?"
+    r"|spend(?:ing)?|expenditure|turnover|revenue|profits?|debts?|hours|[£$€])"
+)
+_SAYS_AMOUNT = re.compile(rf"(?<!\w){_AMOUNT}\W*(?:\(.*\)|gbp|usd|eur)?(?: (?:sum|total))?$")
+_PEOPLE = re.compile(
+    r"\b(?:n|counts?|numbers?|pop(?:ulation)?|people|persons|patients|cases|staff|sample|cohort"
+    r"|children|pupils|(?:particip|respond|resid|stud)[ae]nts|employees|row|grand|\w{3,}ed)\b"
+)
+_NEAREST = 6  # Lines on either side of a mean, among which its count and its sum are sought.
 _KINDS = {
     "mean": re.compile(r"\b(?:mean|average|avg)\b"),
-    "sum": re.compile(r"\bsum\b|\btotal (?!n\b|count|number)\w|\w total$"),
+    "sum": re.compile(rf"\bsum\b|\btotal \S|\w total$|^{_AMOUNT}(?: \(.*\))?$"),
     "order": re.compile(r"\b(?:median|(?:min|max)(?:imum)?)\b|\(range\)"),
 }
 #: "Above average" and "20 min or more" label counts, and a ratio of means is nobody's value.
@@ -43,16 +66,27 @@ class Value(NamedTuple):
     def is_hidden(self) -> bool:
         return math.isnan(self.middle)
 
+    def times(self, counts: Iterable[float]) -> Span:
+        """Its product with a number that lies between `counts`."""
+        ends = self.middle - self.error, self.middle + self.error
+        products = [end * factor for end, factor in product(ends, counts)]
+        is_bounded = all(map(math.isfinite, products))
+        return (min(products), max(products)) if is_bounded else (-math.inf, math.inf)
+
 
 class Summary(NamedTuple):
     """One column or row of such figures."""
 
     table: FinishedTable
-    #: "mean", "sum" or "order".
+    #: "mean", "sum", or "order" for any other statistic.
     kind: str
     name: str
     #: By the variable of their counts.
     values: dict[int, Value]
+    #: Of means: the sums that they divide by the counts.
+    totals: Summary | None = None
+    #: Of sums: whether they may as well be counts, as "Total visits" may.
+    is_unsure: bool = False
 
     def described(self, count: Number, value: Value) -> str:
         if value.place.row != count.place.row and value.place.column != count.place.column:
@@ -105,18 +139,89 @@ def summaries_of(
             {row: label(row) for row in (*above, *range(top, bottom), *below)},
         ),
     ):
-        kinds = {at: kind for at, name in names.items() if (kind := _kind_of(plain(name)))}
-        for at, kind in kinds.items() if set(kinds.values()) != {"sum"} else ():
-            line = _line_of_counts(side, at, names, set(kinds))
-            variables = table.grid if side is table.rows else table.grid.T
-            values = {}
-            for other_line, position in enumerate(other.positions) if line is not None else ():
-                if position is not None and other.counted[other_line]:
-                    cell = (at, position) if side is table.rows else (position, at)
-                    if value := _value(reader_of(page), Place(page, *cell)):
-                        values[variables[line].item(other_line)] = value
-            if values:
-                yield Summary(table, kind, names[at], values)
+        yield from _along(table, side, other, dict(sorted(names.items())), model, reader_of)
+
+
+def _along(
+    table: FinishedTable,
+    side: Side,
+    other: Side,
+    names: dict[int, str],
+    model: Model,
+    reader_of: Callable[[Page], Reader],
+) -> Iterator[Summary]:
+    """`names` are those of the page's rows or columns, in and around one side of the table."""
+    labels = {at: plain(name) for at, name in names.items()}
+    kinds = dict.fromkeys(statistics_among(labels), "order")
+    kinds |= {at: kind for at, label in labels.items() if (kind := _kind_of(label))}
+    lines = {at: line for line, at in enumerate(side.positions) if side.counted[line]}
+    across = [
+        (n, at) for n, at in enumerate(other.positions) if at is not None and other.counted[n]
+    ]
+    variables = table.grid if side is table.rows else table.grid.T
+
+    @cache
+    def values_at(at: int) -> dict[int, Value]:
+        cells = ((n, (at, to) if side is table.rows else (to, at)) for n, to in across)
+        reader, is_order = reader_of(table.page), kinds.get(at) == "order"
+        found = ((n, _value(reader, Place(table.page, *cell), is_order)) for n, cell in cells)
+        return {n: value for n, value in found if value}
+
+    def summary(at: int, kind: str, line: int) -> Summary:
+        values = {variables.item(line, n): value for n, value in values_at(at).items()}
+        return Summary(table, kind, names[at], values)
+
+    def with_totals(at: int) -> Iterator[tuple[tuple[Standing, bool], int, Summary]]:
+        near = [n for n in range(at - _NEAREST, at + _NEAREST + 1) if n in names and n != at]
+        likely = _line_of_counts(side, at, names, set(kinds))
+        for of, total in product((None, *near), near):
+            if of in lines and of != total and kinds.get(total, "sum") == "sum":
+                means = summary(at, "mean", lines[of])
+                is_named = lines[of] == likely and total in kinds
+                totals = summary(total, "sum", lines[of])
+                fit = _product_standing(means, totals, model, SUGGESTED if is_named else -SUGGESTED)
+                if fit is Standing.CONFIRMED or (fit and is_named):
+                    totals = totals._replace(is_unsure=fit is Standing.POSSIBLE)
+                    yield (fit, is_named), total, means._replace(totals=totals)
+
+    done, found = set(), []
+    for at in [at for at, kind in kinds.items() if kind == "mean"]:
+        if best := max(with_totals(at), key=lambda tried: tried[0], default=None):
+            _, total, means = best
+            found.append(means)
+            done.add(at)
+            if means.totals and not means.totals.is_unsure and total not in done:
+                found.append(means.totals)
+                done.add(total)
+                kinds[total] = "sum"
+    wholes = {line for wholes in side.wholes.values() for line in wholes.values() if side.sums}
+    for at, kind in kinds.items():
+        is_unsure = kind == "sum" and not _SAYS_AMOUNT.search(labels[at])
+        if at in done or (kind == "sum" and lines.get(at) in wholes):
+            continue
+        if (line := _line_of_counts(side, at, names, set(kinds))) is not None:
+            position = side.positions[line]
+            name = "n" if position is None else labels.get(position, "")
+            # A bare "income" beside "age" may as well count those who gave one.
+            is_bare = kind == "sum" and not re.search("sum|total", labels[at])
+            if not (is_unsure or is_bare) or is_size(name) or says_only_count(name):
+                found.append(summary(at, kind, line)._replace(is_unsure=is_unsure))
+    yield from (summary for summary in found if summary.values)
+
+
+def _product_standing(means: Summary, totals: Summary, model: Model, prior: float) -> Standing:
+    """That each total is its count times its mean."""
+    bits, held, broken = prior, 0, 0
+    for variable, mean in means.values.items():
+        total = totals.values.get(variable)
+        if total and not (total.is_hidden or mean.is_hidden):
+            low, high = mean.times(model.span([variable]))
+            if low - total.error <= total.middle <= high + total.error:
+                bits += math.log2(max(1, abs(total.middle) / (high - low + 2 * total.error)))
+                held += 1
+            elif (broken := broken + 1) > held + _NEAREST:
+                break
+    return standing(bits, held, broken)
 
 
 def detached_means(
@@ -167,27 +272,36 @@ def _by_labels(table: FinishedTable) -> Iterator[tuple[frozenset[str], int]]:
 
 
 def _kind_of(name: str) -> str | None:
-    kinds = (kind for kind, words in _KINDS.items() if words.search(name))
-    return None if _NO_SUMMARY.search(name) else next(kinds, None)
+    kind = next((kind for kind, words in _KINDS.items() if words.search(name)), None)
+    are_people = kind == "sum" and _PEOPLE.search(name) and not _SAYS_AMOUNT.search(name)
+    return None if are_people or _NO_SUMMARY.search(name) else kind
 
 
 def _line_of_counts(side: Side, at: int, names: dict[int, str], taken: set[int]) -> int | None:
     """The one that shares a word with the figures' name, or else is a size, or is the only one."""
-    words, ranks = set(plain(names[at]).split()), {}
-    for line, position in enumerate(side.positions):
-        if side.counted[line] and position not in taken:
-            name = "n" if position is None else plain(names.get(position, ""))
-            is_named = says_only_count(name) or is_size(name) or is_total(name)
-            shares_a_word = any(map(says_only_count, name.split())) and words & set(name.split())
-            ranks[line] = bool(shares_a_word), is_named, -abs(at - (position or 0))
+    words, ranks = words_of(plain(names[at])), {}
+    lines = {
+        line: "n" if position is None else plain(names.get(position, ""))
+        for line, position in enumerate(side.positions)
+        if side.counted[line] and position not in taken
+    }
+    sizes = {line for line, name in lines.items() if says_only_count(name) or is_size(name)}
+    for line, name in lines.items():
+        is_named = line in sizes or is_total(name) or (not sizes and is_total_like(name))
+        # Beside an "N", "mean events" are not of those whom "events" counts.
+        is_group = any(map(says_only_count, name.split())) or not (sizes or side.sums)
+        shares_a_word = is_group and not words.isdisjoint(words_of(name))
+        ranks[line] = shares_a_word, is_named, -abs(at - (side.positions[line] or 0))
     best = max(ranks, key=ranks.__getitem__, default=None)
     return best if best is not None and (any(ranks[best][:2]) or len(ranks) == 1) else None
 
 
-def _value(reader: Reader, place: Place) -> Value | None:
+def _value(reader: Reader, place: Place, may_be_range: bool = False) -> Value | None:
     text = place.page.text(place.row, place.column)
     bare = _AROUND.sub("", text)
     cell = reader.read(text if bare == text else bare)  # A stored number keeps its type.
+    if may_be_range and (cell.kind is Kind.FIGURE or is_wide_band(cell.text)):
+        return Value(place, 0, math.inf)  # A range, or a pair of quartiles.
     if cell.kind is Kind.MARK and math.isnan(cell.value):
         return Value(place, math.nan, 0)
     if cell.kind is Kind.DOUBT and cell.text.lower() not in _NO_VALUE:

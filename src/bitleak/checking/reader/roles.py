@@ -22,6 +22,7 @@ from bitleak.checking.labels import (
     plain,
     says_rate,
     says_summary,
+    statistics_among,
     without_share,
 )
 from bitleak.checking.reader.blocks import Block
@@ -63,11 +64,11 @@ def is_count(cell: Content) -> bool:
     return is_small or (cell.kind is not Kind.SHARE and bool(cell.share or cell.out_of))
 
 
-def role_of_row(labels: Sequence[str], cells: Sequence[Content]) -> Role:
-    """`cells` are those in the columns of counts."""
+def role_of_row(labels: Sequence[str], cells: Sequence[Content], is_summary: bool) -> Role:
+    """`cells` are those in the columns of counts. The rows around it may show it `is_summary`."""
     kinds = {cell.kind for cell in cells}
     names = [plain(label) for label in labels]
-    is_summary = any(map(says_summary, names[-2:]))
+    is_summary |= any(map(says_summary, names[-2:]))
     is_signed = any(cell.share and cell.share.percent_sign for cell in cells)
     if any(map(is_count, cells)):  # But "44 (8)" may be a mean and its spread.
         is_figure = is_summary or (Kind.FIGURE in kinds and Kind.MARK not in kinds)
@@ -94,14 +95,18 @@ def sort_columns(reader: Reader, block: Block, declared: Declared) -> Columns:
     page = reader.page
     heads = {c: [page.text(row, c).strip() for row in block.header] for c in block.columns}
     columns = Columns({c: " ".join(filter(None, texts)) for c, texts in heads.items()})
-    named = {c for c in block.columns if _is_declared([*heads[c], columns.names[c]], declared)}
+    named = {c for c in block.columns if is_declared([*heads[c], columns.names[c]], declared)}
     columns.declared = bool(named)
     start = block.columns.start
     rows = [row for row in block.body if any(map(str.strip, page.rows[row][start + 1 :]))]
     counted = [row for row in rows if not _is_of_shares(reader, row)] or rows or block.body
     texts = {c: Counter(page.text(row, c) for row in counted) for c in block.columns}
+    names = {column: plain(name) for column, name in columns.names.items()}
+    statistics = set(statistics_among(names, unless_totalled=True))
     for column in block.columns:
-        role = _role_of_column(reader, texts[column], plain(columns.names[column]), declared)
+        role = _role_of_column(reader, texts[column], names[column], declared)
+        if role is Role.COUNTS and column in statistics:
+            role = role if any(is_count(reader.read(t)) for t in texts[column]) else Role.ASIDE
         is_overruled = bool(named) and role is Role.COUNTS
         columns.roles[column] = (
             Role.COUNTS if column in named else Role.TEXT if is_overruled else role
@@ -137,8 +142,8 @@ def _is_of_shares(reader: Reader, row: int) -> bool:
     return Kind.SHARE in kinds and kinds.isdisjoint((Kind.NUMBER, Kind.MARK))
 
 
-def _is_declared(texts: list[str], declared: Declared) -> bool:
-    """Whether --numbers names a column. Commas in its name have split that in two."""
+def is_declared(texts: list[str], declared: Declared) -> bool:
+    """Whether --numbers names a line. Commas in its name have split that in two."""
     for name in map(plain, texts):
         pieces = tuple(map(plain, name.split(",")))
         if name and (name in declared.numbers or set(pieces) <= set(declared.numbers)):

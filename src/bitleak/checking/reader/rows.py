@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 from bitleak.checking.cells import Kind, Reader
 from bitleak.checking.declared import Declared
-from bitleak.checking.labels import is_size, is_total_like, plain
+from bitleak.checking.labels import is_size, is_total_like, plain, statistics_among
 from bitleak.checking.reader.blocks import Block
 from bitleak.checking.reader.levels import Labels, join_subtotals, redundant, without_blanks
-from bitleak.checking.reader.roles import Columns, Role, role_of_row
+from bitleak.checking.reader.roles import Columns, Role, is_declared, role_of_row
 
 _INDENT = re.compile(r"(?:\s|[-–•·.] |of which:? )*", re.IGNORECASE)
 
@@ -46,6 +46,8 @@ def label_rows(reader: Reader, block: Block, columns: Columns, declared: Declare
     headings, body = _headings(reader, block, columns, declared)
     first = (labels or [block.columns[0]])[0]
     inner = _met_again(reader, body, first) if len(labels) == 1 and not headings else set()
+    names = {row: plain(text(row, (labels or [first])[-1])) for row in body}
+    statistics = set(statistics_among(names, unless_totalled=True))
     stack: list[_Open] = []
     paths: list[list[str]] = []
     for row in body:
@@ -56,7 +58,9 @@ def label_rows(reader: Reader, block: Block, columns: Columns, declared: Declare
                 continue  # It only names the group that the next row names too.
         else:
             cells = [reader.at(row, column) for column in counts]
-            role = role_of_row([text(row, column) for column in labels], cells)
+            role = role_of_row([text(row, column) for column in labels], cells, row in statistics)
+            if statistics and is_declared([names[row]], declared):
+                role = Role.COUNTS  # Among statistics, the counts are a row.
             is_amount = role is Role.FIGURES and (columns.has_amounts or declared.rules.noisy)
             rows.roles[row] = Role.COUNTS if is_amount else role
         is_numbered = rows.roles.get(row) in (Role.COUNTS, Role.ASIDE)

@@ -86,7 +86,9 @@ class _Adder:
             return
         tops = self._by_labels(view, tops)
         if total is None:
-            self._note_unused(view, self._by_runs(view, tops, tops))
+            tops = self._by_runs(view, tops, tops)
+            self._note_unused(view, tops)
+            self._suspect_rest(view, [member for member in tops if counted[member]])
             return
         prior = STATED if view.examples[total] in view.side.stated else SUGGESTED
         if not (parts := [member for member in tops if counted[member]]):
@@ -332,15 +334,29 @@ class _Adder:
         self._model.equate(relation, found.equations.only(used))
         return relation
 
-    def _leave_rest(self, found: _Sum, used: Bools) -> None:
+    def _suspect_rest(self, view: View, tops: list[int]) -> None:
+        """No sum can show that "All staff" holds "Men", where the others are not listed."""
+        like = [m for m in tops if is_total_like(view.label(m)) and not is_size(view.label(m))]
+        for whole in like if len(like) <= _MOST_POSSIBLE else ():
+            parts = [member for member in tops if member not in like]
+            if not parts or view.label(whole) in self._declared.groups:
+                continue
+            tried = [self._weighed(view, whole, parts)]
+            if tried[0].fit.over.any():
+                tried = [self._weighed(view, whole, [part]) for part in parts]
+            for found in () if any(found.fit.over.any() for found in tried) else tried:
+                self._leave_rest(found, found.fit.short, f"--total {quoted(view.name(whole))}")
+
+    def _leave_rest(self, found: _Sum, used: Bools, flag: str = "") -> None:
         if self._table.places is None and used.any():
-            self._place_under_whole(found)
+            if not flag:
+                self._place_under_whole(found)
             name = self._table.name
             labels = partial(rest_of, found.view, found.whole, found.parts)
             rests = [Unshown(name, partial(labels, row)) for row in found.rows[used]]
             facts = {"table": name, "total": found.view.name(found.whole)}
             self._model.equate(
-                Relation("parts-leave-rest", facts), found.equations.only(used), rests
+                Relation("parts-leave-rest", facts, flag=flag), found.equations.only(used), rests
             )
 
     def _facts(self, found: _Sum) -> dict[str, object]:

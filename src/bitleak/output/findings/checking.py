@@ -143,6 +143,7 @@ SENTENCES: dict[str, Form] = {
     "starts-from-nothing": "{table}: “{column}” starts from 0",
     "shares-of-total": "{table}: each figure in column {columns} is a share of {total}",
     "shares-leave-rest": "{table}: each share leaves a rest that is not shown",
+    "sums-over-means": "{table}: “{sums}” over “{means}” is the count",
     "same-people": _same_people,
     "subsets-add-up": "{table}: its subsets by “{column}” share nobody",
     "sums-of-one-table": "{tables} are all sums of one table",
@@ -153,6 +154,10 @@ SENTENCES: dict[str, Form] = {
     "figures-not-understood": (
         "{place}: the figures of “{name}” stand beside hidden numbers, and may give them back. "
         "--mend takes them out."
+    ),
+    "sum-of-few": (
+        "{place}: “{name}” stands beside a small count, and may be a sum over those few people. "
+        "--mend takes it out."
     ),
     "shares-against-rules": (
         "{place}: the percentages from here on fix a total that the counts cannot add up to. "
