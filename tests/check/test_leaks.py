@@ -75,7 +75,12 @@ def test_a_row_with_one_label_is_listed_and_is_a_finding_on_request(saved, cli):
 @pytest.mark.parametrize(
     "text",
     [
-        "school,result,n\nHill,pass,31\nHill,fail,14\nLake,pass,0\nLake,fail,23\n",
+        "school,result,n\nHill,pass,31\nHill,fail,14\nLake,pass,0\nLake,fail,23\n"
+        "Moor,pass,27\nMoor,fail,12\n",
+        "result,school,n\npass,Hill,31\nfail,Hill,14\nfail,Lake,23\npass,Moor,27\nfail,Moor,12\n",
+        "school,sat,failed\nHill,45,14\nLake,23,23\nMoor,39,12\n",
+        "school,N,% failed\nHill,45,31.1\nLake,23,100.0\nMoor,39,30.8\n",
+        "result,Hill,Lake,Moor\npass,31,0,27\nfail,14,23,12\nTotal,45,23,39\n",
         "school,failed\nHill,14/45\nLake,23/23\n",
         "school,failed,Total\nHill,14,45\nLake,23,23\n",
     ],
@@ -83,6 +88,29 @@ def test_a_row_with_one_label_is_listed_and_is_a_finding_on_request(saved, cli):
 def test_one_label_is_found_in_any_layout(text, saved):
     result = bl.check(saved(text), "hide:1-9", uniform=True)
     assert [finding.labels.lower()[:4] for finding in result.findings] == ["lake"]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "region,town,n\nNorth,Ash,31\nNorth,Elm,14\nSouth,Oak,23\nWest,Yew,27\nWest,Fir,12\n",
+        "school,boys,girls\nHill,45,41\nLake,23,23\nMoor,39,35\n",
+        "school,N,% failed\nHill,45,31.1\nLake,23,52.2\nMoor,39,30.8\n",
+        "school,n,%\nHill,45,45.0\nLake,55,55.0\nTotal,100,100.0\n",
+        "result,Hill,Lake,Moor\npass,31,11,27\nfail,14,23,12\nTotal,45,34,39\n",
+    ],
+)
+def test_ordinary_rows_have_more_than_one_label(text, saved):
+    assert not bl.check(saved(text), "hide:1-9", uniform=True).uniform
+
+
+def test_hiding_its_count_does_not_mend_the_only_line_of_a_group(saved):
+    text = "school,result,n\nHill,pass,31\nHill,fail,14\nLake,fail,23\nMoor,pass,27\nMoor,fail,12\n"
+    assert not bl.check(saved(text), "hide:1-9", uniform=True, mend="out").mended.files
+
+
+def test_a_small_sum_is_named_by_all_its_cells(saved, cli):
+    assert "1.csv, B3, B4 (" in cli("check", *saved(WARDS.format(81)), "--rules", "hide:1-10").out
 
 
 def test_a_hidden_mean_follows_from_the_others(saved):

@@ -185,3 +185,60 @@ def test_rounding_the_new_table_does_not_excuse_a_change_from_an_exact_one(saved
     assert codes(bl.check(rounded, "round:5", published=old)) == ["change-may-be-small"]
     bl.check(new, "round:5", published=old, mend="out")
     assert Path("out", new).read_text().endswith("70+,[secondary],[secondary]\n")
+
+
+BEFORE = pd.DataFrame(
+    [[412, 87, 133, 251], [388, 64, 121, 302], [295, 53, 98, 187], [501, 112, 164, 276]],
+    pd.Index(["North", "South", "East", "West"], name="region"),
+    pd.Index(["employed", "unemployed", "student", "retired"], name="status"),
+)
+GROWN = BEFORE + BEFORE // 20 + 12
+JOINED = GROWN.copy()
+JOINED.loc["South"] = BEFORE.loc["South"] + [0, 1, 0, 0]
+
+
+def long(table):
+    return table.stack().rename("n")
+
+
+@pytest.mark.parametrize("layout", [pd.DataFrame, pd.DataFrame.transpose, long])
+@pytest.mark.parametrize(
+    "names", [{"South": "Solent"}, "{} region".format, lambda name: name[::-1]]
+)
+def test_renamed_rows_are_paired_by_their_numbers(layout, names, saved):
+    tables = BEFORE, JOINED.rename(index=names), GROWN.rename(index=names)
+    old, new, control = saved(*(layout(table).to_csv() for table in tables))
+    assert bl.check(new, RULES, published=old).implied == 1
+    assert is_clear(bl.check(control, RULES, published=old))
+
+
+def test_a_row_that_is_only_left_over_gives_a_doubt(saved):
+    text = "region,n\nNorth,{}\nEast,{}\n{},{}\n"
+    old, new = saved(text.format(412, 295, "South", 88), text.format(450, 330, "Solent", 91))
+    assert codes(bl.check(new, RULES, published=old)) == ["change-may-be-small"]
+
+
+@pytest.mark.parametrize("order", [*itertools.permutations(["quarter", "region", "status"])])
+@pytest.mark.parametrize("is_stacked", [False, True])
+def test_what_is_hidden_does_not_depend_on_the_order_of_the_labels(order, is_stacked, saved):
+    first = {"Q1": long(BEFORE)}
+    quarters = first, {**(first if is_stacked else {}), "Q2": long(JOINED)}
+    tables = (pd.concat(q, names=["quarter"]).reorder_levels(order) for q in quarters)
+    old, new = saved(*(table.to_csv() for table in tables))
+    assert bl.check(new, RULES, published=old, mend="out").implied
+    hidden = pd.read_csv(f"out/{new}").query("n == '[secondary]'")
+    assert hidden[["quarter", "region"]].to_numpy().tolist() == [["Q2", "South"]] * 4
+
+
+def test_tables_that_share_only_a_margin_give_at_most_a_doubt(saved):
+    old, new = saved(
+        "region,employed,retired\nNorth,110,86\nSouth,141,66\nEast,84,57\n",
+        "region,asthma,cancer\nNorth,53,163\nSouth,85,128\nEast,26,150\n",
+    )
+    assert not bl.check(new, RULES, published=old).found
+
+
+def test_one_row_that_has_hardly_changed_makes_tables_alike(saved):
+    old, new, control = saved(BEFORE.to_csv(), JOINED.to_csv(), GROWN.to_csv())
+    assert codes(bl.check([old, new], RULES)) == ["tables-alike"]
+    assert is_clear(bl.check([old, control], RULES))

@@ -9,20 +9,19 @@ from functools import cache
 from itertools import combinations, compress, product
 
 import numpy as np
-from scipy.special import chdtrc, erf
 
+from bitleak.checking.closeness import are_near, chance_of_a_row, chance_of_all
 from bitleak.checking.model import Model, Relation
 from bitleak.checking.relations.evidence import ENOUGH
 from bitleak.checking.relations.facets import Facet, facets_of
 from bitleak.checking.relations.sums import Context
+from bitleak.checking.renaming import Cells, labels_of, renamed
 from bitleak.checking.table import FinishedTable, Side
-from bitleak.checking.uniform import count_rows
+from bitleak.checking.uniform import divisions
 from bitleak.core.arrays import Floats
 
 #: The variables of some people in the older table, and in the newer one.
 Twins = tuple[tuple[int, ...], tuple[int, ...]]
-_Cells = dict[tuple[str, ...], int]
-_NEAR = 0.25  # The share by which the numbers may differ, if not all in one direction.
 
 
 @dataclass(frozen=True)
@@ -35,6 +34,10 @@ class Version:
     #: Whether some number has surely gone up, and whether one has gone down.
     rose: bool
     fell: bool
+    #: Further twins, whose labels differ. They serve only to find changes.
+    renamed: list[Twins]
+    #: The newer variables whose twins may well count other people.
+    guessed: set[int]
 
     @property
     def names(self) -> tuple[str, str]:
@@ -60,27 +63,36 @@ def find_versions(
             continue
         flag = "--subset" if before in subsets and before != after else ""
         flag = flag or ("--published" if before in published else "")
-        twins = same_labels = _twins(cells[old], cells[new])
+        one, other = _named_alike(cells[old], cells[new])
+        twins = same_labels = _twins(one, other)
         if before in published and not twins:
             twins = list(_shared_margins(facets(old), facets(new)))
-        if twins:
-            alike.append((old, new, twins, flag, bool(same_labels)))
-    for old, new, twins, flag, has_same_labels in alike:
-        spans = np.array([[model.span(side) for side in pair] for pair in twins])
+        more: dict[Twins, bool] = {}
+        if twins or before in published or len(one) == len(other):
+            more = {((o,), (n,)): is_proved for o, n, is_proved in renamed(one, other, context)}
+        for pair in twins:
+            more.pop(pair, None)
+        if twins or more:
+            alike.append((old, new, twins, more, flag, bool(same_labels)))
+    for old, new, twins, more, flag, has_same_labels in alike:
+        context.tick()
+        spans = _spans(twins, model)
         rose, fell = ((spans[:, a, 0] > spans[:, 1 - a, 1]).any() for a in (1, 0))
-        is_shown = np.array([not model.hidden([*a, *b]) for a, b in twins])
-        is_shown &= np.isfinite(spans).all(axis=(1, 2))
-        before_and_after = spans[is_shown].mean(axis=2).T
-        is_version = (
-            abs(np.diff(before_and_after, axis=0)).sum() <= _NEAR * before_and_after[0].sum()
-        )
-        if old.page.file in published:
-            is_version |= has_same_labels and not (rose and fell)
-        else:
-            inner = spans[is_shown & _are_inner(new, twins, model)]
-            is_version &= _chance_of_closeness(inner) * len(alike) < 2.0**-ENOUGH
+        is_out = old.page.file in published
+        level = 2.0**-ENOUGH / (1 if is_out else len(alike))
+        is_near, is_close = _likeness(new, twins, model, level, has_same_labels)
+        paired = [*more, *(twins if has_same_labels else ())]
+        is_version = is_close or (bool(more) and _likeness(new, paired, model, level, True)[1])
+        if is_out:
+            is_version |= is_near or (not (rose and fell) if has_same_labels else bool(more))
+        guessed = {pair[1][0] for pair, is_proved in more.items() if not is_proved}
+        # A few margins, as the totals of regions are, can be near in tables of different people.
+        cell_by_cell = sum(len(a) == len(b) == 1 for a, b in twins)
+        if not (has_same_labels or is_close or 2 * cell_by_cell >= new.grid.size):
+            proved = {pair[1][0] for pair, is_proved in more.items() if is_proved}
+            guessed |= {variable for _, side in twins for variable in side} - proved
         if is_version or (old.name, new.name) in known:
-            yield Version(old, new, twins, flag, bool(rose), bool(fell))
+            yield Version(old, new, twins, flag, bool(rose), bool(fell), list(more), guessed)
 
 
 def suppose_one_way(version: Version, model: Model) -> None:
@@ -109,7 +121,7 @@ def refuted(versions: Sequence[Version], model: Model) -> set[Relation]:
     return {relation for row in np.flatnonzero(fails) if (relation := model.relations[row]).flag}
 
 
-def _by_labels(table: FinishedTable, model: Model) -> list[_Cells]:
+def _by_labels(table: FinishedTable, model: Model) -> list[Cells]:
     """Its variables by their labels, in each way that another table may name them.
 
     It may be turned, and may lack a label that every line has here, such as the quarter's name.
@@ -130,10 +142,20 @@ def _namings(side: Side) -> list[list[tuple[str, ...]]]:
     return [keys] if all(varies) else [keys, [tuple(compress(key, varies)) for key in keys]]
 
 
-def _twins(older: list[_Cells], newer: list[_Cells]) -> list[Twins]:
+def _named_alike(older: list[Cells], newer: list[Cells]) -> tuple[Cells, Cells]:
+    pairs = list(product(older[::2], newer))  # It is enough to turn one of them.
+    best = max(pairs, key=lambda pair: len(pair[0].keys() & pair[1].keys()))
+
+    def shared_labels(pair: tuple[Cells, Cells]) -> tuple[bool, int, int]:
+        old, new = map(labels_of, pair)
+        shared = (len(a.keys() & b.keys()) for a, b in zip(old, new, strict=False) if len(b) > 1)
+        return len(old) == len(new), sum(shared), -len(new)
+
+    return best if best[0].keys() & best[1].keys() else max(pairs, key=shared_labels)
+
+
+def _twins(old: Cells, new: Cells) -> list[Twins]:
     """None unless at least half the labels are the same."""
-    pairs = product(older[::2], newer)  # It is enough to turn one of them.
-    old, new = max(pairs, key=lambda pair: len(pair[0].keys() & pair[1].keys()))
     shared = [key for key in new if key in old]
     is_alike = 2 * sum(map(any, shared)) >= min(len(old), len(new))
     return [((old[key],), (new[key],)) for key in shared] if is_alike else []
@@ -156,25 +178,27 @@ def _shared_margins(old: Sequence[Facet], new: Sequence[Facet]) -> Iterator[Twin
             yield from ((tuple(before[k]), tuple(after[k])) for k in after if k in before)
 
 
-def _are_inner(table: FinishedTable, twins: list[Twins], model: Model) -> list[bool]:
-    """A total repeats what its parts say."""
-    parts = {part for row in count_rows(table) for part in row.parts}
-    totals = table.rows.stated.union(*(wholes.values() for wholes in table.rows.wholes.values()))
-    return [new[0] in parts and model.numbers[new[0]].row not in totals for _, new in twins]
+def _spans(twins: list[Twins], model: Model) -> Floats:
+    return np.array([[model.span(side) for side in pair] for pair in twins]).reshape(-1, 2, 2)
 
 
-def _chance_of_closeness(spans: Floats) -> float:
-    """That two samples of different people would be this close, as they are or at one scale.
-
-    Two such counts differ by about the root of their sum. Fisher's method joins the cells' chances.
-    """
-    spans = spans[(spans[:, :, 0] > 0).all(axis=1)]
-    if not len(spans):
-        return 1
-    (old, new), step = spans.mean(axis=2).T, np.diff(spans).max(axis=(1, 2)) + 1
-    chances = []
-    for scale, fitted in (1, 0), (new.sum() / old.sum(), 1):
-        each = erf((abs(new - scale * old) + step / 2) / np.sqrt(2 * (old + new)))
-        if len(each) > 2 * fitted:
-            chances.append(chdtrc(2 * len(each), -2 * np.log(np.sort(each)[fitted:]).sum()))
-    return float(min(chances))
+def _likeness(
+    table: FinishedTable, twins: list[Twins], model: Model, level: float, are_cells: bool
+) -> tuple[bool, bool]:
+    """Whether the shown numbers are near, and whether all or a row are closer than by chance."""
+    if not twins:
+        return False, False
+    spans, ways = _spans(twins, model), divisions(table)
+    is_shown = np.array([not model.hidden([*a, *b]) for a, b in twins])
+    is_shown &= np.isfinite(spans).all(axis=(1, 2))
+    is_near = are_near(spans[is_shown])
+    if are_cells:  # A total repeats what its parts say.
+        parts = {part for row in ways[0] for part in row.parts}
+        totals = table.rows.stated.union(*(w.values() for w in table.rows.wholes.values()))
+        is_shown &= [
+            new[0] in parts and model.numbers[new[0]].row not in totals for _, new in twins
+        ]
+    at = {new[0]: n for n, (_, new) in enumerate(twins) if is_shown[n] and len(new) == 1}
+    rows = (spans[[at[v] for v in row.parts if v in at]] for way in ways for row in way)
+    is_close = is_near and chance_of_all(spans[is_shown]) < level
+    return is_near, is_close or chance_of_a_row(rows) < level

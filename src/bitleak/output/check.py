@@ -187,6 +187,8 @@ def subject(finding: Disclosure) -> str:
         return f"{finding.table}, the change in {finding.labels}"
     if finding.kind == "uniform":
         return f"{finding.table}, {finding.labels}"
+    if finding.kind == "narrowed" and finding.place:
+        return f"{_page(finding.place)}, {_cells(finding.hidden, finding.place)} ({finding.labels})"
     if finding.place:
         return f"{_page(finding.place)}, {cell(finding.place)} ({finding.labels})"
     return f"{finding.table}, the count of {finding.labels}"
@@ -205,7 +207,7 @@ class Explainer:
         if finding.kind == "undecided":
             return f"See the doubt {finding.fault}." if finding.fault else ""
         if finding.kind == "narrowed":
-            return f"The sum of {_cells(finding.hidden, finding.place)} follows, and is small."
+            return "Their sum follows, and is small."
         if not (finding.relations or finding.shown or finding.hidden):
             return "Its mark and the rules leave it only one value."
         sources = {
