@@ -49,6 +49,7 @@ EXAMPLES = [words for block in blocks(README, "sh") for words in commands(block)
 def test_the_readmes_commands_run(cli, block):
     for words in commands(block):
         quickly = ["--trials", 2, "--workers", 1] * (words[0] == "plan")
+        quickly += ["--allow", 4] * ("--allow" in words)
         # The one audit with a limit shows what being over it looks like.
         assert cli(*words, *quickly).status == (words[0] == "audit" and "--max-leaked" in words)
 

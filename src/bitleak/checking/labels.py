@@ -39,7 +39,9 @@ _SPREAD = re.compile(
 _RATE = re.compile(r"\brates?\b|\bper ?(?:10|1[,. ]?000|thousand|million)")
 #: "Under 5 per 1,000" and "Below median" label counts.
 _CLASS = re.compile(r"\b(?:under|over|below|above|more|less|low|high)\b|[<>≤≥]|\d ?[-+]")
-_CODED = re.compile(r"(?:.* )?(?:year|yr|month|week|quarter|date|age|id|code|decile|period|time)")
+_CODED = re.compile(
+    r"(?:.* )?(?:year|yr|month|week|quarter|date|age|id|code|decile|quintile|quartile|period|time)"
+)
 _NUMBER = r"(\d+(?:\.\d+)?)"
 _OVER = r"(?:\+|plus|(?:or|and|&) (?:more|over|older|above|up))"
 _BANDS = {
@@ -144,6 +146,11 @@ def names_agree(one: str, other: str) -> bool:
 
 def says_only_count(name: str) -> bool:
     return bool(re.fullmatch(_COUNT, name))
+
+
+def is_share_of_count(name: str) -> bool:
+    """As "prop count" and "% of number" are, and "count (%)" and "% (n)" are not."""
+    return bool(re.search(rf"(?<!\w){_SHARE} (?:of )?{_COUNT}(?!\w)", name))
 
 
 def mentions_count(name: str) -> bool:

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from bitleak.checking.cells import Content, Kind
 from bitleak.checking.declared import ANY, Declared
+from bitleak.checking.table import Key
 from bitleak.core.arrays import Floats
 from bitleak.interfaces.steps import Span
 
@@ -82,13 +83,21 @@ class Bounder:
         return low, high
 
 
-def unstated_rounding(low: Floats, high: Floats) -> Floats:
-    """The slack of each number of a grid whose rows, or all of which, look rounded."""
+def unstated_rounding(low: Floats, high: Floats, keys: Sequence[Key]) -> Floats:
+    """The slack of each number, where a row looks rounded, or all rows with one of the `keys`.
+
+    Publishers often round the totals of regions, or some years, and leave the rest exact.
+    """
     exact = np.where((low == high) & (low > 0), low, 0)
+    labels = (
+        np.unique(np.array(of_rows, str), return_inverse=True)[1]
+        for of_rows in zip(*keys, strict=True)
+    )
     slack = np.zeros_like(low)
-    for base in _BASES:
-        for axis in 1, None:
-            is_round = (exact % base == 0).all(axis=axis, keepdims=True)
-            is_unlikely = float(base) ** -(exact > 0).sum(axis, keepdims=True) < _ROUND_BY_CHANCE
-            slack[is_round & is_unlikely & (low == high)] = base // 2
+    for group in np.arange(len(low)), np.zeros(len(low), int), *labels:
+        numbers = np.bincount(group, (exact > 0).sum(axis=1))
+        for base in _BASES:
+            is_round = np.bincount(group, (exact % base > 0).any(axis=1)) == 0
+            is_rounded = is_round & (float(base) ** -numbers < _ROUND_BY_CHANCE)
+            slack = np.maximum(slack, base // 2 * (is_rounded[group, None] & (low == high)))
     return slack

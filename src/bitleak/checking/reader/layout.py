@@ -150,9 +150,9 @@ class Layouts:
         bounder = Bounder(declared, places if columns.has_amounts else None, distinct)
         known = {cell: bounder.facts(cell) for cell in {cell for row in cells for _, cell in row}}
         facts = np.array([[known[cell] for _, cell in row] for row in cells], float)
-        if not (declared.rules.steps or columns.has_amounts):
-            facts[:, are_counts, 3] = unstated_rounding(
-                *np.moveaxis(facts[:, are_counts, :2], 2, 0)
+        if not columns.has_amounts:  # Numbers that the rules make inexact get no slack.
+            facts[:, are_counts, 3] += unstated_rounding(
+                facts[:, are_counts, 0], facts[:, are_counts, 1], rows.keys
             )
         grid = model.add(facts).reshape(facts.shape[:2])
         title = " ".join(plain("".join(page.rows[row])) for row in block.title[-1:])

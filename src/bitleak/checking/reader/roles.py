@@ -15,6 +15,7 @@ from bitleak.checking.labels import (
     band,
     is_coded,
     is_running,
+    is_share_of_count,
     is_statistic,
     is_total_like,
     is_wide_band,
@@ -115,6 +116,9 @@ def sort_columns(reader: Reader, block: Block, declared: Declared) -> Columns:
         for column in columns.having(Role.COUNTS):  # Among rates, 22.0 is one too.
             if all("." in text or not text.strip() for text in texts[column]):
                 columns.roles[column] = Role.FIGURES
+    if not columns.having(Role.COUNTS):  # A running total with nothing to run over counts people.
+        running = (c for c in columns.having(Role.ASIDE) if is_running(plain(columns.names[c])))
+        columns.roles |= dict.fromkeys(running, Role.COUNTS)
     _set_quantiles_aside(reader, counted, columns)
     _choose_labels(reader, counted, set(block.body) - set(rows), columns, texts, declared)
     for column in columns.labels:  # What spans several columns names none of them.
@@ -175,7 +179,10 @@ def _role_of_column(reader: Reader, texts: Counter[str], name: str, declared: De
     ):
         is_marked = kinds[Kind.MARK] + kinds[Kind.SHARE] > 2 * kinds[Kind.WORD] and len(wide) < 2
         return Role.COUNTS if is_marked else Role.LABELS
-    is_named_share = without_share(name) is not None and not mentions_count(name)
+    is_named_share = without_share(name) is not None and (
+        not mentions_count(name)
+        or (is_share_of_count(name) and not any(cell.value > 100 for cell in cells.values()))
+    )
     is_named_share &= not (reader.is_share_first and "(" in name)
     if kinds[Kind.SHARE] > kinds[Kind.NUMBER] + kinds[Kind.MARK] * bool(whole) or (
         is_named_share and not any(map(is_count, cells.values()))
