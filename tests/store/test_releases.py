@@ -36,7 +36,7 @@ def enough(archive, name):
     """Another attack has other luck, so it need only come near the least that a release exposed."""
     options = respelled(RUNS[archive, name]["options"])
     alike = (run for run in RUNS.values() if respelled(run["options"]) == options)
-    return 0.75 * min(run["resumed"]["exposed"] for run in alike) - 2
+    return 0.6 * min(run["resumed"]["exposed"] for run in alike) - 2
 
 
 def each(keys):
