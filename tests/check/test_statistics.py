@@ -104,3 +104,11 @@ def test_the_counts_among_statistics_may_be_named(checked):
 )
 def test_classes_that_are_named_like_statistics_are_counts(rows, checked):
     assert checked(f"what,people|{rows}").breaches == 1
+
+
+def test_a_sum_over_its_mean_undoes_rounding(saved):
+    text = "Grade,N,Total pay,Mean pay\nA,45,{},31250\nC,30,1212000,40400\n"
+    result = bl.check(saved(text.format(44 * 31250)), "round:5", mend="out")
+    assert result.is_undecided
+    assert is_clear(bl.check(result.mended.files, "round:5"))
+    assert is_clear(bl.check(saved(text.format(45 * 31250)), "round:5"))

@@ -207,8 +207,18 @@ class Assembly:
             self.summaries.append(summary)
             if summary.kind == "mean":
                 means.add_means(summary, sums(), self.model)
-            if summary.totals:
-                means.add_quotients(summary, summary.totals, self.model)
+            if not summary.totals:
+                continue
+            places = means.add_quotients(summary, summary.totals, self.model)
+            if places and self.declared.rules.steps and not self.is_published(summary.table):
+                doubt = Doubt("shares-undo-rounding", {"place": places[0]}, "--mend")
+                self.notes.doubt(doubt, figures=places)
+        used = [
+            Finding("total-not-used", {"table": summary.table.name, "label": summary.name})
+            for summary in self.summaries
+            if not summary.is_unsure
+        ]
+        self.notes.warnings = [note for note in self.notes.warnings if note not in used]
 
     def _doubt_sums(self) -> None:
         """Nothing tells whether these are sums over a few people, or counts of many."""

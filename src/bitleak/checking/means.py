@@ -12,6 +12,7 @@ import numpy as np
 from bitleak.checking.leaks import Leak
 from bitleak.checking.model import Model, Ratio, Relation
 from bitleak.checking.summaries import Summary
+from bitleak.checking.table import Place
 from bitleak.core.arrays import Floats
 from bitleak.ranges.program import Builder, Span, Sums
 
@@ -46,8 +47,9 @@ def add_means(summary: Summary, sums: Sums, model: Model) -> None:
         model.ratios[model.require(relation, row, (0, math.inf))] = ratio
 
 
-def add_quotients(means: Summary, totals: Summary, model: Model) -> None:
-    """A sum over its mean is the count."""
+def add_quotients(means: Summary, totals: Summary, model: Model) -> list[Place]:
+    """A sum over its mean is the count. Gives the means by which that undoes its rounding."""
+    telling = []
     facts = {"table": means.table.name, "sums": totals.name, "means": means.name}
     relation = Relation("sums-over-means", facts, flag="--mend" if totals.is_unsure else "")
     for count, mean in means.values.items():
@@ -59,6 +61,9 @@ def add_quotients(means: Summary, totals: Summary, model: Model) -> None:
             if max(low, least) <= min(high, most):
                 row = model.require(relation, [(count, 1)], (low, high))
                 model.ratios[row] = Ratio(mean.place, count, ())
+                if not (model.hidden([count]) or low <= model.facts[2, count] <= high):
+                    telling.append(mean.place)
+    return telling
 
 
 def of_too_few(summary: Summary, model: Model, limit: Floats, small: int) -> Iterator[Leak]:

@@ -168,7 +168,7 @@ SENTENCES: dict[str, Form] = {
         "beside them. Check --rules and --numbers, or have --mend take them out."
     ),
     "shares-undo-rounding": (
-        "{place}: the percentages from here on are not those of the rounded counts, so they may "
+        "{place}: the figures from here on are not those of the rounded counts, so they may "
         "undo the rounding. --mend takes them out."
     ),
     "joined-in-pairs": (
