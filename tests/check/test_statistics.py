@@ -21,7 +21,7 @@ def is_clear(result):
 
 
 @pytest.mark.parametrize(
-    "header", ["N,Total pay,Mean pay", "N,Sum,Mean", "Staff,Lohnsumme,Average"]
+    "header", ["N,Total pay,Mean pay", "N,Sum,Mean", "Staff,Lohnsumme,Average", "N,Lohn,Schnitt"]
 )
 def test_a_sum_over_its_mean_is_the_count(header, checked, ranges):
     text = f"Grade,{header}|A,45,1406250,31250|B,x,[x],[x]|C,[x],{{}},40400|D,33,1188000,36000"
@@ -37,7 +37,9 @@ def test_a_column_that_is_no_product_gives_no_count(checked):
     assert not checked(text).found
 
 
-@pytest.mark.parametrize("header", ["N,Total pay", "Staff,Sum of cost", "N,Salary (£)"])
+@pytest.mark.parametrize(
+    "header", ["N,Total pay", "Staff,Sum of cost", "N,Salary (£)", "Men,Total pay 2023"]
+)
 @pytest.mark.parametrize("few", ["1", "x"])
 def test_a_sum_over_too_few_people_is_a_breach(header, few, checked):
     text = f"Grade,{header}|A,45,1406250|B,{{}},52100|C,28,1131200"
@@ -75,6 +77,8 @@ def test_a_label_that_may_mean_all_may_leave_a_small_rest(text, checked):
     "text",
     [
         DESCRIBED,
+        ",visits|count,{0}|mean,3.2|std,1.2|min,1|25%,2.25|50%,3.5|75%,4.75|max,9",
+        "Group,n,SD|A,{0},2.2",
         "Statistic,Men,Women|N,{0},{0}|Mean,3.4,3.1|Median,3,3|Minimum,1,1|Maximum,9,8",
         "Statistic,Men|N,{0}|Mean age,33.4|SD,2|Range,31-38",
         "Variable,Obs,Mean,Std. dev.,Min,Max|income,{0},41000,1414.214,40000,42000",

@@ -78,6 +78,10 @@ def of_too_few(summary: Summary, model: Model, limit: Floats, small: int) -> Ite
 def worked_out(means: Summary, sums: Sums, model: Model, limit: Floats) -> Iterator[Leak]:
     """Hidden means, and the hidden sums that stand beside them."""
     lines = [means, means.totals] if means.totals else [means]
+    for count in model.hidden(means.totals.values if means.totals else ()):
+        both = [v for line in lines if (v := line.values.get(count)) and not v.is_hidden]
+        if both[1:] and limit[0, count] == limit[1, count]:  # The mean may be read as a count.
+            yield Leak("", means.table, "", [count], figures_to_hide=[both[0].place])
     if not any(value.is_hidden for line in lines for value in line.values.values()):
         return
     counts = [count for count in means.values if count in model.numbers]

@@ -5,8 +5,7 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from functools import cache
-from itertools import chain, count, product, takewhile
+from itertools import chain, count, islice, product, takewhile
 from pathlib import Path
 from typing import NamedTuple
 
@@ -25,7 +24,7 @@ from bitleak.checking.labels import (
 )
 from bitleak.checking.model import Model
 from bitleak.checking.reader.blocks import blocks
-from bitleak.checking.relations.evidence import SUGGESTED, Standing, standing
+from bitleak.checking.relations.evidence import STATED, SUGGESTED, Standing, standing
 from bitleak.checking.table import FinishedTable, Number, Place, Side
 from bitleak.interfaces.steps import Span
 from bitleak.reading.formats.pages import Page
@@ -35,11 +34,14 @@ _AMOUNT = (
     r"(?:pay(?:roll|ments?)?|salar(?:y|ies)|wages?|income|earnings|bonus(?:es)?|costs?|amounts?"
     r"|spend(?:ing)?|expenditure|turnover|revenue|profits?|debts?|hours|[£$€])"
 )
-_SAYS_AMOUNT = re.compile(rf"(?<!\w){_AMOUNT}\W*(?:\(.*\)|gbp|usd|eur)?(?: (?:sum|total))?$")
+_SAYS_AMOUNT = re.compile(rf"(?<!\w){_AMOUNT}(?:[\W\d]|gbp|bill|sum|total)*(?:\(.*)?$")
+_MEMBERS = r"people|persons|patients|participants|respondents|staff|employees|pupils|students"
 _PEOPLE = re.compile(
-    r"\b(?:n|counts?|numbers?|pop(?:ulation)?|people|persons|patients|cases|staff|sample|cohort"
-    r"|children|pupils|(?:particip|respond|resid|stud)[ae]nts|employees|row|grand|\w{3,}ed)\b"
+    rf"\b(?:{_MEMBERS}|n|counts?|numbers?|pop(?:ulation)?|residents|children|cases|sample|cohort"
+    rf"|row|grand|\w{{3,}}ed)\b"
 )
+_DEVIATION = re.compile(r"\b(?:sd|std|stdev|standard deviation|variance)\b")
+_SAMPLE = 200  # Means on which a product is tried.
 _NEAREST = 6  # Lines on either side of a mean, among which its count and its sum are sought.
 _KINDS = {
     "mean": re.compile(r"\b(?:mean|average|avg)\b"),
@@ -131,97 +133,102 @@ def summaries_of(
             c: name for c, name in headings.items() if c >= first or "median" in plain(name)
         }
     above, below = takewhile(goes_on, count(top - 1, -1)), takewhile(goes_on, count(bottom))
-    for side, other, names in (
-        (table.columns, table.rows, headings),
-        (
-            table.rows,
-            table.columns,
-            {row: label(row) for row in (*above, *range(top, bottom), *below)},
-        ),
-    ):
-        yield from _along(table, side, other, dict(sorted(names.items())), model, reader_of)
+    labels = {row: label(row) for row in (*above, *range(top, bottom), *below)}
+    for side, names in (table.columns, headings), (table.rows, labels):
+        found = _Lines(table, side, names, model, reader_of(page)).summaries()
+        yield from (summary for summary in found if summary.values)
 
 
-def _along(
-    table: FinishedTable,
-    side: Side,
-    other: Side,
-    names: dict[int, str],
-    model: Model,
-    reader_of: Callable[[Page], Reader],
-) -> Iterator[Summary]:
-    """`names` are those of the page's rows or columns, in and around one side of the table."""
-    labels = {at: plain(name) for at, name in names.items()}
-    kinds = dict.fromkeys(statistics_among(labels), "order")
-    kinds |= {at: kind for at, label in labels.items() if (kind := _kind_of(label))}
-    lines = {at: line for line, at in enumerate(side.positions) if side.counted[line]}
-    across = [
-        (n, at) for n, at in enumerate(other.positions) if at is not None and other.counted[n]
-    ]
-    variables = table.grid if side is table.rows else table.grid.T
+class _Lines:
+    """`names` are those of the page's rows or columns, in and around one side of a table."""
 
-    @cache
-    def values_at(at: int) -> dict[int, Value]:
-        cells = ((n, (at, to) if side is table.rows else (to, at)) for n, to in across)
-        reader, is_order = reader_of(table.page), kinds.get(at) == "order"
-        found = ((n, _value(reader, Place(table.page, *cell), is_order)) for n, cell in cells)
-        return {n: value for n, value in found if value}
+    def __init__(
+        self, table: FinishedTable, side: Side, names: dict[int, str], model: Model, reader: Reader
+    ) -> None:
+        self._table, self._side, self._names = table, side, names
+        self._model, self._reader = model, reader
+        self._labels = {at: plain(name) for at, name in sorted(names.items())}
+        self._counts = {at: line for line, at in enumerate(side.positions) if side.counted[line]}
+        other = table.columns if side is table.rows else table.rows
+        positions = enumerate(other.positions)
+        self._across = [(n, at) for n, at in positions if at is not None and other.counted[n]]
+        self._kinds = dict.fromkeys(statistics_among(self._labels), "order")
+        for at, label in self._labels.items():
+            is_spread = _DEVIATION.search(label) and at not in side.positions  # It has decimals.
+            if kind := _kind_of(label) or (is_spread and "order"):
+                self._kinds[at] = kind
 
-    def summary(at: int, kind: str, line: int) -> Summary:
-        values = {variables.item(line, n): value for n, value in values_at(at).items()}
-        return Summary(table, kind, names[at], values)
+    def summaries(self) -> Iterator[Summary]:
+        kinds, side, done = self._kinds, self._side, set()
+        named = [at for at, kind in kinds.items() if kind == "mean"]
+        unnamed = [at for at in self._names if at not in kinds and len(self._names) <= 2 * _NEAREST]
+        for at in named or unnamed:
+            if at not in done and (best := max(self._products(at), default=None)):
+                fit, _, line, total = best
+                is_unsure = fit is Standing.POSSIBLE
+                totals = self._summary(total, "sum", line)._replace(is_unsure=is_unsure)
+                yield self._summary(at, "mean", line)._replace(totals=totals)
+                done.add(at)
+                if not is_unsure and total not in done:
+                    yield totals
+                    done.add(total)
+                    kinds[total] = "sum"
+        wholes = {line for wholes in side.wholes.values() for line in wholes.values() if side.sums}
+        for at, kind in kinds.items():
+            if at in done or (kind == "sum" and self._counts.get(at) in wholes):
+                continue
+            if (counts := _line_of_counts(side, at, self._names, set(kinds))) is not None:
+                is_unsure = kind == "sum" and not _SAYS_AMOUNT.search(self._labels[at])
+                # A bare "income" beside "age" may as well count those who gave one.
+                is_bare = kind == "sum" and not re.search("sum|total", self._labels[at])
+                if not (is_unsure or is_bare) or self._is_size(counts):
+                    yield self._summary(at, kind, counts)._replace(is_unsure=is_unsure)
 
-    def with_totals(at: int) -> Iterator[tuple[tuple[Standing, bool], int, Summary]]:
-        near = [n for n in range(at - _NEAREST, at + _NEAREST + 1) if n in names and n != at]
-        likely = _line_of_counts(side, at, names, set(kinds))
+    def _is_size(self, line: int) -> bool:
+        at = self._side.positions[line]
+        name = "n" if at is None else self._labels.get(at, "")
+        return is_size(name) or says_only_count(name) or bool(re.fullmatch(_MEMBERS, name))
+
+    def _values(self, at: int, line: int) -> Iterator[tuple[int, Value | None]]:
+        table, is_order = self._table, self._kinds.get(at) == "order"
+        for n, to in self._across:
+            is_row = self._side is table.rows
+            cell, of = ((at, to), (line, n)) if is_row else ((to, at), (n, line))
+            yield table.grid.item(of), _value(self._reader, Place(table.page, *cell), is_order)
+
+    def _summary(self, at: int, kind: str, line: int) -> Summary:
+        values = {variable: value for variable, value in self._values(at, line) if value}
+        return Summary(self._table, kind, self._names[at], values)
+
+    def _products(self, at: int) -> Iterator[tuple[Standing, bool, int, int]]:
+        """The lines of counts that, times these means, give a line of sums, and where that is."""
+        kinds, counts = self._kinds, self._counts
+        near = [n for n in range(at - _NEAREST, at + _NEAREST + 1) if n in self._names and n != at]
+        likely = _line_of_counts(self._side, at, self._names, {at, *kinds})
         for of, total in product((None, *near), near):
-            if of in lines and of != total and kinds.get(total, "sum") == "sum":
-                means = summary(at, "mean", lines[of])
-                is_named = lines[of] == likely and total in kinds
-                totals = summary(total, "sum", lines[of])
-                fit = _product_standing(means, totals, model, SUGGESTED if is_named else -SUGGESTED)
+            if of not in counts or of == total or kinds.get(total, "sum") != "sum":
+                continue
+            if at in kinds or (counts[of] == likely and self._is_size(counts[of])):
+                is_named = counts[of] == likely and at in kinds and total in kinds
+                fit = self._standing(at, counts[of], total, is_named)
                 if fit is Standing.CONFIRMED or (fit and is_named):
-                    totals = totals._replace(is_unsure=fit is Standing.POSSIBLE)
-                    yield (fit, is_named), total, means._replace(totals=totals)
+                    yield fit, is_named, counts[of], total
 
-    done, found = set(), []
-    for at in [at for at, kind in kinds.items() if kind == "mean"]:
-        if best := max(with_totals(at), key=lambda tried: tried[0], default=None):
-            _, total, means = best
-            found.append(means)
-            done.add(at)
-            if means.totals and not means.totals.is_unsure and total not in done:
-                found.append(means.totals)
-                done.add(total)
-                kinds[total] = "sum"
-    wholes = {line for wholes in side.wholes.values() for line in wholes.values() if side.sums}
-    for at, kind in kinds.items():
-        is_unsure = kind == "sum" and not _SAYS_AMOUNT.search(labels[at])
-        if at in done or (kind == "sum" and lines.get(at) in wholes):
-            continue
-        if (line := _line_of_counts(side, at, names, set(kinds))) is not None:
-            position = side.positions[line]
-            name = "n" if position is None else labels.get(position, "")
-            # A bare "income" beside "age" may as well count those who gave one.
-            is_bare = kind == "sum" and not re.search("sum|total", labels[at])
-            if not (is_unsure or is_bare) or is_size(name) or says_only_count(name):
-                found.append(summary(at, kind, line)._replace(is_unsure=is_unsure))
-    yield from (summary for summary in found if summary.values)
-
-
-def _product_standing(means: Summary, totals: Summary, model: Model, prior: float) -> Standing:
-    """That each total is its count times its mean."""
-    bits, held, broken = prior, 0, 0
-    for variable, mean in means.values.items():
-        total = totals.values.get(variable)
-        if total and not (total.is_hidden or mean.is_hidden):
-            low, high = mean.times(model.span([variable]))
-            if low - total.error <= total.middle <= high + total.error:
-                bits += math.log2(max(1, abs(total.middle) / (high - low + 2 * total.error)))
-                held += 1
-            elif (broken := broken + 1) > held + _NEAREST:
-                break
-    return standing(bits, held, broken)
+    def _standing(self, at: int, line: int, totals: int, is_named: bool) -> Standing:
+        has_name = at in self._kinds
+        bits: float = SUGGESTED if is_named else -SUGGESTED if has_name else -STATED
+        held = broken = 0
+        pairs = zip(self._values(at, line), self._values(totals, line), strict=True)
+        for (variable, mean), (_, total) in islice(pairs, _SAMPLE):
+            if mean and total and not (total.is_hidden or mean.is_hidden):
+                low, high = mean.times(self._model.span([variable]))
+                is_share = not has_name and mean.middle <= 1
+                if low - total.error <= total.middle <= high + total.error and not is_share:
+                    bits += math.log2(max(1, abs(total.middle) / (high - low + 2 * total.error)))
+                    held += 1
+                elif (broken := broken + 1) > held + _NEAREST:
+                    break
+        return standing(bits, held, broken)
 
 
 def detached_means(

@@ -16,11 +16,13 @@ from bitleak.checking.labels import (
     is_coded,
     is_running,
     is_share_of_count,
+    is_size,
     is_statistic,
     is_total_like,
     is_wide_band,
     mentions_count,
     plain,
+    says_only_count,
     says_rate,
     says_summary,
     statistics_among,
@@ -104,8 +106,13 @@ def sort_columns(reader: Reader, block: Block, declared: Declared) -> Columns:
     texts = {c: Counter(page.text(row, c) for row in counted) for c in block.columns}
     names = {column: plain(name) for column, name in columns.names.items()}
     statistics = set(statistics_among(names, unless_totalled=True))
+    sizes = _sizes_among_statistics(reader, block)
     for column in block.columns:
         role = _role_of_column(reader, texts[column], names[column], declared)
+        if role is Role.FIGURES and sizes:
+            own = Counter(page.text(row, column) for row in sizes)
+            is_sized = _role_of_column(reader, own, names[column], declared) is Role.COUNTS
+            role = Role.COUNTS if is_sized else role
         if role is Role.COUNTS and column in statistics:
             role = role if any(is_count(reader.read(t)) for t in texts[column]) else Role.ASIDE
         is_overruled = bool(named) and role is Role.COUNTS
@@ -124,6 +131,13 @@ def sort_columns(reader: Reader, block: Block, declared: Declared) -> Columns:
     for column in columns.labels:  # What spans several columns names none of them.
         columns.names[column] = next(filter(None, reversed(heads[column])), "")
     return columns
+
+
+def _sizes_among_statistics(reader: Reader, block: Block) -> list[int]:
+    """The rows of counts in a table that describes variables. Its other rows may be decimals."""
+    names = {row: plain(reader.page.text(row, block.columns.start)) for row in block.body}
+    sizes = [row for row, name in names.items() if is_size(name) or says_only_count(name)]
+    return sizes if sizes and any(True for _ in statistics_among(names)) else []
 
 
 def _set_quantiles_aside(reader: Reader, rows: list[int], columns: Columns) -> None:
