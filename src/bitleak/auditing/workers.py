@@ -40,10 +40,12 @@ def local_workers(workers: int | None) -> Iterator[Executor]:
 
     count = loky.cpu_count() if workers is None else whole_number("--workers", workers)
     threads = {f"{name}_NUM_THREADS": "1" for name in ("OPENBLAS", "MKL", "OMP")}
+    # A large table is no leak, for which a worker would be restarted with a warning.
+    settings = threads | {"LOKY_MAX_MEMORY_LEAK_SIZE": "1e15"}
     lifeline, held = multiprocessing.Pipe(duplex=False)
     with lifeline, held:
         pool = loky.ProcessPoolExecutor(
-            count, env=threads, initializer=follow_parent, initargs=[lifeline]
+            count, env=settings, initializer=follow_parent, initargs=[lifeline]
         )
         try:
             yield pool

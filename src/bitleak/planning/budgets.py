@@ -92,9 +92,9 @@ class BudgetSearch:
     def attacks(self) -> list[Aim]:
         return list(self.system.attacks())
 
-    def budget(self, cap: int) -> Budget:
-        """The search ends at twice the `cap`, so that it changes no budget below that."""
-        self.find_over_at(1, 2 * cap)
+    def budget(self, cap: int, least: int = 1) -> Budget:
+        """From `least` queries to twice the `cap`, so that the cap changes no budget below it."""
+        self.find_over_at(least, 2 * cap)
         if not self._gone_over:
             return self.result(None)
         queries = int(self.over_at * MARGIN) if self.over_at else cap
@@ -105,7 +105,7 @@ class BudgetSearch:
     def find_over_at(self, least: int, most: int) -> None:
         """It doubles the queries from `least`, until audits go over or there are `most`."""
         first = math.ceil(_RUNGS * math.log2(least))
-        for attack in self.attacks:
+        for attack in self._in_the_running():
             last = most if self.system.is_at_risk(attack.secret) else min(most, _EARLY)
             # An attack is searched only if it is quicker than the quickest so far.
             if self._rung is not None and not self._is_over(attack, self._rung - 1):
@@ -119,6 +119,17 @@ class BudgetSearch:
                     break
                 if _queries_at(top) >= last or self._is_exhausted(attack):
                     break
+
+    def _in_the_running(self) -> Iterator[Aim]:
+        """Once one has gone over, the attacks on other secrets that come near the limit as soon."""
+        for place, attack in enumerate(self.attacks):
+            if self._rung and attack.secret != self.system.secrets[0]:
+                jobs = ((later, self.planner.seeds.start) for later in self.attacks[place:])
+                trials = [*self.planner.trials(jobs, _queries_at(self._rung - 1))]
+                self._latest |= {later.key: [trial] for later, _, trial in trials}
+                yield from (later for later, *_ in trials if self._came_near(later))
+                return
+            yield attack
 
     def _is_exhausted(self, attack: Aim) -> bool:
         return all(trial.exhausted for trial in self._latest[attack.key])

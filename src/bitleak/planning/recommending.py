@@ -8,6 +8,7 @@ and only with the attacks that last went over the limit. What it picks is then v
 from __future__ import annotations
 
 import math
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -19,27 +20,31 @@ from bitleak.interfaces.parsing import FILTERS
 from bitleak.interfaces.steps import AddNoise
 from bitleak.planning.allowance import is_too_wide, widths_for
 from bitleak.planning.audits import Trial
-from bitleak.planning.budgets import BudgetSearch
+from bitleak.planning.budgets import MARGIN, BudgetSearch
 from bitleak.planning.planner import Planner
 from bitleak.planning.remaking import at_width, bypass, law_of, noise_first, width_of
 from bitleak.planning.result import Alteration, Budget, Choice, Leaks
 from bitleak.planning.shapes import columns_of, with_columns, worth_trying
 from bitleak.planning.system import Aim, Key, System
 from bitleak.planning.usefulness import Columns, Usefulness
-from bitleak.planning.verification import Verified, leaks_of, verify, with_margin
+from bitleak.planning.verification import Verified, leaks_of, likeliest_attacks, verify, with_margin
 
 CHOICES = 3
 #: How many of the attacks that last went over the limit a candidate has to withstand at first.
 _SUSPECTS = 2
+#: A search begins so many rungs below the last that held, as an audit that fails ends early.
+_BELOW = 4
 #: A further change has to gain analysts this much.
 _WORTH_A_CHANGE = 0.01
 #: A runner-up with coarser columns has to make up for them with at most this share of the noise.
 _LESS_NOISE = 0.8
+#: And it has to be at least this share as useful as the best.
+_LEAST_OF_BEST = 0.5
 #: As a share of what one person can add to an answer. Less hides nobody.
 _LEAST_NOISE = 0.25
-#: Audits of so few cells are quick. On a table with many times more, they give an early result, and
-#: show which secrets are worst.
-_PILOT_CELLS, _PILOT_TIMES = 1000, 4
+#: Audits of so few cells are quick. On a table with many times more, they give an early result and
+#: the runners-up, and show which secrets are worst.
+_PILOT_CELLS, _PILOT_TIMES = 2000, 4
 
 
 @dataclass(eq=False)
@@ -74,6 +79,9 @@ class Recommender:
         self._usefulness = Usefulness(given, planner.seeds.start)
         self._ladder = _ladder(given, family, with_margin(queries))
         self._suspects: list[Key] = []
+        self._times_over = Counter[str]()
+        #: The queries at which the interface as it is first went over the limit.
+        self._soonest = math.inf
         self._start = 0  # The rung that last held, where the next search begins.
         self._verified: list[_Found] = []
         self.current: Choice | None = None
@@ -92,15 +100,13 @@ class Recommender:
         shapes = list(self._shapes(listed))
         small = [shape for shape in shapes if shape.cells <= _PILOT_CELLS]
         pilot = small if shapes[0].cells > _PILOT_TIMES * _PILOT_CELLS else []
-        runners_up = [partial(self._add_runner_up, shapes)] * (CHOICES - 1)
         first = [partial(self._add_best, pilot)] if pilot else []
         return [
             *first,
             partial(self._audit_as_it_is, shapes[0]),
             partial(self._add_best, shapes),
             self._find_budget,
-            *runners_up,
-            partial(self._fill_up, shapes),
+            partial(self._add_runners_up, pilot or shapes),
         ]
 
     def _shapes(self, listed: bool) -> Iterator[_Shape]:
@@ -146,21 +152,14 @@ class Recommender:
         to_beat = max((choice.useful + _WORTH_A_CHANGE for choice in self.choices), default=-1)
         self._add(shapes, lambda shape, rung: self._useful(shape, rung) > to_beat)
 
-    def _add_runner_up(self, shapes: Sequence[_Shape]) -> None:
-        kept = self._kept()
-        if not kept or not kept[0].choice.changes:
-            return
-        # An early result may be there only because it was quick.
-        unbeaten = [
-            f for n, f in enumerate(kept) if self._trades_differently(kept[:n], f.shape, f.rung)
-        ]
-        if len(unbeaten) < CHOICES:
-            self._add(shapes, partial(self._trades_differently, unbeaten))
+    def _add_runners_up(self, shapes: Sequence[_Shape]) -> None:
+        def differs(shape: _Shape, rung: int) -> bool:
+            worthwhile = self._useful(shape, rung) > _LEAST_OF_BEST * kept[0].choice.useful
+            return worthwhile and self._trades_differently(self._verified, shape, rung)
 
-    def _fill_up(self, shapes: Sequence[_Shape]) -> None:
-        """Where too few trade differently."""
         while 0 < len(kept := self._kept()) < CHOICES and kept[0].choice.changes:
-            if not self._add(shapes, partial(_has_other_columns, self._verified)):
+            other_columns = partial(_has_other_columns, self._verified)
+            if not (self._add(shapes, differs) or self._add(shapes, other_columns)):
                 return
 
     def _add(self, shapes: Sequence[_Shape], wanted: Callable[[_Shape, int], bool]) -> bool:
@@ -197,8 +196,8 @@ class Recommender:
         return picked
 
     def _lowest_holding(self, shape: _Shape, top: int) -> int | None:
-        """It strides away from where the last search ended, and bisects once it has gone past."""
-        rung, stride, holding = min(max(self._start, shape.lowest), top), 1, top + 1
+        """It strides away from near the last rung that held, and bisects once it has gone past."""
+        rung, stride, holding = min(max(self._start - _BELOW, shape.lowest), top), 2, top + 1
         while shape.lowest < holding:
             if is_too_wide(self._ladder[rung]) or self._holds(shape, rung):
                 holding = self._start = rung
@@ -212,26 +211,31 @@ class Recommender:
         return holding if holding <= top and not is_too_wide(self._ladder[holding]) else None
 
     def _holds(self, shape: _Shape, rung: int) -> bool:
-        """Whether two audits by each suspect keep to the limit, with the margin."""
+        """Whether the attacks that are likeliest to go over keep to the limit, with the margin."""
         system, seed = self._system(shape, rung), self._planner.seeds.start
         known = {key for key, held in shape.withstood if held <= rung}
-        keys = [key for key in self._suspects if key not in known and system.is_at_risk(key[0])]
-        attacks = (a for key in keys for a in system.attacks_on(key[0]) if a.key == key)
-        jobs = ((attack, seed + number) for attack in attacks for number in range(2))
+        attacks = [
+            attack
+            for attack in likeliest_attacks(system, self._suspects)
+            # Exact answers settle it, unless noise has already let an attack be lucky.
+            if attack.key not in known and (shape.lowest or system.is_at_risk(attack.secret))
+        ]
+        jobs = ((attack, seed + rung) for attack in attacks)
         for attack, _, trial in self._planner.trials(jobs, with_margin(self._queries)):
             if trial.over:
                 self._suspect(attack.key)
                 return False
-        shape.withstood.update((key, rung) for key in keys)
+        shape.withstood.update((attack.key, rung) for attack in attacks)
         return True
 
     def _suspect(self, key: Key) -> None:
+        self._times_over[key[0]] += 1
         self._suspects = list(dict.fromkeys([key, *self._suspects]))[:_SUSPECTS]
 
     def _system(self, shape: _Shape, rung: int) -> System:
-        """The secrets that have been worst are attacked first."""
-        secrets = dict.fromkeys([*(secret for secret, _ in self._suspects), *self._given.secrets])
-        return replace(shape.system, interface=self._interface(shape, rung), secrets=list(secrets))
+        """The secrets that have gone over most often are attacked first."""
+        secrets = sorted(self._given.secrets, key=lambda secret: -self._times_over[secret])
+        return replace(shape.system, interface=self._interface(shape, rung), secrets=secrets)
 
     def _interface(self, shape: _Shape, rung: int) -> Interface:
         return replace(self._ladder[rung], filters=shape.system.interface.filters)
@@ -241,8 +245,16 @@ class Recommender:
 
     def _audit_as_it_is(self, shape: _Shape) -> None:
         given, seed = self._given, self._planner.seeds.start
-        jobs = ((attack, seed) for attack in given.attacks() if not attack.plain)
-        trials = [(a, done) for a, _, done in self._planner.trials(jobs, self._queries, whole=True)]
+        aimed = [attack for attack in given.attacks() if not attack.plain]
+        # Holders are found by each secret's first attack. The others only say how bad it is.
+        of_holders = {attack.secret: attack.key for attack in reversed(aimed)}.values()
+        worst = self._system(shape, 0).secrets[0]
+        needed = [a for a in aimed if a.key in of_holders or a.secret == worst]
+        trials: list[tuple[Aim, Trial]] = []
+        for attacks in needed, [a for a in aimed if a.key not in of_holders and a.secret != worst]:
+            if not any(trial.over for _, trial in trials):
+                done = self._planner.trials(((a, seed) for a in attacks), self._queries, whole=True)
+                trials += ((attack, trial) for attack, _, trial in done)
         leaks = leaks_of(given, trials, self._queries)
         shape.lowest = int(leaks.over)
         self.current = self._choice(given, leaks, None, len(trials))
@@ -251,17 +263,20 @@ class Recommender:
             overs = (drawn for drawn, t in pair[1].points if given.limit.is_exceeded(t.groups))
             return next(overs, math.inf)
 
+        self._soonest = min(map(first_over, trials))
         soonest = dict.fromkeys(attack.secret for attack, _ in sorted(trials, key=first_over))
         self._given = replace(given, secrets=list(soonest))
 
     def _find_budget(self) -> None:
-        """For the interface as it is."""
+        """For the interface as it is, and the secrets that went over the limit soonest."""
         assert self.current
         if unchanged := [choice for choice in self.choices if not choice.changes]:
             self.current = replace(self.current, queries=unchanged[0].queries)
             return
         planner = self._planner if self._trials else self._planner.rough
-        self.budget = BudgetSearch(planner, self._given).budget(self._queries)
+        least = max(int(min(self._soonest, self._queries) * MARGIN), 1)
+        soonest = replace(self._given, secrets=self._given.secrets[:_SUSPECTS])
+        self.budget = BudgetSearch(planner, soonest).budget(self._queries, least)
         queries = self._queries if self.budget.queries is None else self.budget.queries
         self.current = replace(self.current, queries=queries)
 

@@ -19,6 +19,8 @@ from bitleak.tables.reader import harmed
 
 #: How far its seeds lie from those of the search, and from the first few that a user would try.
 _FRESH = 1_000_000
+#: The most trials for an attack that came near, but has never gone over.
+_UNSUSPECTED = 5
 #: So many queries take seconds on a small table, and twice as long with so many cells.
 _QUICK, _SLOWING = 4000, 5000
 
@@ -39,20 +41,31 @@ def verify(
     """Or else the attack that went over the limit. The `suspects` are tried first.
 
     Every attack has to keep to the limit with the margin. The suspects then share the `trials` at
-    the `queries` themselves, and so do any other attacks that came near.
+    the `queries` themselves, and any other attack that came near gets a few.
     """
-    worst = dict.fromkeys(secret for secret, _ in suspects)
-    first = [a for secret in worst for a in system.attacks_on(secret) if a.key in suspects]
     audits = _Audits(planner, system, queries, trials, count(planner.seeds.start + _FRESH))
     try:
-        audits.share_trials(audits.with_margin(first))
-        rest = audits.with_margin(a for a in system.attacks() if a.key not in suspects)
-        audits.share_trials([(a, trial) for a, trial in rest if _is_close(system, a, trial)])
+        first = audits.with_margin(likeliest_attacks(system, suspects))
+        audits.share_trials(
+            [(a, t) for a, t in first if a.key in suspects or _is_close(system, a, t)]
+        )
+        tried = {attack.key for attack, _ in first}
+        rest = audits.with_margin(a for a in system.attacks() if a.key not in tried)
+        audits.share_trials([(a, t) for a, t in rest if _is_close(system, a, t)], _UNSUSPECTED)
         audits.repeat_all()
     except _Over as over:
         return over.key
     leaks = leaks_of(system, audits.longer, with_margin(queries))
     return Verified(leaks, audits.done, audits.doubts)
+
+
+def likeliest_attacks(system: System, suspects: Sequence[Key]) -> list[Aim]:
+    """The suspects, if there are any, and then the other attacks on the first secret."""
+    worst = system.secrets[:1] if suspects else []
+    secrets = dict.fromkeys([*(secret for secret, _ in suspects), *worst])
+    attacks = {attack.key: attack for secret in secrets for attack in system.attacks_on(secret)}
+    keys = dict.fromkeys([*suspects, *(key for key in attacks if key[0] in worst)])
+    return [attacks[key] for key in keys if key in attacks]
 
 
 class _Over(Exception):
@@ -77,12 +90,13 @@ class _Audits:
         self.longer += found
         return found
 
-    def share_trials(self, close: Sequence[tuple[Aim, Trial]]) -> None:
+    def share_trials(self, close: Sequence[tuple[Aim, Trial]], most_each: float = math.inf) -> None:
         """Luck counts for more in a small group, once it can reach anyone there."""
         limit = self.planner.limit
         groups = (group for _, trial in close for group in trial.highest(limit))
         lucky = [g for g in groups if getattr(g, limit.counts) or limit.in_records(g.records) < 1]
         trials = max(self.trials or enough_trials(limit, lucky), len(close))
+        trials = trials if lucky else int(min(trials, most_each * len(close)))
         attacks = islice(cycle(attack for attack, _ in close), trials)
         found = self._run(attacks, self.queries, excused(trials))
         for attack, _ in close:
