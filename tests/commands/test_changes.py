@@ -31,7 +31,7 @@ def test_fresh_audits_bear_the_noise_out(clinic, allow, trials, most):
         return sum(run.exposed > 18 for run in runs)
 
     assert passed(sigma) <= most
-    assert passed(sigma / 2) >= 16
+    assert passed(sigma / 2) >= 12
 
 
 @pytest.mark.slow

@@ -205,9 +205,9 @@ def test_a_plan_for_leaks_is_not_decided_by_the_pattern(wards, monkeypatch):
 @pytest.mark.slow
 def test_allow_and_changes_count_leaks(cli, csv):
     words = "plan", csv, *TABLE[:-2], "--protect", "yes", "--trials", 2, "--workers", 1, "--json"
-    words += "--interface", "gaussian", "--allow", 40, "--max-leaked", "20%"
-    found = cli(*words, "--changes", "--queries", 20).json
-    (budget,) = found["budgets"]
+    words += "--max-leaked", "20%"
+    (budget,) = cli(*words, "--interface", "gaussian", "--allow", 40).json["budgets"]
+    found = cli(*words, "--interface", budget["noise"], "--changes", "--queries", 20).json
     assert budget["typical_error"] > 0
     assert max(point["leaked"]["high"] for point in budget["curve"] if point["queries"] <= 40) <= 10
     leakable = {(c["kind"], c["column"]): c["leakable"] for c in found["changes"]}

@@ -2,6 +2,7 @@
 
 import csv
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -185,7 +186,7 @@ def test_the_worst_secret_decides_a_plan_and_a_release(order):
         bl.plan(people, secret, "age", "gaussian:1", trials=2, **options)
         for secret in ("old", order)
     )
-    assert (both.secret, both.budgets) == ("old", alone.budgets)
+    assert (both.secret, both.budgets) == ("old", (replace(alone.budgets[0], secret="old"),))
     released = bl.release(people, order, "age", "none", **options)
     outcomes = {each.secret: each.gate.outcome for each in released.secrets}
     assert (released.gate.outcome, outcomes) == ("over", {"old": "over", "even": "within"})

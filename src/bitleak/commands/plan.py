@@ -121,6 +121,8 @@ def plan(settings: PlanSettings) -> PlanResult:
         facts = {"seconds": settings.time_limit}
         findings.append(Finding(code, facts) if has_result else Doubt(code, facts, "--time-limit"))
     secret = _worst_secret(given, budgets, current)
+    if not reader.several:
+        budgets = [replace(budget, secret=None) for budget in budgets]
     table, truth = given.table(secret), given.truth(secret)
     findings += [
         *_of_budgets(budgets, given, secret, bool(allow) and not recommending),
@@ -224,7 +226,8 @@ def _worst_secret(given: System, budgets: list[Budget], current: Choice | None) 
     if current:
         return current.leaks.secret
     limited = [budget for budget in budgets if budget.queries is not None]
-    return min(limited, key=lambda b: b.queries or 0).secret if limited else given.secrets[0]
+    strictest = min(limited, key=lambda budget: budget.queries or 0, default=None)
+    return (strictest and strictest.secret) or given.secrets[0]
 
 
 def _harmed(system: System) -> int:

@@ -97,7 +97,7 @@ class BudgetSearch:
         self.find_over_at(least, 2 * cap)
         if not self._gone_over:
             return self.result(None)
-        queries = int(self.over_at * MARGIN) if self.over_at else cap
+        queries = min(int(self.over_at * MARGIN), cap) if self.over_at else cap
         while queries and not self.bears_out(queries):
             queries = int(queries * _FALL)
         return self.result(None if self.over_at is None and queries == cap else queries)

@@ -55,7 +55,7 @@ def measure(planner: Planner, candidate: Candidate, rough: bool) -> Change:
     """If `rough`, with only enough trials to rank it."""
     planner, system = planner.rough if rough else planner, candidate.system
     budget = BudgetSearch(planner, system).budget(system.attacking.queries or 0)
-    truth = system.truth(budget.secret)
+    truth = system.truth(budget.secret or system.secrets[0])
     return Change(
         **vars(candidate.change),
         flags=f"{system.flags} --trials {len(planner.seeds)}" if rough else system.flags,

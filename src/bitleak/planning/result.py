@@ -19,8 +19,9 @@ class Budget:
     queries: int | None
     #: The queries at which audits usually go over it. None if that is past the search.
     over_at: int | None
-    #: The secret and the group that go over first, and that group's records.
-    secret: str
+    #: The secret that goes over first, or in a result None if there is only one; and its group
+    #: that does so, with that group's records.
+    secret: str | None
     among: str
     protected: int
     interface: str
