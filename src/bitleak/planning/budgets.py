@@ -92,9 +92,9 @@ class BudgetSearch:
     def attacks(self) -> list[Aim]:
         return list(self.system.attacks())
 
-    def budget(self, cap: int, least: int = 1) -> Budget:
-        """From `least` queries to twice the `cap`, so that the cap changes no budget below it."""
-        self.find_over_at(least, 2 * cap)
+    def budget(self, cap: int) -> Budget:
+        """The search ends at twice the `cap`, so that it changes no budget below that."""
+        self.find_over_at(1, 2 * cap)
         if not self._gone_over:
             return self.result(None)
         queries = min(int(self.over_at * MARGIN), cap) if self.over_at else cap

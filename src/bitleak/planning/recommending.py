@@ -20,7 +20,7 @@ from bitleak.interfaces.parsing import FILTERS
 from bitleak.interfaces.steps import AddNoise
 from bitleak.planning.allowance import is_too_wide, widths_for
 from bitleak.planning.audits import Trial
-from bitleak.planning.budgets import MARGIN, BudgetSearch
+from bitleak.planning.budgets import BudgetSearch
 from bitleak.planning.planner import Planner
 from bitleak.planning.remaking import at_width, bypass, law_of, noise_first, width_of
 from bitleak.planning.result import Alteration, Budget, Choice, Leaks
@@ -80,8 +80,6 @@ class Recommender:
         self._ladder = _ladder(given, family, with_margin(queries))
         self._suspects: list[Key] = []
         self._times_over = Counter[str]()
-        #: The queries at which the interface as it is first went over the limit.
-        self._soonest = math.inf
         self._start = 0  # The rung that last held, where the next search begins.
         self._verified: list[_Found] = []
         self.current: Choice | None = None
@@ -263,7 +261,6 @@ class Recommender:
             overs = (drawn for drawn, t in pair[1].points if given.limit.is_exceeded(t.groups))
             return next(overs, math.inf)
 
-        self._soonest = min(map(first_over, trials))
         soonest = dict.fromkeys(attack.secret for attack, _ in sorted(trials, key=first_over))
         self._given = replace(given, secrets=list(soonest))
 
@@ -274,9 +271,8 @@ class Recommender:
             self.current = replace(self.current, queries=unchanged[0].queries)
             return
         planner = self._planner if self._trials else self._planner.rough
-        least = max(int(min(self._soonest, self._queries) * MARGIN), 1)
         soonest = replace(self._given, secrets=self._given.secrets[:_SUSPECTS])
-        self.budget = BudgetSearch(planner, soonest).budget(self._queries, least)
+        self.budget = BudgetSearch(planner, soonest).budget(self._queries)
         queries = self._queries if self.budget.queries is None else self.budget.queries
         self.current = replace(self.current, queries=queries)
 
