@@ -14,7 +14,7 @@ from typing import Any
 from bitleak.errors import InputError
 from bitleak.findings import Finding
 from bitleak.interfaces.description import Interface
-from bitleak.planning.budgets import MARGIN, BudgetSearch
+from bitleak.planning.budgets import BudgetSearch, with_margin
 from bitleak.planning.planner import Planner
 from bitleak.planning.remaking import at_width, bypass
 from bitleak.planning.result import Budget
@@ -30,7 +30,7 @@ def narrowest(
     planner: Planner, system: System, queries: int
 ) -> tuple[Budget, Interface | None, list[Finding]]:
     """With no interface where no noise is enough. The budget is then what the widest allows."""
-    longer, family = math.ceil(queries / MARGIN), system.interface
+    longer, family = with_margin(queries), system.interface
     ladder = widths_for(system.widest, family, longer)
     ladder = ladder[
         : bisect_left(ladder, True, lo=1, key=lambda w: is_too_wide(at_width(family, w)))

@@ -35,6 +35,10 @@ _FALL = 0.7  # Of a budget that too many audits go over.
 _EARLY = 256
 
 
+def with_margin(queries: int) -> int:
+    return math.ceil(queries / MARGIN)
+
+
 def enough_trials(limit: Limit, groups: Sequence[Protected]) -> int:
     """For the groups that are at risk. 60 give 95% confidence by themselves: 0.95^60 < 0.05."""
     return 60 if any(limit.in_records(group.records) < _FEW for group in groups) else 20

@@ -20,14 +20,14 @@ from bitleak.interfaces.parsing import FILTERS
 from bitleak.interfaces.steps import AddNoise
 from bitleak.planning.allowance import is_too_wide, widths_for
 from bitleak.planning.audits import Trial
-from bitleak.planning.budgets import BudgetSearch
+from bitleak.planning.budgets import BudgetSearch, with_margin
 from bitleak.planning.planner import Planner
 from bitleak.planning.remaking import at_width, bypass, law_of, noise_first, width_of
 from bitleak.planning.result import Alteration, Budget, Choice, Leaks
 from bitleak.planning.shapes import columns_of, with_columns, worth_trying
 from bitleak.planning.system import Aim, Key, System
 from bitleak.planning.usefulness import Columns, Usefulness
-from bitleak.planning.verification import Verified, leaks_of, likeliest_attacks, verify, with_margin
+from bitleak.planning.verification import Verified, leaks_of, likeliest_attacks, verify
 
 CHOICES = 3
 #: How many of the attacks that last went over the limit a candidate has to withstand at first.
@@ -80,7 +80,7 @@ class Recommender:
         self._ladder = _ladder(given, family, with_margin(queries))
         self._suspects: list[Key] = []
         self._times_over = Counter[str]()
-        self._start = 0  # The rung that last held, where the next search begins.
+        self._start = 0  # The rung that last held.
         self._verified: list[_Found] = []
         self.current: Choice | None = None
         self.budget: Budget | None = None

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from bitleak.findings import Doubt
 from bitleak.planning.audits import Trial
-from bitleak.planning.budgets import MARGIN, enough_trials, excused, is_near, lacking_force
+from bitleak.planning.budgets import enough_trials, excused, is_near, lacking_force, with_margin
 from bitleak.planning.planner import Planner
 from bitleak.planning.result import Leaks
 from bitleak.planning.system import Aim, Key, System
@@ -21,8 +21,10 @@ from bitleak.tables.reader import harmed
 _FRESH = 1_000_000
 #: The most trials for an attack that came near, but has never gone over.
 _UNSUSPECTED = 5
-#: So many queries take seconds on a small table, and twice as long with so many cells.
-_QUICK, _SLOWING = 4000, 5000
+#: The queries that may be spent on repeating all attacks, on a small table.
+_QUICK = 4000
+#: The cells at which a query takes twice as long as on a small table.
+_SLOWING = 5000
 
 
 class Verified(NamedTuple):
@@ -31,14 +33,10 @@ class Verified(NamedTuple):
     doubts: list[Doubt]
 
 
-def with_margin(queries: int) -> int:
-    return math.ceil(queries / MARGIN)
-
-
 def verify(
     planner: Planner, system: System, queries: int, suspects: Sequence[Key], trials: int | None
 ) -> Verified | Key:
-    """Or else the attack that went over the limit. The `suspects` are tried first.
+    """Gives what was verified, or else the attack that went over the limit. `suspects` go first.
 
     Every attack has to keep to the limit with the margin. The suspects then share the `trials` at
     the `queries` themselves, and any other attack that came near gets a few.
